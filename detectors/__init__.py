@@ -1,0 +1,1 @@
+"""Statistical methods on arrays and numbers. Each subpackage's ``__all__`` is its public surface."""

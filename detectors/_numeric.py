@@ -1,0 +1,54 @@
+"""Array types, input checks and the compiler settings that every detector shares."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+SMALLEST_P = 1e-300
+"""No p-value is reported below this: zero would claim that chance is impossible."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile with numba, cached on disk. The GIL is released, so Kafka heartbeats go on meanwhile."""
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def finite_vector(values: ArrayLike, name: str, at_least: int = 1) -> Floats:
+    """`values` as a contiguous float vector, or a ValueError that names the argument."""
+    vector = np.ascontiguousarray(values, dtype=np.float64)
+    if vector.ndim != 1 or vector.size < at_least:
+        raise ValueError(f"{name} must be a flat sequence of at least {at_least} numbers")
+    if not np.isfinite(vector).all():
+        raise ValueError(f"{name}[{np.argmin(np.isfinite(vector))}] is not a finite number")
+    return vector
+
+
+def require_positive(**values: float | None) -> None:
+    """Raise a ValueError naming the first argument that is given and not a positive, finite number."""
+    for name, value in values.items():
+        if value is not None and not 0 < value < np.inf:
+            raise ValueError(f"{name} must be a positive number, not {value}")
+
+
+def require_probability(**values: float) -> None:
+    """Raise a ValueError naming the first argument that is not strictly between 0 and 1."""
+    for name, value in values.items():
+        if not 0 < value < 1:
+            raise ValueError(f"{name} must lie between 0 and 1, not {value}")
+
+
+def as_p_value(chance: float) -> float:
+    return min(1.0, max(SMALLEST_P, float(chance)))
+
+
+def frozen_random(seed: int) -> np.random.RandomState:
+    """A generator whose stream NumPy promises never to change, so that alarms replay to the byte."""
+    return np.random.RandomState(seed)

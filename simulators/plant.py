@@ -1,0 +1,42 @@
+"""A whole plant: subjects of every kind, a few of them with a planted fault."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from simulators.failures import failing_asset
+from simulators.truth import Record, Timeline, Truth
+
+END = datetime(2026, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Plant:
+    """`events` are in the order in which they become known."""
+
+    events: list[Record]
+    truths: list[Truth]
+
+
+def simulate_plant(*, seed: int = 0, assets: int = 0, faulty: float = 0.2, end: datetime = END) -> Plant:
+    """The first `faulty` share of each kind has a fault. A subject's events depend on no other's.
+
+    >>> plant = simulate_plant(assets=5)
+    >>> [truth.subject for truth in plant.truths if truth.fault]
+    ['P-101']
+    """
+    kinds = [(failing_asset, assets, "P-{}", 101)]
+    timeline: Timeline = []
+    truths = []
+    for kind, (make, count, pattern, first) in enumerate(kinds):
+        for index in range(count):
+            random = np.random.default_rng([seed, kind, index])
+            events, truth = make(
+                random, pattern.format(first + index), index < math.ceil(faulty * count), end
+            )
+            timeline += events
+            truths.append(truth)
+    timeline.sort(key=lambda pair: pair[0])
+    return Plant([record for _, record in timeline], truths)
