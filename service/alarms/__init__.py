@@ -1,0 +1,1 @@
+"""What goes out: findings become the transitions of alarm episodes."""

@@ -1,0 +1,94 @@
+"""One episode per problem: opened, perhaps escalated, then resolved."""
+
+import hashlib
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+
+from service.alarms.model import SEVERITY_RANK, Alarm, MonitorName, SeriesKey, Severity, Transition
+from service.events.base import SUBJECT_KINDS, Event
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """What a monitor concludes about one problem. A `severity` of None says that it has cleared."""
+
+    problem: str
+    monitor: MonitorName
+    severity: Severity | None
+    p_value: float | None
+    summary: str
+    evidence: dict[str, Any] = field(default_factory=dict)
+
+
+class Episode(msgspec.Struct, frozen=True, array_like=True):
+    """An open episode, as stored. `latest` is its last transition, in JSON."""
+
+    id: str
+    monitor: MonitorName
+    severity: Severity
+    latest: bytes
+
+    @classmethod
+    def of(cls, alarm: Alarm) -> "Episode":
+        return cls(alarm.episode, alarm.monitor, alarm.severity, alarm.to_json())
+
+
+def transition(current: Severity | None, found: Severity | None) -> Transition | None:
+    """Severity never steps down within an episode, so evidence that wavers causes no traffic."""
+    if found is None:
+        return "resolved" if current else None
+    if SEVERITY_RANK[found] <= SEVERITY_RANK[current]:
+        return None
+    return "escalated" if current else "opened"
+
+
+def alarm_for(
+    finding: Finding, current: Episode | None, key: SeriesKey, tags: dict[str, str], cause: Event, serial: int
+) -> Alarm | None:
+    """The alarm that `finding` calls for, if any. `serial` counts the series' earlier episodes."""
+    status = transition(current.severity if current else None, finding.severity)
+    severity = finding.severity or (current.severity if current else None)
+    if status is None or severity is None:
+        return None
+    episode = current.id if current else digest(*key, finding.problem, serial, cause.known_at, cause.usage)
+    return Alarm(
+        id=digest(episode, status, severity if status == "escalated" else ""),
+        episode=episode,
+        status=status,
+        severity=severity,
+        monitor=finding.monitor,
+        subject=key.subject,
+        subject_kind=SUBJECT_KINDS[key.stream],
+        sensor=key.sensor or None,
+        tags=tags,
+        time=cause.time,
+        usage=cause.usage,
+        p_value=rounded(finding.p_value),
+        backfill=cause.backfill,
+        summary=finding.summary,
+        evidence=rounded(finding.evidence),
+    )
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256("\x1f".join(map(str, parts)).encode()).hexdigest()[:32]
+
+
+class Exact(float):
+    """A number that `rounded` leaves alone, such as a meter reading."""
+
+
+def rounded(value: Any) -> Any:
+    """Six significant digits, so that the last bits of one machine's arithmetic do not show."""
+    if isinstance(value, dict):
+        return {key: rounded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [rounded(item) for item in value]
+    if not isinstance(value, float):
+        return value
+    if not math.isfinite(value):
+        return None
+    return float(value) if isinstance(value, Exact) else float(f"{value:.6g}")

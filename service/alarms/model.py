@@ -1,0 +1,83 @@
+"""The records on the alerts and status topics."""
+
+from typing import Any, Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from service.events.base import Stream, SubjectKind
+from service.events.fields import Time
+
+Severity = Literal["info", "warning", "critical"]
+Transition = Literal["opened", "escalated", "resolved"]
+MonitorName = Literal[
+    "failure_rate", "warranty_rate", "warranty_wearout", "drift", "limit_forecast", "fleet", "silence"
+]
+Phase = Literal["warming_up", "watching", "paused", "stopped"]
+
+SEVERITY_RANK: dict[Severity | None, int] = {None: 0, "info": 1, "warning": 2, "critical": 3}
+
+
+class SeriesKey(NamedTuple):
+    """Names one piece of state. `sensor` is empty outside the readings stream."""
+
+    stream: Stream
+    subject: str
+    sensor: str = ""
+
+    def encode(self) -> bytes:
+        """Names hold no control characters, so the separator is unambiguous."""
+        return "\x1f".join(self).encode()
+
+    @classmethod
+    def decode(cls, encoded: bytes) -> "SeriesKey":
+        stream, subject, sensor = encoded.decode().split("\x1f")
+        return cls(Stream(stream), subject, sensor)
+
+
+class Alarm(BaseModel):
+    """One transition of an episode."""
+
+    model_config = ConfigDict(frozen=True)
+
+    schema_version: Literal[1] = 1
+    id: str = Field(description="Of this transition. A replay gives the same id and the same bytes.")
+    episode: str = Field(description="Of the problem: the ticket's deduplication key.")
+    status: Transition
+    severity: Severity = Field(description="When resolved, the highest that the episode reached.")
+    monitor: MonitorName
+    subject: str
+    subject_kind: SubjectKind
+    sensor: str | None
+    tags: dict[str, str]
+    time: Time | None = Field(description="Of the event that caused it.")
+    usage: float | None
+    p_value: float | None = Field(
+        description="The chance that a healthy series shows evidence this strong at this look."
+    )
+    backfill: bool
+    summary: str = Field(description="One sentence: observed, expected, since when.")
+    evidence: dict[str, Any] = Field(description="The method's numbers.")
+
+    def to_json(self) -> bytes:
+        return self.__pydantic_serializer__.to_json(self)
+
+
+class Status(BaseModel):
+    """How one series stands."""
+
+    schema_version: Literal[1] = 1
+    stream: Stream
+    subject: str
+    sensor: str | None
+    tags: dict[str, str]
+    phase: Phase
+    reason: str = Field(description="The phase, explained in a sentence.")
+    open_alarms: list[Alarm] = Field(description="The latest transition of each open episode.")
+    figures: dict[str, Any] = Field(description="The monitor's current numbers.")
+
+    @property
+    def key(self) -> SeriesKey:
+        return SeriesKey(self.stream, self.subject, self.sensor or "")
+
+    def to_json(self) -> bytes:
+        return self.__pydantic_serializer__.to_json(self)

@@ -1,0 +1,49 @@
+"""Numbers and times as a maintenance planner would say them."""
+
+import math
+from datetime import UTC, datetime, timedelta
+
+from service.alarms.episodes import Exact
+from service.events.fields import format_time
+
+DAY = 86400.0
+YEAR = 365.25 * DAY
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_UNITS = (("year", YEAR), ("day", DAY), ("hour", 3600.0), ("minute", 60.0), ("second", 1.0))
+
+
+def number(value: float, digits: int = 3) -> str:
+    """At least `digits` significant digits, and no exponent at everyday sizes."""
+    if value == 0 or not 1e-6 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def counted(amount: float, noun: str, digits: int = 2) -> str:
+    text = number(amount, digits)
+    return f"{text} {noun}{'' if text == '1' else 's'}"
+
+
+def length(amount: float, timed: bool) -> str:
+    if not timed:
+        return counted(amount, "usage unit", 3)
+    name, size = next(((name, size) for name, size in _UNITS if amount >= 2 * size), _UNITS[-1])
+    return counted(amount / size, name)
+
+
+def time_at(seconds: float) -> datetime:
+    return _EPOCH + timedelta(seconds=seconds)
+
+
+def moment(position: float, timed: bool) -> str:
+    if not timed:
+        return f"usage {number(position, 6)}"
+    return time_at(position).strftime("%Y-%m-%d %H:%M UTC" if position % DAY else "%Y-%m-%d")
+
+
+def position_field(position: float, timed: bool) -> str | float:
+    """A position as evidence gives it: an RFC 3339 time, or a usage."""
+    return format_time(time_at(round(position, 3))) if timed else Exact(f"{position:.12g}")

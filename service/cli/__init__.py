@@ -1,0 +1,46 @@
+"""The `forewarn` command. Commands import what they need when run, so that `--help` is quick."""
+
+import logging
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from service.cli import analyze, demo, processes, send, simulate, topics
+from service.cli.terminal import note
+from service.errors import ForewarnError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (demo.demo, analyze.analyze, processes.serve, processes.worker, send.send, simulate.simulate):
+    app.command()(command)
+app.add_typer(topics.app, name="topics")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"forewarn {version('forewarn')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _forewarn(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """The earliest warning of failing equipment, at a false-alarm rate that you choose."""
+
+
+def main() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("service").setLevel(logging.INFO)
+    try:
+        app(prog_name="forewarn")
+    except ForewarnError as error:
+        note(f"forewarn: {error}")
+        sys.exit(error.exit_code)
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants. Python would complain again when it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

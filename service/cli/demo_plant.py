@@ -1,0 +1,48 @@
+"""The demo's plant, and feeding it to the service."""
+
+import threading
+from pathlib import Path
+
+from service.alarms.model import Alarm
+from service.cli.alarm_table import alarm_line
+from service.cli.terminal import console
+from service.config.model import Config
+from service.config.settings import Settings
+from service.events.parse import parse_fields
+from service.storage.alarms import page_of_alarms
+from service.web.context import Context
+from simulators import simulate_plant
+
+_STEPS = 40
+_PAUSE_SECONDS = 0.1
+_RULES = {"assets": [{"warning_every": 500}]}
+
+
+def demo_config(settings: Settings, folder: str) -> Config:
+    local = settings.model_copy(update={"broker": None, "data": Path(folder), "daily_tick": False})
+    return Config.model_validate({"service": local, **_RULES})
+
+
+def feed(context: Context, address: str, stop: threading.Event) -> None:
+    plant, out = simulate_plant(assets=8), console()
+    faults = [truth for truth in plant.truths if truth.fault]
+    out.print(f"Forewarn is at {address}\nReplaying {len(plant.truths)} series. The planted faults:")
+    for truth in faults:
+        name = " ".join(filter(None, (truth.subject, truth.sensor)))
+        out.print(f"  {name}: {truth.fault} from {(truth.onset or '')[:10]}")
+    out.print()
+    cursor, size = 0, len(plant.events) // _STEPS + 1
+    alarmed = set()
+    for start in range(0, len(plant.events), size):
+        context.runtime.submit([parse_fields(record) for record in plant.events[start : start + size]])
+        for sequence, body in page_of_alarms(context.database, cursor, 10_000, only_open=False):
+            cursor, alarm = sequence, Alarm.model_validate_json(body)
+            alarmed.add((alarm.subject, alarm.sensor))
+            out.print(alarm_line(alarm), soft_wrap=True)
+        if stop.wait(_PAUSE_SECONDS):
+            return
+    caught = len(alarmed & {(truth.subject, truth.sensor) for truth in faults})
+    out.print(
+        f"\nCaught {caught} of {len(faults)} planted faults; {len(alarmed) - caught} of"
+        f" {len(plant.truths) - len(faults)} healthy series raised an alarm.\nSee {address}. Ctrl-C stops the demo."
+    )

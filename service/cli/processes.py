@@ -1,0 +1,56 @@
+"""forewarn serve, and forewarn worker"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from service.cli import options
+from service.cli.listening import address_of, listen
+from service.cli.terminal import note
+
+
+def serve(
+    config: options.ConfigFile = None,
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="For the database.  [default: forewarn-data]")
+    ] = None,
+    port: options.Port = None,
+    host: options.Host = None,
+    broker: options.Broker = None,
+    prefix: options.Prefix = None,
+    no_tick: Annotated[bool, Option("--no-tick", help="Send no daily tick.")] = False,
+) -> None:
+    """Take events and give alarms over HTTP. Without a broker, also run the monitors, on SQLite."""
+    from service.config.load import load_config
+
+    flags = {"data": data, "port": port, "host": host, "broker": broker, "prefix": prefix}
+    loaded = load_config(config, **flags, daily_tick=False if no_tick else None)
+    listener = listen(loaded.service.host, loaded.service.port)
+
+    from service.web import server
+
+    with server.open_service(loaded) as context:
+        mode = f"Kafka at {loaded.service.broker}" if loaded.service.broker else "no broker"
+        note(f"Forewarn is at {address_of(listener)} ({mode}; data in {loaded.service.data})")
+        server.serve(context, listener)
+
+
+def worker(
+    broker: options.Broker = None,
+    config: options.ConfigFile = None,
+    port: Annotated[int | None, Option(help="Serve /metrics, /healthz and /readyz here.")] = None,
+    host: options.Host = None,
+    prefix: options.Prefix = None,
+) -> None:
+    """Run the monitors on Kafka. Start more workers to share the load."""
+    from service.config.load import load_config
+
+    loaded = load_config(config, broker=broker, worker_port=port, host=host, prefix=prefix)
+    listener = None
+    if loaded.service.worker_port is not None:
+        listener = listen(loaded.service.host, loaded.service.worker_port)
+
+    from service.worker.main import run_worker
+
+    run_worker(loaded, listener)

@@ -1,0 +1,78 @@
+"""The work of `analyze`, and what it prints."""
+
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime
+
+from service.alarms.model import Alarm
+from service.alarms.wording import counted
+from service.cli.alarm_table import alarm_table
+from service.cli.terminal import console, print_table, progress_bar
+from service.config.model import Config
+from service.engine.shard import Shard, arrivals_of
+from service.errors import InputError
+from service.events.control import Tick
+from service.files.history import Located
+from service.monitors.base import Outcome
+
+_BATCH = 2000
+_MOST_LISTED = 10
+
+
+def replay(history: Sequence[Located], config: Config, until: datetime | None, as_json: bool) -> None:
+    """Events that a monitor refuses stop nothing, but are listed at the end, with exit status 2."""
+    if until is not None:
+        tick = history[-1]._replace(event=Tick(type="tick", time=until))
+        history = [*(item for item in history if (item.event.known_at or -1e18) <= until.timestamp()), tick]
+    shard = Shard(config)
+    alarms: list[Alarm] = []
+    refusals: list[str] = []
+    outcomes: Counter[Outcome] = Counter()
+    with progress_bar("Analyzing", len(history), long_from=5000) as advance:
+        for start in range(0, len(history), _BATCH):
+            batch = history[start : start + _BATCH]
+            arrivals, sources = arrivals_of([item.event for item in batch])
+            result = shard.process(arrivals)
+            alarms += result.alarms
+            refusals += [f"{batch[sources[item.arrival]].place}: {item.reason}" for item in result.rejections]
+            for (_, outcome), amount in result.outcomes.items():
+                outcomes[outcome] += amount
+            advance(len(batch))
+    if as_json:
+        sys.stdout.buffer.writelines(alarm.to_json() + b"\n" for alarm in alarms)
+        sys.stdout.buffer.flush()
+    else:
+        _print_report(shard, alarms, len(history) - (until is not None), outcomes)
+    if refusals:
+        raise InputError(
+            "\n".join([f"{counted(len(refusals), 'event')} could not be used:", *refusals[:_MOST_LISTED]])
+        )
+
+
+def _print_report(shard: Shard, alarms: list[Alarm], events: int, outcomes: Counter[Outcome]) -> None:
+    out = console()
+    if alarms:
+        print_table(alarm_table(alarms))
+    statuses = [shard.status(key) for key, series in sorted(shard.series.items()) if not series.retired]
+    opened = sum(alarm.status == "opened" for alarm in alarms)
+    still_open = [alarm for status in statuses for alarm in status.open_alarms]
+    others = ", ".join(
+        f"{amount:,} {kind}" for kind, amount in outcomes.items() if kind is not Outcome.APPLIED
+    )
+    found = f"{counted(opened, 'episode')}, {len(still_open):,} still open" if opened else "no alarms"
+    out.print(
+        f"{counted(events, 'event')}{f' ({others})' if others else ''} in {len(statuses):,} series: {found}."
+    )
+    lines = [
+        (alarm.subject, alarm.sensor, f"{alarm.severity} is open ({alarm.monitor}).") for alarm in still_open
+    ]
+    lines += [
+        (item.subject, item.sensor, item.reason)
+        for item in statuses
+        if item.phase in ("warming_up", "paused")
+    ]
+    for subject, sensor, text in lines[:_MOST_LISTED]:
+        out.print(f"  {' '.join(filter(None, (subject, sensor)))}: {text}")
+    if len(lines) > _MOST_LISTED:
+        out.print(f"  and {len(lines) - _MOST_LISTED:,} more that are in alarm or warming up.")

@@ -1,0 +1,47 @@
+"""Printing for people. Users' text is never read as markup, and only results go to standard output."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+
+_PIPED_WIDTH = 160
+
+
+def console() -> Console:
+    width = None if sys.stdout.isatty() else _PIPED_WIDTH
+    return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def print_table(table: Table) -> None:
+    out = console()
+    with out.capture() as captured:
+        out.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()), end="\n\n")
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress_bar(label: str, total: int, long_from: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function that advances it. Shown on a terminal, for a total of at least `long_from`."""
+    hidden = total < long_from or not sys.stderr.isatty()
+    with Progress(
+        console=Console(stderr=True), transient=True, disable=hidden, redirect_stdout=False
+    ) as progress:
+        task = progress.add_task(label, total=total)
+        unreported = 0
+
+        def advance(amount: int) -> None:
+            nonlocal unreported
+            unreported += amount
+            if unreported * 500 >= total:
+                progress.advance(task, unreported)
+                unreported = 0
+
+        yield advance

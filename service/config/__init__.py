@@ -1,0 +1,1 @@
+"""Settings and monitor rules, from one TOML file."""

@@ -1,0 +1,57 @@
+"""What the sections of the configuration share."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+_SECONDS |= {"mo": 2629800, "y": 31557600}
+_DURATION = re.compile(rf"(\d+(?:\.\d+)?)\s*({'|'.join(_SECONDS)})")
+
+
+class Section(BaseModel):
+    """A table of the file. A key that it does not know is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Length:
+    """A stretch of a series: seconds if `timed`, else usage units."""
+
+    amount: float
+    timed: bool
+
+
+def parse_length(value: object) -> Length:
+    if isinstance(value, Length):
+        return value
+    if isinstance(value, str) and (match := _DURATION.fullmatch(value.strip().lower())):
+        return Length(float(match[1]) * _SECONDS[match[2]], timed=True)
+    if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < math.inf:
+        return Length(float(value), timed=False)
+    raise ValueError(f'expected a duration such as "30d" ({", ".join(_SECONDS)}), or a number of usage units')
+
+
+def _positive_length(value: object) -> Length:
+    length = parse_length(value)
+    if not length.amount:
+        raise ValueError("must be more than zero")
+    return length
+
+
+def parse_seconds(value: object) -> float:
+    if not isinstance(value, str) or not _DURATION.fullmatch(value.strip().lower()):
+        raise ValueError(f'expected a duration such as "30s" or "7d" ({", ".join(_SECONDS)})')
+    return _positive_length(value).amount
+
+
+_LENGTH_SCHEMA = WithJsonSchema({"type": ["string", "number"], "title": "duration or usage"})
+Span = Annotated[Length, PlainValidator(parse_length), _LENGTH_SCHEMA]
+PositiveSpan = Annotated[Length, PlainValidator(_positive_length), _LENGTH_SCHEMA]
+Seconds = Annotated[
+    float, PlainValidator(parse_seconds), WithJsonSchema({"type": "string", "title": "duration"})
+]

@@ -1,0 +1,50 @@
+"""The whole configuration, and the layering of rules."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from functools import cached_property
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from service.config.base import Section
+from service.config.rules import AssetRule
+from service.config.settings import Settings
+from service.errors import RefusedError
+from service.events.parse import explain
+
+Rule = TypeVar("Rule", bound=Section)
+
+
+class Config(Section):
+    service: Settings = Settings()
+    assets: tuple[AssetRule, ...] = ()
+
+    def layered(self, kind: type[Rule], rules: Sequence[Rule], **names: str) -> Rule:
+        """The defaults, overlaid in order by each of `rules` whose globs match `names`."""
+        matching = tuple(
+            index
+            for index, rule in enumerate(rules)
+            if all(matches(name, getattr(rule, field)) for field, name in names.items())
+        )
+        if (kind, matching) not in self._merged:
+            self._merged[kind, matching] = _merge(kind, [rules[index] for index in matching])
+        merged: Rule = self._merged[kind, matching]
+        return merged
+
+    @cached_property
+    def _merged(self) -> dict[tuple[type, tuple[int, ...]], Any]:
+        return {}
+
+
+def matches(name: str, glob: str) -> bool:
+    """A name with brackets or stars in it always matches itself."""
+    return name == glob or fnmatchcase(name, glob)
+
+
+def _merge(kind: type[Rule], rules: list[Rule]) -> Rule:
+    try:
+        return kind(**{key: getattr(rule, key) for rule in rules for key in rule.model_fields_set})
+    except ValidationError as error:
+        detail = error.errors()[0]
+        raise RefusedError(f"the rules that match it disagree: {explain(detail, detail['loc'])}") from None

@@ -1,0 +1,27 @@
+"""`[service]`: where things are and how the processes run."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from service.config.base import Seconds, Section
+
+
+class Settings(Section):
+    """`[service]`. Each key is also a variable, FOREWARN_ and its name in capitals; a flag beats both."""
+
+    broker: str | None = Field(None, description="Kafka bootstrap servers: host:port, comma-separated.")
+    prefix: str = Field(
+        "forewarn",
+        pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,199}$",
+        description="Begins the name of every topic and of the consumer group.",
+    )
+    host: str = Field("127.0.0.1", description="The address that `serve` and `worker` listen on.")
+    port: int = Field(8080, ge=0, le=65535, description="The port of `serve`; 0 picks a free one.")
+    worker_port: int | None = Field(None, ge=0, le=65535, description="A worker's metrics and health port.")
+    data: Path = Field(Path("forewarn-data"), description="The folder where `serve` keeps its database.")
+    daily_tick: bool = Field(True, description="`serve` tells all subjects the date once a day.")
+    checkpoint_interval: Seconds = Field(2.0, description="The least time between a worker's checkpoints.")
+    session_timeout: Seconds = Field(20.0, description="Silence after which Kafka gives up on a worker.")
+    write_timeout: Seconds = Field(60.0, description="A Kafka write that takes longer has failed.")
+    connect_timeout: Seconds = Field(10.0, description="How long to try to reach the broker at start.")

@@ -1,0 +1,1 @@
+"""The pure core that `analyze`, `serve` and `worker` all run."""

@@ -1,0 +1,172 @@
+"""The series that one process, or one Kafka partition, holds: routes events to them and steps them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from service.alarms.episodes import rounded
+from service.alarms.model import Alarm, SeriesKey, Status
+from service.config.model import Config
+from service.engine.series import Series
+from service.engine.step import Raised, step
+from service.errors import RefusedError
+from service.events.base import Event, Stream
+from service.events.dead_letter import Cause
+from service.monitors.base import Outcome, Standing
+from service.monitors.registry import MONITORS
+
+
+class Origin(NamedTuple):
+    """Where a forwarded event was first read. `sequence` rises along its `partition`."""
+
+    partition: str
+    sequence: int
+
+
+class Arrival(NamedTuple):
+    """An event on one stream. From Kafka it has an offset, by which a replay is recognised."""
+
+    stream: Stream
+    event: Event
+    offset: int = -1
+    origin: Origin | None = None
+
+
+class Rejection(NamedTuple):
+    arrival: int
+    cause: Cause
+    reason: str
+
+
+@dataclass(slots=True)
+class Result:
+    """Alarms and rejections are in the order of their arrivals, to which their indexes refer."""
+
+    raised: list[Raised] = field(default_factory=list)
+    rejections: list[Rejection] = field(default_factory=list)
+    outcomes: Counter[tuple[Stream, Outcome]] = field(default_factory=Counter)
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        return [raised.alarm for raised in self.raised]
+
+
+def arrivals_of(events: Sequence[Event]) -> tuple[list[Arrival], list[int]]:
+    """Each event on every stream it affects, and for each arrival the index of its event."""
+    pairs = [
+        (Arrival(stream, event), index) for index, event in enumerate(events) for stream in event.streams
+    ]
+    return [arrival for arrival, _ in pairs], [index for _, index in pairs]
+
+
+class Shard:
+    def __init__(self, config: Config) -> None:
+        self.series: dict[SeriesKey, Series] = {}
+        self.dirty: set[SeriesKey] = set()
+        """Series that must be stored before their events count as done. Whoever stores them clears it."""
+        self._config = config
+        self._keys: dict[Stream, dict[str, dict[str, SeriesKey]]] = {stream: {} for stream in Stream}
+        self._rules: dict[SeriesKey, Any] = {}
+
+    def put(self, key: SeriesKey, series: Series) -> None:
+        self.series[self._register(key)] = series
+
+    def drop(self, key: SeriesKey) -> None:
+        del self.series[key], self._rules[key]
+        sensors = self._keys[key.stream][key.subject]
+        del sensors[key.sensor]
+        if not sensors:
+            del self._keys[key.stream][key.subject]
+        self.dirty.discard(key)
+
+    def process(self, arrivals: Sequence[Arrival]) -> Result:
+        groups: dict[SeriesKey, list[int]] = defaultdict(list)
+        for index, arrival in enumerate(arrivals):
+            for key in self._targets(arrival.stream, arrival.event):
+                groups[key].append(index)
+        result = Result()
+        outcomes = [Outcome.APPLIED] * len(arrivals)
+        for key, indexes in groups.items():
+            self._advance(key, arrivals, indexes, outcomes, result)
+        self.dirty.update(groups)
+        result.outcomes.update(zip([arrival.stream for arrival in arrivals], outcomes, strict=True))
+        result.raised.sort(key=lambda raised: (raised.cause, raised.alarm.subject, raised.alarm.sensor or ""))
+        result.rejections = sorted({item.arrival: item for item in result.rejections}.values())
+        return result
+
+    def status(self, key: SeriesKey) -> Status:
+        series, rule = self.series[key], self._rules[key]
+        try:
+            if isinstance(rule, RefusedError):
+                raise RefusedError(str(rule))
+            standing = MONITORS[key.stream].describe(series.body, rule)
+        except RefusedError as error:
+            standing = Standing("paused", f"Not watched: {error}.")
+        return Status(
+            stream=key.stream,
+            subject=key.subject,
+            sensor=key.sensor or None,
+            tags=series.tags,
+            phase=standing.phase,
+            reason=standing.reason,
+            open_alarms=[Alarm.model_validate_json(episode.latest) for episode in series.episodes.values()],
+            figures=rounded(standing.figures),
+        )
+
+    def _advance(
+        self,
+        key: SeriesKey,
+        arrivals: Sequence[Arrival],
+        indexes: list[int],
+        outcomes: list[Outcome],
+        result: Result,
+    ) -> None:
+        old = self.series.get(key)
+        offset, origins = (old.offset, old.origins) if old else (-1, {})
+        fresh = []
+        for index in indexes:
+            _, _, at, origin = arrivals[index]
+            if 0 <= at <= offset or (origin and origin.sequence <= origins.get(origin.partition, -1)):
+                outcomes[index] = Outcome.REPLAYED
+            else:
+                fresh.append(index)
+                if origin:
+                    origins = origins | {origin.partition: origin.sequence}
+            if at > offset:
+                offset = at
+        series, alarms, applied, reasons = step(
+            key, self._rules[key], old, [arrivals[i].event for i in fresh]
+        )
+        series.offset, series.origins = offset, origins
+        self.series[key] = series
+        for index, outcome in zip(fresh, applied, strict=True):
+            if outcome is not Outcome.APPLIED:
+                outcomes[index] = outcome
+        for raised in alarms:
+            result.raised.append(raised._replace(cause=fresh[raised.cause]))
+        for position, reason in reasons.items():
+            cause: Cause = "refused" if applied[position] is Outcome.REFUSED else "monitor_error"
+            result.rejections.append(Rejection(fresh[position], cause, f"{key.subject}: {reason}"))
+
+    def _targets(self, stream: Stream, event: Event) -> Sequence[SeriesKey]:
+        subject, subjects = event.subject, self._keys[stream]
+        if subject is None:
+            return [key for sensors in subjects.values() for key in sensors.values()]
+        sensors, sensor = subjects.get(subject, {}), event.sensor_name
+        if sensor is None and stream is Stream.READINGS:
+            return list(sensors.values())
+        if key := sensors.get(sensor or ""):
+            return (key,)
+        return (self._register(SeriesKey(stream, subject, sensor or "")),) if event.begins_series else ()
+
+    def _register(self, key: SeriesKey) -> SeriesKey:
+        self._keys[key.stream].setdefault(key.subject, {})[key.sensor] = key
+        try:
+            self._rules[key] = MONITORS[key.stream].rule(self._config, key)
+        except RefusedError as error:
+            self._rules[key] = error  # Each of the series' events is refused for this reason.
+        return key
+
+    def retired(self, keys: set[SeriesKey]) -> Iterator[SeriesKey]:
+        return (key for key in keys if self.series[key].retired)

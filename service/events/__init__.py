@@ -1,0 +1,1 @@
+"""What comes in: event models, and parsing them from bytes."""

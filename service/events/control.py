@@ -1,0 +1,93 @@
+"""Events that correct or steer a subject of any kind. Each goes to every stream that it affects."""
+
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from service.events.base import SUBJECT_KINDS, Event, Stream
+from service.events.fields import Name, Time
+
+
+class _Control(Event):
+    affects: ClassVar[tuple[Stream, ...]] = tuple(Stream)
+    needs_subject: ClassVar[bool] = True
+
+    asset: Name | None = None
+    product: Name | None = None
+    fleet: Name | None = None
+
+    @model_validator(mode="after")
+    def _has_one_subject(self) -> Self:
+        named = sum(name is not None for name in (self.asset, self.product, self.fleet))
+        if named > 1 or (self.needs_subject and not named) or not self.streams:
+            kinds = " or ".join(dict.fromkeys(SUBJECT_KINDS[stream] for stream in self.affects))
+            raise ValueError(f"a {self.type} names exactly one {kinds}")
+        return self
+
+    @property
+    def subject(self) -> str | None:
+        return self.asset or self.product or self.fleet
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        if self.subject is None:
+            return self.affects
+        return tuple(stream for stream in self.affects if getattr(self, SUBJECT_KINDS[stream]))
+
+
+class _SensorControl(_Control):
+    sensor: Name | None = Field(None, description="Only this sensor of the asset.")
+
+    @property
+    def sensor_name(self) -> str | None:
+        return self.sensor
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        return tuple(s for s in super().streams if self.sensor is None or s is Stream.READINGS)
+
+
+class Reset(_SensorControl):
+    """An overhaul or a redesign: resolve open episodes and begin a new history."""
+
+    type: Literal["reset"]
+
+
+class Retire(_SensorControl):
+    """The subject is gone for good: resolve open episodes and delete its state."""
+
+    begins_series = False
+    type: Literal["retire"]
+
+
+class Retract(_Control):
+    """Withdraw a wrong record, named by its `id`; or a failure without one, by its time or usage."""
+
+    affects = (Stream.FAILURES, Stream.WARRANTY)
+    type: Literal["retract"]
+    reported: Time | None = Field(None, description="When the record was withdrawn.")
+
+    @model_validator(mode="after")
+    def _names_a_record(self) -> Self:
+        if self.id is None and (self.asset is None or (self.time is None and self.usage is None)):
+            raise ValueError("id: missing; name the record to withdraw")
+        return self
+
+    @property
+    def known_at(self) -> float | None:
+        return self.reported.timestamp() if self.reported else super().known_at
+
+
+class Tick(_Control):
+    """Nothing more has happened up to this time or usage. With no subject, it speaks for all of them."""
+
+    affects = (Stream.FAILURES, Stream.WARRANTY)
+    begins_series = False
+    needs_subject = False
+    type: Literal["tick"]
+
+    @model_validator(mode="after")
+    def _has_position(self) -> Self:
+        if self.time is None and (self.usage is None or self.asset is None):
+            raise ValueError("time: missing; a tick needs a time, or an asset and its usage")
+        return self

@@ -1,0 +1,14 @@
+"""A record that could not be used, kept with what is needed to mend it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Cause = Literal["malformed", "refused", "monitor_error"]
+
+
+@dataclass(frozen=True, slots=True)
+class DeadLetter:
+    value: bytes
+    origin: str
+    cause: Cause
+    reason: str

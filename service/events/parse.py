@@ -1,0 +1,77 @@
+"""Bytes or fields to a validated event, or an error that names the field and the cause."""
+
+from collections.abc import Mapping
+from typing import Annotated, get_args
+
+from pydantic import Field, TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
+
+from service.errors import InputError
+from service.events.base import Event
+from service.events.control import Reset, Retire, Retract, Tick
+from service.events.failures import End, Failure, Start
+
+LARGEST_RECORD_BYTES = 1_000_000
+
+AnyEvent = Failure | Start | End | Reset | Retire | Retract | Tick
+EVENT_TYPES: dict[str, type[Event]] = {
+    get_args(model.model_fields["type"].annotation)[0]: model for model in get_args(AnyEvent)
+}
+EVENT_ADAPTER: TypeAdapter[Event] = TypeAdapter(Annotated[AnyEvent, Field(discriminator="type")])
+_VALIDATOR = EVENT_ADAPTER.validator
+
+
+class EventError(InputError):
+    """One malformed event."""
+
+
+def parse_json(record: bytes | str) -> Event:
+    if len(record) > LARGEST_RECORD_BYTES:
+        raise EventError(f"the record is larger than {LARGEST_RECORD_BYTES:,} bytes")
+    try:
+        event: Event = _VALIDATOR.validate_json(record)
+    except ValidationError as error:
+        raise _event_error(error) from None
+    return event
+
+
+def parse_fields(fields: Mapping[str, object]) -> Event:
+    try:
+        event: Event = _VALIDATOR.validate_python(fields)
+    except ValidationError as error:
+        raise _event_error(error) from None
+    return event
+
+
+def _event_error(error: ValidationError) -> EventError:
+    # The first step of each location is the event's type.
+    return EventError("; ".join(explain(detail, detail["loc"][1:]) for detail in error.errors()[:5]))
+
+
+def explain(detail: ErrorDetails, location: tuple[int | str, ...]) -> str:
+    """One of pydantic's errors as 'field: cause (got value)'."""
+    kinds = ", ".join(EVENT_TYPES)
+    match detail["type"]:
+        case "union_tag_not_found":
+            return f"type: missing; expected one of {kinds}"
+        case "union_tag_invalid":
+            return f"type: expected one of {kinds} (got {shown(detail['ctx']['tag'])})"
+        case "json_invalid":
+            return f"not valid JSON: {str(detail['ctx']['error']).replace('line 1 ', '')}"
+        case "dict_type" | "model_attributes_type" if not location:
+            return "expected a JSON object"
+        case "missing":
+            cause = "missing"
+        case "string_pattern_mismatch":
+            cause = f"holds a control character (got {shown(detail['input'])})"
+        case _:
+            cause = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+            cause += "" if isinstance(detail["input"], dict) else f" (got {shown(detail['input'])})"
+    field = ".".join(str(step)[:60] for step in location)
+    return f"{field}: {cause}" if field else cause
+
+
+def shown(value: object) -> str:
+    """A user's value, quoted and cut short, for an error message."""
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

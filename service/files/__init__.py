@@ -1,0 +1,1 @@
+"""Users' files to events: reading rows, fitting them to event fields, and putting history in order."""

@@ -1,0 +1,59 @@
+"""Files to validated events, in the order in which they became known."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from service.errors import InputError
+from service.events.base import Event
+from service.events.parse import EventError, parse_fields
+from service.files.mapping import Fitter, Mapping
+from service.files.rows import Progress, read_rows
+
+
+class Located(NamedTuple):
+    event: Event
+    path: Path
+    line: int
+
+    @property
+    def place(self) -> str:
+        return f"{self.path}, line {self.line}"
+
+
+def read_history(paths: Sequence[Path], mapping: Mapping, progress: Progress) -> list[Located]:
+    return in_order(item for path in paths for item in read_events(path, mapping, progress))
+
+
+def read_events(path: Path, mapping: Mapping, progress: Progress) -> Iterator[Located]:
+    fitter = Fitter(mapping)
+    for count, row in enumerate(read_rows(path, progress)):
+        try:
+            if count == 0 and "type" not in row.cells:
+                fitter.check_columns(row.cells)
+            if (fields := fitter.fields(row.cells)) is not None:
+                yield Located(parse_fields(fields), path, row.line)
+        except EventError as error:
+            hint = " (--map FIELD=COLUMN or --set FIELD=VALUE supplies a field)" * (": missing" in str(error))
+            raise InputError(f"{path}, line {row.line}: {error}{hint}") from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def in_order(items: Iterable[Located]) -> list[Located]:
+    """By when each became known, after those that only have a usage. Ties keep the files' order.
+
+    An event with no position at all, such as a retraction by id, follows all that the file has said
+    of its subject so far.
+    """
+    furthest: dict[str | None, tuple[int, float]] = {}
+    keyed = []
+    for item in items:
+        event = item.event
+        so_far = furthest.get(event.subject, (-1, 0.0))
+        known_at = event.known_at
+        key = (1, known_at) if known_at is not None else so_far if event.usage is None else (0, event.usage)
+        furthest[event.subject] = max(so_far, key)
+        keyed.append((key, item))
+    keyed.sort(key=lambda pair: pair[0])
+    return [item for _, item in keyed]

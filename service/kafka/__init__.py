@@ -1,0 +1,1 @@
+"""Kafka outside the worker, through kafka-python: topics, publishing, and following the alerts."""

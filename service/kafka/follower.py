@@ -1,0 +1,128 @@
+"""`serve` with a broker: publish intake, and fold the workers' alarms and statuses into SQLite."""
+
+import logging
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from kafka import KafkaConsumer, TopicPartition
+from kafka.errors import KafkaError
+from pydantic import ValidationError
+
+from service.alarms.model import Alarm, SeriesKey, Status
+from service.config.settings import Settings
+from service.errors import ForewarnError
+from service.events.base import Event
+from service.events.dead_letter import DeadLetter
+from service.kafka.connection import client_options
+from service.kafka.layout import Topics
+from service.kafka.publisher import Publisher
+from service.storage.alarms import save_alarms
+from service.storage.database import Database, set_mark
+from service.storage.statuses import delete_statuses, save_statuses
+
+_log = logging.getLogger(__name__)
+_CONTACT_SECONDS = 2.0
+
+
+class BrokerRuntime:
+    """Joins no consumer group: how far it has read is stored with what it read."""
+
+    def __init__(self, settings: Settings, database: Database) -> None:
+        self._settings, self._database, self._topics = settings, database, Topics(settings.prefix)
+        self._publisher = Publisher(settings)
+        self.fault: ForewarnError | None = None
+        self._catching_up = True
+        self._last_contact = time.monotonic()
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="follower", daemon=True)
+        self._thread.start()
+
+    def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> dict[int, str]:
+        self._publisher.publish(events, malformed)
+        return {}
+
+    def unready(self) -> str | None:
+        if time.monotonic() - self._last_contact > 3 * _CONTACT_SECONDS:
+            return f"no answer from Kafka at {self._settings.broker}"
+        return "reading the alerts and status topics" if self._catching_up else None
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join(timeout=10)
+        self._publisher.close()
+
+    def _run(self) -> None:
+        while not self._stop.is_set() and not self.fault:
+            try:
+                self._connect_and_follow()
+            except KafkaError as error:
+                _log.warning("Kafka at %s: %s; trying again", self._settings.broker, error)
+                self._stop.wait(1)
+            except Exception as error:
+                self.fault = error if isinstance(error, ForewarnError) else ForewarnError(repr(error))
+
+    def _connect_and_follow(self) -> None:
+        consumer = KafkaConsumer(
+            **client_options(self._settings),
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            allow_auto_create_topics=False,
+            max_poll_records=5000,
+        )
+        try:
+            alerts, statuses = self._partitions(self._topics.alerts), self._partitions(self._topics.status)
+            consumer.assign(alerts + statuses)
+            for partition in alerts + statuses:
+                if (offset := self._database.mark(_mark(partition))) is not None:
+                    consumer.seek(partition, offset)
+            # Alerts first, so that statuses only add the open episodes that retention took from that topic.
+            self._catching_up = True
+            consumer.pause(*statuses)
+            self._catch_up(consumer, alerts)
+            consumer.resume(*statuses)
+            self._catch_up(consumer, statuses)
+            self._catching_up = False
+            while not self._stop.is_set():
+                self._poll(consumer)
+        finally:
+            consumer.close(timeout_ms=1000)
+
+    def _partitions(self, topic: str) -> list[Any]:
+        return [TopicPartition(topic, number) for number in range(self._publisher.partitions)]
+
+    def _catch_up(self, consumer: Any, partitions: list[Any]) -> None:
+        for partition, end in consumer.end_offsets(partitions).items():
+            while consumer.position(partition) < end and not self._stop.is_set():
+                self._poll(consumer)
+
+    def _poll(self, consumer: Any) -> None:
+        if fetched := consumer.poll(timeout_ms=200):
+            self._fold(fetched)
+        elif time.monotonic() - self._last_contact > _CONTACT_SECONDS:
+            consumer.end_offsets([TopicPartition(self._topics.alerts, 0)], timeout_ms=3000)
+        else:
+            return
+        self._last_contact = time.monotonic()
+
+    def _fold(self, fetched: dict[Any, list[Any]]) -> None:
+        with self._database.transaction() as connection:
+            for partition, records in fetched.items():
+                for record in records:
+                    try:
+                        if partition.topic == self._topics.alerts:
+                            save_alarms(connection, [Alarm.model_validate_json(record.value or b"")])
+                        elif record.value is None:
+                            delete_statuses(connection, [SeriesKey.decode(record.key)])
+                        else:
+                            status = Status.model_validate_json(record.value)
+                            save_statuses(connection, [status])
+                            save_alarms(connection, status.open_alarms if self._catching_up else [])
+                    except (ValidationError, ValueError):
+                        _log.warning("Skipped %s offset %d: not Forewarn's", _mark(partition), record.offset)
+                set_mark(connection, _mark(partition), records[-1].offset + 1)
+
+
+def _mark(partition: Any) -> str:
+    return f"{partition.topic}/{partition.partition}"

@@ -1,0 +1,1 @@
+"""Monitors turn one series' events into findings, by calling detectors."""

@@ -1,0 +1,92 @@
+"""What a monitor must provide, and what it is given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Generic, Protocol, TypeVar
+
+from service.alarms.episodes import Episode, Finding
+from service.alarms.model import Phase, SeriesKey, Severity
+from service.config.model import Config
+from service.events.base import Event
+
+State = TypeVar("State")
+Rule = TypeVar("Rule")
+
+
+class Outcome(StrEnum):
+    """What became of an event. The values are labels of `forewarn_events_total`."""
+
+    APPLIED = "applied"
+    LATE = "late"  # out of order, and put in its place
+    REPEATED = "repeated"  # seen before: ignored
+    REPLAYED = "replayed"  # this very Kafka record was applied before a restart: ignored
+    MALFORMED = "malformed"  # these three go to dead letters
+    REFUSED = "refused"
+    MONITOR_ERROR = "monitor_error"
+
+
+class Turn(Protocol):
+    """A monitor's view of the series' episodes while it applies one event."""
+
+    @property
+    def key(self) -> SeriesKey: ...
+
+    @property
+    def episodes(self) -> Mapping[str, Episode]:
+        """The open ones, by problem."""
+
+    def level(self, problem: str) -> Severity | None:
+        """The severity of the problem's open episode."""
+
+    def report(self, finding: Finding) -> None:
+        """Open, escalate or resolve an episode. A finding that changes nothing is dropped."""
+
+    def resolve_all(self, summary: str, problems: Collection[str] | None = None) -> None:
+        """Resolve, without a test, every open episode or those of `problems`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Standing:
+    """A series' phase, its reason as a sentence, and current numbers."""
+
+    phase: Phase
+    reason: str
+    figures: dict[str, Any] = field(default_factory=dict)
+
+
+class Monitor(ABC, Generic[State, Rule]):
+    """The logic of one stream.
+
+    A monitor keeps nothing itself, and reads no clock, no unseeded randomness and no other series:
+    the same events must give the same findings anywhere. Its state is bounded, and well under 1 MB.
+    """
+
+    @abstractmethod
+    def rule(self, config: Config, key: SeriesKey) -> Rule: ...
+
+    @abstractmethod
+    def new(self) -> State: ...
+
+    @abstractmethod
+    def copy(self, state: State) -> State:
+        """A state that `apply` can change without changing `state`."""
+
+    @abstractmethod
+    def apply(self, state: State, event: Event, rule: Rule, turn: Turn) -> Outcome:
+        """Change `state` in place and report findings.
+
+        Raise RefusedError for an event that does not fit the series. After any exception the caller
+        discards `state` and the findings, so there is nothing to undo.
+        """
+
+    @abstractmethod
+    def describe(self, state: State, rule: Rule) -> Standing: ...
+
+    @abstractmethod
+    def dump(self, state: State) -> bytes: ...
+
+    @abstractmethod
+    def load(self, data: bytes) -> State:
+        """The inverse of `dump`, of this release and of every earlier one."""

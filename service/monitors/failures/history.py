@@ -1,0 +1,120 @@
+"""An asset's latest failure records, in order of position, with room for corrections."""
+
+import math
+from dataclasses import dataclass, field
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from service.errors import RefusedError
+from service.monitors.base import Outcome
+from service.monitors.ids import NO_ID
+
+WINDOW = 1000
+"""Repeats, retractions and late records are honoured among this many of the latest records."""
+
+MOST_MODES = 30
+OTHER_MODES = "other modes"
+_RECORD = np.dtype([("at", "<f8"), ("id", "<i8"), ("mode", "<i1")])
+
+
+class _Stored(msgspec.Struct):
+    records: bytes
+    closed_ids: bytes
+    modes: tuple[str, ...]
+    timed: bool | None
+    start: float | None
+    end: float | None
+    floor: float
+    overflowed: bool
+    clock: float
+
+
+@dataclass(slots=True)
+class History:
+    """Arrays are replaced, never changed in place, so a shallow copy is a safe one."""
+
+    records: NDArray[np.void] = field(default_factory=lambda: np.empty(0, _RECORD))
+    closed_ids: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, "<i8"))
+    """Of retracted records and of resets: whatever bears one of them again is a repeat."""
+    modes: tuple[str, ...] = ("",)
+    timed: bool | None = None
+    start: float | None = None
+    end: float | None = None
+    floor: float = -math.inf
+    """Records before this belong to a history that a reset closed."""
+    overflowed: bool = False
+    """Whether old records have left the window."""
+    clock: float = -math.inf
+    """The latest tick."""
+
+    def knows(self, record_id: int) -> bool:
+        return record_id != NO_ID and (record_id in self.records["id"] or record_id in self.closed_ids)
+
+    def close_id(self, record_id: int) -> None:
+        if record_id != NO_ID:
+            self.closed_ids = np.append(self.closed_ids, record_id)[-WINDOW:]
+
+    def mode_index(self, mode: str | None) -> int:
+        name = mode or ""
+        if name not in self.modes and len(self.modes) > MOST_MODES:
+            name = OTHER_MODES
+        if name not in self.modes:
+            self.modes += (name,)
+        return self.modes.index(name)
+
+    def add(self, at: float, record_id: int, mode: int) -> Outcome:
+        if at < self.floor:
+            raise RefusedError("it lies before the asset's last reset, in a history that is closed")
+        self._require_in_window(at)
+        if self.start is not None and at < self.start:
+            self.start = None  # The failure proves that observation had begun.
+        index = int(np.searchsorted(self.records["at"], at, side="right"))
+        late = index < self.records.size
+        self.records = np.insert(self.records, index, np.array((at, record_id, mode), _RECORD))
+        if self.records.size > WINDOW:
+            self.records, self.overflowed = self.records[1:], True
+        return Outcome.LATE if late else Outcome.APPLIED
+
+    def retract(self, record_id: int, at: float | None) -> Outcome:
+        """By id, which may come before its record does; else the latest record at `at`."""
+        if record_id in self.closed_ids:
+            return Outcome.REPEATED
+        found = np.flatnonzero(self.records["id"] == record_id if record_id else self.records["at"] == at)
+        if found.size:
+            self.close_id(int(self.records["id"][found[-1]]))
+            self.records = np.delete(self.records, found[-1])
+        elif record_id == NO_ID or self.overflowed:
+            raise RefusedError(f"no such failure among the asset's latest {WINDOW:,} records")
+        else:
+            self.close_id(record_id)
+        return Outcome.APPLIED
+
+    def restart(self, at: float | None) -> None:
+        """Begin a new history at `at`, keeping later records, as an overhaul may be entered late.
+
+        With no position, or a meter set back to 0, nothing is kept.
+        """
+        forget_all = at is None or (at == 0 and not self.timed)
+        keep = np.zeros(self.records.size, bool) if forget_all else self.records["at"] > at
+        self.overflowed = self.overflowed and bool(keep.all())
+        dropped = self.records["id"][~keep]
+        self.closed_ids = np.append(self.closed_ids, dropped[dropped != NO_ID])[-WINDOW:]
+        self.records, self.start, self.end = self.records[keep], at, None
+        self.floor, self.clock = -math.inf if at is None else at, -math.inf
+
+    def _require_in_window(self, at: float) -> None:
+        if self.overflowed and self.records.size and at < self.records["at"][0]:
+            raise RefusedError(f"it is older than the asset's latest {WINDOW:,} records")
+
+    def dump(self) -> bytes:
+        fields = {name: getattr(self, name) for name in _Stored.__struct_fields__}
+        fields |= {"records": self.records.tobytes(), "closed_ids": self.closed_ids.tobytes()}
+        return msgspec.msgpack.encode(_Stored(**fields))
+
+    @classmethod
+    def load(cls, data: bytes) -> "History":
+        stored = msgspec.msgpack.decode(data, type=_Stored)
+        records, closed_ids = np.frombuffer(stored.records, _RECORD), np.frombuffer(stored.closed_ids, "<i8")
+        return cls(records, closed_ids, *msgspec.structs.astuple(stored)[2:])

@@ -1,0 +1,118 @@
+"""One look at a failure history: which incidents count, and how strong their evidence is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors import failures
+from detectors.failures.shiryaev_roberts import MEMORY
+from detectors.failures.thresholds import RESOLVE_SHARE
+from service.alarms.model import Severity
+from service.config.rules import AssetRule
+from service.monitors.axis import amount_on
+from service.monitors.failures.history import History
+
+_DEFAULT_MERGE_SECONDS = 3600.0
+_MOST_STRAYS = 3
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """The incidents after `origin`, as cumulative `times`.
+
+    If `quiet`, the last is no failure but the present. The evidence is then what the next failure
+    would show if it came now: it can only fade from here, so acting early costs no false alarm.
+    """
+
+    origin: float
+    times: NDArray[np.float64]
+    quiet: bool
+    timed: bool
+    mtbf: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """`score` against the levels; the change covers the last `failures` gaps."""
+
+    score: float
+    failures: int
+    threshold: float
+    severity: Severity | None
+
+    @property
+    def faded(self) -> bool:
+        return self.score < self.threshold * RESOLVE_SHARE
+
+
+def view_of(history: History, rule: AssetRule, mode: int | None, near: float, now: float | None) -> View:
+    """The history as seen from position `near`, for one mode or all, and quiet until `now` if given."""
+    timed = bool(history.timed)
+    records = history.records[: _believable(history.records["at"], near)]
+    positions = records["at"] if mode is None else records["at"][records["mode"] == mode]
+    start = history.start
+    if start is not None and not history.overflowed:
+        positions = np.concatenate(([start], positions))
+    incidents = failures.merge_incidents(positions, _merge_within(rule, timed))
+    quiet = now is not None and incidents.size > 0 and now > incidents[-1] + _merge_within(rule, timed)
+    if quiet and now is not None:
+        incidents = np.append(incidents, now)
+    incidents = incidents[-MEMORY - 1 :]
+    origin = float(incidents[0]) if incidents.size else 0.0
+    return View(origin, incidents[1:] - origin, bool(quiet), timed, amount_on(rule.mtbf, timed, "mtbf"))
+
+
+def _believable(positions: NDArray[np.float64], near: float) -> int:
+    """How many records to use: a few that lie further ahead than the whole history is long are typos."""
+    before = int(np.searchsorted(positions, near, side="right"))
+    ahead = positions[before:]
+    if before > _MOST_STRAYS >= ahead.size > 0:
+        return before + int(np.count_nonzero(ahead - near <= near - positions[0]))
+    return positions.size
+
+
+def _merge_within(rule: AssetRule, timed: bool) -> float:
+    if rule.merge_within is not None and rule.merge_within.timed == timed:
+        return rule.merge_within.amount
+    return _DEFAULT_MERGE_SECONDS if timed else 0.0
+
+
+def judge(view: View, rule: AssetRule, improving: bool) -> Verdict:
+    known = view.mtbf is not None
+    by_paper = rule.rule == "paper" and not improving
+    if by_paper:
+        lowest, critical = 1 / rule.paper_warning, 1 / rule.paper_critical
+    else:
+        budget = rule.improvement_every if improving else rule.warning_every
+        lowest = failures.threshold_for_budget(budget, view.times.size, known_mtbf=known, improving=improving)
+        critical = failures.threshold_for_budget(rule.critical_every, view.times.size, known_mtbf=known)
+    if view.times.size < (1 if known else 2):
+        return Verdict(0.0, 0, lowest, None)
+    if by_paper:
+        lookback = failures.smallest_lookback(view.times, view.mtbf)
+        score, recent = 1 / lookback.p_value, lookback.failures
+    else:
+        change = failures.rate_change(view.times, view.mtbf, improving=improving)
+        score, recent = change.statistic, change.failures
+    if score < lowest:
+        return Verdict(score, recent, lowest, None)
+    return Verdict(
+        score, recent, lowest, "info" if improving else "critical" if score >= critical else "warning"
+    )
+
+
+def decide(
+    at_failure: View | None, at_present: View | None, rule: AssetRule, improving: bool
+) -> tuple[View, Verdict] | None:
+    """The view that counts, of the last failure's (None on a tick) and that of the quiet time since.
+
+    Quiet time only ever speaks against degradation and for improvement.
+    """
+    last = (at_failure, judge(at_failure, rule, improving)) if at_failure else None
+    if at_present is None or not at_present.quiet:
+        return last
+    present = judge(at_present, rule, improving)
+    if improving and (present.severity is not None or (last is not None and last[1].faded)):
+        return at_present, present
+    return (at_present, present) if present.faded and not improving else last

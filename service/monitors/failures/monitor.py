@@ -1,0 +1,159 @@
+"""Keep each asset's failure history, and look at it after every change."""
+
+import copy
+import math
+
+from service.alarms import wording
+from service.alarms.episodes import transition
+from service.alarms.model import SeriesKey
+from service.config.model import Config
+from service.config.rules import AssetRule
+from service.errors import RefusedError
+from service.events.base import Event
+from service.events.control import Reset, Retract, Tick
+from service.events.failures import End, Failure, Start
+from service.monitors.axis import choose_axis, position_on
+from service.monitors.base import Monitor, Outcome, Standing, Turn
+from service.monitors.failures.explain import finding_for
+from service.monitors.failures.history import History
+from service.monitors.failures.look import decide, view_of
+from service.monitors.ids import fingerprint
+
+
+class FailureMonitor(Monitor[History, AssetRule]):
+    def rule(self, config: Config, key: SeriesKey) -> AssetRule:
+        return config.layered(AssetRule, config.assets, asset=key.subject)
+
+    def new(self) -> History:
+        return History()
+
+    def copy(self, state: History) -> History:
+        return copy.copy(state)
+
+    def dump(self, state: History) -> bytes:
+        return state.dump()
+
+    def load(self, data: bytes) -> History:
+        return History.load(data)
+
+    def apply(self, state: History, event: Event, rule: AssetRule, turn: Turn) -> Outcome:
+        if isinstance(event, Tick):
+            return _tick(state, event, rule, turn)
+        if isinstance(event, Retract):
+            return _retract(state, event, rule, turn)
+        if state.knows(fingerprint(event.id)):
+            return Outcome.REPEATED
+        if state.timed is None and (event.time is not None or event.usage is not None):
+            state.timed = choose_axis(event, rule.mtbf)
+            state.start = None if state.timed else 0.0
+        if isinstance(event, Failure):
+            return _fail(state, event, rule, turn)
+        if isinstance(event, Reset):
+            _reset(state, event, rule, turn)
+        elif isinstance(event, Start):
+            _start(state, position_on(event, bool(state.timed)), rule, turn)
+        elif isinstance(event, End):
+            _end(state, position_on(event, bool(state.timed)), rule, turn)
+        state.close_id(fingerprint(event.id))
+        return Outcome.APPLIED
+
+    def describe(self, state: History, rule: AssetRule) -> Standing:
+        timed = bool(state.timed)
+        if state.end is not None:
+            return Standing("stopped", f"Observation ended at {wording.moment(state.end, timed)}.")
+        times = view_of(state, rule, None, math.inf, None).times
+        missing = (1 if rule.mtbf else 2) - times.size + (state.start is None and not state.records.size)
+        if missing > 0:
+            return Standing(
+                "warming_up", f"Needs {wording.counted(missing, 'more failure')} to judge a trend."
+            )
+        mtbf = float(times[-1]) / times.size
+        reason = f"One failure per {wording.length(mtbf, timed)}, over the last {times.size}."
+        return Standing("watching", reason, {"failures": times.size, "mtbf": mtbf, "timed": timed})
+
+
+def _fail(history: History, event: Failure, rule: AssetRule, turn: Turn) -> Outcome:
+    at = position_on(event, bool(history.timed))
+    if history.end is not None and at > history.end:
+        history.restart(None)
+    mode = history.mode_index(event.mode)
+    outcome = history.add(at, fingerprint(event.id), mode)
+    _look(history, rule, turn, at, history.clock if outcome is Outcome.LATE else None, only_mode=mode)
+    return outcome
+
+
+def _retract(history: History, event: Retract, rule: AssetRule, turn: Turn) -> Outcome:
+    at = None if event.id else position_on(event, bool(history.timed))
+    outcome = history.retract(fingerprint(event.id), at)
+    if outcome is Outcome.APPLIED:
+        _look(history, rule, turn, math.inf, history.clock)
+    return outcome
+
+
+def _tick(history: History, event: Tick, rule: AssetRule, turn: Turn) -> Outcome:
+    now = None if history.timed is None else event.position(history.timed)
+    if now is not None:
+        history.clock = now
+        _look(history, rule, turn, now, now, ticking=True)
+    return Outcome.APPLIED
+
+
+def _reset(history: History, event: Reset, rule: AssetRule, turn: Turn) -> None:
+    at = None if history.timed is None else event.position(history.timed)
+    if at is not None and at < history.floor and (history.timed or at > 0):
+        raise RefusedError("it lies before the asset's last reset")
+    if at is not None and at == history.floor and (history.timed or at > 0):
+        return
+    history.restart(at)
+    turn.resolve_all(f"{turn.key.subject} was reset, and begins a new failure history.")
+    _look(history, rule, turn, math.inf, None)
+
+
+def _start(history: History, at: float, rule: AssetRule, turn: Turn) -> None:
+    if history.end is not None and at >= history.end:
+        history.restart(at)
+    elif at < history.floor or (history.records.size and at > history.records["at"][0]):
+        raise RefusedError("observation had already begun; to begin a new history, send a reset")
+    history.start = at
+    _look(history, rule, turn, math.inf, history.clock)
+
+
+def _end(history: History, at: float, rule: AssetRule, turn: Turn) -> None:
+    _look(history, rule, turn, at, at, ticking=True)
+    history.end = at
+    when = wording.moment(at, bool(history.timed))
+    turn.resolve_all(f"Observation of {turn.key.subject} ended at {when}, with this alarm still open.")
+
+
+def _look(
+    history: History,
+    rule: AssetRule,
+    turn: Turn,
+    near: float,
+    now: float | None,
+    *,
+    only_mode: int | None = None,
+    ticking: bool = False,
+) -> None:
+    """Judge the history at its last failure, and then as of `now`, up to when it is known to be quiet."""
+    if history.end is not None:
+        return
+    watched: dict[str, int | None] = {"": None}
+    if rule.by_mode:
+        watched = {f"/{name}": index for index, name in enumerate(history.modes)}
+    directions = ("degradation", "improvement") if rule.report_improvement else ("degradation",)
+    if unwatched := set(turn.episodes) - {way + suffix for way in directions for suffix in watched}:
+        turn.resolve_all(f"The rule for {turn.key.subject} no longer watches this.", unwatched)
+    for suffix, mode in watched.items():
+        if mode is not None and only_mode not in (None, mode):
+            continue
+        at_failure = None if ticking else view_of(history, rule, mode, near, None)
+        at_present = None if now is None else view_of(history, rule, mode, near, now)
+        for direction in directions:
+            problem, improving = direction + suffix, direction == "improvement"
+            if (decided := decide(at_failure, at_present, rule, improving)) is None:
+                continue
+            view, verdict = decided
+            if (verdict.severity or verdict.faded) and transition(turn.level(problem), verdict.severity):
+                name = suffix[1:] or None
+                turn.report(finding_for(problem, turn.key.subject, name, view, verdict, rule, improving))

@@ -1,0 +1,11 @@
+"""The monitor of each stream. A new method is registered here, and no runtime changes."""
+
+from typing import Any
+
+from service.events.base import Stream
+from service.monitors.base import Monitor
+from service.monitors.failures.monitor import FailureMonitor
+
+MONITORS: dict[Stream, Monitor[Any, Any]] = {
+    Stream.FAILURES: FailureMonitor(),
+}

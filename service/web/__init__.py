@@ -1,0 +1,1 @@
+"""`serve`: HTTP intake, the API, metrics, and whatever needs a clock."""

@@ -1,0 +1,25 @@
+"""The FastAPI application."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request
+from fastapi.responses import JSONResponse, RedirectResponse
+
+from service.errors import ForewarnError
+from service.web import api, intake
+from service.web.context import Context
+
+
+def create_app(context: Context) -> FastAPI:
+    # FastAPI's own documentation pages load scripts from the internet, which a plant network lacks.
+    app = FastAPI(title="Forewarn", version=version("forewarn"), docs_url=None, redoc_url=None)
+    app.state.context = context
+    app.include_router(intake.router)
+    app.include_router(api.router)
+    app.add_exception_handler(ForewarnError, _unavailable)
+    app.get("/", include_in_schema=False)(lambda: RedirectResponse("/v1/alarms?open=true"))
+    return app
+
+
+async def _unavailable(request: Request, error: Exception) -> JSONResponse:
+    return JSONResponse({"detail": str(error)}, 503, headers={"Retry-After": "5"})

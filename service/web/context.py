@@ -1,0 +1,48 @@
+"""What the routes share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Protocol
+
+from fastapi import Depends, Request
+
+from service.config.model import Config
+from service.errors import ForewarnError
+from service.events.base import Event
+from service.events.dead_letter import DeadLetter
+from service.metrics import Metrics
+from service.storage.database import Database
+
+
+class Runtime(Protocol):
+    """Where events go: to monitors in this process, or to Kafka."""
+
+    fault: ForewarnError | None
+    """Once set, the process must exit."""
+
+    def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> dict[int, str]:
+        """Make the events and dead letters durable, or raise ForewarnError.
+
+        Returns the reasons, by index, for events that are already known to have been refused.
+        """
+
+    def unready(self) -> str | None:
+        """Why it cannot serve just now."""
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Context:
+    config: Config
+    database: Database
+    runtime: Runtime
+    metrics: Metrics
+
+
+async def _context(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+Service = Annotated[Context, Depends(_context)]

@@ -1,0 +1,91 @@
+"""POST /v1/events."""
+
+from typing import Annotated
+
+import msgspec
+from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, Field
+
+from service.events.base import Event
+from service.events.dead_letter import DeadLetter
+from service.events.parse import EventError, parse_json
+from service.web.context import Context, Service
+
+LARGEST_BODY_BYTES = 32 << 20
+_MOST_LISTED = 1000
+
+router = APIRouter()
+
+
+class Problem(BaseModel):
+    index: int = Field(description="The event's place in the request, from 0.")
+    reason: str
+
+
+class Receipt(BaseModel):
+    accepted: int = Field(description="How many events are now durable.")
+    rejected: int = Field(description="How many could not be used.")
+    errors: list[Problem] = Field(description="The first 1,000 of those.")
+    detail: str
+
+
+@router.post("/v1/events", response_model=Receipt, responses={422: {"model": Receipt}})
+async def post_events(
+    request: Request,
+    service: Service,
+    partial: Annotated[bool, Query(description="Take the valid events, and dead-letter the rest.")] = False,
+) -> JSONResponse:
+    """Take one event, an array or JSON Lines. If any event is malformed, none is taken, unless `partial`."""
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > LARGEST_BODY_BYTES:
+            raise HTTPException(
+                413, f"the body is larger than {LARGEST_BODY_BYTES >> 20} MiB; send it in parts"
+            )
+    status, receipt = await run_in_threadpool(_take, service, bytes(body), partial)
+    return JSONResponse(receipt.model_dump(), status)
+
+
+def _take(service: Context, body: bytes, partial: bool) -> tuple[int, Receipt]:
+    records = _split(body.removeprefix(b"\xef\xbb\xbf").strip())
+    events: dict[int, Event] = {}
+    errors: dict[int, str] = {}
+    for index, record in enumerate(records):
+        try:
+            events[index] = parse_json(record)
+        except EventError as error:
+            errors[index] = str(error)
+    if errors and not partial:
+        service.metrics.intake.labels("rejected").inc(len(records))
+        return 422, _receipt(
+            0, errors, "Nothing was stored: mend these events and send the whole batch again."
+        )
+    malformed = [DeadLetter(records[index], "http", "malformed", reason) for index, reason in errors.items()]
+    places = list(events)
+    refused = service.runtime.submit(list(events.values()), malformed)
+    errors |= {places[index]: reason for index, reason in refused.items()}
+    service.metrics.intake.labels("accepted").inc(len(records) - len(errors))
+    service.metrics.intake.labels("rejected").inc(len(errors))
+    detail = "Stored; the rejected events are in dead letters." if errors else "Stored."
+    return 200, _receipt(len(records) - len(errors), errors, detail)
+
+
+def _receipt(accepted: int, errors: dict[int, str], detail: str) -> Receipt:
+    listed = [Problem(index=index, reason=errors[index]) for index in sorted(errors)[:_MOST_LISTED]]
+    return Receipt(accepted=accepted, rejected=len(errors), errors=listed, detail=detail)
+
+
+def _split(body: bytes) -> list[bytes]:
+    if not body:
+        raise HTTPException(400, "the body is empty; send one event, an array or JSON Lines")
+    try:
+        if body.startswith(b"["):
+            return [bytes(raw) for raw in msgspec.json.decode(body, type=list[msgspec.Raw])]
+        return [bytes(msgspec.json.decode(body, type=msgspec.Raw))]
+    except (msgspec.DecodeError, RecursionError) as error:
+        if body.startswith(b"["):
+            raise HTTPException(400, f"the array is not valid JSON: {error}") from None
+    return [line for line in body.splitlines() if line.strip()]

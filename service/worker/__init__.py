@@ -1,0 +1,1 @@
+"""The Kafka stream processor: the only package that imports Faust. docs/guarantees.md explains it."""

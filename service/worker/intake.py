@@ -1,0 +1,58 @@
+"""Sort one partition's fetched records into events to apply, events to forward and dead letters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from service.engine.shard import Arrival, Origin
+from service.events.base import Event, Stream
+from service.events.dead_letter import Cause, DeadLetter
+from service.events.parse import EventError, parse_json
+from service.kafka.layout import Topics, partition_of
+from service.kafka.records import EVERY_PARTITION, Outgoing, event_records, origin_header, origin_in
+
+
+@dataclass(slots=True)
+class Intake:
+    arrivals: list[Arrival] = field(default_factory=list)
+    sources: list[Any] = field(default_factory=list)
+    """The record of each arrival."""
+    forwards: list[Outgoing] = field(default_factory=list)
+    malformed: list[DeadLetter] = field(default_factory=list)
+
+
+def sort_records(
+    records: Sequence[Any], stream: Stream, number: int, topics: Topics, partitions: int
+) -> Intake:
+    """The subject inside the event decides where it belongs; the record's key is never trusted."""
+    intake = Intake()
+    for record in records:
+        try:
+            if record.value is None:
+                raise EventError("the record has no value (a tombstone)")
+            event = parse_json(record.value)
+        except EventError as error:
+            intake.malformed.append(dead_letter(record, "malformed", str(error)))
+            continue
+        origin = origin_in(record.headers) if record.headers else None
+        if stream in event.streams and _belongs(event, record, number, partitions):
+            intake.arrivals.append(Arrival(stream, event, record.offset, origin))
+            intake.sources.append(record)
+        else:
+            header = origin_header(origin or Origin(f"{record.topic}/{number}", record.offset))
+            streams = [stream] if stream in event.streams else event.streams
+            intake.forwards += event_records(event, streams, topics, partitions, [header])
+    return intake
+
+
+def _belongs(event: Event, record: Any, number: int, partitions: int) -> bool:
+    subject = event.subject
+    if subject is None:
+        return EVERY_PARTITION in dict(record.headers)
+    return partition_of(subject, partitions) == number
+
+
+def dead_letter(record: Any, cause: Cause, reason: str) -> DeadLetter:
+    return DeadLetter(
+        record.value or b"", f"{record.topic}/{record.partition}@{record.offset}", cause, reason
+    )
