@@ -1,0 +1,14 @@
+"""python -m benchmarks [NAME...]"""
+
+import importlib
+import sys
+
+NAMES = ("failures",)
+
+chosen = sys.argv[1:] or NAMES
+if unknown := set(chosen) - set(NAMES):
+    sys.exit(f"no benchmark {', '.join(sorted(unknown))}; there are {', '.join(NAMES)}")
+for name in chosen:
+    module = importlib.import_module(f"benchmarks.{name}")
+    print(f"\n## {name}: {(module.__doc__ or '').splitlines()[0]}", flush=True)
+    module.run()

@@ -1,0 +1,120 @@
+"""What only Kafka has: topics, other producers, several workers."""
+
+import json
+import time
+
+from tests.support.data import EXCAVATOR_FLAGS, shared
+from tests.support.events import BURST, STEADY, alarms_of, dated_failures, day, failures, write_events
+from tests.support.processes import COMMAND, forewarn, wait_for
+
+
+def as_bytes(alarms):
+    assert alarms
+    return {alarm.to_json() for alarm in alarms}
+
+
+def test_excavators_through_two_workers_one_killed_midway(cluster):
+    path = shared("data/excavator_work_orders/excavators.csv")
+    workers = [cluster.worker(), cluster.worker()]
+    for worker in workers:
+        worker.ready()
+    wait_for(lambda: all(worker.metric("forewarn_partitions") == 2 for worker in workers), "a shared load")
+    sender = cluster.processes.run([*COMMAND, "send", path, *EXCAVATOR_FLAGS, *cluster.flags, "--rate", 500])
+    victim = wait_for(
+        lambda: next((w for w in workers if w.metric("forewarn_events_total") > 1000), None), "load"
+    )
+    victim.kill()
+    assert sender.child.poll() is None, "the kill must come midway"
+    cluster.worker().ready()
+    assert sender.child.wait(60) == 0
+    cluster.settle()
+    printed = forewarn("analyze", path, *EXCAVATOR_FLAGS, "--json").out.encode().splitlines()
+    assert cluster.alarm_bytes() == set(printed) != set()
+
+
+def test_other_partitioners_are_forwarded_and_counted_once(cluster):
+    events = [event for n in range(12) for event in dated_failures(STEADY + BURST, f"pump-{n}")]
+    cluster.produce("failures", [(event["asset"], event) for event in events])
+    first = cluster.worker().ready()
+    cluster.settle()
+    assert first.metric("forewarn_forwarded_events_total") > 0
+    assert first.terminate() == 0
+
+    # Losing the commits makes the next worker read, and forward, everything again.
+    from confluent_kafka.admin import AdminClient
+
+    admin = AdminClient({"bootstrap.servers": cluster.broker.address})
+    admin.delete_consumer_groups([f"{cluster.prefix}.workers"])[f"{cluster.prefix}.workers"].result(30)
+    second = cluster.worker().ready()
+    cluster.settle()
+    assert second.metric("forewarn_events_total", outcome="replayed") > len(events)
+    assert second.metric("forewarn_events_total") == second.metric(
+        "forewarn_events_total", outcome="replayed"
+    )
+
+    tick = {"type": "tick", "time": day(1500)}
+    cluster.produce("failures", [(None, tick)])
+    cluster.settle()
+    assert cluster.alarm_bytes() == as_bytes(alarms_of([*events, tick]))
+
+
+def test_garbage_goes_to_dead_letters_and_the_worker_goes_on(cluster):
+    garbage = [b"\xff\x00", b"{", b'{"type":"failure"}', b"[" * 5000]
+    events = failures(STEADY + BURST)
+    cluster.produce("failures", [("A", value) for value in [*garbage, None, *events]])
+    cluster.worker()
+    cluster.settle()
+    letters = cluster.read("dead-letters")
+    assert [letter.value() for letter in letters] == [*garbage, b""]
+    headers = dict(letters[2].headers())
+    assert headers["forewarn-origin"].decode().startswith(f"{cluster.prefix}.failures/")
+    assert headers["forewarn-reason"] == b"asset: missing"
+    assert cluster.alarm_bytes() == as_bytes(alarms_of(events))
+
+
+def test_alarms_are_cloud_events_stamped_with_the_send_time(cluster, tmp_path):
+    cluster.send(write_events(tmp_path / "e", dated_failures([-9000 + d for d in STEADY + BURST], "Pümpe 1")))
+    cluster.worker()
+    cluster.settle()
+    message = cluster.read("alerts")[0]
+    alarm = json.loads(message.value())
+    assert {name: value.decode() for name, value in message.headers() if not name.startswith("forewarn")} == {
+        "ce_specversion": "1.0",
+        "ce_id": alarm["id"],
+        "ce_source": f"/{cluster.prefix}/failure_rate",
+        "ce_type": "io.forewarn.alarm.opened",
+        "ce_subject": "Pümpe 1",
+        "ce_time": alarm["time"],
+        "content-type": "application/json",
+    }
+    assert message.key().decode() == "Pümpe 1"
+    assert all(time.time() - m.timestamp()[1] / 1000 < 600 for m in [message, *cluster.read("failures")])
+
+
+def test_a_new_serve_recovers_open_episodes_from_the_status_topic(cluster, tmp_path):
+    from confluent_kafka import OFFSET_END, TopicPartition
+    from confluent_kafka.admin import AdminClient
+
+    cluster.send(write_events(tmp_path / "e", failures(STEADY + BURST)))
+    cluster.worker()
+    cluster.settle()
+    admin = AdminClient({"bootstrap.servers": cluster.broker.address})
+    expired = [TopicPartition(f"{cluster.prefix}.alerts", number, OFFSET_END) for number in range(4)]
+    for deletion in admin.delete_records(expired).values():
+        deletion.result(30)
+    assert cluster.read("alerts") == []
+    alarms = cluster.processes.serve(*cluster.flags).get("/v1/alarms", open=True).json()["alarms"]
+    assert [(alarm["subject"], alarm["severity"]) for alarm in alarms] == [("A", "critical")]
+
+
+def test_topics_are_created_once_checked_after_and_never_by_accident(broker):
+    flags = ["--broker", broker.address, "--prefix", "made"]
+    assert forewarn("topics", "create", *flags, "--dry-run").out.count("would create") == 8
+    refused = forewarn("worker", *flags)
+    assert (refused.code, "run: forewarn topics create" in refused.err) == (2, True)
+    assert "more than the cluster's 1 brokers" in forewarn("topics", "create", *flags, "--replication", 3).err
+    assert (
+        forewarn("topics", "create", *flags, "--partitions", 2, "--retention", "7d").out.count("created") == 8
+    )
+    assert forewarn("topics", "create", *flags).out.count("exists") == 8
+    assert "has 2 partitions, not 3" in forewarn("topics", "create", *flags, "--partitions", 3).err

@@ -1,0 +1,113 @@
+"""A real Kafka broker, started by the same script that users run."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+from contextlib import closing
+
+import pytest
+from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+
+from tests.support.data import ROOT
+from tests.support.processes import forewarn, free_port, wait_for
+
+SCRIPT = ROOT / "scripts" / "kafka.sh"
+QUICK = {"FOREWARN_SESSION_TIMEOUT": "4s", "FOREWARN_CHECKPOINT_INTERVAL": "0.3s"}
+
+
+class Broker:
+    def __init__(self, folder):
+        self._folder, self._port, self._controller_port = folder, free_port(), free_port()
+        self._child = None
+        self.address = f"127.0.0.1:{self._port}"
+
+    def start(self):
+        if not (shutil.which("java") and shutil.which("mvn")):
+            pytest.skip("Kafka needs Java and Maven")
+        fetch = subprocess.run([SCRIPT, "--fetch"], capture_output=True, text=True)
+        if fetch.returncode:
+            pytest.skip(f"Kafka could not be fetched: {fetch.stderr[-500:]}")
+        env = os.environ | {"CONTROLLER_PORT": str(self._controller_port)}
+        with (self._folder / "broker.log").open("ab") as log:
+            self._child = subprocess.Popen(
+                [SCRIPT, str(self._port), self._folder], stdout=log, stderr=log, env=env
+            )
+        wait_for(self._listening, "the broker")
+        Producer({"bootstrap.servers": self.address, "log_level": 0}).list_topics(timeout=60)
+
+    def _listening(self):
+        assert self._child.poll() is None, (self._folder / "broker.log").read_text()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self._port)) == 0
+
+    def stop(self):
+        if self._child:
+            self._child.kill()
+            self._child.wait()
+
+
+class Cluster:
+    """One prefix's topics and workers. It reads and writes with librdkafka, a client that Forewarn does not use."""
+
+    def __init__(self, broker, processes, prefix, partitions=4):
+        self.broker, self.processes, self.prefix, self.partitions = broker, processes, prefix, partitions
+        self.flags = ["--broker", broker.address, "--prefix", prefix]
+        created = forewarn("topics", "create", *self.flags, "--partitions", partitions)
+        assert created.code == 0, created.err
+
+    def worker(self, *arguments, env=None, **options):
+        return self.processes.start("worker", *self.flags, *arguments, env=QUICK | (env or {}), **options)
+
+    def send(self, *arguments):
+        sent = forewarn("send", *arguments, *self.flags)
+        assert sent.code == 0, sent.err
+
+    def producer(self, **settings):
+        return Producer({"bootstrap.servers": self.broker.address, **settings})
+
+    def produce(self, topic, records, **settings):
+        """`records` are (key, value) pairs; a dictionary is sent as JSON."""
+        producer = self.producer(**{"enable.idempotence": True, **settings})
+        for key, value in records:
+            producer.produce(
+                f"{self.prefix}.{topic}", json.dumps(value) if isinstance(value, dict) else value, key
+            )
+        assert producer.flush(60) == 0
+
+    def consumer(self, **settings):
+        base = {"group.id": f"{self.prefix}.workers", "enable.auto.commit": False, "fetch.wait.max.ms": 20}
+        return closing(
+            Consumer({"bootstrap.servers": self.broker.address, "log_level": 0, **base, **settings})
+        )
+
+    def read(self, topic):
+        with self.consumer(**{"enable.partition.eof": True}) as consumer:
+            consumer.assign([TopicPartition(f"{self.prefix}.{topic}", n, -2) for n in range(self.partitions)])
+            messages, finished = [], set()
+            while len(finished) < self.partitions:
+                message = consumer.poll(60)
+                assert message is not None, f"timed out reading {topic}"
+                if not message.error():
+                    messages.append(message)
+                elif message.error().code() == KafkaError._PARTITION_EOF:
+                    finished.add(message.partition())
+        return messages
+
+    def alarm_bytes(self):
+        """The distinct values on the alerts topic, which may hold a repeat after a crash."""
+        return {message.value() for message in self.read("alerts")}
+
+    def settle(self, timeout=120):
+        """Wait until the workers have committed everything on the input topics, forwards included."""
+        names = [f"{self.prefix}.{name}" for name in ("failures", "readings", "warranty", "fleet")]
+        sources = [TopicPartition(name, number) for name in names for number in range(self.partitions)]
+        with self.consumer() as consumer:
+
+            def settled():
+                committed = consumer.committed(sources, timeout=30)
+                ends = [consumer.get_watermark_offsets(source, timeout=30)[1] for source in committed]
+                return all(max(source.offset, 0) >= end for source, end in zip(committed, ends, strict=True))
+
+            wait_for(settled, "the workers to commit everything", timeout)

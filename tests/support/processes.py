@@ -1,0 +1,131 @@
+"""Running the real command, in this process or as one of its own."""
+
+import contextlib
+import io
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from unittest import mock
+
+import httpx
+
+from service.cli import main
+
+COMMAND = [sys.executable, "-m", "service"]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, what, timeout=120):
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(0.1)
+    return value
+
+
+@dataclass
+class Ran:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def records(self):
+        assert self.code == 0, self.err
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+def forewarn(*arguments):
+    out, err = io.TextIOWrapper(io.BytesIO(), encoding="utf-8"), io.StringIO()
+    code = 0
+    with (
+        mock.patch.object(sys, "argv", ["forewarn", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            code = stop.code or 0
+    out.flush()
+    return Ran(code, out.buffer.getvalue().decode(), err.getvalue())
+
+
+class Process:
+    def __init__(self, command, log, port, env):
+        self._log, self.port, self.url = log, port, f"http://127.0.0.1:{port}"
+        with log.open("wb") as file:
+            self.child = subprocess.Popen(
+                list(map(str, command)), stdout=file, stderr=subprocess.STDOUT, env=os.environ | env
+            )
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def is_ready(self, path="/readyz"):
+        assert self.child.poll() is None, f"exited with {self.child.returncode}:\n{self.output}"
+        with contextlib.suppress(httpx.TransportError):
+            return self.get(path).status_code == 200
+        return False
+
+    def ready(self, path="/readyz"):
+        wait_for(lambda: self.is_ready(path), f"{self._log.name} to be ready", timeout=240)
+        return self
+
+    def get(self, path, **parameters):
+        return httpx.get(self.url + path, params=parameters or None, timeout=30, verify=False)
+
+    def post(self, path, **options):
+        return httpx.post(self.url + path, timeout=120, verify=False, **options)
+
+    def metric(self, name, **labels):
+        """The sum of the samples that have these labels."""
+        from prometheus_client.parser import text_string_to_metric_families
+
+        families = text_string_to_metric_families(self.get("/metrics").text)
+        samples = [sample for family in families for sample in family.samples if sample.name == name]
+        return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
+
+    def kill(self):
+        self.child.kill()
+        self.child.wait()
+
+    def terminate(self):
+        self.child.terminate()
+        return self.child.wait(timeout=60)
+
+
+class Processes:
+    """Kills what it started on leaving, and prints the logs, which pytest shows for a failure."""
+
+    def __init__(self, folder):
+        self.folder, self._started = folder, []
+
+    def run(self, command, port=None, env=None):
+        log = self.folder / f"process-{len(self._started)}.log"
+        self._started.append(Process(command, log, port, env or {}))
+        return self._started[-1]
+
+    def start(self, *arguments, env=None, command=COMMAND):
+        port = free_port()
+        return self.run([*command, *arguments, "--port", port], port, env)
+
+    def serve(self, *arguments, data="data", env=None):
+        return self.start("serve", "--data", self.folder / data, *arguments, env=env).ready()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._started:
+            process.kill()
+            print(f"--- {process.child.args[1:]}\n{process.output[-4000:]}")
