@@ -21,6 +21,12 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+@kernel
+def variable(number: int) -> int:
+    """numba compiles a kernel again for each literal argument, unless the literal has been through this."""
+    return number + 0
+
+
 def finite_vector(values: ArrayLike, name: str, at_least: int = 1) -> Floats:
     """`values` as a contiguous float vector, or a ValueError that names the argument."""
     vector = np.ascontiguousarray(values, dtype=np.float64)

@@ -2,6 +2,7 @@
 
 from simulators.failures import failure_times
 from simulators.plant import Plant, simulate_plant
+from simulators.sensors import NOISES, sensor_values
 from simulators.truth import Truth
 
-__all__ = ["Plant", "Truth", "failure_times", "simulate_plant"]
+__all__ = ["NOISES", "Plant", "Truth", "failure_times", "sensor_values", "simulate_plant"]

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from simulators.failures import failing_asset
+from simulators.sensors import wearing_sensor
 from simulators.truth import Record, Timeline, Truth
 
 END = datetime(2026, 1, 1, tzinfo=UTC)
@@ -20,14 +21,16 @@ class Plant:
     truths: list[Truth]
 
 
-def simulate_plant(*, seed: int = 0, assets: int = 0, faulty: float = 0.2, end: datetime = END) -> Plant:
+def simulate_plant(
+    *, seed: int = 0, assets: int = 0, sensors: int = 0, faulty: float = 0.2, end: datetime = END
+) -> Plant:
     """The first `faulty` share of each kind has a fault. A subject's events depend on no other's.
 
     >>> plant = simulate_plant(assets=5)
     >>> [truth.subject for truth in plant.truths if truth.fault]
     ['P-101']
     """
-    kinds = [(failing_asset, assets, "P-{}", 101)]
+    kinds = [(failing_asset, assets, "P-{}", 101), (wearing_sensor, sensors, "WT-{}", 1)]
     timeline: Timeline = []
     truths = []
     for kind, (make, count, pattern, first) in enumerate(kinds):
