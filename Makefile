@@ -3,10 +3,10 @@ BIN := .venv/bin
 
 .PHONY: demo test lint install
 
-demo: .venv/installed
+demo: install
 	$(BIN)/forewarn demo $(ARGS)
 
-test: lint
+test: lint .venv/kernels
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 lint: .venv/installed-test
@@ -15,7 +15,12 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-install: .venv/installed
+install: .venv/installed .venv/kernels
+
+# numba notices a change only in a kernel's own file, not in those of the kernels that it calls.
+.venv/kernels: $(shell find detectors -name '*.py') | $(BIN)/python
+	find detectors -name '*.nb[ic]' -delete
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("failures",)
+NAMES = ("failures", "sensors")
 
 chosen = sys.argv[1:] or NAMES
 if unknown := set(chosen) - set(NAMES):

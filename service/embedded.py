@@ -46,9 +46,7 @@ class EmbeddedRuntime:
         letters = [
             DeadLetter(events[i].to_json(), "http", item.cause, item.reason) for i, item in rejected.items()
         ]
-        retired = list(shard.retired(shard.dirty))
-        for key in retired:
-            shard.drop(key)
+        retired = {key for key in shard.dirty if shard.series[key].retired}
         with self._metrics.checkpoints.time(), self._database.transaction() as connection:
             save_alarms(connection, result.alarms)
             save_dead_letters(connection, [*malformed, *letters])
@@ -56,8 +54,7 @@ class EmbeddedRuntime:
                 "INSERT OR REPLACE INTO series VALUES (?, ?)",
                 ((key.encode(), dump_series(key, shard.series[key])) for key in shard.dirty),
             )
-            save_statuses(connection, map(shard.status, sorted(shard.dirty)))
-            connection.executemany("DELETE FROM series WHERE key = ?", ((key.encode(),) for key in retired))
+            save_statuses(connection, map(shard.status, sorted(shard.dirty - retired)))
             delete_statuses(connection, retired)
         shard.dirty.clear()
         self._metrics.count(result.outcomes, result.alarms)

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,16 +25,20 @@ class Finding:
 
 
 class Episode(msgspec.Struct, frozen=True, array_like=True):
-    """An open episode, as stored. `latest` is its last transition, in JSON."""
+    """An open episode, as stored. `packed` is its last transition, as deflated JSON."""
 
     id: str
     monitor: MonitorName
     severity: Severity
-    latest: bytes
+    packed: bytes
 
     @classmethod
     def of(cls, alarm: Alarm) -> "Episode":
-        return cls(alarm.episode, alarm.monitor, alarm.severity, alarm.to_json())
+        return cls(alarm.episode, alarm.monitor, alarm.severity, zlib.compress(alarm.to_json()))
+
+    @property
+    def latest(self) -> Alarm:
+        return Alarm.model_validate_json(zlib.decompress(self.packed))
 
 
 def transition(current: Severity | None, found: Severity | None) -> Transition | None:

@@ -22,6 +22,14 @@ def number(value: float, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def digits_to_tell(one: float, other: float) -> int:
+    """Significant digits that show two numbers' difference to about a tenth."""
+    difference = abs(one - other)
+    return (
+        min(max(math.ceil(math.log10(max(abs(one), abs(other)) / difference)) + 2, 3), 9) if difference else 4
+    )
+
+
 def counted(amount: float, noun: str, digits: int = 2) -> str:
     text = number(amount, digits)
     return f"{text} {noun}{'' if text == '1' else 's'}"
@@ -30,7 +38,9 @@ def counted(amount: float, noun: str, digits: int = 2) -> str:
 def length(amount: float, timed: bool) -> str:
     if not timed:
         return counted(amount, "usage unit", 3)
-    name, size = next(((name, size) for name, size in _UNITS if amount >= 2 * size), _UNITS[-1])
+    name, size = next(
+        ((name, size) for name, size in _UNITS if amount >= 2 * size or amount == size), _UNITS[-1]
+    )
     return counted(amount / size, name)
 
 

@@ -15,7 +15,10 @@ from simulators import simulate_plant
 
 _STEPS = 40
 _PAUSE_SECONDS = 0.1
-_RULES = {"assets": [{"warning_every": 500}]}
+_RULES = {
+    "assets": [{"warning_every": 500}],
+    "sensors": [{"asset": "WT-*", "sensor": "bearing_temp", "upper_limit": 65, "horizon": "7d"}],
+}
 
 
 def demo_config(settings: Settings, folder: str) -> Config:
@@ -24,7 +27,7 @@ def demo_config(settings: Settings, folder: str) -> Config:
 
 
 def feed(context: Context, address: str, stop: threading.Event) -> None:
-    plant, out = simulate_plant(assets=8), console()
+    plant, out = simulate_plant(assets=8, sensors=8), console()
     faults = [truth for truth in plant.truths if truth.fault]
     out.print(f"Forewarn is at {address}\nReplaying {len(plant.truths)} series. The planted faults:")
     for truth in faults:

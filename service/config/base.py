@@ -43,10 +43,16 @@ def _positive_length(value: object) -> Length:
     return length
 
 
+class _Parsed(float):
+    """Seconds that came from a duration. A bare number is refused, since its unit would be a guess."""
+
+
 def parse_seconds(value: object) -> float:
+    if isinstance(value, _Parsed):
+        return value
     if not isinstance(value, str) or not _DURATION.fullmatch(value.strip().lower()):
         raise ValueError(f'expected a duration such as "30s" or "7d" ({", ".join(_SECONDS)})')
-    return _positive_length(value).amount
+    return _Parsed(_positive_length(value).amount)
 
 
 _LENGTH_SCHEMA = WithJsonSchema({"type": ["string", "number"], "title": "duration or usage"})

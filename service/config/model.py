@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from service.config.base import Section
-from service.config.rules import AssetRule
+from service.config.rules import AssetRule, SensorRule
 from service.config.settings import Settings
 from service.errors import RefusedError
 from service.events.parse import explain
@@ -19,6 +19,11 @@ Rule = TypeVar("Rule", bound=Section)
 class Config(Section):
     service: Settings = Settings()
     assets: tuple[AssetRule, ...] = ()
+    sensors: tuple[SensorRule, ...] = ()
+
+    @cached_property
+    def gate_sensors(self) -> frozenset[str]:
+        return frozenset(rule.gate_sensor for rule in self.sensors if rule.gate_sensor)
 
     def layered(self, kind: type[Rule], rules: Sequence[Rule], **names: str) -> Rule:
         """The defaults, overlaid in order by each of `rules` whose globs match `names`."""

@@ -23,11 +23,15 @@ class Series:
     tags: dict[str, str] = field(default_factory=dict)
     serial: int = 0
     """How many episodes it has opened."""
-    retired: bool = False
     offset: int = -1
     """The last offset applied from its own Kafka partition."""
     origins: dict[str, int] = field(default_factory=dict)
     """The same for forwarded events, by the partition they came from."""
+
+    @property
+    def retired(self) -> bool:
+        """Its counters stay, a few bytes, so that no replay or frozen worker can bring it back."""
+        return self.body is None
 
 
 class _Stored(msgspec.Struct, array_like=True):
@@ -36,8 +40,7 @@ class _Stored(msgspec.Struct, array_like=True):
     episodes: dict[str, Episode]
     tags: dict[str, str]
     serial: int
-    retired: bool
-    body: bytes
+    body: bytes | None
 
 
 _VERSION_BYTE = bytes([FORMAT_VERSION])
@@ -46,11 +49,9 @@ _DECODER = msgspec.msgpack.Decoder(_Stored)
 
 
 def dump_series(key: SeriesKey, series: Series) -> bytes:
-    body = MONITORS[key.stream].dump(series.body)
+    body = None if series.retired else MONITORS[key.stream].dump(series.body)
     return _VERSION_BYTE + _ENCODER.encode(
-        _Stored(
-            series.offset, series.origins, series.episodes, series.tags, series.serial, series.retired, body
-        )
+        _Stored(series.offset, series.origins, series.episodes, series.tags, series.serial, body)
     )
 
 
@@ -59,11 +60,9 @@ def load_series(key: SeriesKey, data: bytes) -> Series:
         if data[0] != FORMAT_VERSION:
             raise ValueError(f"it has format {data[0]}, and this release reads {FORMAT_VERSION}: upgrade")
         stored = _DECODER.decode(memoryview(data)[1:])
-        body = MONITORS[key.stream].load(stored.body)
+        body = None if stored.body is None else MONITORS[key.stream].load(stored.body)
     except (msgspec.DecodeError, ValueError, LookupError) as error:
         raise ForewarnError(
             f"the stored state of {'/'.join(filter(None, key))} is unreadable: {error}"
         ) from error
-    return Series(
-        body, stored.episodes, stored.tags, stored.serial, stored.retired, stored.offset, stored.origins
-    )
+    return Series(body, stored.episodes, stored.tags, stored.serial, stored.offset, stored.origins)

@@ -1,7 +1,7 @@
 """The series that one process, or one Kafka partition, holds: routes events to them and steps them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from service.engine.step import Raised, step
 from service.errors import RefusedError
 from service.events.base import Event, Stream
 from service.events.dead_letter import Cause
+from service.events.readings import Reading
 from service.monitors.base import Outcome, Standing
 from service.monitors.registry import MONITORS
 
@@ -72,14 +73,6 @@ class Shard:
     def put(self, key: SeriesKey, series: Series) -> None:
         self.series[self._register(key)] = series
 
-    def drop(self, key: SeriesKey) -> None:
-        del self.series[key], self._rules[key]
-        sensors = self._keys[key.stream][key.subject]
-        del sensors[key.sensor]
-        if not sensors:
-            del self._keys[key.stream][key.subject]
-        self.dirty.discard(key)
-
     def process(self, arrivals: Sequence[Arrival]) -> Result:
         groups: dict[SeriesKey, list[int]] = defaultdict(list)
         for index, arrival in enumerate(arrivals):
@@ -89,7 +82,6 @@ class Shard:
         outcomes = [Outcome.APPLIED] * len(arrivals)
         for key, indexes in groups.items():
             self._advance(key, arrivals, indexes, outcomes, result)
-        self.dirty.update(groups)
         result.outcomes.update(zip([arrival.stream for arrival in arrivals], outcomes, strict=True))
         result.raised.sort(key=lambda raised: (raised.cause, raised.alarm.subject, raised.alarm.sensor or ""))
         result.rejections = sorted({item.arrival: item for item in result.rejections}.values())
@@ -110,7 +102,7 @@ class Shard:
             tags=series.tags,
             phase=standing.phase,
             reason=standing.reason,
-            open_alarms=[Alarm.model_validate_json(episode.latest) for episode in series.episodes.values()],
+            open_alarms=[episode.latest for episode in series.episodes.values()],
             figures=rounded(standing.figures),
         )
 
@@ -140,6 +132,8 @@ class Shard:
         )
         series.offset, series.origins = offset, origins
         self.series[key] = series
+        if series.body is not None or any(arrivals[index].event.subject for index in indexes):
+            self.dirty.add(key)
         for index, outcome in zip(fresh, applied, strict=True):
             if outcome is not Outcome.APPLIED:
                 outcomes[index] = outcome
@@ -156,9 +150,18 @@ class Shard:
         sensors, sensor = subjects.get(subject, {}), event.sensor_name
         if sensor is None and stream is Stream.READINGS:
             return list(sensors.values())
-        if key := sensors.get(sensor or ""):
-            return (key,)
-        return (self._register(SeriesKey(stream, subject, sensor or "")),) if event.begins_series else ()
+        own = sensors.get(sensor or "")
+        if own is None:
+            if not event.begins_series:
+                return ()
+            own = self._register(SeriesKey(stream, subject, sensor or ""))
+        if sensor not in self._config.gate_sensors or not isinstance(event, Reading):
+            return (own,)
+        return [own, *(key for key in sensors.values() if key is not own and self._overheard(key) == sensor)]
+
+    def _overheard(self, key: SeriesKey) -> str | None:
+        rule = self._rules[key]
+        return None if isinstance(rule, RefusedError) else MONITORS[key.stream].overhears(rule)
 
     def _register(self, key: SeriesKey) -> SeriesKey:
         self._keys[key.stream].setdefault(key.subject, {})[key.sensor] = key
@@ -167,6 +170,3 @@ class Shard:
         except RefusedError as error:
             self._rules[key] = error  # Each of the series' events is refused for this reason.
         return key
-
-    def retired(self, keys: set[SeriesKey]) -> Iterator[SeriesKey]:
-        return (key for key in keys if self.series[key].retired)

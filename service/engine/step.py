@@ -77,8 +77,8 @@ class _Run:
 
     def __init__(self, monitor: Monitor[Any, Any], key: SeriesKey, rule: Any, old: Series) -> None:
         self.key, self._monitor, self._rule = key, monitor, rule
-        body = monitor.copy(old.body)
-        self._series = Series(body, old.episodes, old.tags, old.serial, old.retired, old.offset, old.origins)
+        body = None if old.body is None else monitor.copy(old.body)
+        self._series = Series(body, old.episodes, old.tags, old.serial, old.offset, old.origins)
         self._alarms: list[Raised] = []
         self._outcomes: list[Outcome] = []
 
@@ -91,12 +91,17 @@ class _Run:
             if type(event) is Retire:
                 self._retire()
                 outcomes.append(Outcome.APPLIED)
-            elif series.retired and not begins(event, self.key):
-                outcomes.append(Outcome.APPLIED)  # As if its state were already deleted.
+            elif series.body is None and not begins(event, self.key):
+                outcomes.append(Outcome.APPLIED)
             else:
-                series.retired = False
+                if series.body is None:
+                    series.body = self._monitor.new()
                 tags = series.tags
-                if event.tags and not event.tags.items() <= tags.items():
+                if (
+                    event.tags
+                    and not event.tags.items() <= tags.items()
+                    and event.sensor_name in (None, self.key.sensor)
+                ):
                     series.tags = dict(list((tags | event.tags).items())[-MOST_TAGS:])
                 outcomes.append(outcome := apply(series.body, event, rule, self))
                 if outcome is Outcome.REPEATED:
@@ -105,8 +110,7 @@ class _Run:
 
     def _retire(self) -> None:
         self.resolve_all(f"{' '.join(filter(None, self.key[1:]))} was retired.")
-        series = self._series
-        series.body, series.tags, series.serial, series.retired = self._monitor.new(), {}, 0, True
+        self._series.body, self._series.tags = None, {}
 
     @property
     def episodes(self) -> Mapping[str, Episode]:

@@ -1,12 +1,27 @@
 """Compile the numba kernels before real events wait on them."""
 
+from typing import Any
+
 from service.config.model import Config
 from service.engine.shard import Shard, arrivals_of
 from service.events.parse import parse_fields
 
 
-def warm_up() -> None:
+def warm_up(config: Config) -> None:
     """Run a short history with a fault through every monitor. The results are thrown away."""
     usages = [*range(100, 1001, 100), *range(1001, 1008)]
-    records = [{"type": "failure", "asset": "a", "usage": usage} for usage in usages]
-    Shard(Config()).process(arrivals_of([parse_fields(record) for record in records])[0])
+    records: list[dict[str, Any]] = [{"type": "failure", "asset": "a", "usage": usage} for usage in usages]
+    records += [
+        {
+            "type": "reading",
+            "asset": "a",
+            "sensor": "s",
+            "usage": step,
+            "value": step**2 % 7 / 7 + max(step - 40, 0),
+        }
+        for step in range(60)
+    ]
+    # The forecast takes the longest to compile, and only a limit needs it.
+    has_limit = any(rule.upper_limit is not None or rule.lower_limit is not None for rule in config.sensors)
+    trial = Config.model_validate({"sensors": [{"upper_limit": 30}] if has_limit else []})
+    Shard(trial).process(arrivals_of([parse_fields(record) for record in records])[0])

@@ -50,6 +50,7 @@ class _SensorControl(_Control):
 class Reset(_SensorControl):
     """An overhaul or a redesign: resolve open episodes and begin a new history."""
 
+    begins_series = False
     type: Literal["reset"]
 
 
@@ -58,6 +59,21 @@ class Retire(_SensorControl):
 
     begins_series = False
     type: Literal["retire"]
+
+
+class Pause(_SensorControl):
+    """Readings are neither learnt nor tested for drift until `resume`. Limits are still checked."""
+
+    affects = (Stream.READINGS,)
+    type: Literal["pause"]
+
+
+class Resume(_SensorControl):
+    """Ends a `pause`."""
+
+    affects = (Stream.READINGS,)
+    begins_series = False
+    type: Literal["resume"]
 
 
 class Retract(_Control):

@@ -23,11 +23,11 @@ def parse_time(value: object) -> datetime:
         raise ValueError(f"not a real date and time ({error})") from None
     if not isinstance(value, datetime):
         raise ValueError("expected a time such as 2026-03-01T08:00:00Z, or a date such as 2026-03-01")
+    if value.tzinfo is not UTC and value.year in YEARS:
+        value = value.replace(tzinfo=UTC) if value.tzinfo is None else value.astimezone(UTC)
     if value.year not in YEARS:
         raise ValueError(f"the year must be from {YEARS[0]} to {YEARS[-1]}")
-    if value.tzinfo is UTC:
-        return value
-    return value.replace(tzinfo=UTC) if value.tzinfo is None else value.astimezone(UTC)
+    return value
 
 
 def format_time(time: datetime) -> str:

@@ -8,12 +8,13 @@ from pydantic_core import ErrorDetails
 
 from service.errors import InputError
 from service.events.base import Event
-from service.events.control import Reset, Retire, Retract, Tick
+from service.events.control import Pause, Reset, Resume, Retire, Retract, Tick
 from service.events.failures import End, Failure, Start
+from service.events.readings import Reading
 
 LARGEST_RECORD_BYTES = 1_000_000
 
-AnyEvent = Failure | Start | End | Reset | Retire | Retract | Tick
+AnyEvent = Failure | Start | End | Reading | Pause | Resume | Reset | Retire | Retract | Tick
 EVENT_TYPES: dict[str, type[Event]] = {
     get_args(model.model_fields["type"].annotation)[0]: model for model in get_args(AnyEvent)
 }

@@ -18,6 +18,7 @@ from service.events.dead_letter import DeadLetter
 from service.kafka.connection import client_options
 from service.kafka.layout import Topics
 from service.kafka.publisher import Publisher
+from service.kafka.topics import topic_ids
 from service.storage.alarms import save_alarms
 from service.storage.database import Database, set_mark
 from service.storage.statuses import delete_statuses, save_statuses
@@ -32,6 +33,7 @@ class BrokerRuntime:
     def __init__(self, settings: Settings, database: Database) -> None:
         self._settings, self._database, self._topics = settings, database, Topics(settings.prefix)
         self._publisher = Publisher(settings)
+        self._ids = topic_ids(settings)
         self.fault: ForewarnError | None = None
         self._catching_up = True
         self._last_contact = time.monotonic()
@@ -75,7 +77,7 @@ class BrokerRuntime:
             alerts, statuses = self._partitions(self._topics.alerts), self._partitions(self._topics.status)
             consumer.assign(alerts + statuses)
             for partition in alerts + statuses:
-                if (offset := self._database.mark(_mark(partition))) is not None:
+                if (offset := self._database.mark(self._mark(partition))) is not None:
                     consumer.seek(partition, offset)
             # Alerts first, so that statuses only add the open episodes that retention took from that topic.
             self._catching_up = True
@@ -120,9 +122,8 @@ class BrokerRuntime:
                             save_statuses(connection, [status])
                             save_alarms(connection, status.open_alarms if self._catching_up else [])
                     except (ValidationError, ValueError):
-                        _log.warning("Skipped %s offset %d: not Forewarn's", _mark(partition), record.offset)
-                set_mark(connection, _mark(partition), records[-1].offset + 1)
+                        _log.warning("Skipped %s offset %d: not Forewarn's", partition, record.offset)
+                set_mark(connection, self._mark(partition), records[-1].offset + 1)
 
-
-def _mark(partition: Any) -> str:
-    return f"{partition.topic}/{partition.partition}"
+    def _mark(self, partition: Any) -> str:
+        return f"{partition.topic}/{partition.partition} of {self._ids[partition.topic]}"

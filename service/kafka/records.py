@@ -15,7 +15,7 @@ Headers = Sequence[tuple[str, bytes]]
 
 EVERY_PARTITION = "forewarn-broadcast"
 """Marks one copy of an event that has no subject. Without it, a worker makes the copies."""
-ORIGIN = "forewarn-origin"
+FORWARDED_FROM = "forewarn-forwarded-from"
 LARGEST_REQUEST_BYTES = 2 * LARGEST_RECORD_BYTES
 
 
@@ -42,12 +42,12 @@ def event_records(
 
 
 def origin_header(origin: Origin) -> tuple[str, bytes]:
-    return ORIGIN, f"{origin.partition}@{origin.sequence}".encode()
+    return FORWARDED_FROM, f"{origin.partition}@{origin.sequence}".encode()
 
 
 def origin_in(headers: Headers) -> Origin | None:
     """None also for a header that Forewarn did not write."""
-    partition, _, sequence = (dict(headers).get(ORIGIN) or b"").rpartition(b"@")
+    partition, _, sequence = (dict(headers).get(FORWARDED_FROM) or b"").rpartition(b"@")
     if not (sequence.isdigit() and len(sequence) < 20 and int(sequence) < 2**63 and len(partition) < 300):
         return None
     return Origin(partition.decode(errors="replace"), int(sequence))
@@ -72,7 +72,11 @@ def alarm_record(alarm: Alarm, topics: Topics, partitions: int) -> Outgoing:
 
 def dead_letter_record(letter: DeadLetter, topics: Topics, partition: int) -> Outgoing:
     """The rejected bytes as they came, with the rest in headers."""
-    notes = {ORIGIN: letter.origin, "forewarn-cause": letter.cause, "forewarn-reason": letter.reason[:2000]}
+    notes = {
+        "forewarn-origin": letter.origin,
+        "forewarn-cause": letter.cause,
+        "forewarn-reason": letter.reason[:2000],
+    }
     room = LARGEST_REQUEST_BYTES - 100_000
     if len(letter.value) > room:
         notes["forewarn-cut-from-bytes"] = str(len(letter.value))

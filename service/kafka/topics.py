@@ -75,6 +75,14 @@ def check_topics(settings: Settings) -> int:
     return counts[topics.state]
 
 
+def topic_ids(settings: Settings) -> dict[str, str]:
+    """What tells a topic from an earlier one of the same name, here or on another cluster."""
+    with admin_client(settings) as admin:
+        cluster = admin.describe_cluster().get("cluster_id")
+        topics = admin.describe_topics(Topics(settings.prefix).all)
+    return {topic["name"]: f"{cluster}/{topic.get('topic_id')}" for topic in topics}
+
+
 def _create(admin: Any, plans: list[TopicPlan], dry_run: bool) -> None:
     wanted = {
         plan.name: {

@@ -21,6 +21,11 @@ class Outcome(StrEnum):
     APPLIED = "applied"
     LATE = "late"  # out of order, and put in its place
     REPEATED = "repeated"  # seen before: ignored
+    CONFLICTING = "conflicting"  # a second value for a reading's time: the first stands
+    TOO_LATE = "too_late"  # a reading older than its sensor's latest: ignored
+    HELD = "held"  # a reading far ahead: used once the next confirms its date
+    STOPPED = "stopped"  # a reading while its gate says that the machine is off: ignored
+    PAUSED = "paused"  # a reading while learning is paused: held against the limits only
     REPLAYED = "replayed"  # this very Kafka record was applied before a restart: ignored
     MALFORMED = "malformed"  # these three go to dead letters
     REFUSED = "refused"
@@ -90,3 +95,7 @@ class Monitor(ABC, Generic[State, Rule]):
     @abstractmethod
     def load(self, data: bytes) -> State:
         """The inverse of `dump`, of this release and of every earlier one."""
+
+    def overhears(self, rule: Rule) -> str | None:
+        """Another sensor of the subject, whose events a series with this rule must be given too."""
+        return None

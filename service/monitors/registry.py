@@ -5,7 +5,9 @@ from typing import Any
 from service.events.base import Stream
 from service.monitors.base import Monitor
 from service.monitors.failures.monitor import FailureMonitor
+from service.monitors.sensors.monitor import SensorMonitor
 
 MONITORS: dict[Stream, Monitor[Any, Any]] = {
     Stream.FAILURES: FailureMonitor(),
+    Stream.READINGS: SensorMonitor(),
 }

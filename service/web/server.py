@@ -29,7 +29,7 @@ def open_service(config: Config) -> Iterator[Context]:
         if config.service.broker:
             runtime = BrokerRuntime(config.service, database)
         else:
-            warm_up()
+            warm_up(config)
             runtime = EmbeddedRuntime(config, database, metrics)
         stack.callback(runtime.close)
         yield Context(config, database, runtime, metrics)

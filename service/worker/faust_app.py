@@ -1,4 +1,4 @@
-"""Faust, with its per-message path replaced. Every use of Faust's or aiokafka's private names is here.
+"""Faust, with its per-message path replaced. Private names are used only here and in `batches`.
 
 Faust provides the group membership, the sticky assignment that keeps equal partition numbers together,
 the consumer thread that heartbeats while monitors run, the producer and the service lifecycle. Its agents
@@ -19,6 +19,7 @@ from service.config.settings import Settings
 from service.kafka.connection import servers
 from service.kafka.layout import Topics
 from service.kafka.records import LARGEST_REQUEST_BYTES
+from service.worker.batches import Batches
 
 _MOST_RECORDS = 10_000
 
@@ -33,6 +34,9 @@ class RebalanceListener(Protocol):
 def client_options(settings: Settings) -> dict[str, Any]:
     """What every aiokafka client of the worker shares."""
     return {"bootstrap_servers": servers(settings), "client_id": "forewarn-worker"}
+
+
+aiokafka.consumer.fetcher.MemoryRecords = Batches
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]

@@ -35,7 +35,7 @@ def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
     probes = Probes(metrics)
     if listener:
         probes.serve(listener)
-    warm_up()  # Before joining: compiling holds the GIL, which would stop heartbeats.
+    warm_up(config)  # Before joining: compiling holds the GIL, which would stop heartbeats.
     asyncio.run(_run(config, partitions, metrics, probes))
 
 

@@ -43,9 +43,12 @@ class Partition:
             series, known = load_series(key, value), self.shard.series.get(key)
             if known is None or series.offset >= known.offset:
                 self.shard.put(key, series)
-            if known is not None or series.retired:
+            if known is not None:
                 self.shard.dirty.add(key)
             self._inherited.setdefault(key, []).append(record_key)
+        # A predecessor may have died with statuses still held back.
+        self._status_due = set(self.shard.series)
+        self._status_sent = dict.fromkeys(self._status_due, time.monotonic())
 
     def state_records(self, keys: set[SeriesKey]) -> Iterator[Outgoing]:
         for key in keys:
@@ -57,15 +60,6 @@ class Partition:
             for record_key in self._inherited.pop(key, ()):
                 yield self._state_record(record_key, None)
 
-    def retirement_records(self, keys: set[SeriesKey]) -> Iterator[Outgoing]:
-        """Forget retired series. Safe once offsets are committed, as no replay can then rebuild them."""
-        for key in list(self.shard.retired(keys)):
-            self.shard.drop(key)
-            self._status_due.discard(key)
-            self._status_sent.pop(key, None)
-            yield Outgoing(self._topics.status, self.number, key.encode(), None)
-            yield self._state_record(self._own_key(key), None)
-
     def status_records(
         self, changed: set[SeriesKey], urgent: set[SeriesKey], flush: bool
     ) -> Iterator[Outgoing]:
@@ -74,13 +68,12 @@ class Partition:
         self._status_due |= changed
         for key in list(self._status_due):
             sent = self._status_sent.get(key)
-            if flush or key in urgent or sent is None or now - sent >= STATUS_INTERVAL_SECONDS:
+            retired = self.shard.series[key].retired
+            if flush or retired or key in urgent or sent is None or now - sent >= STATUS_INTERVAL_SECONDS:
                 self._status_due.remove(key)
                 self._status_sent[key] = now
-                if not self.shard.series[key].retired:
-                    yield Outgoing(
-                        self._topics.status, self.number, key.encode(), self.shard.status(key).to_json()
-                    )
+                status = None if retired else self.shard.status(key).to_json()
+                yield Outgoing(self._topics.status, self.number, key.encode(), status)
 
     def _own_key(self, key: SeriesKey) -> bytes:
         return key.encode() + _SEPARATOR + self._tenure

@@ -181,11 +181,10 @@ class Processor:
         self._alarmed.clear()
         await self._writer.acknowledged()
         positions = self._positions()
-        committed = positions == self._committed or await self._commit(self._held, positions)
+        if positions != self._committed:
+            await self._commit(self._held, positions)
         for partition, keys in dirty.items():
             await self._writer.send(partition.superseded_records(keys))
-            if committed:
-                await self._writer.send(partition.retirement_records(keys))
         await self._writer.acknowledged()
         elapsed = time.monotonic() - began
         if any(dirty.values()):

@@ -190,3 +190,35 @@ def test_warm_up_is_visible():
 def test_an_old_long_gap_raises_nothing_on_its_way_out_of_memory():
     usages = [*range(1, 100), *range(130, 400)]
     assert {alarm.severity for alarm in alarms_of(failures(usages))} == {"info"}
+
+
+def test_an_end_entered_late_keeps_what_followed_it(alarmed):
+    assert alarmed.feed(control("end", usage=150)) == []
+    assert (alarmed.status.figures["failures"], len(alarmed.status.open_alarms)) == (13, 1)
+
+
+def test_a_stretch_that_was_not_observed_is_no_gap():
+    engine = Engine()
+    assert (
+        engine.feed(failures(STEADY) + control("end", usage=1100) + failures([*range(9000, 9800, 100), 1050]))
+        == []
+    )
+    assert "last reset or end" in engine.refusals[0]
+
+
+@pytest.mark.parametrize(
+    "mistake", [control("end", usage=9e6), control("reset", usage=9e6) + control("reset", usage=450)]
+)
+def test_a_misdated_end_or_reset_does_not_blind_the_monitor(mistake):
+    assert alarms_of(failures(STEADY[:4]) + mistake + failures(STEADY[4:] + BURST))
+
+
+def test_a_retraction_may_be_the_first_event_whatever_the_rule():
+    engine = Engine(assets=[{"mtbf": "30d"}])
+    engine.feed(control("retract", id="WO-0") + with_ids(dated_failures([1])))
+    assert engine.outcomes == {"applied": 1, "repeated": 1}
+
+
+def test_a_history_loaded_again_after_retirement_opens_a_new_episode(alarmed):
+    alarmed.feed(control("retire") + failures(STEADY + BURST))
+    assert len({alarm.id for alarm in alarmed.alarms}) == len(alarmed.alarms) == 5

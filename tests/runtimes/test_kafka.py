@@ -3,8 +3,19 @@
 import json
 import time
 
+from kafka import KafkaProducer
+
 from tests.support.data import EXCAVATOR_FLAGS, shared
-from tests.support.events import BURST, STEADY, alarms_of, dated_failures, day, failures, write_events
+from tests.support.events import (
+    BURST,
+    STEADY,
+    alarms_of,
+    dated_failures,
+    day,
+    failures,
+    readings,
+    write_events,
+)
 from tests.support.processes import COMMAND, forewarn, wait_for
 
 
@@ -118,3 +129,48 @@ def test_topics_are_created_once_checked_after_and_never_by_accident(broker):
     )
     assert forewarn("topics", "create", *flags).out.count("exists") == 8
     assert "has 2 partitions, not 3" in forewarn("topics", "create", *flags, "--partitions", 3).err
+
+
+def test_a_header_name_that_is_not_utf8_stops_nothing(cluster):
+    class Latin1(str):
+        def encode(self, *_):
+            return b"gr\xf6sse"
+
+    events = failures(STEADY + BURST)
+    producer = KafkaProducer(bootstrap_servers=cluster.broker.address, compression_type="gzip", linger_ms=100)
+    for event in events:
+        producer.send(f"{cluster.prefix}.failures", json.dumps(event).encode(), b"A", [(Latin1("x"), b"1")])
+    producer.close()
+    cluster.worker()
+    cluster.settle()
+    assert cluster.alarm_bytes() == as_bytes(alarms_of(events))
+
+
+def test_serve_reads_recreated_topics_from_their_start(cluster, tmp_path):
+    from confluent_kafka.admin import AdminClient
+
+    admin = AdminClient({"bootstrap.servers": cluster.broker.address})
+    for round_number, name in enumerate(["first", "second"], 1):
+        cluster.produce(
+            "alerts", [("key", alarm.to_json()) for alarm in alarms_of(failures(STEADY + BURST, name))]
+        )
+        serve = cluster.processes.serve(*cluster.flags)
+        assert len(serve.get("/v1/alarms").json()["alarms"]) == 2 * round_number
+        serve.kill()
+        admin.delete_topics([f"{cluster.prefix}.alerts"])[f"{cluster.prefix}.alerts"].result(30)
+        wait_for(lambda: "created" in forewarn("topics", "create", *cluster.flags).out, "the topic")
+
+
+def test_an_asset_with_2000_sensors_survives_a_restart(cluster, tmp_path):
+    values = [step % 3 + 5 * max(step - 24, 0) for step in range(36)]
+    by_sensor = [
+        readings(values if n % 500 == 0 else values[:24] + values[:12], 86400, sensor=f"s{n}")
+        for n in range(2000)
+    ]
+    events = [event for moment in zip(*by_sensor, strict=True) for event in moment]
+    for part in (events[:40_000], events[40_000:]):
+        cluster.produce("readings", [(event["asset"], event) for event in part], partitioner="murmur2")
+        worker = cluster.worker()
+        cluster.settle(300)
+        assert worker.terminate() == 0
+    assert cluster.alarm_bytes() == as_bytes(alarms_of(events))

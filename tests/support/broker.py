@@ -5,10 +5,10 @@ import os
 import shutil
 import socket
 import subprocess
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
-from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 
 from tests.support.data import ROOT
 from tests.support.processes import forewarn, free_port, wait_for
@@ -107,7 +107,9 @@ class Cluster:
 
             def settled():
                 committed = consumer.committed(sources, timeout=30)
-                ends = [consumer.get_watermark_offsets(source, timeout=30)[1] for source in committed]
-                return all(max(source.offset, 0) >= end for source, end in zip(committed, ends, strict=True))
+                with suppress(KafkaException):  # A topic made a moment ago may have no leader yet.
+                    ends = [consumer.get_watermark_offsets(source, timeout=30)[1] for source in committed]
+                    return all(max(source.offset, 0) >= end for source, end in zip(committed, ends, strict=True))
+                return False
 
             wait_for(settled, "the workers to commit everything", timeout)

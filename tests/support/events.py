@@ -72,3 +72,18 @@ class Engine:
 
 def alarms_of(events, **config):
     return Engine(**config).feed(events)
+
+
+def readings(values, step=3600.0, asset="A", sensor="s", start=0.0):
+    """Every `step` seconds; or at those offsets, if it is a sequence."""
+    offsets = [index * step for index in range(len(values))] if isinstance(step, int | float) else step
+    return [
+        {
+            "type": "reading",
+            "asset": asset,
+            "sensor": sensor,
+            "time": day((start + at) / 86400),
+            "value": float(value),
+        }
+        for at, value in zip(offsets, values, strict=True)
+    ]

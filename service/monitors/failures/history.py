@@ -66,7 +66,9 @@ class History:
 
     def add(self, at: float, record_id: int, mode: int) -> Outcome:
         if at < self.floor:
-            raise RefusedError("it lies before the asset's last reset, in a history that is closed")
+            raise RefusedError(
+                "it lies before the asset's last reset or end; if that was misdated, send a reset again"
+            )
         self._require_in_window(at)
         if self.start is not None and at < self.start:
             self.start = None  # The failure proves that observation had begun.
@@ -103,6 +105,16 @@ class History:
         self.closed_ids = np.append(self.closed_ids, dropped[dropped != NO_ID])[-WINDOW:]
         self.records, self.start, self.end = self.records[keep], at, None
         self.floor, self.clock = -math.inf if at is None else at, -math.inf
+
+    def resume(self, end: float) -> None:
+        """Begin a new history at the first failure after a stretch, from `end`, that was not observed."""
+        self.restart(end)
+        self.start = None
+
+    def is_far_ahead(self, position: float, at: float) -> bool:
+        """Whether `position` lies further past a newest record, `at`, than the whole history is long."""
+        positions = self.records["at"]
+        return bool(positions.size > 3 and at > positions[-1] and position - at > at - positions[0])
 
     def _require_in_window(self, at: float) -> None:
         if self.overflowed and self.records.size and at < self.records["at"][0]:

@@ -75,7 +75,9 @@ class FailureMonitor(Monitor[History, AssetRule]):
 def _fail(history: History, event: Failure, rule: AssetRule, turn: Turn) -> Outcome:
     at = position_on(event, bool(history.timed))
     if history.end is not None and at > history.end:
-        history.restart(None)
+        history.resume(history.end)
+    elif history.end is not None and history.is_far_ahead(history.end, at):
+        history.end = None  # Failures go on, so the end was misdated.
     mode = history.mode_index(event.mode)
     outcome = history.add(at, fingerprint(event.id), mode)
     _look(history, rule, turn, at, history.clock if outcome is Outcome.LATE else None, only_mode=mode)
@@ -100,8 +102,8 @@ def _tick(history: History, event: Tick, rule: AssetRule, turn: Turn) -> Outcome
 
 def _reset(history: History, event: Reset, rule: AssetRule, turn: Turn) -> None:
     at = None if history.timed is None else event.position(history.timed)
-    if at is not None and at < history.floor and (history.timed or at > 0):
-        raise RefusedError("it lies before the asset's last reset")
+    if at is not None and at < history.floor and (history.timed or at > 0) and history.records.size:
+        raise RefusedError("it lies before the asset's last reset, and failures have followed that")
     if at is not None and at == history.floor and (history.timed or at > 0):
         return
     history.restart(at)
@@ -119,6 +121,11 @@ def _start(history: History, at: float, rule: AssetRule, turn: Turn) -> None:
 
 
 def _end(history: History, at: float, rule: AssetRule, turn: Turn) -> None:
+    if history.records.size and history.records["at"][-1] > at:
+        # Entered late: what has failed since is a new history, and its alarms stand if it bears them out.
+        history.resume(at)
+        _look(history, rule, turn, math.inf, history.clock)
+        return
     _look(history, rule, turn, at, at, ticking=True)
     history.end = at
     when = wording.moment(at, bool(history.timed))
@@ -136,7 +143,7 @@ def _look(
     ticking: bool = False,
 ) -> None:
     """Judge the history at its last failure, and then as of `now`, up to when it is known to be quiet."""
-    if history.end is not None:
+    if history.end is not None or history.timed is None:
         return
     watched: dict[str, int | None] = {"": None}
     if rule.by_mode:
