@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("failures", "sensors")
+NAMES = ("failures", "sensors", "warranty")
 
 chosen = sys.argv[1:] or NAMES
 if unknown := set(chosen) - set(NAMES):

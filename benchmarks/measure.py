@@ -1,5 +1,8 @@
 """Timing and printing that the benchmarks share."""
 
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 
@@ -16,3 +19,15 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 def show(label: str, value: str) -> None:
     print(f"{label:<72}{value}", flush=True)
+
+
+def run_command(*arguments: object) -> tuple[float, float]:
+    """Run `forewarn`, and return its seconds and its peak memory in MB."""
+    began = time.perf_counter()
+    child = subprocess.Popen(
+        [sys.executable, "-m", "service", *map(str, arguments)], stdout=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"forewarn {arguments[0]} failed")
+    return time.perf_counter() - began, usage.ru_maxrss / 1024

@@ -4,5 +4,6 @@ from simulators.failures import failure_times
 from simulators.plant import Plant, simulate_plant
 from simulators.sensors import NOISES, sensor_values
 from simulators.truth import Truth
+from simulators.warranty import warranty_events
 
-__all__ = ["NOISES", "Plant", "Truth", "failure_times", "sensor_values", "simulate_plant"]
+__all__ = ["NOISES", "Plant", "Truth", "failure_times", "sensor_values", "simulate_plant", "warranty_events"]

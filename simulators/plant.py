@@ -9,6 +9,7 @@ import numpy as np
 from simulators.failures import failing_asset
 from simulators.sensors import wearing_sensor
 from simulators.truth import Record, Timeline, Truth
+from simulators.warranty import warranted_product
 
 END = datetime(2026, 1, 1, tzinfo=UTC)
 
@@ -22,7 +23,13 @@ class Plant:
 
 
 def simulate_plant(
-    *, seed: int = 0, assets: int = 0, sensors: int = 0, faulty: float = 0.2, end: datetime = END
+    *,
+    seed: int = 0,
+    assets: int = 0,
+    sensors: int = 0,
+    products: int = 0,
+    faulty: float = 0.2,
+    end: datetime = END,
 ) -> Plant:
     """The first `faulty` share of each kind has a fault. A subject's events depend on no other's.
 
@@ -30,7 +37,11 @@ def simulate_plant(
     >>> [truth.subject for truth in plant.truths if truth.fault]
     ['P-101']
     """
-    kinds = [(failing_asset, assets, "P-{}", 101), (wearing_sensor, sensors, "WT-{}", 1)]
+    kinds = [
+        (failing_asset, assets, "P-{}", 101),
+        (wearing_sensor, sensors, "WT-{}", 1),
+        (warranted_product, products, "psu-{}", 450),
+    ]
     timeline: Timeline = []
     truths = []
     for kind, (make, count, pattern, first) in enumerate(kinds):

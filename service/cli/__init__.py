@@ -8,14 +8,22 @@ from typing import Annotated
 
 import typer
 
-from service.cli import analyze, demo, processes, send, simulate, topics
+from service.cli import analyze, demo, processes, send, simulate, topics, warranty
 from service.cli.terminal import note
 from service.errors import ForewarnError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo.demo, analyze.analyze, processes.serve, processes.worker, send.send, simulate.simulate):
+for command in (
+    demo.demo,
+    analyze.analyze,
+    warranty.warranty,
+    processes.serve,
+    processes.worker,
+    send.send,
+    simulate.simulate,
+):
     app.command()(command)
 app.add_typer(topics.app, name="topics")
 

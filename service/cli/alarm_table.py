@@ -2,24 +2,28 @@
 
 from collections.abc import Sequence
 
-from rich import box
 from rich.table import Table
 from rich.text import Text
 
 from service.alarms import wording
 from service.alarms.model import Alarm
+from service.cli.terminal import plain_table
 
 _STYLES = {"info": "cyan", "warning": "yellow", "critical": "bold red"}
 
 
 def alarm_table(alarms: Sequence[Alarm]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in ("When", "Subject", "Alarm", "p-value", "What happened"):
-        table.add_column(heading, overflow="fold", no_wrap=heading in ("When", "p-value"))
-    for alarm in alarms:
-        subject = Text(" ".join(filter(None, (alarm.subject, alarm.sensor))))
-        table.add_row(_when(alarm), subject, _state(alarm), _p_value(alarm), Text(alarm.summary))
-    return table
+    rows = [
+        (
+            _when(alarm),
+            " ".join(filter(None, (alarm.subject, alarm.sensor))),
+            _state(alarm),
+            _p_value(alarm),
+            alarm.summary,
+        )
+        for alarm in alarms
+    ]
+    return plain_table((">When", "Subject", "Alarm", ">p-value", "What happened"), rows)
 
 
 def alarm_line(alarm: Alarm) -> Text:

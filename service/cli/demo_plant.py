@@ -27,7 +27,7 @@ def demo_config(settings: Settings, folder: str) -> Config:
 
 
 def feed(context: Context, address: str, stop: threading.Event) -> None:
-    plant, out = simulate_plant(assets=8, sensors=8), console()
+    plant, out = simulate_plant(assets=8, sensors=8, products=6), console()
     faults = [truth for truth in plant.truths if truth.fault]
     out.print(f"Forewarn is at {address}\nReplaying {len(plant.truths)} series. The planted faults:")
     for truth in faults:

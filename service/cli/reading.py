@@ -11,9 +11,12 @@ from service.files.history import Located, read_history
 from service.files.mapping import Mapping
 
 
+def size_of(paths: Sequence[Path]) -> int:
+    return sum(path.stat().st_size for path in paths if path.is_file())
+
+
 def read_files(paths: Sequence[Path], mapping: Mapping) -> list[Located]:
-    size = sum(path.stat().st_size for path in paths if path.is_file())
-    with progress_bar("Reading", size, long_from=1 << 20) as advance:
+    with progress_bar("Reading", size_of(paths), long_from=1 << 20) as advance:
         history = read_history(paths, mapping, advance)
     if not history:
         cause = "no row meets --where" if mapping.conditions else "no events"

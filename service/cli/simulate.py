@@ -16,6 +16,7 @@ from service.errors import InputError
 def simulate(
     assets: Annotated[int, Option(min=0, help="Assets with failure histories.")] = 10,
     sensors: Annotated[int, Option(min=0, help="Assets with an hourly bearing temperature.")] = 5,
+    products: Annotated[int, Option(min=0, help="Products with shipments and claims.")] = 3,
     faulty: Annotated[float, Option(min=0, max=1, help="The share of each kind with a planted fault.")] = 0.2,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same events.")] = 0,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")] = None,
@@ -33,7 +34,7 @@ def simulate(
     from service.events.parse import parse_fields
     from simulators import simulate_plant
 
-    plant = simulate_plant(seed=seed, assets=assets, sensors=sensors, faulty=faulty)
+    plant = simulate_plant(seed=seed, assets=assets, sensors=sensors, products=products, faulty=faulty)
     if truth:
         _write(truth, map(asdict, plant.truths))
     if out or not (broker or url):

@@ -1,10 +1,12 @@
 """The rules that tune the monitors. Each section applies to the subjects that its globs match."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from service.config.base import PositiveSpan, Seconds, Section, Span
+
+SortOrder = Literal["ship", "component", "calendar"]
 
 
 class AssetRule(Section):
@@ -57,4 +59,55 @@ class SensorRule(Section):
                 self, high
             ):
                 raise ValueError(f"{low} must be less than {high}")
+        return self
+
+
+class ProductRule(Section):
+    """`[[products]]`: the warranty monitors."""
+
+    product: str = Field("*", description="Glob of the products this applies to.")
+    acceptable_rate: float | None = Field(
+        None, ge=1e-12, le=1e3, description="Failures per unit-month. Default: derived from early history."
+    )
+    unacceptable_rate: float | None = Field(
+        None, ge=1e-12, le=1e4, description="At least 1.5 times the acceptable rate. Default: twice."
+    )
+    warranty: Seconds | None = Field(None, description="Exposure and claims stop at this age. Default: 15y.")
+    replaced: bool = Field(False, description="A failed unit is repaired or replaced, and stays in service.")
+    false_warning_chance: float = Field(0.05, ge=1e-9, le=0.5, description="That a healthy product warns")
+    budget_period: Seconds = Field(63115200.0, description="within this much event time.")
+    sort_by: tuple[SortOrder, ...] = Field(
+        ("ship",), min_length=1, description="The orders to test vintages in."
+    )
+    gamma: float = Field(1.0, ge=0.7, le=1, description="How much of the CUSUM carries to the next vintage.")
+    active_range: Seconds = Field(5184000.0, description="L: vintages this recent get the two extra tests.")
+    watch_for: Seconds = Field(157788000.0, description="Older vintages leave the tests.")
+    look_every: Seconds = Field(604800.0, description="Event time between looks, unless claims burst.")
+    target_curve: tuple[Annotated[float, Field(gt=0)], ...] | None = Field(
+        None, min_length=1, max_length=180, description="Relative hazard by month of age; the last continues."
+    )
+    target_shape: float | None = Field(None, ge=0.2, le=4, description="Or the healthy Weibull shape.")
+    infant_mortality: bool = Field(True, description="With neither, learn how the hazard falls with age.")
+    overdispersion: bool = Field(True, description="Learn how much healthy claims vary. False is Poisson.")
+    wearout: bool = Field(True, description="Run `warranty_wearout`.")
+    acceptable_shape: float | None = Field(
+        None, ge=0.2, le=4, description="Default: 1, or `target_shape` if more."
+    )
+    unacceptable_shape: float | None = Field(None, gt=0.2, le=8, description="Default: twice the acceptable.")
+    wearout_from_month: int = Field(2, ge=0, description="Younger claims say nothing about wear-out.")
+
+    @model_validator(mode="after")
+    def _levels_are_apart(self) -> Self:
+        if (
+            self.acceptable_rate
+            and self.unacceptable_rate
+            and self.unacceptable_rate < 1.4999999 * self.acceptable_rate
+        ):
+            raise ValueError("unacceptable_rate must be at least 1.5 times acceptable_rate")
+        if (
+            self.acceptable_shape
+            and self.unacceptable_shape
+            and self.unacceptable_shape < 1.1 * self.acceptable_shape
+        ):
+            raise ValueError("unacceptable_shape must be at least 1.1 times acceptable_shape")
         return self

@@ -10,7 +10,6 @@ from service.engine.series import Series
 from service.errors import RefusedError
 from service.events.base import Event
 from service.events.control import Retire
-from service.events.fields import MOST_TAGS
 from service.monitors.base import Monitor, Outcome
 from service.monitors.registry import MONITORS
 
@@ -102,7 +101,7 @@ class _Run:
                     and not event.tags.items() <= tags.items()
                     and event.sensor_name in (None, self.key.sensor)
                 ):
-                    series.tags = dict(list((tags | event.tags).items())[-MOST_TAGS:])
+                    series.tags = self._monitor.subject_tags(series.body, tags, event.tags)
                 outcomes.append(outcome := apply(series.body, event, rule, self))
                 if outcome is Outcome.REPEATED:
                     series.tags = tags

@@ -21,6 +21,18 @@ def warm_up(config: Config) -> None:
         }
         for step in range(60)
     ]
+    for month in range(1, 13):
+        product = {"product": "p", "vintage": f"2020-{month:02}"}
+        records.append({"type": "shipment", **product, "units": 10_000})
+        records.append(
+            {
+                "type": "claim",
+                **product,
+                "vintage": "2020-01",
+                "time": f"2020-{month:02}-15",
+                "count": month**3,
+            }
+        )
     # The forecast takes the longest to compile, and only a limit needs it.
     has_limit = any(rule.upper_limit is not None or rule.lower_limit is not None for rule in config.sensors)
     trial = Config.model_validate({"sensors": [{"upper_limit": 30}] if has_limit else []})

@@ -51,3 +51,4 @@ Tags = Annotated[dict[Name, Annotated[str, Field(max_length=256)]], Field(max_le
 Quantity = Annotated[
     float, Field(ge=0, le=LARGEST_NUMBER, allow_inf_nan=False), BeforeValidator(_not_a_boolean)
 ]
+Count = Annotated[int, Field(ge=0, le=10**12), BeforeValidator(_not_a_boolean)]

@@ -11,10 +11,25 @@ from service.events.base import Event
 from service.events.control import Pause, Reset, Resume, Retire, Retract, Tick
 from service.events.failures import End, Failure, Start
 from service.events.readings import Reading
+from service.events.warranty import Claim, Shipment, Withdrawal
 
 LARGEST_RECORD_BYTES = 1_000_000
 
-AnyEvent = Failure | Start | End | Reading | Pause | Resume | Reset | Retire | Retract | Tick
+AnyEvent = (
+    Failure
+    | Start
+    | End
+    | Reading
+    | Shipment
+    | Claim
+    | Withdrawal
+    | Pause
+    | Resume
+    | Reset
+    | Retire
+    | Retract
+    | Tick
+)
 EVENT_TYPES: dict[str, type[Event]] = {
     get_args(model.model_fields["type"].annotation)[0]: model for model in get_args(AnyEvent)
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from service.errors import InputError
 from service.events.base import Event
@@ -25,19 +25,30 @@ def read_history(paths: Sequence[Path], mapping: Mapping, progress: Progress) ->
     return in_order(item for path in paths for item in read_events(path, mapping, progress))
 
 
+class Fitted(NamedTuple):
+    """A row's fields, and the names of all that its file could give, empty cells included."""
+
+    line: int
+    fields: dict[str, Any]
+    columns: tuple[str, ...]
+
+
+def fitted_rows(path: Path, mapping: Mapping, progress: Progress) -> Iterator[Fitted]:
+    fitter, columns = Fitter(mapping), None
+    for line, cells in read_rows(path, progress):
+        if columns is None:
+            columns = fitter.columns(path, cells)
+        if (fields := fitter.fields(cells)) is not None:
+            yield Fitted(line, fields, columns)
+
+
 def read_events(path: Path, mapping: Mapping, progress: Progress) -> Iterator[Located]:
-    fitter = Fitter(mapping)
-    for count, row in enumerate(read_rows(path, progress)):
+    for line, fields, _ in fitted_rows(path, mapping, progress):
         try:
-            if count == 0 and "type" not in row.cells:
-                fitter.check_columns(row.cells)
-            if (fields := fitter.fields(row.cells)) is not None:
-                yield Located(parse_fields(fields), path, row.line)
+            yield Located(parse_fields(fields), path, line)
         except EventError as error:
             hint = " (--map FIELD=COLUMN or --set FIELD=VALUE supplies a field)" * (": missing" in str(error))
-            raise InputError(f"{path}, line {row.line}: {error}{hint}") from None
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise InputError(f"{path}, line {line}: {error}{hint}") from None
 
 
 def in_order(items: Iterable[Located]) -> list[Located]:

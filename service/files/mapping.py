@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from service.errors import InputError
@@ -10,7 +12,10 @@ from service.events.parse import EVENT_TYPES
 from service.files.where import Condition
 
 ROW_NUMBER = "@row"
-FIELDS = sorted({name for model in EVENT_TYPES.values() for name in model.model_fields})
+FIELDS = sorted(
+    {name for model in EVENT_TYPES.values() for name in model.model_fields}
+    | {"exposure", "failures", "removed"}
+)
 
 
 @dataclass(frozen=True)
@@ -51,15 +56,18 @@ class Fitter:
         self._kept = 0
         self._found: dict[str, str] = {}
 
-    def check_columns(self, cells: dict[str, Any]) -> None:
-        """Called with a table's first row, so that a misspelt column is not taken for an empty one."""
+    def columns(self, path: Path, cells: dict[str, Any]) -> tuple[str, ...]:
+        """The fields that a file offers, from its first row. A misspelt column is not taken for an empty one."""
         wanted = [*self._mapping.columns.values(), *(item.column for item in self._mapping.conditions)]
         folded = {name.casefold(): name for name in cells}
-        for column in wanted:
+        for column in wanted if "type" not in cells else ():
             if column != ROW_NUMBER and column not in cells:
                 if column.casefold() not in folded:
-                    raise InputError(f"no column {column!r}; the columns are {', '.join(map(repr, cells))}")
+                    raise InputError(
+                        f"{path}: no column {column!r}; the columns are {', '.join(map(repr, cells))}"
+                    )
                 self._found[column] = folded[column.casefold()]
+        return (*map(_as_field, cells), *self._mapping.columns, *self._mapping.constants)
 
     def fields(self, cells: dict[str, Any]) -> dict[str, Any] | None:
         """The row's event fields, or None if `--where` leaves it out. An empty cell is an absent field."""
@@ -86,6 +94,7 @@ class Fitter:
         return fields
 
 
+@lru_cache(maxsize=4096)
 def _as_field(column: str) -> str:
     return column if column.startswith("tags.") else column.lower()
 

@@ -10,6 +10,7 @@ from service.alarms.episodes import Episode, Finding
 from service.alarms.model import Phase, SeriesKey, Severity
 from service.config.model import Config
 from service.events.base import Event
+from service.events.fields import MOST_TAGS
 
 State = TypeVar("State")
 Rule = TypeVar("Rule")
@@ -26,6 +27,7 @@ class Outcome(StrEnum):
     HELD = "held"  # a reading far ahead: used once the next confirms its date
     STOPPED = "stopped"  # a reading while its gate says that the machine is off: ignored
     PAUSED = "paused"  # a reading while learning is paused: held against the limits only
+    OUT_OF_WARRANTY = "out_of_warranty"  # a claim on a unit past its warranty: ignored
     REPLAYED = "replayed"  # this very Kafka record was applied before a restart: ignored
     MALFORMED = "malformed"  # these three go to dead letters
     REFUSED = "refused"
@@ -99,3 +101,7 @@ class Monitor(ABC, Generic[State, Rule]):
     def overhears(self, rule: Rule) -> str | None:
         """Another sensor of the subject, whose events a series with this rule must be given too."""
         return None
+
+    def subject_tags(self, state: State, held: dict[str, str], given: dict[str, str]) -> dict[str, str]:
+        """The subject's tags after an event that gives some. By default the latest value of each stands."""
+        return dict(list((held | given).items())[-MOST_TAGS:])

@@ -6,8 +6,10 @@ from service.events.base import Stream
 from service.monitors.base import Monitor
 from service.monitors.failures.monitor import FailureMonitor
 from service.monitors.sensors.monitor import SensorMonitor
+from service.monitors.warranty.monitor import WarrantyMonitor
 
 MONITORS: dict[Stream, Monitor[Any, Any]] = {
     Stream.FAILURES: FailureMonitor(),
     Stream.READINGS: SensorMonitor(),
+    Stream.WARRANTY: WarrantyMonitor(),
 }

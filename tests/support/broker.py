@@ -109,7 +109,9 @@ class Cluster:
                 committed = consumer.committed(sources, timeout=30)
                 with suppress(KafkaException):  # A topic made a moment ago may have no leader yet.
                     ends = [consumer.get_watermark_offsets(source, timeout=30)[1] for source in committed]
-                    return all(max(source.offset, 0) >= end for source, end in zip(committed, ends, strict=True))
+                    return all(
+                        max(source.offset, 0) >= end for source, end in zip(committed, ends, strict=True)
+                    )
                 return False
 
             wait_for(settled, "the workers to commit everything", timeout)

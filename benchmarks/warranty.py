@@ -1,0 +1,43 @@
+"""The p-value recursion against simulation, and ranking 100,000 products."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import run_command, seconds, show
+from detectors.warranty import Scheme, simulated_p_value
+
+
+def p_value() -> None:
+    scheme = Scheme(np.random.default_rng(0).uniform(100, 2000, 100), 0.001, 0.003)
+    level = scheme.threshold(0.01)
+    ours = seconds(lambda: scheme.chance_of_max(level), 50)
+    theirs = seconds(lambda: simulated_p_value(scheme, level), 10)
+    show(
+        "One p-value, 100 vintages",
+        f"{ours * 1e3:.2f} ms; {theirs / ours:.0f} times faster than 10,000 replications",
+    )
+
+
+def ranking(products: int, folder: Path) -> float:
+    random, path = np.random.default_rng(1), folder / "products.csv"
+    months = [f"{2017 + month // 12}-{month % 12 + 1:02}" for month in range(100)]
+    with path.open("w") as file:
+        file.write("product,vintage,exposure,failures\n")
+        for product in range(products):
+            exposures = random.integers(100, 2000, 100)
+            rows = zip(months, exposures.tolist(), random.poisson(0.001 * exposures).tolist(), strict=True)
+            file.writelines(
+                f"p{product},{month},{exposure},{failures}\n" for month, exposure, failures in rows
+            )
+    elapsed, memory = run_command("warranty", path, "--acceptable", 0.001, "--unacceptable", 0.003, "--json")
+    show(f"Ranking {products:,} products of 100 vintages", f"{elapsed:.0f} s, {memory:,.0f} MB")
+    return elapsed
+
+
+def run() -> None:
+    p_value()
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = ranking(10_000, Path(folder)), ranking(100_000, Path(folder))
+    show("Ratio of times, for 10 times the products", f"{large / small:.1f}")

@@ -1,0 +1,49 @@
+"""forewarn warranty"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from service.cli import options
+
+
+def warranty(
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="Events, a Nevada chart, a row per unit, or a table of vintages.")
+    ],
+    as_of: Annotated[str | None, Option(metavar="DATE", help="Use what was known by then.")] = None,
+    as_json: options.AsJson = False,
+    acceptable: Annotated[
+        float | None, Option(help="Failures per unit-month.  [default: from early history]")
+    ] = None,
+    unacceptable: Annotated[float | None, Option(help="[default: twice the acceptable rate]")] = None,
+    top: Annotated[int, Option(min=1, help="How many products the table shows.")] = 20,
+    product: Annotated[
+        str | None, Option(metavar="NAME", help="Show one product's vintages and tags.")
+    ] = None,
+    by: Annotated[list[str] | None, Option(metavar="TAG", help="An overview by one tag, or by two.")] = None,
+    config: options.ConfigFile = None,
+    maps: options.Maps = None,
+    sets: options.Sets = None,
+    recodes: options.Recodes = None,
+    wheres: options.Wheres = None,
+) -> None:
+    """Rank products by the severity of their warranty claims."""
+    from service.cli import warranty_output
+    from service.cli.reading import parse_as_of
+    from service.cli.warranty_ranking import rank_file, with_rates
+    from service.config.load import load_config
+    from service.files.mapping import Mapping
+
+    loaded = with_rates(load_config(config), acceptable, unacceptable)
+    mapping = Mapping.parse(maps or (), sets or (), recodes or (), wheres or ())
+    ranking = rank_file(file, mapping, loaded, parse_as_of(as_of) if as_of else None, product)
+    if as_json:
+        warranty_output.print_json(ranking)
+    elif product:
+        warranty_output.print_product(ranking[0])
+    elif by:
+        warranty_output.print_overview(ranking, by)
+    else:
+        warranty_output.print_ranking(ranking, top)

@@ -1,0 +1,89 @@
+"""What `forewarn warranty` prints."""
+
+import json
+import sys
+from collections import Counter
+
+from service.alarms.wording import counted, number
+from service.cli.terminal import console, plain_table, print_table
+from service.cli.warranty_ranking import Ranked
+from service.errors import InputError
+
+
+def print_json(ranking: list[Ranked]) -> None:
+    sys.stdout.write('{"products":[\n')
+    sys.stdout.writelines(
+        ("," if index else "") + json.dumps(item) + "\n" for index, item in enumerate(ranking)
+    )
+    sys.stdout.write("]}\n")
+
+
+def _figure(value: float | None) -> str:
+    return "" if value is None else number(value)
+
+
+def print_ranking(ranking: list[Ranked], top: int) -> None:
+    rows = [
+        (
+            item["product"],
+            item["alarm"] or "",
+            f"{item['severity']:.4f}",
+            "" if item["p_value"] is None else f"{item['p_value']:.2g}",
+            f"{item['claims']:,}",
+            number(item["exposure"]),
+            item["summary"],
+        )
+        for item in ranking[:top]
+    ]
+    print_table(
+        plain_table(("Product", "Alarm", ">Severity", ">p-value", ">Claims", ">Unit-months", "Finding"), rows)
+    )
+    flagged, hidden = sum(bool(item["alarm"]) for item in ranking), max(len(ranking) - top, 0)
+    more = f" --top shows the other {hidden:,}." if hidden else ""
+    console().print(
+        f"{flagged:,} of {counted(len(ranking), 'product')} in alarm, as of {ranking[0]['as_of']}.{more}"
+    )
+
+
+def print_product(item: Ranked) -> None:
+    console().print(item["summary"], end="\n\n")
+    rows = [
+        (
+            row["vintage"],
+            number(row["exposure"]),
+            f"{row['failures']:,}",
+            _figure(row["expected"]),
+            _figure(row["cusum"]),
+        )
+        for row in item["vintages"]
+    ]
+    print_table(plain_table(("Vintage", ">Unit-months", ">Claims", ">Expected", ">CUSUM"), rows))
+    tags = [
+        (tag["tag"], tag["value"], f"{tag['claims']:,}", number(tag["expected"]), f"{tag['p_value']:.2g}")
+        for tag in item["drill_down"][:20]
+    ]
+    if tags:
+        print_table(plain_table(("Tag", "Value", ">Claims", ">If like the rest", ">p-value"), tags))
+
+
+def print_overview(ranking: list[Ranked], by: list[str]) -> None:
+    """The slides' dashboard: products in alarm, out of all, by one tag down and another across."""
+    if len(by) > 2:
+        raise InputError("--by takes one tag or two")
+    for tag in by:
+        if not any(tag in item["tags"] for item in ranking):
+            raise InputError(
+                f"--by {tag}: no product has that tag; a column becomes one with --map tags.{tag}=COLUMN"
+            )
+    cells = [(*(item["tags"].get(tag, "(none)") for tag in by), "In alarm")[:2] for item in ranking]
+    totals = Counter(cells)
+    flagged = Counter(cell for cell, item in zip(cells, ranking, strict=True) if item["alarm"])
+    across = sorted({cell[1] for cell in totals})
+    rows = [
+        (
+            down,
+            *(f"{flagged[down, name]}/{totals[down, name]}" if totals[down, name] else "" for name in across),
+        )
+        for down in sorted({cell[0] for cell in totals})
+    ]
+    print_table(plain_table((by[0], *(f">{name}" for name in across)), rows))

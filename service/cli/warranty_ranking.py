@@ -1,0 +1,200 @@
+"""The work of `forewarn warranty`: one look at every product in a file."""
+
+import math
+from array import array
+from collections import defaultdict
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from service.alarms.episodes import rounded
+from service.cli.reading import size_of
+from service.cli.terminal import progress_bar
+from service.config.model import Config
+from service.config.rules import ProductRule
+from service.errors import InputError, RefusedError
+from service.events.base import Stream
+from service.events.control import Reset, Retire, Retract, Tick
+from service.events.parse import explain as explain_error
+from service.events.warranty import Claim, Shipment, Withdrawal
+from service.files.history import Located
+from service.files.mapping import Mapping
+from service.files.warranty_tables import VintageRow, read_warranty
+from service.monitors.warranty import booking, explain
+from service.monitors.warranty.assessment import Assessment, assess, severity_of
+from service.monitors.warranty.exposure import Series
+from service.monitors.warranty.ledger import Ledger
+from service.monitors.warranty.months import date_of, month_of
+from service.monitors.warranty.rates import levels_of_table, look_at
+from service.monitors.warranty.tags import drill_down
+
+Ranked = dict[str, Any]
+
+
+@dataclass(slots=True)
+class _Table:
+    numbers: "array[float]" = field(default_factory=lambda: array("d"))
+    """Vintage, exposure and failures, row after row."""
+    tags: dict[str, str] | None = None
+
+
+def with_rates(config: Config, acceptable: float | None, unacceptable: float | None) -> Config:
+    given = {
+        name: rate
+        for name, rate in (("acceptable_rate", acceptable), ("unacceptable_rate", unacceptable))
+        if rate is not None
+    }
+    try:
+        return config.model_copy(update={"products": (*config.products, ProductRule.model_validate(given))})
+    except ValidationError as error:
+        raise InputError(explain_error(error.errors()[0], error.errors()[0]["loc"])) from None
+
+
+def rank_file(
+    path: Path, mapping: Mapping, config: Config, until: datetime | None, only: str | None
+) -> list[Ranked]:
+    """Worst first. With `only`, that product alone, with its vintages and tags."""
+    book = _Book(config, until)
+    with progress_bar("Reading", size_of([path]), long_from=1 << 20) as advance:
+        for item in read_warranty(path, mapping, advance):
+            book.add(item)
+    names = [name for name in (*book.tables, *book.ledgers) if only in (None, name)]
+    if not names:
+        raise InputError(
+            f"{path}: no {f'product {only!r}' if only else 'shipments or claims'}{' by that date' * bool(until)}"
+        )
+    ranking = []
+    with progress_bar("Ranking", len(names), long_from=500) as advance:
+        for name in names:
+            ranking.append(book.judge(name, detailed=only is not None))
+            advance(1)
+    return sorted(ranking, key=lambda item: (item["p_value"] or 2, -item["claims"], item["product"]))
+
+
+class _Book:
+    def __init__(self, config: Config, until: datetime | None) -> None:
+        self._config, self._until = config, until
+        self.tables: dict[str, _Table] = defaultdict(_Table)
+        self.ledgers: dict[str, Ledger] = defaultdict(Ledger)
+        self._rules: dict[str, ProductRule] = {}
+        self._latest = -math.inf
+
+    def add(self, item: Located | VintageRow) -> None:
+        if isinstance(item, VintageRow):
+            if self._until:
+                raise InputError(
+                    "--as-of needs dated claims, and a table of vintage, exposure and failures has none"
+                )
+            month, table = month_of(item.vintage), self.tables[item.product]
+            table.numbers.extend((month, item.exposure, item.failures))
+            table.tags, self._latest = item.tags, max(self._latest, month)
+            return
+        event = item.event
+        if Stream.WARRANTY not in event.streams or (
+            self._until and (event.known_at or -1e18) > self._until.timestamp()
+        ):
+            return
+        try:
+            if isinstance(event, Shipment | Claim | Withdrawal):
+                ledger = self.ledgers[event.product]
+                ledger.forgotten = -math.inf  # A file need not be in order.
+                booking.record(ledger, event, self._rule(event.product))
+                self._latest = max(self._latest, ledger.clock)
+            elif isinstance(event, Retract) and event.product:
+                booking.retract(self.ledgers[event.product], event)
+            elif isinstance(event, Reset | Retire):
+                self.ledgers.pop(event.product or "", None)
+            elif isinstance(event, Tick) and event.time:
+                self._latest = max(self._latest, month_of(event.time))
+        except RefusedError as error:
+            raise InputError(f"{item.place}: {error}") from None
+
+    def _rule(self, product: str) -> ProductRule:
+        if product not in self._rules:
+            try:
+                self._rules[product] = self._config.layered(
+                    ProductRule, self._config.products, product=product
+                )
+            except RefusedError as error:
+                raise InputError(f"{product}: {error}") from None
+        return self._rules[product]
+
+    def judge(self, product: str, detailed: bool) -> Ranked:
+        rule, now = self._rule(product), month_of(self._until) if self._until else self._latest
+        if table := self.tables.pop(product, None):
+            rows = np.array(table.numbers).reshape(-1, 3)
+            dates, exposures, failures = np.ascontiguousarray(rows[np.argsort(rows[:, 0], kind="stable")].T)
+            ledger, ship = (
+                Ledger(constant_tags=dict(table.tags or {})),
+                Series(dates, exposures, failures, exposures, 0 * dates),
+            )
+            found = _assess_table(ship.take(exposures > 0), rule, now)
+        else:
+            ledger = self.ledgers.pop(product)
+            found = assess(ledger, rule, now)
+            ship = found.exposure.series("ship") if found.exposure else Series(*np.empty((5, 0)))
+        ranked = _ranked(product, ledger, ship, found, rule) | {"as_of": date_of(now)}
+        details: Ranked = rounded(ranked | (_details(ledger, ship, found) if detailed else {}))
+        return details
+
+
+def _assess_table(series: Series, rule: ProductRule, now: float) -> Assessment:
+    levels = levels_of_table(series, rule) if series.dates.size else None
+    if levels is None:
+        return Assessment(waiting="Too few vintages to derive a target; give --acceptable.")
+    return Assessment(rates={"ship": [look_at(series, levels, rule, now, 1.0)]})
+
+
+def _ranked(product: str, ledger: Ledger, ship: Series, found: Assessment, rule: ProductRule) -> Ranked:
+    rate, wearout, p_values, sentences = None, None, [], []
+    least = found.wearout_p
+    if found.worst:
+        order, look = found.worst
+        rate = {"p_value": look.tests.p_value} | explain.rate_evidence(look, order, rule)
+        p_values.append(look.tests.p_value)
+        least = min(least, 1 - look.tests.severity)
+        if severity_of(look.tests.p_value, rule):
+            rate |= explain.tag_evidence(ledger, found, look, order)
+            sentences.append(explain.rate_summary(product, rate, rule))
+    if found.wearout and found.wearout.weights.any():
+        wearout = {"p_value": found.wearout_p} | explain.wearout_evidence(found, rule)
+        p_values.append(found.wearout_p)
+        if severity_of(found.wearout_p, rule):
+            sentences.append(explain.wearout_summary(product, wearout, rule))
+    p_value = min(p_values, default=None)
+    return {
+        "product": product,
+        "severity": 1 - least,
+        "p_value": p_value,
+        "alarm": severity_of(p_value or 1, rule),
+        "summary": " ".join(sentences) or found.waiting or "Within what chance allows.",
+        "claims": int(ship.failures.sum()),
+        "exposure": float(ship.unit_months.sum()),
+        "tags": {name: value for name, value in ledger.constant_tags.items() if value is not None},
+        "rate": rate,
+        "wearout": wearout,
+    }
+
+
+def _details(ledger: Ledger, ship: Series, found: Assessment) -> Ranked:
+    look = found.worst[1] if found.worst else None
+    series = look.series if look else ship
+    vintages = [
+        {
+            "vintage": date_of(series.dates[index]),
+            "exposure": float(series.unit_months[index]),
+            "failures": int(series.failures[index]),
+            "expected": float(look.scheme.means[index]) if look else None,
+            "cusum": float(look.tests.path[index]) if look else None,
+        }
+        for index in range(series.dates.size)
+    ]
+    tags = []
+    if look and ledger.tag_cells:
+        bad = series.dates[look.bad] if look.tests.regime else series.dates
+        tags = [asdict(item) for item in drill_down(ledger, ship, bad[0], bad[-1], look.clumping)]
+    return {"vintages": vintages, "drill_down": tags}

@@ -1,0 +1,1 @@
+"""The `warranty_rate` and `warranty_wearout` monitors, which share one ledger per product."""

@@ -1,0 +1,134 @@
+"""The sentences and numbers behind warranty alarms."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from detectors.warranty import Scheme
+from service.alarms import wording
+from service.config.rules import ProductRule, SortOrder
+from service.monitors.warranty.assessment import Assessment, warning_level
+from service.monitors.warranty.ledger import Ledger
+from service.monitors.warranty.months import MONTH_SECONDS, date_of
+from service.monitors.warranty.rates import RateLook
+from service.monitors.warranty.tags import drill_down
+
+_WHAT = {
+    "ship": "units shipped",
+    "component": "units with components shipped",
+    "calendar": "units in service",
+}
+
+
+def rate_evidence(look: RateLook, order: SortOrder, rule: ProductRule) -> dict[str, Any]:
+    series, tests, levels = look.series, look.tests, look.levels
+    plain = Scheme(series.unit_months, levels.acceptable, levels.unacceptable, rule.gamma)
+    plain_path = plain.path(series.failures)
+    evidence: dict[str, Any] = {
+        "sort_by": order,
+        "acceptable_rate": levels.acceptable,
+        "unacceptable_rate": levels.unacceptable,
+        "target_derived": levels.derived,
+        "current_rate": asdict(look.current_rate()),
+        "severity": tests.severity,
+        "tests": {"max": tests.p_max, "last": tests.p_last, "active": tests.p_active},
+        "statistic": float(tests.path.max()),
+        "spread": look.spread,
+        "clumping": look.clumping,
+        "slides": {
+            "s": plain_path.max(),
+            "s_n": plain_path[-1],
+            "p_value": plain.chance_of_max(plain_path.max()),
+        },
+        "budget": _budget(rule),
+    }
+    if tests.regime:
+        dates = series.dates[look.bad]
+        evidence |= {
+            "onset": f"{date_of(dates[0])}T00:00:00Z",
+            "first_bad_vintage": date_of(dates[0]),
+            "last_bad_vintage": date_of(dates[-1]),
+            "observed": int(series.failures[look.bad].sum()),
+            "expected": float(look.scheme.means[look.bad].sum()),
+            "regime_rate": asdict(look.regime_rate()),
+            "fallout": asdict(look.fallout()) if series.to_come.any() else None,
+        }
+    return evidence
+
+
+def tag_evidence(ledger: Ledger, found: Assessment, look: RateLook, order: SortOrder) -> dict[str, Any]:
+    if not (ledger.tag_cells and found.exposure and look.tests.regime):
+        return {"tag": None}
+    dates = look.series.dates[look.bad]
+    first, last = (dates[0], dates[-1]) if order == "ship" else (0.0, 1e9)
+    tags = drill_down(ledger, found.exposure.series("ship"), first, last, look.clumping)
+    return {"tag": asdict(tags[0]) if tags and tags[0].p_value < 0.01 else None}
+
+
+def rate_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -> str:
+    rate, target = evidence["regime_rate"], wording.number(evidence["acceptable_rate"], 2)
+    basis = (
+        f"the {target} derived from its early history"
+        if evidence["target_derived"]
+        else f"the acceptable {target}"
+    )
+    claims, expected = wording.counted(evidence["observed"], "claim"), wording.number(evidence["expected"], 2)
+    estimate, lower, upper = (wording.number(rate[key], 2) for key in ("estimate", "lower", "upper"))
+    text = (
+        f"{product} {_WHAT[evidence['sort_by']]} {_span(evidence)} have had {claims} against {expected} expected at "
+        f"{basis} per unit-month, a rate of {estimate} (90%: {lower} to {upper})"
+    )
+    if tag := evidence.get("tag"):
+        text += f", above all where {tag['tag']} is {tag['value']}"
+    if (fallout := evidence["fallout"]) and fallout["estimate"] >= 1:
+        until = "within the warranty" if rule.warranty else "in the next year"
+        text += f", with about {wording.number(fallout['estimate'], 2)} more to come {until}"
+    return f"{text}; {_budget_text(rule)}."
+
+
+def wearout_evidence(found: Assessment, rule: ProductRule) -> dict[str, Any]:
+    wearout, exposure = found.wearout, found.exposure
+    if not (wearout and exposure and wearout.regime):
+        return {}
+    bad = slice(wearout.regime[0], wearout.regime[1] + 1)
+    weights, months = wearout.weights[bad], exposure.cohorts[bad]
+    return {
+        "onset": f"{date_of(months[0])}T00:00:00Z",
+        "first_bad_vintage": date_of(months[0])[:7],
+        "last_bad_vintage": date_of(months[-1])[:7],
+        "shape": float(np.nan_to_num(wearout.shapes[bad]) @ weights / weights.sum()),
+        "reference_shape": wearout.reference,
+        "observed": int(exposure.claims_by_age[bad].sum()),
+        "statistic": float(wearout.path.max()),
+        "severity": 1 - found.wearout_p,
+        "budget": _budget(rule),
+    }
+
+
+def wearout_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -> str:
+    claims, shape = wording.counted(evidence["observed"], "claim"), wording.number(evidence["shape"], 2)
+    return (
+        f"{product} units shipped {_span(evidence)} are wearing out: their {claims} come faster with age, at a "
+        f"Weibull shape of {shape} where a steady rate is 1; {_budget_text(rule)}."
+    )
+
+
+def _span(evidence: dict[str, Any]) -> str:
+    first, last = evidence["first_bad_vintage"], evidence["last_bad_vintage"]
+    if evidence.get("sort_by") == "calendar":
+        first, last = first[:7], last[:7]
+    return f"{'in' if len(first) == 7 else 'on'} {first}" if first == last else f"from {first} to {last}"
+
+
+def _budget(rule: ProductRule) -> dict[str, float]:
+    months = rule.budget_period / MONTH_SECONDS
+    return {"chance": rule.false_warning_chance, "months": months, "p_value": warning_level(rule)}
+
+
+def _budget_text(rule: ProductRule) -> str:
+    share, period = (
+        wording.number(100 * rule.false_warning_chance),
+        wording.length(rule.budget_period, timed=True),
+    )
+    return f"chance alone raises a warning for at most {share}% of products in {period}"

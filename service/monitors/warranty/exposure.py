@@ -1,0 +1,152 @@
+"""From a ledger to exposure, as of a date."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from detectors._numeric import Floats
+from detectors.warranty.healthy import INFANT_MONTHS, claim_clumping, infant_curve
+from service.config.rules import ProductRule, SortOrder
+from service.monitors.warranty.booking import warranty_months
+from service.monitors.warranty.ledger import LONGEST_DELAY_WEEKS, MOST_MONTHS, Ledger
+
+_UNSTATED_WARRANTY_MONTHS = 24
+"""With no warranty length given, a rate is the average over this many months of age."""
+_FALLOUT_MONTHS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Vintages in one sort order. `exposures` are unit-months weighted by the target curve and by reporting."""
+
+    dates: Floats
+    exposures: Floats
+    failures: Floats
+    unit_months: Floats
+    to_come: Floats
+    """Weighted exposure from now to the end of the warranty, or for a year if it has none."""
+
+    def take(self, chosen: np.typing.NDArray[np.bool_]) -> "Series":
+        return Series(*(values[chosen] for values in vars(self).values()))
+
+
+class Exposure:
+    """Claims whose shipment has not arrived wait outside the tests."""
+
+    def __init__(self, ledger: Ledger, rule: ProductRule, now: float) -> None:
+        self._ledger, self._rule, self.now = ledger, rule, now
+        self._length = warranty_months(rule)
+        rows = sorted((at, *sums) for at, sums in ledger.vintages.items() if sums[0] > 0 and at < now)
+        self.is_empty = not rows
+        if self.is_empty:
+            return
+        self._shipped, self._units, self._claims, claim_ages, gone, gone_ages = np.array(rows).T
+        if not rule.replaced:
+            gone, gone_ages = gone + self._claims, gone_ages + claim_ages
+        self._gone, self._gone_age = np.minimum(gone, self._units), gone_ages / np.maximum(gone, 1)
+        self._edges = np.append(np.arange(math.floor(self._shipped[0]), now), now)
+        self._reported = self._share_reported()
+        self.cohorts, self.by_age, self.claims_by_age = self._age_tables()
+        self.clumping = claim_clumping(self.by_age, self.claims_by_age) if rule.overdispersion else 1.0
+        self._hazard, self._early_shape = self._target_curve()
+        self.by_month = np.diff(self._until(self._edges)) * self._completeness(self._edges)
+        """Weighted exposure, by vintage and calendar month."""
+
+    def series(self, order: SortOrder) -> Series:
+        now = np.array([self.now])
+        end = np.array([self.now + (MOST_MONTHS if self._rule.warranty else _FALLOUT_MONTHS)])
+        to_come = self._until(end)[:, 0] - self.by_month.sum(axis=1)
+        ship = Series(
+            self._shipped, self.by_month.sum(axis=1), self._claims, self._until(now, flat=True)[:, 0], to_come
+        )
+        if order == "ship":
+            return ship
+        if order == "component":
+            return self._by_component(ship)
+        months = self._edges[:-1]
+        claims = np.array(
+            [max(self._ledger.calendar.get(int(month), (0,))[0], 0) for month in months], np.float64
+        )
+        unit_months = np.diff(self._until(self._edges, flat=True)).sum(axis=0)
+        return Series(
+            months, self.by_month.sum(axis=0), claims, unit_months, (months == months[-1]) * to_come.sum()
+        )
+
+    def _by_component(self, ship: Series) -> Series:
+        """A component vintage's units are taken to be as old as their mean ship date."""
+        rows = sorted((at, *sums) for at, sums in self._ledger.components.items() if sums[0] > 0)
+        dates, units, shipped, claims = np.array(rows).reshape(-1, 4).T
+        per_unit = [
+            np.interp(shipped / units, ship.dates, values / self._units)
+            for values in (ship.exposures, ship.unit_months, ship.to_come)
+        ]
+        return Series(dates, units * per_unit[0], claims, units * per_unit[1], units * per_unit[2])
+
+    def _until(self, times: Floats, *, flat: bool = False) -> Floats:
+        """Cumulative exposure of each vintage at each time. Units that left did so at their mean age."""
+        months = np.arange(MOST_MONTHS + 1.0)
+        hazard = months if flat else self._hazard
+        ages = np.clip(times - self._shipped[:, None], 0, self._length)
+        each = np.interp(ages if flat else np.where(ages < 1, ages**self._early_shape, ages), months, hazard)
+        lost = np.maximum(each - np.interp(self._gone_age, months, hazard)[:, None], 0)
+        exposure: Floats = self._units[:, None] * each - self._gone[:, None] * lost
+        return exposure
+
+    def _share_reported(self) -> Floats | None:
+        """By weeks of delay, cumulatively. Each delay's count is set against the exposure old enough to show it."""
+        delays = self._ledger.delays
+        if not any(week and claims[0] for week, claims in delays.items()):
+            return None
+        weeks = np.arange(LONGEST_DELAY_WEEKS + 1)
+        counts = np.array([delays.get(week, (0,))[0] for week in weeks.tolist()])
+        chances = self._until(self.now - weeks / 4.35, flat=True).sum(axis=0)
+        rates = np.cumsum(counts / np.maximum(chances, 0.1 * chances[0] + 1e-9))
+        shares: Floats = rates / rates[-1]
+        return shares
+
+    def _completeness(self, edges: Floats) -> Floats:
+        """The share reported by now of what happened between each two of `edges`, along the last axis."""
+        if self._reported is None:
+            return np.ones(1)
+        points = edges[..., :-1, None] + np.diff(edges)[..., None] * np.array([1, 3, 5]) / 6
+        shares: Floats = np.interp(
+            (self.now - points) * 4.35, np.arange(self._reported.size), self._reported
+        ).mean(axis=-1)
+        return shares
+
+    def _age_tables(self) -> tuple[Floats, Floats, Floats]:
+        """Unit-months and claims, by month of vintage and month of age."""
+        oldest = np.minimum(self.now - self._shipped, self._length)
+        ages = np.arange(math.ceil(oldest[0]) + 1.0)
+        reached = np.minimum(ages, oldest[:, None])
+        each = np.diff(reached) * self._completeness(self._shipped[:, None] + reached)
+        cohorts, starts = np.unique(np.floor(self._shipped), return_index=True)
+        units = np.add.reduceat(self._units, starts)[:, None]
+        counts = np.zeros((2, cohorts.size, ages.size - 1))
+        rows = {int(month): row for row, month in enumerate(cohorts)}
+        for cell, amounts in self._ledger.cells.items():
+            month, age = divmod(cell, MOST_MONTHS)
+            if month in rows and age < ages.size - 1:
+                counts[0, rows[month], age], counts[1, rows[month], age] = amounts
+        leaving = counts[1] if self._rule.replaced else counts.sum(axis=0)
+        in_service = np.maximum(1 - (np.cumsum(leaving, axis=1) - leaving / 2) / units, 0)
+        return cohorts, np.add.reduceat(self._units[:, None] * each, starts) * in_service, counts[0]
+
+    def _target_curve(self) -> tuple[Floats, float]:
+        """The cumulative relative hazard at each month of age, and its Weibull shape within the first.
+
+        It averages 1 over the warranty.
+        """
+        rule, months = self._rule, np.arange(MOST_MONTHS + 1.0)
+        curve, shape = np.ones(INFANT_MONTHS), 1.0
+        if rule.target_curve:
+            curve = np.array(rule.target_curve)
+        elif rule.target_shape:
+            curve, shape = np.diff(months**rule.target_shape), rule.target_shape
+        elif rule.infant_mortality:
+            curve, shape = infant_curve(self.by_age, self.claims_by_age / self.clumping)
+        hazard = np.append(0, np.cumsum(np.pad(curve, (0, MOST_MONTHS - curve.size), "edge")))
+        span = self._length if rule.warranty else _UNSTATED_WARRANTY_MONTHS
+        scaled: Floats = hazard * span / np.interp(span, months, hazard)
+        return scaled, shape

@@ -1,0 +1,151 @@
+"""Book each record, and look at the product once a week of event time, or sooner after a burst of claims."""
+
+import math
+
+import msgspec
+
+from service.alarms.episodes import Finding, transition
+from service.alarms.model import SeriesKey
+from service.config.model import Config
+from service.config.rules import ProductRule, SortOrder
+from service.events.base import Event
+from service.events.control import Reset, Retract, Tick
+from service.events.warranty import Claim, Shipment, Withdrawal
+from service.monitors.base import Monitor, Outcome, Standing, Turn
+from service.monitors.ids import fingerprint
+from service.monitors.warranty import booking, explain
+from service.monitors.warranty.assessment import FADED, Assessment, assess, severity_of, warning_level
+from service.monitors.warranty.ledger import Ledger
+from service.monitors.warranty.months import MONTH_SECONDS, date_of, month_of
+from service.monitors.warranty.rates import RateLook
+
+
+class WarrantyMonitor(Monitor[Ledger, ProductRule]):
+    def rule(self, config: Config, key: SeriesKey) -> ProductRule:
+        return config.layered(ProductRule, config.products, product=key.subject)
+
+    def new(self) -> Ledger:
+        return Ledger()
+
+    def copy(self, state: Ledger) -> Ledger:
+        return state.copy()
+
+    def dump(self, state: Ledger) -> bytes:
+        return state.dump()
+
+    def load(self, data: bytes) -> Ledger:
+        return Ledger.load(data)
+
+    def subject_tags(self, state: Ledger, held: dict[str, str], given: dict[str, str]) -> dict[str, str]:
+        known = state.constant_tags
+        steady = {name: value for name, value in given.items() if known.get(name, value) == value}
+        return super().subject_tags(state, {name: held[name] for name in held if name not in given}, steady)
+
+    def describe(self, state: Ledger, rule: ProductRule) -> Standing:
+        tested, reason, figures = state.standing
+        return Standing("watching" if tested else "warming_up", reason or "Waiting for shipments.", figures)
+
+    def apply(self, state: Ledger, event: Event, rule: ProductRule, turn: Turn) -> Outcome:
+        outcome, before = Outcome.APPLIED, state.clock
+        if isinstance(event, Shipment | Claim | Withdrawal):
+            outcome = booking.record(state, event, rule)
+        elif isinstance(event, Retract):
+            outcome = booking.retract(state, event)
+        elif isinstance(event, Tick) and event.time:
+            state.tick = month_of(event.time)
+        elif isinstance(event, Reset):
+            return _reset(state, event, turn)
+        # History that is still being loaded is judged at its own date, not at today's tick.
+        now = state.clock if state.clock > before else max(state.clock, state.tick)
+        if (
+            state.vintages
+            and outcome is not Outcome.REPEATED
+            and _is_due(state, event, rule, now, bool(turn.episodes))
+        ):
+            _look(state, rule, turn, now)
+        return outcome
+
+
+def _is_due(ledger: Ledger, event: Event, rule: ProductRule, now: float, in_alarm: bool) -> bool:
+    if isinstance(event, Tick) and ledger.unseen:
+        return True
+    burst = max(5.0, (1 if in_alarm and isinstance(event, Retract) else 2) * math.sqrt(max(ledger.claims, 0)))
+    return ledger.unseen >= burst or abs(now - ledger.looked_at) >= rule.look_every / MONTH_SECONDS * 0.98
+
+
+def _reset(ledger: Ledger, event: Reset, turn: Turn) -> Outcome:
+    record_id = fingerprint(event.id)
+    if record_id in ledger.recent:
+        return Outcome.REPEATED
+    turn.resolve_all(f"{turn.key.subject} was reset, and begins a new warranty history.")
+    for name, value in msgspec.structs.asdict(Ledger(recent=dict.fromkeys(ledger.recent, b""))).items():
+        setattr(ledger, name, value)
+    if record_id:
+        ledger.remember(record_id, None)
+    return Outcome.APPLIED
+
+
+def _look(ledger: Ledger, rule: ProductRule, turn: Turn, now: float) -> None:
+    found = assess(ledger, rule, now)
+    ledger.looked_at, ledger.unseen = now, 0
+    ledger.regimes = {problem: span for problem, span in ledger.regimes.items() if problem in turn.episodes}
+    alive = set[str]()
+    for order, looks in found.rates.items():
+        for look in looks:
+            if look.tests.p_value <= FADED * warning_level(rule):
+                alive |= _report_regime(ledger, found, look, order, rule, turn)
+    p_value = found.worst[1].tests.p_value if found.worst else 1.0
+    for problem, (first, last) in ledger.regimes.items():
+        if problem not in alive:
+            summary = f"{turn.key.subject} vintages {date_of(first)} to {date_of(last)} no longer show too many claims."
+            rest = found.rates.get(problem.partition("/")[0])  # type: ignore[call-overload]
+            turn.report(
+                Finding(problem, "warranty_rate", None, rest[-1].tests.p_value if rest else 1.0, summary)
+            )
+    _report_wearout(found, rule, turn)
+    figures: dict[str, float | None] = {
+        "claims": float(ledger.claims),
+        "p_value": p_value,
+        "wearout_p": found.wearout_p,
+    }
+    reason = f"{ledger.claims:,} claims in {len(ledger.vintages):,} vintages, as of {date_of(now)}."
+    ledger.standing = (not found.waiting, found.waiting or reason, figures)
+
+
+def _report_regime(
+    ledger: Ledger, found: Assessment, look: RateLook, order: SortOrder, rule: ProductRule, turn: Turn
+) -> set[str]:
+    """A run of vintages continues the open episodes that it overlaps, or else is a new problem."""
+    dates, severity = look.series.dates[look.bad], severity_of(look.tests.p_value, rule)
+    first, last = float(dates[0]), float(dates[-1])
+    same = [
+        problem
+        for problem, (start, end) in ledger.regimes.items()
+        if problem.startswith(order) and first <= end + 1.01 and start - 1.01 <= last
+    ]
+    if not same and severity:
+        ledger.regimes_opened += 1
+        same = [f"{order}/{ledger.regimes_opened}"]
+    if same:
+        start, end = ledger.regimes.get(same[0], (first, last))
+        ledger.regimes[same[0]] = (min(start, first), max(end, last))
+        if severity and transition(turn.level(same[0]), severity):
+            evidence = explain.rate_evidence(look, order, rule) | explain.tag_evidence(
+                ledger, found, look, order
+            )
+            summary = explain.rate_summary(turn.key.subject, evidence, rule)
+            turn.report(Finding(same[0], "warranty_rate", severity, look.tests.p_value, summary, evidence))
+    return set(same)
+
+
+def _report_wearout(found: Assessment, rule: ProductRule, turn: Turn) -> None:
+    p_value, product = found.wearout_p, turn.key.subject
+    severity = severity_of(p_value, rule)
+    if severity and transition(turn.level("wearout"), severity):
+        evidence = explain.wearout_evidence(found, rule)
+        summary = explain.wearout_summary(product, evidence, rule)
+        turn.report(Finding("wearout", "warranty_wearout", severity, p_value, summary, evidence))
+    elif p_value > FADED * warning_level(rule):
+        turn.report(
+            Finding("wearout", "warranty_wearout", None, p_value, f"{product} no longer shows wear-out.")
+        )

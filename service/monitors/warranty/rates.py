@@ -1,0 +1,152 @@
+"""One look at a series of vintages: the levels, the dispersion, and the runs of vintages in excess."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from detectors._numeric import Floats
+from detectors.warranty import Bounds, RateTests, Scheme, filtered_rate, predicted_fallout
+from detectors.warranty.healthy import derived_target, vintage_spread
+from detectors.warranty.recursion import cusum_path
+from detectors.warranty.scheme import run_start
+from service.config.rules import ProductRule
+from service.monitors.warranty.exposure import Exposure, Series
+from service.monitors.warranty.months import MONTH_SECONDS
+
+_DEFAULT_RATIO = 2.0
+_MOST_REGIMES = 4
+
+
+@dataclass(frozen=True)
+class Levels:
+    acceptable: float
+    unacceptable: float
+    derived: bool
+
+
+@dataclass(frozen=True, eq=False)
+class RateLook:
+    series: Series
+    levels: Levels
+    scheme: Scheme
+    tests: RateTests
+    spread: float
+    clumping: float
+
+    @property
+    def bad(self) -> slice:
+        first, last = self.tests.regime or (0, -1)
+        return slice(first, last + 1)
+
+    def regime_rate(self) -> Bounds:
+        return filtered_rate(
+            self.series.exposures[self.bad], self.series.failures[self.bad], clumping=self.clumping
+        )
+
+    def current_rate(self) -> Bounds:
+        """Of the vintages since the last change: the regime's start if it reaches the newest, else its end."""
+        exposures, first = self.series.exposures, 0
+        if self.tests.regime and self.tests.p_value < 0.05:
+            after = self.tests.regime[1] + 1
+            recovered = self.tests.path[-1] <= self.tests.path[after - 1] - 3 or not self.tests.path[-1]
+            first = after if recovered and after < exposures.size else self.tests.regime[0]
+        failures = self.series.failures[first:]
+        return filtered_rate(
+            exposures[first:], failures, self.scheme.gamma, spread=self.spread, clumping=self.clumping
+        )
+
+    def fallout(self) -> Bounds:
+        exposure, failures = self.series.exposures[self.bad].sum(), self.series.failures[self.bad].sum()
+        return predicted_fallout(
+            exposure, failures, self.series.to_come[self.bad].sum(), clumping=self.clumping
+        )
+
+
+def stated_levels(rule: ProductRule) -> Levels | None:
+    acceptable = rule.acceptable_rate or (rule.unacceptable_rate or 0) / _DEFAULT_RATIO
+    return (
+        Levels(acceptable, rule.unacceptable_rate or _DEFAULT_RATIO * acceptable, False)
+        if acceptable
+        else None
+    )
+
+
+def levels_of(exposure: Exposure, rule: ProductRule) -> Levels | None:
+    """The user's, or else from the first whole calendar months. None while those are too few."""
+    if stated := stated_levels(rule):
+        return stated
+    ship, months = exposure.series("ship"), exposure.series("calendar")
+    so_far = np.cumsum(exposure.by_month, axis=1)[:, :-1]
+    concentration = (so_far**2).sum(axis=0) / np.maximum(so_far.sum(axis=0), 1e-150) ** 2
+    # Only the older half can say what is usual: the newer may be the very fault.
+    older = slice(0, (ship.dates.size + 1) // 2)
+    spread = (
+        vintage_spread(ship.exposures[older], ship.failures[older], exposure.clumping) * rule.overdispersion
+    )
+    error = spread * concentration * (1 - concentration)
+    return _derived(
+        derived_target(months.exposures[:-1], months.failures[:-1], 3, 12, error, exposure.clumping)
+    )
+
+
+def levels_of_table(series: Series, rule: ProductRule) -> Levels | None:
+    """For a bare table of vintages, the early history is its first rows, up to half of them."""
+    if stated := stated_levels(rule):
+        return stated
+    half = series.dates.size // 2
+    exposures, failures = series.exposures[:half], series.failures[:half]
+    spread = vintage_spread(exposures, failures, 1.0) * rule.overdispersion
+    error = spread * np.cumsum(exposures**2) / np.maximum(np.cumsum(exposures), 1e-150) ** 2
+    return _derived(derived_target(exposures, failures, 3, max(half, 3), error, 1.0))
+
+
+def _derived(rate: float | None) -> Levels | None:
+    return None if rate is None else Levels(rate, _DEFAULT_RATIO * rate, True)
+
+
+def look_at(series: Series, levels: Levels, rule: ProductRule, now: float, clumping: float) -> RateLook:
+    """`series` must not be empty, and each vintage must have some exposure."""
+    spread = 0.0
+    if rule.overdispersion:
+        usual = _outside_worst_run(
+            series.failures - series.exposures * (levels.acceptable + levels.unacceptable) / 2
+        )
+        spread = vintage_spread(series.exposures[usual], series.failures[usual], clumping)
+    scheme = Scheme(
+        series.exposures, levels.acceptable, levels.unacceptable, rule.gamma, spread=spread, clumping=clumping
+    )
+    active = int(np.count_nonzero(series.dates >= now - rule.active_range / MONTH_SECONDS))
+    return RateLook(series, levels, scheme, scheme.test(series.failures, active), spread, clumping)
+
+
+def _outside_worst_run(excess: Floats) -> np.typing.NDArray[np.bool_]:
+    path = cusum_path(excess, 1.0)
+    usual, peak = np.ones(path.size, bool), int(path.argmax())
+    usual[run_start(path, peak) : peak + 1] = not path[peak]
+    return usual
+
+
+def regimes_in(
+    series: Series, levels: Levels, rule: ProductRule, now: float, clumping: float, p_value: float
+) -> Iterator[RateLook]:
+    """The worst run, and while each is at least this significant, the worst of what is left without it."""
+    for _ in range(_MOST_REGIMES):
+        if not series.dates.size:
+            return
+        look = look_at(series, levels, rule, now, clumping)
+        if look.tests.p_value <= p_value and (recovery := _recovery_within(look)) is not None:
+            look = look_at(series.take(series.dates < recovery), levels, rule, now, clumping)
+        yield look
+        if look.tests.p_value > p_value:
+            return
+        dates = look.series.dates[look.bad]
+        series = series.take((series.dates < dates[0]) | (series.dates > dates[-1]))
+
+
+def _recovery_within(look: RateLook) -> float | None:
+    """The date by which a run was clearly healthy again, if the sum only stayed up until a second bad run came."""
+    path, scheme = look.tests.path[look.bad], look.scheme
+    clear = 10 * scheme.variances[look.bad].sum() / (scheme.allowances - scheme.means)[look.bad].sum()
+    fallen = np.flatnonzero(np.maximum.accumulate(path) - path > clear)
+    return float(look.series.dates[look.bad][fallen[0]]) if fallen.size and scheme.gamma == 1 else None
