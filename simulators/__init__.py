@@ -1,9 +1,19 @@
 """Seeded events with known truth, as plain dictionaries in the format of the topics."""
 
 from simulators.failures import failure_times
+from simulators.fleet import Fleet
 from simulators.plant import Plant, simulate_plant
 from simulators.sensors import NOISES, sensor_values
 from simulators.truth import Truth
 from simulators.warranty import warranty_events
 
-__all__ = ["NOISES", "Plant", "Truth", "failure_times", "sensor_values", "simulate_plant", "warranty_events"]
+__all__ = [
+    "NOISES",
+    "Fleet",
+    "Plant",
+    "Truth",
+    "failure_times",
+    "sensor_values",
+    "simulate_plant",
+    "warranty_events",
+]

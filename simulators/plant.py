@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from simulators.failures import failing_asset
+from simulators.fleet import ageing_fleet
 from simulators.sensors import wearing_sensor
 from simulators.truth import Record, Timeline, Truth
 from simulators.warranty import warranted_product
@@ -28,6 +29,7 @@ def simulate_plant(
     assets: int = 0,
     sensors: int = 0,
     products: int = 0,
+    fleets: int = 0,
     faulty: float = 0.2,
     end: datetime = END,
 ) -> Plant:
@@ -41,6 +43,7 @@ def simulate_plant(
         (failing_asset, assets, "P-{}", 101),
         (wearing_sensor, sensors, "WT-{}", 1),
         (warranted_product, products, "psu-{}", 450),
+        (ageing_fleet, fleets, "cable-{}", 1),
     ]
     timeline: Timeline = []
     truths = []

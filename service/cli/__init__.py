@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import analyze, demo, processes, send, simulate, topics, warranty
+from service.cli import analyze, demo, fleet, processes, send, simulate, topics, warranty
 from service.cli.terminal import note
 from service.errors import ForewarnError
 
@@ -19,6 +19,7 @@ for command in (
     demo.demo,
     analyze.analyze,
     warranty.warranty,
+    fleet.fleet,
     processes.serve,
     processes.worker,
     send.send,

@@ -16,6 +16,7 @@ from simulators import simulate_plant
 _STEPS = 40
 _PAUSE_SECONDS = 0.1
 _RULES = {
+    "fleets": [{"warning_every_years": 500}],
     "assets": [{"warning_every": 500}],
     "sensors": [{"asset": "WT-*", "sensor": "bearing_temp", "upper_limit": 65, "horizon": "7d"}],
 }
@@ -27,7 +28,7 @@ def demo_config(settings: Settings, folder: str) -> Config:
 
 
 def feed(context: Context, address: str, stop: threading.Event) -> None:
-    plant, out = simulate_plant(assets=8, sensors=8, products=6), console()
+    plant, out = simulate_plant(assets=8, sensors=8, products=6, fleets=3), console()
     faults = [truth for truth in plant.truths if truth.fault]
     out.print(f"Forewarn is at {address}\nReplaying {len(plant.truths)} series. The planted faults:")
     for truth in faults:

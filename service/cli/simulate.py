@@ -17,6 +17,7 @@ def simulate(
     assets: Annotated[int, Option(min=0, help="Assets with failure histories.")] = 10,
     sensors: Annotated[int, Option(min=0, help="Assets with an hourly bearing temperature.")] = 5,
     products: Annotated[int, Option(min=0, help="Products with shipments and claims.")] = 3,
+    fleets: Annotated[int, Option(min=0, help="Fleets with yearly totals.")] = 2,
     faulty: Annotated[float, Option(min=0, max=1, help="The share of each kind with a planted fault.")] = 0.2,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same events.")] = 0,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")] = None,
@@ -34,7 +35,9 @@ def simulate(
     from service.events.parse import parse_fields
     from simulators import simulate_plant
 
-    plant = simulate_plant(seed=seed, assets=assets, sensors=sensors, products=products, faulty=faulty)
+    plant = simulate_plant(
+        seed=seed, assets=assets, sensors=sensors, products=products, fleets=fleets, faulty=faulty
+    )
     if truth:
         _write(truth, map(asdict, plant.truths))
     if out or not (broker or url):

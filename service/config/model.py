@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from service.config.base import Section
-from service.config.rules import AssetRule, ProductRule, SensorRule
+from service.config.rules import AssetRule, FleetRule, ProductRule, SensorRule
 from service.config.settings import Settings
 from service.errors import RefusedError
 from service.events.parse import explain
@@ -21,6 +21,7 @@ class Config(Section):
     assets: tuple[AssetRule, ...] = ()
     sensors: tuple[SensorRule, ...] = ()
     products: tuple[ProductRule, ...] = ()
+    fleets: tuple[FleetRule, ...] = ()
 
     @cached_property
     def gate_sensors(self) -> frozenset[str]:

@@ -111,3 +111,16 @@ class ProductRule(Section):
         ):
             raise ValueError("unacceptable_shape must be at least 1.1 times acceptable_shape")
         return self
+
+
+class FleetRule(Section):
+    """`[[fleets]]`: the fleet monitor, and the defaults of `forewarn fleet`."""
+
+    fleet: str = Field("*", description="Glob of the fleets this applies to.")
+    target: float | None = Field(
+        None, ge=0, le=1e12, description="Warn when a period's forecast passes this."
+    )
+    horizon: int = Field(5, ge=1, le=240, description="Periods to forecast.")
+    confidence: float = Field(0.9, gt=0, lt=1, description="That the recommended plan meets the target.")
+    warning_every_years: float = Field(50, ge=10, description="Fleet-years per false warning.")
+    critical_every_years: float = Field(1000, ge=10, description="Fleet-years per false critical alarm.")

@@ -33,6 +33,8 @@ def warm_up(config: Config) -> None:
                 "count": month**3,
             }
         )
+    fleet = {"type": "fleet_period", "fleet": "f", "installed": 1}
+    records += [fleet | {"period": 2000 + age, "failures": 3 + age + 99 * (age == 5)} for age in range(6)]
     # The forecast takes the longest to compile, and only a limit needs it.
     has_limit = any(rule.upper_limit is not None or rule.lower_limit is not None for rule in config.sensors)
     trial = Config.model_validate({"sensors": [{"upper_limit": 30}] if has_limit else []})

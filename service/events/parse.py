@@ -10,6 +10,7 @@ from service.errors import InputError
 from service.events.base import Event
 from service.events.control import Pause, Reset, Resume, Retire, Retract, Tick
 from service.events.failures import End, Failure, Start
+from service.events.fleet import FleetPeriod
 from service.events.readings import Reading
 from service.events.warranty import Claim, Shipment, Withdrawal
 
@@ -23,6 +24,7 @@ AnyEvent = (
     | Shipment
     | Claim
     | Withdrawal
+    | FleetPeriod
     | Pause
     | Resume
     | Reset

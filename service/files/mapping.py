@@ -13,8 +13,7 @@ from service.files.where import Condition
 
 ROW_NUMBER = "@row"
 FIELDS = sorted(
-    {name for model in EVENT_TYPES.values() for name in model.model_fields}
-    | {"exposure", "failures", "removed"}
+    {name for model in EVENT_TYPES.values() for name in model.model_fields} | {"exposure", "year"}
 )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from service.events.base import Stream
 from service.monitors.base import Monitor
 from service.monitors.failures.monitor import FailureMonitor
+from service.monitors.fleet.monitor import FleetMonitor
 from service.monitors.sensors.monitor import SensorMonitor
 from service.monitors.warranty.monitor import WarrantyMonitor
 
@@ -12,4 +13,5 @@ MONITORS: dict[Stream, Monitor[Any, Any]] = {
     Stream.FAILURES: FailureMonitor(),
     Stream.READINGS: SensorMonitor(),
     Stream.WARRANTY: WarrantyMonitor(),
+    Stream.FLEET: FleetMonitor(),
 }

@@ -10,7 +10,7 @@ RULES = {}
 def messy_plant(seed, scale=1):
     chance, events = random.Random(seed), []
     for event in simulate_plant(
-        seed=seed, assets=4 * scale, sensors=2 * scale, products=scale, faulty=0.5
+        seed=seed, assets=4 * scale, sensors=2 * scale, products=scale, fleets=scale, faulty=0.5
     ).events:
         subject = {kind: event[kind] for kind in ("asset", "product", "fleet") if kind in event}
         rare = 0.02 if event["type"] == "reading" else 1

@@ -1,0 +1,73 @@
+"""The work of `forewarn fleet`."""
+
+import math
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from detectors.fleet import HistoryError, fit_counts, fit_least_squares
+from service.alarms.episodes import rounded
+from service.config.model import Config
+from service.config.rules import FleetRule
+from service.errors import InputError, RefusedError
+from service.events.fleet import FleetPeriod
+from service.events.parse import EventError, explain, parse_fields
+from service.files.history import fitted_rows
+from service.files.mapping import Mapping
+from service.monitors.fleet.report import fleet_report
+from service.monitors.fleet.totals import Totals
+
+
+def read_totals(path: Path, mapping: Mapping, name: str | None) -> tuple[str, Totals]:
+    """With no fleet column, the file's name is the fleet. A later row for a period replaces an earlier one."""
+    fleets: dict[str, Totals] = defaultdict(Totals)
+    for line, fields, columns in fitted_rows(path, mapping, lambda _: None):
+        if "type" not in columns and (absent := {"installed", "failures"} - set(columns)):
+            raise InputError(f"{path}: no column {min(absent)!r}; name it with --map {min(absent)}=COLUMN")
+        try:
+            event = parse_fields(
+                {"type": "fleet_period", "fleet": name or path.name.partition(".")[0]} | fields
+            )
+            if isinstance(event, FleetPeriod) and name in (None, event.fleet):
+                fleets[event.fleet].record(event)
+        except (EventError, RefusedError) as error:
+            raise InputError(f"{path}, line {line}: {error}") from None
+    if len(fleets) != 1:
+        cause = (
+            f"choose with --fleet among {', '.join(sorted(fleets)[:20])}"
+            if fleets
+            else f"no periods{f' of {name}' * bool(name)}"
+        )
+        raise InputError(f"{path}: {cause}")
+    return fleets.popitem()
+
+
+def rule_of(config: Config, name: str, **flags: float | None) -> FleetRule:
+    configured = config.layered(FleetRule, config.fleets, fleet=name).model_dump()
+    try:
+        return FleetRule.model_validate(
+            configured | {key: value for key, value in flags.items() if value is not None}
+        )
+    except ValidationError as error:
+        raise InputError(f"--{explain(error.errors()[0], error.errors()[0]['loc'])}") from None
+
+
+def plan(
+    path: Path, totals: Totals, rule: FleetRule, replace: str | None, least_squares: bool
+) -> dict[str, Any]:
+    try:
+        given = [float(amount) for amount in replace.split(",")] if replace else []
+    except ValueError:
+        given = [-1.0]
+    if len(given) not in (0, 1, rule.horizon) or not all(0 <= amount < math.inf for amount in given):
+        raise InputError(f"--replace {replace}: expected one amount, or {rule.horizon} with commas between")
+    try:
+        fit = (fit_least_squares if least_squares else fit_counts)(totals.history())
+        report: dict[str, Any] = rounded(
+            fleet_report(totals, fit, rule.horizon, rule.target, rule.confidence, given)
+        )
+    except HistoryError as error:
+        raise InputError(f"{path}: {error}") from None
+    return {"period_unit": totals.unit} | report

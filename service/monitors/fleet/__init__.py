@@ -1,0 +1,1 @@
+"""The `fleet` monitor, and the report that `forewarn fleet` shares with it."""

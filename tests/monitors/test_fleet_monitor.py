@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from simulators import Fleet
+from tests.support.events import Engine, alarms_of, transitions
+
+
+def periods(seed, dispersion=0.003, recorded=15):
+    return Fleet(0.0015, 1.5, 5, dispersion).periods(np.random.default_rng(seed), "f", recorded=recorded)
+
+
+def doubled(events):
+    return [*events[:-1], events[-1] | {"failures": 2 * events[-1]["failures"]}]
+
+
+@pytest.mark.parametrize("dispersion", [0, 0.06])
+def test_at_most_one_false_warning_in_50_judged_years(dispersion):
+    alarms = [alarm for seed in range(50) for alarm in alarms_of(periods(seed, dispersion, recorded=25))]
+    assert sum(alarm.status == "opened" for alarm in alarms) <= 50 * 20 / 50
+
+
+def test_a_doubled_year_is_caught():
+    last = [alarms_of(doubled(periods(seed, recorded=10)))[-1:] for seed in range(30)]
+    assert (
+        np.mean(
+            [
+                bool(found) and found[0].evidence["period"] == "2025" and found[0].status != "resolved"
+                for found in last
+            ]
+        )
+        >= 0.95
+    )
+
+
+def test_a_correction_resolves_and_a_repeat_is_ignored():
+    events, engine = periods(1), Engine()
+    (alarm,) = engine.feed(doubled(events))
+    assert (alarm.subject_kind, alarm.time.isoformat()) == ("fleet", "2025-12-31T23:59:59+00:00")
+    assert [alarm.status for alarm in engine.feed(events[-1:] * 2)] == ["resolved"]
+    assert engine.outcomes == {"late": 1, "repeated": 1}
+
+
+def test_a_lasting_rise_is_not_learnt_as_normal():
+    events = doubled(periods(1))
+    more = [
+        events[-1] | {"period": str(year), "failures": int(events[-1]["failures"] * 1.07 ** (year - 2025))}
+        for year in range(2026, 2032)
+    ]
+    assert "resolved" not in {alarm.status for alarm in alarms_of(events + more)}
+
+
+def test_a_forecast_past_the_target_warns_with_a_plan():
+    events = periods(1)
+    (alarm,) = alarms_of(events, fleets=[{"target": 1.2 * events[-1]["failures"]}])
+    assert transitions([alarm]) == [("opened", "warning")]
+    assert len(alarm.evidence["plan"]) == 5
+    assert "of the oldest over 5 years" in alarm.summary
+
+
+def test_periods_may_come_in_any_order_but_of_one_kind():
+    events, engine = doubled(periods(1)), Engine()
+    engine.feed(events[-1:])
+    assert "a forecast needs 5" in engine.status.reason
+    engine.feed([*events[:-1], events[0] | {"period": "2026-Q1"}])
+    assert (len(engine.status.open_alarms), "this fleet counts years" in engine.refusals[0]) == (1, True)
