@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test faults benchmarks lint install
 
 demo: install
 	$(BIN)/forewarn demo $(ARGS)
 
 test: lint .venv/kernels
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+faults: .venv/installed-test .venv/kernels
+	FAULT_SEEDS=$(or $(SEEDS),20) $(BIN)/pytest tests/faults
+
+benchmarks: .venv/installed-test .venv/kernels
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[bench]'
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -1,67 +1,124 @@
-"""The monitors inside `serve`: events, state and alarms commit in one SQLite transaction."""
+"""The monitors inside `serve`. A request's events and alarms commit in one SQLite transaction.
 
+Storing every touched series with every request would cost far more than the monitors do. So a large batch is stored
+as events in a journal, with the state of only those series that alarmed, and the rest follow at the next checkpoint.
+A restart replays the journal; each series skips what it has seen, by offset, as on Kafka.
+"""
+
+import sqlite3
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from service.alarms.model import SeriesKey
 from service.config.model import Config
 from service.engine.series import dump_series, load_series
-from service.engine.shard import Shard, arrivals_of
+from service.engine.shard import Arrival, Result, Shard, arrivals_of
 from service.errors import ForewarnError
 from service.events.base import Event
 from service.events.dead_letter import DeadLetter
+from service.events.parse import parse_json
 from service.metrics import Metrics
 from service.storage.alarms import save_alarms
-from service.storage.database import Database
+from service.storage.database import Database, set_mark
 from service.storage.dead_letters import save_dead_letters
 from service.storage.statuses import delete_statuses, save_statuses
+
+_FEW_SERIES = 100
+_CHECKPOINT_SECONDS_PER_SERIES = 1e-3
+_NEXT_OFFSET = "next_offset"
 
 
 class EmbeddedRuntime:
     def __init__(self, config: Config, database: Database, metrics: Metrics) -> None:
-        self._database, self._metrics = database, metrics
+        self._database, self._metrics, self._interval = database, metrics, config.service.checkpoint_interval
         self._shard = Shard(config)
         self._lock = threading.Lock()
+        self._checkpointed_at = time.monotonic()
         self.fault: ForewarnError | None = None
         for encoded, state in database.scan("SELECT key, state FROM series"):
             key = SeriesKey.decode(encoded)
             self._shard.put(key, load_series(key, state))
+        with database.transaction() as connection:
+            for self._offset, lines in database.scan("SELECT first_offset, events FROM journal ORDER BY 1"):
+                save_alarms(
+                    connection, self._process([parse_json(line) for line in lines.splitlines()])[0].alarms
+                )
+            self._offset = database.mark(_NEXT_OFFSET) or 0
+            self._checkpoint(connection)
 
     def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> dict[int, str]:
-        with self._lock:
-            if self.fault:
-                raise self.fault
-            try:
-                return self._submit(events, malformed)
-            except Exception as error:
-                # Memory is now ahead of the file, so nothing more may be built on it.
-                self.fault = error if isinstance(error, ForewarnError) else ForewarnError(repr(error))
-                raise self.fault from error
-
-    def _submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter]) -> dict[int, str]:
-        shard = self._shard
-        arrivals, sources = arrivals_of(events)
-        result = shard.process(arrivals)
-        rejected = {sources[item.arrival]: item for item in result.rejections}
-        letters = [
-            DeadLetter(events[i].to_json(), "http", item.cause, item.reason) for i, item in rejected.items()
-        ]
-        retired = {key for key in shard.dirty if shard.series[key].retired}
-        with self._metrics.checkpoints.time(), self._database.transaction() as connection:
+        with self._writing() as connection:
+            first, shard = self._offset, self._shard
+            result, arrivals, sources = self._process(events)
+            rejected = {sources[item.arrival]: item for item in result.rejections}
+            letters = [
+                DeadLetter(events[i].to_json(), "http", item.cause, item.reason)
+                for i, item in rejected.items()
+            ]
             save_alarms(connection, result.alarms)
             save_dead_letters(connection, [*malformed, *letters])
-            connection.executemany(
-                "INSERT OR REPLACE INTO series VALUES (?, ?)",
-                ((key.encode(), dump_series(key, shard.series[key])) for key in shard.dirty),
-            )
-            save_statuses(connection, map(shard.status, sorted(shard.dirty - retired)))
-            delete_statuses(connection, retired)
-        shard.dirty.clear()
+            set_mark(connection, _NEXT_OFFSET, self._offset)
+            if len(shard.dirty) <= _FEW_SERIES:
+                self._checkpoint(connection)
+            elif arrivals:
+                connection.execute(
+                    "INSERT INTO journal VALUES (?, ?)", (first, b"\n".join(map(Event.to_json, events)))
+                )
+                alarmed = {
+                    SeriesKey(arrivals[i].stream, a.subject, a.sensor or "") for i, _, a in result.raised
+                }
+                self._store(connection, alarmed)
         self._metrics.count(result.outcomes, result.alarms)
         return {index: item.reason for index, item in rejected.items()}
+
+    def tend(self) -> None:
+        pause = max(self._interval, len(self._shard.dirty) * _CHECKPOINT_SECONDS_PER_SERIES)
+        if self._shard.dirty and time.monotonic() - self._checkpointed_at >= pause:
+            with self._writing() as connection:
+                self._checkpoint(connection)
 
     def unready(self) -> str | None:
         return str(self.fault) if self.fault else None
 
     def close(self) -> None:
-        """Every submit is already on disk."""
+        if not self.fault:
+            with self._writing() as connection:
+                self._checkpoint(connection)
+
+    @contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            if self.fault:
+                raise self.fault
+            try:
+                with self._database.transaction() as connection:
+                    yield connection
+            except Exception as error:
+                # Memory is now ahead of the file, so nothing more may be built on it.
+                self.fault = error if isinstance(error, ForewarnError) else ForewarnError(repr(error))
+                raise self.fault from error
+
+    def _process(self, events: Sequence[Event]) -> tuple[Result, list[Arrival], list[int]]:
+        arrivals, sources = arrivals_of(events, self._offset)
+        self._offset += len(events)
+        return self._shard.process(arrivals), arrivals, sources
+
+    def _checkpoint(self, connection: sqlite3.Connection) -> None:
+        began = time.monotonic()
+        self._store(connection, set(self._shard.dirty))
+        connection.execute("DELETE FROM journal")
+        self._checkpointed_at = time.monotonic()
+        self._metrics.checkpointed(self._checkpointed_at - began)
+
+    def _store(self, connection: sqlite3.Connection, keys: set[SeriesKey]) -> None:
+        shard = self._shard
+        rows = ((key.encode(), dump_series(key, shard.series[key])) for key in keys)
+        connection.executemany(
+            "INSERT INTO series VALUES (?, ?) ON CONFLICT DO UPDATE SET state = excluded.state", rows
+        )
+        retired = {key for key in keys if shard.series[key].retired}
+        save_statuses(connection, map(shard.status, sorted(keys - retired)))
+        delete_statuses(connection, retired)
+        shard.dirty -= keys

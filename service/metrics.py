@@ -28,10 +28,28 @@ class Metrics:
             ["monitor", "severity", "status"],
             registry=registry,
         )
-        self.checkpoints = Histogram(
+        self._checkpoints = Histogram(
             "forewarn_checkpoint_seconds", "Time taken to make state durable.", registry=registry
         )
+        self._checkpointed = Gauge(
+            "forewarn_checkpoint_timestamp_seconds", "When the last checkpoint finished.", registry=registry
+        )
+        self.latency = Histogram(
+            "forewarn_event_latency_seconds",
+            "From the oldest event of a batch being sent to its having been judged.",
+            buckets=(0.01, 0.05, 0.25, 1, 5, 30, 300, 3600),
+            registry=registry,
+        )
         # Workers only.
+        self.lag = Gauge(
+            "forewarn_lag_events", "Events written but not yet processed.", ["stream"], registry=registry
+        )
+        self.lost = Counter(
+            "forewarn_lost_events", "Events that retention deleted unread.", registry=registry
+        )
+        self._busy = Counter(
+            "forewarn_busy_seconds", "Time spent parsing, and in the monitors.", ["stage"], registry=registry
+        )
         self.forwarded = Counter(
             "forewarn_forwarded_events", "Events passed on to their subject's partition.", registry=registry
         )
@@ -63,6 +81,16 @@ class Metrics:
             self._events.labels(*labels).inc(amount)
         for alarm in alarms:
             self._alarms.labels(alarm.monitor, alarm.severity, alarm.status).inc()
+
+    def checkpointed(self, seconds: float | None) -> None:
+        """`seconds` is None when there was nothing to write."""
+        self._checkpointed.set_to_current_time()
+        if seconds is not None:
+            self._checkpoints.observe(seconds)
+
+    def spent(self, **seconds: float) -> None:
+        for stage, amount in seconds.items():
+            self._busy.labels(stage).inc(amount)
 
     def set_open_alarms(self, counts: dict[tuple[str, str], int]) -> None:
         for monitor in get_args(MonitorName):

@@ -10,7 +10,7 @@ from detectors._numeric import Floats, kernel
 _SPREADS = np.array([0.0, 0.03, 0.1, 0.25, 0.6, 1.5, 4.0])
 _SPREAD_PRIOR = np.log([0.35, 0.18, 0.15, 0.14, 0.1, 0.06, 0.02])
 _SHAPES = np.linspace(0.2, 1.3, 23)
-_SHAPE_PRIOR = np.where(np.isclose(_SHAPES, 1), 15.0, 1.0)
+_SHAPE_PRIOR = np.where(np.isclose(_SHAPES, 1), 8.0, 1.0)
 INFANT_MONTHS = 12
 LEAST_CLAIMS = 30
 """A target is derived once this many claims are in, or a year has passed."""
@@ -50,7 +50,10 @@ def claim_clumping(exposure: Floats, failures: Floats) -> float:
                 and min(exposure[row, age - 1], exposure[row, age + 1]) > 0.5 * exposure[row, age] > 0
             ):
                 share = exposure[row, age] / (exposure[row, age] + around)
-                squares += (failures[row, age] - count * share) ** 2 / (count * share * (1 - share))
+                # Capped, so that one real burst is not learnt as the product's habit.
+                squares += min(
+                    (failures[row, age] - count * share) ** 2 / (count * share * (1 - share)), 25.0
+                )
                 expected += 1
                 cells += count > 1
     return max(1.0, squares / expected / (1 + 1 / math.sqrt(cells))) if cells else 1.0
@@ -72,7 +75,7 @@ def infant_curve(exposure: Floats, failures: Floats) -> tuple[Floats, float]:
     totals, by_age = failures.sum(axis=1), failures.sum(axis=0)
     weighed = np.maximum(seen @ exposure.T, 1e-300)
     chances = special.softmax(np.log(seen) @ by_age - np.log(weighed) @ totals + np.log(_SHAPE_PRIOR))
-    chosen = min(int(np.searchsorted(np.cumsum(chances), 0.15)), int(_SHAPE_PRIOR.argmax()))
+    chosen = min(int(np.searchsorted(np.cumsum(chances), 0.04)), int(_SHAPE_PRIOR.argmax()))
     fitted = seen[chosen] * (totals / weighed[chosen] @ exposure)
     curve: Floats = hazards[chosen].copy()
     early = min(3, by_age.size)

@@ -63,12 +63,12 @@ class Scheme:
         unacceptable: float,
         gamma: float = 1.0,
         *,
-        spread: float = 0.0,
+        spread: float | Floats = 0.0,
         clumping: float = 1.0,
     ) -> None:
         require_positive(acceptable=acceptable)
         self.exposures = finite_vector(exposures, "exposures")
-        if self.exposures.min() < 0 or not 0 < gamma <= 1 or spread < 0 or clumping < 1:
+        if self.exposures.min() < 0 or not 0 < gamma <= 1 or np.min(spread) < 0 or clumping < 1:
             raise ValueError(
                 "exposures and spread must be at least 0, clumping at least 1, and gamma in (0, 1]"
             )

@@ -78,6 +78,13 @@ def alarm_for(
     )
 
 
+def withdrawn(alarm: Alarm) -> Alarm:
+    """The resolution of an episode that was published, but that the present settings do not raise."""
+    summary = f"This alarm on {alarm.subject} is withdrawn: the present settings do not raise it."
+    changes = {"id": digest(alarm.episode, "resolved", ""), "status": "resolved", "summary": summary}
+    return alarm.model_copy(update=changes | {"p_value": None, "evidence": {}})
+
+
 def digest(*parts: object) -> str:
     return hashlib.sha256("\x1f".join(map(str, parts)).encode()).hexdigest()[:32]
 

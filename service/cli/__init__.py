@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import analyze, demo, fleet, processes, send, simulate, topics, warranty
+from service.cli import analyze, backup, demo, fleet, processes, send, simulate, topics, warranty
 from service.cli.terminal import note
 from service.errors import ForewarnError
 
@@ -24,6 +24,8 @@ for command in (
     processes.worker,
     send.send,
     simulate.simulate,
+    backup.backup,
+    backup.restore,
 ):
     app.command()(command)
 app.add_typer(topics.app, name="topics")

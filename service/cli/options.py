@@ -15,6 +15,9 @@ Prefix = Annotated[str | None, Option(help="Begins the name of every topic.  [de
 Url = Annotated[str | None, Option("--url", metavar="URL", help="The address of a `forewarn serve`.")]
 Host = Annotated[str | None, Option(help="The address to listen on.  [default: 127.0.0.1]")]
 Port = Annotated[int | None, Option(help="The port to listen on.  [default: 8080]")]
+Data = Annotated[
+    Path | None, Option(metavar="DIR", help="The folder of the database.  [default: forewarn-data]")
+]
 Rate = Annotated[float | None, Option(min=0.001, help="Send at most this many events a second.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
 

@@ -1,6 +1,5 @@
 """forewarn serve, and forewarn worker"""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -12,9 +11,7 @@ from service.cli.terminal import note
 
 def serve(
     config: options.ConfigFile = None,
-    data: Annotated[
-        Path | None, Option(metavar="DIR", help="For the database.  [default: forewarn-data]")
-    ] = None,
+    data: options.Data = None,
     port: options.Port = None,
     host: options.Host = None,
     broker: options.Broker = None,

@@ -85,6 +85,11 @@ def _to_url(url: str) -> Iterator[Deliver]:
                 response = client.post(
                     endpoint, content=body, headers={"Content-Type": "application/x-ndjson"}
                 )
+                for _ in range(60):
+                    if response.status_code != 429:
+                        break
+                    time.sleep(1)
+                    response = client.send(response.request)
             except (httpx.HTTPError, httpx.InvalidURL) as error:
                 raise InputError(f"cannot reach {url}: {error}") from None
             try:

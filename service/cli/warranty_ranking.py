@@ -154,10 +154,10 @@ def _ranked(product: str, ledger: Ledger, ship: Series, found: Assessment, rule:
     least = found.wearout_p
     if found.worst:
         order, look = found.worst
-        rate = {"p_value": look.tests.p_value} | explain.rate_evidence(look, order, rule)
-        p_values.append(look.tests.p_value)
+        rate = {"p_value": look.p_value} | explain.rate_evidence(look, order, rule)
+        p_values.append(look.p_value)
         least = min(least, 1 - look.tests.severity)
-        if severity_of(look.tests.p_value, rule):
+        if severity_of(look.p_value, rule):
             rate |= explain.tag_evidence(ledger, found, look, order)
             sentences.append(explain.rate_summary(product, rate, rule))
     if found.wearout and found.wearout.weights.any():

@@ -53,12 +53,14 @@ class Result:
         return [raised.alarm for raised in self.raised]
 
 
-def arrivals_of(events: Sequence[Event]) -> tuple[list[Arrival], list[int]]:
+def arrivals_of(events: Sequence[Event], first_offset: int | None = None) -> tuple[list[Arrival], list[int]]:
     """Each event on every stream it affects, and for each arrival the index of its event."""
-    pairs = [
-        (Arrival(stream, event), index) for index, event in enumerate(events) for stream in event.streams
-    ]
-    return [arrival for arrival, _ in pairs], [index for _, index in pairs]
+    arrivals, sources = [], []
+    for index, event in enumerate(events):
+        for stream in event.streams:
+            arrivals.append(Arrival(stream, event, -1 if first_offset is None else first_offset + index))
+            sources.append(index)
+    return arrivals, sources
 
 
 class Shard:

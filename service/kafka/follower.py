@@ -45,6 +45,9 @@ class BrokerRuntime:
         self._publisher.publish(events, malformed)
         return {}
 
+    def tend(self) -> None:
+        """The follower has a thread of its own."""
+
     def unready(self) -> str | None:
         if time.monotonic() - self._last_contact > 3 * _CONTACT_SECONDS:
             return f"no answer from Kafka at {self._settings.broker}"

@@ -16,6 +16,7 @@ Headers = Sequence[tuple[str, bytes]]
 EVERY_PARTITION = "forewarn-broadcast"
 """Marks one copy of an event that has no subject. Without it, a worker makes the copies."""
 FORWARDED_FROM = "forewarn-forwarded-from"
+_CAUSED_BY = "forewarn-caused-by"
 LARGEST_REQUEST_BYTES = 2 * LARGEST_RECORD_BYTES
 
 
@@ -53,7 +54,17 @@ def origin_in(headers: Headers) -> Origin | None:
     return Origin(partition.decode(errors="replace"), int(sequence))
 
 
-def alarm_record(alarm: Alarm, topics: Topics, partitions: int) -> Outgoing:
+def cause_header(stream: Stream, offset: int, problem: str) -> tuple[str, bytes]:
+    return _CAUSED_BY, f"{stream} {offset} {problem}".encode()
+
+
+def cause_in(headers: Headers) -> tuple[Stream, int, str]:
+    """Raises ValueError for a record without one."""
+    stream, offset, problem = (dict(headers).get(_CAUSED_BY) or b"").decode().split(" ", 2)
+    return Stream(stream), int(offset), problem
+
+
+def alarm_record(alarm: Alarm, topics: Topics, partitions: int, extra: Headers = ()) -> Outgoing:
     """A CloudEvent in binary mode."""
     attributes = {
         "ce_specversion": "1.0",
@@ -67,7 +78,7 @@ def alarm_record(alarm: Alarm, topics: Topics, partitions: int) -> Outgoing:
         attributes["ce_time"] = format_time(alarm.time)
     headers = [(name, value.encode()) for name, value in attributes.items()]
     partition = partition_of(alarm.subject, partitions)
-    return Outgoing(topics.alerts, partition, alarm.subject.encode(), alarm.to_json(), headers)
+    return Outgoing(topics.alerts, partition, alarm.subject.encode(), alarm.to_json(), [*headers, *extra])
 
 
 def dead_letter_record(letter: DeadLetter, topics: Topics, partition: int) -> Outgoing:

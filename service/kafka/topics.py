@@ -7,7 +7,7 @@ from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.errors import InvalidReplicationFactorError
 
 from service.config.settings import Settings
-from service.errors import InputError
+from service.errors import ForewarnError, InputError
 from service.kafka.connection import admin_client
 from service.kafka.layout import Topics
 from service.kafka.records import LARGEST_REQUEST_BYTES
@@ -81,6 +81,27 @@ def topic_ids(settings: Settings) -> dict[str, str]:
         cluster = admin.describe_cluster().get("cluster_id")
         topics = admin.describe_topics(Topics(settings.prefix).all)
     return {topic["name"]: f"{cluster}/{topic.get('topic_id')}" for topic in topics}
+
+
+def require_unchanged(settings: Settings, partitions: int, identities: dict[str, str]) -> None:
+    """For a running process. A broker that does not answer says nothing either way."""
+    try:
+        with admin_client(settings) as admin:
+            counts = {name: len(found) for name, found in _describe(admin, list(identities)).items() if found}
+        current = topic_ids(settings)
+    except ForewarnError:
+        return
+    _require_partitions(counts, partitions)
+    for name in counts:
+        if current[name] != identities[name] and not current[name].endswith("/None"):
+            raise recreated_error(name)
+
+
+def recreated_error(topic: str) -> ForewarnError:
+    return ForewarnError(
+        f"topic {topic} was recreated, so stored offsets no longer refer to it. Create new topics with another"
+        " --prefix, or delete and create all of Forewarn's topics together; then send the history again"
+    )
 
 
 def _create(admin: Any, plans: list[TopicPlan], dry_run: bool) -> None:

@@ -3,6 +3,7 @@
 MIGRATIONS = (
     """
     CREATE TABLE series (key BLOB PRIMARY KEY, state BLOB NOT NULL);
+    CREATE TABLE journal (first_offset INTEGER PRIMARY KEY, events BLOB NOT NULL);
     CREATE TABLE alarms (
         sequence INTEGER PRIMARY KEY AUTOINCREMENT,
         id TEXT NOT NULL UNIQUE,

@@ -13,7 +13,7 @@ from service.web.context import Context
 def create_app(context: Context) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet, which a plant network lacks.
     app = FastAPI(title="Forewarn", version=version("forewarn"), docs_url=None, redoc_url=None)
-    app.state.context = context
+    app.state.context, app.state.reserved_bytes = context, 0
     app.include_router(intake.router)
     app.include_router(api.router)
     app.add_exception_handler(ForewarnError, _unavailable)

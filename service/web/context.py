@@ -26,6 +26,9 @@ class Runtime(Protocol):
         Returns the reasons, by index, for events that are already known to have been refused.
         """
 
+    def tend(self) -> None:
+        """Background work; called about twice a second."""
+
     def unready(self) -> str | None:
         """Why it cannot serve just now."""
 

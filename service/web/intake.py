@@ -1,5 +1,8 @@
 """POST /v1/events."""
 
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import msgspec
@@ -7,6 +10,7 @@ from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
+from starlette.requests import ClientDisconnect
 
 from service.events.base import Event
 from service.events.dead_letter import DeadLetter
@@ -14,6 +18,8 @@ from service.events.parse import EventError, parse_json
 from service.web.context import Context, Service
 
 LARGEST_BODY_BYTES = 32 << 20
+_ROOM_BYTES = 2 * LARGEST_BODY_BYTES
+_BODY_SECONDS = 120
 _MOST_LISTED = 1000
 
 router = APIRouter()
@@ -38,15 +44,40 @@ async def post_events(
     partial: Annotated[bool, Query(description="Take the valid events, and dead-letter the rest.")] = False,
 ) -> JSONResponse:
     """Take one event, an array or JSON Lines. If any event is malformed, none is taken, unless `partial`."""
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > LARGEST_BODY_BYTES:
-            raise HTTPException(
-                413, f"the body is larger than {LARGEST_BODY_BYTES >> 20} MiB; send it in parts"
-            )
-    status, receipt = await run_in_threadpool(_take, service, bytes(body), partial)
+    with _room_for(request) as most:
+        body = bytearray()
+        try:
+            async with asyncio.timeout(_BODY_SECONDS):
+                async for chunk in request.stream():
+                    body += chunk
+                    if len(body) > most:
+                        raise _too_large()
+        except (TimeoutError, ClientDisconnect):
+            raise HTTPException(408, "the body did not arrive") from None
+        status, receipt = await run_in_threadpool(_take, service, bytes(body), partial)
     return JSONResponse(receipt.model_dump(), status)
+
+
+@contextmanager
+def _room_for(request: Request) -> Iterator[int]:
+    """Memory is reserved before a body is read, so overload is a quick 429 and never a growing queue."""
+    state, declared = request.app.state, request.headers.get("content-length", "")
+    most = int(declared) if declared.isdigit() else LARGEST_BODY_BYTES
+    if most > LARGEST_BODY_BYTES:
+        raise _too_large()
+    if state.reserved_bytes + most > _ROOM_BYTES:
+        raise HTTPException(
+            429, "too many events are waiting; nothing was stored, so try again", {"Retry-After": "1"}
+        )
+    state.reserved_bytes += most
+    try:
+        yield most
+    finally:
+        state.reserved_bytes -= most
+
+
+def _too_large() -> HTTPException:
+    return HTTPException(413, f"the body is larger than {LARGEST_BODY_BYTES >> 20} MiB; send it in parts")
 
 
 def _take(service: Context, body: bytes, partial: bool) -> tuple[int, Receipt]:

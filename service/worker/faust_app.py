@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import aiokafka
 import faust
-from aiokafka.errors import CommitFailedError, IllegalStateError
+from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
 from faust.transport.drivers import aiokafka as driver
 
@@ -55,7 +55,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             rebalance_timeout_ms=60_000,
             request_timeout_ms=max(65_000, session_ms + 5000),
             max_poll_interval_ms=3_600_000,  # A restore does not poll.
-            fetch_max_wait_ms=100,
+            fetch_max_wait_ms=50,
         )
 
 
@@ -83,17 +83,45 @@ class Consumer(driver.Consumer):  # type: ignore[misc]
             asyncio.run_coroutine_threadsafe(coroutine, self._thread.thread_loop)
         )
 
-    async def fetch(self, timeout: float) -> dict[TopicPartition, list[Any]]:
+    async def fetch(
+        self, sources: list[TopicPartition], timeout: float
+    ) -> tuple[dict[TopicPartition, list[Any]], dict[TopicPartition, int]]:
+        """Records, and how far each source has now been read: past aborted records and markers too."""
+
         async def fetch(consumer: Any) -> Any:
             try:
-                # getmany ignores its own timeout during a rebalance.
+                # getmany ignores its own timeout during a rebalance, and reads no partitions as all of them.
                 async with asyncio.timeout(timeout + 1):
-                    return await consumer.getmany(timeout_ms=timeout * 1000, max_records=_MOST_RECORDS)
+                    if not sources:
+                        return await asyncio.sleep(timeout, ({}, {}))
+                    records = await consumer.getmany(
+                        *sources, timeout_ms=timeout * 1000, max_records=_MOST_RECORDS
+                    )
             except TimeoutError:
-                return {}
+                return {}, {}
+            states = {tp: consumer._subscription.subscription.assignment.state_value(tp) for tp in sources}
+            return records, {
+                tp: state.position for tp, state in states.items() if state and state.has_valid_position
+            }
 
-        fetched: dict[TopicPartition, list[Any]] = await self._in_thread(fetch)
-        return fetched
+        records, reached = await self._in_thread(fetch)
+        return records, reached
+
+    async def first_offset(self, source: TopicPartition) -> int:
+        return int((await self._in_thread(lambda consumer: consumer.beginning_offsets([source])))[source])
+
+    async def end_offsets(
+        self, sources: list[TopicPartition], timeout: float
+    ) -> dict[TopicPartition, int] | None:
+        """None if the broker does not answer."""
+        try:
+            return dict(
+                await self._in_thread(
+                    lambda consumer: asyncio.wait_for(consumer.end_offsets(sources), timeout)
+                )
+            )
+        except (TimeoutError, KafkaError):
+            return None
 
     async def seek_all(self, offsets: Mapping[TopicPartition, int]) -> bool:
         """False if the partitions are no longer ours."""

@@ -2,24 +2,29 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import signal
 import socket
 import threading
+import time
 from typing import NoReturn
 
 from aiokafka.structs import TopicPartition
 
 from service.config.model import Config
+from service.config.settings import Settings
 from service.engine.warm_up import warm_up
 from service.errors import ForewarnError
 from service.kafka.layout import Topics
-from service.kafka.topics import check_topics
+from service.kafka.topics import check_topics, require_unchanged, topic_ids
 from service.metrics import Metrics
 from service.worker.faust_app import App
+from service.worker.pipeline import Pipeline
 from service.worker.probes import Probes
 from service.worker.processor import Processor
+from service.worker.takeover import Takeover
 from service.worker.writer import Writer
 
 _log = logging.getLogger(__name__)
@@ -28,7 +33,8 @@ _LEAVE_SECONDS = 5.0
 
 
 def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
-    partitions = check_topics(config.service)
+    partitions, identities = check_topics(config.service), topic_ids(config.service)
+    threading.Thread(target=_watch_topics, args=[config.service, partitions, identities], daemon=True).start()
     for name in ("faust", "mode", "aiokafka"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     metrics = Metrics()
@@ -36,20 +42,29 @@ def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
     if listener:
         probes.serve(listener)
     warm_up(config)  # Before joining: compiling holds the GIL, which would stop heartbeats.
-    asyncio.run(_run(config, partitions, metrics, probes))
+    # State is millions of objects with no cycles among them, which the collector would keep walking.
+    gc.freeze()
+    gc.set_threshold(200_000, 50, 100)
+    asyncio.run(_run(config, partitions, identities, metrics, probes))
 
 
-async def _run(config: Config, partitions: int, metrics: Metrics, probes: Probes) -> NoReturn:
+async def _run(
+    config: Config, partitions: int, identities: dict[str, str], metrics: Metrics, probes: Probes
+) -> NoReturn:
     try:
-        app = App(config.service)
+        app, topics = App(config.service), Topics(config.service.prefix)
         app.finalize()
         await app.start()
         writer = Writer(app.producer.client, config.service.write_timeout)
-        processor = Processor(config, partitions, app.consumer, writer, metrics)
+        processor = Processor(
+            app.consumer,
+            Pipeline(topics, partitions, writer, metrics),
+            Takeover(config, identities, writer, metrics),
+        )
         app.listener, probes.unready = _FatalOnError(processor), processor.unready
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, _stop, processor)
-        await app.consumer.subscribe(list(Topics(config.service.prefix).inputs))
+        await app.consumer.subscribe(list(topics.inputs))
         await processor.run()
     except Exception as error:
         _die(error)
@@ -59,6 +74,15 @@ async def _run(config: Config, partitions: int, metrics: Metrics, probes: Probes
         await app.consumer.leave()
     _log.info("Stopped")
     os._exit(0)
+
+
+def _watch_topics(settings: Settings, partitions: int, identities: dict[str, str]) -> None:
+    while True:
+        time.sleep(settings.session_timeout)
+        try:
+            require_unchanged(settings, partitions, identities)
+        except ForewarnError as error:
+            _die(error)
 
 
 class _FatalOnError:

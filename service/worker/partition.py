@@ -1,19 +1,36 @@
 """What a worker holds for one partition number, across all input topics, and its records in the state topic."""
 
+import json
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from aiokafka.structs import OffsetAndMetadata, TopicPartition
 
 from service.alarms.model import SeriesKey
 from service.config.model import Config
-from service.engine.series import dump_series, load_series
+from service.engine.series import Series, dump_series, load_series
 from service.engine.shard import Shard
 from service.errors import ForewarnError
 from service.kafka.layout import Topics
 from service.kafka.records import Outgoing
+from service.kafka.topics import recreated_error
+from service.worker.published import Published
 
-STATUS_INTERVAL_SECONDS = 30.0
+_STATUS_SECONDS = 30.0
+_STATUSES_PER_SECOND = 100
+"""Routine statuses of one partition. With more series than that allows, each is refreshed less often."""
 _SEPARATOR = b"\x1e"
+_IDENTITY = b"topics"
+"""The key of the record that names the input topics to which this partition's offsets refer."""
+
+
+class Snapshot(NamedTuple):
+    series: dict[SeriesKey, Series]
+    positions: dict[str, int]
+    urgent: set[SeriesKey]
+    reconciled: bool
 
 
 class Partition:
@@ -23,24 +40,39 @@ class Partition:
         self.number = number
         self.shard = Shard(config)
         self.positions: dict[str, int] = {}
-        """The next offset to read, by input topic."""
+        """The next offset to process, by input topic."""
+        self.alarmed: set[SeriesKey] = set()
+        self.published = Published(self.shard)
+        self.alerts_from = 0
+        """Every alarm before this offset of the alerts topic is reflected in stored state."""
         self._topics = Topics(config.service.prefix)
+        self.alerts = TopicPartition(self._topics.alerts, number)
         self._tenure = secrets.token_hex(6).encode()
         self._inherited: dict[SeriesKey, list[bytes]] = {}
         """The record keys of predecessors' copies."""
         self._status_due: set[SeriesKey] = set()
         self._status_sent: dict[SeriesKey, float] = {}
 
+    def identify(self, records: dict[bytes, bytes], topic_ids: dict[str, str]) -> Outgoing | None:
+        """Check that the inputs are those that the state was built from. A new partition gets a record saying so."""
+        current = {topic: topic_ids[topic] for topic in self._topics.inputs}
+        if _IDENTITY not in records:
+            return self._state_record(_IDENTITY, json.dumps(current).encode())
+        for topic, identity in json.loads(records.pop(_IDENTITY)).items():
+            if current.get(topic, identity) != identity:
+                raise recreated_error(topic)
+        return None
+
     def restore(self, records: dict[bytes, bytes]) -> None:
         """Take the state topic's latest value per key. Of a series' copies, the furthest along counts."""
-        for record_key, value in records.items():
+        for record_key in list(records):
             try:
                 key = SeriesKey.decode(record_key.rpartition(_SEPARATOR)[0])
             except ValueError:
                 raise ForewarnError(
                     f"{self._topics.state} holds a record that is not Forewarn's state"
                 ) from None
-            series, known = load_series(key, value), self.shard.series.get(key)
+            series, known = load_series(key, records.pop(record_key)), self.shard.series.get(key)
             if known is None or series.offset >= known.offset:
                 self.shard.put(key, series)
             if known is not None:
@@ -50,26 +82,36 @@ class Partition:
         self._status_due = set(self.shard.series)
         self._status_sent = dict.fromkeys(self._status_due, time.monotonic())
 
-    def state_records(self, keys: set[SeriesKey]) -> Iterator[Outgoing]:
-        for key in keys:
-            yield self._state_record(self._own_key(key), dump_series(key, self.shard.series[key]))
+    def snapshot(self) -> Snapshot:
+        series = {key: self.shard.series[key] for key in self.shard.dirty}
+        urgent, self.alarmed, self.shard.dirty = self.alarmed, set(), set()
+        return Snapshot(series, dict(self.positions), urgent, not self.published)
 
-    def superseded_records(self, keys: set[SeriesKey]) -> Iterator[Outgoing]:
+    def marks(self, positions: dict[str, int]) -> dict[TopicPartition, OffsetAndMetadata]:
+        note = str(self.alerts_from)
+        return {
+            TopicPartition(topic, self.number): OffsetAndMetadata(at, note) for topic, at in positions.items()
+        }
+
+    def state_records(self, series: dict[SeriesKey, Series]) -> Iterator[Outgoing]:
+        for key, state in series.items():
+            yield self._state_record(self._own_key(key), dump_series(key, state))
+
+    def superseded_records(self, keys: Iterable[SeriesKey]) -> Iterator[Outgoing]:
         """Tombstones for predecessors' copies. Safe once our own are acknowledged."""
-        for key in keys:
+        for key in keys if self._inherited else ():
             for record_key in self._inherited.pop(key, ()):
-                yield self._state_record(record_key, None)
+                if record_key != self._own_key(key):
+                    yield self._state_record(record_key, None)
 
-    def status_records(
-        self, changed: set[SeriesKey], urgent: set[SeriesKey], flush: bool
-    ) -> Iterator[Outgoing]:
-        """At most one per series per interval, unless it is `urgent` or we `flush` before letting go."""
-        now = time.monotonic()
-        self._status_due |= changed
+    def status_records(self, snapshot: Snapshot, final: bool) -> Iterator[Outgoing]:
+        """At once for a series that is new, retired or has alarmed; else throttled, unless we are letting go."""
+        now, routine = time.monotonic(), len(self.shard.series) / _STATUSES_PER_SECOND
+        interval = 0 if final and routine < _STATUS_SECONDS else max(_STATUS_SECONDS, routine)
+        self._status_due.update(snapshot.series)
         for key in list(self._status_due):
-            sent = self._status_sent.get(key)
             retired = self.shard.series[key].retired
-            if flush or retired or key in urgent or sent is None or now - sent >= STATUS_INTERVAL_SECONDS:
+            if retired or key in snapshot.urgent or now - self._status_sent.get(key, -interval) >= interval:
                 self._status_due.remove(key)
                 self._status_sent[key] = now
                 status = None if retired else self.shard.status(key).to_json()

@@ -14,6 +14,17 @@ class Writer:
     def __init__(self, producer: Any, timeout: float) -> None:
         self._producer, self._timeout = producer, timeout
         self._pending: list[asyncio.Future[Any]] = []
+        self.reached: dict[Any, int] = {}
+        """By partition, an offset at or before that of the last acknowledged batch."""
+
+    def another(self) -> "Writer":
+        return Writer(self._producer, self._timeout)
+
+    def handed_over(self) -> "Writer":
+        """A writer that takes over the wait for everything sent so far."""
+        other = self.another()
+        other._pending, self._pending = self._pending, []
+        return other
 
     async def send(self, records: Iterable[Outgoing]) -> None:
         """Queue records, in order per partition. They are not yet safe."""
@@ -32,7 +43,9 @@ class Writer:
     async def acknowledged(self) -> None:
         """Return once the broker holds everything sent so far."""
         pending, self._pending = self._pending, []
-        await self._within_time(asyncio.gather(*pending))
+        for written in await self._within_time(asyncio.gather(*pending)):
+            if written and written.offset >= 0:
+                self.reached[written.topic_partition] = written.offset
 
     async def _submit(self, batch: Any, topic: str, partition: int) -> None:
         self._pending.append(

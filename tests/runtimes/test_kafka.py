@@ -3,6 +3,7 @@
 import json
 import time
 
+from confluent_kafka import OFFSET_END, TopicPartition
 from kafka import KafkaProducer
 
 from tests.support.data import EXCAVATOR_FLAGS, shared
@@ -52,10 +53,7 @@ def test_other_partitioners_are_forwarded_and_counted_once(cluster):
     assert first.terminate() == 0
 
     # Losing the commits makes the next worker read, and forward, everything again.
-    from confluent_kafka.admin import AdminClient
-
-    admin = AdminClient({"bootstrap.servers": cluster.broker.address})
-    admin.delete_consumer_groups([f"{cluster.prefix}.workers"])[f"{cluster.prefix}.workers"].result(30)
+    cluster.delete_group()
     second = cluster.worker().ready()
     cluster.settle()
     assert second.metric("forewarn_events_total", outcome="replayed") > len(events)
@@ -103,13 +101,11 @@ def test_alarms_are_cloud_events_stamped_with_the_send_time(cluster, tmp_path):
 
 
 def test_a_new_serve_recovers_open_episodes_from_the_status_topic(cluster, tmp_path):
-    from confluent_kafka import OFFSET_END, TopicPartition
-    from confluent_kafka.admin import AdminClient
 
     cluster.send(write_events(tmp_path / "e", failures(STEADY + BURST)))
     cluster.worker()
     cluster.settle()
-    admin = AdminClient({"bootstrap.servers": cluster.broker.address})
+    admin = cluster.admin()
     expired = [TopicPartition(f"{cluster.prefix}.alerts", number, OFFSET_END) for number in range(4)]
     for deletion in admin.delete_records(expired).values():
         deletion.result(30)
@@ -147,9 +143,8 @@ def test_a_header_name_that_is_not_utf8_stops_nothing(cluster):
 
 
 def test_serve_reads_recreated_topics_from_their_start(cluster, tmp_path):
-    from confluent_kafka.admin import AdminClient
 
-    admin = AdminClient({"bootstrap.servers": cluster.broker.address})
+    admin = cluster.admin()
     for round_number, name in enumerate(["first", "second"], 1):
         cluster.produce(
             "alerts", [("key", alarm.to_json()) for alarm in alarms_of(failures(STEADY + BURST, name))]

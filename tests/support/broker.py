@@ -9,6 +9,7 @@ from contextlib import closing, suppress
 
 import pytest
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient
 
 from tests.support.data import ROOT
 from tests.support.processes import forewarn, free_port, wait_for
@@ -63,6 +64,18 @@ class Cluster:
     def send(self, *arguments):
         sent = forewarn("send", *arguments, *self.flags)
         assert sent.code == 0, sent.err
+
+    def admin(self):
+        return AdminClient({"bootstrap.servers": self.broker.address, "log_level": 0})
+
+    def delete_group(self):
+        """As when its offsets expire."""
+        admin, group = self.admin(), f"{self.prefix}.workers"
+
+        def deleted():
+            return admin.delete_consumer_groups([group])[group].exception(30) is None
+
+        wait_for(deleted, "the group to empty")
 
     def producer(self, **settings):
         return Producer({"bootstrap.servers": self.broker.address, **settings})

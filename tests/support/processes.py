@@ -107,8 +107,8 @@ class Process:
 class Processes:
     """Kills what it started on leaving, and prints the logs, which pytest shows for a failure."""
 
-    def __init__(self, folder):
-        self.folder, self._started = folder, []
+    def __init__(self, folder, quiet=False):
+        self.folder, self._started, self._quiet = folder, [], quiet
 
     def run(self, command, port=None, env=None):
         log = self.folder / f"process-{len(self._started)}.log"
@@ -128,4 +128,5 @@ class Processes:
     def __exit__(self, *_):
         for process in self._started:
             process.kill()
-            print(f"--- {process.child.args[1:]}\n{process.output[-4000:]}")
+            if not self._quiet:
+                print(f"--- {process.child.args[1:]}\n{process.output[-4000:]}")

@@ -45,7 +45,7 @@ class Assessment:
     @property
     def worst(self) -> tuple[SortOrder, RateLook] | None:
         firsts = [(order, looks[0]) for order, looks in self.rates.items() if looks]
-        return min(firsts, key=lambda pair: pair[1].tests.p_value, default=None)
+        return min(firsts, key=lambda pair: pair[1].p_value, default=None)
 
 
 def assess(ledger: Ledger, rule: ProductRule, now: float) -> Assessment:

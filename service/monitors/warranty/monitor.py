@@ -92,16 +92,14 @@ def _look(ledger: Ledger, rule: ProductRule, turn: Turn, now: float) -> None:
     alive = set[str]()
     for order, looks in found.rates.items():
         for look in looks:
-            if look.tests.p_value <= FADED * warning_level(rule):
+            if look.p_value <= FADED * warning_level(rule):
                 alive |= _report_regime(ledger, found, look, order, rule, turn)
-    p_value = found.worst[1].tests.p_value if found.worst else 1.0
+    p_value = found.worst[1].p_value if found.worst else 1.0
     for problem, (first, last) in ledger.regimes.items():
         if problem not in alive:
             summary = f"{turn.key.subject} vintages {date_of(first)} to {date_of(last)} no longer show too many claims."
             rest = found.rates.get(problem.partition("/")[0])  # type: ignore[call-overload]
-            turn.report(
-                Finding(problem, "warranty_rate", None, rest[-1].tests.p_value if rest else 1.0, summary)
-            )
+            turn.report(Finding(problem, "warranty_rate", None, rest[-1].p_value if rest else 1.0, summary))
     _report_wearout(found, rule, turn)
     figures: dict[str, float | None] = {
         "claims": float(ledger.claims),
@@ -116,7 +114,7 @@ def _report_regime(
     ledger: Ledger, found: Assessment, look: RateLook, order: SortOrder, rule: ProductRule, turn: Turn
 ) -> set[str]:
     """A run of vintages continues the open episodes that it overlaps, or else is a new problem."""
-    dates, severity = look.series.dates[look.bad], severity_of(look.tests.p_value, rule)
+    dates, severity = look.series.dates[look.bad], severity_of(look.p_value, rule)
     first, last = float(dates[0]), float(dates[-1])
     same = [
         problem
@@ -134,7 +132,7 @@ def _report_regime(
                 ledger, found, look, order
             )
             summary = explain.rate_summary(turn.key.subject, evidence, rule)
-            turn.report(Finding(same[0], "warranty_rate", severity, look.tests.p_value, summary, evidence))
+            turn.report(Finding(same[0], "warranty_rate", severity, look.p_value, summary, evidence))
     return set(same)
 
 

@@ -15,6 +15,7 @@ from service.monitors.warranty.exposure import Exposure, Series
 from service.monitors.warranty.months import MONTH_SECONDS
 
 _DEFAULT_RATIO = 2.0
+_LEAST_CLAIMS = 3
 _MOST_REGIMES = 4
 
 
@@ -38,6 +39,12 @@ class RateLook:
     def bad(self) -> slice:
         first, last = self.tests.regime or (0, -1)
         return slice(first, last + 1)
+
+    @property
+    def p_value(self) -> float:
+        """One or two claims on a tiny vintage may be improbable, but they are no pattern."""
+        few = self.series.failures[self.bad].sum() < _LEAST_CLAIMS
+        return max(self.tests.p_value, 0.5) if few else self.tests.p_value
 
     def regime_rate(self) -> Bounds:
         return filtered_rate(
@@ -113,8 +120,15 @@ def look_at(series: Series, levels: Levels, rule: ProductRule, now: float, clump
             series.failures - series.exposures * (levels.acceptable + levels.unacceptable) / 2
         )
         spread = vintage_spread(series.exposures[usual], series.failures[usual], clumping)
+    # A derived target already holds each vintage's own level, as far as that vintage makes up the history.
+    spreads = spread * (1 - levels.derived * series.exposures / series.exposures.sum())
     scheme = Scheme(
-        series.exposures, levels.acceptable, levels.unacceptable, rule.gamma, spread=spread, clumping=clumping
+        series.exposures,
+        levels.acceptable,
+        levels.unacceptable,
+        rule.gamma,
+        spread=spreads,
+        clumping=clumping,
     )
     active = int(np.count_nonzero(series.dates >= now - rule.active_range / MONTH_SECONDS))
     return RateLook(series, levels, scheme, scheme.test(series.failures, active), spread, clumping)
@@ -135,10 +149,10 @@ def regimes_in(
         if not series.dates.size:
             return
         look = look_at(series, levels, rule, now, clumping)
-        if look.tests.p_value <= p_value and (recovery := _recovery_within(look)) is not None:
+        if look.p_value <= p_value and (recovery := _recovery_within(look)) is not None:
             look = look_at(series.take(series.dates < recovery), levels, rule, now, clumping)
         yield look
-        if look.tests.p_value > p_value:
+        if look.p_value > p_value:
             return
         dates = look.series.dates[look.bad]
         series = series.take((series.dates < dates[0]) | (series.dates > dates[-1]))

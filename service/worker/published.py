@@ -1,0 +1,69 @@
+"""Alarms that a predecessor published but died before storing.
+
+A replay raises them again, and then there is nothing to do. Under a changed configuration it may not, and the
+people who were told must not be left with an episode that no state knows about.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+from service.alarms.episodes import Episode, withdrawn
+from service.alarms.model import Alarm, SeriesKey
+from service.engine.shard import Shard
+from service.events.base import Stream
+from service.kafka.records import cause_in
+
+
+class _Ahead(NamedTuple):
+    key: SeriesKey
+    offset: int
+    problem: str
+    alarm: Alarm
+
+
+class Published:
+    def __init__(self, shard: Shard) -> None:
+        self._shard = shard
+        self._ahead: dict[str, _Ahead] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._ahead)
+
+    def learn(self, records: Iterable[Any]) -> None:
+        """From the alerts topic, after the state is restored."""
+        for record in records:
+            try:
+                alarm, (stream, offset, problem) = (
+                    Alarm.model_validate_json(record.value or b""),
+                    cause_in(record.headers),
+                )
+            except (ValidationError, ValueError):
+                continue
+            key = SeriesKey(stream, alarm.subject, alarm.sensor or "")
+            if key not in self._shard.series or offset > self._shard.series[key].offset:
+                self._ahead[alarm.id] = _Ahead(key, offset, problem, alarm)
+
+    def reconcile(self, stream: Stream, position: int, raised: Iterable[Alarm]) -> list[Alarm]:
+        """Given what the replay up to `position` has just raised: the resolutions that are owed."""
+        for alarm in raised:
+            self._ahead.pop(alarm.id, None)
+        passed = [
+            item for item in self._ahead.values() if item.key.stream is stream and item.offset < position
+        ]
+        owed: dict[str, Alarm] = {}
+        for key, _, problem, alarm in passed:
+            del self._ahead[alarm.id]
+            series = self._shard.series.get(key)
+            if series and problem in series.episodes and series.episodes[problem].id == alarm.episode:
+                episodes = {name: episode for name, episode in series.episodes.items() if name != problem}
+                episodes |= {} if alarm.status == "resolved" else {problem: Episode.of(alarm)}
+                self._shard.series[key] = replace(series, episodes=episodes)
+                self._shard.dirty.add(key)
+            elif alarm.status == "resolved":
+                owed.pop(alarm.episode, None)
+            else:
+                owed[alarm.episode] = withdrawn(alarm)
+        return list(owed.values())

@@ -1,0 +1,113 @@
+"""The faults. Each takes a rig, and feeds it at most three parts."""
+
+import signal
+import time
+
+from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
+
+from tests.support.processes import wait_for
+
+STEPS = ["before:settle_outputs", "before:write_state", "before:commit_offsets", "before:tidy"]
+
+
+def kill_at_each_step_of_a_checkpoint(rig):
+    for step in STEPS[:2]:
+        rig.struck(f"kill:{step}")
+
+
+def kill_after_state_is_written(rig):
+    for step in STEPS[2:]:
+        rig.struck(f"kill:{step}")
+
+
+def kill_during_restore(rig):
+    rig.struck("kill:after:restore")
+
+
+def one_zombie(rig):
+    zombie = rig.struck("freeze:before:write_state")
+    rig.feed()
+    rig.start()
+    rig.cluster.settle()
+    rig.stop_all()
+    rig.thaw(zombie)
+
+
+def two_zombies(rig):
+    zombies = [rig.struck("freeze:before:write_state"), rig.struck("freeze:before:commit_offsets")]
+    rig.feed()
+    rig.start()
+    rig.cluster.settle()
+    rig.chance.shuffle(zombies)
+    for zombie in zombies:
+        rig.thaw(zombie)
+
+
+def scale_to_three_and_back_with_sigterm_during_the_rebalance(rig):
+    rig.stop_all()
+    workers = [rig.start() for _ in range(3)]
+    rig.feed()
+    wait_for(
+        lambda: all(w.is_ready() and w.metric("forewarn_partitions") for w in workers),
+        "three to share the load",
+    )
+    rig.feed()
+    workers[0].child.send_signal(signal.SIGTERM)
+    time.sleep(rig.chance.uniform(0, 1.2))
+    assert (workers[1].terminate(), workers[0].child.wait(60)) == (0, 0)
+    rig.feed()
+
+
+def restart_the_broker(rig):
+    rig.stop_all()
+    worker = rig.start().ready()
+    rig.feed()
+    rig.cluster.broker.stop()
+    try:
+        wait_for(
+            lambda: worker.child.poll() is not None or worker.get("/readyz").status_code == 503,
+            "readiness to fail",
+            30,
+        )
+    finally:
+        rig.cluster.broker.start()
+    rig.feed()
+    wait_for(lambda: worker.child.poll() == 1 or worker.is_ready(), "the worker to recover or exit")
+
+
+def restore_after_compaction_and_group_expiry(rig):
+    cluster, admin = rig.cluster, rig.cluster.admin()
+    eager = {"segment.ms": "100", "min.cleanable.dirty.ratio": "0", "delete.retention.ms": "100"}
+    entries = [
+        ConfigEntry(name, value, incremental_operation=AlterConfigOpType.SET) for name, value in eager.items()
+    ]
+    for change in admin.incremental_alter_configs(
+        [ConfigResource("topic", f"{cluster.prefix}.state", incremental_configs=entries)]
+    ).values():
+        change.result(30)
+    rig.stop_all()
+    rig.start()
+    for _ in range(2):
+        rig.feed()
+        cluster.settle()
+    rig.stop_all()
+
+    def compacted():
+        messages = cluster.read("state")
+        return sum({m.partition(): m.offset() + 1 for m in messages}.values()) > len(messages)
+
+    wait_for(compacted, "the log cleaner")
+    cluster.delete_group()
+    rig.feed()
+
+
+ALL = [
+    kill_at_each_step_of_a_checkpoint,
+    kill_after_state_is_written,
+    kill_during_restore,
+    one_zombie,
+    two_zombies,
+    scale_to_three_and_back_with_sigterm_during_the_rebalance,
+    restart_the_broker,
+    restore_after_compaction_and_group_expiry,
+]

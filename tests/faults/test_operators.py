@@ -1,0 +1,89 @@
+"""What producers and operators do to a running system."""
+
+import json
+
+from confluent_kafka import OFFSET_END, TopicPartition
+from confluent_kafka.admin import NewPartitions
+
+from tests.faults.rig import RIGGED
+from tests.support.events import BURST, STEADY, alarms_of, failures, with_ids
+from tests.support.processes import forewarn, wait_for
+
+
+def keyed(events):
+    return [(event["asset"], event) for event in events]
+
+
+def test_every_codec_no_key_retries_and_an_aborted_transaction(cluster):
+    events = []
+    for codec in ("none", "gzip", "snappy", "lz4", "zstd"):
+        events += (part := with_ids(failures(STEADY + BURST, codec)))
+        cluster.produce("failures", keyed(part + part[8:]), **{"compression.type": codec, "linger.ms": 50})
+    producer, topic = cluster.producer(**{"transactional.id": cluster.prefix}), f"{cluster.prefix}.failures"
+    producer.init_transactions(60)
+    for name, finish in (("aborted", producer.abort_transaction), ("unkeyed", producer.commit_transaction)):
+        producer.begin_transaction()
+        for event in failures(STEADY + BURST, name):
+            producer.produce(topic, json.dumps(event), partition=1)
+        producer.flush(30)
+        finish(30)
+    worker = cluster.worker()
+    cluster.settle()
+    assert cluster.alarm_bytes() == {
+        a.to_json() for a in alarms_of(events + failures(STEADY + BURST, "unkeyed"))
+    }
+    assert worker.metric("forewarn_lost_events_total") == 0
+
+
+def test_changed_settings_keep_state_repeat_nothing_and_leave_no_orphan(cluster, tmp_path):
+    (tmp_path / "loose.toml").write_text(
+        '[[assets]]\nasset = "orphan"\nwarning_every = 1e9\ncritical_every = 1e9'
+    )
+    cluster.produce("failures", keyed(failures(STEADY + BURST, "kept")), partitioner="murmur2")
+    first = cluster.worker()
+    cluster.settle()
+    assert first.terminate() == 0
+    cluster.produce("failures", keyed(failures(STEADY + BURST, "orphan")), partitioner="murmur2")
+    cluster.worker(command=RIGGED, env={"STRIKE": "kill:before:write_state"}).child.wait(120)
+    cluster.produce("failures", keyed(failures([1030, 1500, 1900], "kept")), partitioner="murmur2")
+    cluster.worker("--config", tmp_path / "loose.toml")
+    cluster.settle()
+    alarms = [json.loads(message.value()) for message in cluster.read("alerts")]
+    for subject in ("kept", "orphan"):
+        mine = [alarm for alarm in alarms if alarm["subject"] == subject]
+        assert [alarm["status"] for alarm in mine] == ["opened", "escalated", "resolved"]
+        assert len({alarm["episode"] for alarm in mine}) == 1
+
+
+def test_retention_retirement_a_recreated_topic_and_new_partitions(cluster):
+    admin, topic = cluster.admin(), f"{cluster.prefix}.failures"
+    cluster.produce(
+        "failures", keyed([*failures(STEADY), {"type": "retire", "asset": "A"}]), partitioner="murmur2"
+    )
+    worker = cluster.worker()
+    cluster.settle()
+    assert worker.terminate() == 0
+    live = {message.key(): message.value() for message in cluster.read("state")}
+    assert [len(value) < 20 for key, value in live.items() if b"\x1fA\x1f" in key] == [True]
+
+    cluster.produce("failures", keyed(failures(BURST)), partitioner="murmur2")
+    for deletion in admin.delete_records([TopicPartition(topic, n, OFFSET_END) for n in range(4)]).values():
+        deletion.result(30)
+    worker = cluster.worker().ready()
+    assert "Retention deleted 5 unread events" in worker.output
+    assert worker.metric("forewarn_lost_events_total") == 5
+
+    admin.delete_topics([topic])[topic].result(30)
+    wait_for(lambda: "created" in forewarn("topics", "create", *cluster.flags).out, "the topic")
+    cluster.produce("failures", keyed(failures(range(1, 100))), partitioner="murmur2")
+    assert worker.child.wait(60) == 1
+    restarted = cluster.worker()
+    assert restarted.child.wait(60) == 1
+    assert "was recreated" in restarted.output
+    assert "another --prefix" in restarted.output
+
+    admin.create_partitions([NewPartitions(topic, 6)])[topic].result(30)
+    wait_for(
+        lambda: "has 6 partitions, not 4" in forewarn("topics", "create", *cluster.flags).err, "the new count"
+    )
+    assert "has 6 partitions, not 4" in forewarn("worker", *cluster.flags).err
