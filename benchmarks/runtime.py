@@ -37,7 +37,8 @@ def rounds(sensors: int, count: int, first: int = 0):
 
 def producer_for(cluster: Cluster):
     return cluster.producer(
-        partitioner="murmur2", **{"enable.idempotence": True, "queue.buffering.max.messages": 0}
+        partitioner="murmur2",
+        **{"enable.idempotence": True, "queue.buffering.max.messages": 0, "log_level": 0},
     )
 
 

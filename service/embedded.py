@@ -8,10 +8,11 @@ A restart replays the journal; each series skips what it has seen, by offset, as
 import sqlite3
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from service.alarms.model import SeriesKey
+from service.alarms.model import Alarm, SeriesKey
 from service.config.model import Config
 from service.engine.series import dump_series, load_series
 from service.engine.shard import Arrival, Result, Shard, arrivals_of
@@ -23,6 +24,7 @@ from service.metrics import Metrics
 from service.storage.alarms import save_alarms
 from service.storage.database import Database, set_mark
 from service.storage.dead_letters import save_dead_letters
+from service.storage.history import save_events
 from service.storage.statuses import delete_statuses, save_statuses
 
 _FEW_SERIES = 100
@@ -49,7 +51,7 @@ class EmbeddedRuntime:
             self._checkpoint(connection)
 
     def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> dict[int, str]:
-        with self._writing() as connection:
+        with self._metrics.latency.time(), self._writing() as connection:
             first, shard = self._offset, self._shard
             result, arrivals, sources = self._process(events)
             rejected = {sources[item.arrival]: item for item in result.rejections}
@@ -59,6 +61,10 @@ class EmbeddedRuntime:
             ]
             save_alarms(connection, result.alarms)
             save_dead_letters(connection, [*malformed, *letters])
+            refused = {item.arrival for item in result.rejections}
+            save_events(
+                connection, ((a.stream, a.event, None) for i, a in enumerate(arrivals) if i not in refused)
+            )
             set_mark(connection, _NEXT_OFFSET, self._offset)
             if len(shard.dirty) <= _FEW_SERIES:
                 self._checkpoint(connection)
@@ -72,6 +78,10 @@ class EmbeddedRuntime:
                 self._store(connection, alarmed)
         self._metrics.count(result.outcomes, result.alarms)
         return {index: item.reason for index, item in rejected.items()}
+
+    def raise_alarms(self, alarms: Sequence[Alarm]) -> None:
+        with self._database.transaction() as connection:
+            self._metrics.count(Counter(), save_alarms(connection, alarms))
 
     def tend(self) -> None:
         pause = max(self._interval, len(self._shard.dirty) * _CHECKPOINT_SECONDS_PER_SERIES)

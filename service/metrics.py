@@ -4,11 +4,20 @@ from collections import Counter as Tally
 from collections.abc import Iterable
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+)
 
-from service.alarms.model import Alarm, MonitorName, Severity, Transition
+from service.alarms.model import Alarm, MonitorName, Phase, Severity, Transition
 from service.events.base import Stream
 from service.monitors.base import Outcome
+
+disable_created_metrics()  # type: ignore[no-untyped-call]
 
 
 class Metrics:
@@ -63,6 +72,35 @@ class Metrics:
         self.open_alarms = Gauge(
             "forewarn_open_alarms", "Episodes now open.", ["monitor", "severity"], registry=registry
         )
+        self._series = Gauge(
+            "forewarn_series", "Series known, by how they stand.", ["stream", "phase"], registry=registry
+        )
+        self.false_warnings = Gauge(
+            "forewarn_false_warnings_per_month", "What the budgets allow, plant-wide.", registry=registry
+        )
+        # For the worst open alarms only, so that the number of series is capped.
+        labels = ["subject", "sensor", "monitor", "severity", "episode", "quiet"]
+        self._episode = Gauge(
+            "forewarn_alarm_open", "1; `quiet` if acknowledged or muted.", labels, registry=registry
+        )
+        self._p_value = Gauge(
+            "forewarn_alarm_p_value", "At its latest transition.", labels, registry=registry
+        )
+        self._remaining = Gauge(
+            "forewarn_alarm_remaining_seconds",
+            "The median time to the limit, as forecast then.",
+            labels,
+            registry=registry,
+        )
+        self.deliveries = Counter(
+            "forewarn_deliveries", "Attempts to deliver.", ["target", "outcome"], registry=registry
+        )
+        self.outbox = Gauge(
+            "forewarn_outbox_alarms", "Not yet delivered.", ["target", "state"], registry=registry
+        )
+        self.outbox_age = Gauge(
+            "forewarn_outbox_age_seconds", "Of the oldest of those.", ["target"], registry=registry
+        )
         self._start_at_zero()
 
     def _start_at_zero(self) -> None:
@@ -96,3 +134,29 @@ class Metrics:
         for monitor in get_args(MonitorName):
             for severity in get_args(Severity):
                 self.open_alarms.labels(monitor, severity).set(counts.get((monitor, severity), 0))
+
+    def set_series(self, counts: dict[tuple[str, str], int]) -> None:
+        for stream in Stream:
+            for phase in get_args(Phase):
+                self._series.labels(stream, phase).set(counts.get((stream, phase), 0))
+
+    def set_episodes(self, episodes: Iterable[tuple[Alarm, bool]]) -> None:
+        for gauge in (self._episode, self._p_value, self._remaining):
+            gauge.clear()
+        for alarm, quiet in episodes:
+            labels = (
+                alarm.subject,
+                alarm.sensor or "",
+                alarm.monitor,
+                alarm.severity,
+                alarm.episode,
+                str(quiet).lower(),
+            )
+            self._episode.labels(*labels).set(1)
+            if alarm.p_value is not None:
+                self._p_value.labels(*labels).set(alarm.p_value)
+            median = alarm.evidence.get("remaining", {}).get("median")
+            if median is not None and isinstance(
+                alarm.evidence.get("onset"), str
+            ):  # Else it is in usage units.
+                self._remaining.labels(*labels).set(median)

@@ -4,14 +4,12 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from service.events.base import MonitorName as MonitorName
 from service.events.base import Stream, SubjectKind
 from service.events.fields import Time
 
 Severity = Literal["info", "warning", "critical"]
 Transition = Literal["opened", "escalated", "resolved"]
-MonitorName = Literal[
-    "failure_rate", "warranty_rate", "warranty_wearout", "drift", "limit_forecast", "fleet", "silence"
-]
 Phase = Literal["warming_up", "watching", "paused", "stopped"]
 
 SEVERITY_RANK: dict[Severity | None, int] = {None: 0, "info": 1, "warning": 2, "critical": 3}
@@ -65,6 +63,8 @@ class Alarm(BaseModel):
 class Status(BaseModel):
     """How one series stands."""
 
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+
     schema_version: Literal[1] = 1
     stream: Stream
     subject: str
@@ -74,6 +74,7 @@ class Status(BaseModel):
     reason: str = Field(description="The phase, explained in a sentence.")
     open_alarms: list[Alarm] = Field(description="The latest transition of each open episode.")
     figures: dict[str, Any] = Field(description="The monitor's current numbers.")
+    snapshot: bytes | None = Field(None, description="For Forewarn's own console; its format is not public.")
 
     @property
     def key(self) -> SeriesKey:

@@ -8,6 +8,7 @@ from service.events.fields import format_time
 
 DAY = 86400.0
 YEAR = 365.25 * DAY
+MONTH = YEAR / 12
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNITS = (("year", YEAR), ("day", DAY), ("hour", 3600.0), ("minute", 60.0), ("second", 1.0))

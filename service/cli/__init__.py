@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import analyze, backup, demo, fleet, processes, send, simulate, topics, warranty
+from service.cli import analyze, backup, demo, fleet, processes, send, simulate, topics, trial_alarm, warranty
 from service.cli.terminal import note
 from service.errors import ForewarnError
 
@@ -28,6 +28,7 @@ for command in (
     backup.restore,
 ):
     app.command()(command)
+app.command("test-alarm")(trial_alarm.send_test_alarm)
 app.add_typer(topics.app, name="topics")
 
 

@@ -11,6 +11,7 @@ def analyze(
     files: options.Files,
     config: options.ConfigFile = None,
     as_json: options.AsJson = False,
+    report: options.Report = None,
     as_of: Annotated[
         str | None, Option(metavar="DATE", help="Use what was known by then, and end with a tick.")
     ] = None,
@@ -30,4 +31,4 @@ def analyze(
 
     from service.cli.replay import replay
 
-    replay(history, loaded, until, as_json)
+    replay(history, loaded, until, as_json, report)

@@ -32,6 +32,7 @@ def fleet(
         str | None, Option("--fleet", metavar="NAME", help="Which, if the file has several.")
     ] = None,
     as_json: options.AsJson = False,
+    report: options.Report = None,
     as_csv: Annotated[bool, Option("--csv", help="Print the table as CSV.")] = False,
     config: options.ConfigFile = None,
     maps: options.Maps = None,
@@ -49,9 +50,14 @@ def fleet(
     rule = fleet_planning.rule_of(
         load_config(config), name, horizon=horizon, target=target, confidence=confidence
     )
-    report = {"fleet": name, "method": method.value} | fleet_planning.plan(
+    found = {"fleet": name, "method": method.value} | fleet_planning.plan(
         file, totals, rule, replace, method is Method.LEAST_SQUARES
     )
+    if report:
+        from service.pictures.fleet import fleet_pictures
+        from service.web.console.report import Section, write_report
+
+        write_report(report, [Section(name, fleet_pictures(found))], 1)
     (fleet_output.print_json if as_json else fleet_output.print_csv if as_csv else fleet_output.print_report)(
-        report
+        found
     )

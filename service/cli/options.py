@@ -19,6 +19,9 @@ Data = Annotated[
     Path | None, Option(metavar="DIR", help="The folder of the database.  [default: forewarn-data]")
 ]
 Rate = Annotated[float | None, Option(min=0.001, help="Send at most this many events a second.")]
+Report = Annotated[
+    Path | None, Option(metavar="FILE.html", help="Also write the pictures to one self-contained file.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
 
 Maps = Annotated[

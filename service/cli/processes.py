@@ -27,7 +27,7 @@ def serve(
 
     from service.web import server
 
-    with server.open_service(loaded) as context:
+    with server.open_service(loaded, address_of(listener)) as context:
         mode = f"Kafka at {loaded.service.broker}" if loaded.service.broker else "no broker"
         note(f"Forewarn is at {address_of(listener)} ({mode}; data in {loaded.service.data})")
         server.serve(context, listener)

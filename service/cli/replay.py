@@ -4,10 +4,12 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
+from pathlib import Path
 
 from service.alarms.model import Alarm
 from service.alarms.wording import counted
 from service.cli.alarm_table import alarm_table
+from service.cli.reports import write_analysis
 from service.cli.terminal import console, print_table, progress_bar
 from service.config.model import Config
 from service.engine.shard import Shard, arrivals_of
@@ -20,7 +22,9 @@ _BATCH = 2000
 _MOST_LISTED = 10
 
 
-def replay(history: Sequence[Located], config: Config, until: datetime | None, as_json: bool) -> None:
+def replay(
+    history: Sequence[Located], config: Config, until: datetime | None, as_json: bool, report: Path | None
+) -> None:
     """Events that a monitor refuses stop nothing, but are listed at the end, with exit status 2."""
     if until is not None:
         tick = history[-1]._replace(event=Tick(type="tick", time=until))
@@ -39,6 +43,8 @@ def replay(history: Sequence[Located], config: Config, until: datetime | None, a
             for (_, outcome), amount in result.outcomes.items():
                 outcomes[outcome] += amount
             advance(len(batch))
+    if report:
+        write_analysis(report, shard, alarms, config)
     if as_json:
         sys.stdout.buffer.writelines(alarm.to_json() + b"\n" for alarm in alarms)
         sys.stdout.buffer.flush()

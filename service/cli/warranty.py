@@ -14,6 +14,7 @@ def warranty(
     ],
     as_of: Annotated[str | None, Option(metavar="DATE", help="Use what was known by then.")] = None,
     as_json: options.AsJson = False,
+    report: options.Report = None,
     acceptable: Annotated[
         float | None, Option(help="Failures per unit-month.  [default: from early history]")
     ] = None,
@@ -38,7 +39,7 @@ def warranty(
 
     loaded = with_rates(load_config(config), acceptable, unacceptable)
     mapping = Mapping.parse(maps or (), sets or (), recodes or (), wheres or ())
-    ranking = rank_file(file, mapping, loaded, parse_as_of(as_of) if as_of else None, product)
+    ranking = rank_file(file, mapping, loaded, parse_as_of(as_of) if as_of else None, product, report)
     if as_json:
         warranty_output.print_json(ranking)
     elif product:

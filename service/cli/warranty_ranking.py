@@ -31,6 +31,8 @@ from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.months import date_of, month_of
 from service.monitors.warranty.rates import levels_of_table, look_at
 from service.monitors.warranty.tags import drill_down
+from service.pictures.warranty import warranty_pictures
+from service.web.console.report import MOST_SECTIONS, Section, write_report
 
 Ranked = dict[str, Any]
 
@@ -55,7 +57,12 @@ def with_rates(config: Config, acceptable: float | None, unacceptable: float | N
 
 
 def rank_file(
-    path: Path, mapping: Mapping, config: Config, until: datetime | None, only: str | None
+    path: Path,
+    mapping: Mapping,
+    config: Config,
+    until: datetime | None,
+    only: str | None,
+    report: Path | None,
 ) -> list[Ranked]:
     """Worst first. With `only`, that product alone, with its vintages and tags."""
     book = _Book(config, until)
@@ -72,7 +79,12 @@ def rank_file(
         for name in names:
             ranking.append(book.judge(name, detailed=only is not None))
             advance(1)
-    return sorted(ranking, key=lambda item: (item["p_value"] or 2, -item["claims"], item["product"]))
+    ranking.sort(key=lambda item: (item["p_value"] or 2, -item["claims"], item["product"]))
+    if report:
+        write_report(
+            report, [book.section(item["product"]) for item in ranking[:MOST_SECTIONS]], len(ranking)
+        )
+    return ranking
 
 
 class _Book:
@@ -123,9 +135,13 @@ class _Book:
                 raise InputError(f"{product}: {error}") from None
         return self._rules[product]
 
-    def judge(self, product: str, detailed: bool) -> Ranked:
-        rule, now = self._rule(product), month_of(self._until) if self._until else self._latest
-        if table := self.tables.pop(product, None):
+    @property
+    def _now(self) -> float:
+        return month_of(self._until) if self._until else self._latest
+
+    def _assess(self, product: str) -> tuple[Ledger, Series, Assessment]:
+        rule, now = self._rule(product), self._now
+        if table := self.tables.get(product):
             rows = np.array(table.numbers).reshape(-1, 3)
             dates, exposures, failures = np.ascontiguousarray(rows[np.argsort(rows[:, 0], kind="stable")].T)
             ledger, ship = (
@@ -134,10 +150,18 @@ class _Book:
             )
             found = _assess_table(ship.take(exposures > 0), rule, now)
         else:
-            ledger = self.ledgers.pop(product)
+            ledger = self.ledgers[product]
             found = assess(ledger, rule, now)
             ship = found.exposure.series("ship") if found.exposure else Series(*np.empty((5, 0)))
-        ranked = _ranked(product, ledger, ship, found, rule) | {"as_of": date_of(now)}
+        return ledger, ship, found
+
+    def section(self, product: str) -> Section:
+        ledger, _, found = self._assess(product)
+        return Section(product, warranty_pictures(product, ledger, found, self._rule(product)))
+
+    def judge(self, product: str, detailed: bool) -> Ranked:
+        ledger, ship, found = self._assess(product)
+        ranked = _ranked(product, ledger, ship, found, self._rule(product)) | {"as_of": date_of(self._now)}
         details: Ranked = rounded(ranked | (_details(ledger, ship, found) if detailed else {}))
         return details
 

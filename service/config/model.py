@@ -5,11 +5,12 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import ValidationError, field_validator
 
 from service.config.base import Section
 from service.config.rules import AssetRule, FleetRule, ProductRule, SensorRule
 from service.config.settings import Settings
+from service.config.targets import Target
 from service.errors import RefusedError
 from service.events.parse import explain
 
@@ -22,6 +23,14 @@ class Config(Section):
     sensors: tuple[SensorRule, ...] = ()
     products: tuple[ProductRule, ...] = ()
     fleets: tuple[FleetRule, ...] = ()
+    targets: tuple[Target, ...] = ()
+
+    @field_validator("targets")
+    @classmethod
+    def _names_differ(cls, targets: tuple[Target, ...]) -> tuple[Target, ...]:
+        if len({target.name for target in targets}) < len(targets):
+            raise ValueError("two targets have the same name")
+        return targets
 
     @cached_property
     def gate_sensors(self) -> frozenset[str]:
@@ -46,7 +55,7 @@ class Config(Section):
 
 def matches(name: str, glob: str) -> bool:
     """A name with brackets or stars in it always matches itself."""
-    return name == glob or fnmatchcase(name, glob)
+    return glob in ("*", name) or fnmatchcase(name, glob)
 
 
 def _merge(kind: type[Rule], rules: list[Rule]) -> Rule:

@@ -47,6 +47,8 @@ class SensorRule(Section):
     warning_every_readings: float = Field(20_000, ge=100, le=1e15, description="Readings per false warning,")
     warning_every: Seconds = Field(31557600.0, description="or this much event time, whichever is rarer.")
     min_change: float = Field(0, ge=0, description="A smaller drift, in the sensor's units, never warns.")
+    report_silence: bool = Field(True, description="`serve` warns when the sensor stops reporting.")
+    silent_after: Seconds | None = Field(None, description="Default: 10 usual spacings, and at least 15min.")
     gate_sensor: str | None = Field(None, description="The asset's sensor that says whether it is running.")
     gate_above: float | None = Field(None, description="Running while the gate reads above this. Default: 0.")
     gate_below: float | None = Field(None, description="Or below this, or between the two.")

@@ -25,3 +25,12 @@ class Settings(Section):
     session_timeout: Seconds = Field(20.0, description="Silence after which Kafka gives up on a worker.")
     write_timeout: Seconds = Field(60.0, description="A Kafka write that takes longer has failed.")
     connect_timeout: Seconds = Field(10.0, description="How long to try to reach the broker at start.")
+    public_url: str | None = Field(
+        None, pattern="^https?://", description="The console's address, for links in tickets."
+    )
+    backfill_settle: Seconds = Field(
+        600.0, description="After loading history, what is still open is delivered."
+    )
+    keep_events: Seconds = Field(315576000.0, description="How long `serve` keeps events for its pictures.")
+    keep_snapshots: Seconds = Field(1209600.0, description="And sensors' snapshots, for stepping back.")
+    most_alarm_series: int = Field(500, ge=0, le=10_000, description="Open alarms with metrics of their own.")

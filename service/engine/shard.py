@@ -63,6 +63,20 @@ def arrivals_of(events: Sequence[Event], first_offset: int | None = None) -> tup
     return arrivals, sources
 
 
+class _Rules(dict[SeriesKey, Any]):
+    """Each series' rule, worked out when first needed, which keeps a restore short."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+
+    def __missing__(self, key: SeriesKey) -> Any:
+        try:
+            self[key] = MONITORS[key.stream].rule(self._config, key)
+        except RefusedError as error:
+            self[key] = error  # Each of the series' events is refused for this reason.
+        return self[key]
+
+
 class Shard:
     def __init__(self, config: Config) -> None:
         self.series: dict[SeriesKey, Series] = {}
@@ -70,7 +84,7 @@ class Shard:
         """Series that must be stored before their events count as done. Whoever stores them clears it."""
         self._config = config
         self._keys: dict[Stream, dict[str, dict[str, SeriesKey]]] = {stream: {} for stream in Stream}
-        self._rules: dict[SeriesKey, Any] = {}
+        self._rules = _Rules(config)
 
     def put(self, key: SeriesKey, series: Series) -> None:
         self.series[self._register(key)] = series
@@ -106,6 +120,7 @@ class Shard:
             reason=standing.reason,
             open_alarms=[episode.latest for episode in series.episodes.values()],
             figures=rounded(standing.figures),
+            snapshot=MONITORS[key.stream].dump(series.body) if key.stream is Stream.READINGS else None,
         )
 
     def _advance(
@@ -167,8 +182,4 @@ class Shard:
 
     def _register(self, key: SeriesKey) -> SeriesKey:
         self._keys[key.stream].setdefault(key.subject, {})[key.sensor] = key
-        try:
-            self._rules[key] = MONITORS[key.stream].rule(self._config, key)
-        except RefusedError as error:
-            self._rules[key] = error  # Each of the series' events is refused for this reason.
         return key

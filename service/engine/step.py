@@ -122,6 +122,10 @@ class _Run:
     def report(self, finding: Finding) -> None:
         series = self._series
         current = series.episodes.get(finding.problem)
+        # History being loaded does not clear a live alarm: the next live look decides. A sensor has no next look.
+        spared = current and self._event.backfill and finding.severity is None and not self.key.sensor
+        if current and spared and not current.latest.backfill and finding.p_value is not None:
+            return
         alarm = alarm_for(finding, current, self.key, series.tags, self._event, series.serial)
         if alarm is not None:
             self._alarms.append(Raised(len(self._outcomes), finding.problem, alarm))

@@ -8,6 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from service.events.fields import Name, Quantity, Tags, Time
 
 SubjectKind = Literal["asset", "product", "fleet"]
+MonitorName = Literal[
+    "failure_rate", "warranty_rate", "warranty_wearout", "drift", "limit_forecast", "fleet", "silence"
+]
 
 
 class Stream(StrEnum):

@@ -1,26 +1,30 @@
 """`serve` with a broker: publish intake, and fold the workers' alarms and statuses into SQLite."""
 
 import logging
+import sqlite3
 import threading
 import time
 from collections.abc import Sequence
 from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition
-from kafka.errors import KafkaError
+from kafka.errors import CorruptRecordError, KafkaError, UnsupportedCodecError
 from pydantic import ValidationError
 
 from service.alarms.model import Alarm, SeriesKey, Status
 from service.config.settings import Settings
 from service.errors import ForewarnError
-from service.events.base import Event
+from service.events.base import Event, Stream
 from service.events.dead_letter import DeadLetter
 from service.kafka.connection import client_options
+from service.kafka.intake import sort_records
 from service.kafka.layout import Topics
 from service.kafka.publisher import Publisher
+from service.kafka.records import alarm_record
 from service.kafka.topics import topic_ids
 from service.storage.alarms import save_alarms
 from service.storage.database import Database, set_mark
+from service.storage.history import save_events
 from service.storage.statuses import delete_statuses, save_statuses
 
 _log = logging.getLogger(__name__)
@@ -44,6 +48,13 @@ class BrokerRuntime:
     def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> dict[int, str]:
         self._publisher.publish(events, malformed)
         return {}
+
+    def raise_alarms(self, alarms: Sequence[Alarm]) -> None:
+        self._publisher.send(
+            [alarm_record(alarm, self._topics, self._publisher.partitions) for alarm in alarms]
+        )
+        with self._database.transaction() as connection:
+            save_alarms(connection, alarms)
 
     def tend(self) -> None:
         """The follower has a thread of its own."""
@@ -75,19 +86,24 @@ class BrokerRuntime:
             auto_offset_reset="earliest",
             allow_auto_create_topics=False,
             max_poll_records=5000,
+            isolation_level="read_committed",
+            fetch_max_wait_ms=100,
         )
         try:
             alerts, statuses = self._partitions(self._topics.alerts), self._partitions(self._topics.status)
-            consumer.assign(alerts + statuses)
-            for partition in alerts + statuses:
+            kept = [topic for topic, stream in self._topics.inputs.items() if stream is not Stream.READINGS]
+            events = [partition for topic in kept for partition in self._partitions(topic)]
+            consumer.assign(alerts + statuses + events)
+            for partition in alerts + statuses + events:
                 if (offset := self._database.mark(self._mark(partition))) is not None:
                     consumer.seek(partition, offset)
             # Alerts first, so that statuses only add the open episodes that retention took from that topic.
             self._catching_up = True
-            consumer.pause(*statuses)
+            consumer.pause(*statuses, *events)
             self._catch_up(consumer, alerts)
             consumer.resume(*statuses)
             self._catch_up(consumer, statuses)
+            consumer.resume(*events)
             self._catching_up = False
             while not self._stop.is_set():
                 self._poll(consumer)
@@ -103,7 +119,17 @@ class BrokerRuntime:
                 self._poll(consumer)
 
     def _poll(self, consumer: Any) -> None:
-        if fetched := consumer.poll(timeout_ms=200):
+        try:
+            fetched = consumer.poll(timeout_ms=200)
+        except (UnicodeDecodeError, CorruptRecordError, UnsupportedCodecError) as error:
+            # Only other people's producers write such records. The workers read them; the pictures will lack them.
+            inputs = [
+                partition for partition in consumer.assignment() if partition.topic in self._topics.inputs
+            ]
+            _log.warning("Cannot keep some events for the console: %s", error)
+            consumer.seek_to_end(*inputs)
+            return
+        if fetched:
             self._fold(fetched)
         elif time.monotonic() - self._last_contact > _CONTACT_SECONDS:
             consumer.end_offsets([TopicPartition(self._topics.alerts, 0)], timeout_ms=3000)
@@ -114,19 +140,33 @@ class BrokerRuntime:
     def _fold(self, fetched: dict[Any, list[Any]]) -> None:
         with self._database.transaction() as connection:
             for partition, records in fetched.items():
-                for record in records:
-                    try:
-                        if partition.topic == self._topics.alerts:
-                            save_alarms(connection, [Alarm.model_validate_json(record.value or b"")])
-                        elif record.value is None:
-                            delete_statuses(connection, [SeriesKey.decode(record.key)])
-                        else:
-                            status = Status.model_validate_json(record.value)
-                            save_statuses(connection, [status])
-                            save_alarms(connection, status.open_alarms if self._catching_up else [])
-                    except (ValidationError, ValueError):
-                        _log.warning("Skipped %s offset %d: not Forewarn's", partition, record.offset)
+                if stream := self._topics.inputs.get(partition.topic):
+                    intake = sort_records(
+                        records, stream, partition.partition, self._topics, self._publisher.partitions
+                    )
+                    save_events(
+                        connection,
+                        ((stream, a.event, a.origin and str(tuple(a.origin))) for a in intake.arrivals),
+                    )
+                else:
+                    for record in records:
+                        self._fold_output(connection, record)
                 set_mark(connection, self._mark(partition), records[-1].offset + 1)
+
+    def _fold_output(self, connection: sqlite3.Connection, record: Any) -> None:
+        try:
+            if record.topic == self._topics.alerts:
+                save_alarms(connection, [Alarm.model_validate_json(record.value or b"")])
+            elif record.value is None:
+                delete_statuses(connection, [SeriesKey.decode(record.key or b"")])
+            else:
+                status = Status.model_validate_json(record.value)
+                save_statuses(connection, [status])
+                save_alarms(connection, status.open_alarms if self._catching_up else [])
+        except (ValidationError, ValueError):
+            _log.warning(
+                "Skipped %s/%d offset %d: not Forewarn's", record.topic, record.partition, record.offset
+            )
 
     def _mark(self, partition: Any) -> str:
         return f"{partition.topic}/{partition.partition} of {self._ids[partition.topic]}"

@@ -11,7 +11,7 @@ from service.events.base import Event
 from service.events.dead_letter import DeadLetter
 from service.kafka.connection import client_options
 from service.kafka.layout import Topics
-from service.kafka.records import LARGEST_REQUEST_BYTES, dead_letter_record, event_records
+from service.kafka.records import LARGEST_REQUEST_BYTES, Outgoing, dead_letter_record, event_records
 from service.kafka.topics import check_topics
 
 
@@ -42,6 +42,9 @@ class Publisher:
         records = [dead_letter_record(letter, self._topics, 0) for letter in malformed]
         for event in events:
             records += event_records(event, event.streams, self._topics, self.partitions)
+        self.send(records)
+
+    def send(self, records: Sequence[Outgoing]) -> None:
         try:
             futures = [
                 self._producer.send(topic, value, key, list(headers), partition)

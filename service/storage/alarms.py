@@ -11,18 +11,18 @@ def save_alarms(connection: sqlite3.Connection, alarms: Iterable[Alarm]) -> list
     """Returns those that are new. A repeat changes nothing, so it cannot reopen a resolved episode."""
     new = []
     for alarm in alarms:
-        inserted = connection.execute(
-            "INSERT OR IGNORE INTO alarms VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
-            (
-                alarm.id,
-                alarm.episode,
-                alarm.status,
-                alarm.severity,
-                alarm.monitor,
-                alarm.subject,
-                alarm.to_json(),
-            ),
+        names = (
+            alarm.id,
+            alarm.episode,
+            alarm.status,
+            alarm.severity,
+            alarm.monitor,
+            alarm.subject,
+            alarm.sensor,
         )
+        words = " ".join([alarm.subject, alarm.sensor or "", *alarm.tags.values()]).casefold()
+        rest = (alarm.time and alarm.time.timestamp(), alarm.p_value, alarm.backfill, words, alarm.to_json())
+        inserted = connection.execute(f"INSERT OR IGNORE INTO alarms VALUES (NULL{', ?' * 12})", names + rest)
         if inserted.rowcount:
             new.append(alarm)
             _refresh_episode(connection, alarm.episode)
@@ -51,6 +51,11 @@ def page_of_alarms(
         clauses.append("sequence IN (SELECT latest FROM open_episodes)")
     sql = f"SELECT sequence, body FROM alarms WHERE {' AND '.join(clauses)} ORDER BY sequence LIMIT ?"
     return database.query(sql, after, *filters.values(), limit)
+
+
+def latest_alarms_of(database: Database, subject: str, until: float | None, limit: int) -> list[Alarm]:
+    sql = "SELECT body FROM alarms WHERE subject = ? AND coalesce(at <= ?, 1) ORDER BY sequence DESC LIMIT ?"
+    return [Alarm.model_validate_json(body) for (body,) in database.query(sql, subject, until, limit)]
 
 
 def count_open(database: Database) -> dict[tuple[str, str], int]:

@@ -1,6 +1,7 @@
-"""The latest status of each series."""
+"""The latest status of each series, and the sensors' snapshots for stepping back."""
 
 import sqlite3
+import time
 from collections.abc import Iterable
 
 from service.alarms.model import SeriesKey, Status
@@ -8,20 +9,65 @@ from service.storage.database import Database
 
 
 def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) -> None:
+    now, rows, snapshots = time.time(), [], []
+    for status in statuses:
+        figures = status.figures
+        words = " ".join([status.subject, status.sensor or "", *status.tags.values()]).casefold()
+        body = status.model_dump_json(exclude={"snapshot"}).encode()
+        numbers = (figures.get("false_per_month"), figures.get("readings", 0), figures.get("silent_after"))
+        rows.append((*status.key, status.phase, words, *numbers, now, _is_live(status, now), body))
+        if status.snapshot:
+            # One a day of event time, and one more for each change in the alarms.
+            at = figures.get("time")
+            slot = f"{'' if at is None else int(at // 86400)}/{'/'.join(alarm.id[:6] for alarm in status.open_alarms)}"
+            snapshots.append((status.subject, status.sensor, slot, at, now, status.snapshot))
     connection.executemany(
-        "INSERT INTO statuses VALUES (?, ?, ?, ?, ?)"
-        " ON CONFLICT DO UPDATE SET phase = excluded.phase, body = excluded.body",
-        ((*status.key, status.phase, status.to_json()) for status in statuses),
+        "INSERT INTO statuses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET"
+        " phase = excluded.phase, words = excluded.words, false_per_month = excluded.false_per_month,"
+        " silent_after = excluded.silent_after, body = excluded.body, readings = excluded.readings,"
+        " live = iif(readings = excluded.readings, live, excluded.live),"
+        " heard_at = iif(readings = excluded.readings, heard_at, excluded.heard_at)",
+        rows,
+    )
+    connection.executemany(
+        "INSERT INTO snapshots VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET"
+        " at = excluded.at, stored_at = excluded.stored_at, state = excluded.state",
+        snapshots,
     )
 
 
+def _is_live(status: Status, now: float) -> bool:
+    """Loaded history is not a sensor that has just fallen silent."""
+    at, patience = status.figures.get("time"), status.figures.get("silent_after")
+    return patience is not None and (at is None or now - at < patience + 86400)
+
+
 def delete_statuses(connection: sqlite3.Connection, keys: Iterable[SeriesKey]) -> None:
-    connection.executemany("DELETE FROM statuses WHERE stream = ? AND subject = ? AND sensor = ?", keys)
+    for key in keys:
+        connection.execute("DELETE FROM statuses WHERE stream = ? AND subject = ? AND sensor = ?", key)
+        connection.execute("DELETE FROM snapshots WHERE subject = ? AND sensor = ?", key[1:])
 
 
 def page_of_statuses(
-    database: Database, after: int, limit: int, subject: str | None
+    database: Database, after: int, limit: int, search: str = "", **equal: str | None
 ) -> list[tuple[int, bytes]]:
-    where, values = ("", []) if subject is None else ("AND subject = ?", [subject])
-    sql = f"SELECT rowid, body FROM statuses WHERE rowid > ? {where} ORDER BY rowid LIMIT ?"
-    return database.query(sql, after, *values, limit)
+    filters = {column: value for column, value in equal.items() if value is not None}
+    where = " AND ".join(["rowid > ?", "instr(words, ?)", *(f"{column} = ?" for column in filters)])
+    sql = f"SELECT rowid, body FROM statuses WHERE {where} ORDER BY rowid LIMIT ?"
+    return database.query(sql, after, search.casefold(), *filters.values(), limit)
+
+
+def count_series(database: Database) -> list[tuple[str, str, int, int, float]]:
+    """By stream and phase: how many, how many with a known pace, and their false warnings a month."""
+    return database.query(
+        "SELECT stream, phase, count(*), count(false_per_month), total(false_per_month) FROM statuses GROUP BY 1, 2"
+    )
+
+
+def snapshot_of(database: Database, key: SeriesKey, until: float | None) -> bytes | None:
+    """The last by `until`; failing that, the first after it."""
+    order = "stored_at DESC" if until is None else f"at > {until:f}, abs(at - {until:f})"
+    rows = database.query(
+        f"SELECT state FROM snapshots WHERE subject = ? AND sensor = ? ORDER BY {order} LIMIT 1", *key[1:]
+    )
+    return rows[0][0] if rows else None

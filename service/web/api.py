@@ -1,5 +1,6 @@
 """The routes that read."""
 
+import threading
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -7,13 +8,15 @@ from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from pydantic import BaseModel, Field
 
-from service.alarms.model import Alarm, MonitorName, Severity, Status, Transition
-from service.storage.alarms import count_open, page_of_alarms
+from service.alarms.model import Alarm, MonitorName, Phase, Severity, Status, Transition
+from service.storage.alarms import page_of_alarms
 from service.storage.dead_letters import page_of_dead_letters
 from service.storage.statuses import page_of_statuses
 from service.web.context import Service
+from service.web.gauges import refresh_gauges
 
 router = APIRouter()
+_SCRAPING = threading.Lock()
 
 After = Annotated[int, Query(ge=0, lt=2**63, description="The `cursor` of the page before.")]
 Limit = Annotated[int, Query(ge=1, le=10_000)]
@@ -80,10 +83,20 @@ def get_alarms(
 
 @router.get("/v1/series", response_model=StatusPage)
 def get_series(
-    service: Service, after: After = 0, limit: Limit = 1000, subject: str | None = None
+    service: Service,
+    after: After = 0,
+    limit: Limit = 1000,
+    subject: str | None = None,
+    phase: Phase | None = None,
+    search: str = "",
 ) -> Response:
     """How each series stands: warming up, watched, or in alarm."""
-    return _page("series", page_of_statuses(service.database, after, limit + 1, subject), after, limit)
+    return _page(
+        "series",
+        page_of_statuses(service.database, after, limit + 1, search, subject=subject, phase=phase),
+        after,
+        limit,
+    )
 
 
 @router.get("/v1/dead-letters", response_model=DeadLetterPage)
@@ -99,8 +112,9 @@ def get_dead_letters(service: Service, after: After = 0, limit: Limit = 100) -> 
 
 @router.get("/metrics", response_class=Response)
 def get_metrics(service: Service) -> Response:
-    service.metrics.set_open_alarms(count_open(service.database))
-    return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    with _SCRAPING:
+        refresh_gauges(service)
+        return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 @router.get("/healthz")
@@ -112,5 +126,5 @@ async def get_health() -> dict[str, str]:
 @router.get("/readyz")
 async def get_readiness(service: Service) -> JSONResponse:
     """200 when events can be taken and answers are current; else 503, with the reason."""
-    reason = service.runtime.unready()
+    reason = service.runtime.unready() or (None if service.dispatcher.started else "starting delivery")
     return JSONResponse({"status": reason or "ok"}, 503 if reason else 200)

@@ -3,10 +3,11 @@
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request
-from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi.responses import JSONResponse
 
 from service.errors import ForewarnError
-from service.web import api, intake
+from service.web import api, intake, operating
+from service.web.console import pages
 from service.web.context import Context
 
 
@@ -16,8 +17,9 @@ def create_app(context: Context) -> FastAPI:
     app.state.context, app.state.reserved_bytes = context, 0
     app.include_router(intake.router)
     app.include_router(api.router)
+    app.include_router(operating.router)
+    app.include_router(pages.router)
     app.add_exception_handler(ForewarnError, _unavailable)
-    app.get("/", include_in_schema=False)(lambda: RedirectResponse("/v1/alarms?open=true"))
     return app
 
 

@@ -6,7 +6,10 @@ from typing import Annotated, Protocol
 
 from fastapi import Depends, Request
 
+from service.alarms.model import Alarm
 from service.config.model import Config
+from service.delivery.dispatcher import Dispatcher
+from service.delivery.formats import Courier
 from service.errors import ForewarnError
 from service.events.base import Event
 from service.events.dead_letter import DeadLetter
@@ -26,8 +29,11 @@ class Runtime(Protocol):
         Returns the reasons, by index, for events that are already known to have been refused.
         """
 
+    def raise_alarms(self, alarms: Sequence[Alarm]) -> None:
+        """Those that come from the clock, not from a monitor."""
+
     def tend(self) -> None:
-        """Background work; called about twice a second."""
+        """Background work; called several times a second."""
 
     def unready(self) -> str | None:
         """Why it cannot serve just now."""
@@ -41,6 +47,8 @@ class Context:
     database: Database
     runtime: Runtime
     metrics: Metrics
+    dispatcher: Dispatcher
+    couriers: Sequence[Courier]
 
 
 async def _context(request: Request) -> Context:

@@ -1,16 +1,20 @@
 """Running `serve`."""
 
 import gc
+import logging
 import signal
 import socket
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
-from datetime import UTC, datetime
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 
 import uvicorn
 
 from service.config.model import Config
+from service.delivery.dispatcher import Dispatcher
+from service.delivery.formats import Courier
+from service.delivery.sender import Sender
 from service.embedded import EmbeddedRuntime
 from service.engine.warm_up import warm_up
 from service.errors import ForewarnError
@@ -18,45 +22,54 @@ from service.kafka.follower import BrokerRuntime
 from service.metrics import Metrics
 from service.storage.database import Database
 from service.web.app import create_app
+from service.web.chores import keep_time
 from service.web.context import Context, Runtime
-from service.web.ticker import tick_if_due
+
+Job = Callable[[threading.Event], None]
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
-def open_service(config: Config) -> Iterator[Context]:
+def open_service(config: Config, address: str = "") -> Iterator[Context]:
+    """`address` is where links point, unless `public_url` is set."""
+    couriers = [Courier(target, config.service.public_url or address) for target in config.targets]
     with ExitStack() as stack:
         database = stack.enter_context(closing(Database(config.service.data)))
-        metrics = Metrics()
+        metrics, dispatcher = Metrics(), Dispatcher(config, database)
         runtime: Runtime
         if config.service.broker:
             runtime = BrokerRuntime(config.service, database)
         else:
+            dispatcher.start()
             warm_up(config)
             runtime = EmbeddedRuntime(config, database, metrics)
         stack.callback(runtime.close)
-        yield Context(config, database, runtime, metrics)
+        yield Context(config, database, runtime, metrics, dispatcher, couriers)
 
 
-def serve(
-    context: Context, listener: socket.socket, beside: Callable[[threading.Event], None] | None = None
-) -> None:
+def serve(context: Context, listener: socket.socket, beside: Job | None = None) -> None:
     """Until SIGINT or SIGTERM, or a fault, which is raised. `beside` runs meanwhile, until its event is set."""
     settings = uvicorn.Config(
         create_app(context), log_level="warning", timeout_graceful_shutdown=20, limit_concurrency=1000
     )
-    server = uvicorn.Server(settings)
-    stop = threading.Event()
+    server, stop, runtime = uvicorn.Server(settings), threading.Event(), context.runtime
 
-    def keep_time(stop: threading.Event) -> None:
-        while not stop.wait(0.5):
-            with suppress(ForewarnError):  # It is kept as the runtime's fault.
-                context.runtime.tend()
-            if context.runtime.fault:
-                server.should_exit = True
-            elif context.config.service.daily_tick:
-                tick_if_due(context, datetime.now(UTC))
+    def fatally(job: Job) -> None:
+        try:
+            job(stop)
+        except Exception as error:
+            if not isinstance(error, ForewarnError):
+                _log.exception("A background job failed")
+            runtime.fault = runtime.fault or ForewarnError(str(error))
 
-    threads = [threading.Thread(target=job, args=[stop], daemon=True) for job in (keep_time, beside) if job]
+    def watch(stop: threading.Event) -> None:
+        while not (stop.wait(0.2) or runtime.fault):
+            pass
+        server.should_exit = True
+
+    senders = [Sender(courier, context.database, context.metrics).run for courier in context.couriers]
+    jobs: list[Job] = [watch, partial(keep_time, context), *senders, *([beside] if beside else [])]
+    threads = [threading.Thread(target=fatally, args=[job], daemon=True) for job in jobs]
     for number in (signal.SIGINT, signal.SIGTERM):
         # uvicorn raises the signal again once it has stopped, which would skip our own closing.
         signal.signal(number, server.handle_exit)
@@ -69,6 +82,6 @@ def serve(
     finally:
         stop.set()
         for thread in threads:
-            thread.join(timeout=10)
-    if context.runtime.fault:
-        raise context.runtime.fault
+            thread.join(timeout=5)
+    if runtime.fault:
+        raise runtime.fault

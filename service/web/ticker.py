@@ -1,14 +1,11 @@
 """The daily tick, by which quiet subjects learn that time has passed."""
 
-import logging
 from datetime import UTC, datetime, timedelta
 
-from service.errors import ForewarnError
 from service.events.control import Tick
 from service.storage.database import set_mark
 from service.web.context import Context
 
-_log = logging.getLogger(__name__)
 _MARK = "last_tick"
 
 
@@ -18,10 +15,7 @@ def tick_if_due(context: Context, now: datetime) -> None:
     last = context.database.mark(_MARK)
     if last is not None and midnight - datetime.fromisoformat(last) < timedelta(days=1):
         return
-    try:
-        if last is not None:
-            context.runtime.submit([Tick(type="tick", time=midnight)])
-        with context.database.transaction() as connection:
-            set_mark(connection, _MARK, midnight.isoformat())
-    except ForewarnError as error:
-        _log.warning("The daily tick will be tried again: %s", error)
+    if last is not None:
+        context.runtime.submit([Tick(type="tick", time=midnight)])
+    with context.database.transaction() as connection:
+        set_mark(connection, _MARK, midnight.isoformat())

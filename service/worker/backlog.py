@@ -10,7 +10,7 @@ from service.events.base import Stream
 from service.kafka.layout import Topics
 
 _RECORDS_AT_ONCE = {Stream.FAILURES: 200, Stream.WARRANTY: 50, Stream.FLEET: 1}
-_SLOW_SECONDS_PER_TURN = 0.1
+_SLOW_SECONDS_PER_TURN = 0.02
 
 
 class Backlog:

@@ -175,6 +175,7 @@ class Producer(driver.Producer):  # type: ignore[misc]
             **client_options(settings),
             enable_idempotence=True,
             acks="all",
+            compression_type="lz4",
             max_batch_size=1 << 19,
             max_request_size=LARGEST_REQUEST_BYTES,
             request_timeout_ms=int(settings.write_timeout * 1000),

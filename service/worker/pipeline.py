@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from service.alarms.model import SeriesKey
+from service.kafka.intake import dead_letter, sort_records
 from service.kafka.layout import Topics
 from service.kafka.records import alarm_record, cause_header, dead_letter_record
 from service.metrics import Metrics
 from service.monitors.base import Outcome
-from service.worker.intake import dead_letter, sort_records
 from service.worker.partition import Partition
 from service.worker.writer import Writer
 

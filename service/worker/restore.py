@@ -67,7 +67,7 @@ async def log_reader(settings: Settings, still_wanted: Callable[[], bool]) -> As
         **client_options(settings),
         auto_offset_reset="earliest",
         enable_auto_commit=False,
-        max_partition_fetch_bytes=8 << 20,
+        max_partition_fetch_bytes=4 << 20,
         fetch_max_wait_ms=50,
     )
     try:

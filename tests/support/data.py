@@ -1,6 +1,7 @@
 """Public data sets and the papers' tables, which are kept outside the repository."""
 
 import csv
+import shutil
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,10 @@ def shared(relative):
     if not path.exists():
         pytest.skip(f"../shared/{relative} is not here")
     return path
+
+
+def program(name):
+    return shutil.which(name) or pytest.skip(f"{name} is not installed")
 
 
 def table(relative):

@@ -81,11 +81,15 @@ class Process:
         wait_for(lambda: self.is_ready(path), f"{self._log.name} to be ready", timeout=240)
         return self
 
+    def request(self, method, path, **options):
+        # Not loading the system's certificates for each plain-HTTP request saves most of the time.
+        return httpx.request(method, self.url + path, timeout=120, verify=False, **options)
+
     def get(self, path, **parameters):
-        return httpx.get(self.url + path, params=parameters or None, timeout=30, verify=False)
+        return self.request("GET", path, params=parameters or None)
 
     def post(self, path, **options):
-        return httpx.post(self.url + path, timeout=120, verify=False, **options)
+        return self.request("POST", path, **options)
 
     def metric(self, name, **labels):
         """The sum of the samples that have these labels."""

@@ -69,7 +69,12 @@ class FailureMonitor(Monitor[History, AssetRule]):
             )
         mtbf = float(times[-1]) / times.size
         reason = f"One failure per {wording.length(mtbf, timed)}, over the last {times.size}."
-        return Standing("watching", reason, {"failures": times.size, "mtbf": mtbf, "timed": timed})
+        pace = (
+            {"false_per_month": wording.MONTH / mtbf / rule.warning_every}
+            if timed and rule.rule != "paper"
+            else {}
+        )
+        return Standing("watching", reason, {"failures": times.size, "mtbf": mtbf, "timed": timed} | pace)
 
 
 def _fail(history: History, event: Failure, rule: AssetRule, turn: Turn) -> Outcome:

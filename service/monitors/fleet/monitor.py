@@ -43,7 +43,8 @@ class FleetMonitor(Monitor[Totals, FleetRule]):
 
     def describe(self, state: Totals, rule: FleetRule) -> Standing:
         tested, reason = state.standing
-        return Standing("watching" if tested else "warming_up", reason, {"periods": len(state.periods)})
+        figures = {"periods": len(state.periods), "false_per_month": 1 / (12 * rule.warning_every_years)}
+        return Standing("watching" if tested else "warming_up", reason, figures)
 
     def apply(self, state: Totals, event: Event, rule: FleetRule, turn: Turn) -> Outcome:
         if not isinstance(event, FleetPeriod):

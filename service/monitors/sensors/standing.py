@@ -1,8 +1,9 @@
 """How a sensor stands, for its status."""
 
 from detectors.sensor.drift import LEAST_BLOCKS
-from detectors.sensor.state import TIME, Record
+from detectors.sensor.state import FIRST_READINGS, TIME, Record
 from service.alarms import wording
+from service.alarms.episodes import Exact
 from service.monitors.base import Standing
 from service.monitors.sensors.rule import PackedRule
 
@@ -17,6 +18,14 @@ def standing_of(state: Record, packed: PackedRule) -> Standing:
         "upper_limit": rule.upper_limit,
         "lower_limit": rule.lower_limit,
     }
+    if seen and figures["timed"]:
+        figures["time"] = Exact(state["positions"][0])
+    paced = figures["timed"] and seen >= FIRST_READINGS and state["spacing"] > 0
+    if paced:
+        budget = max(rule.warning_every_readings * float(state["spacing"]), rule.warning_every)
+        figures["false_per_month"] = wording.MONTH / budget
+    if rule.report_silence and (paced or rule.silent_after):
+        figures["silent_after"] = rule.silent_after or max(10 * float(state["spacing"]), 900.0)
     if state["paused"]:
         return Standing("paused", "Learning is paused: only the limits are checked.", figures)
     if state["stopped"] and packed.gate:

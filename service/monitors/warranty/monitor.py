@@ -43,6 +43,9 @@ class WarrantyMonitor(Monitor[Ledger, ProductRule]):
 
     def describe(self, state: Ledger, rule: ProductRule) -> Standing:
         tested, reason, figures = state.standing
+        figures = figures | {
+            "false_per_month": rule.false_warning_chance * MONTH_SECONDS / rule.budget_period
+        }
         return Standing("watching" if tested else "warming_up", reason or "Waiting for shipments.", figures)
 
     def apply(self, state: Ledger, event: Event, rule: ProductRule, turn: Turn) -> Outcome:

@@ -5,7 +5,9 @@ import math
 from datetime import date, datetime
 from functools import lru_cache
 
-MONTH_SECONDS = 2629800.0
+from service.alarms import wording
+
+MONTH_SECONDS = wording.MONTH
 
 
 def month_of(time: datetime) -> float:

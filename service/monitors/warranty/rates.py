@@ -116,9 +116,9 @@ def look_at(series: Series, levels: Levels, rule: ProductRule, now: float, clump
     """`series` must not be empty, and each vintage must have some exposure."""
     spread = 0.0
     if rule.overdispersion:
-        usual = _outside_worst_run(
-            series.failures - series.exposures * (levels.acceptable + levels.unacceptable) / 2
-        )
+        allowances = series.exposures * (levels.acceptable + levels.unacceptable) / 2
+        # Nor may a second, gross fault pass for the usual spread.
+        usual = _outside_worst_run(series.failures - allowances) & (series.failures < 3 * allowances + 10)
         spread = vintage_spread(series.exposures[usual], series.failures[usual], clumping)
     # A derived target already holds each vintage's own level, as far as that vintage makes up the history.
     spreads = spread * (1 - levels.derived * series.exposures / series.exposures.sum())

@@ -1,0 +1,96 @@
+"""The two Grafana dashboards."""
+
+import json
+
+from grafana_foundation_sdk.builders import dashboard, prometheus, stat, table, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models.dashboard import DataSourceRef, DataTransformerConfig
+from grafana_foundation_sdk.models.prometheus import PromQueryFormat
+
+SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
+WORST = "max by (subject, sensor, monitor, severity)"
+
+# Kind, title, unit, query, legend.
+PLANT = [
+    (stat, "Critical", "short", 'sum(forewarn_open_alarms{severity="critical"})', ""),
+    (stat, "Warnings", "short", 'sum(forewarn_open_alarms{severity="warning"})', ""),
+    (stat, "Series watched", "short", 'sum(forewarn_series{phase="watching"})', ""),
+    (stat, "False warnings to expect a month", "short", "sum(forewarn_false_warnings_per_month)", ""),
+    (table, "Open alarms, by p-value", "sci", f"sort({WORST} (forewarn_alarm_p_value))", ""),
+    (
+        table,
+        "Time to the limit, as forecast at the alarm",
+        "s",
+        f"sort({WORST} (forewarn_alarm_remaining_seconds))",
+        "",
+    ),
+    (timeseries, "Open alarms", "short", "sum by (monitor) (forewarn_open_alarms)", "{{monitor}}"),
+    (timeseries, "Series", "short", "sum by (phase) (forewarn_series)", "{{phase}}"),
+]
+SERVICE = [
+    (
+        timeseries,
+        "Events a second",
+        "short",
+        "sum by (outcome) (rate(forewarn_events_total[5m]))",
+        "{{outcome}}",
+    ),
+    (timeseries, "Lag", "short", "sum by (stream) (forewarn_lag_events)", "{{stream}}"),
+    *(
+        (
+            timeseries,
+            title,
+            "s",
+            f"histogram_quantile(0.99, sum by (le) (rate(forewarn_{name}_seconds_bucket[5m])))",
+            "p99",
+        )
+        for title, name in (("Latency", "event_latency"), ("Checkpoint time", "checkpoint"))
+    ),
+    (
+        timeseries,
+        "Busy",
+        "percentunit",
+        "sum by (instance) (rate(forewarn_busy_seconds_total[5m]))",
+        "{{instance}}",
+    ),
+    (timeseries, "Partitions held", "short", "forewarn_partitions", "{{instance}}"),
+    (
+        timeseries,
+        "Deliveries a second",
+        "short",
+        "rate(forewarn_deliveries_total[5m])",
+        "{{target}} {{outcome}}",
+    ),
+    (timeseries, "Not yet delivered", "short", "forewarn_outbox_alarms", "{{target}} {{state}}"),
+]
+
+
+def build(name: str, panels: list) -> dict:
+    board = dashboard.Dashboard(f"Forewarn {name}").uid(f"forewarn-{name}").tags(["forewarn"])
+    board.refresh("1m").time("now-24h", "now").with_variable(
+        dashboard.DatasourceVariable("datasource").type("prometheus")
+    )
+    for kind, title, unit, expression, legend in panels:
+        query = prometheus.Dataquery().ref_id("A").expr(expression).legend_format(legend)
+        panel = (
+            kind.Panel()
+            .title(title)
+            .unit(unit)
+            .datasource(SOURCE)
+            .span(6 if kind is stat else 12)
+            .height(4 if kind is stat else 8)
+        )
+        if kind is table:
+            query.instant().format(PromQueryFormat.TABLE)
+            panel.with_transformation(
+                DataTransformerConfig(id_val="organize", options={"excludeByName": {"Time": True}})
+            )
+        board.with_panel(panel.with_target(query))
+    return json.loads(JSONEncoder(sort_keys=True).encode(board.build()))
+
+
+def files() -> dict[str, dict]:
+    boards = {"plant": PLANT, "service": SERVICE}
+    return {
+        f"helm/forewarn/files/dashboards/{name}.json": build(name, panels) for name, panels in boards.items()
+    }

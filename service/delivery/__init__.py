@@ -1,0 +1,1 @@
+"""Alarms to other systems: routing into a durable outbox per target, and emptying each in order."""

@@ -1,0 +1,84 @@
+"""Deciding which targets hear of which transitions.
+
+A target that has been told of an episode always hears it resolve. Anything else is withheld while the episode is
+acknowledged, its subject muted, or history being loaded; if it is still open when that ends, it goes out then.
+"""
+
+import sqlite3
+
+from service.alarms.model import SEVERITY_RANK, Alarm
+from service.config.model import Config, matches
+from service.config.targets import Target
+from service.storage import outbox
+from service.storage.attention import MUTED_UNTIL
+from service.storage.database import Database, set_mark
+
+_CURSOR, _BACKFILLED = "dispatched", "backfilled_at"
+_QUIET = f"({MUTED_UNTIL} IS NOT NULL OR a.episode IN (SELECT episode FROM acknowledgements))"
+
+
+def wants(target: Target, alarm: Alarm) -> bool:
+    return (
+        alarm.monitor in target.monitors
+        and SEVERITY_RANK[alarm.severity] >= SEVERITY_RANK[target.min_severity]
+        and any(matches(alarm.subject, glob) for glob in target.subjects)
+        and all(name in alarm.tags and matches(alarm.tags[name], glob) for name, glob in target.tags.items())
+    )
+
+
+class Dispatcher:
+    def __init__(self, config: Config, database: Database) -> None:
+        self._targets, self._settle, self._database = config.targets, config.service.backfill_settle, database
+        self.started = False
+
+    def start(self) -> None:
+        """A new database, or a new target, is told what is open but not all that ever was."""
+        with self._database.transaction() as connection:
+            connection.execute(
+                "INSERT OR IGNORE INTO marks SELECT ?, coalesce(max(sequence), 0) FROM alarms", (_CURSOR,)
+            )
+            connection.execute(
+                "INSERT OR IGNORE INTO withheld SELECT episode FROM open_episodes"
+                " WHERE latest <= (SELECT value FROM marks WHERE name = ?)",
+                (_CURSOR,),
+            )
+        self.started = True
+
+    def dispatch(self, now: float) -> None:
+        database = self._database
+        while rows := database.query(
+            f"SELECT sequence, body, {_QUIET} FROM alarms a WHERE sequence > ? ORDER BY 1 LIMIT 500",
+            now,
+            database.mark(_CURSOR),
+        ):
+            with database.transaction() as connection:
+                for _, body, quiet in rows:
+                    self._route(connection, Alarm.model_validate_json(body), quiet, now)
+                set_mark(connection, _CURSOR, rows[-1][0])
+        settled = now - (database.mark(_BACKFILLED) or 0) >= self._settle
+        released = database.query(
+            "SELECT body FROM withheld JOIN open_episodes USING (episode) JOIN alarms a ON sequence = latest"
+            f" WHERE NOT {_QUIET} AND (? OR NOT backfill) AND sequence <= ? ORDER BY sequence LIMIT 5000",
+            *(now, settled, database.mark(_CURSOR)),
+        )
+        if released:
+            with database.transaction() as connection:
+                for (body,) in released:
+                    self._tell(connection, Alarm.model_validate_json(body), now)
+
+    def _route(self, connection: sqlite3.Connection, alarm: Alarm, quiet: bool, now: float) -> None:
+        if alarm.status == "resolved":
+            connection.execute("DELETE FROM acknowledgements WHERE episode = ?", (alarm.episode,))
+        if alarm.backfill:
+            set_mark(connection, _BACKFILLED, now)
+        if alarm.status != "resolved" and (quiet or alarm.backfill):
+            connection.execute("INSERT OR IGNORE INTO withheld VALUES (?)", (alarm.episode,))
+        else:
+            self._tell(connection, alarm, now)
+
+    def _tell(self, connection: sqlite3.Connection, alarm: Alarm, now: float) -> None:
+        connection.execute("DELETE FROM withheld WHERE episode = ?", (alarm.episode,))
+        for target in self._targets:
+            queued = outbox.last_queued(connection, target.name, alarm.episode)
+            if queued != alarm.id and (queued or (alarm.status != "resolved" and wants(target, alarm))):
+                outbox.enqueue(connection, target.name, alarm, now)

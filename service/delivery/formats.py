@@ -1,0 +1,145 @@
+"""What each kind of target is sent."""
+
+import base64
+import binascii
+import hmac
+import json
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import urlencode
+
+import httpx
+
+from service.alarms.model import Alarm
+from service.config.secrets import secret_from
+from service.config.targets import Target
+from service.errors import InputError
+
+_PAGERDUTY = "https://events.pagerduty.com/v2/enqueue"
+_SERVICENOW_SEVERITY = {"critical": "1", "warning": "4", "info": "5"}
+
+
+def page_path(subject: str, sensor: str | None = None) -> str:
+    return "subject?" + urlencode({"name": subject} | ({"sensor": sensor} if sensor else {}))
+
+
+class Courier:
+    """Builds one target's requests."""
+
+    def __init__(self, target: Target, public_url: str) -> None:
+        self.target, self._public_url = target, public_url.rstrip("/")
+        self._secret = secret_from(target.secret_env, target.secret_file, f"target {target.name}") or ""
+        self._key = b""
+        if target.kind == "webhook":
+            try:
+                self._key = base64.b64decode(self._secret.removeprefix("whsec_"), validate=True)
+            except (binascii.Error, ValueError):
+                raise InputError(f"target {target.name}: the secret must be whsec_ and then base64") from None
+
+    def request(
+        self, alarm: Alarm, since: float, now: float, before: Sequence[tuple[Alarm, float]] = ()
+    ) -> httpx.Request:
+        """`before` is what the target was last told of the episode, and when."""
+        if self.target.kind == "webhook":
+            return self._webhook(alarm, now)
+        if self.target.kind == "pagerduty":
+            return self._post("", self._pagerduty(alarm))
+        if self.target.kind == "servicenow":
+            return self._post("/api/global/em/jsonv2", {"records": [self._servicenow(alarm)]})
+        # Labels are an alert's identity, so a new severity is a new alert, and the old one must be ended.
+        alerts = [self._alert(old, began, now) for old, began in before]
+        if alarm.status != "resolved" or not before:
+            alerts.append(self._alert(alarm, since, now if alarm.status == "resolved" else self._expiry(now)))
+        return self._post("/api/v2/alerts", alerts)
+
+    def renewal(self, alarms: Sequence[tuple[Alarm, float]], now: float) -> httpx.Request:
+        return self._post(
+            "/api/v2/alerts", [self._alert(alarm, since, self._expiry(now)) for alarm, since in alarms]
+        )
+
+    def _expiry(self, now: float) -> float:
+        return now + 5 * self.target.resend_every
+
+    def _link(self, alarm: Alarm) -> str:
+        return f"{self._public_url}/{page_path(alarm.subject, alarm.sensor)}"
+
+    def _post(self, path: str, body: object) -> httpx.Request:
+        url = (self.target.url or _PAGERDUTY).rstrip("/").removesuffix(path) + path
+        headers = {}
+        if self.target.user:
+            headers["Authorization"] = (
+                "Basic " + base64.b64encode(f"{self.target.user}:{self._secret}".encode()).decode()
+            )
+        elif self.target.kind == "alertmanager" and self._secret:
+            headers["Authorization"] = f"Bearer {self._secret}"
+        return httpx.Request("POST", url, json=body, headers=headers)
+
+    def _webhook(self, alarm: Alarm, now: float) -> httpx.Request:
+        payload = {
+            "type": f"alarm.{alarm.status}",
+            "timestamp": _stamp(alarm.time.timestamp() if alarm.time else now),
+            "url": self._link(alarm),
+            "data": alarm.model_dump(mode="json"),
+        }
+        body, stamp = json.dumps(payload).encode(), str(int(now))
+        signature = base64.b64encode(
+            hmac.digest(self._key, f"{alarm.id}.{stamp}.".encode() + body, "sha256")
+        ).decode()
+        headers = {"webhook-id": alarm.id, "webhook-timestamp": stamp, "webhook-signature": f"v1,{signature}"}
+        return httpx.Request(
+            "POST",
+            self.target.url or "",
+            content=body,
+            headers=headers | {"content-type": "application/json"},
+        )
+
+    def _pagerduty(self, alarm: Alarm) -> dict[str, Any]:
+        event = {"routing_key": self._secret, "dedup_key": alarm.episode}
+        if alarm.status == "resolved":
+            return event | {"event_action": "resolve"}
+        payload = {
+            "summary": alarm.summary[:1024],
+            "source": alarm.subject,
+            "severity": alarm.severity,
+            "class": alarm.monitor,
+            "custom_details": alarm.model_dump(mode="json"),
+        }
+        return event | {
+            "event_action": "trigger",
+            "payload": payload,
+            "links": [{"href": self._link(alarm), "text": "Forewarn"}],
+        }
+
+    def _servicenow(self, alarm: Alarm) -> dict[str, str]:
+        return {
+            "source": "Forewarn",
+            "node": alarm.subject[:100],
+            "resource": (alarm.sensor or "")[:100],
+            "type": alarm.monitor,
+            "metric_name": alarm.monitor,
+            "message_key": alarm.episode,
+            "severity": "0" if alarm.status == "resolved" else _SERVICENOW_SEVERITY[alarm.severity],
+            "description": f"{alarm.summary} {self._link(alarm)}"[:4000],
+            "additional_info": json.dumps(
+                {"url": self._link(alarm), "p_value": alarm.p_value, "tags": alarm.tags}
+            ),
+        }
+
+    def _alert(self, alarm: Alarm, starts: float, ends: float) -> dict[str, Any]:
+        labels = {f"tag_{re.sub(r'[^A-Za-z0-9_]', '_', name)}": value for name, value in alarm.tags.items()}
+        labels |= {"alertname": "Forewarn", "monitor": alarm.monitor, "severity": alarm.severity}
+        labels |= {"subject": alarm.subject, "sensor": alarm.sensor or "", "episode": alarm.episode}
+        return {
+            "labels": {name: value for name, value in labels.items() if value},
+            "annotations": {"summary": alarm.summary}
+            | ({"p_value": f"{alarm.p_value:g}"} if alarm.p_value else {}),
+            "startsAt": _stamp(min(starts, ends)),
+            "endsAt": _stamp(ends),
+            "generatorURL": self._link(alarm),
+        }
+
+
+def _stamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")

@@ -1,0 +1,70 @@
+"""Emptying one target's outbox. Each target has its own thread, so a dead one holds up no other."""
+
+import random
+import threading
+import time
+
+import httpx
+
+from service.delivery.attempt import attempt
+from service.delivery.formats import Courier
+from service.metrics import Metrics
+from service.storage import outbox
+from service.storage.database import Database, set_mark
+
+_IDLE_SECONDS = 0.2
+_PAGERDUTY_SECONDS = 0.5
+"""It takes about 120 calls a minute."""
+_RENEWED_AT_ONCE = 200
+
+
+class Sender:
+    def __init__(self, courier: Courier, database: Database, metrics: Metrics) -> None:
+        self._courier, self._target, self._database, self._metrics = (
+            courier,
+            courier.target,
+            database,
+            metrics,
+        )
+        self._renewed_at, self._failures = 0.0, 0
+        for outcome in ("delivered", "failed"):
+            metrics.deliveries.labels(self._target.name, outcome)
+
+    def run(self, stop: threading.Event) -> None:
+        with httpx.Client() as client:
+            while not stop.wait(self._turn(client)):
+                pass
+
+    def _turn(self, client: httpx.Client) -> float:
+        """Returns how long to pause."""
+        target, database, now = self._target, self._database, time.time()
+        if target.kind == "alertmanager" and now - self._renewed_at >= target.resend_every:
+            self._renewed_at, firing = now, outbox.told(database, target.name)
+            for start in range(0, len(firing), _RENEWED_AT_ONCE):
+                if attempt(
+                    client, target, self._courier.renewal(firing[start : start + _RENEWED_AT_ONCE], now)
+                ):
+                    self._metrics.deliveries.labels(target.name, "failed").inc()
+                    break
+        letter = outbox.next_letter(database, target.name, now)
+        if letter is None or database.mark(outbox.disabled_mark(target.name)):
+            return _IDLE_SECONDS
+        before = outbox.told(database, target.name, letter.alarm.episode)
+        failure = attempt(client, target, self._courier.request(letter.alarm, letter.queued_at, now, before))
+        self._metrics.deliveries.labels(target.name, "failed" if failure else "delivered").inc()
+        with database.transaction() as connection:
+            if failure is None:
+                outbox.delivered(connection, letter)
+                self._failures = 0
+                return _PAGERDUTY_SECONDS if target.kind == "pagerduty" else 0.0
+            self._failures += not failure.hopeless
+            given_up = failure.hopeless or failure.disables or now - letter.queued_at > target.give_up_after
+            due = time.time() + max(failure.wait, self._back_off(letter.attempts))
+            outbox.postpone(connection, letter, failure.error, due, given_up)
+            if failure.disables:
+                set_mark(connection, outbox.disabled_mark(target.name), 1)
+        # The target itself rests too, but never for long: the trouble may be with this one letter.
+        return max(failure.wait, min(self._back_off(self._failures - 1), 10.0))
+
+    def _back_off(self, attempts: int) -> float:
+        return min(2.0 ** min(attempts, 30), self._target.longest_wait) * random.uniform(0.5, 1)

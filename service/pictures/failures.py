@@ -1,0 +1,63 @@
+"""The probability map and the residual trend."""
+
+import math
+
+import numpy as np
+
+from detectors import failures
+from service.alarms import wording
+from service.config.rules import AssetRule
+from service.monitors.failures.history import History
+from service.monitors.failures.look import view_of
+from service.pictures.figure import GREY, Picture, line, picture, places, plain
+
+_SHOWN = 40
+
+
+def failure_pictures(history: History, rule: AssetRule) -> list[Picture]:
+    view = view_of(history, rule, None, math.inf, None)
+    if view.times.size < 2:
+        return []
+    table, first = failures.probability_map(view.times)[-_SHOWN:].T, max(view.times.size - _SHOWN, 0)
+    smallest, residual = failures.smallest_lookback(view.times), failures.residual_test(view.times)
+    cells = {
+        "type": "heatmap",
+        "x": list(range(first + 1, view.times.size + 1)),
+        "y": list(range(1, len(table) + 1)),
+        "z": [plain(np.log10(row)) for row in table],
+        "customdata": [plain(row) for row in table],
+        "hovertemplate": "Failure %{x}, p-v%{y} = %{customdata:.2g}<extra></extra>",
+        "hoverongaps": False,
+        "colorscale": [[0, "#a3170e"], [0.57, "#f0a35e"], [1, "#e4ebf2"]],
+        "zmin": -3,
+        "zmax": 0,
+        "colorbar": {
+            "tickvals": [-3, -2, -1.3, 0],
+            "ticktext": ["0.001", "0.01", "0.05", "1"],
+            "thickness": 12,
+        },
+    }
+    when, turn = places(view.origin + view.times, view.timed), view.origin + view.times[residual.failure - 1]
+    return [
+        picture(
+            "Probability map",
+            "The closest run at present is the last "
+            f"{wording.counted(smallest.failures, 'failure')}, which a steady rate"
+            f" gives with a chance of {smallest.p_value:.2g}; dark cells are runs too close together.",
+            [cells],
+            "Failure number",
+            "Failures looked back",
+        ),
+        picture(
+            "Residual trend",
+            f"Failures have come {'faster' if residual.extreme > 0 else 'slower'} "
+            f"since {wording.moment(turn, view.timed)}"
+            f" than before (p = {residual.p_value:.2g}); the line falls where they come faster than average.",
+            [
+                line("Residual", when, failures.residual_trend(view.times), mode="lines+markers"),
+                line("Steady", [when[0], when[-1]], [0, 0], GREY, "dot"),
+            ],
+            "" if view.timed else "Usage",
+            "Failures expected, less seen",
+        ),
+    ]

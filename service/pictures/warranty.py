@@ -1,0 +1,99 @@
+"""Rate by vintage, the CUSUM with its threshold, wear-out, and the drill-down by tag."""
+
+import html
+
+import numpy as np
+
+from service.alarms import wording
+from service.config.rules import ProductRule
+from service.monitors.warranty import explain
+from service.monitors.warranty.assessment import Assessment, severity_of, warning_level
+from service.monitors.warranty.ledger import Ledger
+from service.monitors.warranty.months import date_of
+from service.monitors.warranty.rates import RateLook
+from service.monitors.warranty.tags import drill_down
+from service.pictures.figure import BLUE, GREY, RED, Picture, bars, line, picture
+
+
+def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: ProductRule) -> list[Picture]:
+    if found.worst is None:
+        return [
+            Picture(
+                title="Rate by vintage",
+                sentence=found.waiting or "No vintages are being watched.",
+                figure=None,
+            )
+        ]
+    order, look = found.worst
+    series, levels, alarmed = look.series, look.levels, bool(severity_of(look.p_value, rule))
+    dates, ends = (
+        [date_of(date) for date in series.dates],
+        [date_of(series.dates[0]), date_of(series.dates[-1])],
+    )
+    colours = np.full(series.dates.size, BLUE)
+    sentence = (
+        f"Claims are within what chance allows at {wording.number(levels.acceptable, 2)} per unit-month."
+    )
+    if alarmed:
+        colours[look.bad] = RED
+        sentence = explain.rate_summary(product, explain.rate_evidence(look, order, rule), rule)
+    threshold = look.scheme.threshold(warning_level(rule))
+    rates = [
+        bars("Claims per unit-month", dates, series.failures / series.exposures, colours.tolist()),
+        line("Acceptable", ends, [levels.acceptable] * 2, GREY, "dot"),
+        line("Unacceptable", ends, [levels.unacceptable] * 2, RED, "dash"),
+    ]
+    path = [
+        line("CUSUM", dates, look.tests.path, mode="lines+markers"),
+        line("Threshold", ends, [threshold] * 2, RED, "dash"),
+    ]
+    peak = (
+        f"Excess claims add up to {wording.number(look.tests.path.max())} at "
+        f"most, against a threshold of {wording.number(threshold)}."
+    )
+    return [
+        picture("Rate by vintage", sentence, rates, "Vintage", "Claims per unit-month"),
+        picture("CUSUM", peak, path, "Vintage", "Excess claims"),
+        *_wearout(product, found, rule),
+        *_tags(ledger, found, look),
+    ]
+
+
+def _wearout(product: str, found: Assessment, rule: ProductRule) -> list[Picture]:
+    if not (found.wearout and found.exposure and found.wearout.weights.any()):
+        return []
+    sentence = "Claims do not come faster with age, beyond what chance allows."
+    if severity_of(found.wearout_p, rule):
+        sentence = explain.wearout_summary(product, explain.wearout_evidence(found, rule), rule)
+    months = [date_of(month) for month in found.exposure.cohorts]
+    steady = line("A steady rate", [months[0], months[-1]], [1, 1], GREY, "dot")
+    return [
+        picture(
+            "Wear-out",
+            sentence,
+            [line("Shape", months, found.wearout.shapes, mode="markers"), steady],
+            "Vintage",
+            "Weibull shape",
+        )
+    ]
+
+
+def _tags(ledger: Ledger, found: Assessment, look: RateLook) -> list[Picture]:
+    if not (found.exposure and look.tests.regime):
+        return []
+    bad = look.series.dates[look.bad]
+    if not (tags := drill_down(ledger, found.exposure.series("ship"), bad[0], bad[-1], look.clumping)[:12]):
+        return []
+    worst, sentence = tags[0], "No tag stands out."
+    if worst.p_value < 0.01:
+        sentence = (
+            f"Where {worst.tag} is {worst.value} there are {worst.claims:,} claims, against "
+            f"{wording.number(worst.expected, 2)} if it were like the rest."
+        )
+    # Plotly reads labels as HTML.
+    names = [html.escape(f"{tag.tag}: {tag.value}", quote=False) for tag in tags]
+    traces = [
+        bars("Claims", names, [tag.claims for tag in tags]),
+        bars("If like the rest", names, [tag.expected for tag in tags], GREY),
+    ]
+    return [picture("By tag", sentence, traces, "", "Claims", xaxis={"type": "category"})]

@@ -1,0 +1,43 @@
+"""Failure, warranty and fleet events, kept so that a subject's page can be drawn as of any date."""
+
+import sqlite3
+import time
+from collections.abc import Iterable
+
+from service.alarms.model import SeriesKey
+from service.events.base import Event, Stream
+from service.events.parse import parse_json
+from service.storage.database import Database
+
+
+def save_events(connection: sqlite3.Connection, events: Iterable[tuple[Stream, Event, str | None]]) -> None:
+    """Each comes with where it was first read, if it may come twice."""
+    now = time.time()
+    rows = (
+        (stream, event.subject, event.known_at, origin, now, event.to_json())
+        for stream, event, origin in events
+        if stream is not Stream.READINGS and event.subject is not None
+    )
+    connection.executemany("INSERT OR IGNORE INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows)
+
+
+def events_of(database: Database, key: SeriesKey, until: float | None) -> list[Event]:
+    """In order of arrival. One with no time of its own was known when it arrived."""
+    rows = database.query(
+        (
+            "SELECT body FROM events WHERE stream = ? AND subject = ? AND "
+            "coalesce(known_at, stored_at) <= ? ORDER BY sequence"
+        ),
+        *(key.stream, key.subject, 1e18 if until is None else until),
+    )
+    return [parse_json(body) for (body,) in rows]
+
+
+def forget_old(connection: sqlite3.Connection, events_before: float, snapshots_before: float) -> None:
+    """A sensor's newest snapshot stays, however old."""
+    connection.execute("DELETE FROM events WHERE stored_at < ?", (events_before,))
+    connection.execute(
+        "DELETE FROM snapshots AS s WHERE stored_at < ? AND stored_at <"
+        " (SELECT max(stored_at) FROM snapshots WHERE subject = s.subject AND sensor = s.sensor)",
+        (snapshots_before,),
+    )

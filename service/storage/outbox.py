@@ -1,0 +1,116 @@
+"""What is waiting to be delivered, and what each target has been told."""
+
+import sqlite3
+from typing import NamedTuple
+
+from service.alarms.model import Alarm
+from service.storage.database import Database
+
+
+class Letter(NamedTuple):
+    sequence: int
+    target: str
+    alarm: Alarm
+    queued_at: float
+    attempts: int
+    error: str | None
+    failed: bool
+
+
+_COLUMNS = (
+    "o.sequence, o.target, body, queued_at, attempts, error, "
+    "failed FROM outbox o JOIN alarms a ON a.id = o.alarm"
+)
+
+
+def _letter(row: tuple[int, str, bytes, float, int, str | None, int]) -> Letter:
+    return Letter(row[0], row[1], Alarm.model_validate_json(row[2]), *row[3:6], bool(row[6]))
+
+
+def enqueue(connection: sqlite3.Connection, target: str, alarm: Alarm, now: float) -> None:
+    connection.execute(
+        "INSERT INTO outbox (target, episode, alarm, queued_at) VALUES (?, ?, ?, ?)",
+        (target, alarm.episode, alarm.id, now),
+    )
+    connection.execute(
+        (
+            "INSERT INTO tickets (target, episode, queued) VALUES (?, ?, ?) "
+            "ON CONFLICT DO UPDATE SET queued = excluded.queued"
+        ),
+        (target, alarm.episode, alarm.id),
+    )
+
+
+def last_queued(connection: sqlite3.Connection, target: str, episode: str) -> str | None:
+    """The id of the episode's latest transition that this target has been or will be told."""
+    row = connection.execute(
+        "SELECT queued FROM tickets WHERE target = ? AND episode = ?", (target, episode)
+    ).fetchone()
+    return row[0] if row else None
+
+
+def next_letter(database: Database, target: str, now: float) -> Letter | None:
+    """The oldest that is due, and has no earlier one of its episode before it."""
+    rows = database.query(
+        f"SELECT {_COLUMNS} WHERE o.target = ? AND NOT failed AND due <= ? AND NOT EXISTS (SELECT 1 FROM outbox e"
+        " WHERE e.target = o.target AND e.episode = o.episode AND e.sequence < o.sequence) ORDER BY o.sequence LIMIT 1",
+        *(target, now),
+    )
+    return _letter(rows[0]) if rows else None
+
+
+def delivered(connection: sqlite3.Connection, letter: Letter) -> None:
+    ticket = (letter.target, letter.alarm.episode)
+    connection.execute("DELETE FROM outbox WHERE sequence = ?", (letter.sequence,))
+    if letter.alarm.status == "resolved":
+        connection.execute("DELETE FROM tickets WHERE target = ? AND episode = ?", ticket)
+    else:
+        connection.execute(
+            "UPDATE tickets SET told = ?, told_at = ? WHERE target = ? AND episode = ?",
+            (letter.alarm.id, letter.queued_at, *ticket),
+        )
+
+
+def postpone(connection: sqlite3.Connection, letter: Letter, error: str, due: float, failed: bool) -> None:
+    connection.execute(
+        "UPDATE outbox SET attempts = attempts + 1, error = ?, due = ?, failed = ? WHERE sequence = ?",
+        (error, due, failed, letter.sequence),
+    )
+
+
+def told(database: Database, target: str, episode: str | None = None) -> list[tuple[Alarm, float]]:
+    """The open alarms that a target holds, and since when."""
+    where, values = ("", []) if episode is None else ("AND t.episode = ?", [episode])
+    rows = database.query(
+        f"SELECT body, told_at FROM tickets t JOIN alarms ON id = told WHERE target = ? {where}",
+        target,
+        *values,
+    )
+    return [(Alarm.model_validate_json(body), since) for body, since in rows]
+
+
+def waiting(database: Database, limit: int) -> list[Letter]:
+    return [
+        _letter(row)
+        for row in database.query(f"SELECT {_COLUMNS} ORDER BY failed DESC, o.sequence LIMIT ?", limit)
+    ]
+
+
+def backlog(database: Database) -> dict[str, tuple[int, int, float]]:
+    """By target: how many are pending, how many have failed, and when the oldest was queued."""
+    rows = database.query(
+        "SELECT target, sum(NOT failed), sum(failed), min(queued_at) FROM outbox GROUP BY 1"
+    )
+    return {target: (pending, failed, oldest) for target, pending, failed, oldest in rows}
+
+
+def retry(connection: sqlite3.Connection, target: str, now: float) -> int:
+    connection.execute("DELETE FROM marks WHERE name = ?", (disabled_mark(target),))
+    return connection.execute(
+        "UPDATE outbox SET queued_at = iif(failed, ?, queued_at), failed = 0, due = 0, attempts = 0 WHERE target = ?",
+        (now, target),
+    ).rowcount
+
+
+def disabled_mark(target: str) -> str:
+    return f"disabled/{target}"

@@ -1,0 +1,43 @@
+"""What `serve` does by the clock."""
+
+import logging
+import threading
+import time
+from datetime import UTC, datetime
+
+from service.errors import ForewarnError
+from service.storage.database import StorageError
+from service.storage.history import forget_old
+from service.web.context import Context
+from service.web.silence import check_silence
+from service.web.ticker import tick_if_due
+
+_log = logging.getLogger(__name__)
+
+
+def keep_time(service: Context, stop: threading.Event) -> None:
+    settings, listening_since = service.config.service, time.time()
+    silence_due = cleaning_due = 0.0
+    while not stop.wait(0.2):
+        now = time.time()
+        service.runtime.tend()
+        if service.runtime.unready():
+            listening_since = now
+        elif not service.dispatcher.started:
+            service.dispatcher.start()
+        elif now >= silence_due:
+            try:
+                check_silence(service, now, listening_since)
+                if settings.daily_tick:
+                    tick_if_due(service, datetime.now(UTC))
+            except StorageError:
+                raise
+            except ForewarnError as error:
+                _log.warning("Will try again: %s", error)
+            silence_due = time.time() + max(1.0, 50 * (time.time() - now))
+        if service.dispatcher.started:
+            service.dispatcher.dispatch(now)
+        if now >= cleaning_due:
+            with service.database.transaction() as connection:
+                forget_old(connection, now - settings.keep_events, now - settings.keep_snapshots)
+            cleaning_due = now + 3600

@@ -1,0 +1,1 @@
+"""The pages of `serve`, and the self-contained report."""

@@ -1,0 +1,135 @@
+"""The routes behind the console: what needs attention, and acting on it."""
+
+import time
+from datetime import timedelta
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query
+from pydantic import BaseModel, Field
+
+from service.alarms.model import Alarm, MonitorName, Severity
+from service.events.fields import Name, parse_time
+from service.storage import attention, outbox
+from service.web.budget import Budget, plant_budget
+from service.web.context import Service
+from service.web.subjects import SubjectView, subject_view
+
+router = APIRouter(prefix="/v1")
+
+
+class Episodes(BaseModel):
+    episodes: list[attention.OpenEpisode]
+    total: int
+
+
+class Mute(BaseModel):
+    subject: Name
+    hours: float = Field(ge=0, le=8784, description="0 ends a mute.")
+
+
+class Waiting(BaseModel):
+    target: str
+    alarm: Alarm
+    attempts: int
+    error: str | None
+    failed: bool = Field(description="Given up on, until retried.")
+
+
+class TargetState(BaseModel):
+    name: str
+    kind: str | None = Field(description="Null for a target that has left the configuration.")
+    pending: int
+    failed: int
+    disabled: bool
+
+
+class Outbox(BaseModel):
+    targets: list[TargetState]
+    waiting: list[Waiting] = Field(description="The first 200, failed ones first.")
+
+
+@router.get("/episodes")
+def get_episodes(
+    service: Service,
+    search: str = "",
+    severity: Severity | None = None,
+    monitor: MonitorName | None = None,
+    skip: Annotated[int, Query(ge=0, le=10**9)] = 0,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+) -> Episodes:
+    """Open episodes, worst first. `search` looks in subjects, sensors and tag values."""
+    found, total = attention.open_episodes(
+        service.database, time.time(), limit, skip, search, severity=severity, monitor=monitor
+    )
+    return Episodes(episodes=found, total=total)
+
+
+def _acknowledge(service: Service, episode: str, acknowledged: bool) -> None:
+    with service.database.transaction() as connection:
+        if not attention.acknowledge(connection, episode, acknowledged):
+            raise HTTPException(404, "no such episode is open")
+
+
+@router.put("/episodes/{episode}/acknowledgement", status_code=204, responses={404: {}})
+def acknowledge(service: Service, episode: str) -> None:
+    """Nothing more of it is delivered until it clears."""
+    _acknowledge(service, episode, True)
+
+
+@router.delete("/episodes/{episode}/acknowledgement", status_code=204, responses={404: {}})
+def unacknowledge(service: Service, episode: str) -> None:
+    _acknowledge(service, episode, False)
+
+
+@router.post("/mutes", status_code=204)
+def mute(service: Service, wanted: Mute) -> None:
+    """Deliver no new alarm of a subject for a time. What is still open afterwards is delivered then."""
+    with service.database.transaction() as connection:
+        attention.mute(connection, wanted.subject, time.time() + 3600 * wanted.hours)
+
+
+@router.get("/subject", responses={404: {}})
+def get_subject(
+    service: Service, name: str, sensor: str | None = None, as_of: str | None = None
+) -> SubjectView:
+    """A subject's alarms and pictures. `as_of` is a time, or a date, which stands for its end."""
+    try:
+        until = parse_time(as_of) + timedelta(seconds=86399 * (len(as_of) == 10)) if as_of else None
+    except ValueError as error:
+        raise HTTPException(422, f"as_of: {error}") from None
+    if (view := subject_view(service, name, sensor or None, until)) is None:
+        raise HTTPException(404, "nothing is known of that subject")
+    return view
+
+
+@router.get("/budget")
+def get_budget(service: Service, total: Annotated[float | None, Query(ge=1e-4, le=1e9)] = None) -> Budget:
+    """The false warnings to expect plant-wide in a month, and the settings that would hold them to `total`."""
+    return plant_budget(service, total)
+
+
+@router.get("/outbox")
+def get_outbox(service: Service) -> Outbox:
+    """What has not been delivered."""
+    database, kinds = service.database, {target.name: target.kind for target in service.config.targets}
+    counts = dict.fromkeys(kinds, (0, 0, 0.0)) | outbox.backlog(database)
+    targets = [
+        TargetState(
+            name=name,
+            kind=kinds.get(name),
+            pending=pending,
+            failed=failed,
+            disabled=bool(database.mark(outbox.disabled_mark(name))),
+        )
+        for name, (pending, failed, _) in counts.items()
+    ]
+    return Outbox(
+        targets=targets, waiting=[Waiting(**letter._asdict()) for letter in outbox.waiting(database, 200)]
+    )
+
+
+@router.post("/outbox/{target}/retry")
+def retry(service: Service, target: str) -> dict[str, int]:
+    """Try all of a target's letters again now, failed ones too, and enable it if it was disabled."""
+    with service.database.transaction() as connection:
+        return {"retried": outbox.retry(connection, target, time.time())}

@@ -1,0 +1,67 @@
+"""Sensors that have stopped reporting, by the wall clock."""
+
+from datetime import UTC, datetime
+
+from service.alarms import wording
+from service.alarms.episodes import digest
+from service.alarms.model import Alarm, Status
+from service.web.context import Context
+
+
+def check_silence(service: Context, now: float, listening_since: float) -> None:
+    """Time for which `serve` itself was not listening does not count against a sensor."""
+    database, stamp, alarms = service.database, datetime.fromtimestamp(int(now), UTC), []
+    silent = set()
+    for body, heard_at in database.query(
+        "SELECT a.body, s.heard_at FROM open_episodes JOIN alarms a ON sequence = latest LEFT JOIN statuses s"
+        " ON (s.subject, s.stream, s.sensor) = (a.subject, 'readings', a.sensor) WHERE monitor = 'silence'"
+    ):
+        alarm = Alarm.model_validate_json(body)
+        silent.add((alarm.subject, alarm.sensor))
+        if heard_at is None or heard_at > alarm.evidence["heard_at"]:
+            summary = f"{alarm.subject} {alarm.sensor} {'was retired' if heard_at is None else 'is reporting again'}."
+            changes = {
+                "id": digest(alarm.episode, "resolved"),
+                "status": "resolved",
+                "time": stamp,
+                "summary": summary,
+            }
+            alarms.append(alarm.model_copy(update=changes))
+    for body, heard_at, readings in database.query(
+        "SELECT body, heard_at, readings FROM statuses WHERE live AND phase IN ('watching', 'warming_up')"
+        " AND max(heard_at, ?) + silent_after < ?",
+        *(listening_since, now),
+    ):
+        status = Status.model_validate_json(body)
+        if (status.subject, status.sensor) not in silent:
+            alarms.append(_opened(status, heard_at, readings, stamp))
+    if alarms:
+        service.runtime.raise_alarms(alarms)
+
+
+def _opened(status: Status, heard_at: float, readings: int, stamp: datetime) -> Alarm:
+    episode = digest(*status.key, "silence", readings, status.figures.get("time"))
+    quiet, allowed = (
+        wording.length(span, timed=True)
+        for span in (stamp.timestamp() - heard_at, status.figures["silent_after"])
+    )
+    return Alarm(
+        id=digest(episode, "opened"),
+        episode=episode,
+        status="opened",
+        severity="warning",
+        monitor="silence",
+        subject=status.subject,
+        subject_kind="asset",
+        sensor=status.sensor,
+        tags=status.tags,
+        time=stamp,
+        usage=None,
+        p_value=None,
+        backfill=False,
+        summary=(
+            f"{status.subject} {status.sensor} has sent nothing for {quiet}, since "
+            f"{wording.moment(heard_at, True)}; {allowed} is allowed."
+        ),
+        evidence={"onset": wording.position_field(heard_at, timed=True), "heard_at": heard_at},
+    )

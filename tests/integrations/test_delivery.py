@@ -1,0 +1,171 @@
+"""Delivery through a real `serve`, to local receivers."""
+
+import json
+import time
+
+import pytest
+from standardwebhooks import Webhook
+
+from tests.support.events import BURST, STEADY, alarms_of, failures, readings
+from tests.support.processes import forewarn, wait_for
+from tests.support.receiver import SECRET, Receiver, target
+
+FADE = [1500, 1900]
+
+
+@pytest.fixture
+def serve_with(processes):
+    def start(text, *flags):
+        (processes.folder / "c.toml").write_text(text)
+        return processes.serve("--config", processes.folder / "c.toml", *flags, env={"SECRET": SECRET})
+
+    return start
+
+
+def post(serve, events):
+    assert serve.post("/v1/events", json=events).status_code == 200
+
+
+def heard(receiver, subject):
+    return [body["data"]["status"] for body in receiver.bodies if body["data"]["subject"] == subject]
+
+
+def test_every_transition_arrives_in_order_through_hangs_errors_and_a_kill(serve_with):
+    flaky, steady = Receiver("hang", 429, 500, 302).start(), Receiver().start()
+    config = target("flaky", "webhook", flaky.url) + target("steady", "webhook", steady.url)
+    serve, events = serve_with(config), failures(STEADY + BURST + FADE)
+    post(serve, events[:13])
+    wait_for(lambda: steady.accepted, "the steady target")
+    assert not flaky.accepted
+    wait_for(lambda: flaky.accepted, "the flaky target")
+    assert flaky.times[2] - flaky.times[1] >= 2, "Retry-After is honoured"
+    flaky.stop()
+    post(serve, events[13:])
+    wait_for(
+        lambda: any(item["attempts"] for item in serve.get("/v1/outbox").json()["waiting"]),
+        "a failed attempt",
+    )
+    serve.kill()
+    serve = serve_with(config)
+    flaky.start()
+    wait_for(lambda: len(flaky.accepted) == 3, "the rest")
+    verified = [Webhook(SECRET).verify(body, headers) for _, headers, body in flaky.accepted]
+    assert [body["data"] for body in verified] == [json.loads(alarm.to_json()) for alarm in alarms_of(events)]
+    assert verified[2]["url"] == f"{serve.url}/subject?name=A"
+    assert SECRET not in serve.output + serve.get("/metrics").text + serve.get("/v1/outbox").text
+
+
+def test_pagerduty_servicenow_routing_and_retrying_by_hand(serve_with):
+    duty, now, gone = Receiver(400).start(), Receiver().start(), Receiver(410).start()
+    serve = serve_with(
+        target("duty", "pagerduty", duty.url, 'min_severity = "critical"\nsubjects = ["P-*"]')
+        + target("now", "servicenow", now.url, 'user = "u"\ntags = {area = "n*"}')
+        + target("gone", "webhook", gone.url, 'monitors = ["failure_rate"]')
+    )
+    post(
+        serve,
+        failures(STEADY + BURST + FADE, "P-1") + failures(STEADY + BURST + FADE, "Q", tags={"area": "north"}),
+    )
+    wait_for(
+        lambda: len(now.accepted) == 3 and serve.metric("forewarn_outbox_alarms", state="failed") == 2,
+        "the first round",
+    )
+    assert (duty.accepted, gone.accepted) == ([], [])
+    for name in ("duty", "gone"):
+        serve.post(f"/v1/outbox/{name}/retry")
+    wait_for(lambda: (len(duty.accepted), len(gone.accepted)) == (2, 6), "the retries")
+    assert [body["event_action"] for body in duty.bodies] == ["trigger", "resolve"]
+    assert len({body["dedup_key"] for body in duty.bodies}) == 1
+    assert (duty.bodies[0]["payload"]["severity"], duty.bodies[0]["routing_key"]) == ("critical", SECRET)
+    records = [body["records"][0] for body in now.bodies]
+    assert [(record["node"], record["severity"]) for record in records] == [
+        ("Q", "4"),
+        ("Q", "1"),
+        ("Q", "0"),
+    ]
+    assert (now.accepted[0][0], json.loads(records[0]["additional_info"])["tags"]) == (
+        "/api/global/em/jsonv2",
+        {"area": "north"},
+    )
+
+
+def test_acknowledgements_mutes_and_backfill_hold_alarms_back_across_a_restart(serve_with):
+    receiver = Receiver().start()
+    config = target("hook", "webhook", receiver.url)
+    serve = serve_with(config)
+    post(serve, failures(STEADY + BURST[:3], "acked"))
+    wait_for(lambda: receiver.accepted, "the opening")
+    serve.request(
+        "PUT", f"/v1/episodes/{receiver.bodies[0]['data']['episode']}/acknowledgement"
+    ).raise_for_status()
+    serve.post("/v1/mutes", json={"subject": "muted", "hours": 1}).raise_for_status()
+    post(
+        serve,
+        failures(STEADY + BURST + FADE, "over", backfill=True)
+        + failures(STEADY + BURST, "lasting", backfill=True),
+    )
+    serve.kill()
+    serve = serve_with(config)
+    post(
+        serve,
+        failures(BURST[3:] + FADE, "acked")
+        + failures(STEADY + BURST, "muted")
+        + failures(STEADY + BURST, "last"),
+    )
+    wait_for(lambda: len(heard(receiver, "last")) == 2, "the last alarm")
+    assert [heard(receiver, name) for name in ("acked", "muted", "over", "lasting")] == [
+        ["opened", "resolved"],
+        [],
+        [],
+        [],
+    ]
+    assert [item["alarm"]["subject"] for item in serve.get("/v1/episodes").json()["episodes"]] == [
+        "lasting",
+        "last",
+        "muted",
+    ]
+    serve.post("/v1/mutes", json={"subject": "muted", "hours": 0})
+    serve.kill()
+    serve_with(f'[service]\nbackfill_settle = "1s"\n{config}')
+    wait_for(
+        lambda: heard(receiver, "lasting") == heard(receiver, "muted") == ["escalated"], "what is still open"
+    )
+    assert heard(receiver, "over") == []
+
+
+def test_loaded_history_does_not_clear_a_live_alarm():
+    events = failures(STEADY + BURST) + failures(FADE, backfill=True)
+    assert "resolved" not in {alarm.status for alarm in alarms_of(events)}
+    assert alarms_of(events + failures([2000]))[-1].status == "resolved"
+
+
+@pytest.mark.parametrize("where", ["embedded", "kafka"])
+def test_a_silent_sensor_is_reported_and_loaded_history_is_not(where, serve_with, request):
+    flags = []
+    if where == "kafka":
+        cluster = request.getfixturevalue("cluster")
+        flags = cluster.flags
+    serve = serve_with('[[sensors]]\nsilent_after = "2s"', *flags)
+    if where == "kafka":
+        cluster.worker("--config", cluster.processes.folder / "c.toml")
+
+    def live():
+        return readings([1], asset="live", start=time.time() - 1704067200)
+
+    post(serve, readings([1, 2], asset="history") + live())
+    alarms = wait_for(lambda: serve.get("/v1/alarms").json()["alarms"], "the silence")
+    assert [(alarm["subject"], alarm["monitor"], alarm["p_value"]) for alarm in alarms] == [
+        ("live", "silence", None)
+    ]
+    post(serve, live() if where == "embedded" else [{"type": "retire", "asset": "live"}])
+    wait_for(lambda: serve.get("/v1/alarms", status="resolved").json()["alarms"], "its end")
+
+
+def test_the_test_alarm_says_which_targets_took_it(tmp_path, monkeypatch):
+    good, bad = Receiver().start(), Receiver(500).start()
+    (tmp_path / "c.toml").write_text(target("good", "webhook", good.url) + target("bad", "webhook", bad.url))
+    assert "SECRET is empty or not set" in forewarn("test-alarm", "--config", tmp_path / "c.toml").err
+    monkeypatch.setenv("SECRET", SECRET)
+    ran = forewarn("test-alarm", "--config", tmp_path / "c.toml")
+    assert (ran.code, ran.out) == (1, "good: opened and resolved\nbad: HTTP 500\n")
+    assert heard(good, "forewarn-test") == ["opened", "resolved"]

@@ -1,0 +1,58 @@
+"""A local HTTP receiver that misbehaves on demand."""
+
+import json
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from tests.support.processes import free_port
+
+SECRET = "whsec_" + "c2VjcmV0" * 4
+
+
+class Receiver:
+    """`script` lists its next answers: a status, or "hang". After those it accepts."""
+
+    def __init__(self, *script):
+        self.script, self.accepted, self.times, self._server = list(script), [], [], None
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+
+    @property
+    def bodies(self):
+        return [json.loads(body) for _, _, body in self.accepted]
+
+    def start(self):
+        receiver = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = self.rfile.read(int(self.headers["Content-Length"]))
+                answer = receiver.script.pop(0) if receiver.script else 202
+                receiver.times.append(time.monotonic())
+                if answer == "hang":
+                    return time.sleep(3)
+                if answer == 202:
+                    receiver.accepted.append((self.path, dict(self.headers), body))
+                self.send_response(answer)
+                self.send_header("Retry-After", "2" if answer == 429 else "0")
+                self.send_header("Location", "/elsewhere")
+                return self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", self.port), Handler)
+        threading.Thread(target=self._server.serve_forever, daemon=True).start()
+        return self
+
+    def stop(self):
+        self._server.shutdown()
+        self._server.server_close()
+
+
+def target(name, kind, url, extra=""):
+    return (
+        f'[[targets]]\nname = "{name}"\nkind = "{kind}"\nurl = "{url}"\nsecret_env '
+        f'= "SECRET"\ntimeout = "1s"\nlongest_wait = "0.3s"\n{extra}\n'
+    )

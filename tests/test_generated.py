@@ -1,0 +1,39 @@
+import json
+
+import jsonschema
+
+from scripts.generate import generated
+from service.events.parse import parse_fields
+from tests.support.data import ROOT
+from tests.support.events import Engine
+from tests.support.messy import messy_plant
+
+
+def test_generated_files_are_current():
+    stale = [path for path, text in generated().items() if (ROOT / path).read_text() != text]
+    assert not stale, "run: python -m scripts.generate"
+
+
+def test_each_real_record_matches_exactly_one_message_of_its_channel():
+    api = json.loads((ROOT / "docs/api/asyncapi.json").read_text())
+
+    def matches(topic, record):
+        payloads = [
+            api["components"]["messages"][name]["payload"]["$ref"]
+            for name in api["channels"][topic]["messages"]
+        ]
+        schemas = [json.loads((ROOT / "docs/api" / payload).read_text()) for payload in payloads]
+        return sum(
+            jsonschema.Draft202012Validator(schema).is_valid(json.loads(record.to_json()))
+            for schema in schemas
+        )
+
+    events, engine = messy_plant(2), Engine()
+    for event in {event["type"]: parse_fields(event) for event in events}.values():
+        assert [matches(stream.value, event) for stream in event.streams] == [1] * len(event.streams)
+    assert {matches("alerts", alarm) for alarm in engine.feed(events)} == {1}
+    assert {
+        matches("status", engine.shard.status(key))
+        for key, series in engine.shard.series.items()
+        if not series.retired
+    } == {1}
