@@ -4,6 +4,7 @@
 #   scripts/kafka.sh [PORT [DATA_DIR]]     default: port 9092, data in a temporary folder
 #   scripts/kafka.sh --fetch               download only
 #
+# EXTRA_PROPERTIES may name a file of further broker settings, which win.
 # The controller listens on CONTROLLER_PORT (default PORT + 1). For trials and tests: nothing is replicated.
 set -euo pipefail
 
@@ -73,6 +74,7 @@ log.cleaner.backoff.ms=2000
 group.initial.rebalance.delay.ms=0
 group.min.session.timeout.ms=1000
 PROPERTIES
+[ -z "${EXTRA_PROPERTIES:-}" ] || cat "$EXTRA_PROPERTIES" >>"$data/server.properties"
 
 java=(java -Xmx1g -Dorg.slf4j.simpleLogger.defaultLogLevel=warn -cp "$home/lib/*")
 "${java[@]}" kafka.tools.StorageTool format --ignore-formatted -t Rm9yZXdhcm4tbG9jYWwtMQ \

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from service.events.parse import EVENT_TYPES, EventError, parse_fields, parse_json
-from service.files.mapping import FIELDS
+from service.files.layout import FIELDS
 
 FAILURE = {"type": "failure", "asset": "A"}
 

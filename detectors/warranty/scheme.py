@@ -134,7 +134,8 @@ class Scheme:
             # As in the other two, an excess that stays under the reference value is no reason to act.
             p_active = count_tail(count, mean, variance) if count > self.allowances[-active:].sum() else 1.0
             recent = last + 1 - active + int(path[-active:].argmax())
-            found.append((self.chance_of_last(path[last]), (run_start(path, last), last)))
+            begun = run_start(path, last)
+            found.append((self.chance_of_last(path[last]), (begun, begun + int(path[begun:].argmax()))))
             found.append((p_active, (run_start(path, recent), recent)))
         least, regime = min(found, key=lambda pair: pair[0])
         p_last, p_recent = (found[1][0], found[2][0]) if active else (None, None)

@@ -8,7 +8,19 @@ from typing import Annotated
 
 import typer
 
-from service.cli import analyze, backup, demo, fleet, processes, send, simulate, topics, trial_alarm, warranty
+from service.cli import (
+    analyze,
+    backup,
+    dead_letters,
+    demo,
+    fleet,
+    processes,
+    send,
+    simulate,
+    topics,
+    trial_alarm,
+    warranty,
+)
 from service.cli.terminal import note
 from service.errors import ForewarnError
 
@@ -29,6 +41,7 @@ for command in (
 ):
     app.command()(command)
 app.command("test-alarm")(trial_alarm.send_test_alarm)
+app.add_typer(dead_letters.app, name="dead-letters")
 app.add_typer(topics.app, name="topics")
 
 

@@ -6,12 +6,12 @@ from service.cli import options
 from service.cli.listening import address_of, listen
 
 
-def demo(port: options.Port = None, host: options.Host = None) -> None:
+def demo(port: options.Port = None, host: options.Host = None, no_auth: options.NoAuth = False) -> None:
     """Watch a simulated plant with planted faults. Needs no broker, and keeps nothing."""
     from service.config.load import load_config
 
-    settings = load_config(port=port, host=host).service
-    listener = listen(settings.host, settings.port)
+    settings = load_config(port=port, host=host, no_auth=no_auth or None).service
+    listener = listen(settings, settings.port)
     print("Starting Forewarn. The first start compiles its numerical code, which takes a while.", flush=True)
 
     from service.cli.demo_plant import demo_config, feed

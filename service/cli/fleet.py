@@ -2,11 +2,15 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from service.cli import options
+from service.cli.file_flags import reads_files
+
+if TYPE_CHECKING:
+    from service.files.layout import Layout
 
 
 class Method(StrEnum):
@@ -14,7 +18,9 @@ class Method(StrEnum):
     LEAST_SQUARES = "least-squares"
 
 
+@reads_files
 def fleet(
+    layout: "Layout",
     file: Annotated[Path, Argument(metavar="FILE", help="Columns: year, installed, removed, failures.")],
     horizon: Annotated[int | None, Option(help="Periods to forecast.  [default: 5]")] = None,
     target: Annotated[float | None, Option(help="The most failures wanted in a period.")] = None,
@@ -35,18 +41,12 @@ def fleet(
     report: options.Report = None,
     as_csv: Annotated[bool, Option("--csv", help="Print the table as CSV.")] = False,
     config: options.ConfigFile = None,
-    maps: options.Maps = None,
-    sets: options.Sets = None,
-    recodes: options.Recodes = None,
-    wheres: options.Wheres = None,
 ) -> None:
     """Forecast a fleet's failures from its totals, and say how much to replace."""
     from service.cli import fleet_output, fleet_planning
     from service.config.load import load_config
-    from service.files.mapping import Mapping
 
-    mapping = Mapping.parse(maps or (), sets or (), recodes or (), wheres or ())
-    name, totals = fleet_planning.read_totals(file, mapping, name)
+    name, totals = fleet_planning.read_totals(file, layout, name)
     rule = fleet_planning.rule_of(
         load_config(config), name, horizon=horizon, target=target, confidence=confidence
     )

@@ -14,26 +14,36 @@ from service.config.rules import FleetRule
 from service.errors import InputError, RefusedError
 from service.events.fleet import FleetPeriod
 from service.events.parse import EventError, explain, parse_fields
-from service.files.history import fitted_rows
-from service.files.mapping import Mapping
+from service.files.fitting import Table
+from service.files.layout import Layout
 from service.monitors.fleet.report import fleet_report
 from service.monitors.fleet.totals import Totals
 
+_SYNONYMS: dict[str, tuple[str, ...]] = {
+    "installed": ("installs", "added"),
+    "removed": ("removals", "replaced"),
+    "failures": ("breaks", "faults"),
+}
 
-def read_totals(path: Path, mapping: Mapping, name: str | None) -> tuple[str, Totals]:
+
+def read_totals(path: Path, layout: Layout, name: str | None) -> tuple[str, Totals]:
     """With no fleet column, the file's name is the fleet. A later row for a period replaces an earlier one."""
     fleets: dict[str, Totals] = defaultdict(Totals)
-    for line, fields, columns in fitted_rows(path, mapping, lambda _: None):
-        if "type" not in columns and (absent := {"installed", "failures"} - set(columns)):
-            raise InputError(f"{path}: no column {min(absent)!r}; name it with --map {min(absent)}=COLUMN")
+    table = Table(path, layout, lambda _: None, _SYNONYMS)
+    for needed in () if table.is_events or table.plan.has("type") else ("installed", "failures"):
+        if not table.plan.has(needed):
+            raise InputError(f"{path}: no column {needed!r}; name it with --map {needed}=COLUMN")
+
+    def record(line: int, fields: dict[str, Any]) -> None:
+        event = parse_fields({"type": "fleet_period", "fleet": name or table.source.stem} | fields)
         try:
-            event = parse_fields(
-                {"type": "fleet_period", "fleet": name or path.name.partition(".")[0]} | fields
-            )
             if isinstance(event, FleetPeriod) and name in (None, event.fleet):
                 fleets[event.fleet].record(event)
-        except (EventError, RefusedError) as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
+        except RefusedError as error:
+            raise EventError(str(error)) from None
+
+    for _ in table.read(record):
+        pass
     if len(fleets) != 1:
         cause = (
             f"choose with --fleet among {', '.join(sorted(fleets)[:20])}"

@@ -3,11 +3,19 @@
 import errno
 import os
 import socket
+from typing import TYPE_CHECKING
 
 from service.errors import InputError
 
+if TYPE_CHECKING:
+    from service.config.settings import Settings
 
-def listen(host: str, port: int) -> socket.socket:
+
+def listen(settings: "Settings", port: int) -> socket.socket:
+    from service.config.access import require_protection
+
+    require_protection(settings)
+    host = settings.host
     try:
         listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET

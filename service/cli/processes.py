@@ -14,6 +14,7 @@ def serve(
     data: options.Data = None,
     port: options.Port = None,
     host: options.Host = None,
+    no_auth: options.NoAuth = False,
     broker: options.Broker = None,
     prefix: options.Prefix = None,
     no_tick: Annotated[bool, Option("--no-tick", help="Send no daily tick.")] = False,
@@ -21,9 +22,16 @@ def serve(
     """Take events and give alarms over HTTP. Without a broker, also run the monitors, on SQLite."""
     from service.config.load import load_config
 
-    flags = {"data": data, "port": port, "host": host, "broker": broker, "prefix": prefix}
+    flags = {
+        "data": data,
+        "port": port,
+        "host": host,
+        "no_auth": no_auth or None,
+        "broker": broker,
+        "prefix": prefix,
+    }
     loaded = load_config(config, **flags, daily_tick=False if no_tick else None)
-    listener = listen(loaded.service.host, loaded.service.port)
+    listener = listen(loaded.service, loaded.service.port)
 
     from service.web import server
 
@@ -38,15 +46,18 @@ def worker(
     config: options.ConfigFile = None,
     port: Annotated[int | None, Option(help="Serve /metrics, /healthz and /readyz here.")] = None,
     host: options.Host = None,
+    no_auth: options.NoAuth = False,
     prefix: options.Prefix = None,
 ) -> None:
     """Run the monitors on Kafka. Start more workers to share the load."""
     from service.config.load import load_config
 
-    loaded = load_config(config, broker=broker, worker_port=port, host=host, prefix=prefix)
+    loaded = load_config(
+        config, broker=broker, worker_port=port, host=host, no_auth=no_auth or None, prefix=prefix
+    )
     listener = None
     if loaded.service.worker_port is not None:
-        listener = listen(loaded.service.host, loaded.service.worker_port)
+        listener = listen(loaded.service, loaded.service.worker_port)
 
     from service.worker.main import run_worker
 

@@ -1,8 +1,9 @@
 """The work of `analyze`, and what it prints."""
 
+import itertools
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from service.config.model import Config
 from service.engine.shard import Shard, arrivals_of
 from service.errors import InputError
 from service.events.control import Tick
-from service.files.history import Located
+from service.files.history import History, Located
 from service.monitors.base import Outcome
 
 _BATCH = 2000
@@ -23,19 +24,21 @@ _MOST_LISTED = 10
 
 
 def replay(
-    history: Sequence[Located], config: Config, until: datetime | None, as_json: bool, report: Path | None
+    history: History, config: Config, until: datetime | None, as_json: bool, report: Path | None
 ) -> None:
     """Events that a monitor refuses stop nothing, but are listed at the end, with exit status 2."""
+    items: Iterator[Located] = iter(history)
     if until is not None:
-        tick = history[-1]._replace(event=Tick(type="tick", time=until))
-        history = [*(item for item in history if (item.event.known_at or -1e18) <= until.timestamp()), tick]
+        known = (item for item in items if (item.event.known_at or -1e18) <= until.timestamp())
+        items = itertools.chain(known, [Located(Tick(type="tick", time=until), "--as-of", 1)])
+    count = 0
     shard = Shard(config)
     alarms: list[Alarm] = []
     refusals: list[str] = []
     outcomes: Counter[Outcome] = Counter()
     with progress_bar("Analyzing", len(history), long_from=5000) as advance:
-        for start in range(0, len(history), _BATCH):
-            batch = history[start : start + _BATCH]
+        while batch := list(itertools.islice(items, _BATCH)):
+            count += len(batch)
             arrivals, sources = arrivals_of([item.event for item in batch])
             result = shard.process(arrivals)
             alarms += result.alarms
@@ -49,7 +52,7 @@ def replay(
         sys.stdout.buffer.writelines(alarm.to_json() + b"\n" for alarm in alarms)
         sys.stdout.buffer.flush()
     else:
-        _print_report(shard, alarms, len(history) - (until is not None), outcomes)
+        _print_report(shard, alarms, count - (until is not None), outcomes)
     if refusals:
         raise InputError(
             "\n".join([f"{counted(len(refusals), 'event')} could not be used:", *refusals[:_MOST_LISTED]])

@@ -1,18 +1,20 @@
 """Events to a broker or to a `serve`."""
 
+import itertools
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-import httpx
-
 from service.alarms.wording import counted
+from service.cli.remote import Remote
 from service.cli.terminal import note, progress_bar
 from service.config.load import load_config
+from service.config.model import Config
 from service.config.settings import Settings
 from service.errors import ForewarnError, InputError
 from service.events.base import Event
+from service.files.history import Located
 
 _BATCH = 1000
 
@@ -20,39 +22,36 @@ Deliver = Callable[[Sequence[Event]], list[tuple[int, str]]]
 """Sends a batch, and returns the index and reason of each event known to be refused."""
 
 
-def destination(config: Path | None, broker: str | None, prefix: str | None, url: str | None) -> Settings:
-    settings = load_config(config, broker=broker, prefix=prefix).service
-    if (broker and url) or not (settings.broker or url):
+def destination(config: Path | None, broker: str | None, prefix: str | None, url: str | None) -> Config:
+    loaded = load_config(config, broker=broker, prefix=prefix)
+    if (broker and url) or not (loaded.service.broker or url):
         raise InputError("give either --broker HOST:PORT or --url URL")
-    return settings
+    return loaded
 
 
 def send_events(
-    events: Sequence[Event],
-    settings: Settings,
-    url: str | None,
-    rate: float | None,
-    place: Callable[[int], str],
+    events: Iterable[Located], total: int, settings: Settings, url: str | None, rate: float | None
 ) -> None:
     size = _BATCH if rate is None else max(1, min(_BATCH, int(rate / 10)))
     refusals: list[str] = []
     with (
         _to_url(url) if url else _to_broker(settings) as deliver,
-        progress_bar("Sending", len(events), long_from=0 if rate else 5000) as advance,
+        progress_bar("Sending", total, long_from=0 if rate else 5000) as advance,
     ):
-        began = time.monotonic()
-        for start in range(0, len(events), size):
+        began, remaining = time.monotonic(), iter(events)
+        for start in range(0, total, size):
             if rate:
                 time.sleep(max(0.0, began + start / rate - time.monotonic()))
+            batch = list(itertools.islice(remaining, size))
             try:
-                refused = deliver(events[start : start + size])
+                refused = deliver([item.event for item in batch])
             except ForewarnError as error:
                 raise type(error)(
                     f"{error}{f' ({start:,} events were sent before)' if start else ''}"
                 ) from None
-            refusals += [f"{place(start + index)}: {reason}" for index, reason in refused]
+            refusals += [f"{batch[index].place}: {reason}" for index, reason in refused]
             advance(size)
-    note(f"Sent {counted(len(events), 'event')} to {url or settings.broker}.")
+    note(f"Sent {counted(total, 'event')} to {url or settings.broker}.")
     if refusals:
         raise InputError(
             "\n".join([f"{counted(len(refusals), 'event')} went to dead letters:", *refusals[:10]])
@@ -74,30 +73,10 @@ def _to_broker(settings: Settings) -> Iterator[Deliver]:
 
 @contextmanager
 def _to_url(url: str) -> Iterator[Deliver]:
-    endpoint = (url if "://" in url else f"http://{url}").rstrip("/").removesuffix(
-        "/v1/events"
-    ) + "/v1/events"
-    with httpx.Client(timeout=httpx.Timeout(120, connect=10)) as client:
+    with closing(Remote(url, "send")) as remote:
 
         def deliver(events: Sequence[Event]) -> list[tuple[int, str]]:
-            body = b"\n".join(event.to_json() for event in events)
-            try:
-                response = client.post(
-                    endpoint, content=body, headers={"Content-Type": "application/x-ndjson"}
-                )
-                for _ in range(60):
-                    if response.status_code != 429:
-                        break
-                    time.sleep(1)
-                    response = client.send(response.request)
-            except (httpx.HTTPError, httpx.InvalidURL) as error:
-                raise InputError(f"cannot reach {url}: {error}") from None
-            try:
-                return [
-                    (item["index"], item["reason"]) for item in response.raise_for_status().json()["errors"]
-                ]
-            except (httpx.HTTPError, ValueError, LookupError, TypeError):
-                answer = " ".join(response.text[:300].split())
-                raise ForewarnError(f"{url} answered {response.status_code}: {answer}") from None
+            receipt = remote.call("POST", "/v1/events", b"\n".join(event.to_json() for event in events))
+            return [(item["index"], item["reason"]) for item in receipt["errors"]]
 
         yield deliver

@@ -33,6 +33,7 @@ def simulate(
     """Make seeded events with known truth, as JSON Lines, or send them."""
     from service.cli.sending import destination, send_events
     from service.events.parse import parse_fields
+    from service.files.history import Located
     from simulators import simulate_plant
 
     plant = simulate_plant(
@@ -43,10 +44,10 @@ def simulate(
     if out or not (broker or url):
         _write(out, plant.events)
     if broker or url:
-        events = [parse_fields(record) for record in plant.events]
-        send_events(
-            events, destination(config, broker, prefix, url), url, rate, lambda index: f"event {index + 1}"
+        events = (
+            Located(parse_fields(record), "simulation", line) for line, record in enumerate(plant.events, 1)
         )
+        send_events(events, len(plant.events), destination(config, broker, prefix, url).service, url, rate)
 
 
 def _write(path: Path | None, records: Iterable[object]) -> None:

@@ -1,14 +1,20 @@
 """forewarn warranty"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from service.cli import options
+from service.cli.file_flags import reads_files
+
+if TYPE_CHECKING:
+    from service.files.layout import Layout
 
 
+@reads_files
 def warranty(
+    layout: "Layout",
     file: Annotated[
         Path, Argument(metavar="FILE", help="Events, a Nevada chart, a row per unit, or a table of vintages.")
     ],
@@ -25,21 +31,15 @@ def warranty(
     ] = None,
     by: Annotated[list[str] | None, Option(metavar="TAG", help="An overview by one tag, or by two.")] = None,
     config: options.ConfigFile = None,
-    maps: options.Maps = None,
-    sets: options.Sets = None,
-    recodes: options.Recodes = None,
-    wheres: options.Wheres = None,
 ) -> None:
     """Rank products by the severity of their warranty claims."""
     from service.cli import warranty_output
     from service.cli.reading import parse_as_of
     from service.cli.warranty_ranking import rank_file, with_rates
     from service.config.load import load_config
-    from service.files.mapping import Mapping
 
     loaded = with_rates(load_config(config), acceptable, unacceptable)
-    mapping = Mapping.parse(maps or (), sets or (), recodes or (), wheres or ())
-    ranking = rank_file(file, mapping, loaded, parse_as_of(as_of) if as_of else None, product, report)
+    ranking = rank_file(file, layout, loaded, parse_as_of(as_of) if as_of else None, product, report)
     if as_json:
         warranty_output.print_json(ranking)
     elif product:

@@ -22,7 +22,7 @@ from service.events.control import Reset, Retire, Retract, Tick
 from service.events.parse import explain as explain_error
 from service.events.warranty import Claim, Shipment, Withdrawal
 from service.files.history import Located
-from service.files.mapping import Mapping
+from service.files.layout import Layout
 from service.files.warranty_tables import VintageRow, read_warranty
 from service.monitors.warranty import booking, explain
 from service.monitors.warranty.assessment import Assessment, assess, severity_of
@@ -58,7 +58,7 @@ def with_rates(config: Config, acceptable: float | None, unacceptable: float | N
 
 def rank_file(
     path: Path,
-    mapping: Mapping,
+    layout: Layout,
     config: Config,
     until: datetime | None,
     only: str | None,
@@ -67,7 +67,7 @@ def rank_file(
     """Worst first. With `only`, that product alone, with its vintages and tags."""
     book = _Book(config, until)
     with progress_bar("Reading", size_of([path]), long_from=1 << 20) as advance:
-        for item in read_warranty(path, mapping, advance):
+        for item in read_warranty(path, layout, advance):
             book.add(item)
     names = [name for name in (*book.tables, *book.ledgers) if only in (None, name)]
     if not names:

@@ -9,7 +9,18 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 _SECONDS |= {"mo": 2629800, "y": 31557600}
-_DURATION = re.compile(rf"(\d+(?:\.\d+)?)\s*({'|'.join(_SECONDS)})")
+_WORDS = {
+    "second": "s",
+    "sec": "s",
+    "minute": "min",
+    "hour": "h",
+    "hr": "h",
+    "day": "d",
+    "week": "w",
+    "month": "mo",
+    "year": "y",
+}
+_DURATION = re.compile(rf"(\d+(?:\.\d+)?)\s*(?:({'|'.join(_SECONDS)})|({'|'.join(_WORDS)})s?)")
 
 
 class Section(BaseModel):
@@ -30,7 +41,9 @@ def parse_length(value: object) -> Length:
     if isinstance(value, Length):
         return value
     if isinstance(value, str) and (match := _DURATION.fullmatch(value.strip().lower())):
-        return Length(float(match[1]) * _SECONDS[match[2]], timed=True)
+        return Length(float(match[1]) * _SECONDS[match[2] or _WORDS[match[3]]], timed=True)
+    if isinstance(value, str) and re.fullmatch(r"\d+(\.\d+)?", value.strip()):
+        value = float(value)
     if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < math.inf:
         return Length(float(value), timed=False)
     raise ValueError(f'expected a duration such as "30d" ({", ".join(_SECONDS)}), or a number of usage units')

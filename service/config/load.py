@@ -1,7 +1,9 @@
 """Read the configuration: the file, then FOREWARN_* variables, then flags."""
 
 import difflib
+import io
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, get_args
@@ -13,6 +15,7 @@ from service.config.model import Config
 from service.config.settings import Settings
 from service.errors import InputError
 from service.events.parse import explain
+from service.text import encoding_of
 
 
 def load_config(path: Path | None = None, **flags: object) -> Config:
@@ -34,11 +37,34 @@ def load_config(path: Path | None = None, **flags: object) -> Config:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        data = path.read_bytes()
+        text = "\n".join(
+            data.decode(encoding_of(io.BytesIO(data))).lstrip("\ufeff").rstrip("\x1a").splitlines()
+        )
+        # What word processors and chat programs put in place of a space, between a key and its value.
+        document: dict[str, Any] = _with_plain_keys(
+            tomllib.loads(re.sub(r"\u00a0(?==)|(?<==)\u00a0", " ", text))
+        )
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+    except (UnicodeError, RecursionError):
+        raise InputError(f"{path}: not a text file") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = "; use straight quotes" if re.search("[\u201c\u201d\u2018\u2019]", text) else ""
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
+    return document
+
+
+def _with_plain_keys(value: Any) -> Any:
+    """Keys in any letter case, with dashes or spaces for underscores. Tags' names are the user's."""
+    if isinstance(value, list):
+        return [_with_plain_keys(item) for item in value]
+    if not isinstance(value, dict):
+        return value.strip() if isinstance(value, str) else value
+    keys = {key: re.sub(r"[ -]", "_", key.strip().lower()) for key in value}
+    return {
+        plain: value[key] if plain == "tags" else _with_plain_keys(value[key]) for key, plain in keys.items()
+    }
 
 
 def _describe(detail: ErrorDetails, path: Path | None, sources: dict[str, str]) -> str:

@@ -10,6 +10,7 @@ from pydantic import ValidationError, field_validator
 from service.config.base import Section
 from service.config.rules import AssetRule, FleetRule, ProductRule, SensorRule
 from service.config.settings import Settings
+from service.config.sources import Source
 from service.config.targets import Target
 from service.errors import RefusedError
 from service.events.parse import explain
@@ -23,14 +24,15 @@ class Config(Section):
     sensors: tuple[SensorRule, ...] = ()
     products: tuple[ProductRule, ...] = ()
     fleets: tuple[FleetRule, ...] = ()
+    sources: tuple[Source, ...] = ()
     targets: tuple[Target, ...] = ()
 
-    @field_validator("targets")
+    @field_validator("sources", "targets")
     @classmethod
-    def _names_differ(cls, targets: tuple[Target, ...]) -> tuple[Target, ...]:
-        if len({target.name for target in targets}) < len(targets):
-            raise ValueError("two targets have the same name")
-        return targets
+    def _names_differ(cls, named: tuple[Source | Target, ...]) -> tuple[Source | Target, ...]:
+        if len({item.name for item in named}) < len(named):
+            raise ValueError("two have the same name")
+        return named
 
     @cached_property
     def gate_sensors(self) -> frozenset[str]:

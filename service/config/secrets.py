@@ -21,3 +21,10 @@ def secret_from(variable: str | None, file: Path | None, purpose: str) -> str | 
     if value is not None and not value.strip():
         raise InputError(f"{purpose}: {file or variable} is empty or not set")
     return value and value.strip()
+
+
+def named_secret(name: str) -> str | None:
+    """From FOREWARN_NAME, or from the file that FOREWARN_NAME_FILE names."""
+    variable = f"FOREWARN_{name.upper()}"
+    file = os.environ.get(f"{variable}_FILE")
+    return secret_from(variable if os.environ.get(variable) else None, Path(file) if file else None, variable)

@@ -1,6 +1,7 @@
 """`[service]`: where things are and how the processes run."""
 
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field
 
@@ -34,3 +35,16 @@ class Settings(Section):
     keep_events: Seconds = Field(315576000.0, description="How long `serve` keeps events for its pictures.")
     keep_snapshots: Seconds = Field(1209600.0, description="And sensors' snapshots, for stepping back.")
     most_alarm_series: int = Field(500, ge=0, le=10_000, description="Open alarms with metrics of their own.")
+    no_auth: bool = Field(False, description="Allow an address beyond loopback with no token.")
+    allowed_hosts: str = Field("", description="With no token: host names to answer to, comma-separated.")
+    most_series: int = Field(
+        1_000_000, ge=1, description="In one process or partition. Further ones are refused."
+    )
+    kafka_tls: bool = Field(False, description="Use TLS. Naming a CA or a certificate does too.")
+    kafka_ca_file: Path | None = Field(None, description="PEM. Default: the system's authorities.")
+    kafka_cert_file: Path | None = Field(None, description="PEM, for mutual TLS.")
+    kafka_key_file: Path | None = Field(
+        None, description="Its key; any password is FOREWARN_KAFKA_KEY_PASSWORD."
+    )
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    sasl_user: str | None = Field(None, description="The password is FOREWARN_SASL_PASSWORD.")

@@ -12,7 +12,7 @@ from service.events.base import MonitorName
 class Target(Section):
     """`[[targets]]`: a system that is told of alarms. Give each Alertmanager instance its own."""
 
-    name: str = Field(pattern=r"^[\w.-]{1,64}$", description="Names its outbox, so keep it.")
+    name: str = Field(pattern=r"^[A-Za-z0-9_.-]{1,64}$", description="Names its outbox, so keep it.")
     kind: Literal["webhook", "alertmanager", "pagerduty", "servicenow"]
     url: str | None = Field(
         None, pattern=r"^https?://[^\s/@]+(/\S*)?$", description="PagerDuty has a default."

@@ -82,7 +82,7 @@ class Shard:
         self.series: dict[SeriesKey, Series] = {}
         self.dirty: set[SeriesKey] = set()
         """Series that must be stored before their events count as done. Whoever stores them clears it."""
-        self._config = config
+        self._config, self._count = config, 0
         self._keys: dict[Stream, dict[str, dict[str, SeriesKey]]] = {stream: {} for stream in Stream}
         self._rules = _Rules(config)
 
@@ -91,11 +91,14 @@ class Shard:
 
     def process(self, arrivals: Sequence[Arrival]) -> Result:
         groups: dict[SeriesKey, list[int]] = defaultdict(list)
+        result, outcomes = Result(), [Outcome.APPLIED] * len(arrivals)
         for index, arrival in enumerate(arrivals):
-            for key in self._targets(arrival.stream, arrival.event):
-                groups[key].append(index)
-        result = Result()
-        outcomes = [Outcome.APPLIED] * len(arrivals)
+            try:
+                for key in self._targets(arrival.stream, arrival.event):
+                    groups[key].append(index)
+            except RefusedError as error:
+                outcomes[index] = Outcome.REFUSED
+                result.rejections.append(Rejection(index, "refused", f"{arrival.event.subject}: {error}"))
         for key, indexes in groups.items():
             self._advance(key, arrivals, indexes, outcomes, result)
         result.outcomes.update(zip([arrival.stream for arrival in arrivals], outcomes, strict=True))
@@ -171,6 +174,8 @@ class Shard:
         if own is None:
             if not event.begins_series:
                 return ()
+            if self._count >= self._config.service.most_series:
+                raise RefusedError(f"there are {self._count:,} series already; raise most_series")
             own = self._register(SeriesKey(stream, subject, sensor or ""))
         if sensor not in self._config.gate_sensors or not isinstance(event, Reading):
             return (own,)
@@ -181,5 +186,7 @@ class Shard:
         return None if isinstance(rule, RefusedError) else MONITORS[key.stream].overhears(rule)
 
     def _register(self, key: SeriesKey) -> SeriesKey:
-        self._keys[key.stream].setdefault(key.subject, {})[key.sensor] = key
+        sensors = self._keys[key.stream].setdefault(key.subject, {})
+        self._count += key.sensor not in sensors
+        sensors[key.sensor] = key
         return key

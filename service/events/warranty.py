@@ -14,6 +14,8 @@ _SHORT_DATE = re.compile(r"(\d{4})(?:-(\d\d)|(\d\d)(\d\d)?)?")
 
 def parse_vintage(value: object) -> datetime:
     """The midnight that begins a day, a month or a year."""
+    if isinstance(value, datetime):
+        value = value.date().isoformat()  # Its own day, not that in UTC.
     if isinstance(value, str | int) and (match := _SHORT_DATE.fullmatch(str(value).strip())):
         value = f"{match[1]}-{match[2] or match[3] or '01'}-{match[4] or '01'}"
     if not isinstance(value, datetime) and not (

@@ -1,70 +1,86 @@
-"""Files to validated events, in the order in which they became known."""
+"""Files to validated events, in the order in which they became known, in bounded memory."""
 
+import heapq
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, NamedTuple
 
-from service.errors import InputError
 from service.events.base import Event
-from service.events.parse import EventError, parse_fields
-from service.files.mapping import Fitter, Mapping
-from service.files.rows import Progress, read_rows
+from service.events.parse import parse_fields, parse_json
+from service.files.fitting import Table
+from service.files.layout import Layout
+from service.files.rows import Progress
+
+_IN_MEMORY = 200_000
+Order = tuple[int, float]
 
 
 class Located(NamedTuple):
     event: Event
-    path: Path
+    file: str
     line: int
 
     @property
     def place(self) -> str:
-        return f"{self.path}, line {self.line}"
+        return f"{self.file}, line {self.line}"
 
 
-def read_history(paths: Sequence[Path], mapping: Mapping, progress: Progress) -> list[Located]:
-    return in_order(item for path in paths for item in read_events(path, mapping, progress))
+def read_history(paths: Sequence[Path], layout: Layout, progress: Progress) -> "History":
+    def events(path: Path) -> Iterator[Located]:
+        table = Table(path, layout, progress)
+        return table.read(lambda line, fields: Located(parse_fields(fields), table.source.name, line))
+
+    return History(item for path in paths for item in events(path))
 
 
-class Fitted(NamedTuple):
-    """A row's fields, and the names of all that its file could give, empty cells included."""
+class History:
+    """Ordered by when each became known, after those that only have a usage. Ties keep the files' order.
 
-    line: int
-    fields: dict[str, Any]
-    columns: tuple[str, ...]
-
-
-def fitted_rows(path: Path, mapping: Mapping, progress: Progress) -> Iterator[Fitted]:
-    fitter, columns = Fitter(mapping), None
-    for line, cells in read_rows(path, progress):
-        if columns is None:
-            columns = fitter.columns(path, cells)
-        if (fields := fitter.fields(cells)) is not None:
-            yield Fitted(line, fields, columns)
-
-
-def read_events(path: Path, mapping: Mapping, progress: Progress) -> Iterator[Located]:
-    for line, fields, _ in fitted_rows(path, mapping, progress):
-        try:
-            yield Located(parse_fields(fields), path, line)
-        except EventError as error:
-            hint = " (--map FIELD=COLUMN or --set FIELD=VALUE supplies a field)" * (": missing" in str(error))
-            raise InputError(f"{path}, line {line}: {error}{hint}") from None
-
-
-def in_order(items: Iterable[Located]) -> list[Located]:
-    """By when each became known, after those that only have a usage. Ties keep the files' order.
-
-    An event with no position at all, such as a retraction by id, follows all that the file has said
-    of its subject so far.
+    An event with no position at all, such as a retraction by id, follows all that the files have said of its
+    subject so far. Long histories are sorted in runs on disk, and merged as they are read.
     """
-    furthest: dict[str | None, tuple[int, float]] = {}
-    keyed = []
-    for item in items:
-        event = item.event
-        so_far = furthest.get(event.subject, (-1, 0.0))
-        known_at = event.known_at
-        key = (1, known_at) if known_at is not None else so_far if event.usage is None else (0, event.usage)
-        furthest[event.subject] = max(so_far, key)
-        keyed.append((key, item))
-    keyed.sort(key=lambda pair: pair[0])
-    return [item for _, item in keyed]
+
+    def __init__(self, items: Iterable[Located]) -> None:
+        self._runs: list[IO[bytes]] = []
+        self._files: dict[str, int] = {}
+        self._latest: list[tuple[Order, Located]] = []
+        furthest: dict[str | None, Order] = {}
+        for item in items:
+            event = item.event
+            so_far, known_at = furthest.get(event.subject, (-1, 0.0)), event.known_at
+            order = (
+                (1, known_at) if known_at is not None else so_far if event.usage is None else (0, event.usage)
+            )
+            if order > so_far:
+                furthest[event.subject] = order
+            self._latest.append((order, item))
+            if len(self._latest) == _IN_MEMORY:
+                self._spill()
+        self._latest.sort(key=itemgetter(0))
+
+    def __len__(self) -> int:
+        return len(self._runs) * _IN_MEMORY + len(self._latest)
+
+    def __iter__(self) -> Iterator[Located]:
+        return map(
+            itemgetter(1), heapq.merge(*map(self._reread, self._runs), self._latest, key=itemgetter(0))
+        )
+
+    def _spill(self) -> None:
+        run = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as this does
+        for (rank, position), (event, file, line) in sorted(self._latest, key=itemgetter(0)):
+            run.write(
+                b"%d %r %d %d %b\n"
+                % (rank, position, self._files.setdefault(file, len(self._files)), line, event.to_json())
+            )
+        self._runs.append(run)
+        self._latest = []
+
+    def _reread(self, run: IO[bytes]) -> Iterator[tuple[Order, Located]]:
+        files = list(self._files)
+        run.seek(0)
+        for text in run:
+            rank, position, file, line, record = text.split(b" ", 4)
+            yield (int(rank), float(position)), Located(parse_json(record), files[int(file)], int(line))

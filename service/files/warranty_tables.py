@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
@@ -14,18 +13,20 @@ from service.events.base import Event
 from service.events.control import Tick
 from service.events.parse import EventError, parse_fields, shown
 from service.events.warranty import parse_vintage
-from service.files.history import Located, fitted_rows
-from service.files.mapping import Mapping
+from service.files.fitting import Table
+from service.files.headers import Synonyms
+from service.files.history import Located
+from service.files.layout import Layout
 from service.files.rows import Progress
 
-_ALIASES = {
-    "product": ("product", "model", "part", "component"),
-    "vintage": ("vintage", "vintages", "dates", "shipdate", "shipmonth", "shipped", "ship", "month"),
-    "exposure": ("exposure", "unitmonths", "wmonths"),
-    "failures": ("failures", "wfails", "claims"),
-    "units": ("units", "volume", "quantity", "qty", "unitsshipped", "shipments", "shipped"),
-    "time": ("time", "failuredate", "faildate", "failed", "claimdate", "returndate"),
-    "removed": ("removed", "removaldate", "withdrawn"),
+_SYNONYMS: Synonyms = {
+    "product": ("model", "part"),
+    "vintage": ("vintages", "dates", "shipdate", "shipmonth", "shipped", "ship", "month"),
+    "exposure": ("unitmonths", "wmonths"),
+    "failures": ("wfails", "claims"),
+    "units": ("volume", "quantity", "qty", "unitsshipped", "shipments"),
+    "time": ("failuredate", "faildate", "failed", "claimdate", "returndate"),
+    "left": ("removaldate", "withdrawn"),
 }
 _MONTH_FORMATS = ("%Y-%m", "%Y-%m-%d", "%Y/%m", "%b-%Y", "%b %Y", "%B %Y", "%b-%y", "%m/%Y")
 _CARRIED = ("tags", "component_vintage")
@@ -39,44 +40,36 @@ class VintageRow(NamedTuple):
     tags: dict[str, str] | None
 
 
-def read_warranty(path: Path, mapping: Mapping, progress: Progress) -> Iterator[Located | VintageRow]:
-    """The layout is told from the columns. With no product column, the file's name is the product."""
-    rows = fitted_rows(path, mapping, progress)
-    if (first := next(rows, None)) is None:
+def read_warranty(path: Path, layout: Layout, progress: Progress) -> Iterator[Located | VintageRow]:
+    """The kind of table is told from the columns. With no product column, the file's name is the product."""
+    table = Table(path, layout, progress, _SYNONYMS)
+    has, name = table.plan.has, table.source.name
+    if table.is_events or has("type"):
+        yield from table.read(lambda line, fields: Located(parse_fields(fields), name, line))
         return
-    columns, is_events = _columns(first.columns), "type" in first.columns
-    months = {name: month for name in first.columns if (month := _month(name))}
-    if not is_events and "vintage" not in columns:
-        raise InputError(f"{path}: no column gives the ship date; name it with --map vintage=COLUMN")
-    if not (is_events or months or {"exposure", "failures"} <= set(columns) or "time" in columns):
+    months = {
+        column: month for column in table.plan.others if (month := _month(column.removesuffix(" 00:00:00")))
+    }
+    if not has("vintage"):
+        raise InputError(f"{name}: no column gives the ship date; name it with --map vintage=COLUMN")
+    if not (months or (has("exposure") and has("failures")) or has("time")):
         raise InputError(
-            f"{path}: expected events, a Nevada chart (a column per return month), a row per unit"
+            f"{name}: expected events, a Nevada chart (a column per return month), a row per unit"
             " (--map time=COLUMN for the failure date), or columns of vintage, exposure and failures"
         )
-    for line, fields, _ in itertools.chain([first], rows):
-        try:
-            cells = {name: fields[column] for name, column in columns.items() if column in fields}
-            cells.setdefault("product", path.name.partition(".")[0])
-            if is_events:
-                yield Located(parse_fields(fields), path, line)
-            elif "exposure" in columns:
-                yield _vintage_row(cells, fields.get("tags"))
-            else:
-                events = _nevada_events(cells, fields, months) if months else _unit_events(cells, fields)
-                yield from (Located(event, path, line) for event in events)
-        except EventError as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
-    if months and not is_events:
-        yield Located(Tick(type="tick", time=_month_after(max(months.values()))), path, 1)
 
+    def items(line: int, fields: dict[str, Any]) -> list[Located | VintageRow]:
+        fields.setdefault("product", table.source.stem)
+        if has("exposure"):
+            return [_vintage_row(fields)]
+        return [
+            Located(event, name, line)
+            for event in (_nevada_events(fields, months) if months else _unit_events(fields))
+        ]
 
-def _columns(names: tuple[str, ...]) -> dict[str, str]:
-    plain = {re.sub(r"[\s_-]", "", name): name for name in names}
-    found = {}
-    for field, aliases in _ALIASES.items():
-        if alias := next((alias for alias in aliases if alias in plain), None):
-            found[field] = plain.pop(alias)
-    return found
+    yield from itertools.chain.from_iterable(table.read(items, tuple(months)))
+    if months:
+        yield Located(Tick(type="tick", time=_month_after(max(months.values()))), name, 1)
 
 
 @lru_cache(maxsize=4096)
@@ -103,9 +96,9 @@ def _vintage(text: str) -> datetime:
         raise EventError(f"vintage: {error} (got {shown(text)})") from None
 
 
-def _amount(cells: dict[str, Any], name: str) -> float:
+def _amount(fields: dict[str, Any], name: str) -> float:
     try:
-        if 0 <= (amount := float(cells[name])) < 1e15 and (
+        if 0 <= (amount := float(fields[name])) < 1e15 and (
             name == "exposure" or amount == math.floor(amount)
         ):
             return amount
@@ -114,45 +107,47 @@ def _amount(cells: dict[str, Any], name: str) -> float:
     except (ValueError, TypeError):
         pass
     raise EventError(
-        f"{name}: expected a {'number' if name == 'exposure' else 'count'}, 0 or more (got {shown(cells[name])})"
+        f"{name}: expected a {'number' if name == 'exposure' else 'count'}, 0 or more (got {shown(fields[name])})"
     )
 
 
-def _vintage_row(cells: dict[str, Any], tags: dict[str, str] | None) -> VintageRow:
-    exposure, failures = _amount(cells, "exposure"), _amount(cells, "failures")
+def _vintage_row(fields: dict[str, Any]) -> VintageRow:
+    exposure, failures = _amount(fields, "exposure"), _amount(fields, "failures")
     if failures and not exposure:
         raise EventError("exposure: is 0, yet there are failures")
     return VintageRow(
-        str(cells["product"]), _vintage(str(cells.get("vintage", ""))), exposure, failures, tags
+        str(fields["product"]),
+        _vintage(str(fields.get("vintage", ""))),
+        exposure,
+        failures,
+        fields.get("tags"),
     )
 
 
-def _base(cells: dict[str, Any], fields: dict[str, Any]) -> dict[str, Any]:
+def _base(fields: dict[str, Any]) -> dict[str, Any]:
     carried = {name: fields[name] for name in _CARRIED if name in fields}
-    return carried | {"product": cells["product"], "vintage": _vintage(str(cells.get("vintage", "")))}
+    return carried | {"product": fields["product"], "vintage": _vintage(str(fields.get("vintage", "")))}
 
 
-def _nevada_events(
-    cells: dict[str, Any], fields: dict[str, Any], months: dict[str, datetime]
-) -> Iterator[Event]:
+def _nevada_events(fields: dict[str, Any], months: dict[str, datetime]) -> Iterator[Event]:
     """Returns are dated to the middle of their month."""
-    base = _base(cells, fields)
-    yield parse_fields(base | {"type": "shipment", "units": _amount(cells, "units")})
+    base = _base(fields)
+    yield parse_fields(base | {"type": "shipment", "units": _amount(fields, "units")})
     for column, month in months.items():
-        if fields.get(column, "-") != "-" and (count := _amount(fields, column)):
+        if column in fields and (count := _amount(fields, column)):
             if _month_after(month) <= base["vintage"]:
                 raise EventError(f"{column}: returns before the units shipped")
             middle = max(month + (_month_after(month) - month) / 2, base["vintage"])
             yield parse_fields(base | {"type": "claim", "time": middle, "count": count})
 
 
-def _unit_events(cells: dict[str, Any], fields: dict[str, Any]) -> Iterator[Event]:
-    base, units = _base(cells, fields), _amount(cells, "units") if "units" in cells else 1
+def _unit_events(fields: dict[str, Any]) -> Iterator[Event]:
+    base, units = _base(fields), _amount(fields, "units") if "units" in fields else 1
     yield parse_fields(base | {"type": "shipment", "units": units})
-    if "time" in cells:
+    if "time" in fields:
         yield parse_fields(
             base
-            | {"type": "claim", "time": cells["time"], "count": units, "reported": fields.get("reported")}
+            | {"type": "claim", "time": fields["time"], "count": units, "reported": fields.get("reported")}
         )
-    elif "removed" in cells:
-        yield parse_fields(base | {"type": "withdrawal", "time": cells["removed"], "units": units})
+    elif "left" in fields:
+        yield parse_fields(base | {"type": "withdrawal", "time": fields["left"], "units": units})

@@ -2,15 +2,18 @@
 
 import logging
 import re
+import socket
+import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from kafka import KafkaAdminClient
-from kafka.errors import KafkaError
+from kafka.errors import KafkaError, SaslAuthenticationFailedError, UnsupportedSaslMechanismError
 
 from service.config.settings import Settings
 from service.errors import ForewarnError, InputError
+from service.kafka.security import security_options
 
 _SERVER = re.compile(r"(\[[0-9A-Fa-f:]+\]|[\w.-]+)(?::(\d{1,5}))?")
 
@@ -33,18 +36,72 @@ def client_options(settings: Settings) -> dict[str, Any]:
         "client_id": "forewarn",
         "bootstrap_timeout_ms": int(settings.connect_timeout * 1000),
         "reconnect_backoff_max_ms": 2000,
-    }
+    } | security_options(settings)
 
 
 @contextmanager
 def admin_client(settings: Settings) -> Iterator[Any]:
+    options = client_options(settings)
+    if options["ssl_context"]:
+        _shake_hands(options["bootstrap_servers"], options["ssl_context"], settings.connect_timeout)
     try:
-        client = KafkaAdminClient(**client_options(settings))
+        client = KafkaAdminClient(**options)
+    except (SaslAuthenticationFailedError, UnsupportedSaslMechanismError) as error:
+        cause = (
+            "the SASL user or password"
+            if isinstance(error, SaslAuthenticationFailedError)
+            else "that SASL mechanism"
+        )
+        raise InputError(f"Kafka at {settings.broker} refused {cause}") from None
     except (KafkaError, OSError):
-        raise InputError(f"cannot reach a Kafka broker at {settings.broker}; is it running?") from None
+        hint = (
+            "do its TLS and SASL settings match ours"
+            if _is_listening(options["bootstrap_servers"][0])
+            else "is it running"
+        )
+        raise InputError(f"cannot reach a Kafka broker at {settings.broker}; {hint}?") from None
     try:
         yield client
     except KafkaError as error:
         raise ForewarnError(f"Kafka at {settings.broker}: {error}") from error
     finally:
         client.close()
+
+
+def _connect(server: str, timeout: float) -> socket.socket:
+    host, _, port = server.rpartition(":")
+    return socket.create_connection((host.strip("[]"), int(port)), timeout)
+
+
+def _is_listening(server: str) -> bool:
+    with suppress(OSError), _connect(server, 1):
+        return True
+    return False
+
+
+def _shake_hands(addresses: list[str], context: ssl.SSLContext, timeout: float) -> None:
+    """kafka-python would retry a bad certificate until its timeout, and then say only that it timed out."""
+    for server in addresses:
+        try:
+            with (
+                _connect(server, timeout) as plain,
+                context.wrap_socket(plain, server_hostname=server.rpartition(":")[0].strip("[]")) as secure,
+            ):
+                # In TLS 1.3 the broker's verdict on our certificate comes after the handshake.
+                secure.settimeout(0.3)
+                with suppress(TimeoutError):
+                    secure.recv(1)
+            return
+        except ssl.SSLCertVerificationError as error:
+            raise InputError(
+                f"the certificate of Kafka at {server} is not trusted: {error.verify_message}; see kafka_ca_file"
+            ) from None
+        except ssl.SSLError as error:
+            cause = (
+                "refused our certificate; see kafka_cert_file"
+                if "ALERT" in str(error.reason)
+                else "does not speak TLS on that port"
+            )
+            raise InputError(f"Kafka at {server} {cause}") from None
+        except OSError:
+            continue

@@ -24,6 +24,7 @@ class Outcome(StrEnum):
     REPEATED = "repeated"  # seen before: ignored
     CONFLICTING = "conflicting"  # a second value for a reading's time: the first stands
     TOO_LATE = "too_late"  # a reading older than its sensor's latest: ignored
+    BAD_QUALITY = "bad_quality"  # a reading that its source marks as bad: ignored
     HELD = "held"  # a reading far ahead: used once the next confirms its date
     STOPPED = "stopped"  # a reading while its gate says that the machine is off: ignored
     PAUSED = "paused"  # a reading while learning is paused: held against the limits only

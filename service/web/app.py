@@ -9,6 +9,7 @@ from service.errors import ForewarnError
 from service.web import api, intake, operating
 from service.web.console import pages
 from service.web.context import Context
+from service.web.guard import Guard
 
 
 def create_app(context: Context) -> FastAPI:
@@ -20,6 +21,7 @@ def create_app(context: Context) -> FastAPI:
     app.include_router(operating.router)
     app.include_router(pages.router)
     app.add_exception_handler(ForewarnError, _unavailable)
+    app.add_middleware(Guard, settings=context.config.service)
     return app
 
 

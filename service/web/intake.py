@@ -1,9 +1,13 @@
 """POST /v1/events."""
 
 import asyncio
-from collections.abc import Iterator
+import io
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from datetime import UTC, datetime
+from gzip import GzipFile
+from typing import Annotated, get_args
 
 import msgspec
 from fastapi import APIRouter, HTTPException, Query, Request
@@ -12,9 +16,11 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
+from service.config.sources import Format, Source
 from service.events.base import Event
 from service.events.dead_letter import DeadLetter
 from service.events.parse import EventError, parse_json
+from service.sources.decode import decode
 from service.web.context import Context, Service
 
 LARGEST_BODY_BYTES = 32 << 20
@@ -44,6 +50,31 @@ async def post_events(
     partial: Annotated[bool, Query(description="Take the valid events, and dead-letter the rest.")] = False,
 ) -> JSONResponse:
     """Take one event, an array or JSON Lines. If any event is malformed, none is taken, unless `partial`."""
+    return await _receive(request, lambda body: _take(service, body, partial))
+
+
+@router.post("/v1/sources/{name}", response_model=Receipt, responses={404: {}, 422: {"model": Receipt}})
+async def post_to_source(request: Request, service: Service, name: str) -> JSONResponse:
+    """Take one message in another system's format, whole or not at all. `name` is a configured source, or a format."""
+    sources = {form: Source(name=form, format=form) for form in get_args(Format)}
+    source = (sources | {item.name: item for item in service.config.sources}).get(name)
+    if source is None:
+        raise HTTPException(404, f"no such source; configure it, or use one of {', '.join(sources)}")
+
+    def take(body: bytes) -> tuple[int, Receipt]:
+        try:
+            events = decode(
+                source, body, request.query_params.get("key", ""), request.headers, datetime.now(UTC)
+            )
+        except EventError as error:
+            service.metrics.intake.labels("rejected").inc()
+            return 422, _receipt(0, {0: str(error)}, "Nothing was stored.")
+        return _stored(service, len(events), service.runtime.submit(events))
+
+    return await _receive(request, take)
+
+
+async def _receive(request: Request, take: Callable[[bytes], tuple[int, Receipt]]) -> JSONResponse:
     with _room_for(request) as most:
         body = bytearray()
         try:
@@ -54,8 +85,21 @@ async def post_events(
                         raise _too_large()
         except (TimeoutError, ClientDisconnect):
             raise HTTPException(408, "the body did not arrive") from None
-        status, receipt = await run_in_threadpool(_take, service, bytes(body), partial)
+        status, receipt = await run_in_threadpool(lambda: take(_unpacked(bytes(body))))
     return JSONResponse(receipt.model_dump(), status)
+
+
+def _unpacked(body: bytes) -> bytes:
+    try:
+        if (
+            body.startswith(b"\x1f\x8b")
+            and len(body := GzipFile(fileobj=io.BytesIO(body)).read(LARGEST_BODY_BYTES + 1))
+            > LARGEST_BODY_BYTES
+        ):
+            raise _too_large()
+    except (OSError, EOFError, zlib.error):
+        raise HTTPException(400, "the body is not valid gzip") from None
+    return body
 
 
 @contextmanager
@@ -65,6 +109,8 @@ def _room_for(request: Request) -> Iterator[int]:
     most = int(declared) if declared.isdigit() else LARGEST_BODY_BYTES
     if most > LARGEST_BODY_BYTES:
         raise _too_large()
+    if "content-encoding" in request.headers:
+        most = min(20 * most, LARGEST_BODY_BYTES)
     if state.reserved_bytes + most > _ROOM_BYTES:
         raise HTTPException(
             429, "too many events are waiting; nothing was stored, so try again", {"Retry-After": "1"}
@@ -97,11 +143,16 @@ def _take(service: Context, body: bytes, partial: bool) -> tuple[int, Receipt]:
     malformed = [DeadLetter(records[index], "http", "malformed", reason) for index, reason in errors.items()]
     places = list(events)
     refused = service.runtime.submit(list(events.values()), malformed)
-    errors |= {places[index]: reason for index, reason in refused.items()}
-    service.metrics.intake.labels("accepted").inc(len(records) - len(errors))
+    return _stored(
+        service, len(records), errors | {places[index]: reason for index, reason in refused.items()}
+    )
+
+
+def _stored(service: Context, count: int, errors: dict[int, str]) -> tuple[int, Receipt]:
+    service.metrics.intake.labels("accepted").inc(count - len(errors))
     service.metrics.intake.labels("rejected").inc(len(errors))
     detail = "Stored; the rejected events are in dead letters." if errors else "Stored."
-    return 200, _receipt(len(records) - len(errors), errors, detail)
+    return 200, _receipt(count - len(errors), errors, detail)
 
 
 def _receipt(accepted: int, errors: dict[int, str], detail: str) -> Receipt:
@@ -116,7 +167,7 @@ def _split(body: bytes) -> list[bytes]:
         if body.startswith(b"["):
             return [bytes(raw) for raw in msgspec.json.decode(body, type=list[msgspec.Raw])]
         return [bytes(msgspec.json.decode(body, type=msgspec.Raw))]
-    except (msgspec.DecodeError, RecursionError) as error:
+    except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
         if body.startswith(b"["):
             raise HTTPException(400, f"the array is not valid JSON: {error}") from None
     return [line for line in body.splitlines() if line.strip()]

@@ -9,7 +9,9 @@ from pydantic import BaseModel, Field
 
 from service.alarms.model import Alarm, MonitorName, Severity
 from service.events.fields import Name, parse_time
+from service.sources.resend import reread
 from service.storage import attention, outbox
+from service.storage.dead_letters import page_of_dead_letters
 from service.web.budget import Budget, plant_budget
 from service.web.context import Service
 from service.web.subjects import SubjectView, subject_view
@@ -133,3 +135,17 @@ def retry(service: Service, target: str) -> dict[str, int]:
     """Try all of a target's letters again now, failed ones too, and enable it if it was disabled."""
     with service.database.transaction() as connection:
         return {"retried": outbox.retry(connection, target, time.time())}
+
+
+@router.post("/dead-letters/resend")
+def resend_dead_letters(service: Service) -> dict[str, int]:
+    """Try the dead letters of a `serve` without a broker again. What still fails becomes a dead letter anew."""
+    database, after, sent, unusable = service.database, 0, 0, 0
+    ((last,),) = database.query("SELECT coalesce(max(sequence), 0) FROM dead_letters")
+    while page := [row for row in page_of_dead_letters(database, after, 1000) if row[0] <= last]:
+        events, unreadable = reread((letter for _, letter in page), service.config)
+        refused, after = len(service.runtime.submit(events, unreadable)), page[-1][0]
+        with database.transaction() as connection:
+            connection.execute("DELETE FROM dead_letters WHERE sequence <= ?", (after,))
+        sent, unusable = sent + len(events) - refused, unusable + len(unreadable) + refused
+    return {"sent": sent, "unusable": unusable}

@@ -19,6 +19,7 @@ from service.config.settings import Settings
 from service.kafka.connection import servers
 from service.kafka.layout import Topics
 from service.kafka.records import LARGEST_REQUEST_BYTES
+from service.kafka.security import security_options
 from service.worker.batches import Batches
 
 _MOST_RECORDS = 10_000
@@ -33,7 +34,9 @@ class RebalanceListener(Protocol):
 
 def client_options(settings: Settings) -> dict[str, Any]:
     """What every aiokafka client of the worker shares."""
-    return {"bootstrap_servers": servers(settings), "client_id": "forewarn-worker"}
+    return {"bootstrap_servers": servers(settings), "client_id": "forewarn-worker"} | security_options(
+        settings
+    )
 
 
 aiokafka.consumer.fetcher.MemoryRecords = Batches

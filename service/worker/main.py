@@ -9,21 +9,24 @@ import signal
 import socket
 import threading
 import time
+from collections.abc import Awaitable
 from typing import NoReturn
 
 from aiokafka.structs import TopicPartition
 
 from service.config.model import Config
 from service.config.settings import Settings
+from service.config.sources import Source
 from service.engine.warm_up import warm_up
 from service.errors import ForewarnError
 from service.kafka.layout import Topics
-from service.kafka.topics import check_topics, require_unchanged, topic_ids
+from service.kafka.topics import check_topics, require_unchanged, source_ids, topic_ids
 from service.metrics import Metrics
 from service.worker.faust_app import App
 from service.worker.pipeline import Pipeline
 from service.worker.probes import Probes
 from service.worker.processor import Processor
+from service.worker.relay import relay
 from service.worker.takeover import Takeover
 from service.worker.writer import Writer
 
@@ -37,6 +40,9 @@ def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
     threading.Thread(target=_watch_topics, args=[config.service, partitions, identities], daemon=True).start()
     for name in ("faust", "mode", "aiokafka"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    names = [source.topic for source in config.sources if source.topic]
+    known = source_ids(config.service, names) if names else {}
+    sources = [(source, known[source.topic]) for source in config.sources if source.topic]
     metrics = Metrics()
     probes = Probes(metrics)
     if listener:
@@ -45,27 +51,34 @@ def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
     # State is millions of objects with no cycles among them, which the collector would keep walking.
     gc.freeze()
     gc.set_threshold(200_000, 50, 100)
-    asyncio.run(_run(config, partitions, identities, metrics, probes))
+    asyncio.run(_run(config, partitions, identities, sources, metrics, probes))
 
 
 async def _run(
-    config: Config, partitions: int, identities: dict[str, str], metrics: Metrics, probes: Probes
+    config: Config,
+    partitions: int,
+    identities: dict[str, str],
+    sources: list[tuple[Source, str]],
+    metrics: Metrics,
+    probes: Probes,
 ) -> NoReturn:
     try:
         app, topics = App(config.service), Topics(config.service.prefix)
         app.finalize()
         await app.start()
         writer = Writer(app.producer.client, config.service.write_timeout)
-        processor = Processor(
-            app.consumer,
-            Pipeline(topics, partitions, writer, metrics),
-            Takeover(config, identities, writer, metrics),
-        )
+        pipeline = Pipeline(topics, partitions, writer, metrics)
+        processor = Processor(app.consumer, pipeline, Takeover(config, identities, writer, metrics))
+        relays = [
+            asyncio.create_task(_fatally(relay(config, source, name, pipeline))) for source, name in sources
+        ]
         app.listener, probes.unready = _FatalOnError(processor), processor.unready
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, _stop, processor)
         await app.consumer.subscribe(list(topics.inputs))
         await processor.run()
+        for task in relays:
+            task.cancel()
     except Exception as error:
         _die(error)
     # All is durable. Leaving the group only spares the others the session timeout.
@@ -92,13 +105,17 @@ class _FatalOnError:
         self._processor = processor
 
     async def revoked(self) -> None:
-        try:
-            await self._processor.revoked()
-        except Exception as error:
-            _die(error)
+        await _fatally(self._processor.revoked())
 
     def assigned(self, partitions: list[TopicPartition], generation: int) -> None:
         self._processor.assigned(partitions, generation)
+
+
+async def _fatally(work: Awaitable[None]) -> None:
+    try:
+        await work
+    except Exception as error:
+        _die(error)
 
 
 def _stop(processor: Processor) -> None:

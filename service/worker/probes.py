@@ -7,16 +7,19 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
+from service.config.access import Tokens
 from service.metrics import Metrics
 
 
 class Probes:
     def __init__(self, metrics: Metrics) -> None:
-        self._metrics = metrics
+        self._metrics, self._tokens = metrics, Tokens()
         self.unready: Callable[[], str | None] = lambda: "starting"
 
-    def answer(self, path: str) -> tuple[int, bytes]:
+    def answer(self, path: str, authorization: str) -> tuple[int, bytes]:
         if path == "/metrics":
+            if status := self._tokens.refusal(authorization, "read"):
+                return status, b"this needs the read token\n"
             return 200, generate_latest(self._metrics.registry)
         if path == "/readyz" and (reason := self.unready()):
             return 503, f"{reason}\n".encode()
@@ -29,7 +32,7 @@ class Probes:
             timeout = 10
 
             def do_GET(self) -> None:
-                status, body = answer(self.path.partition("?")[0])
+                status, body = answer(self.path.partition("?")[0], self.headers.get("Authorization", ""))
                 self.send_response(status)
                 self.send_header("Content-Type", CONTENT_TYPE_PLAIN_0_0_4)
                 self.send_header("Content-Length", str(len(body)))

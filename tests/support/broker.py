@@ -21,7 +21,7 @@ QUICK = {"FOREWARN_SESSION_TIMEOUT": "4s", "FOREWARN_CHECKPOINT_INTERVAL": "0.3s
 class Broker:
     def __init__(self, folder):
         self._folder, self._port, self._controller_port = folder, free_port(), free_port()
-        self._child = None
+        self._child, self.extra_properties = None, ""
         self.address = f"127.0.0.1:{self._port}"
 
     def start(self):
@@ -30,7 +30,13 @@ class Broker:
         fetch = subprocess.run([SCRIPT, "--fetch"], capture_output=True, text=True)
         if fetch.returncode:
             pytest.skip(f"Kafka could not be fetched: {fetch.stderr[-500:]}")
-        env = os.environ | {"CONTROLLER_PORT": str(self._controller_port)}
+        extra = self._folder / "extra.properties"
+        extra.write_text(
+            self.extra_properties.replace("{plain}", self.address).replace(
+                "{controller}", f"127.0.0.1:{self._controller_port}"
+            )
+        )
+        env = os.environ | {"CONTROLLER_PORT": str(self._controller_port), "EXTRA_PROPERTIES": str(extra)}
         with (self._folder / "broker.log").open("ab") as log:
             self._child = subprocess.Popen(
                 [SCRIPT, str(self._port), self._folder], stdout=log, stderr=log, env=env

@@ -52,12 +52,14 @@ class SensorMonitor(Monitor[Buffer, PackedRule]):
     def apply(self, state: Buffer, event: Event, rule: PackedRule, turn: Turn) -> Outcome:
         if type(event) is not Reading:
             return _control(state, event, turn)
+        if event.value is None or not event.good:
+            return Outcome.BAD_QUALITY if event.sensor == turn.key.sensor else Outcome.APPLIED
         axis = state.item(_AXIS_BYTE)
         if axis == UNKNOWN:
             axis = fields(state)["axis"] = TIME if choose_axis(event, rule.rule.horizon) else USAGE
         timed = axis == TIME
         if event.sensor == rule.gate:
-            _hear_gate(state, event, rule, timed)
+            _hear_gate(state, event.position(timed), event.value, rule, timed)
             if event.sensor != turn.key.sensor:
                 return Outcome.APPLIED
         if rule.horizon_timed is not None and rule.horizon_timed != timed:
@@ -69,14 +71,12 @@ class SensorMonitor(Monitor[Buffer, PackedRule]):
         return _OUTCOMES[code & watch.FATE_BITS]
 
 
-def _hear_gate(buffer: Buffer, event: Reading, packed: PackedRule, timed: bool) -> None:
-    state, rule, at = fields(buffer), packed.rule, event.position(timed)
+def _hear_gate(buffer: Buffer, at: float | None, value: float, packed: PackedRule, timed: bool) -> None:
+    state, rule = fields(buffer), packed.rule
     if at is not None and state["gate_at"] - clock.LEAP * state["spacing"] < at < state["gate_at"]:
         return  # A late gate reading. One from much earlier says that the last was misdated.
     above = rule.gate_above if rule.gate_above is not None or rule.gate_below is not None else 0.0
-    running = (above is None or event.value > above) and (
-        rule.gate_below is None or event.value < rule.gate_below
-    )
+    running = (above is None or value > above) and (rule.gate_below is None or value < rule.gate_below)
     if at is not None:
         if running and state["stopped"]:
             state["running_from"] = at + (amount_on(rule.gate_settle, timed, "gate_settle") or 0.0)

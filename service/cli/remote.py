@@ -1,0 +1,45 @@
+"""Calling a `serve`."""
+
+import time
+from typing import Any
+
+import httpx
+
+from service.config.access import Role
+from service.config.secrets import named_secret
+from service.errors import ForewarnError, InputError
+
+_TRIES_WHEN_BUSY = 60
+
+
+class Remote:
+    def __init__(self, url: str, role: Role) -> None:
+        if "@" in url:
+            raise InputError(f"--url: put the token in FOREWARN_{role.upper()}_TOKEN, not in the address")
+        self._url = (url if "://" in url else f"http://{url}").rstrip("/").removesuffix("/v1/events")
+        token = named_secret(f"{role}_token") or named_secret("operate_token")
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self._client = httpx.Client(timeout=httpx.Timeout(120, connect=10), headers=headers)
+
+    def call(self, method: str, path: str, body: bytes | None = None) -> Any:
+        try:
+            for _ in range(_TRIES_WHEN_BUSY):
+                if (
+                    response := self._client.request(method, self._url + path, content=body)
+                ).status_code != 429:
+                    break
+                time.sleep(1)
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise InputError(
+                f"cannot reach {self._url}: {error if isinstance(error, httpx.NetworkError) else type(error).__name__}"
+            ) from None
+        try:
+            return response.raise_for_status().json()
+        except (httpx.HTTPError, ValueError):
+            failure = InputError if response.is_client_error else ForewarnError
+            raise failure(
+                f"{self._url} answered {response.status_code}: {' '.join(response.text[:300].split())}"
+            ) from None
+
+    def close(self) -> None:
+        self._client.close()

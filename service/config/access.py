@@ -1,0 +1,57 @@
+"""Who may do what over HTTP."""
+
+import base64
+import hmac
+import ipaddress
+from typing import Literal
+
+from service.config.secrets import named_secret
+from service.config.settings import Settings
+from service.errors import InputError
+
+Role = Literal["send", "read", "operate"]
+_SHORTEST_TOKEN = 16
+
+
+class Tokens:
+    """From FOREWARN_SEND_TOKEN and its like. Once any is set, every route but the probes needs one."""
+
+    def __init__(self) -> None:
+        roles: tuple[Role, ...] = ("send", "read", "operate")
+        self._tokens = {role: token for role in roles if (token := named_secret(f"{role}_token"))}
+        if short := [role for role, token in self._tokens.items() if len(token) < _SHORTEST_TOKEN]:
+            raise InputError(
+                f"FOREWARN_{short[0].upper()}_TOKEN must have at least {_SHORTEST_TOKEN} characters"
+            )
+
+    def __bool__(self) -> bool:
+        return bool(self._tokens)
+
+    def refusal(self, authorization: str, needed: Role) -> int | None:
+        """401, 403, or None to let it through. The operating token may do everything."""
+        scheme, _, given = authorization.partition(" ")
+        try:
+            offered = (
+                base64.b64decode(given).partition(b":")[2]
+                if scheme.lower() == "basic"
+                else given.strip().encode()
+            )
+        except ValueError:
+            offered = b""
+        held = {role for role, token in self._tokens.items() if hmac.compare_digest(token.encode(), offered)}
+        return None if not self._tokens or held & {needed, "operate"} else 403 if held else 401
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def require_protection(settings: Settings) -> None:
+    if not (is_loopback(settings.host) or Tokens() or settings.no_auth):
+        raise InputError(
+            f"listening on {settings.host} needs FOREWARN_SEND_TOKEN, FOREWARN_READ_TOKEN or FOREWARN_OPERATE_TOKEN;"
+            " or pass --no-auth to let anyone who can reach it do anything"
+        )

@@ -1,0 +1,113 @@
+"""Which column gives which field: as the user said, by its name, or by an obvious synonym."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from service.errors import InputError
+from service.files.layout import BY_PLAIN_NAME, ROW_NUMBER, Layout, plain_name
+
+Synonyms = dict[str, tuple[str, ...]]
+EVENT_SYNONYMS: Synonyms = {
+    "asset": ("equipment", "machine", "assetid", "assetname", "equipmentid", "unit", "engine", "device"),
+    "sensor": ("tagname", "channel", "signal", "parameter"),
+    "value": ("reading", "measurement"),
+    "time": ("timestamp", "datetime", "date", "failuredate", "faildate", "failuretime", "eventtime"),
+    "usage": ("operatinghours", "runhours", "hours", "cycles", "km", "odometer", "tbf"),
+    "id": ("workorder", "order"),
+    "mode": ("failuremode",),
+}
+_CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?")
+
+
+@dataclass
+class Plan:
+    """`columns` holds, for each field, the columns that are joined with a space to give it."""
+
+    columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    constants: dict[str, str] = field(default_factory=dict)
+    others: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+
+    def has(self, name: str) -> bool:
+        return name in self.columns or name in self.constants
+
+
+def column_named(wanted: str, cells: dict[str, Any]) -> str:
+    found = (
+        wanted
+        if wanted in cells
+        else next((name for name in cells if plain_name(name) == plain_name(wanted)), None)
+    )
+    if found is None:
+        raise InputError(f"no column {wanted!r}; the columns are {', '.join(map(repr, cells))}")
+    return found
+
+
+def plan_for(cells: dict[str, Any], layout: Layout, synonyms: Synonyms) -> Plan:
+    """From a table's first row."""
+    plan = Plan(constants=dict(layout.constants))
+    for name, wanted in layout.columns.items():
+        joined = "+" in wanted and not any(plain_name(column) == plain_name(wanted) for column in cells)
+        parts = wanted.split("+") if joined else [wanted]
+        plan.columns[name] = tuple(
+            part if part == ROW_NUMBER else column_named(part.strip(), cells) for part in parts
+        )
+    free = {
+        plain_name(name): name for name in cells if not any(name in used for used in plan.columns.values())
+    }
+    if not plan.has("time") and {"date", "time"} <= set(free) and _CLOCK.fullmatch(str(cells[free["time"]])):
+        plan.columns["time"] = (free.pop("date"), free.pop("time"))
+    if "usage" in layout.columns and re.fullmatch(
+        r"\d{1,7}([.,]\d*)?", str(cells.get(free.get("time", ""), ""))
+    ):
+        del free["time"]  # A duration that happens to be called time.
+    for plain in list(free):
+        name = plain if plain.startswith("tags.") else BY_PLAIN_NAME.get(plain, "")
+        if name and not plan.has(name):
+            plan.columns[name] = (free.pop(plain),)
+    for name, words in synonyms.items():
+        found = [word for word in words if word in free]
+        placed = name in ("time", "usage") and (plan.has("time") or plan.has("usage")) and "usage" in synonyms
+        if found and not plan.has(name) and not placed:
+            if len(found) > 1:
+                raise InputError(
+                    f"{name} could be {' or '.join(free[word] for word in found)}; choose with --map {name}=COLUMN"
+                )
+            plan.columns[name] = (free.pop(found[0]),)
+            plan.assumed.append(f"{name} from {plan.columns[name][0]!r}")
+    tested = {plain_name(condition.column) for condition in layout.conditions}
+    plan.others = [name for plain, name in free.items() if plain not in tested]
+    return plan
+
+
+def complete_for_events(plan: Plan, cells: dict[str, Any], layout: Layout, stem: str) -> None:
+    """Fill in what a table of one kind of event leaves unsaid."""
+    guesses = {}
+    if not plan.has("type"):
+        telling = {"value": "reading", "installed": "fleet_period", "units": "shipment", "vintage": "claim"}
+        guesses["type"] = (
+            "reading"
+            if layout.wide
+            else next((telling[name] for name in telling if plan.has(name)), "failure")
+        )
+        numeric = [name for name in plan.others if re.fullmatch(r"-?[\d.,]+", str(cells[name]))]
+        if guesses["type"] == "failure" and numeric:
+            raise InputError(
+                f"are these failures, or readings of {numeric[0]!r}? Say which with --set type=failure,"
+                " --map value=COLUMN, or --wide for a column per sensor"
+            )
+    kind = guesses.get("type") or plan.constants.get("type")
+    subject = {
+        "failure": "asset",
+        "reading": "asset",
+        "fleet_period": "fleet",
+        "shipment": "product",
+        "claim": "product",
+    }.get(kind or "")
+    if subject and not plan.has(subject):
+        guesses[subject] = stem
+    if kind == "reading" and "value" in plan.columns and not plan.has("sensor"):
+        guesses["sensor"] = plan.columns["value"][0]
+    plan.constants |= guesses
+    plan.assumed += [f"{name} is {value!r}" for name, value in guesses.items()]

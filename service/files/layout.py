@@ -1,0 +1,83 @@
+"""What the user has said about a file: the flags that every reading command shares."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from service.errors import InputError
+from service.events.parse import EVENT_TYPES
+from service.files.where import Condition
+
+ROW_NUMBER = "@row"
+FIELDS = sorted(
+    {name for model in EVENT_TYPES.values() for name in model.model_fields} | {"exposure", "year", "left"}
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    columns: dict[str, str] = field(default_factory=dict)
+    constants: dict[str, str] = field(default_factory=dict)
+    recodes: dict[tuple[str, str], str] = field(default_factory=dict)
+    conditions: Sequence[Condition] = ()
+    wide: bool = False
+    gaps: bool = False
+    preset: str | None = None
+    zone: ZoneInfo | None = None
+    day_first: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    say: Callable[[str], None] = lambda _: None
+    """Told what was assumed."""
+    skip: Callable[[str, int, str, dict[str, object]], None] | None = None
+    """Given each bad row's file, line, reason and cells. Without it, the first is an error."""
+
+
+@lru_cache(maxsize=16384)
+def plain_name(header: str) -> str:
+    """A header without its letter case, spaces and punctuation. Tags and dates keep theirs."""
+    header = header.strip()
+    if header.lower().startswith("tags."):
+        return f"tags.{header[5:].strip()}"
+    return (
+        header.casefold()
+        if header[:1].isdigit() or header[-1:].isdigit()
+        else re.sub(r"[\s_.-]+", "", header).casefold()
+    )
+
+
+BY_PLAIN_NAME = {plain_name(name): name for name in FIELDS}
+
+
+def parse_pairs(flag: str, texts: Iterable[str], right: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{flag} {text}: expected FIELD={right}")
+        pairs[_field(flag, name)] = value.strip()
+    return pairs
+
+
+def parse_recodes(texts: Iterable[str]) -> dict[tuple[str, str], str]:
+    recodes = {}
+    for text in texts:
+        name, _, change = text.partition(":")
+        old, equals, new = change.partition("=")
+        if not equals:
+            raise InputError(f"--recode {text}: expected FIELD:OLD=NEW, as in type:repair=failure")
+        recodes[_field("--recode", name), old.strip().casefold()] = new.strip()
+    return recodes
+
+
+def _field(flag: str, name: str) -> str:
+    plain = plain_name(name)
+    if plain.startswith("tags.") or plain in BY_PLAIN_NAME:
+        return BY_PLAIN_NAME.get(plain, plain)
+    close = difflib.get_close_matches(plain, FIELDS, n=1)
+    hint = f"did you mean {close[0]}?" if close else f"the fields are {', '.join(FIELDS)} and tags.NAME"
+    raise InputError(f"{flag}: events have no field {name.strip()!r}; {hint}")

@@ -1,0 +1,59 @@
+"""Numbers as people write them. The decimal mark is decided for a whole column, never for one cell."""
+
+import re
+from collections.abc import Callable, Iterable
+
+from service.errors import InputError
+from service.events.parse import EventError, shown
+
+_PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?|-?(0|\d{4,})\.\d{3}")
+_SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?([1-9]\d{{0,2}}(\{other}\d{{2,3}})*\{other}\d{{3}}|\d*)(\{mark}\d*)?([eE][-+]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def _tidy(text: str) -> str:
+    return _SPACES.sub("", text).replace("\u2212", "-").removeprefix("'")
+
+
+class NumberColumn:
+    """`cells` reads the column afresh; `usual` is the mark to assume when no cell tells, if that is safe."""
+
+    def __init__(
+        self,
+        name: str,
+        cells: Callable[[], Iterable[object]],
+        mark: str | None,
+        usual: Callable[[str], str | None],
+    ) -> None:
+        self._name, self._cells, self._mark, self._usual = name, cells, mark, usual
+
+    def __call__(self, cell: object) -> object:
+        if not isinstance(cell, str) or (self._mark != "," and _PLAIN.fullmatch(cell)):
+            return cell
+        text = _tidy(cell)
+        if not any(form.fullmatch(text) for form in _FORMS.values()) or not ("." in text or "," in text):
+            return text  # Not a number at all, which the event's own check will say; or a whole one.
+        mark = self._mark = self._mark or mark_in(self._cells()) or self._usual(text)
+        if mark is None:
+            raise InputError(
+                f"{self._name}: {text} could be a decimal or a thousand; say which with --decimal . or --decimal ,"
+            )
+        if not _FORMS[mark].fullmatch(text):
+            raise EventError(f"{self._name}: the column's decimal mark is {mark!r} (got {shown(cell)})")
+        return text.replace("," if mark == "." else ".", "").replace(mark, ".")
+
+
+def mark_in(cells: Iterable[object]) -> str | None:
+    """From the first cell that can be read only one way."""
+    for cell in cells:
+        if (
+            isinstance(cell, str)
+            and len(marks := [m for m, form in _FORMS.items() if form.fullmatch(_tidy(cell))]) == 1
+        ):
+            return marks[0]
+    return None

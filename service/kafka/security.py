@@ -1,0 +1,45 @@
+"""TLS and SASL, the same for every Kafka client."""
+
+import ssl
+from typing import Any
+
+from service.config.secrets import named_secret
+from service.config.settings import Settings
+from service.errors import InputError
+
+
+def tls_context(settings: Settings) -> ssl.SSLContext | None:
+    if not (settings.kafka_tls or settings.kafka_ca_file or settings.kafka_cert_file):
+        return None
+    try:
+        context = ssl.create_default_context(cafile=settings.kafka_ca_file)
+        if settings.kafka_cert_file:
+            context.load_cert_chain(
+                settings.kafka_cert_file,
+                settings.kafka_key_file,
+                lambda: named_secret("kafka_key_password") or "",
+            )
+    except OSError as error:
+        raise InputError(
+            f"cannot load kafka_ca_file, kafka_cert_file or kafka_key_file: {error.strerror}"
+        ) from None
+    return context
+
+
+def security_options(settings: Settings) -> dict[str, Any]:
+    """kafka-python and aiokafka name these alike."""
+    context = tls_context(settings)
+    options: dict[str, Any] = {"security_protocol": "SSL" if context else "PLAINTEXT", "ssl_context": context}
+    if settings.sasl_mechanism or settings.sasl_user:
+        password = named_secret("sasl_password")
+        if not (settings.sasl_mechanism and settings.sasl_user and password):
+            raise InputError(
+                "SASL needs sasl_mechanism, sasl_user, and FOREWARN_SASL_PASSWORD or FOREWARN_SASL_PASSWORD_FILE"
+            )
+        options["security_protocol"] = f"SASL_{options['security_protocol']}"
+        options |= {
+            "sasl_mechanism": settings.sasl_mechanism,
+            "sasl_plain_username": settings.sasl_user,
+            "sasl_plain_password": password,
+        }
+    return options

@@ -1,0 +1,1 @@
+"""Other systems' messages to events: Telegraf JSON, Influx line protocol, Sparkplug JSON and CloudEvents."""

@@ -1,0 +1,72 @@
+"""Tokens, and the defences against other web sites, in front of every route."""
+
+import ipaddress
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.responses import JSONResponse, Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from service.config.access import Role, Tokens
+from service.config.settings import Settings
+
+_LARGEST_COMMAND_BYTES = 65536
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self._app, self._tokens = app, Tokens()
+        self._public = urlsplit(settings.public_url or "")
+        self._hosts = {
+            "localhost",
+            settings.host,
+            self._public.hostname,
+            *settings.allowed_hosts.lower().split(","),
+        }
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        guarded = scope["type"] == "http" and scope["path"] not in ("/healthz", "/readyz")
+        refusal = self._refusal(scope["method"], scope["path"], Headers(scope=scope)) if guarded else None
+        await (refusal or self._app)(scope, receive, send)
+
+    def _refusal(self, method: str, path: str, headers: Headers) -> Response | None:
+        reads, host = method in ("GET", "HEAD"), headers.get("host", "")
+        if not (self._tokens or self._is_ours(host)):
+            return _answer(421, "this host name is not ours; add it to allowed_hosts")
+        origin, site = headers.get("origin"), headers.get("sec-fetch-site")
+        foreign = (
+            site not in ("same-origin", "none")
+            if site
+            else origin and origin.partition("://")[2] not in (host, self._public.netloc)
+        )
+        if foreign and not reads:
+            return _answer(403, "requests from other web sites are refused")
+        role: Role = (
+            "read"
+            if reads
+            else "send"
+            if path == "/v1/events" or path.startswith("/v1/sources/")
+            else "operate"
+        )
+        if status := self._tokens.refusal(headers.get("authorization", ""), role):
+            return _answer(status, f"this needs the {role} token, as a bearer token or as the password")
+        length = headers.get("content-length", "0")
+        if role == "operate" and (
+            "transfer-encoding" in headers or not length.isdigit() or int(length) > _LARGEST_COMMAND_BYTES
+        ):
+            return _answer(413, f"the body must state its length, of at most {_LARGEST_COMMAND_BYTES} bytes")
+        return None
+
+    def _is_ours(self, host: str) -> bool:
+        """DNS rebinding needs a name that the attacker controls, so a bare address is always safe."""
+        try:
+            name = urlsplit(f"//{host}").hostname or "localhost"
+            return name in self._hosts or bool(ipaddress.ip_address(name))
+        except ValueError:
+            return False
+
+
+def _answer(status: int, detail: str) -> Response:
+    return JSONResponse(
+        {"detail": detail}, status, {"WWW-Authenticate": 'Basic realm="Forewarn"'} if status == 401 else None
+    )

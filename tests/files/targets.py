@@ -1,0 +1,82 @@
+"""Every parser as a function of bytes, with valid samples. `python -m tests.files.targets` fuzzes them with atheris."""
+
+import contextlib
+import sys
+import tempfile
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+from service.config.load import load_config
+from service.config.sources import Source
+from service.errors import InputError
+from service.events.parse import parse_json
+from service.files.history import read_history
+from service.files.layout import Layout
+from service.files.warranty_tables import read_warranty
+from service.sources.decode import decode
+
+SEEDS = {
+    "event": [
+        b'{"type":"claim","product":"p","vintage":"2024-01","time":"2024-02-01T00:00:00+01:00","count":2}'
+    ],
+    "table": [
+        b'asset;time;value\n007;13.02.2024 08:00;"1.234,5"\n007;1 Feb 2024 8:00 pm;2,5\n',
+        b'[{"type":"failure","asset":"A","usage":1,"tags":{"a":"b"}}]',
+        b'{"type":"reading","asset":"A","sensor":"s","time":1706774400,"value":1}\n',
+    ],
+    "warranty": [
+        b"vintage,units,2024-01,2024-02\n2024-01,10,1,2\n",
+        b"vintage,exposure,failures\n20240105,1.5,1\n",
+    ],
+    "config": [b'[service]\nport = 1\n[[sensors]]\nhorizon = "3d"\nupper_limit = 2\n'],
+    "telegraf": [
+        b'{"metrics":[{"name":"m","tags":{"host":"h"},"fields":{"t":1.5,"Quality":"Good"},"timestamp":1706774400}]}'
+    ],
+    "influx": [b'my\\ m,host=h\\,1 t=1.5,n=3i,s="a \\"b\\", c=d",on=t 1706774400000000000\n'],
+    "sparkplug": [
+        b'{"timestamp":1706774400000,"metrics":[{"name":"pump/t","value":1.5,"properties":{"Quality":{"value":192}}}]}'
+    ],
+    "cloudevents": [
+        b'{"specversion":"1.0","id":"1","type":"com.x.failure","subject":"A","time":"2024-01-01T00:00:00Z","data":{}}'
+    ],
+}
+
+
+def from_file(read, data):
+    with tempfile.NamedTemporaryFile() as file:
+        file.write(data)
+        file.flush()
+        return read(Path(file.name))
+
+
+def from_source(form, data):
+    return decode(Source(name=form, format=form), data, "", {}, datetime(2024, 1, 1, tzinfo=UTC))
+
+
+TARGETS = {
+    "event": parse_json,
+    "table": partial(from_file, lambda path: list(read_history([path], Layout(), lambda _: None))),
+    "warranty": partial(from_file, lambda path: list(read_warranty(path, Layout(), lambda _: None))),
+    "config": partial(from_file, load_config),
+    **{form: partial(from_source, form) for form in ("telegraf", "influx", "sparkplug", "cloudevents")},
+}
+
+if __name__ == "__main__":
+    import atheris
+
+    def fuzz(data):
+        with contextlib.suppress(InputError):
+            list(TARGETS.values())[data[0] % len(TARGETS) if data else 0](data[1:])
+
+    for name, module in list(sys.modules.items()):
+        for member in vars(module).values() if name.startswith("service.") else ():
+            for function in vars(member).values() if isinstance(member, type) else [member]:
+                if getattr(function, "__module__", None) == name and hasattr(function, "__code__"):
+                    atheris.instrument_func(function)
+    with tempfile.TemporaryDirectory() as corpus:
+        for index, name in enumerate(TARGETS):
+            for number, seed in enumerate(SEEDS[name]):
+                (Path(corpus) / f"{name}{number}").write_bytes(bytes([index]) + seed)
+        atheris.Setup([*sys.argv, corpus], fuzz)
+        atheris.Fuzz()

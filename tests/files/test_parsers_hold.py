@@ -1,0 +1,68 @@
+"""Whatever the bytes, every parser gives events or its own error; and what was written is what is read."""
+
+import contextlib
+from datetime import UTC, datetime
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from service.errors import InputError
+from service.files.layout import Layout
+from service.files.numbers import NumberColumn
+from service.files.times import TimeColumn
+from tests.files.targets import SEEDS, TARGETS
+
+
+@st.composite
+def damaged(draw, seeds):
+    data = bytearray(draw(st.sampled_from(seeds)))
+    for _ in range(draw(st.integers(0, 4))):
+        at = draw(st.integers(0, len(data)))
+        data[at : at + draw(st.integers(0, 6))] = draw(
+            st.binary(max_size=3)
+            | st.sampled_from([b'"', b",", b"\n", b"null", b"[]", b"{}", b"1e999", b"9" * 30])
+        )
+    return bytes(data)
+
+
+@pytest.mark.parametrize("name", TARGETS)
+@settings(max_examples=300)
+@given(data=st.data())
+def test_damage_is_refused_politely(name, data):
+    assert TARGETS[name](SEEDS[name][0])
+    with contextlib.suppress(InputError):
+        TARGETS[name](data.draw(damaged(SEEDS[name])))
+
+
+@given(
+    st.lists(st.integers(-(10**11), 10**11), min_size=1, max_size=5),
+    st.sampled_from([",.", ".,", " ,", "'."]),
+)
+def test_numbers_survive_any_convention(hundredths, marks):
+    cells = [f"{value / 100:,.2f}".translate(str.maketrans(",.", marks)) for value in hundredths]
+    column = NumberColumn("value", lambda: cells, None, lambda _: None)
+    assert [float(column(cell)) for cell in cells] == [value / 100 for value in hundredths]
+
+
+@given(
+    st.lists(st.integers(10**9, 3 * 10**9), min_size=1, max_size=5),
+    st.sampled_from(
+        [
+            "%d/%m/%Y %H:%M:%S",
+            "%m/%d/%Y %I:%M:%S %p",
+            "%d.%m.%y %H:%M:%S",
+            "%Y%m%d%H%M%S",
+            "%d-%b-%Y %H:%M:%S",
+        ]
+    ),
+)
+def test_times_survive_any_convention_or_are_called_ambiguous(seconds, form):
+    times = [datetime.fromtimestamp(value, UTC) for value in seconds]
+    cells = [time.strftime(form) for time in times]
+    column = TimeColumn("time", lambda: cells, Layout())
+    if "/" in form and all(time.day <= 12 for time in times):
+        with pytest.raises(InputError, match="--dates"):
+            column(cells[0])
+    else:
+        assert [column(cell) for cell in cells] == times

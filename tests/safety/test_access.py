@@ -1,0 +1,81 @@
+"""Tokens, other web sites, and limits."""
+
+import gzip
+
+import pytest
+
+from service.web.intake import LARGEST_BODY_BYTES
+from tests.support.events import Engine, failures, write_events
+from tests.support.processes import forewarn
+
+TOKENS = {role: f"{role}-0123456789abcdef" for role in ("send", "read", "operate")}
+MUTE = {"subject": "A", "hours": 1}
+
+
+@pytest.mark.parametrize("command", ["serve", "demo", "worker"])
+def test_an_address_beyond_loopback_needs_a_token(command):
+    ran = forewarn(command, "--host", "0.0.0.0", "--port", 0)
+    assert (ran.code, "--no-auth" in ran.err) == (2, True)
+
+
+def test_each_token_does_its_own_job(processes, monkeypatch):
+    (processes.folder / "token").write_text(TOKENS["send"] + "\n")
+    env = {
+        "FOREWARN_SEND_TOKEN_FILE": str(processes.folder / "token"),
+        "FOREWARN_READ_TOKEN": TOKENS["read"],
+        "FOREWARN_OPERATE_TOKEN": TOKENS["operate"],
+    }
+    serve = processes.serve(env=env)
+    calls = [
+        ("POST", "/v1/events", failures([1])),
+        ("GET", "/v1/alarms", None),
+        ("GET", "/metrics", None),
+        ("POST", "/v1/mutes", MUTE),
+    ]
+    expected = {
+        "wrong": [401] * 4,
+        "send": [200, 403, 403, 403],
+        "read": [403, 200, 200, 403],
+        "operate": [200, 200, 200, 204],
+    }
+    for role, statuses in expected.items():
+        headers = {"Authorization": f"Bearer {TOKENS.get(role, 'x')}"}
+        assert [
+            serve.request(method, path, json=body, headers=headers).status_code
+            for method, path, body in calls
+        ] == statuses
+    assert (
+        serve.get("/").status_code,
+        serve.request("GET", "/", auth=("me", TOKENS["read"])).status_code,
+    ) == (401, 200)
+    path = write_events(processes.folder / "e", failures([2]))
+    assert "needs the send token" in forewarn("send", path, "--url", serve.url).err
+    monkeypatch.setenv("FOREWARN_SEND_TOKEN", TOKENS["send"])
+    assert forewarn("send", path, "--url", serve.url).code == 0
+    assert "0123456789" not in serve.output
+
+
+def test_other_web_sites_rebound_names_and_oversized_bodies_are_refused(processes):
+    serve = processes.serve()
+    for headers in ({"Origin": "http://other.example"}, {"Origin": "null"}, {"Sec-Fetch-Site": "cross-site"}):
+        assert serve.post("/v1/events", json=failures([1]), headers=headers).status_code == 403
+    assert serve.post("/v1/mutes", json=MUTE, headers={"Origin": serve.url}).status_code == 204
+    assert serve.request("GET", "/v1/alarms", headers={"Host": "rebound.example"}).status_code == 421
+    assert serve.post("/v1/events", content=gzip.compress(b" " * (LARGEST_BODY_BYTES + 1))).status_code == 413
+    assert serve.post("/v1/mutes", content=b" " * 100_000).status_code == 413
+    for extra in (
+        {"asset": "x" * 257},
+        {"tags": {str(n): "v" for n in range(33)}},
+        {"note": "x" * 1_000_001},
+    ):
+        assert serve.post("/v1/events", json=failures([1])[0] | extra).status_code == 422
+    assert serve.get("/v1/series").json()["series"] == []
+
+
+def test_series_past_the_limit_are_refused_and_the_rest_go_on():
+    engine = Engine(service={"most_series": 2})
+    engine.feed([event for name in "ABCA" for event in failures([1], name)])
+    assert (engine.outcomes, "raise most_series" in engine.refusals[0]) == (
+        {"applied": 3, "refused": 1},
+        True,
+    )
