@@ -2,12 +2,12 @@
 
 import json
 
-from scripts.generate import dashboards, reference, schemas
+from scripts.generate import chart, dashboards, reference, schemas
 
 
 def generated() -> dict[str, str]:
     """Contents by path."""
-    documents = dashboards.files() | schemas.files()
+    documents = chart.files() | dashboards.files() | schemas.files()
     return {
         path: json.dumps(document, indent=1) + "\n" for path, document in documents.items()
     } | reference.files()

@@ -14,6 +14,7 @@ from service.cli import (
     dead_letters,
     demo,
     fleet,
+    kernels,
     processes,
     send,
     simulate,
@@ -40,6 +41,7 @@ for command in (
     backup.restore,
 ):
     app.command()(command)
+app.command("compile")(kernels.compile_kernels)
 app.command("test-alarm")(trial_alarm.send_test_alarm)
 app.add_typer(dead_letters.app, name="dead-letters")
 app.add_typer(topics.app, name="topics")
@@ -59,6 +61,7 @@ def _forewarn(
 
 
 def main() -> None:
+    kernels.adopt_shipped_kernels()
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("service").setLevel(logging.INFO)
     try:

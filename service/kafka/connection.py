@@ -21,6 +21,19 @@ _SERVER = re.compile(r"(\[[0-9A-Fa-f:]+\]|[\w.-]+)(?::(\d{1,5}))?")
 logging.getLogger("kafka").setLevel(logging.CRITICAL)
 
 
+def _raise_refused_login(record: logging.LogRecord) -> bool:
+    """kafka-python retries a wrong password until its timeout, and tells the cause only to its log."""
+    if str(record.msg).startswith("Bootstrap connection"):
+        for cause in record.args or ():
+            if isinstance(cause, SaslAuthenticationFailedError | UnsupportedSaslMechanismError):
+                raise cause
+    return False
+
+
+logging.getLogger("kafka.net.manager").setLevel(logging.WARNING)
+logging.getLogger("kafka.net.manager").addFilter(_raise_refused_login)
+
+
 def servers(settings: Settings) -> list[str]:
     if not settings.broker:
         raise InputError("no broker given; pass --broker HOST:PORT or set FOREWARN_BROKER")

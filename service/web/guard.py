@@ -37,7 +37,7 @@ class Guard:
         foreign = (
             site not in ("same-origin", "none")
             if site
-            else origin and origin.partition("://")[2] not in (host, self._public.netloc)
+            else origin and origin.partition("://")[2] not in {host, self._public.netloc} - {""}
         )
         if foreign and not reads:
             return _answer(403, "requests from other web sites are refused")

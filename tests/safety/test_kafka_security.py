@@ -34,6 +34,7 @@ def secured(tmp_path_factory):
     broker.extra_properties = f"""
         listeners={listeners},CONTROLLER://{{controller}}
         advertised.listeners={listeners}
+        listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT
         ssl.keystore.type=PEM
         ssl.keystore.location={folder}/server.pem
         ssl.truststore.type=PEM

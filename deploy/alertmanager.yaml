@@ -1,0 +1,5 @@
+route:
+  receiver: nobody
+  group_by: [subject]
+receivers:
+  - name: nobody

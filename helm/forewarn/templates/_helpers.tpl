@@ -1,0 +1,153 @@
+{{- define "forewarn.name" -}}
+{{ (contains "forewarn" .Release.Name | ternary .Release.Name (printf "%s-forewarn" .Release.Name)) | trunc 50 | trimSuffix "-" }}
+{{- end }}
+
+{{- define "forewarn.selector" -}}
+app.kubernetes.io/name: forewarn
+app.kubernetes.io/instance: {{ .Release.Name }}
+{{- end }}
+
+{{- define "forewarn.labels" -}}
+{{ include "forewarn.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- end }}
+
+{{/* A pod's spec. Takes root, args, and for the two long-running kinds, settings and component. */}}
+{{- define "forewarn.pod" -}}
+{{- $values := .root.Values }}
+{{- $kafka := $values.kafka }}
+{{- $name := include "forewarn.name" .root -}}
+# A service called forewarn would otherwise set FOREWARN_PORT.
+enableServiceLinks: false
+automountServiceAccountToken: false
+terminationGracePeriodSeconds: 60
+securityContext:
+  runAsNonRoot: true
+  runAsUser: 10001
+  runAsGroup: 10001
+  fsGroup: 10001
+  seccompProfile: { type: RuntimeDefault }
+nodeSelector: {{ toJson $values.nodeSelector }}
+tolerations: {{ toJson $values.tolerations }}
+{{- with $values.image.pullSecrets }}
+imagePullSecrets:
+  {{- range . }}
+  - name: {{ quote . }}
+  {{- end }}
+{{- end }}
+containers:
+  - name: forewarn
+    image: "{{ $values.image.repository }}:{{ $values.image.tag | default .root.Chart.AppVersion }}"
+    imagePullPolicy: {{ $values.image.pullPolicy }}
+    args: {{ toJson .args }}
+    securityContext:
+      readOnlyRootFilesystem: true
+      allowPrivilegeEscalation: false
+      capabilities: { drop: [ALL] }
+    env:
+      - { name: FOREWARN_BROKER, value: {{ required "kafka.broker is required" $kafka.broker | quote }} }
+      - { name: FOREWARN_PREFIX, value: {{ quote $kafka.prefix }} }
+      - { name: FOREWARN_KAFKA_TLS, value: {{ quote $kafka.tls.enabled }} }
+      {{- if $kafka.tls.caSecret }}
+      - { name: FOREWARN_KAFKA_CA_FILE, value: /secrets/ca/ca.crt }
+      {{- end }}
+      {{- if $kafka.tls.clientSecret }}
+      - { name: FOREWARN_KAFKA_CERT_FILE, value: /secrets/client/tls.crt }
+      - { name: FOREWARN_KAFKA_KEY_FILE, value: /secrets/client/tls.key }
+      {{- end }}
+      {{- if $kafka.sasl.mechanism }}
+      - { name: FOREWARN_SASL_MECHANISM, value: {{ quote $kafka.sasl.mechanism }} }
+      - { name: FOREWARN_SASL_USER, value: {{ required "kafka.sasl.user is required" $kafka.sasl.user | quote }} }
+      - name: FOREWARN_SASL_PASSWORD
+        valueFrom:
+          secretKeyRef: { name: {{ required "kafka.sasl.existingSecret is required" $kafka.sasl.existingSecret | quote }}, key: password }
+      {{- end }}
+      {{- if .component }}
+      - { name: FOREWARN_CONFIG, value: /config/forewarn.toml }
+      - { name: FOREWARN_HOST, value: 0.0.0.0 }
+      {{- if $values.auth.disabled }}
+      - { name: FOREWARN_NO_AUTH, value: "true" }
+      {{- $service := printf "%s.%s" $name .root.Release.Namespace }}
+      - { name: FOREWARN_ALLOWED_HOSTS, value: "{{ $name }},{{ $service }},{{ $service }}.svc,{{ $service }}.svc.cluster.local" }
+      {{- else }}
+      {{- $secret := required "set auth.existingSecret, or auth.disabled" $values.auth.existingSecret }}
+      {{- range eq .component "serve" | ternary (list "send" "read" "operate") (list "read") }}
+      - name: FOREWARN_{{ upper . }}_TOKEN
+        valueFrom:
+          secretKeyRef: { name: {{ quote $secret }}, key: {{ . }} }
+      {{- end }}
+      {{- end }}
+      {{- if $values.ingress.enabled }}
+      - { name: FOREWARN_PUBLIC_URL, value: "http{{ if $values.ingress.tlsSecret }}s{{ end }}://{{ $values.ingress.host }}" }
+      {{- end }}
+    {{- if and (eq .component "serve") $values.secretEnv }}
+    envFrom:
+      {{- range $values.secretEnv }}
+      - secretRef: { name: {{ quote . }} }
+      {{- end }}
+    {{- end }}
+    ports: [{ name: http, containerPort: 8080 }]
+    resources: {{ toJson .settings.resources }}
+    startupProbe:
+      httpGet: { path: /healthz, port: http }
+      periodSeconds: 5
+      failureThreshold: {{ div $values.worker.startupSeconds 5 }}
+    livenessProbe:
+      httpGet: { path: /healthz, port: http }
+      timeoutSeconds: 10
+      failureThreshold: 6
+    readinessProbe:
+      httpGet: { path: /readyz, port: http }
+      timeoutSeconds: 10
+      {{- end }}
+    volumeMounts:
+      - { name: tmp, mountPath: /tmp }
+      {{- if .component }}
+      - { name: config, mountPath: /config, readOnly: true }
+      {{- end }}
+      {{- if eq (toString .component) "serve" }}
+      - { name: data, mountPath: /data }
+      {{- end }}
+      {{- $secrets := dict "ca" $kafka.tls.caSecret "client" $kafka.tls.clientSecret }}
+      {{- range $kind, $secret := $secrets }}{{ if $secret }}
+      - { name: {{ $kind }}, mountPath: /secrets/{{ $kind }}, readOnly: true }
+      {{- end }}{{ end }}
+volumes:
+  - { name: tmp, emptyDir: {} }
+  {{- if .component }}
+  - { name: config, configMap: { name: {{ $name }} } }
+  {{- end }}
+  {{- if eq (toString .component) "serve" }}
+  - { name: data, persistentVolumeClaim: { claimName: {{ $values.serve.persistence.existingClaim | default $name }} } }
+  {{- end }}
+  {{- range $kind, $secret := $secrets }}{{ if $secret }}
+  - { name: {{ $kind }}, secret: { secretName: {{ quote $secret }} } }
+  {{- end }}{{ end }}
+{{- end }}
+
+{{/* The selector and pod template of a Deployment. Takes what forewarn.pod does. */}}
+{{- define "forewarn.pods" -}}
+selector:
+  matchLabels:
+    {{- include "forewarn.selector" .root | nindent 4 }}
+    app.kubernetes.io/component: {{ .component }}
+template:
+  metadata:
+    labels:
+      {{- include "forewarn.labels" .root | nindent 6 }}
+      app.kubernetes.io/component: {{ .component }}
+    annotations:
+      checksum/config: {{ sha256sum .root.Values.config }}
+  spec:
+    {{- include "forewarn.pod" . | nindent 4 }}
+{{- end }}
+
+{{/* Takes root; and optionally a suffix for the name, and labels to add. */}}
+{{- define "forewarn.metadata" -}}
+metadata:
+  name: {{ include "forewarn.name" .root }}{{ .suffix }}
+  labels:
+    {{- include "forewarn.labels" .root | nindent 4 }}
+    {{- with .labels }}{{ toYaml . | nindent 4 }}{{ end }}
+{{- end }}

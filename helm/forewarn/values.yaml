@@ -1,0 +1,118 @@
+image:
+  # -- Build the Dockerfile and push it here.
+  repository: forewarn
+  # -- Default: the chart's appVersion.
+  tag: ""
+  # -- When to pull.
+  pullPolicy: IfNotPresent
+  # -- Names of existing pull secrets.
+  pullSecrets: []
+
+# -- The TOML configuration: rules, sources and targets. The chart sets where Kafka is, and the ports.
+config: ""
+# -- Existing secrets whose keys become variables of `serve`, for the targets' secret_env.
+secretEnv: []
+
+kafka:
+  # -- Bootstrap servers, as host:port with commas between. Required.
+  broker: ""
+  # -- Begins the name of every topic and consumer group.
+  prefix: forewarn
+  tls:
+    # -- Use TLS.
+    enabled: false
+    # -- An existing secret with ca.crt. Default: the system's authorities.
+    caSecret: ""
+    # -- An existing secret with tls.crt and tls.key, for mutual TLS.
+    clientSecret: ""
+  sasl:
+    # -- PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512; empty for none.
+    mechanism: ""
+    # -- The SASL user.
+    user: ""
+    # -- An existing secret with the key password.
+    existingSecret: ""
+
+auth:
+  # -- An existing secret with the keys send, read and operate. Required, unless `disabled`.
+  existingSecret: ""
+  # -- Let anyone who can reach the pods do anything.
+  disabled: false
+
+topics:
+  # -- Create and check the topics before each install and upgrade.
+  create: true
+  # -- The most workers that can share the load. It cannot change later.
+  partitions: 12
+  # -- 0 for three, or as many as there are brokers.
+  replication: 0
+  # -- How long events, alerts and dead letters are kept.
+  retention: 30d
+
+worker:
+  # -- Unless autoscaling is on.
+  replicas: 2
+  # -- How long a worker may take to start. A restore fails only readiness, so it may take any time.
+  startupSeconds: 300
+  # -- How many a drain may take down at once.
+  maxUnavailable: 1
+  # -- A worker uses one core, and about 17 kB a sensor.
+  resources:
+    requests: { cpu: "1", memory: 1Gi }
+  autoscaling:
+    # -- Scale on consumer lag. Needs KEDA.
+    enabled: false
+    # -- The fewest workers.
+    minReplicas: 1
+    # -- The most. More than the partitions would stand idle.
+    maxReplicas: 12
+    # -- Uncommitted events per worker. Offsets are committed at checkpoints, so keep it above a checkpoint's worth.
+    lagThreshold: 3000000
+    # -- A KEDA TriggerAuthentication, for a broker with TLS or SASL.
+    authenticationRef: ""
+
+serve:
+  # -- Requests and limits of `serve`.
+  resources:
+    requests: { cpu: 500m, memory: 1Gi }
+  persistence:
+    # -- Of the volume for alarms, the outbox and the console's history.
+    size: 20Gi
+    # -- Default: the cluster's.
+    storageClass: ""
+    # -- Use this claim instead of making one.
+    existingClaim: ""
+
+ingress:
+  # -- Expose the console and the API.
+  enabled: false
+  # -- Default: the cluster's.
+  className: ""
+  # -- Also where tickets link to.
+  host: ""
+  # -- An existing TLS secret.
+  tlsSecret: ""
+  # -- For the ingress controller.
+  annotations: {}
+
+networkPolicy:
+  # -- Admit traffic only from `from`.
+  enabled: false
+  # -- Peers such as the ingress controller, Prometheus and senders. Default: this namespace.
+  from:
+    - podSelector: {}
+
+monitoring:
+  # -- For the Prometheus operator.
+  serviceMonitor: false
+  # -- Likewise, with files/rules.yaml.
+  prometheusRule: false
+  # -- A ConfigMap for Grafana's dashboard sidecar.
+  dashboards: false
+  # -- Added to those three, for their operators' selectors.
+  labels: {}
+
+# -- For all pods.
+nodeSelector: {}
+# -- For all pods.
+tolerations: []

@@ -1,0 +1,22 @@
+"""forewarn compile, and using what it made from a read-only place."""
+
+import atexit
+import os
+import shutil
+import tempfile
+
+
+def compile_kernels() -> None:
+    """Compile the numerical code now, so that no later command waits for it."""
+    from service.config.model import Config
+    from service.engine.warm_up import warm_up
+
+    warm_up(Config.model_validate({"sensors": [{"upper_limit": 1}]}))
+
+
+def adopt_shipped_kernels() -> None:
+    """numba ignores a cache that it cannot write to, so the one that FOREWARN_KERNELS names is copied first."""
+    if (shipped := os.environ.get("FOREWARN_KERNELS")) and "NUMBA_CACHE_DIR" not in os.environ:
+        os.environ["NUMBA_CACHE_DIR"] = cache = tempfile.mkdtemp(prefix="forewarn-kernels-")
+        atexit.register(shutil.rmtree, cache, ignore_errors=True)
+        shutil.copytree(shipped, cache, dirs_exist_ok=True, copy_function=shutil.copyfile)

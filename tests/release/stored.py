@@ -1,0 +1,47 @@
+"""`python -m tests.release.stored NAME` stores a small plant as this release does. Stored folders never change."""
+
+import base64
+import gzip
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+from service.config.load import load_config
+from service.engine.series import dump_series
+from service.events.parse import parse_fields
+from service.storage.attention import acknowledge, mute, open_episodes
+from service.web.server import open_service
+from simulators import simulate_plant
+from tests.support.events import Engine, dated_failures
+
+FOLDER = Path(__file__).with_name("stored")
+
+if __name__ == "__main__":
+    events = simulate_plant(assets=1, sensors=1, products=1, fleets=1, faulty=1).events
+    events += [
+        *dated_failures([1], "gone"),
+        {"type": "retire", "asset": "gone"},
+        {"type": "failure", "asset": "P-101", "usage": 1},
+    ]
+    folder, engine = FOLDER / sys.argv[1], Engine()
+    folder.mkdir(parents=True)
+    engine.feed(events)
+    records = {
+        (key.encode() + b"\x1etenure").decode(): base64.b64encode(dump_series(key, s)).decode()
+        for key, s in engine.shard.series.items()
+    }
+    (folder / "state-records.json").write_text(json.dumps(records, indent=1) + "\n")
+    with tempfile.TemporaryDirectory() as data:
+        with open_service(load_config(data=data)) as service:
+            service.runtime.submit([parse_fields(event) for event in events])
+            with service.database.transaction() as connection:
+                acknowledge(
+                    connection,
+                    open_episodes(service.database, 0, 1, subject="P-101")[0][0].alarm.episode,
+                    True,
+                )
+                mute(connection, "WT-1", 7e9)
+        (folder / "forewarn.sqlite3.gz").write_bytes(
+            gzip.compress((Path(data) / "forewarn.sqlite3").read_bytes(), mtime=0)
+        )

@@ -1,0 +1,63 @@
+"""What a release offered and what it stored must keep working."""
+
+import base64
+import gzip
+import json
+
+import pytest
+
+from service.config.model import Config
+from service.worker.partition import Partition
+from tests.release.stored import FOLDER
+from tests.release.surface import SNAPSHOT, surface
+from tests.support.events import Engine, readings
+
+IN_ALARM = {"P-101", "WT-1", "psu-450", "cable-1"}
+# Each clears an alarm only if the stored history behind it is whole.
+RECOVERY = [
+    {"type": "tick", "asset": "P-101", "time": "2026-09-01"},
+    {"type": "tick", "product": "psu-450", "time": "2031-01-01"},
+    {"type": "fleet_period", "fleet": "cable-1", "period": "2026", "failures": 200},
+    *readings([60, 60.2, 59.8] * 40, asset="WT-1", sensor="bearing_temp", start=731 * 86400 + 3600),
+]
+
+
+def test_no_public_name_has_gone_and_none_is_unlisted():
+    listed, now = set(SNAPSHOT.read_text().splitlines()), surface()
+    assert not listed - now, "these are public, and must keep working"
+    assert not now - listed, "if these are meant to be public, run: python -m tests.release.surface"
+
+
+@pytest.mark.parametrize("folder", sorted(FOLDER.iterdir()), ids=lambda folder: folder.name)
+def test_stored_state_records_carry_on(folder):
+    partition, engine = Partition(0, Config()), Engine()
+    records = json.loads((folder / "state-records.json").read_text())
+    partition.restore({key.encode(): base64.b64decode(value) for key, value in records.items()})
+    engine.shard = partition.shard
+    stored = {episode.id for series in engine.shard.series.values() for episode in series.episodes.values()}
+    resolved = [alarm for alarm in engine.feed(RECOVERY) if alarm.status == "resolved"]
+    assert ({alarm.subject for alarm in resolved}, {alarm.episode for alarm in resolved}) == (
+        IN_ALARM,
+        stored,
+    )
+
+
+@pytest.mark.parametrize("folder", sorted(FOLDER.iterdir()), ids=lambda folder: folder.name)
+def test_a_stored_database_opens_whole(folder, processes):
+    (processes.folder / "data").mkdir()
+    (processes.folder / "data" / "forewarn.sqlite3").write_bytes(
+        gzip.decompress((folder / "forewarn.sqlite3.gz").read_bytes())
+    )
+    serve = processes.serve("--no-tick")
+    episodes = {item["alarm"]["subject"]: item for item in serve.get("/v1/episodes").json()["episodes"]}
+    assert (set(episodes), episodes["P-101"]["acknowledged"], bool(episodes["WT-1"]["muted_until"])) == (
+        IN_ALARM,
+        True,
+        True,
+    )
+    assert len(serve.get("/v1/dead-letters").json()["dead_letters"]) == 1
+    assert all(serve.get("/v1/subject", name=name).json()["pictures"][0]["figure"] for name in IN_ALARM)
+    serve.post("/v1/events", json=RECOVERY).raise_for_status()
+    assert {
+        alarm["subject"] for alarm in serve.get("/v1/alarms", status="resolved").json()["alarms"]
+    } == IN_ALARM
