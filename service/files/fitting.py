@@ -22,6 +22,7 @@ from service.files.times import TimeColumn
 
 Fields = dict[str, Any]
 _TIMES = {"time", "reported", "vintage", "component_vintage", "left"}
+_NAMES = {"asset", "sensor", "product", "fleet"}
 _COUNTS = {"units", "count", "failures"}
 _NUMBERS = _COUNTS | {"value", "usage", "installed", "removed", "exposure"}
 _MONTH_OR_YEAR = re.compile(r"\d{4}([-/]?\d\d)?|([A-Za-z]+|\d\d?)[-/ ]\d{4}|[A-Za-z]+-\d\d")
@@ -63,6 +64,10 @@ class Table:
         self._gaps = layout.gaps or [plain_name(name) for name in self.plan.columns.get("usage", ())] == [
             "tbf"
         ]
+        self._names: set[tuple[str, str]] = set()
+        self._spellings: dict[tuple[str, str], str] = {}
+        if not self._first:
+            layout.say(f"{self.source.name} has no rows")
         if self.plan.assumed:
             layout.say(f"{self.source.name}: taking {', '.join(self.plan.assumed)}")
 
@@ -135,6 +140,8 @@ class Table:
                     if value.isascii()
                     else unicodedata.normalize("NFC", value)
                 )
+                if name in _NAMES and (name, value) not in self._names:
+                    self._note_look_alike(name, value)
             if name.startswith("tags."):
                 fields["tags"] = (fields["tags"] if isinstance(fields.get("tags"), dict) else {}) | {
                     name[5:]: value
@@ -148,6 +155,13 @@ class Table:
         if fields.get("type") == "reading" and "value" not in fields and "value" in columns:
             fields["good"] = False
         return [fields]
+
+    def _note_look_alike(self, field: str, name: str) -> None:
+        """Names are never merged, since P-1 and p-1 may be two things; but more often one is a slip."""
+        self._names.add((field, name))
+        folded = unicodedata.normalize("NFKC", name).casefold().strip(" .")
+        if (first := self._spellings.setdefault((field, folded), name)) != name:
+            self._layout.say(f"{field} {name!r} is kept apart from {first!r} (--recode joins them)")
 
     def _given(self, cells: Fields) -> Fields | None:
         if self._preset:

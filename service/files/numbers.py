@@ -6,18 +6,19 @@ from collections.abc import Callable, Iterable
 from service.errors import InputError
 from service.events.parse import EventError, shown
 
-_PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?|-?(0|\d{4,})\.\d{3}")
+_PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?|-?(0|\d{4,})\.\d{3}", re.ASCII)
+_TO_ASCII = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _FORMS = {
     mark: re.compile(
-        rf"[-+]?([1-9]\d{{0,2}}(\{other}\d{{2,3}})*\{other}\d{{3}}|\d*)(\{mark}\d*)?([eE][-+]?\d+)?"
+        rf"[-+]?([1-9]\d{{0,2}}(\{other}\d{{2,3}})*\{other}\d{{3}}(\{mark}\d*)?|\d*(\{mark}\d*)?([eE][-+]?\d+)?)"
     )
     for mark, other in (".,", ",.")
 }
 
 
 def _tidy(text: str) -> str:
-    return _SPACES.sub("", text).replace("\u2212", "-").removeprefix("'")
+    return _SPACES.sub("", text).translate(_TO_ASCII).removeprefix("'")
 
 
 class NumberColumn:

@@ -209,3 +209,17 @@ def test_standard_input_and_a_configuration_saved_by_notepad(tmp_path):
         input=gzip.compress(events.read_bytes()),
     )
     assert json.loads(printed.splitlines()[0])["evidence"]["mtbf_known"]
+
+
+@pytest.mark.parametrize("cell", ["1.200E+03", "1,200E+03", "\uff11\uff12\uff10\uff10"])
+def test_a_count_with_an_exponent_or_in_wide_digits(read, cell):
+    (event,) = read(f"type;product;vintage;units\nshipment;psu;2025-01-01;{cell}\n")
+    assert event.units == 1200
+
+
+def test_names_that_look_alike_and_files_with_no_rows_are_pointed_out(tmp_path):
+    (tmp_path / "a.csv").write_text("asset,time\nP-1,2024-01-01\np-1.,2024-02-01\n")
+    (tmp_path / "b.csv").write_text("asset,time\n")
+    notes = " ".join(forewarn("analyze", tmp_path / "a.csv", tmp_path / "b.csv").err.split())
+    assert "asset 'p-1.' is kept apart from 'P-1'" in notes
+    assert "b.csv has no rows" in notes

@@ -15,7 +15,7 @@ from tests.support.events import Engine, readings
 IN_ALARM = {"P-101", "WT-1", "psu-450", "cable-1"}
 # Each clears an alarm only if the stored history behind it is whole.
 RECOVERY = [
-    {"type": "tick", "asset": "P-101", "time": "2026-09-01"},
+    {"type": "tick", "asset": "P-101", "time": "2027-06-01"},
     {"type": "tick", "product": "psu-450", "time": "2031-01-01"},
     {"type": "fleet_period", "fleet": "cable-1", "period": "2026", "failures": 200},
     *readings([60, 60.2, 59.8] * 40, asset="WT-1", sensor="bearing_temp", start=731 * 86400 + 3600),
