@@ -8,6 +8,7 @@ from service.events.parse import EventError, shown
 
 _PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?|-?(0|\d{4,})\.\d{3}", re.ASCII)
 _TO_ASCII = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}
+_WITH_EXPONENT = re.compile(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+")
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _FORMS = {
     mark: re.compile(
@@ -19,6 +20,11 @@ _FORMS = {
 
 def _tidy(text: str) -> str:
     return _SPACES.sub("", text).translate(_TO_ASCII).removeprefix("'")
+
+
+def _expanded(text: str) -> str | float:
+    """A count may not be text with an exponent, but it may be that number."""
+    return float(text) if _WITH_EXPONENT.fullmatch(text) else text
 
 
 class NumberColumn:
@@ -38,7 +44,9 @@ class NumberColumn:
             return cell
         text = _tidy(cell)
         if not any(form.fullmatch(text) for form in _FORMS.values()) or not ("." in text or "," in text):
-            return text  # Not a number at all, which the event's own check will say; or a whole one.
+            return _expanded(
+                text
+            )  # Not a number at all, which the event's own check will say; or a whole one.
         mark = self._mark = self._mark or mark_in(self._cells()) or self._usual(text)
         if mark is None:
             raise InputError(
@@ -46,7 +54,7 @@ class NumberColumn:
             )
         if not _FORMS[mark].fullmatch(text):
             raise EventError(f"{self._name}: the column's decimal mark is {mark!r} (got {shown(cell)})")
-        return text.replace("," if mark == "." else ".", "").replace(mark, ".")
+        return _expanded(text.replace("," if mark == "." else ".", "").replace(mark, "."))
 
 
 def mark_in(cells: Iterable[object]) -> str | None:
