@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detectors._numeric import Floats, finite_vector, kernel, require_positive, require_probability
+from detectors.wiener._readings import require_next
 from detectors.wiener.first_passage import RemainingLife
 from detectors.wiener.priors import Parameter, grid_of
 
@@ -99,10 +100,7 @@ class ChangePointFilter:
         self._last: tuple[float, float] | None = None
 
     def update(self, time: float, value: float) -> None:
-        if not math.isfinite(time + value) or (self._last and time <= self._last[0]):
-            raise ValueError(
-                f"a reading must be finite and later than the one before (got {value} at {time})"
-            )
+        require_next(self._last, time, value)
         if self._last:
             step, rise = time - self._last[0], value - self._last[1]
             self._used = _update(

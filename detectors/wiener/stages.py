@@ -1,12 +1,11 @@
 """Section 3.2: damage passes through ordered stages, each with its own drift. A forward filter tells which."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
 from detectors._numeric import Floats, finite_vector
+from detectors.wiener._readings import require_next
 
 
 class StageFilter:
@@ -43,10 +42,7 @@ class StageFilter:
         return np.exp(self._log_weights)
 
     def update(self, time: float, value: float) -> None:
-        if not math.isfinite(time + value) or (self._last and time <= self._last[0]):
-            raise ValueError(
-                f"a reading must be finite and later than the one before (got {value} at {time})"
-            )
+        require_next(self._last, time, value)
         if self._last:
             step, rise = time - self._last[0], value - self._last[1]
             with np.errstate(divide="ignore"):

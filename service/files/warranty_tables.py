@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from service.errors import InputError
 from service.events.base import Event
 from service.events.control import Tick
+from service.events.fields import YEARS
 from service.events.parse import EventError, parse_fields, shown
 from service.events.warranty import parse_vintage
 from service.files.fitting import Table
@@ -50,6 +51,8 @@ def read_warranty(path: Path, layout: Layout, progress: Progress) -> Iterator[Lo
     months = {
         column: month for column in table.plan.others if (month := _month(column.removesuffix(" 00:00:00")))
     }
+    if absurd := [column for column, month in months.items() if month.year not in YEARS[:-1]]:
+        raise InputError(f"{name}: column {absurd[0]!r}: the year must be from {YEARS[0]} to {YEARS[-2]}")
     if not has("vintage"):
         raise InputError(f"{name}: no column gives the ship date; name it with --map vintage=COLUMN")
     if not (months or (has("exposure") and has("failures")) or has("time")):

@@ -223,3 +223,9 @@ def test_names_that_look_alike_and_files_with_no_rows_are_pointed_out(tmp_path):
     notes = " ".join(forewarn("analyze", tmp_path / "a.csv", tmp_path / "b.csv").err.split())
     assert "asset 'p-1.' is kept apart from 'P-1'" in notes
     assert "b.csv has no rows" in notes
+
+
+def test_a_return_month_in_an_absurd_year_is_refused(tmp_path):
+    (tmp_path / "chart.csv").write_text("vintage,units,2024-02,4048-01\n2024-01,10,1,2\n")
+    ran = forewarn("warranty", tmp_path / "chart.csv")
+    assert (ran.code, "4048-01" in ran.err) == (2, True)
