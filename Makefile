@@ -7,13 +7,16 @@ demo: install
 	$(BIN)/forewarn demo $(ARGS)
 
 test: lint .venv/kernels
+	$(BIN)/forewarn compile
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 faults: .venv/installed-test .venv/kernels
 	FAULT_SEEDS=$(or $(SEEDS),20) $(BIN)/pytest tests/faults
 
+# The peers need older versions than constraints.txt pins; the next `make test` puts those back.
 benchmarks: .venv/installed-test .venv/kernels
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[bench]'
+	rm .venv/installed-test
+	$(BIN)/python -m pip install --quiet -e '.[bench]'
 	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: .venv/installed-test

@@ -125,8 +125,8 @@ class Cluster:
         with self.consumer() as consumer:
 
             def settled():
-                committed = consumer.committed(sources, timeout=30)
-                with suppress(KafkaException):  # A topic made a moment ago may have no leader yet.
+                with suppress(KafkaException):  # A new topic may have no leader yet, or group no coordinator.
+                    committed = consumer.committed(sources, timeout=30)
                     ends = [consumer.get_watermark_offsets(source, timeout=30)[1] for source in committed]
                     return all(
                         max(source.offset, 0) >= end for source, end in zip(committed, ends, strict=True)
