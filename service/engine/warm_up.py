@@ -17,9 +17,9 @@ def warm_up(config: Config) -> None:
             "asset": "a",
             "sensor": "s",
             "usage": step,
-            "value": step**2 % 7 / 7 + max(step - 40, 0),
+            "value": step**2 % 7 / 7 + 0.2 * max(step - 300, 0),
         }
-        for step in range(60)
+        for step in range(460)
     ]
     for month in range(1, 13):
         product = {"product": "p", "vintage": f"2020-{month:02}"}

@@ -67,8 +67,8 @@ def test_bad_input_exits_2_with_place_and_cause(tmp_path, content, flags, messag
     (tmp_path / "bad").write_bytes(content)
     ran = forewarn("analyze", tmp_path / "bad", *flags)
     assert (ran.code, ran.out) == (2, "")
-    assert message in ran.err
-    assert ran.err.count("\n") == 1
+    (error,) = [line for line in ran.err.splitlines() if not line.startswith("note: ")]
+    assert message in error
 
 
 def test_a_refused_event_is_listed_and_hides_no_alarm(tmp_path):
