@@ -141,5 +141,5 @@ def test_the_shape_is_unbiased_and_its_p_value_calibrated_whatever_the_rates():
 
 
 def test_healthy_vintages_after_a_bad_run_are_not_part_of_it():
-    tests = warranty.Scheme([1000] * 10, 0.001, 0.002).test([1, 1, 1, 1, 1, 9, 9, 1, 1, 1], active=2)
-    assert (tests.regime, tests.p_last < tests.p_max) == ((5, 6), True)
+    tests = warranty.Scheme([1000] * 63, 0.001, 0.002).test([1] * 60 + [6, 6, 1], active=1)
+    assert (tests.regime, tests.p_last < tests.p_max) == ((60, 61), True)
