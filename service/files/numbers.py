@@ -43,10 +43,9 @@ class NumberColumn:
         if not isinstance(cell, str) or (self._mark != "," and _PLAIN.fullmatch(cell)):
             return cell
         text = _tidy(cell)
-        if not any(form.fullmatch(text) for form in _FORMS.values()) or not ("." in text or "," in text):
-            return _expanded(
-                text
-            )  # Not a number at all, which the event's own check will say; or a whole one.
+        if not ("." in text or "," in text) or not any(form.fullmatch(text) for form in _FORMS.values()):
+            # A whole number; or no number at all, which the event's own check will say.
+            return _expanded(text)
         mark = self._mark = self._mark or mark_in(self._cells()) or self._usual(text)
         if mark is None:
             raise InputError(

@@ -37,10 +37,11 @@ async def commit_first(self):
     await self.write_state()
 
 
-if os.environ.get("STRIKE"):
-    arm(*os.environ["STRIKE"].split(":"))
-if os.environ.get("SABOTAGE") == "swap_order":
-    Checkpoint.run = commit_first
-if os.environ.get("SABOTAGE") == "shared_keys":
-    partition.Partition._own_key = lambda self, key: key.encode() + b"\x1eall"
-main()
+if __name__ == "__main__":
+    if os.environ.get("STRIKE"):
+        arm(*os.environ["STRIKE"].split(":"))
+    if os.environ.get("SABOTAGE") == "swap_order":
+        Checkpoint.run = commit_first
+    if os.environ.get("SABOTAGE") == "shared_keys":
+        partition.Partition._own_key = lambda self, key: key.encode() + b"\x1eall"
+    main()
