@@ -39,7 +39,7 @@ class TimeColumn:
     def __call__(self, cell: object, series: Hashable = None) -> datetime:
         try:
             value = self._parse(cell)
-        except (ValueError, OverflowError) as error:
+        except (ValueError, ArithmeticError) as error:
             cause = str(error) if type(error) is ValueError else "not a date or a time"
             raise EventError(f"{self._name}: {cause} (got {shown(cell)})") from None
         if not isinstance(value, datetime):

@@ -114,6 +114,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(read, text, message, a
         (with_times("13/02/2024", "02/14/2024"), "line 3: time: month must be"),
         ("time;value\n2024-01-01;1,5\n2024-01-02;2.5\n", "line 3: value: the column's decimal mark"),
         (with_times("2024-02-01 08:00 CST", "x"), "--timezone"),
+        (with_times("13.02.2024 08:" + "9" * 32, "x"), "line 2: time"),
         ("asset,time\nA,250\n", "go in usage"),
         ("asset,time,Time\nA,1,2\n", "two columns are called"),
         (gzip.compress(TEXT.encode(), mtime=0)[:-20], "ended before"),
