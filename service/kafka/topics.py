@@ -36,8 +36,10 @@ def create_topics(
     topics = Topics(settings.prefix)
     with admin_client(settings) as admin:
         existing = _describe(admin, topics.all)
-        partitions = partitions or next((len(found) for found in existing.values()), DEFAULT_PARTITIONS)
-        _require_partitions({name: len(found) for name, found in existing.items()}, partitions)
+        counts = {name: len(found) for name, found in existing.items()}
+        # Kafka can only add partitions, so of unequal counts the smallest is the one they were made with.
+        partitions = partitions or min(counts.values(), default=DEFAULT_PARTITIONS)
+        _require_partitions(counts, partitions)
         _require_compaction(admin, [name for name in (topics.state, topics.status) if name in existing])
         brokers = len(admin.describe_cluster()["brokers"])
         replication = replication or min(3, brokers)
@@ -71,8 +73,8 @@ def check_topics(settings: Settings) -> int:
         raise InputError(
             f"topic {missing[0]} does not exist; run: forewarn topics create --broker {settings.broker}{prefix}"
         )
-    _require_partitions(counts, counts[topics.state])
-    return counts[topics.state]
+    _require_partitions(counts, partitions := min(counts.values()))
+    return partitions
 
 
 def topic_ids(settings: Settings) -> dict[str, str]:
@@ -115,6 +117,13 @@ def recreated_error(topic: str) -> ForewarnError:
     )
 
 
+def resized_error(topic: str, count: int, expected: int) -> InputError:
+    return InputError(
+        f"topic {topic} has {count} partitions, not {expected}. All of Forewarn's topics need the same"
+        " count, and it cannot change: create new ones with another --prefix and send the history again"
+    )
+
+
 def _create(admin: Any, plans: list[TopicPlan], dry_run: bool) -> None:
     wanted = {
         plan.name: {
@@ -148,12 +157,9 @@ def _describe(admin: Any, names: list[str]) -> dict[str, list[Any]]:
 
 
 def _require_partitions(counts: dict[str, int], partitions: int) -> None:
-    for name, count in counts.items():
+    for name, count in sorted(counts.items()):
         if count != partitions:
-            raise InputError(
-                f"topic {name} has {count} partitions, not {partitions}. All of Forewarn's topics need the same"
-                " count, and it cannot change: create new ones with another --prefix and send the history again"
-            )
+            raise resized_error(name, count, partitions)
 
 
 def _require_compaction(admin: Any, names: list[str]) -> None:

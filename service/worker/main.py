@@ -68,7 +68,9 @@ async def _run(
         await app.start()
         writer = Writer(app.producer.client, config.service.write_timeout)
         pipeline = Pipeline(topics, partitions, writer, metrics)
-        processor = Processor(app.consumer, pipeline, Takeover(config, identities, writer, metrics))
+        processor = Processor(
+            app.consumer, pipeline, Takeover(config, identities, partitions, writer, metrics)
+        )
         relays = [
             asyncio.create_task(_fatally(relay(config, source, name, pipeline))) for source, name in sources
         ]

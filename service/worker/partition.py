@@ -15,7 +15,7 @@ from service.engine.shard import Shard
 from service.errors import ForewarnError
 from service.kafka.layout import Topics
 from service.kafka.records import Outgoing
-from service.kafka.topics import recreated_error
+from service.kafka.topics import recreated_error, resized_error
 from service.worker.published import Published
 
 _STATUS_SECONDS = 30.0
@@ -23,7 +23,7 @@ _STATUSES_PER_SECOND = 100
 """Routine statuses of one partition. With more series than that allows, each is refreshed less often."""
 _SEPARATOR = b"\x1e"
 _IDENTITY = b"topics"
-"""The key of the record that names the input topics to which this partition's offsets refer."""
+"""The key of the record that names the input topics to which this partition's offsets refer, and their size."""
 
 
 class Snapshot(NamedTuple):
@@ -53,14 +53,17 @@ class Partition:
         self._status_due: set[SeriesKey] = set()
         self._status_sent: dict[SeriesKey, float] = {}
 
-    def identify(self, records: dict[bytes, bytes], topic_ids: dict[str, str]) -> Outgoing | None:
+    def identify(self, records: dict[bytes, bytes], topic_ids: dict[str, str], count: int) -> Outgoing | None:
         """Check that the inputs are those that the state was built from. A new partition gets a record saying so."""
         current = {topic: topic_ids[topic] for topic in self._topics.inputs}
         if _IDENTITY not in records:
-            return self._state_record(_IDENTITY, json.dumps(current).encode())
-        for topic, identity in json.loads(records.pop(_IDENTITY)).items():
+            return self._state_record(_IDENTITY, json.dumps({"ids": current, "partitions": count}).encode())
+        stored = json.loads(records.pop(_IDENTITY))
+        for topic, identity in stored["ids"].items():
             if current.get(topic, identity) != identity:
                 raise recreated_error(topic)
+        if stored["partitions"] != count:
+            raise resized_error(self._topics.state, count, stored["partitions"])
         return None
 
     def restore(self, records: dict[bytes, bytes]) -> None:

@@ -23,6 +23,7 @@ _log = logging.getLogger(__name__)
 class Takeover:
     config: Config
     topic_ids: dict[str, str]
+    partition_count: int
     writer: Writer
     metrics: Metrics
 
@@ -37,7 +38,7 @@ class Takeover:
             bounds = await reader.bounds(sources)
             for number, partition in partitions.items():
                 marks = [mark for source, mark in committed.items() if source.partition == number]
-                if identity := partition.identify(stored[number], self.topic_ids):
+                if identity := partition.identify(stored[number], self.topic_ids, self.partition_count):
                     if any(mark.offset for mark in marks):
                         raise ForewarnError(
                             f"{topics.state} has lost its state: was it recreated? Stop the workers and delete the"

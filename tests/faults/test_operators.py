@@ -5,6 +5,7 @@ import json
 from confluent_kafka import OFFSET_END, TopicPartition
 from confluent_kafka.admin import NewPartitions
 
+from service.kafka.layout import Topics
 from tests.faults.rig import RIGGED
 from tests.support.events import BURST, STEADY, alarms_of, failures, with_ids
 from tests.support.processes import forewarn, wait_for
@@ -55,7 +56,7 @@ def test_changed_settings_keep_state_repeat_nothing_and_leave_no_orphan(cluster,
         assert len({alarm["episode"] for alarm in mine}) == 1
 
 
-def test_retention_retirement_a_recreated_topic_and_new_partitions(cluster):
+def test_retention_retirement_and_a_recreated_topic(cluster):
     admin, topic = cluster.admin(), f"{cluster.prefix}.failures"
     cluster.produce(
         "failures", keyed([*failures(STEADY), {"type": "retire", "asset": "A"}]), partitioner="murmur2"
@@ -82,8 +83,22 @@ def test_retention_retirement_a_recreated_topic_and_new_partitions(cluster):
     assert "was recreated" in restarted.output
     assert "another --prefix" in restarted.output
 
-    admin.create_partitions([NewPartitions(topic, 6)])[topic].result(30)
-    wait_for(
-        lambda: "has 6 partitions, not 4" in forewarn("topics", "create", *cluster.flags).err, "the new count"
-    )
-    assert "has 6 partitions, not 4" in forewarn("worker", *cluster.flags).err
+
+def test_added_partitions_are_refused_whichever_topics_got_them(cluster):
+    admin = cluster.admin()
+    assert cluster.worker().ready().terminate() == 0
+    *most, last = sorted(Topics(cluster.prefix).all)
+
+    def grow(topic):
+        admin.create_partitions([NewPartitions(topic, 6)])[topic].result(30)
+        wait_for(lambda: len(admin.list_topics(topic, 30).topics[topic].partitions) == 6, "the new count")
+
+    # The broker lists topics in an order of its own, which must not decide the topic that is blamed.
+    for topic in most:
+        grow(topic)
+        for command in (["topics", "create"], ["worker"]):
+            assert f"topic {most[0]} has 6 partitions, not 4" in forewarn(*command, *cluster.flags).err
+    grow(last)
+    worker = cluster.worker()
+    assert worker.child.wait(120) == 1
+    assert "has 6 partitions, not 4" in worker.output
