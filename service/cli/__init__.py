@@ -1,5 +1,6 @@
 """The `forewarn` command. Commands import what they need when run, so that `--help` is quick."""
 
+import gc
 import logging
 import os
 import sys
@@ -61,6 +62,8 @@ def _forewarn(
 
 
 def main() -> None:
+    # State and histories are millions of objects with no cycles, which the collector would keep walking.
+    gc.set_threshold(200_000, 50, 100)
     kernels.adopt_shipped_kernels()
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("service").setLevel(logging.INFO)

@@ -8,10 +8,9 @@ import tempfile
 
 def compile_kernels() -> None:
     """Compile the numerical code now, so that no later command waits for it."""
-    from service.config.model import Config
     from service.engine.warm_up import warm_up
 
-    warm_up(Config.model_validate({"sensors": [{"upper_limit": 1}]}))
+    warm_up()
 
 
 def adopt_shipped_kernels() -> None:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import msgspec
+
 from service.alarms.episodes import rounded
 from service.alarms.model import Alarm, SeriesKey, Status
 from service.config.model import Config
@@ -25,7 +27,7 @@ class Origin(NamedTuple):
     sequence: int
 
 
-class Arrival(NamedTuple):
+class Arrival(msgspec.Struct, gc=False):
     """An event on one stream. From Kafka it has an offset, by which a replay is recognised."""
 
     stream: Stream
@@ -138,7 +140,7 @@ class Shard:
         offset, origins = (old.offset, old.origins) if old else (-1, {})
         fresh = []
         for index in indexes:
-            _, _, at, origin = arrivals[index]
+            at, origin = arrivals[index].offset, arrivals[index].origin
             if 0 <= at <= offset or (origin and origin.sequence <= origins.get(origin.partition, -1)):
                 outcomes[index] = Outcome.REPLAYED
             else:

@@ -7,8 +7,8 @@ from service.engine.shard import Shard, arrivals_of
 from service.events.parse import parse_fields
 
 
-def warm_up(config: Config) -> None:
-    """Run a short history with a fault through every monitor. The results are thrown away."""
+def warm_up(config: Config | None = None) -> None:
+    """Run a short faulty history through the monitors that `config` needs, or all, and discard the results."""
     usages = [*range(100, 1001, 100), *range(1001, 1008)]
     records: list[dict[str, Any]] = [{"type": "failure", "asset": "a", "usage": usage} for usage in usages]
     records += [
@@ -36,6 +36,8 @@ def warm_up(config: Config) -> None:
     fleet = {"type": "fleet_period", "fleet": "f", "installed": 1}
     records += [fleet | {"period": 2000 + age, "failures": 3 + age + 99 * (age == 5)} for age in range(6)]
     # The forecast takes the longest to compile, and only a limit needs it.
-    has_limit = any(rule.upper_limit is not None or rule.lower_limit is not None for rule in config.sensors)
+    has_limit = config is None or any(
+        rule.upper_limit is not None or rule.lower_limit is not None for rule in config.sensors
+    )
     trial = Config.model_validate({"sensors": [{"upper_limit": 30}] if has_limit else []})
     Shard(trial).process(arrivals_of([parse_fields(record) for record in records])[0])

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
@@ -11,23 +12,35 @@ MOST_TAGS = 32
 YEARS = range(1800, 2200)
 
 _NO_CONTROL_CHARACTERS = r"^[^\x00-\x1f\x7f]*$"
+_LONGEST_TIME = 64
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[Tt ]|$)")
 
 
 def parse_time(value: object) -> datetime:
     """An RFC 3339 time in UTC. A bare date is its midnight, and a time with no zone is taken as UTC."""
+    if isinstance(value, datetime):
+        return _in_utc(value)
+    return _from_text(value if isinstance(value, str) and len(value) <= _LONGEST_TIME else "")
+
+
+@lru_cache(maxsize=4096)
+def _from_text(text: str) -> datetime:
+    """Cached, since the sensors of one scan share a time."""
+    if not _ISO_DATE.match(text):
+        raise ValueError("expected a time such as 2026-03-01T08:00:00Z, or a date such as 2026-03-01")
     try:
-        if isinstance(value, str) and _ISO_DATE.match(value):
-            value = datetime.fromisoformat(value.upper())
+        time = datetime.fromisoformat(text.upper())
     except ValueError as error:
         raise ValueError(f"not a real date and time ({error})") from None
-    if not isinstance(value, datetime):
-        raise ValueError("expected a time such as 2026-03-01T08:00:00Z, or a date such as 2026-03-01")
-    if value.tzinfo is not UTC and value.year in YEARS:
-        value = value.replace(tzinfo=UTC) if value.tzinfo is None else value.astimezone(UTC)
-    if value.year not in YEARS:
+    return _in_utc(time)
+
+
+def _in_utc(time: datetime) -> datetime:
+    if time.tzinfo is not UTC and time.year in YEARS:
+        time = time.replace(tzinfo=UTC) if time.tzinfo is None else time.astimezone(UTC)
+    if time.year not in YEARS:
         raise ValueError(f"the year must be from {YEARS[0]} to {YEARS[-1]}")
-    return value
+    return time
 
 
 def format_time(time: datetime) -> str:

@@ -66,10 +66,12 @@ class Table:
         ]
         self._names: set[tuple[str, str]] = set()
         self._spellings: dict[tuple[str, str], str] = {}
-        if not self._first:
-            layout.say(f"{self.source.name} has no rows")
         if self.plan.assumed:
             layout.say(f"{self.source.name}: taking {', '.join(self.plan.assumed)}")
+
+    @property
+    def is_empty(self) -> bool:
+        return self._first is None
 
     def _plan(self, cells: Fields, synonyms: Synonyms) -> Plan:
         layout = self._layout

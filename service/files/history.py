@@ -30,6 +30,8 @@ class Located(NamedTuple):
 def read_history(paths: Sequence[Path], layout: Layout, progress: Progress) -> "History":
     def events(path: Path) -> Iterator[Located]:
         table = Table(path, layout, progress)
+        if table.is_empty and len(paths) > 1:
+            layout.say(f"{table.source.name} has no rows")
         return table.read(lambda line, fields: Located(parse_fields(fields), table.source.name, line))
 
     return History(item for path in paths for item in events(path))

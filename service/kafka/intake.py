@@ -25,21 +25,21 @@ def sort_records(
     records: Sequence[Any], stream: Stream, number: int, topics: Topics, partitions: int
 ) -> Intake:
     """The subject inside the event decides where it belongs; the record's key is never trusted."""
-    intake = Intake()
+    intake, place = Intake(), f"{topics.of(stream)}/{number}"
     for record in records:
         try:
             if record.value is None:
                 raise EventError("the record has no value (a tombstone)")
             event = parse_json(record.value)
         except EventError as error:
-            intake.malformed.append(dead_letter(record, "malformed", str(error)))
+            intake.malformed.append(dead_letter(record, place, "malformed", str(error)))
             continue
         origin = origin_in(record.headers) if record.headers else None
         if stream in event.streams and _belongs(event, record, number, partitions):
             intake.arrivals.append(Arrival(stream, event, record.offset, origin))
             intake.sources.append(record)
         else:
-            header = origin_header(origin or Origin(f"{record.topic}/{number}", record.offset))
+            header = origin_header(origin or Origin(place, record.offset))
             streams = [stream] if stream in event.streams else event.streams
             intake.forwards += event_records(event, streams, topics, partitions, [header])
     return intake
@@ -52,7 +52,6 @@ def _belongs(event: Event, record: Any, number: int, partitions: int) -> bool:
     return partition_of(subject, partitions) == number
 
 
-def dead_letter(record: Any, cause: Cause, reason: str) -> DeadLetter:
-    return DeadLetter(
-        record.value or b"", f"{record.topic}/{record.partition}@{record.offset}", cause, reason
-    )
+def dead_letter(record: Any, place: str, cause: Cause, reason: str) -> DeadLetter:
+    """`place` is topic/partition."""
+    return DeadLetter(record.value or b"", f"{place}@{record.offset}", cause, reason)

@@ -1,6 +1,5 @@
 """Running `serve`."""
 
-import gc
 import logging
 import signal
 import socket
@@ -73,8 +72,6 @@ def serve(context: Context, listener: socket.socket, beside: Job | None = None) 
     for number in (signal.SIGINT, signal.SIGTERM):
         # uvicorn raises the signal again once it has stopped, which would skip our own closing.
         signal.signal(number, server.handle_exit)
-    gc.freeze()
-    gc.set_threshold(200_000, 50, 100)
     for thread in threads:
         thread.start()
     try:

@@ -40,6 +40,8 @@ def client_options(settings: Settings) -> dict[str, Any]:
 
 
 aiokafka.consumer.fetcher.MemoryRecords = Batches
+# Records are handed over as they were decoded, without topic or partition: adding those costs 6% of a worker.
+aiokafka.consumer.fetcher.PartitionRecords._consumer_record = staticmethod(lambda _, record: record)
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]

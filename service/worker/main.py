@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import gc
 import logging
 import os
 import signal
@@ -48,9 +47,6 @@ def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
     if listener:
         probes.serve(listener)
     warm_up(config)  # Before joining: compiling holds the GIL, which would stop heartbeats.
-    # State is millions of objects with no cycles among them, which the collector would keep walking.
-    gc.freeze()
-    gc.set_threshold(200_000, 50, 100)
     asyncio.run(_run(config, partitions, identities, sources, metrics, probes))
 
 

@@ -40,7 +40,8 @@ class Pipeline:
             alarms += (owed := partition.published.reconcile(stream, position, alarms))
             outgoing += [alarm_record(alarm, topics, self.partitions) for alarm in owed]
         rejected = [
-            dead_letter(intake.sources[index], cause, reason) for index, cause, reason in result.rejections
+            dead_letter(intake.sources[index], f"{topic}/{partition.number}", cause, reason)
+            for index, cause, reason in result.rejections
         ]
         outgoing += [
             dead_letter_record(letter, topics, partition.number) for letter in intake.malformed + rejected

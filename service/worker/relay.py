@@ -44,9 +44,9 @@ async def relay(config: Config, source: Source, identity: str, pipeline: Pipelin
     await consumer.start()
     while True:
         fetched = await consumer.getmany(timeout_ms=500, max_records=1000)
-        for records in fetched.values():
+        for (_, number), records in fetched.items():
             await writer.send(
-                out for record in records for out in _forwards(record, source, identity, pipeline)
+                out for record in records for out in _forwards(record, number, source, identity, pipeline)
             )
         await writer.acknowledged()
         with contextlib.suppress(CommitFailedError, IllegalStateError):
@@ -56,7 +56,9 @@ async def relay(config: Config, source: Source, identity: str, pipeline: Pipelin
                 )
 
 
-def _forwards(record: Any, source: Source, identity: str, pipeline: Pipeline) -> Iterator[Outgoing]:
+def _forwards(
+    record: Any, number: int, source: Source, identity: str, pipeline: Pipeline
+) -> Iterator[Outgoing]:
     headers = {name: (value or b"").decode(errors="replace") for name, value in record.headers}
     received, key = (
         datetime.fromtimestamp(min(max(record.timestamp or 0, 0) / 1000, 7e9), UTC),
@@ -68,11 +70,12 @@ def _forwards(record: Any, source: Source, identity: str, pipeline: Pipeline) ->
             raise EventError("the record holds too many events")
     except EventError as error:
         pipeline.metrics.count(Counter({(Stream.READINGS, Outcome.MALFORMED): 1}))
-        yield dead_letter_record(dead_letter(record, "malformed", str(error)), pipeline.topics, 0)
+        letter = dead_letter(record, f"{source.topic}/{number}", "malformed", str(error))
+        yield dead_letter_record(letter, pipeline.topics, 0)
         return
     pipeline.metrics.forwarded.inc(len(events))
     for index, event in enumerate(events):
-        origin = Origin(f"{identity}/{record.partition}", record.offset << _INDEX_BITS | index)
+        origin = Origin(f"{identity}/{number}", record.offset << _INDEX_BITS | index)
         yield from event_records(
             event, event.streams, pipeline.topics, pipeline.partitions, [origin_header(origin)]
         )

@@ -25,8 +25,8 @@ class LogReader:
         end = await self._consumer.end_offsets(partitions)
         return {partition: (first[partition], end[partition]) for partition in partitions}
 
-    async def read(self, starts: Mapping[TopicPartition, int]) -> AsyncIterator[list[Any]]:
-        """Lists of records from `starts`, until every partition has been seen to its present end.
+    async def read(self, starts: Mapping[TopicPartition, int]) -> AsyncIterator[tuple[int, list[Any]]]:
+        """Partition numbers with their records from `starts`, until every one has been seen to its present end.
 
         The end is asked again until it stands still: otherwise compaction could take a copy of a series
         from behind the reader because of a newer one that lies past the end that it was reading to.
@@ -39,8 +39,8 @@ class LogReader:
             while behind := await self._behind(behind):
                 if not self._still_wanted():
                     raise SupersededError
-                for records in (await consumer.getmany(timeout_ms=200)).values():
-                    yield records
+                for (_, number), records in (await consumer.getmany(timeout_ms=200)).items():
+                    yield number, records
 
     async def _behind(self, ends: Mapping[TopicPartition, int]) -> dict[TopicPartition, int]:
         return {
@@ -52,8 +52,8 @@ class LogReader:
     async def latest_values(self, topic: str, numbers: Iterable[int]) -> dict[int, dict[bytes, bytes]]:
         """A compacted topic's live records, by partition, oldest write first."""
         values: dict[int, dict[bytes, bytes]] = {number: {} for number in numbers}
-        async for records in self.read({TopicPartition(topic, number): 0 for number in values}):
-            live = values[records[0].partition]
+        async for number, records in self.read({TopicPartition(topic, number): 0 for number in values}):
+            live = values[number]
             for record in records:
                 live.pop(record.key, None)
                 if record.value is not None:

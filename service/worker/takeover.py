@@ -49,8 +49,10 @@ class Takeover:
                 partition.alerts_from = min(
                     (int(m.metadata) if m.metadata.isdigit() else 0 for m in marks), default=0
                 )
-            async for records in reader.read({held.alerts: held.alerts_from for held in partitions.values()}):
-                partitions[records[0].partition].published.learn(records)
+            async for number, records in reader.read(
+                {held.alerts: held.alerts_from for held in partitions.values()}
+            ):
+                partitions[number].published.learn(records)
         await self.writer.acknowledged()
         for source, (first, end) in bounds.items():
             partition, stream = partitions[source.partition], topics.inputs[source.topic]
