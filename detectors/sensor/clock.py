@@ -6,6 +6,7 @@ from detectors.sensor.state import DAY, FIRST_READINGS, TIME, Record
 ACCEPTED, REPEATED, CONFLICTING, TOO_LATE, HELD = 0, 1, 2, 3, 4
 LEAP = 20.0
 """A reading this many usual spacings ahead counts only once the next one bears it out."""
+_WRONG_YEAR = 300 * DAY
 _STRAGGLERS_TO_TURN_BACK = 5
 _YOUNG_READINGS = 32
 
@@ -13,6 +14,8 @@ _YOUNG_READINGS = 32
 @kernel
 def place(state: Record, position: float, value: float) -> int:
     """Decide a reading's fate. A held reading that it confirms must have been released first."""
+    if position <= state["floor"]:
+        return TOO_LATE
     if state["held"] and position == state["held_position"]:
         return REPEATED if value == state["held_value"] else CONFLICTING
     positions, seen = state["positions"], state["seen"]
@@ -22,12 +25,22 @@ def place(state: Record, position: float, value: float) -> int:
                 return REPEATED if value == state["values"][index] else CONFLICTING
         if not _turn_back(state, position):
             return TOO_LATE
-    elif seen >= FIRST_READINGS and position - positions[0] > LEAP * state["spacing"]:
+    elif seen >= FIRST_READINGS and is_leap(state, position - positions[0], state["spacing"]):
         state["held"], state["held_position"], state["held_value"] = 1, position, value
         return HELD
     state["held"] = 0
     advance(state, position, value)
     return ACCEPTED
+
+
+@kernel
+def is_leap(state: Record, gap: float, spacing: float) -> bool:
+    return bool(gap > LEAP * spacing or is_years_off(state, gap, spacing))
+
+
+@kernel
+def is_years_off(state: Record, gap: float, spacing: float) -> bool:
+    return bool(state["axis"] == TIME and gap > max(_WRONG_YEAR, 3 * spacing))
 
 
 @kernel
@@ -40,8 +53,8 @@ def advance(state: Record, position: float, value: float) -> None:
     positions, values = state["positions"], state["values"]
     gap = position - positions[0]
     if state["seen"] and gap > 0:
-        if state["seen"] > 1 and gap > LEAP * state["spacing"]:
-            state["before_leap"] = positions[0]
+        if state["seen"] > 1 and is_leap(state, gap, state["spacing"]):
+            state["before_leap"], state["after_leap"] = positions[0], position
         elif state["seen"] == 1:
             state["spacing"] = gap
         state["spacing"] += (min(gap, LEAP * state["spacing"]) - state["spacing"]) / min(state["seen"], 64)
@@ -54,14 +67,15 @@ def advance(state: Record, position: float, value: float) -> None:
 
 @kernel
 def _turn_back(state: Record, position: float) -> bool:
-    """Whether it is the clock that is wrong: readings keep coming from just after where it last leapt."""
+    """Whether it is the clock that is wrong: readings keep coming from the stretch that it last leapt over."""
     positions, seen, leap_from = state["positions"], state["seen"], state["before_leap"]
     behind = positions[0] - position
     if seen < FIRST_READINGS and (seen == 1 or position > positions[1]):
         turn = True  # Too early to know the spacing, so the newest reading was never held for confirmation.
     else:
         misdated_start = seen < _YOUNG_READINGS and state["axis"] == TIME and behind > 366 * DAY
-        state["stragglers"] += misdated_start or 0 < position - leap_from < behind
+        skipped = 0 < position - leap_from < behind and position < state["after_leap"]
+        state["stragglers"] += misdated_start or skipped
         turn = state["stragglers"] >= _STRAGGLERS_TO_TURN_BACK
     if turn and seen < _YOUNG_READINGS:
         state["seen"], state["spacing"] = 0, 0.0

@@ -1,27 +1,18 @@
-"""When a drift episode opens and when it resolves."""
+"""Whether a sensor has begun to drift."""
 
 import math
 
 from detectors._numeric import kernel
-from detectors.sensor.scales import (
-    forget_latest,
-    mean_of,
-    memory_blocks,
-    persistence,
-    shift_history,
-    skewness,
-    wander_before,
-)
-from detectors.sensor.state import DAY, TIME, Record
-from detectors.wiener.noisy import INFORMATION, WINDOW, best_ramp, project, ramp_p_value
+from detectors.sensor import episode
+from detectors.sensor.scales import mean_of, memory_blocks, persistence, skewness
+from detectors.sensor.state import TIME, Record
+from detectors.wiener.noisy import INFORMATION, best_ramp, project, ramp_p_value
 
 LEAST_BLOCKS = 12
 _LOOKS_PER_EPISODE = 3.0
 """Looks overlap, so false ones come in runs of six or more. Half the budget is left for the forecasts that follow."""
 _SKEW_FACTOR = 2.0
 """A ramp's fit leans on its newest readings, and deviations from a noisy median understate the skew."""
-_PASSING_SECONDS = 4 * DAY
-"""An excursion that ends by itself sooner, such as a weekend, is a way of running and not a fault."""
 
 
 @kernel
@@ -61,11 +52,11 @@ def look(state: Record, settings: Record, index: int) -> None:
         allowed = min(_LOOKS_PER_EPISODE * scale["size"] / budget_readings(state, settings), 0.01)
         if p_value <= allowed and not _levelling_off(scale, age, slope, gain, sd):
             scale["deviate"], scale["age"] = math.copysign(deviate, slope), age * scale["size"]
-            if not state["side"] and _matters(state, settings, scale, age, slope):
-                _open(state, index, age, slope, sd, p_value)
+            if _is_news(state, scale, slope) and _matters(state, settings, scale, age, slope):
+                episode.begin(state, index, age, slope, sd, p_value)
                 return
     if state["side"] and index == state["scale"]:
-        _follow(state, scale)
+        episode.follow(state, scale)
 
 
 @kernel
@@ -120,6 +111,15 @@ def _levelling_off(scale: Record, age: int, slope: float, gain: int, sd: float) 
 
 
 @kernel
+def _is_news(state: Record, scale: Record, slope: float) -> bool:
+    """While an episode is open, only a further move from its plateau is."""
+    return bool(
+        not state["side"]
+        or (state["side"] * slope > 0 and 0 < state["rested_at"] <= state["count"] - scale["age"])
+    )
+
+
+@kernel
 def _matters(state: Record, settings: Record, scale: Record, age: int, slope: float) -> bool:
     """Large enough, and clear of every level that was seen lately: cycles and restarts only revisit those."""
     means, sign = scale["means"], math.copysign(1.0, slope)
@@ -132,42 +132,3 @@ def _matters(state: Record, settings: Record, scale: Record, age: int, slope: fl
         familiar = max(familiar, sign * means[block])
     reached = min(sign * mean_of(means, 0, 3 if scale["size"] == 1 else 1), sign * state["level"] + change)
     return bool(reached - familiar > 0.25 * change)
-
-
-@kernel
-def _open(state: Record, index: int, age: int, slope: float, sd: float, p_value: float) -> None:
-    scale = state["scales"][index]
-    readings = age * scale["size"]
-    state["side"], state["scale"], state["drift_p"] = 1 if slope > 0 else -1, index, p_value
-    state["onset_count"] = state["count"] - readings
-    state["onset_at"] = state["at"] - age * mean_of(scale["spans"], 0, age)
-    state["has_baseline"] = state["onset_count"] > 0.4 * state["count"] or state["onset_count"] > WINDOW
-    state["baseline"] = mean_of(scale["means"], age, min(age + _smoothing(scale), scale["filled"]))
-    state["wander"], state["noise"] = wander_before(state, readings), sd
-    state["peak"], state["peak_count"] = abs(slope) * age, state["count"]
-
-
-@kernel
-def _smoothing(scale: Record) -> int:
-    return int(max(8 // scale["size"], 2))
-
-
-@kernel
-def _follow(state: Record, scale: Record) -> None:
-    """Resolve once the level is back, or as near as healthy wandering explains. A plateau stays open."""
-    shift = mean_of(scale["means"], 0, _smoothing(scale)) - state["baseline"]
-    excess, readings = state["side"] * shift, state["count"] - state["onset_count"]
-    if excess > state["peak"] + 0.5 * state["noise"]:
-        state["peak"], state["peak_count"] = excess, state["count"]
-    if state["side"] * scale["deviate"] > 0:
-        return
-    ran_in = not state["has_baseline"] and state["count"] - state["peak_count"] > readings // 2
-    came_back = excess < 0.25 * state["peak"]
-    if not (ran_in or came_back or excess < 1.5 * math.sqrt(state["wander"] * readings)):
-        return
-    state["side"] = 0
-    passing = state["axis"] == TIME and state["at"] - state["onset_at"] < _PASSING_SECONDS
-    if ran_in or not passing:
-        forget_latest(state, state["count"] if ran_in else readings)
-        bound = 4 * math.sqrt(state["wander"] * readings)
-        shift_history(state, min(max(state["level"] - state["baseline"], -bound), bound))

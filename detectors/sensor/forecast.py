@@ -14,13 +14,14 @@ from detectors.arima.paths import PARAMETER_NORMALS, simulate_crossing
 from detectors.arima.search import choose_lags
 from detectors.sensor.drift import variance_floor
 from detectors.sensor.limit import heading, judge_chance
-from detectors.sensor.scales import blocks_in, mean_of
+from detectors.sensor.scales import blocks_in, usual_span
 from detectors.sensor.state import CLEAR, DAY, SETTINGS, STATE, TIME, Buffer, Record
-from detectors.wiener.noisy import WINDOW, best_ramp, ramp_p_value
+from detectors.wiener.noisy import INFORMATION, WINDOW, best_ramp, project, ramp_p_value
 
 AR_LAGS = 3
 LEAST_STEPS = 8
 _SEARCH_EVERY_BLOCKS = 24
+_MOVING_LOG_ODDS = 2.0
 _NEAR_P, _NEAR_SDS = 0.1, 6.0
 """A sensor that has come most of the way to its limit, and by this many noise sd, needs only this p-value."""
 
@@ -56,10 +57,9 @@ def covering_scale(state: Record, readings: float) -> int:
     """The finest scale whose window reaches that far back, among those with enough blocks."""
     chosen = 0
     for index in range(1, state["scale_count"]):
-        if (
-            readings > WINDOW * state["scales"][chosen]["size"]
-            and state["scales"][index]["filled"] > LEAST_STEPS
-        ):
+        held = state["scales"][chosen]
+        falls_short = readings > WINDOW * held["size"] or held["filled"] <= LEAST_STEPS
+        if falls_short and state["scales"][index]["filled"] > LEAST_STEPS:
             chosen = index
     return chosen
 
@@ -68,7 +68,17 @@ def covering_scale(state: Record, readings: float) -> int:
 def forecast_steps(state: Record, settings: Record, scale: Record, n: int) -> float:
     """The horizon in blocks, counted from the middle of the last."""
     behind = (scale["count"] + 0.5 * (scale["size"] - 1)) / scale["size"]
-    return float(min(horizon_of(state, settings) / max(mean_of(scale["spans"], 0, n), 1e-12) + behind, 1e9))
+    return float(min(horizon_of(state, settings) / usual_span(scale, n) + behind, 1e9))
+
+
+@kernel
+def _keeps_moving(state: Record, scale: Record, n: int, slope: float, gain: int, sd: float) -> bool:
+    """Whether the newer half of a trend favours its slope over a standstill. A step has no pace to carry on."""
+    half = min(n, (state["count"] - scale["count"] - state["onset_count"]) // scale["size"]) // 2
+    if half < 2 or half * scale["size"] < LEAST_STEPS // 2:
+        return False
+    score = project(scale["means"], half)[half, gain]
+    return bool(slope * score - 0.5 * slope**2 * INFORMATION[half, half, gain] > _MOVING_LOG_ODDS * sd**2)
 
 
 @kernel
@@ -76,7 +86,7 @@ def _is_worth_fitting(
     state: Record, settings: Record, scale: Record, n: int, side: int, distance: float
 ) -> bool:
     """Only for a trend that chance does not explain, toward a limit within some model's reach."""
-    deviate, _, slope, _, sd = best_ramp(scale["means"], n, n, n, side, variance_floor(state, scale))
+    deviate, _, slope, gain, sd = best_ramp(scale["means"], n, n, n, side, variance_floor(state, scale))
     drifting = state["side"] == side
     state["trend_p"] = state["drift_p"] if drifting else ramp_p_value(deviate, variable(1), variable(1))
     if not drifting and state["limit_stage"] == CLEAR:
@@ -87,6 +97,9 @@ def _is_worth_fitting(
             or side * state["level"] < least
         ):
             return False
+    may_be_a_step = drifting and state["has_baseline"] and state["limit_stage"] == CLEAR
+    if may_be_a_step and not _keeps_moving(state, scale, n, slope, gain, sd):
+        return False
     steps = forecast_steps(state, settings, scale, n)
     reach = 1.5 * max(side * slope, 0.0) * steps + 3 * sd * math.sqrt(steps) * (1 - settings["chance"])
     return bool(distance <= reach)

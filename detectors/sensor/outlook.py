@@ -7,6 +7,7 @@ import numpy as np
 
 from detectors._numeric import Floats
 from detectors.sensor.forecast import LEAST_STEPS, covering_scale, trend_readings
+from detectors.sensor.scales import usual_span
 from detectors.sensor.state import Record
 from detectors.wiener.first_passage import RemainingLife
 from detectors.wiener.noisy_posterior import DriftPosterior, drift_posterior
@@ -23,6 +24,8 @@ class Outlook:
     """How long a block of the trend has taken."""
     behind: float
     """Blocks from the middle of the last to now."""
+    seen: tuple[float, float]
+    """The range of the latest readings and blocks. A ramp fitted to a step would overshoot it."""
 
     @property
     def slope(self) -> float:
@@ -30,7 +33,9 @@ class Outlook:
 
     @property
     def level(self) -> float:
-        return float(np.median(self.posterior.levels + self.behind * self.posterior.slopes))
+        return float(
+            np.clip(np.median(self.posterior.levels + self.behind * self.posterior.slopes), *self.seen)
+        )
 
     def onset(self, share: float) -> float:
         index = self.values.size - 1 - np.quantile(self.posterior.ages, 1 - share)
@@ -64,6 +69,7 @@ def outlook(state: Record) -> Outlook | None:
     # Without a drift episode the only trend that has been tested is the one over the whole window.
     youngest = max(age // 4, 1) if state["side"] else age
     posterior = drift_posterior(values, youngest, averaged=scale["size"] > 1, alarmed=bool(state["side"]))
-    step = max(float(scale["spans"][:age].mean(dtype=np.float64)), 1e-12)
+    step = usual_span(scale, age)
     behind = (scale["count"] + 0.5 * (scale["size"] - 1)) / scale["size"]
-    return Outlook(positions, values, posterior, step, float(behind))
+    latest = np.concatenate([state["recent"], values[-2:]])
+    return Outlook(positions, values, posterior, step, float(behind), (latest.min(), latest.max()))

@@ -36,6 +36,7 @@ def lay_out(state: Record) -> None:
     state["scatter"] = 1.5 * median_of(steps, steps.size)
     per_day = int(min(DAY / max(spacing, 1e-3), 1e8) + 0.5) if state["axis"] == TIME else 0
     state["per_day"], state["settled_at"] = per_day, 2 * per_day
+    state["day_from"], state["day_count"] = state["at"], state["count"]
     finer = min(math.ceil(math.log(per_day) / math.log(3.0)), MOST_SCALES - 2) if per_day > 1 else 0
     days = (1, 3, 7, 28, 112) if finer <= MOST_SCALES - 4 else (1, 7, 28, 112, 448)
     state["scale_count"] = min(finer + 5, MOST_SCALES) if per_day else 8
@@ -46,6 +47,31 @@ def lay_out(state: Record) -> None:
             size = per_day * days[index - finer] if per_day else 3**index
         state["scales"][index]["size"] = size
         forget_extremes(state["scales"][index])
+
+
+@kernel
+def follow_pace(state: Record) -> None:
+    """Correct `per_day` after three days far from it: the first readings may have been one burst."""
+    elapsed = state["at"] - state["day_from"]
+    if 0 <= elapsed < DAY:
+        return
+    pace = (state["count"] - state["day_count"]) * DAY / abs(elapsed)
+    state["odd_days"] = 0 if 0.25 < pace / state["per_day"] < 4 else state["odd_days"] + 1
+    state["day_from"], state["day_count"] = state["at"], state["count"]
+    if state["odd_days"] >= 3:
+        state["per_day"], state["odd_days"] = max(int(pace), 1), 0
+        state["settled_at"] = min(state["settled_at"], state["count"])
+
+
+@kernel
+def learn_quantum(state: Record, value: float) -> None:
+    """The smallest step is the resolution. But a large one, until it has recurred, may be the very fault."""
+    step = abs(value - state["recent"][0])
+    if state["count"] and step > 1e-9 * abs(value):
+        state["least_step"] = min(state["least_step"], step) if state["steps"] else step
+        state["steps"] += 1
+        plausible = np.inf if state["steps"] > 2 else max(1.0, 0.05 * abs(value))
+        state["quantum"] = min(state["least_step"], plausible)
 
 
 @kernel
@@ -64,13 +90,13 @@ def without_spike(state: Record, value: float) -> float:
 
 @kernel
 def skewness(state: Record) -> float:
-    """Of the noise that is left after clipping; shrunk while there are few readings."""
+    """Of the noise that is left after clipping; shrunk while few readings have differed."""
     first, second, third = state["moments"][0], state["moments"][1], state["moments"][2]
     variance = second - first * first
     if not variance > 1e-100:
         return 0.0
     skew = (third - 3 * first * second + 2 * first**3) / variance**1.5
-    return float(min(max(skew, -5.0), 5.0) * state["count"] / (state["count"] + 30))
+    return float(min(max(skew, -5.0), 5.0) * state["steps"] / (state["steps"] + 30))
 
 
 @kernel
@@ -142,6 +168,17 @@ def mean_of(values: Record, start: int, stop: int) -> float:
 
 
 @kernel
+def usual_span(scale: Record, blocks: int) -> float:
+    """How long the latest blocks took on average, without one outage that outlasted all the rest."""
+    total, longest = 0.0, 0.0
+    for index in range(blocks):
+        total += scale["spans"][index]
+        longest = max(longest, scale["spans"][index])
+    rest = (total - longest) / max(blocks - 1, 1)
+    return max(rest if 0 < rest * max(blocks, 8) < longest else total / blocks, 1e-12)
+
+
+@kernel
 def blocks_in(scale: Record, readings: int) -> int:
     """How many whole blocks the latest `readings` reach into."""
     return int(max(readings - scale["count"] + scale["size"] - 1, 0) // scale["size"])
@@ -192,4 +229,3 @@ def forget_latest(state: Record, readings: int) -> None:
         scale["count"], scale["total"], scale["span"], scale["deviate"] = 0, 0.0, 0.0, 0.0
         if scale["filled"] == 0:
             forget_extremes(scale)
-    state["settled_at"] = state["count"] + 2 * state["per_day"]

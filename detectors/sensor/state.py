@@ -51,7 +51,9 @@ STATE = np.dtype(
         ("held_position", "<f8"),
         ("held_value", "<f8"),
         ("before_leap", "<f8"),
+        ("after_leap", "<f8"),
         ("stragglers", "<i8"),
+        ("floor", "<f8"),  # readings up to here are from before a reset
         # Readings that were learnt.
         ("count", "<i8"),
         ("at", "<f8"),  # position of the latest
@@ -60,9 +62,15 @@ STATE = np.dtype(
         ("origin", "<f8"),
         ("scatter", "<f8"),
         ("moments", "<f8", 3),  # of the clipped deviations from `level`
+        ("least_step", "<f8"),  # between readings that differ,
+        ("steps", "<i8"),  # and how many have
         ("quantum", "<f8"),
+        ("usual_gap", "<f8"),  # the longest of late
         ("level", "<f8"),  # the median of the last five, less `origin`
         ("per_day", "<i8"),
+        ("day_from", "<f8"),  # position and count at which the pace was last measured
+        ("day_count", "<i8"),
+        ("odd_days", "<i8"),  # in a row whose pace was far from `per_day`
         ("settled_at", "<i8"),  # the count from which cycles have been seen twice
         # The drift episode.
         ("side", "<i8"),  # 0 while none is open
@@ -76,10 +84,21 @@ STATE = np.dtype(
         ("peak", "<f8"),
         ("peak_count", "<i8"),
         ("drift_p", "<f8"),
+        ("rested_at", "<i8"),  # the count at which it was seen to have levelled off; 0 before
+        ("renewed", "<i8"),  # a new drift has replaced it, which is yet to be reported
+        ("ended_at", "<i8"),  # the count at which the last one resolved
+        ("quiet", "<i8"),  # it looks like an excursion that has passed before, and is not reported yet
+        ("opening_age", "<i8"),  # readings from its onset to its detection
+        ("passed_at", "<f8", 2),  # of the last excursion down and up that passed: its end,
+        ("passed_peak", "<f8", 2),  # its size
+        ("passed_age", "<i8", 2),  # and its `opening_age`
         # The limit episode.
         ("outside", "<i8"),  # readings in a row past a limit
         ("outside_from", "<f8"),
+        ("outside_side", "<i8"),
         ("inside", "<i8"),
+        ("since_passed", "<i8"),  # readings since it last stayed past a limit,
+        ("patience", "<i8"),  # and how many of them end the episode
         ("limit_stage", "<i8"),  # CLEAR, LIKELY or PASSED
         ("limit_side", "<i8"),
         ("next_forecast", "<i8"),
@@ -121,7 +140,7 @@ Record = Any
 
 _NEW = np.zeros(1, STATE)
 _NEW["format"] = FORMAT
-_NEW["gate_at"] = _NEW["running_from"] = _NEW["before_leap"] = -np.inf
+_NEW["gate_at"] = _NEW["running_from"] = _NEW["before_leap"] = _NEW["floor"] = -np.inf
 
 
 def new_state() -> Buffer:

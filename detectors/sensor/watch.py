@@ -1,9 +1,8 @@
 """The per-reading path."""
 
-import math
-
 from detectors._numeric import kernel
-from detectors.sensor import clock, drift, limit, scales
+from detectors.sensor import clock, drift, gaps, limit, scales
+from detectors.sensor.episode import reported_side
 from detectors.sensor.forecast import forecast
 from detectors.sensor.state import FIRST_READINGS, SETTINGS, STATE, Buffer, Record
 
@@ -12,6 +11,7 @@ FATE_BITS = 7
 CHANGED = 8
 """Set beside the reading's fate when the drift or the limit episode has changed."""
 _FORECAST_DUE = 16
+_GAP_FADING = 1 - 1 / 300
 
 
 def take_reading(buffer: Buffer, packed_settings: Buffer, position: float, value: float) -> int:
@@ -26,7 +26,7 @@ def take_reading(buffer: Buffer, packed_settings: Buffer, position: float, value
 @kernel
 def update(buffer: Buffer, packed_settings: Buffer, position: float, value: float) -> int:
     state, settings = buffer.view(STATE)[0], packed_settings.view(SETTINGS)[0]
-    side, stage = state["side"], state["limit_stage"]
+    side, stage = reported_side(state), state["limit_stage"] * state["limit_side"]
     if clock.confirms(state, position):
         state["held"] = 0
         clock.advance(state, state["held_position"], state["held_value"])
@@ -38,9 +38,14 @@ def update(buffer: Buffer, packed_settings: Buffer, position: float, value: floa
         toward = limit.heading(state, settings)
         if not toward:
             limit.judge_chance(state, settings, 0.0, toward)
-        elif state["count"] >= state["next_forecast"] or side != state["side"]:
+        elif state["count"] >= state["next_forecast"] or side != reported_side(state):
             fate |= _FORECAST_DUE
-    return fate | (CHANGED if side != state["side"] or stage != state["limit_stage"] else 0)
+    changed = (
+        side != reported_side(state)
+        or state["renewed"]
+        or stage != state["limit_stage"] * state["limit_side"]
+    )
+    return fate | (CHANGED if changed else 0)
 
 
 @kernel
@@ -59,15 +64,16 @@ def _learn(state: Record, settings: Record, position: float, value: float) -> No
     span = position - state["at"] if state["count"] else 0.0
     if span < 0:
         span = state["spacing"]
-        _undo_leap(state, state["at"] - position)
-    step = abs(value - recent[0])
-    if state["count"] and step > 1e-9 * abs(value) and (step < state["quantum"] or not state["quantum"]):
-        state["quantum"] = step
+        gaps.undo_leap(state, state["at"] - position)
+    scales.learn_quantum(state, value)
     state["at"] = position
     state["count"] += 1
     if state["scale_count"]:
         if span > 4 * state["spacing"] > 0:
-            _bridge_gap(state, value, span)
+            gaps.bridge(state, value, span)
+        state["usual_gap"] = max(span, state["usual_gap"] * _GAP_FADING)
+        if state["per_day"]:
+            scales.follow_pace(state)
         _add(state, settings, scales.without_spike(state, value), span)
     for index in range(FIRST_READINGS - 1, 0, -1):
         recent[index] = recent[index - 1]
@@ -82,6 +88,7 @@ def _learn(state: Record, settings: Record, position: float, value: float) -> No
 
 @kernel
 def _begin(state: Record, settings: Record) -> None:
+    gaps.drop_misdated_start(state)
     scales.lay_out(state)
     bound = FIRST_READINGS * state["scatter"] + state["quantum"] * (state["scatter"] > 0)
     for index in range(FIRST_READINGS - 1, -1, -1):
@@ -95,33 +102,5 @@ def _add(state: Record, settings: Record, value: float, span: float) -> None:
     for index in range(state["scale_count"]):
         completed |= scales.add_to(state, state["scales"][index], value, span) << index
     for index in range(state["scale_count"]):
-        if completed >> index & 1:
+        if completed >> index & 1 and state["ended_at"] < state["count"]:
             drift.look(state, settings, index)
-
-
-@kernel
-def _bridge_gap(state: Record, value: float, span: float) -> None:
-    """Forgive as much of the jump across a gap as the sensor's own wandering explains."""
-    wander = state["wander"] if state["side"] else scales.wander_before(state, state["side"])
-    bound = 4 * math.sqrt(wander * span / state["spacing"])
-    jump = min(max(value - state["origin"] - state["level"], -bound), bound)
-    scales.shift_history(state, jump)
-    state["level"] += jump
-    for index in range(FIRST_READINGS):
-        state["recent"][index] += jump
-
-
-@kernel
-def _undo_leap(state: Record, leap: float) -> None:
-    """The clock was turned back, so take its false leap out of the block that holds it."""
-    for index in range(FIRST_READINGS):
-        if state["first_spans"][index] > 0.5 * leap:
-            state["first_spans"][index] = abs(state["first_spans"][index] - leap)
-    for index in range(state["scale_count"]):
-        scale = state["scales"][index]
-        usual = scale["size"] * state["spacing"]
-        if scale["span"] > 0.5 * leap + usual:
-            scale["span"] = scale["count"] * state["spacing"]
-        for block in range(scale["filled"]):
-            if scale["spans"][block] > 0.5 * leap + usual:
-                scale["spans"][block] = usual

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from detectors.sensor.episode import reported_side
 from detectors.sensor.state import TIME, fields, new_state
 from detectors.sensor.watch import CHANGED, take_reading
 from service.alarms.model import SeriesKey
@@ -24,13 +25,14 @@ class Watch:
 
     def openings(self, values, step=HOUR):
         """Yields the index and monitor of each episode that opens, as it does."""
-        drifting, limited = bool(self.state["side"]), bool(self.state["limit_stage"])
+        drifting, limited = bool(reported_side(self.state)), bool(self.state["limit_stage"])
         for value in np.asarray(values).tolist():
             code = take_reading(self._buffer, self._settings, self.count * step, value)
             self.count += 1
             if code & CHANGED:
-                if self.state["side"] and not drifting:
+                if reported_side(self.state) and (self.state["renewed"] or not drifting):
+                    self.state["renewed"] = 0
                     yield self.count - 1, "drift"
                 if self.state["limit_stage"] and not limited:
                     yield self.count - 1, "limit_forecast"
-                drifting, limited = bool(self.state["side"]), bool(self.state["limit_stage"])
+                drifting, limited = bool(reported_side(self.state)), bool(self.state["limit_stage"])

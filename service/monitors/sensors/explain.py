@@ -7,7 +7,8 @@ import numpy as np
 
 from detectors import arima, wiener
 from detectors.sensor.drift import budget_readings
-from detectors.sensor.forecast import forecast_steps, horizon_of
+from detectors.sensor.episode import reported_side
+from detectors.sensor.forecast import LEAST_STEPS, forecast_steps, horizon_of
 from detectors.sensor.outlook import Outlook, blocks_of, outlook
 from detectors.sensor.state import CLEAR, LIKELY, PASSED, SETTINGS, TIME, Record
 from service.alarms import wording
@@ -23,16 +24,21 @@ _MOST_STEPS_SHOWN = 2000
 def report_changes(state: Record, rule: PackedRule, turn: Turn) -> None:
     """Bring the series' episodes into line with the watch's."""
     told = Telling(state, rule, f"{turn.key.subject} {turn.key.sensor}")
-    if transition(turn.level("drift"), "warning" if state["side"] else None):
-        turn.report(told.drift() if state["side"] else told.drift_over())
-    stage = int(state["limit_stage"])
+    if state["renewed"]:
+        state["renewed"] = 0
+        turn.resolve_all(f"{told.name} has begun to move again; a new alarm follows.", ["drift"])
+    if transition(turn.level("drift"), "warning" if reported_side(state) else None):
+        turn.report(told.drift() if reported_side(state) else told.drift_over())
+    stage, episode = int(state["limit_stage"]), turn.episodes.get("limit")
+    if stage and episode and episode.latest.evidence["direction"] != _direction(state["limit_side"] > 0):
+        turn.resolve_all(f"{told.name} has crossed to its other limit; a new alarm follows.", ["limit"])
     if transition(turn.level("limit"), _LIMIT_SEVERITY[stage]):
         turn.report({CLEAR: told.limit_over, LIKELY: told.limit_likely, PASSED: told.limit_passed}[stage]())
 
 
 class Telling:
     def __init__(self, state: Record, packed: PackedRule, name: str) -> None:
-        self._state, self._rule, self._name = state, packed.rule, name
+        self._state, self._rule, self.name = state, packed.rule, name
         self._settings = packed.settings.view(SETTINGS)[0]
         self._timed = bool(state["axis"] == TIME)
 
@@ -44,9 +50,9 @@ class Telling:
         since = wording.moment(view.onset(0.5), self._timed)
         digits = wording.digits_to_tell(baseline, view.level)
         summary = (
-            f"{self._name} has been {'rising' if rising else 'falling'} since about {since}, from "
+            f"{self.name} has been {_direction(rising)} since about {since}, from "
             f"{wording.number(baseline, digits)} to {wording.number(view.level, digits)}"
-            f"{self._reach(evidence, ', and ')}; {self._budget()}."
+            f"{self._reach(evidence)}; {self._budget()}."
         )
         return Finding("drift", "drift", "warning", float(state["drift_p"]), summary, evidence)
 
@@ -54,7 +60,7 @@ class Telling:
         level, baseline = self._level(), float(self._state["origin"] + self._state["baseline"])
         digits = wording.digits_to_tell(baseline, level)
         summary = (
-            f"{self._name} is no longer drifting: it is near {wording.number(level, digits)}, against "
+            f"{self.name} is no longer drifting: it is near {wording.number(level, digits)}, against "
             f"{wording.number(baseline, digits)} before {wording.moment(float(self._state['onset_at']), self._timed)}."
         )
         evidence = {"observed": level, "expected": baseline}
@@ -73,7 +79,7 @@ class Telling:
         limit = evidence["limit"]
         digits, chance = wording.digits_to_tell(limit, view.level), min(float(state["chance"]), 0.99)
         summary = (
-            f"{self._name} is at {wording.number(view.level, digits)}, {'rising' if rising else 'falling'} since about "
+            f"{self.name} is at {wording.number(view.level, digits)}, {_direction(rising)} since about "
             f"{wording.moment(view.onset(0.5), self._timed)}, and is {chance:.0%} likely to reach its limit of "
             f"{wording.number(limit, 6)} within {wording.length(horizon, self._timed)}{self._when(evidence)}."
         )
@@ -84,11 +90,12 @@ class Telling:
         limit, value = self._limit(rising), float(state["values"][0])
         assert limit is not None
         summary = (
-            f"{self._name} has been at or {'above' if rising else 'below'} its limit of {wording.number(limit, 6)} "
+            f"{self.name} has been at or {'above' if rising else 'below'} its limit of {wording.number(limit, 6)} "
             f"for {wording.counted(int(state['outside']), 'reading')} in a row, since "
             f"{wording.moment(float(state['outside_from']), self._timed)}, and now reads {wording.number(value, 6)}."
         )
         evidence = {
+            "direction": _direction(rising),
             "observed": value,
             "limit": limit,
             "onset": wording.position_field(float(state["outside_from"]), self._timed),
@@ -98,7 +105,7 @@ class Telling:
 
     def limit_over(self) -> Finding:
         level = self._level()
-        summary = f"{self._name} is near {wording.number(level, 4)}, and no longer at a limit or likely to reach one."
+        summary = f"{self.name} is near {wording.number(level, 4)}, and no longer at a limit or likely to reach one."
         return Finding(
             "limit",
             "limit_forecast",
@@ -110,7 +117,8 @@ class Telling:
 
     def _level(self) -> float:
         state = self._state
-        return float(state["origin"] + state["level"] if state["scale_count"] else state["values"][0])
+        is_current = state["scale_count"] and not state["paused"]
+        return float(state["origin"] + state["level"] if is_current else state["values"][0])
 
     def _limit(self, rising: bool) -> float | None:
         return self._rule.upper_limit if rising else self._rule.lower_limit
@@ -118,7 +126,7 @@ class Telling:
     def _trend(self, view: Outlook, rising: bool) -> dict[str, Any]:
         limit = self._limit(rising)
         evidence: dict[str, Any] = {
-            "direction": "rising" if rising else "falling",
+            "direction": _direction(rising),
             "onset": wording.position_field(view.onset(0.5), self._timed),
             "onset_90": [wording.position_field(view.onset(share), self._timed) for share in (0.05, 0.95)],
             "observed": view.level,
@@ -130,20 +138,24 @@ class Telling:
             evidence["remaining"] = remaining_of(view, limit, rising)
         return evidence
 
-    def _reach(self, evidence: dict[str, Any], joint: str) -> str:
+    def _reach(self, evidence: dict[str, Any]) -> str:
+        """Nothing for a change so sudden that it may be a step."""
         median = evidence.get("remaining", {}).get("median")
-        if not median:
+        if not median or self._state["count"] - self._state["onset_count"] < 2 * LEAST_STEPS:
             return ""
         limit = wording.number(evidence["limit"], 6)
-        return f"{joint}at this pace reaches its limit of {limit} in {wording.length(median, self._timed)}"
+        return f", and at this pace reaches its limit of {limit} in {wording.length(median, self._timed)}"
 
     def _when(self, evidence: dict[str, Any]) -> str:
+        """The times come from another model than the chance, so a median past the horizon is left unsaid."""
         lower, median, upper = (evidence["remaining"][key] for key in ("lower", "median", "upper"))
-        if not median:
+        if median == 0 or lower is None:
             return ""
         latest = "never" if upper is None else wording.length(upper, self._timed)
-        earliest = wording.length(lower, self._timed)
-        return f", probably in {wording.length(median, self._timed)} (90%: {earliest} to {latest})"
+        between = f"{wording.length(lower, self._timed)} to {latest}"
+        if median is None or median > evidence["horizon"]:
+            return f" (90% range of the time left: {between})"
+        return f", probably in {wording.length(median, self._timed)} (90%: {between})"
 
     def _budget(self) -> str:
         readings = budget_readings(self._state, self._settings)
@@ -173,6 +185,10 @@ class Telling:
             "white_noise_p": arima.bartlett_p_value(model.residuals),
             "conditional_reliability": float(arima.conditional_reliability(success)[-1]),
         }
+
+
+def _direction(rising: bool) -> str:
+    return "rising" if rising else "falling"
 
 
 def remaining_of(view: Outlook, limit: float, rising: bool) -> dict[str, float | None]:

@@ -1,5 +1,7 @@
 """Feed readings to the sensor watch, and report when its episodes change."""
 
+import math
+
 from detectors.sensor import clock, watch
 from detectors.sensor.state import TIME, UNKNOWN, USAGE, Buffer, dump_state, fields, load_state, new_state
 from service.alarms.model import SeriesKey
@@ -57,6 +59,8 @@ class SensorMonitor(Monitor[Buffer, PackedRule]):
         axis = state.item(_AXIS_BYTE)
         if axis == UNKNOWN:
             axis = fields(state)["axis"] = TIME if choose_axis(event, rule.rule.horizon) else USAGE
+            if axis == USAGE:
+                fields(state)["floor"] = -math.inf
         timed = axis == TIME
         if event.sensor == rule.gate:
             _hear_gate(state, event.position(timed), event.value, rule, timed)
@@ -81,7 +85,7 @@ def _hear_gate(buffer: Buffer, at: float | None, value: float, packed: PackedRul
         if running and state["stopped"]:
             state["running_from"] = at + (amount_on(rule.gate_settle, timed, "gate_settle") or 0.0)
         elif at < state["gate_at"]:
-            state["running_from"] = -float("inf")
+            state["running_from"] = -math.inf
         state["gate_at"] = at
     state["stopped"] = not running
 
@@ -95,7 +99,11 @@ def _control(buffer: Buffer, event: Event, turn: Turn) -> Outcome:
         if mark and mark == state["reset_id"]:
             return Outcome.REPEATED
         turn.resolve_all(f"{turn.key.subject} {turn.key.sensor} was reset, and learns its normal anew.")
-        stopped = int(state["stopped"])
+        stopped, floor = int(state["stopped"]), float(state["floor"])
+        if event.time and state["axis"] == TIME and state["seen"]:
+            floor = min(math.nextafter(event.time.timestamp(), -math.inf), float(state["positions"][0]))
         buffer[:] = new_state()
         state["stopped"], state["reset_id"] = stopped, mark
+        if event.time:
+            state["floor"] = floor
     return Outcome.APPLIED

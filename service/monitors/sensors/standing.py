@@ -1,7 +1,7 @@
 """How a sensor stands, for its status."""
 
 from detectors.sensor.drift import LEAST_BLOCKS
-from detectors.sensor.state import FIRST_READINGS, TIME, Record
+from detectors.sensor.state import DAY, FIRST_READINGS, TIME, Record
 from service.alarms import wording
 from service.alarms.episodes import Exact
 from service.monitors.base import Standing
@@ -37,7 +37,7 @@ def standing_of(state: Record, packed: PackedRule) -> Standing:
             "warming_up", f"Needs {needed} to learn its noise; limits are already checked.", figures
         )
     if count < state["settled_at"] and not state["side"]:
-        left = wording.length(float((state["settled_at"] - count) * state["spacing"]), timed=True)
+        left = wording.length(float((state["settled_at"] - count) * DAY / state["per_day"]), timed=True)
         reason = f"Needs {left} more to tell a daily cycle from slow wear; sudden drift and limits are already watched."
         return Standing("warming_up", reason, figures)
     level = wording.number(float(state["origin"] + state["level"]), 4)
