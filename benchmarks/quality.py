@@ -128,9 +128,7 @@ def warranty() -> None:
 
     def scheme(counts: np.ndarray) -> float:
         n = len(counts)
-        series = Series(
-            np.arange(n, dtype=float), 2000 * ages[n - 1, :n], counts[-1, :n] * 1.0, np.ones(n), np.ones(n)
-        )
+        series = Series.of_table(np.arange(n, dtype=float), 2000 * ages[n - 1, :n], counts[-1, :n] * 1.0)
         return -look_at(series, Levels(0.001, 0.002, False), rule, n, 1.0).p_value
 
     def per_vintage(counts: np.ndarray) -> float:

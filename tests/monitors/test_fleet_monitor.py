@@ -63,3 +63,42 @@ def test_periods_may_come_in_any_order_but_of_one_kind():
     assert "a forecast needs 5" in engine.status.reason
     engine.feed([*events[:-1], events[0] | {"period": "2026-Q1"}])
     assert (len(engine.status.open_alarms), "this fleet counts years" in engine.refusals[0]) == (1, True)
+
+
+def test_a_bad_year_that_comes_late_is_told_as_if_in_order():
+    *earlier, bad, last = periods(1)
+    bad["failures"] *= 3
+    stories = [
+        [(alarm.status, alarm.evidence["period"]) for alarm in alarms_of(earlier + ending)]
+        for ending in ([bad, last], [last, bad])
+    ]
+    assert stories == [[("opened", "2024"), ("resolved", "2025")]] * 2
+
+
+@pytest.mark.parametrize(("failures", "story"), [(80, [("opened", "critical")]), (2, [])])
+def test_failures_after_a_clean_record(failures, story):
+    clean = [event | {"failures": 0} for event in periods(1)]
+    assert transitions(alarms_of([*clean[:-1], clean[-1] | {"failures": failures}])) == story
+
+
+def test_a_repeated_id_undoes_neither_a_correction_nor_the_years_since_a_reset():
+    events, engine = periods(1), Engine()
+    wrong, reset = doubled(events)[-1] | {"id": "a"}, {"type": "reset", "fleet": "f", "id": "r"}
+    engine.feed([*events[:-10], reset, *events[-10:-1], wrong, events[-1]])
+    assert engine.feed([wrong, reset]) == []
+    assert (engine.outcomes, engine.status.phase) == ({"repeated": 2}, "watching")
+
+
+@pytest.mark.parametrize("slip", [{"period": "2052"}, {"removed": 1e9}])
+def test_one_impossible_period_is_refused_and_the_watch_goes_on(slip):
+    events, engine = doubled(periods(1)), Engine()
+    alarms = engine.feed([*events[:-1], events[-1] | slip, events[-1]])
+    assert (len(engine.refusals), [alarm.status for alarm in alarms]) == (1, ["opened"])
+
+
+def test_a_period_sent_again_with_no_figures_is_removed():
+    events, engine = periods(1), Engine()
+    engine.feed(
+        [*events, events[-1] | {"period": "2030"}, {"type": "fleet_period", "fleet": "f", "period": "2030"}]
+    )
+    assert engine.status.figures["periods"] == len(events)

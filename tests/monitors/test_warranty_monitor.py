@@ -186,3 +186,81 @@ def test_ten_years_of_daily_vintages_with_tags_and_ids_fit_in_one_record(monkeyp
     assert len(series.body.vintages) == 3653
     assert len(dump_series(key, series)) < 1_000_000
     assert "may be a repeat" in engine.refusals[0]
+
+
+def history(months, factors, first=1, labels=lambda month: {}):
+    """As `healthy`, with some vintages at a multiple of the rate, and on past 2024."""
+
+    def named(month):
+        return f"{2024 + (month - 1) // 12}-{(month - 1) % 12 + 1:02}"
+
+    events = []
+    for month in range(first, months + 1):
+        events.append(shipment(1, **labels(month)) | {"vintage": named(month)})
+        events += [
+            claim(1, f"{named(month)}-{day}", factors.get(vintage, 1)) | {"vintage": named(vintage)}
+            for day in (10, 20)
+            for vintage in range(1, month + 1)
+        ]
+    return events
+
+
+def statuses(alarms):
+    return [alarm.status for alarm in alarms if alarm.status != "escalated"]
+
+
+@pytest.mark.parametrize("backfill", [False, True])
+def test_a_tick_while_history_loads_causes_no_flapping(backfill):
+    events = warranty_events(np.random.default_rng(0), rates=[0.001] * 12 + [0.004] * 12)
+    loading = [event | {"backfill": backfill} for event in events[1:]]
+    alarms = alarms_of([events[0], tick("2026-01-15"), *loading], products=[RULE | {"wearout": False}])
+    assert set(statuses(alarms)) == {"opened"}
+
+
+@pytest.mark.parametrize("retracted", [False, True])
+def test_a_claim_dated_a_year_ahead_resolves_nothing_and_blinds_nothing(retracted):
+    engine, factors = Engine(products=[RULE]), {10: 4, 16: 5}
+    assert statuses(engine.feed(history(12, factors))) == ["opened"]
+    typo = [claim(3, "2025-12-21", id="x"), {"type": "retract", "product": "p", "id": "x"}][: 1 + retracted]
+    assert statuses(engine.feed(typo + history(18, factors, 13))) == ["opened"]
+
+
+def test_a_misdated_first_record_refuses_nothing():
+    engine = Engine(products=[RULE])
+    alarms = engine.feed([shipment(1) | {"vintage": "2042-01"}, *history(12, {10: 4})])
+    assert (statuses(alarms), engine.refusals) == (["opened"], [])
+
+
+@pytest.mark.parametrize("factors", [{10: 4, 13: 4, 14: 4}, dict.fromkeys(range(4, 25, 4), 5)])
+def test_bad_runs_do_not_excuse_one_another(factors):
+    assert set(statuses(alarms_of(history(24, factors), products=[RULE]))) == {"opened"}
+
+
+def test_each_episode_names_its_own_lot():
+    events = history(24, {3: 8, 20: 6}, labels=lambda month: {"tags": {"lot": f"L{month}"}})
+    tags = [a.evidence["tag"] for a in alarms_of(events, products=[RULE]) if a.status == "escalated"]
+    assert [tag["value"] for tag in tags] == ["L3", "L20"]
+
+
+def test_a_claim_before_its_shipment_waits_in_every_sort_order():
+    assert healthy(11, sort_by=["calendar"]).feed([claim(12, "2024-12-05", 100), tick("2024-12-10")]) == []
+    late = shipment(12, component_vintage="2023-12")
+    (alarm,) = healthy(11, sort_by=["component"]).feed(
+        [claim(12, "2024-12-10", 60), late, tick("2024-12-20")]
+    )
+    assert (alarm.evidence["first_bad_vintage"], alarm.evidence["observed"]) == ("2023-12-01", 60)
+
+
+def test_an_unstated_warranty_does_not_tighten_the_target_for_ever():
+    def age(event):
+        return (date.fromisoformat(event["time"]) - date.fromisoformat(f"{event['vintage']}-01")).days
+
+    assert alarms_of([event for event in history(60, {}) if "time" not in event or age(event) < 365]) == []
+
+
+def test_no_more_is_to_come_than_there_are_units():
+    (alarm,) = healthy().feed([claim(12, "2024-12-21", 600)])
+    assert 600 < alarm.evidence["fallout"]["upper"] <= 1398
+    (alarm,) = healthy().feed([claim(12, "2024-12-21", 2600)])
+    assert "units shipped in 2024-12 " in alarm.summary
+    assert "more claims than units" in alarm.summary

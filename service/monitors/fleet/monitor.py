@@ -1,4 +1,4 @@
-"""Judge each closed period against what the earlier ones foretold, and the forecast against the target."""
+"""Book each closed period, have it judged, and hold the forecast against the target."""
 
 import copy
 import math
@@ -8,21 +8,20 @@ import numpy as np
 
 from detectors import fleet
 from service.alarms import wording
-from service.alarms.episodes import Finding, transition
-from service.alarms.model import SeriesKey, Severity
+from service.alarms.episodes import Finding
+from service.alarms.model import SeriesKey
 from service.config.model import Config
 from service.config.rules import FleetRule
+from service.errors import RefusedError
 from service.events.base import Event
-from service.events.fields import format_time
+from service.events.control import Reset
 from service.events.fleet import FleetPeriod, Period
 from service.monitors.base import Monitor, Outcome, Standing, Turn
+from service.monitors.fleet.periods import judge_periods
 from service.monitors.fleet.report import forecast_rows, model_of
 from service.monitors.fleet.totals import Totals
 
-_FADED_P = 0.1
 _TARGET_RESOLVES_AT = 0.8
-_MARGIN = 0.45
-"""Of the budget: the p-value is exact on average over the priors, but twice too small for a short, dispersed record."""
 
 
 class FleetMonitor(Monitor[Totals, FleetRule]):
@@ -47,80 +46,41 @@ class FleetMonitor(Monitor[Totals, FleetRule]):
         return Standing("watching" if tested else "warming_up", reason, figures)
 
     def apply(self, state: Totals, event: Event, rule: FleetRule, turn: Turn) -> Outcome:
-        if not isinstance(event, FleetPeriod):
+        assert isinstance(event, FleetPeriod | Reset)
+        outcome = state.apply(event)
+        if outcome is Outcome.REPEATED:
+            return outcome
+        if isinstance(event, Reset):
             turn.resolve_all(
                 f"{turn.key.subject} was reset: its population stands, and its failures are learnt anew."
             )
-            state.periods = {number: (*row[:2], None) for number, row in state.periods.items()}
-            state.bad_from, state.standing = None, (False, "Reset: waiting for new periods.")
-            return Outcome.APPLIED
-        outcome = state.record(event)
-        if outcome is not Outcome.REPEATED:
-            try:
-                _judge_target(state, rule, turn)
-                state.standing = (True, _judge_latest(state, rule, turn))
-            except fleet.HistoryError as error:
-                # Periods may come in any order, so what cannot be fitted yet is kept.
-                state.standing = (False, f"Cannot judge yet: {error}.")
+            return outcome
+        number = Period.parse(event.period).number
+        if state.standing[0] and number >= max(state.periods):
+            _require_consistent(state)
+        try:
+            _judge_target(state, rule, turn)
+            state.standing = (True, judge_periods(state, number, rule, turn))
+        except fleet.HistoryError as error:
+            # Periods may come in any order, so what cannot be fitted yet is kept.
+            state.standing = (False, f"Cannot judge yet: {error}.")
         return outcome
 
 
-def _judge_latest(totals: Totals, rule: FleetRule, turn: Turn) -> str:
-    recorded = {number: row[2] for number, row in totals.periods.items() if row[2] is not None}
-    latest = max(recorded, default=max(totals.periods))
-    since = min(latest, totals.bad_from if totals.bad_from is not None and turn.level("period") else latest)
-    fit = fleet.fit_counts(totals.history(hidden_from=since))
-    count, period = recorded[latest], Period(totals.per_year, latest)
-    p_value, foretold = fleet.surprise(fit, latest - min(totals.periods), count)
-    expected, low, high = (
-        float(values[0]) for values in (foretold.expected, foretold.quantile(0.025), foretold.quantile(0.975))
-    )
-    text = (
-        f"{wording.counted(count, 'failure')} in {period}, against {wording.number(expected)} expected from "
-        f"its age and earlier {totals.unit}s (95%: {wording.number(low)} to {wording.number(high)})"
-    )
-    budgets: dict[Severity, float] = {
-        "critical": rule.critical_every_years,
-        "warning": rule.warning_every_years,
-    }
-    severity = next(
-        (level for level, years in budgets.items() if p_value * years * totals.per_year <= _MARGIN), None
-    )
-    if transition(turn.level("period"), severity) and (severity or p_value > _FADED_P):
-        years, totals.bad_from = budgets[severity or "warning"], since
-        budget = (
-            f"; chance alone raises such an alarm at most once in {wording.counted(years, 'year')}"
-            if severity
-            else ""
-        )
-        evidence = {
-            "onset": format_time(Period(totals.per_year, since).start),
-            "period": str(period),
-            "observed": count,
-            "expected": expected,
-            "lower_95": low,
-            "upper_95": high,
-            "model": model_of(fit),
-            "least_squares": dict(
-                zip(
-                    "abg",
-                    fleet.refit_least_squares(fit.history, [fit.history.fitted_data()[1]])[0],
-                    strict=True,
-                )
-            ),
-            "budget": {"years": years},
-        }
-        summary = (
-            f"{turn.key.subject} {'had' if severity else 'is back within its range, with'} {text}{budget}."
-        )
-        turn.report(Finding("period", "fleet", severity, p_value, summary, evidence))
-    return f"{text}."
+def _require_consistent(totals: Totals) -> None:
+    """A fleet that is being watched must not be switched off by one wrong period."""
+    try:
+        totals.history()
+    except fleet.HistoryError as error:
+        raise RefusedError(str(error)) from None
 
 
 def _judge_target(totals: Totals, rule: FleetRule, turn: Turn) -> None:
     name, target = turn.key.subject, rule.target
     if target is None:
         turn.resolve_all(f"{name} no longer has a target.", ["target"])
+        return
+    if not any(row[2] for row in totals.periods.values()):
         return
     fit = fleet.fit_counts(totals.history())
     ahead = fleet.forecast(fit, rule.horizon)

@@ -6,10 +6,14 @@ import msgspec
 
 from detectors.fleet import History
 from service.errors import RefusedError
+from service.events.control import Reset
 from service.events.fleet import PERIOD_NAMES, FleetPeriod, Period
 from service.monitors.base import Outcome
+from service.monitors.ids import fingerprint
 
 MOST_PERIODS = 1200
+_MOST_IDS = 2 * MOST_PERIODS
+_LONGEST_SKIP_YEARS = 10
 
 
 class Totals(msgspec.Struct):
@@ -21,8 +25,23 @@ class Totals(msgspec.Struct):
     bad_from: int | None = None
     """The period in which the open episode began. From there on, failures are judged but not learnt."""
     standing: tuple[bool, str] = (False, "Waiting for the first period.")
+    ids: tuple[int, ...] = ()
 
-    def record(self, event: FleetPeriod) -> Outcome:
+    def apply(self, event: FleetPeriod | Reset) -> Outcome:
+        mark = fingerprint(event.id)
+        if mark in self.ids:
+            return Outcome.REPEATED
+        outcome = self._record(event) if isinstance(event, FleetPeriod) else self._reset()
+        if mark:
+            self.ids = (*self.ids, mark)[-_MOST_IDS:]
+        return outcome
+
+    def _reset(self) -> Outcome:
+        self.periods = {number: (*row[:2], None) for number, row in self.periods.items()}
+        self.bad_from, self.standing = None, (False, "Reset: waiting for new periods.")
+        return Outcome.APPLIED
+
+    def _record(self, event: FleetPeriod) -> Outcome:
         per_year, number = Period.parse(event.period)
         if self.per_year not in (0, per_year):
             raise RefusedError(
@@ -33,10 +52,19 @@ class Totals(msgspec.Struct):
             raise RefusedError(
                 f"period: {event.period} would make the history longer than {MOST_PERIODS:,} periods"
             )
+        skipped = number - max(self.periods, default=number)
+        if event.failures is not None and self.standing[0] and skipped > _LONGEST_SKIP_YEARS * per_year:
+            raise RefusedError(
+                f"period: {event.period} is over {_LONGEST_SKIP_YEARS} years after the latest;"
+                " if that is right, send a period in between first"
+            )
         if self.periods.get(number) == row:
             return Outcome.REPEATED
         outcome = Outcome.LATE if self.periods and number <= max(self.periods) else Outcome.APPLIED
+        is_withdrawn = row == (0, 0, None) and number in self.periods and len(self.periods) > 1
         self.per_year, self.periods = per_year, self.periods | {number: row}
+        if is_withdrawn:
+            del self.periods[number]
         return outcome
 
     @property

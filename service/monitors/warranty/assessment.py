@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from detectors.warranty import Wearout, wearout_test
+from detectors.warranty import Scheme, Wearout, wearout_test
 from detectors.warranty.healthy import LEAST_CLAIMS
 from service.alarms.model import Severity
 from service.config.rules import ProductRule, SortOrder
@@ -64,8 +64,11 @@ def assess(ledger: Ledger, rule: ProductRule, now: float) -> Assessment:
     for order in rule.sort_by:
         series = exposure.series(order)
         series = series.take((series.exposures > 0) & (series.dates >= now - rule.watch_for / MONTH_SECONDS))
-        looks = regimes_in(series, levels, rule, now, exposure.clumping, FADED * warning_level(rule))
+        known = [span[:2] for problem, span in ledger.regimes.items() if problem.startswith(order)]
+        looks = regimes_in(series, levels, rule, now, exposure.clumping, FADED * warning_level(rule), known)
         found.rates[order] = list(looks)
+    if not found.worst:
+        found.waiting = "Not tested: no vintage with exposure is as recent as watch_for asks."
     return found
 
 
@@ -84,3 +87,28 @@ def _wearout(exposure: Exposure, rule: ProductRule) -> Wearout | None:
     return wearout_test(
         at_risk, exposure.claims_by_age, acceptable, unacceptable, rule.gamma, clumping=exposure.clumping
     )
+
+
+def stands_alone(
+    found: Assessment, order: SortOrder, run: tuple[float, float, float], rule: ProductRule
+) -> bool:
+    """Whether an open run is still in excess at the spread it opened with. A second run, until it is itself in
+    alarm, passes for a wider spread and would excuse the first."""
+    if not (found.exposure and (looks := found.rates.get(order))):
+        return False
+    (first, last, spread), every = run, looks[0]
+    series = found.exposure.series(order)
+    watched = (series.exposures > 0) & (series.dates >= every.series.dates[0])
+    own = series.take(watched & (series.dates >= first) & (series.dates <= last))
+    if not own.dates.size:
+        return False
+    levels = every.levels
+    scheme = Scheme(
+        own.exposures,
+        levels.acceptable,
+        levels.unacceptable,
+        rule.gamma,
+        spread=spread,
+        clumping=every.clumping,
+    )
+    return bool(scheme.test(own.failures, 0).p_value * watched.sum() <= FADED * warning_level(rule))

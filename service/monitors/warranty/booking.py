@@ -12,7 +12,8 @@ from service.monitors.ids import fingerprint
 from service.monitors.warranty.ledger import MOST_MONTHS, WINDOW, Entry, Ledger
 from service.monitors.warranty.months import MONTH_SECONDS, month_of
 
-_LEAP_MONTHS = 14
+_LEAP_MONTHS, _JUMP_MONTHS = 14, 3
+_STRAGGLERS_TO_TURN_BACK = 5
 _TAG_BYTES = 48
 """A record's tags are kept for drill-down as far as they fit in this, shortest first, which bounds the state."""
 
@@ -22,7 +23,7 @@ def warranty_months(rule: ProductRule) -> float:
 
 
 def record(ledger: Ledger, event: Shipment | Claim | Withdrawal, rule: ProductRule) -> Outcome:
-    record_id, entry = fingerprint(event.id), _entry(ledger, event)
+    record_id, entry = fingerprint(event.id), _entry(event)
     if record_id in ledger.recent:
         return Outcome.REPEATED
     if record_id and entry.known < ledger.forgotten:
@@ -50,6 +51,8 @@ def retract(ledger: Ledger, event: Retract) -> Outcome:
     entry = ledger.entry(record_id)
     if entry is not None:
         ledger.book(entry, -1)
+        if ledger.jumped_from is not None and entry.known == ledger.clock:
+            ledger.clock, ledger.jumped_from = ledger.jumped_from, None
     elif record_id in ledger.recent:
         return Outcome.REPEATED
     elif ledger.forgotten > -math.inf:
@@ -58,19 +61,18 @@ def retract(ledger: Ledger, event: Retract) -> Outcome:
     return Outcome.APPLIED
 
 
-def _entry(ledger: Ledger, event: Shipment | Claim | Withdrawal) -> Entry:
+def _entry(event: Shipment | Claim | Withdrawal) -> Entry:
     vintage = month_of(event.vintage)
     component = month_of(event.component_vintage) if event.component_vintage else None
     tags = [f"{name}\x1f{value}" for name, value in event.tags.items()] if event.tags else []
     if isinstance(event, Shipment):
         known = month_of(event.time) if event.time else vintage
         return Entry("s", vintage, vintage, known, event.units, component, _fitting(tags))
-    at, (shipped_component, shipped_tags) = month_of(event.time), ledger.labels.get(vintage, (None, ()))
+    at = month_of(event.time)
     known = max(month_of(event.reported), at) if event.reported else at
     if isinstance(event, Withdrawal):
         return Entry("w", vintage, at, known, event.units, None, ())
-    tags += [tag for tag in shipped_tags if tag.partition("\x1f")[0] not in (event.tags or ())]
-    return Entry("c", vintage, at, known, event.count, component or shipped_component, _fitting(tags))
+    return Entry("c", vintage, at, known, event.count, component, _fitting(tags))
 
 
 def _fitting(tags: list[str]) -> tuple[str, ...]:
@@ -83,12 +85,18 @@ def _fitting(tags: list[str]) -> tuple[str, ...]:
 
 
 def _advance(ledger: Ledger, known: float) -> None:
-    """One misdated record must not age every unit by decades."""
-    if (
-        known > ledger.clock + _LEAP_MONTHS
-        and ledger.clock > -math.inf
-        and abs(known - ledger.leap) > _LEAP_MONTHS
-    ):
+    """One misdated record must not age every unit: a leap waits for a second, and a lesser jump can be undone."""
+    ahead, is_borne_out = known - ledger.clock, abs(known - ledger.leap) <= _LEAP_MONTHS
+    if _LEAP_MONTHS < ahead < math.inf and not is_borne_out:
         ledger.leap = known
-    else:
-        ledger.clock, ledger.leap = max(ledger.clock, known), -math.inf
+        return
+    ledger.leap = -math.inf
+    if ahead > _JUMP_MONTHS:
+        ledger.jumped_from, ledger.stragglers = ledger.clock, 0
+    elif ahead >= -_JUMP_MONTHS:
+        ledger.jumped_from = None
+    elif ledger.jumped_from is not None and known > ledger.jumped_from - 1:
+        ledger.stragglers += 1
+        if ledger.stragglers >= _STRAGGLERS_TO_TURN_BACK:
+            ledger.clock, ledger.jumped_from = ledger.jumped_from, None
+    ledger.clock = max(ledger.clock, known)

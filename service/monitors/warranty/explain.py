@@ -49,7 +49,10 @@ def rate_evidence(look: RateLook, order: SortOrder, rule: ProductRule) -> dict[s
             "onset": f"{date_of(dates[0])}T00:00:00Z",
             "first_bad_vintage": date_of(dates[0]),
             "last_bad_vintage": date_of(dates[-1]),
+            "monthly": not (series.dates % 1).any(),
             "observed": int(series.failures[look.bad].sum()),
+            "unit_months": float(series.unit_months[look.bad].sum()),
+            "more_claims_than_units": bool(series.survivors[look.bad].sum() < 0),
             "expected": float(look.scheme.means[look.bad].sum()),
             "regime_rate": asdict(look.regime_rate()),
             "fallout": asdict(look.fallout()) if series.to_come.any() else None,
@@ -69,16 +72,18 @@ def tag_evidence(ledger: Ledger, found: Assessment, look: RateLook, order: SortO
 def rate_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -> str:
     rate, target = evidence["regime_rate"], wording.number(evidence["acceptable_rate"], 2)
     basis = (
-        f"the {target} derived from its early history"
-        if evidence["target_derived"]
-        else f"the acceptable {target}"
+        f"{'its early rate of' if evidence['target_derived'] else 'the acceptable'} {target} per unit-month"
     )
+    if abs(evidence["expected"] / (evidence["acceptable_rate"] * evidence["unit_months"]) - 1) > 0.2:
+        basis += ", allowing for their age"
     claims, expected = wording.counted(evidence["observed"], "claim"), wording.number(evidence["expected"], 2)
     estimate, lower, upper = (wording.number(rate[key], 2) for key in ("estimate", "lower", "upper"))
     text = (
         f"{product} {_WHAT[evidence['sort_by']]} {_span(evidence)} have had {claims} against {expected} expected at "
-        f"{basis} per unit-month, a rate of {estimate} (90%: {lower} to {upper})"
+        f"{basis}: a rate of {estimate} (90%: {lower} to {upper})"
     )
+    if evidence["more_claims_than_units"]:
+        text += ", which is more claims than units, so check the shipments or set replaced = true"
     if tag := evidence.get("tag"):
         text += f", above all where {tag['tag']} is {tag['value']}"
     if (fallout := evidence["fallout"]) and fallout["estimate"] >= 1:
@@ -116,7 +121,7 @@ def wearout_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -
 
 def _span(evidence: dict[str, Any]) -> str:
     first, last = evidence["first_bad_vintage"], evidence["last_bad_vintage"]
-    if evidence.get("sort_by") == "calendar":
+    if evidence.get("monthly"):
         first, last = first[:7], last[:7]
     return f"{'in' if len(first) == 7 else 'on'} {first}" if first == last else f"from {first} to {last}"
 

@@ -1,6 +1,7 @@
 """From a ledger to exposure, as of a date."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,13 @@ class Series:
     unit_months: Floats
     to_come: Floats
     """Weighted exposure from now to the end of the warranty, or for a year if it has none."""
+    survivors: Floats
+    """Units that can still fail. Infinite if failed ones are replaced; negative if the records do not add up."""
+
+    @classmethod
+    def of_table(cls, dates: Floats, exposures: Floats, failures: Floats) -> "Series":
+        """With no units or ages, nothing can be said of what is to come."""
+        return cls(dates, exposures, failures, exposures, np.zeros_like(dates), np.full_like(dates, np.inf))
 
     def take(self, chosen: np.typing.NDArray[np.bool_]) -> "Series":
         return Series(*(values[chosen] for values in vars(self).values()))
@@ -41,9 +49,10 @@ class Exposure:
         self.is_empty = not rows
         if self.is_empty:
             return
-        self._shipped, self._units, self._claims, claim_ages, gone, gone_ages = np.array(rows).T
+        self._shipped, self._units, self._claims, claim_ages, gone, gone_ages, _ = np.array(rows).T
         if not rule.replaced:
             gone, gone_ages = gone + self._claims, gone_ages + claim_ages
+        self._survivors = np.full_like(gone, np.inf) if rule.replaced else self._units - gone
         self._gone, self._gone_age = np.minimum(gone, self._units), gone_ages / np.maximum(gone, 1)
         self._edges = np.append(np.arange(math.floor(self._shipped[0]), now), now)
         self._reported = self._share_reported()
@@ -57,31 +66,45 @@ class Exposure:
         now = np.array([self.now])
         end = np.array([self.now + (MOST_MONTHS if self._rule.warranty else _FALLOUT_MONTHS)])
         to_come = self._until(end)[:, 0] - self.by_month.sum(axis=1)
+        unit_months = self._until(now, flat=True)[:, 0]
         ship = Series(
-            self._shipped, self.by_month.sum(axis=1), self._claims, self._until(now, flat=True)[:, 0], to_come
+            self._shipped, self.by_month.sum(axis=1), self._claims, unit_months, to_come, self._survivors
         )
         if order == "ship":
             return ship
-        if order == "component":
-            return self._by_component(ship)
-        months = self._edges[:-1]
-        claims = np.array(
-            [max(self._ledger.calendar.get(int(month), (0,))[0], 0) for month in months], np.float64
+        return self._by_component(ship) if order == "component" else self._by_calendar(ship)
+
+    def _by_calendar(self, ship: Series) -> Series:
+        months, ledger = self._edges[:-1], self._ledger
+        claims = np.array([max(ledger.calendar.get(int(month), (0,))[0], 0) for month in months], np.float64)
+        for vintage, (units, waiting, *_) in sorted(ledger.vintages.items(), reverse=True):
+            if units <= 0 < waiting:
+                since = claims[months >= math.floor(vintage)].sum()
+                claims[months >= math.floor(vintage)] *= max(1 - waiting / max(since, 1), 0)
+        unit_months, is_latest = (
+            np.diff(self._until(self._edges, flat=True)).sum(axis=0),
+            months == months[-1],
         )
-        unit_months = np.diff(self._until(self._edges, flat=True)).sum(axis=0)
-        return Series(
-            months, self.by_month.sum(axis=0), claims, unit_months, (months == months[-1]) * to_come.sum()
-        )
+        to_come, survivors = (np.where(is_latest, each.sum(), 0) for each in (ship.to_come, ship.survivors))
+        return Series(months, self.by_month.sum(axis=0), claims.round(), unit_months, to_come, survivors)
 
     def _by_component(self, ship: Series) -> Series:
         """A component vintage's units are taken to be as old as their mean ship date."""
-        rows = sorted((at, *sums) for at, sums in self._ledger.components.items() if sums[0] > 0)
+        ledger, inherited = self._ledger, Counter[float | None]()
+        for vintage, (component, _) in ledger.labels.items():
+            inherited[component] += ledger.vintages[vintage][5]
+        rows = sorted(
+            (at, units, shipped, claims + inherited[at])
+            for at, (units, shipped, claims) in ledger.components.items()
+            if units > 0
+        )
         dates, units, shipped, claims = np.array(rows).reshape(-1, 4).T
-        per_unit = [
-            np.interp(shipped / units, ship.dates, values / self._units)
+        exposures, unit_months, to_come = (
+            units * np.interp(shipped / units, ship.dates, values / self._units)
             for values in (ship.exposures, ship.unit_months, ship.to_come)
-        ]
-        return Series(dates, units * per_unit[0], claims, units * per_unit[1], units * per_unit[2])
+        )
+        survivors = np.full_like(units, np.inf) if self._rule.replaced else units - claims
+        return Series(dates, exposures, claims, unit_months, to_come, survivors)
 
     def _until(self, times: Floats, *, flat: bool = False) -> Floats:
         """Cumulative exposure of each vintage at each time. Units that left did so at their mean age."""

@@ -37,10 +37,10 @@ class Entry(msgspec.Struct, frozen=True, array_like=True):
 class Ledger(msgspec.Struct):
     """Values in the dictionaries are immutable, so copying the dictionaries copies the ledger."""
 
-    vintages: dict[float, tuple[int, int, float, int, float]] = {}
-    """Units, claims and the sum of their ages, withdrawals and the sum of theirs."""
+    vintages: dict[float, tuple[int, int, float, int, float, int]] = {}
+    """Units, claims and the sum of their ages, withdrawals and the sum of theirs, and claims that name no component."""
     labels: dict[float, tuple[float | None, tuple[str, ...]]] = {}
-    """The component vintage and tags that all of a vintage's shipments share. Its claims inherit them."""
+    """The component vintage and tags that all of a vintage's shipments share. They hold for its claims too."""
     cells: dict[int, tuple[int, int]] = {}
     """Claims and withdrawals, by month of vintage * MOST_MONTHS + month of age."""
     calendar: dict[int, tuple[int, ...]] = {}
@@ -60,13 +60,17 @@ class Ledger(msgspec.Struct):
     clock: float = -math.inf
     leap: float = -math.inf
     """A date far past the clock, which awaits a second record to bear it out."""
+    jumped_from: float | None = None
+    """The clock before it was moved far by a lone record, while no other has come from near its new date."""
+    stragglers: int = 0
+    """Records since then that have come from before the jump."""
     tick: float = -math.inf
     looked_at: float = -math.inf
     claims: int = 0
     unseen: int = 0
     """Claims added or withdrawn since the last look."""
-    regimes: dict[str, tuple[float, float]] = {}
-    """The first and last bad vintage of each open episode."""
+    regimes: dict[str, tuple[float, float, float]] = {}
+    """The first and last bad vintage of each open episode, and the healthy spread when it opened."""
     regimes_opened: int = 0
     standing: tuple[bool, str, dict[str, float | None]] = (False, "", {})
     """From the last look: whether it could test, why not, and its figures."""
@@ -92,7 +96,8 @@ class Ledger(msgspec.Struct):
             self._make_room(vintage)
         shipped, claimed = amount * (entry.kind == "s"), amount * (entry.kind == "c")
         withdrawn = amount - shipped - claimed
-        _add(self.vintages, vintage, (shipped, claimed, claimed * age, withdrawn, withdrawn * age))
+        bare = claimed * (entry.component is None)
+        _add(self.vintages, vintage, (shipped, claimed, claimed * age, withdrawn, withdrawn * age, bare))
         if entry.kind == "s":
             self._label(entry)
         else:
@@ -119,7 +124,7 @@ class Ledger(msgspec.Struct):
         self.recent[record_id] = b"" if entry is None else msgspec.msgpack.encode(entry)
         if len(self.recent) > WINDOW:
             oldest = self.entry(first := next(iter(self.recent)))
-            self.forgotten = max(self.forgotten, oldest.known if oldest else -math.inf)
+            self.forgotten = max(self.forgotten, min(oldest.known, self.clock) if oldest else -math.inf)
             del self.recent[first]
 
     def entry(self, record_id: int) -> Entry | None:
@@ -133,12 +138,11 @@ class Ledger(msgspec.Struct):
 
     def _make_room(self, vintage: float) -> None:
         """Drop the oldest month of vintages when there are too many; or, by the clock, those too old to matter."""
-        if vintage < self.clock - MOST_MONTHS:
+        clock = self.clock if self.jumped_from is None else self.jumped_from
+        if vintage < clock - MOST_MONTHS:
             raise RefusedError(f"its vintage is more than {MOST_MONTHS // 12} years old")
         oldest = int(min(self.vintages, default=vintage))
-        while self.vintages and (
-            len(self.vintages) >= MOST_VINTAGES or oldest < self.clock - MOST_MONTHS - 1
-        ):
+        while self.vintages and (len(self.vintages) >= MOST_VINTAGES or oldest < clock - MOST_MONTHS - 1):
             if int(vintage) <= oldest:
                 raise RefusedError(f"its vintage is older than the product's latest {MOST_VINTAGES:,}")
             self.vintages = {key: value for key, value in self.vintages.items() if int(key) > oldest}

@@ -1,6 +1,7 @@
 """Book each record, and look at the product once a week of event time, or sooner after a burst of claims."""
 
 import math
+from typing import cast
 
 import msgspec
 
@@ -14,7 +15,14 @@ from service.events.warranty import Claim, Shipment, Withdrawal
 from service.monitors.base import Monitor, Outcome, Standing, Turn
 from service.monitors.ids import fingerprint
 from service.monitors.warranty import booking, explain
-from service.monitors.warranty.assessment import FADED, Assessment, assess, severity_of, warning_level
+from service.monitors.warranty.assessment import (
+    FADED,
+    Assessment,
+    assess,
+    severity_of,
+    stands_alone,
+    warning_level,
+)
 from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.months import MONTH_SECONDS, date_of, month_of
 from service.monitors.warranty.rates import RateLook
@@ -49,7 +57,7 @@ class WarrantyMonitor(Monitor[Ledger, ProductRule]):
         return Standing("watching" if tested else "warming_up", reason or "Waiting for shipments.", figures)
 
     def apply(self, state: Ledger, event: Event, rule: ProductRule, turn: Turn) -> Outcome:
-        outcome, before = Outcome.APPLIED, state.clock
+        outcome = Outcome.APPLIED
         if isinstance(event, Shipment | Claim | Withdrawal):
             outcome = booking.record(state, event, rule)
         elif isinstance(event, Retract):
@@ -58,10 +66,11 @@ class WarrantyMonitor(Monitor[Ledger, ProductRule]):
             state.tick = month_of(event.time)
         elif isinstance(event, Reset):
             return _reset(state, event, turn)
-        # History that is still being loaded is judged at its own date, not at today's tick.
-        now = state.clock if state.clock > before else max(state.clock, state.tick)
+        # History that is being loaded is judged at its own date, not at today's tick.
+        now = state.clock if event.backfill and not isinstance(event, Tick) else max(state.clock, state.tick)
         if (
             state.vintages
+            and now > -math.inf
             and outcome is not Outcome.REPEATED
             and _is_due(state, event, rule, now, bool(turn.episodes))
         ):
@@ -89,19 +98,25 @@ def _reset(ledger: Ledger, event: Reset, turn: Turn) -> Outcome:
 
 
 def _look(ledger: Ledger, rule: ProductRule, turn: Turn, now: float) -> None:
+    ledger.regimes = {problem: span for problem, span in ledger.regimes.items() if problem in turn.episodes}
     found = assess(ledger, rule, now)
     ledger.looked_at, ledger.unseen = now, 0
-    ledger.regimes = {problem: span for problem, span in ledger.regimes.items() if problem in turn.episodes}
+    if turn.episodes and ledger.jumped_from is not None and now > ledger.tick:
+        return  # The date rests on one record. If that is misdated, every excess would seem to have faded.
     alive = set[str]()
     for order, looks in found.rates.items():
         for look in looks:
             if look.p_value <= FADED * warning_level(rule):
                 alive |= _report_regime(ledger, found, look, order, rule, turn)
     p_value = found.worst[1].p_value if found.worst else 1.0
-    for problem, (first, last) in ledger.regimes.items():
-        if problem not in alive:
-            summary = f"{turn.key.subject} vintages {date_of(first)} to {date_of(last)} no longer show too many claims."
-            rest = found.rates.get(problem.partition("/")[0])  # type: ignore[call-overload]
+    for problem, run in ledger.regimes.items():
+        order = cast(SortOrder, problem.partition("/")[0])
+        if problem not in alive and not stands_alone(found, order, run, rule):
+            summary = (
+                f"{turn.key.subject} vintages {date_of(run[0])} to "
+                f"{date_of(run[1])} no longer show too many claims."
+            )
+            rest = found.rates.get(order)
             turn.report(Finding(problem, "warranty_rate", None, rest[-1].p_value if rest else 1.0, summary))
     _report_wearout(found, rule, turn)
     figures: dict[str, float | None] = {
@@ -121,15 +136,15 @@ def _report_regime(
     first, last = float(dates[0]), float(dates[-1])
     same = [
         problem
-        for problem, (start, end) in ledger.regimes.items()
+        for problem, (start, end, _) in ledger.regimes.items()
         if problem.startswith(order) and first <= end + 1.01 and start - 1.01 <= last
     ]
     if not same and severity:
         ledger.regimes_opened += 1
         same = [f"{order}/{ledger.regimes_opened}"]
     if same:
-        start, end = ledger.regimes.get(same[0], (first, last))
-        ledger.regimes[same[0]] = (min(start, first), max(end, last))
+        start, end, spread = ledger.regimes.get(same[0], (first, last, look.spread))
+        ledger.regimes[same[0]] = (min(start, first), max(end, last), spread)
         if severity and transition(turn.level(same[0]), severity):
             evidence = explain.rate_evidence(look, order, rule) | explain.tag_evidence(
                 ledger, found, look, order

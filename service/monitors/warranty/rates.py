@@ -1,7 +1,8 @@
 """One look at a series of vintages: the levels, the dispersion, and the runs of vintages in excess."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -16,7 +17,11 @@ from service.monitors.warranty.months import MONTH_SECONDS
 
 _DEFAULT_RATIO = 2.0
 _LEAST_CLAIMS = 3
-_MOST_REGIMES = 4
+_NEW_REGIMES = 4
+_EARLY_MONTHS = 12
+
+Span = tuple[float, float]
+"""The first and last vintage of a run."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +70,14 @@ class RateLook:
 
     def fallout(self) -> Bounds:
         exposure, failures = self.series.exposures[self.bad].sum(), self.series.failures[self.bad].sum()
-        return predicted_fallout(
-            exposure, failures, self.series.to_come[self.bad].sum(), clumping=self.clumping
+        to_come = self.series.to_come[self.bad].sum()
+        claims = predicted_fallout(exposure, failures, to_come, clumping=self.clumping)
+        left = max(float(self.series.survivors[self.bad].sum()), 1e-9)
+        # Each unit that fails leaves one fewer that can.
+        return (
+            Bounds(*(-left * math.expm1(-count / left) for count in astuple(claims)))
+            if left < math.inf
+            else claims
         )
 
 
@@ -92,8 +103,12 @@ def levels_of(exposure: Exposure, rule: ProductRule) -> Levels | None:
         vintage_spread(ship.exposures[older], ship.failures[older], exposure.clumping) * rule.overdispersion
     )
     error = spread * concentration * (1 - concentration)
+    # With no warranty stated, units may leave it unseen, and the falling rate would tighten the target for ever.
+    early = slice(0, error.size if rule.warranty else min(error.size, _EARLY_MONTHS))
     return _derived(
-        derived_target(months.exposures[:-1], months.failures[:-1], 3, 12, error, exposure.clumping)
+        derived_target(
+            months.exposures[early], months.failures[early], 3, _EARLY_MONTHS, error[early], exposure.clumping
+        )
     )
 
 
@@ -112,13 +127,17 @@ def _derived(rate: float | None) -> Levels | None:
     return None if rate is None else Levels(rate, _DEFAULT_RATIO * rate, True)
 
 
-def look_at(series: Series, levels: Levels, rule: ProductRule, now: float, clumping: float) -> RateLook:
-    """`series` must not be empty, and each vintage must have some exposure."""
+def look_at(
+    series: Series, levels: Levels, rule: ProductRule, now: float, clumping: float, known: Sequence[Span] = ()
+) -> RateLook:
+    """`series` must not be empty, and each vintage must have some exposure. `known` are runs already in alarm."""
     spread = 0.0
     if rule.overdispersion:
         allowances = series.exposures * (levels.acceptable + levels.unacceptable) / 2
         # Nor may a second, gross fault pass for the usual spread.
         usual = _outside_worst_run(series.failures - allowances) & (series.failures < 3 * allowances + 10)
+        for first, last in known:
+            usual &= (series.dates < first) | (series.dates > last)
         spread = vintage_spread(series.exposures[usual], series.failures[usual], clumping)
     # A derived target already holds each vintage's own level, as far as that vintage makes up the history.
     spreads = spread * (1 - levels.derived * series.exposures / series.exposures.sum())
@@ -142,15 +161,21 @@ def _outside_worst_run(excess: Floats) -> np.typing.NDArray[np.bool_]:
 
 
 def regimes_in(
-    series: Series, levels: Levels, rule: ProductRule, now: float, clumping: float, p_value: float
+    series: Series,
+    levels: Levels,
+    rule: ProductRule,
+    now: float,
+    clumping: float,
+    p_value: float,
+    known: Sequence[Span],
 ) -> Iterator[RateLook]:
     """The worst run, and while each is at least this significant, the worst of what is left without it."""
-    for _ in range(_MOST_REGIMES):
+    for _ in range(len(known) + _NEW_REGIMES):
         if not series.dates.size:
             return
-        look = look_at(series, levels, rule, now, clumping)
+        look = look_at(series, levels, rule, now, clumping, known)
         if look.p_value <= p_value and (recovery := _recovery_within(look)) is not None:
-            look = look_at(series.take(series.dates < recovery), levels, rule, now, clumping)
+            look = look_at(series.take(series.dates < recovery), levels, rule, now, clumping, known)
         yield look
         if look.p_value > p_value:
             return
