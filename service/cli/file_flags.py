@@ -48,16 +48,17 @@ def _layout(
         Literal[".", ","] | None, Option(metavar="MARK", help="The decimal mark, where no number tells.")
     ] = None,
     encoding: Annotated[str | None, Option(help="Of a text file, as in cp1250.")] = None,
-    sheet: Annotated[str | None, Option(help="Of a workbook.")] = None,
+    sheets: Annotated[
+        Many, Option("--sheet", metavar="NAME", help="Of a workbook; repeat it for several.")
+    ] = None,
     skip_bad: Annotated[
         Path | None, Option(metavar="FILE", help="Go on past bad rows, and list them here.")
     ] = None,
 ) -> Any:
     from zoneinfo import ZoneInfo
 
-    from service.files.layout import Layout, parse_pairs, parse_recodes
+    from service.files.layout import Condition, Layout, parse_pairs, parse_recodes
     from service.files.skipped import skipped_rows
-    from service.files.where import Condition
 
     try:
         zone = ZoneInfo(timezone) if timezone else None
@@ -70,7 +71,16 @@ def _layout(
         parse_pairs("--set", sets or (), "VALUE"),
         parse_recodes(recodes or ()),
         [Condition.parse(text) for text in wheres or ()],
-        *(wide, gaps, preset, zone, None if dates is None else dates == "dmy", decimal, encoding, sheet),
+        *(
+            wide,
+            gaps,
+            preset,
+            zone,
+            None if dates is None else dates == "dmy",
+            decimal,
+            encoding,
+            sheets or (),
+        ),
         say=lambda text: note(f"note: {text}"),
         skip=stack.enter_context(skipped_rows(skip_bad, note)) if skip_bad else None,
     )

@@ -47,6 +47,8 @@ def fleet(
     from service.config.load import load_config
 
     name, totals = fleet_planning.read_totals(file, layout, name)
+    if horizon is None and replace and "," in replace:
+        horizon = replace.count(",") + 1
     rule = fleet_planning.rule_of(
         load_config(config), name, horizon=horizon, target=target, confidence=confidence
     )

@@ -51,9 +51,14 @@ def print_report(report: Report) -> None:
         out.print(text)
     if (avoided := sum(row["without_replacement"] - row["fitted"] for row in recorded)) >= 1:
         out.print(f"Past removals have avoided about {counted(avoided, 'failure')} in the recorded {unit}s.")
+    spread = (
+        "chance is taken to be Poisson, so the ranges may be too narrow"
+        if report["method"] == "least-squares"
+        else f"{unit}s vary by {model['dispersion'] ** 0.5:.0%} beyond chance"
+    )
     out.print(
         f"Model: {model['a']:.3g} x (age - {model['g']:.1f})^{model['b']:.2f} failures per unit and {unit}, a Weibull "
-        f"shape of {model['weibull_shape']:.2f}; {unit}s vary by {model['dispersion'] ** 0.5:.0%} beyond chance."
+        f"shape of {model['weibull_shape']:.2f}; {spread}."
     )
 
 

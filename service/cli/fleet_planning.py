@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,12 @@ from pydantic import ValidationError
 
 from detectors.fleet import HistoryError, fit_counts, fit_least_squares
 from service.alarms.episodes import rounded
+from service.alarms.wording import counted
 from service.config.model import Config
 from service.config.rules import FleetRule
 from service.errors import InputError, RefusedError
-from service.events.fleet import FleetPeriod
+from service.events.control import Reset
+from service.events.fleet import FleetPeriod, Period
 from service.events.parse import EventError, explain, parse_fields
 from service.files.fitting import Table
 from service.files.layout import Layout
@@ -21,7 +24,7 @@ from service.monitors.fleet.totals import Totals
 
 _SYNONYMS: dict[str, tuple[str, ...]] = {
     "installed": ("installs", "added"),
-    "removed": ("removals", "replaced"),
+    "removed": ("removals", "replaced", "retired", "decommissioned"),
     "failures": ("breaks", "faults"),
 }
 
@@ -34,16 +37,38 @@ def read_totals(path: Path, layout: Layout, name: str | None) -> tuple[str, Tota
         if not table.plan.has(needed):
             raise InputError(f"{path}: no column {needed!r}; name it with --map {needed}=COLUMN")
 
+    if table.plan.others and not (table.plan.has("removed") or table.plan.has("type")):
+        unused = ", ".join(map(repr, table.plan.others))
+        layout.say(
+            f"{path}: no column of removals, so none are assumed (--map removed=COLUMN; unused: {unused})"
+        )
+    replaced = []
+
     def record(line: int, fields: dict[str, Any]) -> None:
-        event = parse_fields({"type": "fleet_period", "fleet": name or table.source.stem} | fields)
-        try:
-            if isinstance(event, FleetPeriod) and name in (None, event.fleet):
-                fleets[event.fleet].record(event)
-        except RefusedError as error:
-            raise EventError(str(error)) from None
+        for key, form in (("year", "%Y"), ("period", "%Y-%m")):
+            if isinstance(fields.get(key), date):
+                fields[key] = fields[key].strftime(form)
+        if table.plan.has("fleet") and "fleet" not in fields:
+            raise EventError("fleet: is empty")
+        unnamed = {} if "asset" in fields or "product" in fields else {"fleet": name or table.source.stem}
+        event = parse_fields({"type": "fleet_period"} | unnamed | fields)
+        if isinstance(event, FleetPeriod | Reset) and event.fleet and name in (None, event.fleet):
+            totals = fleets[event.fleet]
+            if isinstance(event, FleetPeriod) and Period.parse(event.period).number in totals.periods:
+                replaced.append(line)
+            try:
+                totals.apply(event)
+            except RefusedError as error:
+                raise EventError(str(error)) from None
 
     for _ in table.read(record):
         pass
+    if replaced:
+        layout.say(
+            f"{path}: {counted(len(replaced), 'row')}, first on line {replaced[0]}, replaced an earlier one for the"
+            " same period (if they are different fleets, give --map fleet=COLUMN)"
+        )
+    fleets = {key: totals for key, totals in fleets.items() if totals.periods}
     if len(fleets) != 1:
         cause = (
             f"choose with --fleet among {', '.join(sorted(fleets)[:20])}"

@@ -14,7 +14,7 @@ from service.config.model import Config
 from service.config.settings import Settings
 from service.errors import ForewarnError, InputError
 from service.events.base import Event
-from service.files.history import Located
+from service.files.located import Located
 
 _BATCH = 1000
 

@@ -33,7 +33,7 @@ def simulate(
     """Make seeded events with known truth, as JSON Lines, or send them."""
     from service.cli.sending import destination, send_events
     from service.events.parse import parse_fields
-    from service.files.history import Located
+    from service.files.located import Located
     from simulators import simulate_plant
 
     plant = simulate_plant(

@@ -3,8 +3,10 @@
 import math
 from array import array
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from pydantic import ValidationError
 from service.alarms.episodes import rounded
 from service.cli.reading import size_of
 from service.cli.terminal import progress_bar
+from service.cli.warranty_dates import FileDates
 from service.config.model import Config
 from service.config.rules import ProductRule
 from service.errors import InputError, RefusedError
@@ -21,8 +24,8 @@ from service.events.base import Stream
 from service.events.control import Reset, Retire, Retract, Tick
 from service.events.parse import explain as explain_error
 from service.events.warranty import Claim, Shipment, Withdrawal
-from service.files.history import Located
 from service.files.layout import Layout
+from service.files.located import Located
 from service.files.warranty_tables import VintageRow, read_warranty
 from service.monitors.warranty import booking, explain
 from service.monitors.warranty.assessment import Assessment, assess, severity_of
@@ -65,9 +68,9 @@ def rank_file(
     report: Path | None,
 ) -> list[Ranked]:
     """Worst first. With `only`, that product alone, with its vintages and tags."""
-    book = _Book(config, until)
+    book = _Book(config, until, layout.say)
     with progress_bar("Reading", size_of([path]), long_from=1 << 20) as advance:
-        for item in read_warranty(path, layout, advance):
+        for item in read_warranty(path, layout, advance, until):
             book.add(item)
     names = [name for name in (*book.tables, *book.ledgers) if only in (None, name)]
     if not names:
@@ -88,12 +91,12 @@ def rank_file(
 
 
 class _Book:
-    def __init__(self, config: Config, until: datetime | None) -> None:
-        self._config, self._until = config, until
+    def __init__(self, config: Config, until: datetime | None, say: Callable[[str], None]) -> None:
+        self._config, self._until, self._say = config, until, say
         self.tables: dict[str, _Table] = defaultdict(_Table)
         self.ledgers: dict[str, Ledger] = defaultdict(Ledger)
         self._rules: dict[str, ProductRule] = {}
-        self._latest = -math.inf
+        self.dates = FileDates()
 
     def add(self, item: Located | VintageRow) -> None:
         if isinstance(item, VintageRow):
@@ -103,7 +106,8 @@ class _Book:
                 )
             month, table = month_of(item.vintage), self.tables[item.product]
             table.numbers.extend((month, item.exposure, item.failures))
-            table.tags, self._latest = item.tags, max(self._latest, month)
+            table.tags = item.tags
+            self.dates.add(month, item.product)
             return
         event = item.event
         if Stream.WARRANTY not in event.streams or (
@@ -113,15 +117,15 @@ class _Book:
         try:
             if isinstance(event, Shipment | Claim | Withdrawal):
                 ledger = self.ledgers[event.product]
-                ledger.forgotten = -math.inf  # A file need not be in order.
+                ledger.forgotten = ledger.clock = -math.inf  # A file need not be in order.
                 booking.record(ledger, event, self._rule(event.product))
-                self._latest = max(self._latest, ledger.clock)
+                self.dates.add(ledger.clock, item.place)
             elif isinstance(event, Retract) and event.product:
                 booking.retract(self.ledgers[event.product], event)
             elif isinstance(event, Reset | Retire):
                 self.ledgers.pop(event.product or "", None)
             elif isinstance(event, Tick) and event.time:
-                self._latest = max(self._latest, month_of(event.time))
+                self.dates.tick = max(self.dates.tick, month_of(event.time))
         except RefusedError as error:
             raise InputError(f"{item.place}: {error}") from None
 
@@ -135,9 +139,9 @@ class _Book:
                 raise InputError(f"{product}: {error}") from None
         return self._rules[product]
 
-    @property
+    @cached_property
     def _now(self) -> float:
-        return month_of(self._until) if self._until else self._latest
+        return month_of(self._until) if self._until else self.dates.latest(self._say)
 
     def _assess(self, product: str) -> tuple[Ledger, Series, Assessment]:
         rule, now = self._rule(product), self._now
@@ -146,13 +150,13 @@ class _Book:
             dates, exposures, failures = np.ascontiguousarray(rows[np.argsort(rows[:, 0], kind="stable")].T)
             ledger, ship = (
                 Ledger(constant_tags=dict(table.tags or {})),
-                Series(dates, exposures, failures, exposures, 0 * dates),
+                Series.of_table(dates, exposures, failures),
             )
             found = _assess_table(ship.take(exposures > 0), rule, now)
         else:
             ledger = self.ledgers[product]
             found = assess(ledger, rule, now)
-            ship = found.exposure.series("ship") if found.exposure else Series(*np.empty((5, 0)))
+            ship = found.exposure.series("ship") if found.exposure else Series.of_table(*np.empty((3, 0)))
         return ledger, ship, found
 
     def section(self, product: str) -> Section:
@@ -174,8 +178,9 @@ def _assess_table(series: Series, rule: ProductRule, now: float) -> Assessment:
 
 
 def _ranked(product: str, ledger: Ledger, ship: Series, found: Assessment, rule: ProductRule) -> Ranked:
-    rate, wearout, p_values, sentences = None, None, [], []
-    least = found.wearout_p
+    rate: Ranked | None = None
+    wearout, p_values, sentences = None, [], []
+    least, quiet = found.wearout_p, "Within what chance allows."
     if found.worst:
         order, look = found.worst
         rate = {"p_value": look.p_value} | explain.rate_evidence(look, order, rule)
@@ -184,6 +189,8 @@ def _ranked(product: str, ledger: Ledger, ship: Series, found: Assessment, rule:
         if severity_of(look.p_value, rule):
             rate |= explain.tag_evidence(ledger, found, look, order)
             sentences.append(explain.rate_summary(product, rate, rule))
+        elif severity_of(rate["slides"]["p_value"], rule):
+            quiet = "High, but within what early failures and differences between vintages allow."
     if found.wearout and found.wearout.weights.any():
         wearout = {"p_value": found.wearout_p} | explain.wearout_evidence(found, rule)
         p_values.append(found.wearout_p)
@@ -195,7 +202,7 @@ def _ranked(product: str, ledger: Ledger, ship: Series, found: Assessment, rule:
         "severity": 1 - least,
         "p_value": p_value,
         "alarm": severity_of(p_value or 1, rule),
-        "summary": " ".join(sentences) or found.waiting or "Within what chance allows.",
+        "summary": " ".join(sentences) or found.waiting or quiet,
         "claims": int(ship.failures.sum()),
         "exposure": float(ship.unit_months.sum()),
         "tags": {name: value for name, value in ledger.constant_tags.items() if value is not None},

@@ -13,18 +13,30 @@ from typing import Any
 
 from service.errors import InputError
 from service.events.parse import EventError
-from service.files.headers import EVENT_SYNONYMS, Plan, Synonyms, column_named, complete_for_events, plan_for
-from service.files.layout import BY_PLAIN_NAME, ROW_NUMBER, Layout, plain_name
+from service.files.headers import (
+    EVENT_SYNONYMS,
+    SHIP_DATES,
+    WARRANTY_SYNONYMS,
+    Plan,
+    Synonyms,
+    column_named,
+    complete_for_events,
+    is_warranty_table,
+    plan_for,
+)
+from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ROW_NUMBER, Layout, plain_name
+from service.files.located import Row
 from service.files.numbers import NumberColumn, mark_in
 from service.files.presets import PRESETS
-from service.files.rows import Progress, Row, Source
+from service.files.rows import Progress, Source
 from service.files.times import TimeColumn
+from service.files.where import predicate_for
 
 Fields = dict[str, Any]
 _TIMES = {"time", "reported", "vintage", "component_vintage", "left"}
 _NAMES = {"asset", "sensor", "product", "fleet"}
 _COUNTS = {"units", "count", "failures"}
-_NUMBERS = _COUNTS | {"value", "usage", "installed", "removed", "exposure"}
+_NUMBERS = _COUNTS | {"value", "usage", "installed", "removed", "exposure", "age"}
 _MONTH_OR_YEAR = re.compile(r"\d{4}([-/]?\d\d)?|([A-Za-z]+|\d\d?)[-/ ]\d{4}|[A-Za-z]+-\d\d")
 _NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "-"}
 
@@ -41,7 +53,12 @@ class Table:
             *(item.column for item in layout.conditions),
             *(self._preset.needs if self._preset else ()),
         ]
-        known = {*BY_PLAIN_NAME, *itertools.chain(*synonyms.values()), *map(plain_name, named)}
+        words = [*synonyms.values(), *([SHIP_DATES] if synonyms is EVENT_SYNONYMS else [])]
+        known = {
+            *(n for n in BY_PLAIN_NAME if n not in LIFE_FIELDS or synonyms is WARRANTY_SYNONYMS),
+            *itertools.chain(*words),
+            *map(plain_name, named),
+        }
         self.source = Source(path, layout, known)
         self._rows = self.source.rows(progress)
         self._first = next(self._rows, None)
@@ -51,8 +68,17 @@ class Table:
         self.is_events = self.source.is_json and (
             "type" in cells or not self._first or bool(self._first.problem)
         )
+        self.is_warranty = False
+        """A table of warranty data, where events were expected."""
         try:
-            self.plan = self._plan(cells, synonyms) if self._first else Plan()
+            if synonyms is EVENT_SYNONYMS and self._first and not (self.is_events or self._preset):
+                later = (row.cells for row in itertools.islice(self.source.rows(), 1, 1000))
+                self.is_warranty = is_warranty_table(itertools.chain([cells], later), layout)
+            self.plan = (
+                self._plan(cells, WARRANTY_SYNONYMS if self.is_warranty else synonyms)
+                if self._first
+                else Plan()
+            )
             tested = [
                 item.column if self.is_events else column_named(item.column, cells)
                 for item in layout.conditions
@@ -60,7 +86,15 @@ class Table:
             ]
         except InputError as error:
             raise InputError(f"{self.source.name}: {error}") from None
-        self._conditions = list(zip(layout.conditions, tested, strict=False))
+        self._conditions = [
+            (
+                predicate_for(
+                    item, partial(self._column, name, (name,)), layout, partial(self._usual_mark, False)
+                ),
+                name,
+            )
+            for item, name in zip(layout.conditions, tested, strict=False)
+        ]
         self._gaps = layout.gaps or [plain_name(name) for name in self.plan.columns.get("usage", ())] == [
             "tbf"
         ]
@@ -68,6 +102,8 @@ class Table:
         self._spellings: dict[tuple[str, str], str] = {}
         if self.plan.assumed:
             layout.say(f"{self.source.name}: taking {', '.join(self.plan.assumed)}")
+        for doubt in self.plan.doubts:
+            layout.say(f"{self.source.name}: {doubt}")
 
     @property
     def is_empty(self) -> bool:
@@ -98,22 +134,32 @@ class Table:
                 if row.problem:
                     raise EventError(row.problem)
                 if self._conditions and not all(
-                    item.holds(row.cells.get(name)) for item, name in self._conditions
+                    holds(row.cells.get(name)) for holds, name in self._conditions
                 ):
                     continue
                 kept += 1
                 made = [use(row.line, fields) for fields in self._fields(row, columns, extra_counts, kept)]
             except EventError as error:
                 if layout.skip is None:
-                    hint = " (--map FIELD=COLUMN or --set FIELD=VALUE supplies a field)" * (
-                        ": missing" in str(error)
-                    )
-                    raise InputError(f"{self.source.name}, line {row.line}: {error}{hint}") from None
+                    raise InputError(
+                        f"{self.source.name}, line {row.line}: {error}{self._hint(str(error))}"
+                    ) from None
                 layout.skip(self.source.name, row.line, str(error), row.cells)
             except InputError as error:
                 raise InputError(f"{self.source.name}, line {row.line}: {error}") from None
             else:
                 yield from made
+
+    def _hint(self, error: str) -> str:
+        if error.startswith("type: expected") and "type" in self.plan.columns:
+            return (
+                " (--recode type:WORD=failure says what a word means; --set type=failure ignores the column)"
+            )
+        if not (missing := re.search(r"(\w+): missing", error)):
+            return ""
+        if missing[1] in self.plan.columns or (missing[1] == "time" and "usage" in self.plan.columns):
+            return " (the cell is empty; --skip-bad FILE passes over rows of totals or units)"
+        return " (--map FIELD=COLUMN or --set FIELD=VALUE supplies a field)"
 
     def _fields(
         self, row: Row, columns: dict[str, tuple[str, ...]], counts: tuple[str, ...], number: int

@@ -1,11 +1,12 @@
 """Which column gives which field: as the user said, by its name, or by an obvious synonym."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from service.errors import InputError
-from service.files.layout import BY_PLAIN_NAME, ROW_NUMBER, Layout, plain_name
+from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ROW_NUMBER, Layout, plain_name
 
 Synonyms = dict[str, tuple[str, ...]]
 EVENT_SYNONYMS: Synonyms = {
@@ -17,6 +18,19 @@ EVENT_SYNONYMS: Synonyms = {
     "id": ("workorder", "order"),
     "mode": ("failuremode",),
 }
+WARRANTY_SYNONYMS: Synonyms = {
+    "product": ("model", "part"),
+    "vintage": ("vintages", "dates", "shipdate", "shipmonth", "shipped", "ship", "month"),
+    "exposure": ("unitmonths", "wmonths"),
+    "failures": ("wfails", "claims"),
+    "units": ("volume", "quantity", "qty", "unitsshipped", "shipments"),
+    "time": ("failuredate", "faildate", "failed", "claimdate", "returndate"),
+    "left": ("removaldate", "withdrawn"),
+    "status": ("event", "censoring"),
+}
+SHIP_DATES = {"vintage", "shipdate", "shipmonth"}
+_MEASURES = ("time", "usage", "installed", "removed", "failures", "units", "exposure")
+_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?")
 
 
@@ -28,6 +42,7 @@ class Plan:
     constants: dict[str, str] = field(default_factory=dict)
     others: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def has(self, name: str) -> bool:
         return name in self.columns or name in self.constants
@@ -64,7 +79,7 @@ def plan_for(cells: dict[str, Any], layout: Layout, synonyms: Synonyms) -> Plan:
         del free["time"]  # A duration that happens to be called time.
     for plain in list(free):
         name = plain if plain.startswith("tags.") else BY_PLAIN_NAME.get(plain, "")
-        if name and not plan.has(name):
+        if name and not plan.has(name) and (name not in LIFE_FIELDS or synonyms is WARRANTY_SYNONYMS):
             plan.columns[name] = (free.pop(plain),)
     for name, words in synonyms.items():
         found = [word for word in words if word in free]
@@ -76,9 +91,36 @@ def plan_for(cells: dict[str, Any], layout: Layout, synonyms: Synonyms) -> Plan:
                 )
             plan.columns[name] = (free.pop(found[0]),)
             plan.assumed.append(f"{name} from {plan.columns[name][0]!r}")
+    for plain, column in list(free.items()) if not layout.wide else ():
+        bare = plain_name(_UNIT.sub("", column))
+        name = next((name for name in _MEASURES if bare in (name, *synonyms.get(name, ()))), "")
+        placed = name in ("time", "usage") and (plan.has("time") or plan.has("usage"))
+        if name and bare != plain and not plan.has(name) and not placed:
+            plan.columns[name] = (free.pop(plain),)
+            plan.assumed.append(f"{name} from {column!r}")
+    if layout.wide and str(cells.get(free.get("column 1", ""))) in ("0", "1"):
+        plan.doubts.append(
+            f"{free.pop('column 1')} has no header and seems to count the rows, so it is no sensor"
+        )
     tested = {plain_name(condition.column) for condition in layout.conditions}
     plan.others = [name for plain, name in free.items() if plain not in tested]
     return plan
+
+
+def is_warranty_table(rows: Iterable[dict[str, Any]], layout: Layout) -> bool:
+    """From the first rows: whether it lists what was shipped, failed or not, rather than events of one kind."""
+    for cells in rows:
+        given = {*map(plain_name, cells), *layout.columns, *layout.constants}
+        if "type" in given or not given & SHIP_DATES:
+            return False
+        plan = plan_for(cells, layout, WARRANTY_SYNONYMS)
+        if plan.has("exposure") or any(re.search(r"\d{4}|-\d\d$", name) for name in plan.others):
+            return True
+        if "time" not in plan.columns:
+            return False
+        if not cells.get(plan.columns["time"][0]):
+            return True
+    return False
 
 
 def complete_for_events(plan: Plan, cells: dict[str, Any], layout: Layout, stem: str) -> None:
@@ -107,6 +149,12 @@ def complete_for_events(plan: Plan, cells: dict[str, Any], layout: Layout, stem:
     }.get(kind or "")
     if subject and not plan.has(subject):
         guesses[subject] = stem
+        names = [*plan.columns.get("id", ()), *plan.others]
+        if texts := [name for name in names if re.search(r"[^\W\d]", str(cells.get(name) or ""))][:4]:
+            plan.doubts.append(
+                f"every row is taken to be of one {subject}. If {' or '.join(map(repr, texts))} tells them apart,"
+                f" give --map {subject}=COLUMN"
+            )
     if kind == "reading" and "value" in plan.columns and not plan.has("sensor"):
         guesses["sensor"] = plan.columns["value"][0]
     plan.constants |= guesses

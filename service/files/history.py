@@ -5,26 +5,17 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
-from service.events.base import Event
 from service.events.parse import parse_fields, parse_json
 from service.files.fitting import Table
 from service.files.layout import Layout
+from service.files.located import Located
 from service.files.rows import Progress
+from service.files.warranty_tables import warranty_events
 
 _IN_MEMORY = 200_000
 Order = tuple[int, float]
-
-
-class Located(NamedTuple):
-    event: Event
-    file: str
-    line: int
-
-    @property
-    def place(self) -> str:
-        return f"{self.file}, line {self.line}"
 
 
 def read_history(paths: Sequence[Path], layout: Layout, progress: Progress) -> "History":
@@ -32,6 +23,8 @@ def read_history(paths: Sequence[Path], layout: Layout, progress: Progress) -> "
         table = Table(path, layout, progress)
         if table.is_empty and len(paths) > 1:
             layout.say(f"{table.source.name} has no rows")
+        if table.is_warranty:
+            return warranty_events(table, layout)
         return table.read(lambda line, fields: Located(parse_fields(fields), table.source.name, line))
 
     return History(item for path in paths for item in events(path))

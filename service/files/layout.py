@@ -9,12 +9,29 @@ from zoneinfo import ZoneInfo
 
 from service.errors import InputError
 from service.events.parse import EVENT_TYPES
-from service.files.where import Condition
 
 ROW_NUMBER = "@row"
+_CONDITION = re.compile(r"(.*?)\s*(!=|<=|>=|==|=|<|>)\s*(.*)", re.DOTALL)
+LIFE_FIELDS = {"age", "age_unit", "cohort", "status"}
 FIELDS = sorted(
-    {name for model in EVENT_TYPES.values() for name in model.model_fields} | {"exposure", "year", "left"}
+    {name for model in EVENT_TYPES.values() for name in model.model_fields}
+    | {"exposure", "year", "left"}
+    | LIFE_FIELDS
 )
+
+
+@dataclass(frozen=True)
+class Condition:
+    column: str
+    comparison: str
+    value: str
+
+    @classmethod
+    def parse(cls, text: str) -> "Condition":
+        match = _CONDITION.fullmatch(text.strip())
+        if not match or not match[1]:
+            raise InputError(f"--where {text}: expected COLUMN=VALUE, or another of != < <= > >=")
+        return cls(*match.groups())
 
 
 @dataclass(frozen=True)
@@ -30,7 +47,7 @@ class Layout:
     day_first: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
-    sheet: str | None = None
+    sheets: Sequence[str] = ()
     say: Callable[[str], None] = lambda _: None
     """Told what was assumed."""
     skip: Callable[[str, int, str, dict[str, object]], None] | None = None

@@ -4,35 +4,31 @@ import csv
 import gzip
 import io
 import itertools
-import json
 import re
 import shutil
 import sys
 import tempfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, BinaryIO, NamedTuple, cast
+from typing import IO, Any, BinaryIO, cast
 
 from service.errors import InputError
 from service.events.parse import LARGEST_RECORD_BYTES
+from service.files.json_rows import json_rows
 from service.files.layout import Layout, plain_name
+from service.files.located import Row
+from service.files.workbooks import read_sheets
 from service.text import LEGACY, encoding_of
 
 Progress = Callable[[int], None]
 """Told how many more bytes have been read."""
 
 _LOOK_AHEAD = 40
-_NEXT_VALUE = re.compile(r"[^\s,\[\]]")
 _EXCEL_TEXT = re.compile(r'="(.*)"')
-
-
-class Row(NamedTuple):
-    line: int
-    cells: dict[str, Any]
-    problem: str | None = None
 
 
 class Source:
@@ -93,7 +89,7 @@ class Source:
         start = "".join(head).lstrip("\ufeff \t\r\n")
         if re.match(r"\{|\[\s*[{\]]", start):
             self.is_json = True
-            return _json_rows(self.name, itertools.chain(head, lines), start)
+            return json_rows(self.name, itertools.chain(head, lines), start)
         if declared := re.match(r'"?sep=(.)"?\s*\n', start + "\n"):
             self.delimiter, head[0] = declared[1], "\n"
         else:
@@ -127,21 +123,17 @@ class Source:
             raise InputError(f"{self.name}, line {line + 1}: not valid CSV: {error}") from None
 
     def _sheet(self, file: BinaryIO) -> Iterator[Row]:
-        from python_calamine import CalamineError, CalamineWorkbook
-
-        try:
-            book = CalamineWorkbook.from_filelike(file)
-            names = [self._layout.sheet] if self._layout.sheet else book.sheet_names
-            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-        except CalamineError as error:
-            raise InputError(f"{self.name}: not a readable workbook, or no such sheet: {error}") from None
+        sheets = read_sheets(self.name, file, self._layout.sheets)
         hits = {name: max(map(self._hits, rows[:_LOOK_AHEAD])) for name, rows in sheets.items() if rows}
-        best = [name for name in hits if hits[name] == max(hits.values())]
-        if len(best) > 1:
-            raise InputError(f"{self.name}: choose a sheet with --sheet: {', '.join(best)}")
-        return self._table(
-            enumerate(([_typed(cell) for cell in row] for name in best for row in sheets[name]), 1)
-        )
+        chosen = [name for name in hits if self._layout.sheets or hits[name] == max(hits.values())]
+        if len(chosen) > 1 and not self._layout.sheets:
+            raise InputError(f"{self.name}: choose with --sheet, once or for each: {', '.join(chosen)}")
+        header = None
+        for name in chosen:
+            for row in self._table(enumerate(sheets[name], 1)):
+                if row.cells.keys() != (header := header or row.cells.keys()):
+                    raise InputError(f"{self.name}: sheet {name} has other columns than {chosen[0]}")
+                yield row
 
     def _table(self, numbered: Iterable[tuple[int, Sequence[Any]]]) -> Iterator[Row]:
         """The header is the first row with the most names that we know. Title rows above it are passed over."""
@@ -160,6 +152,11 @@ class Source:
         ):
             raise InputError(f"{self.name}, line {head[at][0]}: two columns are called {twice!r}")
         header = [name or f"column {number}" for number, name in enumerate(header, 1)]
+        times = Counter[str]()
+        for index, name in enumerate(header):
+            times[name] += 1
+            if times[name] > 1:
+                header[index] = f"{name} ({times[name]})"
         for line, cells in itertools.chain(head[at + 1 :], filled):
             if len(cells) == len(header):
                 if cells != original:  # Files that were joined repeat their header.
@@ -168,13 +165,6 @@ class Source:
                 extra = any(cell != "" for cell in cells[len(header) :])
                 padded = dict(itertools.zip_longest(header, cells[: len(header)], fillvalue=""))
                 yield Row(line, padded, f"{len(cells)} cells under {len(header)} headers" if extra else None)
-
-
-def _typed(cell: Any) -> Any:
-    """Spreadsheets hold every number as a float, asset 101 too."""
-    if isinstance(cell, float) and cell.is_integer():
-        return int(cell)
-    return cell.strip() if isinstance(cell, str) else cell
 
 
 def _parquet(name: str, file: BinaryIO) -> Iterator[Row]:
@@ -187,38 +177,3 @@ def _parquet(name: str, file: BinaryIO) -> Iterator[Row]:
         yield from (Row(number, record) for number, record in enumerate(records, 1))
     except (pyarrow.ArrowException, ValueError) as error:
         raise InputError(f"{name}: not a readable Parquet file: {error}") from None
-
-
-def _json_rows(name: str, lines: Iterator[str], start: str) -> Iterator[Row]:
-    """JSON Lines; or else an array, or objects laid out over several lines."""
-    first = start.splitlines()[0].strip()
-    if first.startswith("{") and (first.endswith("}") or (len(first) > 1 and start.count("\n{") > 0)):
-        for number, text in enumerate(lines, 1):
-            if text.strip():
-                try:
-                    yield _json_row(number, json.loads(text))
-                except (ValueError, RecursionError) as error:
-                    yield Row(
-                        number, {"text": text.strip()}, f"not valid JSON: {getattr(error, 'msg', 'too deep')}"
-                    )
-        return
-    text, decoder, at, line, counted = "".join(lines), json.JSONDecoder(), 0, 1, 0
-    while found := _NEXT_VALUE.search(text, at):
-        line, counted = line + text.count("\n", counted, found.start()), found.start()
-        try:
-            record, at = decoder.raw_decode(text, found.start())
-        except (ValueError, RecursionError) as error:
-            raise InputError(
-                f"{name}, line {getattr(error, 'lineno', line)}: not valid JSON: {getattr(error, 'msg', 'too deep')}"
-            ) from None
-        yield _json_row(line, record)
-    if first.startswith("[") and not text.rstrip().endswith("]"):
-        raise InputError(f"{name}: not valid JSON: the array is cut short")
-
-
-def _json_row(line: int, record: object) -> Row:
-    return (
-        Row(line, record)
-        if isinstance(record, dict)
-        else Row(line, {"text": str(record)}, "expected a JSON object")
-    )

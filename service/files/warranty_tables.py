@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
@@ -10,27 +11,19 @@ from typing import Any, NamedTuple
 
 from service.errors import InputError
 from service.events.base import Event
-from service.events.control import Tick
 from service.events.fields import YEARS
 from service.events.parse import EventError, parse_fields, shown
 from service.events.warranty import parse_vintage
 from service.files.fitting import Table
-from service.files.headers import Synonyms
-from service.files.history import Located
+from service.files.headers import WARRANTY_SYNONYMS
 from service.files.layout import Layout
+from service.files.life_tables import life_events
+from service.files.located import Located
 from service.files.rows import Progress
 
-_SYNONYMS: Synonyms = {
-    "product": ("model", "part"),
-    "vintage": ("vintages", "dates", "shipdate", "shipmonth", "shipped", "ship", "month"),
-    "exposure": ("unitmonths", "wmonths"),
-    "failures": ("wfails", "claims"),
-    "units": ("volume", "quantity", "qty", "unitsshipped", "shipments"),
-    "time": ("failuredate", "faildate", "failed", "claimdate", "returndate"),
-    "left": ("removaldate", "withdrawn"),
-}
 _MONTH_FORMATS = ("%Y-%m", "%Y-%m-%d", "%Y/%m", "%b-%Y", "%b %Y", "%B %Y", "%b-%y", "%m/%Y")
-_CARRIED = ("tags", "component_vintage")
+_NUMERIC_DATE = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d{4})")
+_CARRIED = ("tags", "component_vintage", "backfill")
 
 
 class VintageRow(NamedTuple):
@@ -41,38 +34,88 @@ class VintageRow(NamedTuple):
     tags: dict[str, str] | None
 
 
-def read_warranty(path: Path, layout: Layout, progress: Progress) -> Iterator[Located | VintageRow]:
+def read_warranty(
+    path: Path, layout: Layout, progress: Progress, as_of: datetime | None = None
+) -> Iterator[Located | VintageRow]:
     """The kind of table is told from the columns. With no product column, the file's name is the product."""
-    table = Table(path, layout, progress, _SYNONYMS)
+    table = Table(path, layout, progress, WARRANTY_SYNONYMS)
+    if table.is_events or table.plan.has("type"):
+        return table.read(lambda line, fields: Located(parse_fields(fields), table.source.name, line))
+    if table.plan.has("age") and not table.plan.has("vintage"):
+        return life_events(table, as_of)
+    return _items(table, layout)
+
+
+def warranty_events(table: Table, layout: Layout) -> Iterator[Located]:
+    for item in _items(table, layout):
+        if isinstance(item, VintageRow):
+            raise InputError(
+                f"{table.source.name}: a table of exposures has no dated claims; give it to forewarn warranty"
+            )
+        yield item
+
+
+def _items(table: Table, layout: Layout) -> Iterator[Located | VintageRow]:
     has, name = table.plan.has, table.source.name
-    if table.is_events or has("type"):
-        yield from table.read(lambda line, fields: Located(parse_fields(fields), name, line))
-        return
-    months = {
-        column: month for column in table.plan.others if (month := _month(column.removesuffix(" 00:00:00")))
-    }
-    if absurd := [column for column, month in months.items() if month.year not in YEARS[:-1]]:
-        raise InputError(f"{name}: column {absurd[0]!r}: the year must be from {YEARS[0]} to {YEARS[-2]}")
     if not has("vintage"):
         raise InputError(f"{name}: no column gives the ship date; name it with --map vintage=COLUMN")
+    months = {} if has("exposure") else _return_months(name, table.plan.others, layout.day_first)
     if not (months or (has("exposure") and has("failures")) or has("time")):
         raise InputError(
             f"{name}: expected events, a Nevada chart (a column per return month), a row per unit"
             " (--map time=COLUMN for the failure date), or columns of vintage, exposure and failures"
         )
+    products: dict[str, None] = {}
+    has_survivors = bool(months) or has("exposure")
 
     def items(line: int, fields: dict[str, Any]) -> list[Located | VintageRow]:
+        nonlocal has_survivors
+        if has("product") and "product" not in fields:
+            raise EventError("product: missing")
         fields.setdefault("product", table.source.stem)
         if has("exposure"):
             return [_vintage_row(fields)]
-        return [
-            Located(event, name, line)
-            for event in (_nevada_events(fields, months) if months else _unit_events(fields))
-        ]
+        events = list(_nevada_events(fields, months) if months else _unit_events(fields))
+        products[events[0].subject or ""], has_survivors = None, has_survivors or "time" not in fields
+        return [Located(event, name, line) for event in events]
 
     yield from itertools.chain.from_iterable(table.read(items, tuple(months)))
-    if months:
-        yield Located(Tick(type="tick", time=_month_after(max(months.values()))), name, 1)
+    if products and not has_survivors:
+        raise InputError(
+            f"{name}: every row has a failure date, so these are claims and the units shipped are missing."
+            " Add a row with no failure date for the other units of each vintage"
+        )
+    for product in products if months else ():
+        end = {"type": "tick", "product": product, "time": _month_after(max(months.values()))}
+        yield Located(parse_fields(end | {"backfill": layout.constants.get("backfill", False)}), name, 1)
+
+
+def _return_months(name: str, columns: list[str], day_first: bool | None) -> dict[str, datetime]:
+    """A Nevada chart's columns. One that only looks like a month is refused, since its claims would be lost."""
+    texts = {column: column.removesuffix(" 00:00:00") for column in columns}
+    if dates := {column: found for column, text in texts.items() if (found := _NUMERIC_DATE.fullmatch(text))}:
+        if day_first is None:
+            distinct = [len({date[at] for date in dates.values()}) for at in (1, 2)]
+            past_12 = [any(int(date[at]) > 12 for date in dates.values()) for at in (1, 2)]
+            if distinct[0] == distinct[1] and not any(past_12):
+                raise InputError(
+                    f"{name}: column {min(dates)!r}: say which comes first with --dates dmy or mdy"
+                )
+            day_first = past_12[0] if any(past_12) else distinct[0] < distinct[1]
+        texts |= {column: f"{date[3]}-{date[2 if day_first else 1]}" for column, date in dates.items()}
+    months = {column: month for column, text in texts.items() if (month := _month(text))}
+    for column in columns if months or dates else ():
+        if column in months and months[column].year not in YEARS[:-1]:
+            raise InputError(f"{name}: column {column!r}: the year must be from {YEARS[0]} to {YEARS[-2]}")
+        if (
+            column not in months
+            and re.search(r"\d{4}|\w-\d\d", column)
+            and not re.search("(?i)total|sum", column)
+        ):
+            raise InputError(
+                f"{name}: column {column!r} is not a month such as 2025-03 or Mar 2025; rename it"
+            )
+    return months
 
 
 @lru_cache(maxsize=4096)

@@ -2,13 +2,16 @@
 
 import operator
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from service.errors import InputError
+from service.files.layout import Condition, Layout
+from service.files.numbers import NumberColumn
+from service.files.times import TimeColumn
 
-_CONDITION = re.compile(r"(.*?)\s*(!=|<=|>=|==|=|<|>)\s*(.*)", re.DOTALL)
+_DATE = re.compile(r"\d{1,4}([./-])\d{1,2}\1\d{1,4}")
 _ORDERS: dict[str, Callable[[Any, Any], bool]] = {
     "<": operator.lt,
     "<=": operator.le,
@@ -17,28 +20,32 @@ _ORDERS: dict[str, Callable[[Any, Any], bool]] = {
 }
 
 
-@dataclass(frozen=True)
-class Condition:
-    column: str
-    comparison: str
-    value: str
+def predicate_for(
+    condition: Condition,
+    cells: Callable[[], Iterable[object]],
+    layout: Layout,
+    usual_mark: Callable[[str], str | None],
+) -> Callable[[object], bool]:
+    """For one file's column. `=` and `!=` take choices, as in a|b, and ignore case.
 
-    @classmethod
-    def parse(cls, text: str) -> "Condition":
-        match = _CONDITION.fullmatch(text.strip())
-        if not match or not match[1]:
-            raise InputError(f"--where {text}: expected COLUMN=VALUE, or another of != < <= > >=")
-        return cls(*match.groups())
-
-    def holds(self, cell: object) -> bool:
-        """`=` and `!=` take choices, as in a|b, and ignore case. Orders compare numbers, or else text."""
-        text = "" if cell is None else str(cell)
-        if self.comparison not in _ORDERS:
-            return any(_same(text, choice) for choice in self.value.split("|")) != (self.comparison == "!=")
-        number, bound = _number(text), _number(self.value)
-        if bound is None:
-            return bool(text) and _ORDERS[self.comparison](text, self.value)
-        return number is not None and _ORDERS[self.comparison](number, bound)
+    Orders compare numbers or dates, read as the whole column writes them; or else text.
+    """
+    if condition.comparison not in _ORDERS:
+        choices, wanted = condition.value.split("|"), condition.comparison != "!="
+        return lambda cell: any(_same("" if cell is None else str(cell), each) for each in choices) == wanted
+    read: Callable[[object], Any] = str
+    bound: Any = condition.value
+    if _DATE.match(condition.value):
+        read = TimeColumn(condition.column, cells, replace(layout, zone=None, say=lambda _: None))
+        try:
+            bound = read(condition.value)
+        except InputError as error:
+            raise InputError(f"--where {error}") from None
+    elif (number := _number(condition.value)) is not None:
+        column = NumberColumn(condition.column, cells, layout.decimal, usual_mark)
+        read, bound = lambda cell: _number(str(column(cell))), number
+    order = _ORDERS[condition.comparison]
+    return lambda cell: cell not in (None, "") and (value := read(cell)) is not None and order(value, bound)
 
 
 def _same(text: str, choice: str) -> bool:

@@ -114,3 +114,12 @@ def test_titan_by_quarter(tmp_path):
     first = report["forecast"][0]
     assert (first["period"], report["model"]["weibull_shape"] > 2) == ("2016-Q2", True)
     assert first["lower_95"] <= totals["2016-Q2", "claim"] <= first["upper_95"]
+
+
+def test_rows_that_are_replaced_and_columns_that_are_unused_are_pointed_out(tmp_path):
+    rows = "".join(f"{year},100,5,{year - 2000}\n" for year in [*range(2010, 2020), 2019])
+    (tmp_path / "f").write_text(f"year,Installed (km),Scrapped,failures\n{rows}")
+    ran = forewarn("fleet", tmp_path / "f", "--replace", "1,2", "--json")
+    assert len(ran.records[0]["given_plan"]) == 2
+    assert "unused: 'Scrapped'" in ran.err
+    assert "1 row, first on line 12, replaced an earlier one" in ran.err

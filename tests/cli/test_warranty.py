@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from simulators import warranty_events
-from tests.support.data import shared, table
+from tests.support.data import shared
 from tests.support.events import write_events
 from tests.support.processes import forewarn
 
@@ -25,24 +25,20 @@ def test_the_slides_table_is_read_as_it_is():
     assert (quiet["alarm"], bool(flagged["alarm"])) == (None, True)
 
 
-def test_heat_exchanger_exposure_is_as_worked_on_paper(tmp_path):
+def test_heat_exchanger_exposure_is_as_worked_on_paper():
     """Cracks are found at the end of a year: plant 1 has 100 + 99 + 97 tube-years, plant 2 100 + 98, plant 3 100."""
-    built, events = {"Plant1": 1980, "Plant2": 1981, "Plant3": 1982}, []
-    for row in table("data/heat_exchanger_tubes/heatexchanger.converted.csv"):
-        base = {"product": "tubes", "vintage": f"{built[row['plant']]}-01-01"}
-        events.append(base | {"type": "shipment", "units": row["count"]})
-        if row["event"] != "Right":
-            events.append(
-                base
-                | {
-                    "type": "claim",
-                    "count": row["count"],
-                    "time": f"{built[row['plant']] + int(row['upper'])}-01-01",
-                }
-            )
-    (tubes,) = ranked(
-        write_events(tmp_path / "e", events), "--as-of", "1983-01-01", "--product", "tubes", *RATES
-    )
+    path = shared("data/heat_exchanger_tubes/heatexchanger.converted.csv")
+    flags = [
+        "--map",
+        "age=upper",
+        "--map",
+        "cohort=plant",
+        "--set",
+        "age_unit=years",
+        "--set",
+        "product=tubes",
+    ]
+    (tubes,) = ranked(path, *flags, "--as-of", "1983-01-01", "--product", "tubes", *RATES)
     assert [(row["exposure"] / 12, row["failures"]) for row in tubes["vintages"]] == [
         (296, 5),
         (198, 5),
@@ -104,3 +100,47 @@ def test_a_bad_table_is_named(tmp_path, text, flags, message):
     (tmp_path / "t").write_text(text)
     ran = forewarn("warranty", tmp_path / "t", *flags)
     assert (ran.code, message in ran.err) == (2, True), ran.err
+
+
+CHART = "Product,Ship Month,Units,{}\nA,2025-01,1000,1,1,90\nA,2025-02,1000,,1,90\n"
+
+
+@pytest.mark.parametrize(
+    "months",
+    ["Jan 2025,Feb 2025,Mar 2025", "01/01/2025,02/01/2025,03/01/2025", "31.01.2025,28.02.2025,31.03.2025"],
+)
+def test_a_nevada_chart_reads_alike_in_warranty_and_analyze(tmp_path, months):
+    (tmp_path / "chart").write_text(CHART.format(months))
+    (product,) = ranked(tmp_path / "chart", *RATES)
+    assert (product["claims"], product["as_of"], product["alarm"]) == (183, "2025-04-01", "critical")
+    (tmp_path / "rules.toml").write_text("[[products]]\nacceptable_rate = 0.001")
+    assert forewarn("analyze", tmp_path / "chart", "--json", "--config", tmp_path / "rules.toml").records
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CHART.format("Jan 2025,Feb 2025,Mrz 2025"), "column 'Mrz 2025' is not a month"),
+        (CHART.format("Jan 2025,Feb 2025,Feb 2025"), "column 'Feb 2025 (2)' is not a month"),
+        (
+            CHART.format("2025-01,2025-02,2025-03").replace("A,2025-02", ",2025-02"),
+            "line 3: product: missing",
+        ),
+        ("Ship Date,Failure Date\n2025-01-05,2025-03-01\n", "the units shipped are missing"),
+        ("age,status\n3,failed\n", "a table of ages needs --as-of"),
+    ],
+)
+def test_tables_that_would_be_misread_are_refused(tmp_path, text, message):
+    (tmp_path / "table").write_text(text)
+    assert message in forewarn("warranty", tmp_path / "table").err
+
+
+def test_neither_row_order_nor_another_products_typo_changes_the_ranking(tmp_path):
+    events = warranty_events(np.random.default_rng(0), rates=[0.001] * 9 + [0.005] * 3)
+    typo = {"type": "shipment", "product": "other", "vintage": "2042-01", "units": 1}
+    old = {"type": "shipment", "product": "psu", "vintage": "2001-01", "units": 1}
+    found = [
+        ranked(write_events(tmp_path / "e", rows), *RATES)[0]
+        for rows in ([old, *events], [typo, *events[::-1], old])
+    ]
+    assert (found[0]["alarm"], found[0]["summary"]) == ("critical", found[1]["summary"])

@@ -109,5 +109,5 @@ def _cleared(name: str, view: View, improving: bool) -> str:
     )
     return (
         f"{name} no longer shows a {'lower' if improving else 'raised'} failure rate: {latest}, "
-        f"against {'a stated' if view.mtbf else 'an average'} {usual} between failures."
+        f"against {'a stated' if view.mtbf else 'a lifetime average of'} {usual} between failures."
     )

@@ -1,0 +1,86 @@
+"""Life data: ages at which units failed or were last seen running, with no dates."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from dateutil.relativedelta import relativedelta
+
+from service.errors import InputError
+from service.events.parse import EventError, parse_fields, shown
+from service.files.fitting import Table
+from service.files.located import Located
+
+_MONTHS = {"hours": 1 / 730.5, "days": 1 / 30.4375, "weeks": 7 / 30.4375, "months": 1.0, "years": 12.0}
+_FAILED = {"failed", "failure", "f", "left", "interval"}
+_RUNNING = {"running", "suspended", "suspension", "s", "censored", "right"}
+_OLDEST_MONTHS = 1200
+
+
+class _Life(NamedTuple):
+    line: int
+    product: str
+    cohort: str
+    months: float
+    failed: bool
+    units: object
+
+
+def life_events(table: Table, as_of: datetime | None) -> Iterator[Located]:
+    """Each cohort is taken to have shipped as long before `as_of` as its greatest age."""
+    name, has = table.source.name, table.plan.has
+    if not (as_of and has("age_unit") and has("status")):
+        raise InputError(
+            f"{name}: a table of ages needs --as-of DATE, --set age_unit=UNIT, "
+            "and a status column (--map status=COLUMN)"
+        )
+    lives: list[_Life] = list(
+        table.read(lambda line, fields: _life(line, {"product": table.source.stem} | fields))
+    )
+    oldest = defaultdict[tuple[str, str], float](float)
+    for life in lives:
+        oldest[life.product, life.cohort] = max(oldest[life.product, life.cohort], life.months)
+    for life in lives:
+        span = oldest[life.product, life.cohort]
+        try:
+            base = {
+                "product": life.product,
+                "vintage": _before(as_of, span),
+                "time": _before(as_of, span - life.months),
+            }
+            yield Located(
+                parse_fields(base | {"type": "shipment", "units": life.units, "time": None}), name, life.line
+            )
+            if life.failed or life.months < span:
+                end = (
+                    {"type": "claim", "count": life.units}
+                    if life.failed
+                    else {"type": "withdrawal", "units": life.units}
+                )
+                yield Located(parse_fields(base | end), name, life.line)
+        except EventError as error:
+            raise InputError(f"{name}, line {life.line}: {error}") from None
+
+
+def _life(line: int, fields: dict[str, Any]) -> _Life:
+    unit, status = (str(fields.get(name, "")).casefold() for name in ("age_unit", "status"))
+    if unit not in _MONTHS:
+        raise EventError(f"age_unit: expected one of {', '.join(_MONTHS)} (got {shown(unit)})")
+    if status not in _FAILED | _RUNNING:
+        raise EventError(
+            f"status: expected failed or running (got {shown(status)}); see --recode status:WORD=failed"
+        )
+    try:
+        months = float(fields.get("age", "")) * _MONTHS[unit]
+    except (ValueError, TypeError):
+        months = -1.0
+    if not 0 <= months <= _OLDEST_MONTHS:
+        raise EventError(f"age: expected a number, up to 100 years (got {shown(fields.get('age'))})")
+    count = fields.get("count", fields.get("units", 1))
+    return _Life(line, str(fields["product"]), str(fields.get("cohort")), months, status in _FAILED, count)
+
+
+def _before(time: datetime, months: float) -> datetime:
+    earlier: datetime = time - relativedelta(months=int(months), hours=round(months % 1 * 730.5))
+    return earlier
