@@ -26,9 +26,15 @@ class Source(Section):
         None,
         description=(
             "A template, as in `{site}/{host}`. Default: a tag called "
-            "asset, equipment, machine, device or host."
+            "asset, equipment or machine; else host and device; else the measurement."
         ),
     )
-    sensor: str = Field("{field}", description="A template of tags, `{measurement}` and `{field}`.")
+    sensor: str | None = Field(
+        None,
+        description=(
+            "A template of tags, `{measurement}` and `{field}`. Default: "
+            "`{measurement}.{field}`, less a part that adds nothing."
+        ),
+    )
     fields: tuple[str, ...] = Field(("*",), description="Only fields that match one of these globs.")
     tags: tuple[str, ...] = Field((), description="The message's tags to keep.")

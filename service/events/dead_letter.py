@@ -12,3 +12,5 @@ class DeadLetter:
     origin: str
     cause: Cause
     reason: str
+    envelope: str = ""
+    """Of a source's record: what besides its value is needed to read it, as JSON."""

@@ -34,7 +34,8 @@ class DeadLetterQueue:
 def _letter(record: Any) -> DeadLetter:
     notes: dict[str, Any] = {name: (value or b"").decode(errors="replace") for name, value in record.headers}
     return DeadLetter(
-        record.value or b"", *(notes.get(f"forewarn-{name}", "") for name in ("origin", "cause", "reason"))
+        record.value or b"",
+        *(notes.get(f"forewarn-{name}", "") for name in ("origin", "cause", "reason", "envelope")),
     )
 
 

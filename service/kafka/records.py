@@ -88,6 +88,8 @@ def dead_letter_record(letter: DeadLetter, topics: Topics, partition: int) -> Ou
         "forewarn-cause": letter.cause,
         "forewarn-reason": letter.reason[:2000],
     }
+    if 0 < len(letter.envelope) < 20_000:
+        notes["forewarn-envelope"] = letter.envelope
     room = LARGEST_REQUEST_BYTES - 100_000
     if len(letter.value) > room:
         notes["forewarn-cut-from-bytes"] = str(len(letter.value))

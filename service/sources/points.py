@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from service.config.model import matches
 from service.config.sources import Source
 from service.events.base import Event
-from service.events.fields import MOST_TAGS
+from service.events.fields import LARGEST_NUMBER, MOST_TAGS
 from service.events.parse import EventError, parse_fields
 from service.files.times import epoch_time
 
-_ASSET_TAGS = ("asset", "equipment", "machine", "device", "host")
+_ASSET_TAGS = ("asset", "equipment", "machine")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 
@@ -23,23 +23,40 @@ class Point(NamedTuple):
     value: object
     time: object
     good: bool
+    historical: bool = False
 
 
 def readings_of(points: Iterator[Point], source: Source, received: datetime) -> Iterator[Event]:
-    for names, value, time, good in points:
+    for names, value, time, good, historical in points:
         if not any(matches(str(names["field"]), glob) for glob in source.fields):
             continue
-        if isinstance(value, str) and good:
-            continue  # A status or a label, not a measurement.
-        default = next((f"{{{tag}}}" for tag in _ASSET_TAGS if tag in names), "{measurement}")
+        if isinstance(value, dict | list) or (isinstance(value, str) and good):
+            continue  # A status, a label or a structure, not a measurement.
+        asset = _filled(source.asset or _usual_asset(names), names)
         fields = {
             "type": "reading",
-            "asset": _filled(source.asset or default, names),
-            "sensor": _filled(source.sensor, names),
+            "asset": asset,
+            "sensor": _filled(source.sensor or _usual_sensor(names, asset, source), names),
             "time": _time(time, received),
             "tags": {tag: names[tag] for tag in source.tags[:MOST_TAGS] if tag in names} or None,
+            "backfill": historical,
         }
-        yield parse_fields(fields | ({"value": value} if good and value is not None else {"good": False}))
+        # Devices mark a fault with NaN or the largest float.
+        usable = good and isinstance(value, int | float) and abs(value) <= LARGEST_NUMBER
+        yield parse_fields(fields | ({"value": value} if usable else {"good": False}))
+
+
+def _usual_asset(names: dict[str, Any]) -> str:
+    tags = [tag for tag in _ASSET_TAGS if tag in names][:1] or [
+        tag for tag in ("host", "device") if tag in names
+    ]
+    return "/".join(f"{{{tag}}}" for tag in tags) or "{measurement}"
+
+
+def _usual_sensor(names: dict[str, Any], asset: str, source: Source) -> str:
+    if source.format == "sparkplug" or names["measurement"] == asset:
+        return "{field}"
+    return "{measurement}" if names["field"] == "value" else "{measurement}.{field}"
 
 
 def _filled(template: str, names: dict[str, Any]) -> str:

@@ -1,8 +1,10 @@
 """Trying dead letters again, under the present configuration."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
+
+import msgspec
 
 from service.config.model import Config
 from service.events.base import Event
@@ -18,11 +20,22 @@ def reread(letters: Iterable[DeadLetter], config: Config) -> tuple[list[Event], 
     for letter in letters:
         source = by_origin.get(letter.origin.partition("/")[0])
         try:
-            events += (
-                decode(source, letter.value, "", {}, datetime.now(UTC))
-                if source
-                else [parse_json(letter.value)]
-            )
+            if source:
+                events += decode(source, letter.value, *_opened(letter.envelope))
+            else:
+                events.append(parse_json(letter.value))
         except EventError as error:
             unreadable.append(replace(letter, reason=str(error)))
     return events, unreadable
+
+
+def envelope_of(key: str, headers: Mapping[str, str], received: datetime) -> str:
+    kept = {name: value for name, value in headers.items() if name.startswith(("ce_", "ce-"))}
+    return msgspec.json.encode((key, kept, received)).decode()
+
+
+def _opened(envelope: str) -> tuple[str, dict[str, str], datetime]:
+    try:
+        return msgspec.json.decode(envelope, type=tuple[str, dict[str, str], datetime])
+    except msgspec.DecodeError:
+        raise EventError("the record's key and headers were not kept, so it cannot be read again") from None

@@ -7,6 +7,7 @@ origin, and each series drops what it has seen.
 import contextlib
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -22,6 +23,7 @@ from service.kafka.intake import dead_letter
 from service.kafka.records import Outgoing, dead_letter_record, event_records, origin_header
 from service.monitors.base import Outcome
 from service.sources.decode import decode
+from service.sources.resend import envelope_of
 from service.worker.faust_app import client_options
 from service.worker.pipeline import Pipeline
 
@@ -71,6 +73,7 @@ def _forwards(
     except EventError as error:
         pipeline.metrics.count(Counter({(Stream.READINGS, Outcome.MALFORMED): 1}))
         letter = dead_letter(record, f"{source.topic}/{number}", "malformed", str(error))
+        letter = replace(letter, envelope=envelope_of(key, headers, received))
         yield dead_letter_record(letter, pipeline.topics, 0)
         return
     pipeline.metrics.forwarded.inc(len(events))

@@ -6,16 +6,18 @@ import json
 import pytest
 from confluent_kafka.admin import NewTopic
 
+from service.config.sources import Source
+from service.sources.decode import decode
 from tests.files.targets import SEEDS, TARGETS
-from tests.support.events import BURST, STEADY, alarms_of, dated_failures, readings
+from tests.support.events import BURST, START, STEADY, alarms_of, dated_failures, readings
 from tests.support.processes import forewarn, wait_for
 
 
 @pytest.mark.parametrize(
     ("form", "expected"),
     [
-        ("telegraf", [("h", "t", 1.5)]),
-        ("influx", [("h,1", "t", 1.5), ("h,1", "n", 3), ("h,1", "on", 1)]),
+        ("telegraf", [("h", "m.t", 1.5)]),
+        ("influx", [("h,1", "my m.t", 1.5), ("h,1", "my m.n", 3), ("h,1", "my m.on", 1)]),
         ("sparkplug", [("pump", "t", 1.5)]),
     ],
 )
@@ -56,7 +58,7 @@ def test_a_plants_own_topic_is_relayed_and_a_second_reading_counts_nothing_twice
     values = [step % 3 + 5 * max(step - 24, 0) for step in range(36)]
     lines = [f"m,site=s,unit=u a={v},b=1 {(1704067200 + 86400 * n) * 10**9}" for n, v in enumerate(values)]
     cluster.produce("plant", [("k", "\n".join(lines[:20])), ("k", "garbage"), ("k", "\n".join(lines[20:]))])
-    wanted = {alarm.to_json() for alarm in alarms_of(readings(values, 86400, "s/u", "a"))}
+    wanted = {alarm.to_json() for alarm in alarms_of(readings(values, 86400, "s/u", "m.a"))}
     for name, outcome in (("first", "applied"), ("again", "replayed")):
         (tmp_path / "c").write_text(
             f'[[sources]]\nname = "{name}"\nformat = "influx"\ntopic = "{topic}"\nasset = "{{site}}/{{unit}}"'
@@ -72,6 +74,53 @@ def test_a_plants_own_topic_is_relayed_and_a_second_reading_counts_nothing_twice
         assert worker.terminate() == 0
         assert cluster.alarm_bytes() == wanted != set()
     assert {letter.value() for letter in cluster.read("dead-letters")} == {b"garbage"}
+
+
+def test_a_sources_dead_letter_is_read_again_with_its_key(cluster, tmp_path):
+    admin, topic, config = cluster.admin(), f"{cluster.prefix}.plant", tmp_path / "c"
+    admin.create_topics([NewTopic(topic, 1)])[topic].result(30)
+    cluster.produce("plant", [("spBv1.0/g/DDATA/n/P-1", SEEDS["sparkplug"][0])])
+    source = f'[[sources]]\nname = "s"\nformat = "sparkplug"\ntopic = "{topic}"\n'
+    config.write_text(source + 'asset = "{typo}"')
+    cluster.worker("--config", config).ready()
+    wait_for(lambda: cluster.read("dead-letters"), "the dead letter")
+    config.write_text(source)
+    assert forewarn("dead-letters", "resend", *cluster.flags, "--config", config).code == 0
+    assert [json.loads(record.value())["asset"] for record in cluster.read("readings")] == ["P-1"]
+
+
+def test_measurements_hosts_and_faulty_values_stay_apart():
+    lines = b"temperature,asset=I value=61\npressure,asset=I value=3.4e38\ndisk,host=h,device=sda used=1\npump flow=2"
+    assert [(event.asset, event.sensor, event.value) for event in TARGETS["influx"](lines)] == [
+        ("I", "temperature", 61),
+        ("I", "pressure", None),
+        ("h/sda", "disk.used", 1),
+        ("pump", "flow", 2),
+    ]
+
+
+def test_only_sparkplugs_measurements_are_read():
+    metrics = [
+        {"name": "old", "value": 1, "is_historical": True},
+        {"name": "clock", "value": 1706774400000, "dataType": "DateTime"},
+        {"name": "motor", "value": {"metrics": []}},
+    ]
+    messages = [{"topic": f"spBv1.0/g/{kind}/n/d", "metrics": metrics} for kind in ("DCMD", "DDATA")]
+    events = TARGETS["sparkplug"](json.dumps([*messages, {"topic": "spBv1.0/g/DDEATH/n/d"}]).encode())
+    assert [(event.asset, event.sensor, event.backfill) for event in events] == [("d", "old", True)]
+
+
+def test_cloud_events_are_told_apart_by_source_and_place():
+    def events(source, body):
+        headers = {"ce-id": "1", "ce-source": source, "ce-type": "x.failure", "ce-subject": "Pump%20%C3%A9"}
+        return decode(
+            Source(name="c", format="cloudevents"), body, "", headers | {"ce-time": "2024-01-01"}, START
+        )
+
+    found = events("/a", b"") + events("/b", b"[{}, {}]")
+    assert [(event.asset, event.id) for event in found] == [
+        ("Pump é", mark) for mark in ("/a#1", "/b#1", "/b#1#1")
+    ]
 
 
 @pytest.mark.parametrize("where", ["embedded", "kafka"])
@@ -92,6 +141,7 @@ def test_dead_letters_are_listed_by_reason_and_resent_once_the_cause_is_mended(
         cluster.settle()
     else:
         process.post("/v1/events?partial=true", content="\n".join([*map(json.dumps, events), "{"]))
+    assert process.metric("forewarn_events_total", outcome="malformed") == 1
     listed = forewarn("dead-letters", "list", *flags, "--out", tmp_path / "out").out.splitlines()
     assert [line.split()[:3] for line in listed[2:] if line.split()[1:2] == ["refused"]] == [
         ["15", "refused", "mtbf"]
