@@ -24,7 +24,7 @@ from service.metrics import Metrics
 from service.storage.alarms import save_alarms
 from service.storage.database import Database, set_mark
 from service.storage.dead_letters import save_dead_letters
-from service.storage.history import save_events
+from service.storage.history import note_backfill, save_events
 from service.storage.statuses import delete_statuses, save_statuses
 
 _FEW_SERIES = 100
@@ -65,6 +65,7 @@ class EmbeddedRuntime:
             save_events(
                 connection, ((a.stream, a.event, None) for i, a in enumerate(arrivals) if i not in refused)
             )
+            note_backfill(connection, events)
             set_mark(connection, _NEXT_OFFSET, self._offset)
             if len(shard.dirty) <= _FEW_SERIES:
                 self._checkpoint(connection)

@@ -5,6 +5,7 @@ acknowledged, its subject muted, or history being loaded; if it is still open wh
 """
 
 import sqlite3
+import time
 
 from service.alarms.model import SEVERITY_RANK, Alarm
 from service.config.model import Config, matches
@@ -15,6 +16,13 @@ from service.storage.database import Database, set_mark
 
 _CURSOR, _BACKFILLED = "dispatched", "backfilled_at"
 _QUIET = f"({MUTED_UNTIL} IS NOT NULL OR a.episode IN (SELECT episode FROM acknowledgements))"
+_LOADING = (
+    "? < max(coalesce((SELECT at FROM backfills b WHERE b.subject = a.subject), 0),"
+    " coalesce((SELECT heard_at FROM statuses s WHERE (s.subject, "
+    "s.stream, s.sensor) = (a.subject, 'readings', a.sensor)"
+    " AND silent_after AND NOT live), 0))"
+)
+"""Whether the subject's history has grown since a time. Readings on Kafka show only in their sensor's status."""
 
 
 def wants(target: Target, alarm: Alarm) -> bool:
@@ -42,6 +50,14 @@ class Dispatcher:
                 " WHERE latest <= (SELECT value FROM marks WHERE name = ?)",
                 (_CURSOR,),
             )
+            # A target that was out of the configuration has missed the ends of its episodes.
+            for name, body in connection.execute(
+                "SELECT target, body FROM tickets t JOIN alarms a USING (episode) WHERE status = 'resolved'"
+                " AND a.id != t.queued AND sequence <= (SELECT value FROM marks WHERE name = ?)",
+                (_CURSOR,),
+            ).fetchall():
+                if any(target.name == name for target in self._targets):
+                    outbox.enqueue(connection, name, Alarm.model_validate_json(body), time.time())
         self.started = True
 
     def dispatch(self, now: float) -> None:
@@ -58,8 +74,9 @@ class Dispatcher:
         settled = now - (database.mark(_BACKFILLED) or 0) >= self._settle
         released = database.query(
             "SELECT body FROM withheld JOIN open_episodes USING (episode) JOIN alarms a ON sequence = latest"
-            f" WHERE NOT {_QUIET} AND (? OR NOT backfill) AND sequence <= ? ORDER BY sequence LIMIT 5000",
-            *(now, settled, database.mark(_CURSOR)),
+            f" WHERE NOT {_QUIET} AND (NOT backfill OR (? AND NOT {_LOADING})) AND sequence <= ?"
+            " ORDER BY sequence LIMIT 5000",
+            *(now, settled, now - self._settle, database.mark(_CURSOR)),
         )
         if released:
             with database.transaction() as connection:

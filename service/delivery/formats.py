@@ -15,6 +15,7 @@ import httpx
 from service.alarms.model import Alarm
 from service.config.secrets import secret_from
 from service.config.targets import Target
+from service.delivery.trial import trial_alarms
 from service.errors import InputError
 
 _PAGERDUTY = "https://events.pagerduty.com/v2/enqueue"
@@ -37,6 +38,12 @@ class Courier:
                 self._key = base64.b64decode(self._secret.removeprefix("whsec_"), validate=True)
             except (binascii.Error, ValueError):
                 raise InputError(f"target {target.name}: the secret must be whsec_ and then base64") from None
+        try:
+            self.request(trial_alarms("")[0], 0, 0)
+        except (httpx.InvalidURL, ValueError):
+            raise InputError(
+                f"target {target.name}: its url or its secret cannot be put in a request"
+            ) from None
 
     def request(
         self, alarm: Alarm, since: float, now: float, before: Sequence[tuple[Alarm, float]] = ()
@@ -66,7 +73,8 @@ class Courier:
         return f"{self._public_url}/{page_path(alarm.subject, alarm.sensor)}"
 
     def _post(self, path: str, body: object) -> httpx.Request:
-        url = (self.target.url or _PAGERDUTY).rstrip("/").removesuffix(path) + path
+        base, mark, query = (self.target.url or _PAGERDUTY).partition("?")
+        url = base.rstrip("/").removesuffix(path) + path + mark + query
         headers = {}
         if self.target.user:
             headers["Authorization"] = (

@@ -47,7 +47,8 @@ class Sender:
                     self._metrics.deliveries.labels(target.name, "failed").inc()
                     break
         letter = outbox.next_letter(database, target.name, now)
-        if letter is None or database.mark(outbox.disabled_mark(target.name)):
+        is_resting = now < (database.mark(outbox.resting_mark(target.name)) or 0)
+        if letter is None or is_resting or database.mark(outbox.disabled_mark(target.name)):
             return _IDLE_SECONDS
         before = outbox.told(database, target.name, letter.alarm.episode)
         failure = attempt(client, target, self._courier.request(letter.alarm, letter.queued_at, now, before))
@@ -61,10 +62,11 @@ class Sender:
             given_up = failure.hopeless or failure.disables or now - letter.queued_at > target.give_up_after
             due = time.time() + max(failure.wait, self._back_off(letter.attempts))
             outbox.postpone(connection, letter, failure.error, due, given_up)
+            set_mark(connection, outbox.resting_mark(target.name), time.time() + failure.wait)
             if failure.disables:
                 set_mark(connection, outbox.disabled_mark(target.name), 1)
         # The target itself rests too, but never for long: the trouble may be with this one letter.
-        return max(failure.wait, min(self._back_off(self._failures - 1), 10.0))
+        return min(self._back_off(self._failures - 1), 10.0)
 
     def _back_off(self, attempts: int) -> float:
         return min(2.0 ** min(attempts, 30), self._target.longest_wait) * random.uniform(0.5, 1)

@@ -24,7 +24,7 @@ from service.kafka.records import alarm_record
 from service.kafka.topics import topic_ids
 from service.storage.alarms import save_alarms
 from service.storage.database import Database, set_mark
-from service.storage.history import save_events
+from service.storage.history import note_backfill, save_events
 from service.storage.statuses import delete_statuses, save_statuses
 
 _log = logging.getLogger(__name__)
@@ -144,6 +144,7 @@ class BrokerRuntime:
                     intake = sort_records(
                         records, stream, partition.partition, self._topics, self._publisher.partitions
                     )
+                    note_backfill(connection, (arrival.event for arrival in intake.arrivals))
                     save_events(
                         connection,
                         ((stream, a.event, a.origin and str(tuple(a.origin))) for a in intake.arrivals),

@@ -41,3 +41,11 @@ def forget_old(connection: sqlite3.Connection, events_before: float, snapshots_b
         " (SELECT max(stored_at) FROM snapshots WHERE subject = s.subject AND sensor = s.sensor)",
         (snapshots_before,),
     )
+
+
+def note_backfill(connection: sqlite3.Connection, events: Iterable[Event]) -> None:
+    """Remember whose history is being loaded just now."""
+    subjects, now = {event.subject for event in events if event.backfill} - {None}, time.time()
+    connection.executemany(
+        "INSERT OR REPLACE INTO backfills VALUES (?, ?)", ((subject, now) for subject in subjects)
+    )

@@ -105,7 +105,9 @@ def backlog(database: Database) -> dict[str, tuple[int, int, float]]:
 
 
 def retry(connection: sqlite3.Connection, target: str, now: float) -> int:
-    connection.execute("DELETE FROM marks WHERE name = ?", (disabled_mark(target),))
+    connection.execute(
+        "DELETE FROM marks WHERE name IN (?, ?)", (disabled_mark(target), resting_mark(target))
+    )
     return connection.execute(
         "UPDATE outbox SET queued_at = iif(failed, ?, queued_at), failed = 0, due = 0, attempts = 0 WHERE target = ?",
         (now, target),
@@ -114,3 +116,8 @@ def retry(connection: sqlite3.Connection, target: str, now: float) -> int:
 
 def disabled_mark(target: str) -> str:
     return f"disabled/{target}"
+
+
+def resting_mark(target: str) -> str:
+    """Holds the time until which it has asked not to be called."""
+    return f"resting/{target}"

@@ -66,6 +66,7 @@ MIGRATIONS = (
     CREATE UNIQUE INDEX events_by_origin ON events (origin, stream) WHERE origin IS NOT NULL;
     CREATE TABLE acknowledgements (episode TEXT PRIMARY KEY);
     CREATE TABLE mutes (subject TEXT PRIMARY KEY, until REAL NOT NULL);
+    CREATE TABLE backfills (subject TEXT PRIMARY KEY, at REAL NOT NULL);
     CREATE TABLE withheld (episode TEXT PRIMARY KEY);
     CREATE TABLE tickets (
         target TEXT NOT NULL,

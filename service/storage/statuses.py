@@ -26,7 +26,8 @@ def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) ->
         " phase = excluded.phase, words = excluded.words, false_per_month = excluded.false_per_month,"
         " silent_after = excluded.silent_after, body = excluded.body, readings = excluded.readings,"
         " live = iif(readings = excluded.readings, live, excluded.live),"
-        " heard_at = iif(readings = excluded.readings, heard_at, excluded.heard_at)",
+        " heard_at = iif(readings = excluded.readings AND phase NOT IN "
+        "('stopped', 'paused'), heard_at, excluded.heard_at)",
         rows,
     )
     connection.executemany(

@@ -1,9 +1,11 @@
 """The FastAPI application."""
 
+import json
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request
-from fastapi.responses import JSONResponse
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, Response
 
 from service.errors import ForewarnError
 from service.web import api, intake, operating
@@ -21,9 +23,17 @@ def create_app(context: Context) -> FastAPI:
     app.include_router(operating.router)
     app.include_router(pages.router)
     app.add_exception_handler(ForewarnError, _unavailable)
+    app.add_exception_handler(RequestValidationError, _invalid)
     app.add_middleware(Guard, settings=context.config.service)
     return app
 
 
 async def _unavailable(request: Request, error: Exception) -> JSONResponse:
     return JSONResponse({"detail": str(error)}, 503, headers={"Retry-After": "5"})
+
+
+async def _invalid(request: Request, error: Exception) -> Response:
+    """FastAPI's own answer repeats the input, and fails if that is NaN or not Unicode."""
+    assert isinstance(error, RequestValidationError)
+    details = [{key: detail[key] for key in ("loc", "msg", "type")} for detail in error.errors()]
+    return Response(json.dumps({"detail": details}), 422, media_type="application/json")

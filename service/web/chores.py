@@ -3,7 +3,9 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 
 from service.errors import ForewarnError
 from service.storage.database import StorageError
@@ -26,14 +28,9 @@ def keep_time(service: Context, stop: threading.Event) -> None:
         elif not service.dispatcher.started:
             service.dispatcher.start()
         elif now >= silence_due:
-            try:
-                check_silence(service, now, listening_since)
-                if settings.daily_tick:
-                    tick_if_due(service, datetime.now(UTC))
-            except StorageError:
-                raise
-            except ForewarnError as error:
-                _log.warning("Will try again: %s", error)
+            _try(partial(check_silence, service, now, listening_since))
+            if settings.daily_tick:
+                _try(partial(tick_if_due, service, datetime.now(UTC)))
             silence_due = time.time() + max(1.0, 50 * (time.time() - now))
         if service.dispatcher.started:
             service.dispatcher.dispatch(now)
@@ -41,3 +38,12 @@ def keep_time(service: Context, stop: threading.Event) -> None:
             with service.database.transaction() as connection:
                 forget_old(connection, now - settings.keep_events, now - settings.keep_snapshots)
             cleaning_due = now + 3600
+
+
+def _try(chore: Callable[[], None]) -> None:
+    try:
+        chore()
+    except StorageError:
+        raise
+    except ForewarnError as error:
+        _log.warning("Will try again: %s", error)

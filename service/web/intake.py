@@ -3,6 +3,7 @@
 import asyncio
 import io
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -17,9 +18,10 @@ from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
 from service.config.sources import Format, Source
-from service.events.base import Event
+from service.events.base import Event, Stream
 from service.events.dead_letter import DeadLetter
 from service.events.parse import EventError, parse_json
+from service.monitors.base import Outcome
 from service.sources.decode import decode
 from service.web.context import Context, Service
 
@@ -75,14 +77,13 @@ async def post_to_source(request: Request, service: Service, name: str) -> JSONR
 
 
 async def _receive(request: Request, take: Callable[[bytes], tuple[int, Receipt]]) -> JSONResponse:
-    with _room_for(request) as most:
+    with _room_for(request) as reserve:
         body = bytearray()
         try:
             async with asyncio.timeout(_BODY_SECONDS):
                 async for chunk in request.stream():
+                    reserve(len(body) + len(chunk))
                     body += chunk
-                    if len(body) > most:
-                        raise _too_large()
         except (TimeoutError, ClientDisconnect):
             raise HTTPException(408, "the body did not arrive") from None
         status, receipt = await run_in_threadpool(lambda: take(_unpacked(bytes(body))))
@@ -103,23 +104,27 @@ def _unpacked(body: bytes) -> bytes:
 
 
 @contextmanager
-def _room_for(request: Request) -> Iterator[int]:
-    """Memory is reserved before a body is read, so overload is a quick 429 and never a growing queue."""
-    state, declared = request.app.state, request.headers.get("content-length", "")
-    most = int(declared) if declared.isdigit() else LARGEST_BODY_BYTES
-    if most > LARGEST_BODY_BYTES:
-        raise _too_large()
-    if "content-encoding" in request.headers:
-        most = min(20 * most, LARGEST_BODY_BYTES)
-    if state.reserved_bytes + most > _ROOM_BYTES:
-        raise HTTPException(
-            429, "too many events are waiting; nothing was stored, so try again", {"Retry-After": "1"}
-        )
-    state.reserved_bytes += most
+def _room_for(request: Request) -> Iterator[Callable[[int], None]]:
+    """Gives a way to reserve memory for a body of some size, so overload is a quick 429 and never a growing queue."""
+    state, declared, held = request.app.state, request.headers.get("content-length", ""), 0
+    growth = 20 if "content-encoding" in request.headers else 1
+
+    def reserve(size: int) -> None:
+        nonlocal held
+        if size > LARGEST_BODY_BYTES:
+            raise _too_large()
+        more = max(min(growth * size, LARGEST_BODY_BYTES) - held, 0)
+        if state.reserved_bytes + more > _ROOM_BYTES:
+            raise HTTPException(
+                429, "too many events are waiting; nothing was stored, so try again", {"Retry-After": "1"}
+            )
+        state.reserved_bytes, held = state.reserved_bytes + more, held + more
+
     try:
-        yield most
+        reserve(int(declared) if declared.isdigit() else 0)
+        yield reserve
     finally:
-        state.reserved_bytes -= most
+        state.reserved_bytes -= held
 
 
 def _too_large() -> HTTPException:
@@ -143,6 +148,7 @@ def _take(service: Context, body: bytes, partial: bool) -> tuple[int, Receipt]:
     malformed = [DeadLetter(records[index], "http", "malformed", reason) for index, reason in errors.items()]
     places = list(events)
     refused = service.runtime.submit(list(events.values()), malformed)
+    service.metrics.count(Counter({(Stream.READINGS, Outcome.MALFORMED): len(malformed)}))
     return _stored(
         service, len(records), errors | {places[index]: reason for index, reason in refused.items()}
     )

@@ -31,6 +31,8 @@ _log = logging.getLogger(__name__)
 @contextmanager
 def open_service(config: Config, address: str = "") -> Iterator[Context]:
     """`address` is where links point, unless `public_url` is set."""
+    if config.targets and not config.service.public_url and config.service.host in ("0.0.0.0", "::"):
+        _log.warning("Links in tickets will not work: set public_url to the address that people use")
     couriers = [Courier(target, config.service.public_url or address) for target in config.targets]
     with ExitStack() as stack:
         database = stack.enter_context(closing(Database(config.service.data)))

@@ -12,14 +12,14 @@ def check_silence(service: Context, now: float, listening_since: float) -> None:
     """Time for which `serve` itself was not listening does not count against a sensor."""
     database, stamp, alarms = service.database, datetime.fromtimestamp(int(now), UTC), []
     silent = set()
-    for body, heard_at in database.query(
-        "SELECT a.body, s.heard_at FROM open_episodes JOIN alarms a ON sequence = latest LEFT JOIN statuses s"
+    for body, readings, phase in database.query(
+        "SELECT a.body, s.readings, s.phase FROM open_episodes JOIN alarms a ON sequence = latest LEFT JOIN statuses s"
         " ON (s.subject, s.stream, s.sensor) = (a.subject, 'readings', a.sensor) WHERE monitor = 'silence'"
     ):
         alarm = Alarm.model_validate_json(body)
         silent.add((alarm.subject, alarm.sensor))
-        if heard_at is None or heard_at > alarm.evidence["heard_at"]:
-            summary = f"{alarm.subject} {alarm.sensor} {'was retired' if heard_at is None else 'is reporting again'}."
+        if ending := _ending(alarm.evidence["readings"], readings, phase):
+            summary = f"{alarm.subject} {alarm.sensor} {ending}."
             changes = {
                 "id": digest(alarm.episode, "resolved"),
                 "status": "resolved",
@@ -39,8 +39,17 @@ def check_silence(service: Context, now: float, listening_since: float) -> None:
         service.runtime.raise_alarms(alarms)
 
 
+def _ending(before: int, readings: int | None, phase: str | None) -> str | None:
+    """By its count of readings, not by when it was heard of: a new database has only just heard of everything."""
+    if readings is None:
+        return "was retired"
+    if readings != before:
+        return "is reporting again" if readings > before else "was reset"
+    return f"is {phase}, and need not report" if phase in ("stopped", "paused") else None
+
+
 def _opened(status: Status, heard_at: float, readings: int, stamp: datetime) -> Alarm:
-    episode = digest(*status.key, "silence", readings, status.figures.get("time"))
+    episode = digest(*status.key, "silence", heard_at)
     quiet, allowed = (
         wording.length(span, timed=True)
         for span in (stamp.timestamp() - heard_at, status.figures["silent_after"])
@@ -63,5 +72,5 @@ def _opened(status: Status, heard_at: float, readings: int, stamp: datetime) -> 
             f"{status.subject} {status.sensor} has sent nothing for {quiet}, since "
             f"{wording.moment(heard_at, True)}; {allowed} is allowed."
         ),
-        evidence={"onset": wording.position_field(heard_at, timed=True), "heard_at": heard_at},
+        evidence={"onset": wording.position_field(heard_at, timed=True), "readings": readings},
     )

@@ -169,3 +169,44 @@ def test_the_test_alarm_says_which_targets_took_it(tmp_path, monkeypatch):
     ran = forewarn("test-alarm", "--config", tmp_path / "c.toml")
     assert (ran.code, ran.out) == (1, "good: opened and resolved\nbad: HTTP 500\n")
     assert heard(good, "forewarn-test") == ["opened", "resolved"]
+
+
+def test_a_long_retry_after_ends_with_a_retry_and_an_absent_target_still_hears_the_end(serve_with):
+    receiver = Receiver(503).start()
+    config = target("now", "servicenow", f"{receiver.url}?x=1", 'user = "u"')
+    serve = serve_with(config)
+    post(serve, failures(STEADY + BURST[:3]))
+    wait_for(
+        lambda: any(item["attempts"] for item in serve.get("/v1/outbox").json()["waiting"]),
+        "a failed attempt",
+    )
+    serve.post("/v1/outbox/now/retry")
+    wait_for(lambda: receiver.accepted and not serve.get("/v1/outbox").json()["waiting"], "the retry")
+    serve.kill()
+    other = Receiver().start()
+    serve = serve_with(target("other", "webhook", other.url))
+    wait_for(lambda: other.accepted, "the open alarm")
+    post(serve, [{"type": "reset", "asset": "A"}])
+    wait_for(lambda: "resolved" in heard(other, "A"), "its end")
+    serve.kill()
+    serve_with(config)
+    wait_for(lambda: len(receiver.accepted) == 2, "the missed end")
+    assert (receiver.accepted[1][0], receiver.bodies[1]["records"][0]["severity"]) == (
+        "/api/global/em/jsonv2?x=1",
+        "0",
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (":1", ":1x", "its url or its secret cannot be put"),
+        ("SECRET", SECRET, "the variable that secret_env names"),
+    ],
+)
+def test_a_target_that_could_never_work_is_refused_at_the_start(tmp_path, monkeypatch, old, new, message):
+    (tmp_path / "secret").write_text(SECRET)
+    monkeypatch.setenv("SECRET_FILE", str(tmp_path / "secret"))
+    (tmp_path / "c.toml").write_text(target("t", "webhook", "http://127.0.0.1:1").replace(old, new))
+    ran = forewarn("test-alarm", "--config", tmp_path / "c.toml")
+    assert (ran.code, message in ran.err, SECRET in ran.err) == (2, True, False)

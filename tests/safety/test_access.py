@@ -1,6 +1,8 @@
 """Tokens, other web sites, and limits."""
 
 import gzip
+import socket
+from contextlib import ExitStack
 
 import pytest
 
@@ -79,3 +81,15 @@ def test_series_past_the_limit_are_refused_and_the_rest_go_on():
         {"applied": 3, "refused": 1},
         True,
     )
+
+
+def test_bad_commands_get_422_and_unfinished_uploads_hold_no_room(processes):
+    serve, kind = processes.serve(), {"content-type": "application/json"}
+    for body in (b'{"subject":"a","hours":NaN}', rb'{"subject":"\ud800","hours":1}'):
+        assert serve.post("/v1/mutes", content=body, headers=kind).status_code == 422
+    start = b"POST /v1/events HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\n\r\n1\r\n[\r\n"
+    with ExitStack() as stack:
+        for _ in range(3):
+            stack.enter_context(socket.create_connection(("127.0.0.1", serve.port))).sendall(start)
+        serve.get("/healthz")
+        assert serve.post("/v1/events", json={"type": "failure", "asset": "A", "usage": 1}).status_code == 200

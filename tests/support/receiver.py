@@ -35,7 +35,7 @@ class Receiver:
                 if answer == 202:
                     receiver.accepted.append((self.path, dict(self.headers), body))
                 self.send_response(answer)
-                self.send_header("Retry-After", "2" if answer == 429 else "0")
+                self.send_header("Retry-After", {429: "2", 503: "3600"}.get(answer, "0"))
                 self.send_header("Location", "/elsewhere")
                 return self.end_headers()
 
