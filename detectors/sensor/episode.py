@@ -22,6 +22,10 @@ def begin(state: Record, index: int, age: int, slope: float, sd: float, p_value:
     scale = state["scales"][index]
     readings = age * scale["size"]
     state["renewed"], state["rested_at"] = reported_side(state) != 0, 0
+    if state["renewed"] and state["has_baseline"] and not state["first_onset_count"]:
+        state["first_onset_count"], state["first_onset_at"] = state["onset_count"], state["onset_at"]
+        state["first_baseline"] = state["baseline"]
+    state["away_at"] = state["at"]
     state["side"], state["scale"], state["drift_p"] = 1 if slope > 0 else -1, index, p_value
     state["onset_count"], state["opening_age"] = state["count"] - readings, readings
     state["onset_at"] = state["at"] - age * mean_of(scale["spans"], 0, age)
@@ -41,13 +45,42 @@ def follow(state: Record, scale: Record) -> None:
         state["peak"], state["peak_count"] = excess, state["count"]
     state["quiet"] = state["quiet"] and _has_passed_before(state, excess)
     if state["side"] * scale["deviate"] > 0:
+        state["away_at"] = state["at"]
         return
     level_for = state["count"] - state["peak_count"]
     if not state["rested_at"] and level_for > max(readings // 2, WINDOW):
         state["rested_at"] = state["count"]
     ran_in = not state["has_baseline"] and level_for > readings // 2
-    if ran_in or excess < max(0.25 * state["peak"], 1.5 * math.sqrt(state["wander"] * readings)):
+    if not (ran_in or excess < max(0.25 * state["peak"], 1.5 * math.sqrt(state["wander"] * readings))):
+        state["away_at"] = state["at"]
+    elif _may_be_a_stop(state):
+        return
+    elif state["first_onset_count"]:
+        _return_to_plateau(state)
+    else:
         _end(state, readings, ran_in)
+
+
+@kernel
+def _may_be_a_stop(state: Record) -> bool:
+    """Whether it has come back only as briefly as it has gone that way before, when it was healthy."""
+    other = int(state["side"] < 0)
+    return bool(
+        state["passed_age"][other]
+        and state["onset_at"] - state["passed_at"][other] < _RECURRING_SECONDS
+        and state["at"] - state["away_at"] < _PASSING_SECONDS
+    )
+
+
+@kernel
+def _return_to_plateau(state: Record) -> None:
+    state["peak"], state["peak_count"] = abs(state["baseline"] - state["first_baseline"]), state["count"]
+    state["onset_count"], state["onset_at"] = state["first_onset_count"], state["first_onset_at"]
+    state["baseline"], state["first_onset_count"], state["rested_at"] = (
+        state["first_baseline"],
+        0,
+        state["count"],
+    )
 
 
 @kernel

@@ -46,7 +46,7 @@ def heading(state: Record, settings: Record) -> int:
     for side in (1, -1):
         room = settings["upper"] - state["origin"] if side > 0 else state["origin"] - settings["lower"]
         near = 0 < _NEAR_SHARE * room < side * state["level"] and side * state["level"] > 2 * state["scatter"]
-        if math.isfinite(room) and (state["side"] == side or near) and not state["quiet"]:
+        if math.isfinite(room) and (state["side"] == side or near):
             return side
     return 0
 

@@ -212,6 +212,7 @@ def shift_history(state: Record, amount: float) -> None:
             scale["low"][period] += amount
         scale["total"] += amount * scale["count"]
     state["baseline"] += amount
+    state["first_baseline"] += amount
 
 
 @kernel

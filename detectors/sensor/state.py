@@ -86,6 +86,10 @@ STATE = np.dtype(
         ("drift_p", "<f8"),
         ("rested_at", "<i8"),  # the count at which it was seen to have levelled off; 0 before
         ("renewed", "<i8"),  # a new drift has replaced it, which is yet to be reported
+        ("first_onset_count", "<i8"),  # of the drift that led to the plateau which this one left; 0 for none
+        ("first_onset_at", "<f8"),
+        ("first_baseline", "<f8"),
+        ("away_at", "<f8"),  # the position at which it was last seen to last
         ("ended_at", "<i8"),  # the count at which the last one resolved
         ("quiet", "<i8"),  # it looks like an excursion that has passed before, and is not reported yet
         ("opening_age", "<i8"),  # readings from its onset to its detection

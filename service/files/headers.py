@@ -31,6 +31,10 @@ WARRANTY_SYNONYMS: Synonyms = {
 SHIP_DATES = {"vintage", "shipdate", "shipmonth"}
 _MEASURES = ("time", "usage", "installed", "removed", "failures", "units", "exposure")
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+_DURATION = re.compile(
+    r"[(\[]\s*(m?s|sec|min|h|hr|d|hour|day|week|month|year|second|minute|cycle)s?\s*[)\]]$", re.I
+)
+_MONTH = re.compile(r"\d{4}[-/]\d\d?([-/ ].*)?|[^\W\d]{3,9}[- ](\d\d|19\d\d|20\d\d)|(\d\d?[./-]){1,2}\d{4}")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?")
 
 
@@ -94,6 +98,7 @@ def plan_for(cells: dict[str, Any], layout: Layout, synonyms: Synonyms) -> Plan:
     for plain, column in list(free.items()) if not layout.wide else ():
         bare = plain_name(_UNIT.sub("", column))
         name = next((name for name in _MEASURES if bare in (name, *synonyms.get(name, ()))), "")
+        name = "usage" if name == "time" and _DURATION.search(column) else name
         placed = name in ("time", "usage") and (plan.has("time") or plan.has("usage"))
         if name and bare != plain and not plan.has(name) and not placed:
             plan.columns[name] = (free.pop(plain),)
@@ -114,7 +119,7 @@ def is_warranty_table(rows: Iterable[dict[str, Any]], layout: Layout) -> bool:
         if "type" in given or not given & SHIP_DATES:
             return False
         plan = plan_for(cells, layout, WARRANTY_SYNONYMS)
-        if plan.has("exposure") or any(re.search(r"\d{4}|-\d\d$", name) for name in plan.others):
+        if plan.has("exposure") or any(_MONTH.fullmatch(name) for name in plan.others):
             return True
         if "time" not in plan.columns:
             return False

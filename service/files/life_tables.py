@@ -82,5 +82,6 @@ def _life(line: int, fields: dict[str, Any]) -> _Life:
 
 
 def _before(time: datetime, months: float) -> datetime:
-    earlier: datetime = time - relativedelta(months=int(months), hours=round(months % 1 * 730.5))
-    return earlier
+    later: datetime = time - relativedelta(months=int(months))
+    earlier: datetime = time - relativedelta(months=int(months) + 1)
+    return later - (later - earlier) * (months % 1)

@@ -1,6 +1,7 @@
 """CloudEvents whose data is one of our events. The envelope fills in what the data leaves out."""
 
 import base64
+import hashlib
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import unquote
@@ -10,6 +11,7 @@ import msgspec
 from service.events.base import Event
 from service.events.parse import parse_fields
 
+_LONGEST_ID = 256
 _SUBJECTS = {"shipment": "product", "claim": "product", "withdrawal": "product", "fleet_period": "fleet"}
 
 
@@ -35,6 +37,8 @@ def _event(envelope: Any, data: Any, index: int) -> Event:
     kind = str(data.get("type") or envelope["type"].rpartition(".")[2])
     # An id is unique only within its source.
     identity = "#".join(str(part) for part in (envelope.get("source"), str(envelope["id"]), index) if part)
+    if len(identity) > _LONGEST_ID:
+        identity = hashlib.sha256(identity.encode()).hexdigest()
     defaults = {"type": kind, "time": envelope.get("time"), "id": None if kind == "retract" else identity}
     if not {"asset", "product", "fleet"} & set(data):
         defaults[_SUBJECTS.get(kind, "asset")] = envelope.get("subject")

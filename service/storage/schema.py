@@ -32,6 +32,8 @@ MIGRATIONS = (
         readings INTEGER NOT NULL,
         silent_after REAL,
         heard_at REAL NOT NULL,
+        idle_since REAL,
+        idle_for REAL NOT NULL,
         live INTEGER NOT NULL,
         body BLOB NOT NULL,
         PRIMARY KEY (subject, stream, sensor)

@@ -15,19 +15,23 @@ def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) ->
         words = " ".join([status.subject, status.sensor or "", *status.tags.values()]).casefold()
         body = status.model_dump_json(exclude={"snapshot"}).encode()
         numbers = (figures.get("false_per_month"), figures.get("readings", 0), figures.get("silent_after"))
-        rows.append((*status.key, status.phase, words, *numbers, now, _is_live(status, now), body))
+        idle_since = now if status.phase in ("stopped", "paused") else None
+        rows.append(
+            (*status.key, status.phase, words, *numbers, now, idle_since, _is_live(status, now), body)
+        )
         if status.snapshot:
             # One a day of event time, and one more for each change in the alarms.
             at = figures.get("time")
             slot = f"{'' if at is None else int(at // 86400)}/{'/'.join(alarm.id[:6] for alarm in status.open_alarms)}"
             snapshots.append((status.subject, status.sensor, slot, at, now, status.snapshot))
     connection.executemany(
-        "INSERT INTO statuses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET"
+        "INSERT INTO statuses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ?, ?) ON CONFLICT DO UPDATE SET"
         " phase = excluded.phase, words = excluded.words, false_per_month = excluded.false_per_month,"
         " silent_after = excluded.silent_after, body = excluded.body, readings = excluded.readings,"
         " live = iif(readings = excluded.readings, live, excluded.live),"
-        " heard_at = iif(readings = excluded.readings AND phase NOT IN "
-        "('stopped', 'paused'), heard_at, excluded.heard_at)",
+        " idle_for = iif(readings = excluded.readings, idle_for + coalesce(excluded.heard_at - idle_since, 0), 0),"
+        " idle_since = excluded.idle_since,"
+        " heard_at = iif(readings = excluded.readings, heard_at, excluded.heard_at)",
         rows,
     )
     connection.executemany(

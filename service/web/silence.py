@@ -27,14 +27,14 @@ def check_silence(service: Context, now: float, listening_since: float) -> None:
                 "summary": summary,
             }
             alarms.append(alarm.model_copy(update=changes))
-    for body, heard_at, readings in database.query(
-        "SELECT body, heard_at, readings FROM statuses WHERE live AND phase IN ('watching', 'warming_up')"
-        " AND max(heard_at, ?) + silent_after < ?",
+    for body, heard_at, idle_for, readings in database.query(
+        "SELECT body, heard_at, idle_for, readings FROM statuses WHERE live AND phase IN ('watching', 'warming_up')"
+        " AND max(heard_at + idle_for, ?) + silent_after < ?",
         *(listening_since, now),
     ):
         status = Status.model_validate_json(body)
         if (status.subject, status.sensor) not in silent:
-            alarms.append(_opened(status, heard_at, readings, stamp))
+            alarms.append(_opened(status, heard_at, idle_for, readings, stamp))
     if alarms:
         service.runtime.raise_alarms(alarms)
 
@@ -45,11 +45,11 @@ def _ending(before: int, readings: int | None, phase: str | None) -> str | None:
         return "was retired"
     if readings != before:
         return "is reporting again" if readings > before else "was reset"
-    return f"is {phase}, and need not report" if phase in ("stopped", "paused") else None
+    return "is paused, and need not report" if phase == "paused" else None
 
 
-def _opened(status: Status, heard_at: float, readings: int, stamp: datetime) -> Alarm:
-    episode = digest(*status.key, "silence", heard_at)
+def _opened(status: Status, heard_at: float, idle_for: float, readings: int, stamp: datetime) -> Alarm:
+    episode = digest(*status.key, "silence", heard_at, idle_for)
     quiet, allowed = (
         wording.length(span, timed=True)
         for span in (stamp.timestamp() - heard_at, status.figures["silent_after"])

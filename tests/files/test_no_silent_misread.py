@@ -79,3 +79,11 @@ def test_the_remedy_is_named(tmp_path, text, rules, message):
     (tmp_path / "f").write_text(text)
     (tmp_path / "rules.toml").write_text(rules)
     assert message in forewarn("analyze", tmp_path / "f", "--config", tmp_path / "rules.toml").err
+
+
+def test_a_records_own_list_and_stray_headers_do_not_change_what_it_is(tmp_path):
+    order = json.dumps({"asset": "A", "date": "2024-01-01", "notes": [{"date": "2024-02-01"}] * 3})
+    assert [len(read(tmp_path / "f", "\n".join([order] * n))[0]) for n in (1, 2)] == [1, 2]
+    assert read(tmp_path / "f", "asset,Time (h)\nA,21000\n")[0][0].usage == 21000
+    text = "Asset,Ship date,Date,ISO 14224 code\nA,2020-01-01,2024-01-01,BRD\n"
+    assert read(tmp_path / "f", text)[0][0].type == "failure"

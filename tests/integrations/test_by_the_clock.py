@@ -72,3 +72,10 @@ def test_a_slow_load_of_history_pages_no_one_until_it_is_over(service):
     assert outbox.waiting(service.database, 9) == []
     at(service, 50)
     assert [letter.alarm.status for letter in outbox.waiting(service.database, 9)] == ["escalated"]
+
+
+def test_a_dead_sensor_on_a_machine_that_often_stops_is_one_episode(service):
+    at(service, 0, readings([1]))
+    for minutes in range(0, 600, 10):
+        told = at(service, minutes, readings([minutes % 60], sensor="rpm", start=60 * minutes))
+    assert told == ["has sent nothing"]

@@ -102,3 +102,15 @@ def test_a_period_sent_again_with_no_figures_is_removed():
         [*events, events[-1] | {"period": "2030"}, {"type": "fleet_period", "fleet": "f", "period": "2030"}]
     )
     assert engine.status.figures["periods"] == len(events)
+
+
+def test_a_correction_to_a_bad_year_that_was_told_is_not_told_again():
+    *earlier, bad, last = periods(1)
+    tries = [bad | {"failures": 3 * bad["failures"] + more} for more in range(3)]
+    assert len(alarms_of([*earlier, tries[0], last, *tries[1:]])) == 2
+
+
+def test_first_failures_in_a_fleet_that_has_just_grown_are_no_surprise():
+    base = {"type": "fleet_period", "fleet": "f"}
+    small = [base | {"period": year, "installed": 1, "failures": 0} for year in range(2020, 2025)]
+    assert alarms_of([*small, base | {"period": 2025, "installed": 5000, "failures": 25}]) == []

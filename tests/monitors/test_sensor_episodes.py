@@ -152,3 +152,24 @@ def test_one_long_gap_does_not_stretch_the_time_left(fault):
         events[0]["time"] = "1970-01-01"
     alarm = opened(alarms_of(events, sensors=[{"upper_limit": 60}]), "drift")[0]
     assert 100 < alarm.evidence["remaining"]["median"] / HOUR < 900
+
+
+def test_a_runaway_is_forecast_though_it_starts_like_an_excursion_that_passed():
+    values = noise() + 30 * during(1000, 1008) + np.maximum(T - 1300, 0)
+    assert (
+        1300
+        < next(at for at, monitor in openings(values, upper_limit=40) if monitor == "limit_forecast")
+        < 1320
+    )
+
+
+def test_a_bump_on_a_plateau_does_not_close_the_fault():
+    alarms = alarms_of(readings(noise() + 10 * during(500, 2500) + 10 * during(1500, 1524)))
+    assert [alarm.status for alarm in alarms] == ["opened", "resolved"] * 2
+    assert alarms[-1].time.isoformat() > day(2500 / 24)
+
+
+@pytest.mark.parametrize("fault", [8 * during(1700), 0.02 * np.maximum(T - 1700, 0)], ids=["step", "wear"])
+def test_weekends_do_not_resolve_a_fault(fault):
+    alarms = alarms_of(readings(noise() - 20 * (T // 24 % 7 >= 5) + fault))
+    assert [alarm.status for alarm in alarms] == ["opened", "resolved", "opened"]

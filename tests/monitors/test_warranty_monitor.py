@@ -264,3 +264,12 @@ def test_no_more_is_to_come_than_there_are_units():
     (alarm,) = healthy().feed([claim(12, "2024-12-21", 2600)])
     assert "units shipped in 2024-12 " in alarm.summary
     assert "more claims than units" in alarm.summary
+
+
+def test_a_jump_in_the_date_holds_back_no_new_alarm_and_old_history_reopens_none():
+    engine = healthy()
+    engine.feed([claim(9, "2024-12-21", 60)])
+    assert "opened" in statuses(engine.feed([claim(3, "2025-04-10", 500)]))
+    engine = healthy()
+    engine.feed([claim(9, "2024-12-21", 60), tick("2027-06-01")])
+    assert engine.feed([claim(2, "2024-05-01", backfill=True)]) == []

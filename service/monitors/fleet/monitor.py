@@ -56,7 +56,7 @@ class FleetMonitor(Monitor[Totals, FleetRule]):
             )
             return outcome
         number = Period.parse(event.period).number
-        if state.standing[0] and number >= max(state.periods):
+        if state.standing[0] and all(row[2] is None for at, row in state.periods.items() if at > number):
             _require_consistent(state)
         try:
             _judge_target(state, rule, turn)

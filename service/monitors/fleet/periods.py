@@ -25,7 +25,11 @@ _LATE_PERIODS = 3
 def judge_periods(totals: Totals, changed: int, rule: FleetRule, turn: Turn) -> str:
     """The latest, after the one that has `changed` if that is recent, as though they had come in order."""
     recorded = sorted(number for number, row in totals.periods.items() if row[2] is not None)
-    if changed in recorded[LEAST_PERIODS:][-_LATE_PERIODS:-1] and not turn.level("period"):
+    if (
+        changed in recorded[LEAST_PERIODS:][-_LATE_PERIODS:-1]
+        and changed not in totals.alarmed
+        and not turn.level("period")
+    ):
         _judge(totals, changed, rule, turn)
     return _judge(totals, recorded[-1] if recorded else max(totals.periods), rule, turn)
 
@@ -40,9 +44,12 @@ def _judge(totals: Totals, number: int, rule: FleetRule, turn: Turn) -> str:
         "observed": count,
     }
     if (clean := int(history.recorded.sum())) >= LEAST_PERIODS and not np.nansum(history.failures):
-        # Nothing can be fitted. However steeply the rate grows, allow each failure an even chance of coming last.
+        # Nothing can be fitted. The rate may grow steeply, so each failure has at least an even chance of coming last.
+        sizes = history.by_age.sum(axis=1)
+        latest = sizes[number - min(totals.periods)]
+        share = max(float(latest / max(latest + sizes[history.recorded].sum(), 1e-300)), 0.5)
         p_value, against = (
-            max(0.5**count, 1e-300),
+            max(share**count, 1e-300),
             f"none in the {wording.counted(clean, totals.unit)} before",
         )
         evidence["expected"] = 0.0
@@ -65,6 +72,7 @@ def _judge(totals: Totals, number: int, rule: FleetRule, turn: Turn) -> str:
     )
     if transition(turn.level("period"), severity) and (severity or p_value > _FADED_P):
         years, totals.bad_from = budgets[severity or "warning"], since
+        totals.alarmed = (*totals.alarmed, number)[-_LATE_PERIODS:] if severity else totals.alarmed
         evidence |= (_models(fit) if fit else {}) | {"budget": {"years": years}}
         summary = (
             f"had {text}; chance alone raises such an alarm at most once in {wording.counted(years, 'year')}"

@@ -25,6 +25,8 @@ class Totals(msgspec.Struct):
     bad_from: int | None = None
     """The period in which the open episode began. From there on, failures are judged but not learnt."""
     standing: tuple[bool, str] = (False, "Waiting for the first period.")
+    alarmed: tuple[int, ...] = ()
+    """The latest periods that opened or escalated an episode."""
     ids: tuple[int, ...] = ()
 
     def apply(self, event: FleetPeriod | Reset) -> Outcome:

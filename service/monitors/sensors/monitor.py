@@ -101,7 +101,8 @@ def _control(buffer: Buffer, event: Event, turn: Turn) -> Outcome:
         turn.resolve_all(f"{turn.key.subject} {turn.key.sensor} was reset, and learns its normal anew.")
         stopped, floor = int(state["stopped"]), float(state["floor"])
         if event.time and state["axis"] == TIME and state["seen"]:
-            floor = min(math.nextafter(event.time.timestamp(), -math.inf), float(state["positions"][0]))
+            furthest = float(state["positions"][0] + clock.LEAP * state["spacing"])  # In case it is misdated.
+            floor = min(math.nextafter(event.time.timestamp(), -math.inf), furthest)
         buffer[:] = new_state()
         state["stopped"], state["reset_id"] = stopped, mark
         if event.time:

@@ -66,8 +66,9 @@ class WarrantyMonitor(Monitor[Ledger, ProductRule]):
             state.tick = month_of(event.time)
         elif isinstance(event, Reset):
             return _reset(state, event, turn)
-        # History that is being loaded is judged at its own date, not at today's tick.
-        now = state.clock if event.backfill and not isinstance(event, Tick) else max(state.clock, state.tick)
+        # History that is being loaded is judged at its own date, not at today's tick; but time never runs back.
+        is_history = event.backfill and not isinstance(event, Tick)
+        now = max(state.clock, min(state.looked_at, state.tick) if is_history else state.tick)
         if (
             state.vintages
             and now > -math.inf
@@ -101,8 +102,8 @@ def _look(ledger: Ledger, rule: ProductRule, turn: Turn, now: float) -> None:
     ledger.regimes = {problem: span for problem, span in ledger.regimes.items() if problem in turn.episodes}
     found = assess(ledger, rule, now)
     ledger.looked_at, ledger.unseen = now, 0
-    if turn.episodes and ledger.jumped_from is not None and now > ledger.tick:
-        return  # The date rests on one record. If that is misdated, every excess would seem to have faded.
+    # A date that rests on one record resolves nothing: if it is wrong, every excess would seem to have faded.
+    may_resolve = ledger.jumped_from is None or now <= ledger.tick
     alive = set[str]()
     for order, looks in found.rates.items():
         for look in looks:
@@ -111,14 +112,14 @@ def _look(ledger: Ledger, rule: ProductRule, turn: Turn, now: float) -> None:
     p_value = found.worst[1].p_value if found.worst else 1.0
     for problem, run in ledger.regimes.items():
         order = cast(SortOrder, problem.partition("/")[0])
-        if problem not in alive and not stands_alone(found, order, run, rule):
+        if may_resolve and problem not in alive and not stands_alone(found, order, run, rule):
             summary = (
                 f"{turn.key.subject} vintages {date_of(run[0])} to "
                 f"{date_of(run[1])} no longer show too many claims."
             )
             rest = found.rates.get(order)
             turn.report(Finding(problem, "warranty_rate", None, rest[-1].p_value if rest else 1.0, summary))
-    _report_wearout(found, rule, turn)
+    _report_wearout(found, rule, turn, may_resolve)
     figures: dict[str, float | None] = {
         "claims": float(ledger.claims),
         "p_value": p_value,
@@ -154,14 +155,14 @@ def _report_regime(
     return set(same)
 
 
-def _report_wearout(found: Assessment, rule: ProductRule, turn: Turn) -> None:
+def _report_wearout(found: Assessment, rule: ProductRule, turn: Turn, may_resolve: bool) -> None:
     p_value, product = found.wearout_p, turn.key.subject
     severity = severity_of(p_value, rule)
     if severity and transition(turn.level("wearout"), severity):
         evidence = explain.wearout_evidence(found, rule)
         summary = explain.wearout_summary(product, evidence, rule)
         turn.report(Finding("wearout", "warranty_wearout", severity, p_value, summary, evidence))
-    elif p_value > FADED * warning_level(rule):
+    elif may_resolve and p_value > FADED * warning_level(rule):
         turn.report(
             Finding("wearout", "warranty_wearout", None, p_value, f"{product} no longer shows wear-out.")
         )
