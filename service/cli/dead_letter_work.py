@@ -55,6 +55,14 @@ def print_reasons(settings: Settings, url: str | None, out: Path | None) -> None
     print_table(plain_table((">Count", "Cause", "Reason", "Latest"), rows))
 
 
+def _unseen(letters: list[DeadLetter], seen: set[str]) -> Iterator[DeadLetter]:
+    """A worker that crashed may have written a record's letter twice."""
+    for letter in letters:
+        if letter.origin not in seen or "@" not in letter.origin:
+            seen.add(letter.origin)
+            yield letter
+
+
 def resend_all(config: Config, url: str | None) -> None:
     sent = kept = 0
     if url:
@@ -63,8 +71,9 @@ def resend_all(config: Config, url: str | None) -> None:
         sent, kept = answer["sent"], answer["unusable"]
     else:
         with dead_letter_queue(config.service) as queue, closing(Publisher(config.service)) as publisher:
+            seen = set[str]()
             for batch in queue.batches():
-                events, unreadable = reread(batch, config)
+                events, unreadable = reread(_unseen(batch, seen), config)
                 publisher.publish(events, unreadable)
                 queue.mark_done()
                 sent, kept = sent + len(events), kept + len(unreadable)

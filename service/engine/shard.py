@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import msgspec
@@ -86,10 +86,18 @@ class Shard:
         """Series that must be stored before their events count as done. Whoever stores them clears it."""
         self._config, self._count = config, 0
         self._keys: dict[Stream, dict[str, dict[str, SeriesKey]]] = {stream: {} for stream in Stream}
+        self._retired: set[SeriesKey] = set()
         self._rules = _Rules(config)
 
     def put(self, key: SeriesKey, series: Series) -> None:
-        self.series[self._register(key)] = series
+        self._hold(self._register(key), series)
+
+    def _hold(self, key: SeriesKey, series: Series) -> None:
+        self.series[key] = series
+        if series.body is None:
+            self._retired.add(key)
+        elif self._retired:
+            self._retired.discard(key)
 
     def process(self, arrivals: Sequence[Arrival]) -> Result:
         groups: dict[SeriesKey, list[int]] = defaultdict(list)
@@ -152,8 +160,10 @@ class Shard:
         series, alarms, applied, reasons = step(
             key, self._rules[key], old, [arrivals[i].event for i in fresh]
         )
+        if series is old:  # Every event was refused. A checkpoint may be holding this object.
+            series = replace(series)
         series.offset, series.origins = offset, origins
-        self.series[key] = series
+        self._hold(key, series)
         if series.body is not None or any(arrivals[index].event.subject for index in indexes):
             self.dirty.add(key)
         for index, outcome in zip(fresh, applied, strict=True):
@@ -176,8 +186,8 @@ class Shard:
         if own is None:
             if not event.begins_series:
                 return ()
-            if self._count >= self._config.service.most_series:
-                raise RefusedError(f"there are {self._count:,} series already; raise most_series")
+            if (count := self._count - len(self._retired)) >= self._config.service.most_series:
+                raise RefusedError(f"there are {count:,} series already; raise most_series")
             own = self._register(SeriesKey(stream, subject, sensor or ""))
         if sensor not in self._config.gate_sensors or not isinstance(event, Reading):
             return (own,)

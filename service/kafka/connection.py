@@ -4,6 +4,7 @@ import logging
 import re
 import socket
 import ssl
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -16,6 +17,10 @@ from service.errors import ForewarnError, InputError
 from service.kafka.security import security_options
 
 _SERVER = re.compile(r"(\[[0-9A-Fa-f:]+\]|[\w.-]+)(?::(\d{1,5}))?")
+
+_REFUSED = "refused our certificate; see kafka_cert_file"
+_API_VERSIONS = struct.pack(">ihhih", 10, 18, 0, 1, -1)
+"""The one request that a broker answers before a login."""
 
 # kafka-python logs every retry; what matters reaches the user as an exception.
 logging.getLogger("kafka").setLevel(logging.CRITICAL)
@@ -100,21 +105,24 @@ def _shake_hands(addresses: list[str], context: ssl.SSLContext, timeout: float) 
                 _connect(server, timeout) as plain,
                 context.wrap_socket(plain, server_hostname=server.rpartition(":")[0].strip("[]")) as secure,
             ):
-                # In TLS 1.3 the broker's verdict on our certificate comes after the handshake.
-                secure.settimeout(0.3)
-                with suppress(TimeoutError):
-                    secure.recv(1)
+                if not _answers(secure):
+                    raise InputError(f"Kafka at {server} {_REFUSED}")
             return
         except ssl.SSLCertVerificationError as error:
             raise InputError(
                 f"the certificate of Kafka at {server} is not trusted: {error.verify_message}; see kafka_ca_file"
             ) from None
         except ssl.SSLError as error:
-            cause = (
-                "refused our certificate; see kafka_cert_file"
-                if "ALERT" in str(error.reason)
-                else "does not speak TLS on that port"
-            )
+            cause = _REFUSED if "ALERT" in str(error.reason) else "does not speak TLS on that port"
             raise InputError(f"Kafka at {server} {cause}") from None
         except OSError:
             continue
+
+
+def _answers(secure: ssl.SSLSocket) -> bool:
+    """In TLS 1.3 the broker's verdict on our certificate comes only after the handshake."""
+    try:
+        secure.sendall(_API_VERSIONS)
+        return bool(secure.recv(1))
+    except (ssl.SSLError, ConnectionError):
+        return False

@@ -21,7 +21,7 @@ from service.kafka.intake import sort_records
 from service.kafka.layout import Topics
 from service.kafka.publisher import Publisher
 from service.kafka.records import alarm_record
-from service.kafka.topics import topic_ids
+from service.kafka.topics import require_unchanged, topic_ids
 from service.storage.alarms import save_alarms
 from service.storage.database import Database, set_mark
 from service.storage.history import note_backfill, save_events
@@ -105,8 +105,13 @@ class BrokerRuntime:
             self._catch_up(consumer, statuses)
             consumer.resume(*events)
             self._catching_up = False
+            checked_at = time.monotonic()
             while not self._stop.is_set():
                 self._poll(consumer)
+                # Only while the broker answers, since asking one that does not would hold readiness back.
+                if self._last_contact - checked_at > self._settings.session_timeout:
+                    require_unchanged(self._settings, self._publisher.partitions, self._ids)
+                    checked_at = self._last_contact
         finally:
             consumer.close(timeout_ms=1000)
 

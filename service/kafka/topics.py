@@ -85,17 +85,6 @@ def topic_ids(settings: Settings) -> dict[str, str]:
     return {topic["name"]: f"{cluster}/{topic.get('topic_id')}" for topic in topics}
 
 
-def source_ids(settings: Settings, names: list[str]) -> dict[str, str]:
-    """The same for the plant's own topics, which must exist."""
-    with admin_client(settings) as admin:
-        if missing := set(names) - set(admin.list_topics()):
-            raise InputError(f"[[sources]]: topic {min(missing)} does not exist, or we may not read it")
-        return {
-            topic["name"]: f"{topic['name']}#{str(topic.get('topic_id'))[:8]}"
-            for topic in admin.describe_topics(names)
-        }
-
-
 def require_unchanged(settings: Settings, partitions: int, identities: dict[str, str]) -> None:
     """For a running process. A broker that does not answer says nothing either way."""
     try:

@@ -19,7 +19,8 @@ from service.config.sources import Source
 from service.engine.warm_up import warm_up
 from service.errors import ForewarnError
 from service.kafka.layout import Topics
-from service.kafka.topics import check_topics, require_unchanged, source_ids, topic_ids
+from service.kafka.sources import mark_latest_start, source_ids
+from service.kafka.topics import check_topics, require_unchanged, topic_ids
 from service.metrics import Metrics
 from service.worker.faust_app import App
 from service.worker.pipeline import Pipeline
@@ -35,6 +36,7 @@ _LEAVE_SECONDS = 5.0
 
 
 def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # Until it joins, there is nothing to save.
     partitions, identities = check_topics(config.service), topic_ids(config.service)
     threading.Thread(target=_watch_topics, args=[config.service, partitions, identities], daemon=True).start()
     for name in ("faust", "mode", "aiokafka"):
@@ -42,6 +44,9 @@ def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
     names = [source.topic for source in config.sources if source.topic]
     known = source_ids(config.service, names) if names else {}
     sources = [(source, known[source.topic]) for source in config.sources if source.topic]
+    for source, _ in sources:
+        if source.start == "latest":
+            mark_latest_start(config.service, source)
     metrics = Metrics()
     probes = Probes(metrics)
     if listener:

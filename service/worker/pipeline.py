@@ -1,9 +1,11 @@
 """One partition's records through the monitors, and what comes of them to the producer."""
 
 import time
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 from service.alarms.model import SeriesKey
@@ -24,6 +26,13 @@ class Pipeline:
     metrics: Metrics
 
     async def process(self, partition: Partition, topic: str, records: Sequence[Any], position: int) -> None:
+        for offset in partition.published.offsets(self.topics.inputs[topic]):
+            if 0 < (cut := bisect_right(records, offset, key=attrgetter("offset"))) < len(records):
+                await self._process(partition, topic, records[:cut], records[cut].offset)
+                records = records[cut:]
+        await self._process(partition, topic, records, position)
+
+    async def _process(self, partition: Partition, topic: str, records: Sequence[Any], position: int) -> None:
         topics, stream, began = self.topics, self.topics.inputs[topic], time.perf_counter()
         intake = sort_records(records, stream, partition.number, topics, self.partitions)
         parsed = time.perf_counter()

@@ -15,7 +15,7 @@ from service.worker.faust_app import Consumer
 from service.worker.partition import Partition
 from service.worker.pipeline import Pipeline
 from service.worker.restore import SupersededError
-from service.worker.takeover import Takeover
+from service.worker.takeover import Takeover, report_loss
 
 _log = logging.getLogger(__name__)
 _CHECKPOINT_SECONDS_PER_SERIES = 3e-4
@@ -89,7 +89,7 @@ class Processor:
             if offered is not self._offered:
                 return
             for source, position in backlog.add(fetched, reached):
-                self._takeover.report_loss(source, position, await self._consumer.first_offset(source))
+                report_loss(self._metrics, source, position, await self._consumer.first_offset(source))
             for source, records, position in backlog.take():
                 await self._pipeline.process(
                     self._partitions[source.partition], source.topic, records, position

@@ -46,6 +46,10 @@ class Published:
             if key not in self._shard.series or offset > self._shard.series[key].offset:
                 self._ahead[alarm.id] = _Ahead(key, offset, problem, alarm)
 
+    def offsets(self, stream: Stream) -> list[int]:
+        """Of the events that raised them. The replay must be reconciled at each, before it builds on the state."""
+        return sorted({item.offset for item in self._ahead.values() if item.key.stream is stream})
+
     def reconcile(self, stream: Stream, position: int, raised: Iterable[Alarm]) -> list[Alarm]:
         """Given what the replay up to `position` has just raised: the resolutions that are owed."""
         for alarm in raised:
@@ -53,7 +57,7 @@ class Published:
         passed = [
             item for item in self._ahead.values() if item.key.stream is stream and item.offset < position
         ]
-        owed: dict[str, Alarm] = {}
+        owed = []
         for key, _, problem, alarm in passed:
             del self._ahead[alarm.id]
             series = self._shard.series.get(key)
@@ -62,8 +66,8 @@ class Published:
                 episodes |= {} if alarm.status == "resolved" else {problem: Episode.of(alarm)}
                 self._shard.series[key] = replace(series, episodes=episodes)
                 self._shard.dirty.add(key)
-            elif alarm.status == "resolved":
-                owed.pop(alarm.episode, None)
-            else:
-                owed[alarm.episode] = withdrawn(alarm)
-        return list(owed.values())
+            elif alarm.status != "resolved" and all(
+                later.alarm.episode != alarm.episode for later in self._ahead.values()
+            ):
+                owed.append(withdrawn(alarm))
+        return owed

@@ -4,6 +4,7 @@ Offsets are committed after the forwards are acknowledged. A repeat after a cras
 origin, and each series drops what it has seen.
 """
 
+import asyncio
 import contextlib
 from collections import Counter
 from collections.abc import Iterator
@@ -21,11 +22,13 @@ from service.events.base import Stream
 from service.events.parse import EventError
 from service.kafka.intake import dead_letter
 from service.kafka.records import Outgoing, dead_letter_record, event_records, origin_header
+from service.kafka.sources import require_same_sources, source_group
 from service.monitors.base import Outcome
 from service.sources.decode import decode
 from service.sources.resend import envelope_of
 from service.worker.faust_app import client_options
 from service.worker.pipeline import Pipeline
+from service.worker.takeover import report_loss
 
 _INDEX_BITS = 20
 
@@ -36,17 +39,26 @@ async def relay(config: Config, source: Source, identity: str, pipeline: Pipelin
     consumer = aiokafka.AIOKafkaConsumer(
         source.topic,
         **client_options(config.service),
-        group_id=f"{config.service.prefix}.source.{source.name}",
+        group_id=source_group(config.service, source),
         enable_auto_commit=False,
-        auto_offset_reset=source.start,
+        auto_offset_reset="earliest",
         isolation_level="read_committed",
+        metadata_max_age_ms=session_ms,
         session_timeout_ms=session_ms,
         heartbeat_interval_ms=session_ms // 4,
     )
     await consumer.start()
+    expected: dict[Any, int] = {}
     while True:
         fetched = await consumer.getmany(timeout_ms=500, max_records=1000)
-        for (_, number), records in fetched.items():
+        for partition, records in fetched.items():
+            number, first = partition.partition, records[0].offset
+            if first < expected.get(partition, first + 1):
+                # Under the old identity, a new topic's records would be dropped as repeats.
+                await asyncio.to_thread(require_same_sources, config.service, {partition.topic: identity})
+            if first != expected.get(partition):
+                await _check_retention(consumer, partition, pipeline)
+            expected[partition] = records[-1].offset + 1
             await writer.send(
                 out for record in records for out in _forwards(record, number, source, identity, pipeline)
             )
@@ -56,6 +68,13 @@ async def relay(config: Config, source: Source, identity: str, pipeline: Pipelin
                 await consumer.commit(
                     {partition: records[-1].offset + 1 for partition, records in fetched.items()}
                 )
+
+
+async def _check_retention(consumer: Any, partition: Any, pipeline: Pipeline) -> None:
+    if (committed := await consumer.committed(partition)) is not None:
+        report_loss(
+            pipeline.metrics, partition, committed, (await consumer.beginning_offsets([partition]))[partition]
+        )
 
 
 def _forwards(

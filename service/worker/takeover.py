@@ -62,15 +62,16 @@ class Takeover:
             start = committed[source].offset if source in committed else first
             if max(start, applied) > end:
                 raise recreated_error(source.topic)
-            self.report_loss(source, start if source in committed else applied or first, first)
+            report_loss(self.metrics, source, start if source in committed else applied or first, first)
             partition.positions[source.topic] = max(start, first)
         return partitions
 
-    def report_loss(self, source: TopicPartition, position: int, first_kept: int) -> None:
-        if first_kept > position:
-            self.metrics.lost.inc(first_kept - position)
-            _log.error(
-                "Retention deleted %d unread events of %s/%d. Send them again from their source, and raise the topic's"
-                " retention.ms or add workers. Carrying on from offset %d",
-                *(first_kept - position, source.topic, source.partition, first_kept),
-            )
+
+def report_loss(metrics: Metrics, source: TopicPartition, position: int, first_kept: int) -> None:
+    if first_kept > position:
+        metrics.lost.inc(first_kept - position)
+        _log.error(
+            "Retention deleted %d unread events of %s/%d. Send them again from their source, and raise the topic's"
+            " retention.ms or add workers. Carrying on from offset %d",
+            *(first_kept - position, source.topic, source.partition, first_kept),
+        )

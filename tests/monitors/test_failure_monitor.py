@@ -2,6 +2,8 @@
 
 import pytest
 
+from service.engine.shard import arrivals_of
+from service.events.parse import parse_fields
 from service.monitors.failures.history import WINDOW
 from tests.support.events import (
     BURST,
@@ -222,3 +224,16 @@ def test_a_retraction_may_be_the_first_event_whatever_the_rule():
 def test_a_history_loaded_again_after_retirement_opens_a_new_episode(alarmed):
     alarmed.feed(control("retire") + failures(STEADY + BURST))
     assert len({alarm.id for alarm in alarmed.alarms}) == len(alarmed.alarms) == 5
+
+
+def test_retired_series_make_room_and_a_refusal_changes_no_series_in_place():
+    engine = Engine(service={"most_series": 1})
+    engine.feed([*failures([1], "old"), {"type": "retire", "asset": "old"}])
+    engine.feed(failures([1]))
+    assert engine.refusals == []
+    held = dict(engine.shard.series)
+    engine.shard.process(
+        arrivals_of([parse_fields({"type": "failure", "asset": "A", "time": "2024-01-01"})], 7)[0]
+    )
+    assert [series.offset for series in held.values()] == [-1, -1]
+    assert [series.offset for series in engine.shard.series.values()] == [-1, 7]

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import json
 import os
 import socket
@@ -16,11 +17,17 @@ import httpx
 from service.cli import main
 
 COMMAND = [sys.executable, "-m", "service"]
+_FIRST_PORT = (
+    12_000 + 1000 * int(os.environ.get("PYTEST_XDIST_WORKER", f"gw{2 + os.getpid() % 18}")[2:]) % 20_000
+)
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 700))
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """Each is given out once, from below the range that the system draws on, and apart from other test processes."""
+    while True:
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port := next(_PORTS))):
+            return port
 
 
 def wait_for(condition, what, timeout=120):
