@@ -23,7 +23,8 @@ def alarm_table(alarms: Sequence[Alarm]) -> Table:
         )
         for alarm in alarms
     ]
-    return plain_table((">When", "Subject", "Alarm", ">p-value", "What happened"), rows)
+    when = ">When (UTC)" if any(alarm.time for alarm in alarms) else ">When"
+    return plain_table((when, "Subject", "Alarm", ">p-value", "What happened"), rows)
 
 
 def alarm_line(alarm: Alarm) -> Text:

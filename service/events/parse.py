@@ -1,6 +1,7 @@
 """Bytes or fields to a validated event, or an error that names the field and the cause."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, get_args
 
 from pydantic import Field, TypeAdapter, ValidationError
@@ -91,5 +92,5 @@ def explain(detail: ErrorDetails, location: tuple[int | str, ...]) -> str:
 
 def shown(value: object) -> str:
     """A user's value, quoted and cut short, for an error message."""
-    text = repr(value)
+    text = repr(str(value) if isinstance(value, date) else value)
     return text if len(text) <= 60 else f"{text[:57]}..."

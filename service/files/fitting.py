@@ -23,11 +23,13 @@ from service.files.headers import (
     complete_for_events,
     is_warranty_table,
     plan_for,
+    stated_plan,
 )
 from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ROW_NUMBER, Layout, plain_name
 from service.files.located import Row
 from service.files.numbers import NumberColumn, mark_in
 from service.files.presets import PRESETS
+from service.files.quality import goodness
 from service.files.rows import Progress, Source
 from service.files.times import TimeColumn
 from service.files.where import predicate_for
@@ -38,7 +40,8 @@ _NAMES = {"asset", "sensor", "product", "fleet"}
 _COUNTS = {"units", "count", "failures"}
 _NUMBERS = _COUNTS | {"value", "usage", "installed", "removed", "exposure", "age"}
 _MONTH_OR_YEAR = re.compile(r"\d{4}([-/]?\d\d)?|([A-Za-z]+|\d\d?)[-/ ]\d{4}|[A-Za-z]+-\d\d")
-_NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "00.00.0000", "0000-00-00"}
+_TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?", re.IGNORECASE)
 
 
 class Table:
@@ -115,11 +118,11 @@ class Table:
             return Plan({name: (column,) for name, column in layout.columns.items()}, dict(layout.constants))
         if self._preset:
             for needed in self._preset.needs:
-                column_named(needed.upper(), cells)
-            return Plan(
-                {name: (column_named(wanted, cells),) for name, wanted in layout.columns.items()},
-                dict(layout.constants),
-            )
+                if needed not in map(plain_name, cells):
+                    raise InputError(
+                        f"no column {needed.upper()}: --preset needs the technical names; for other headers use --map"
+                    )
+            return stated_plan(cells, layout)
         plan = plan_for(cells, layout, synonyms)
         if synonyms is EVENT_SYNONYMS:
             complete_for_events(plan, cells, layout, self.source.stem)
@@ -140,6 +143,9 @@ class Table:
                 kept += 1
                 made = [use(row.line, fields) for fields in self._fields(row, columns, extra_counts, kept)]
             except EventError as error:
+                if _TOTAL.fullmatch(str(next(filter(None, row.cells.values()), ""))):
+                    layout.say(f"{self.source.name}, line {row.line}: a row of totals is passed over")
+                    continue
                 if layout.skip is None:
                     raise InputError(
                         f"{self.source.name}, line {row.line}: {error}{self._hint(str(error))}"
@@ -158,7 +164,7 @@ class Table:
         if not (missing := re.search(r"(\w+): missing", error)):
             return ""
         if missing[1] in self.plan.columns or (missing[1] == "time" and "usage" in self.plan.columns):
-            return " (the cell is empty; --skip-bad FILE passes over rows of totals or units)"
+            return " (the cell is empty; --skip-bad FILE passes over such rows)"
         return " (--map FIELD=COLUMN or --set FIELD=VALUE supplies a field)"
 
     def _fields(
@@ -177,9 +183,11 @@ class Table:
             if value is None or value == "":
                 continue
             if name in _NUMBERS or name in counts or name in _TIMES:
-                if isinstance(value, str) and not value[-1].isdigit() and value.casefold() in _NO_VALUE:
+                if isinstance(value, str) and value.casefold() in _NO_VALUE:
                     continue
                 value = self._convert(name, columns.get(name, ()), value, raw, name in counts)
+            elif name == "good":
+                value = goodness(value)
             elif isinstance(value, str):
                 value = (
                     value.lower()

@@ -7,6 +7,7 @@ from typing import Any
 
 from service.errors import InputError
 from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ROW_NUMBER, Layout, plain_name
+from service.files.quality import QUALITY_COLUMNS, is_quality
 
 Synonyms = dict[str, tuple[str, ...]]
 EVENT_SYNONYMS: Synonyms = {
@@ -19,7 +20,7 @@ EVENT_SYNONYMS: Synonyms = {
     "mode": ("failuremode",),
 }
 WARRANTY_SYNONYMS: Synonyms = {
-    "product": ("model", "part"),
+    "product": ("model", "part", "partnumber", "partno", "sku"),
     "vintage": ("vintages", "dates", "shipdate", "shipmonth", "shipped", "ship", "month"),
     "exposure": ("unitmonths", "wmonths"),
     "failures": ("wfails", "claims"),
@@ -34,7 +35,9 @@ _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _DURATION = re.compile(
     r"[(\[]\s*(m?s|sec|min|h|hr|d|hour|day|week|month|year|second|minute|cycle)s?\s*[)\]]$", re.I
 )
-_MONTH = re.compile(r"\d{4}[-/]\d\d?([-/ ].*)?|[^\W\d]{3,9}[- ](\d\d|19\d\d|20\d\d)|(\d\d?[./-]){1,2}\d{4}")
+_MONTH = re.compile(
+    r"20\d\d[01]\d|\d{4}[-/]\d\d?([-/ ].*)?|[^\W\d]{3,9}[- ](\d\d|19\d\d|20\d\d)|(\d\d?[./-]){1,2}\d{4}"
+)
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?")
 
 
@@ -63,8 +66,8 @@ def column_named(wanted: str, cells: dict[str, Any]) -> str:
     return found
 
 
-def plan_for(cells: dict[str, Any], layout: Layout, synonyms: Synonyms) -> Plan:
-    """From a table's first row."""
+def stated_plan(cells: dict[str, Any], layout: Layout) -> Plan:
+    """What --map and --set say."""
     plan = Plan(constants=dict(layout.constants))
     for name, wanted in layout.columns.items():
         joined = "+" in wanted and not any(plain_name(column) == plain_name(wanted) for column in cells)
@@ -72,6 +75,12 @@ def plan_for(cells: dict[str, Any], layout: Layout, synonyms: Synonyms) -> Plan:
         plan.columns[name] = tuple(
             part if part == ROW_NUMBER else column_named(part.strip(), cells) for part in parts
         )
+    return plan
+
+
+def plan_for(cells: dict[str, Any], layout: Layout, synonyms: Synonyms) -> Plan:
+    """From a table's first row."""
+    plan = stated_plan(cells, layout)
     free = {
         plain_name(name): name for name in cells if not any(name in used for used in plan.columns.values())
     }
@@ -139,10 +148,15 @@ def complete_for_events(plan: Plan, cells: dict[str, Any], layout: Layout, stem:
             else next((telling[name] for name in telling if plan.has(name)), "failure")
         )
         numeric = [name for name in plan.others if re.fullmatch(r"-?[\d.,]+", str(cells[name]))]
+        has_orders = any(plain_name(name) in EVENT_SYNONYMS["id"] for name in plan.columns.get("id", ()))
+        if guesses["type"] == "reading" and has_orders and not (plan.has("sensor") or layout.wide):
+            raise InputError(
+                "are these work orders or readings? Say which with --set type=failure or --set type=reading"
+            )
         if guesses["type"] == "failure" and numeric:
             raise InputError(
                 f"are these failures, or readings of {numeric[0]!r}? Say which with --set type=failure,"
-                " --map value=COLUMN, or --wide for a column per sensor"
+                " --map value=COLUMN, or --wide for a column per sensor. A life table is for forewarn warranty"
             )
     kind = guesses.get("type") or plan.constants.get("type")
     subject = {
@@ -162,5 +176,9 @@ def complete_for_events(plan: Plan, cells: dict[str, Any], layout: Layout, stem:
             )
     if kind == "reading" and "value" in plan.columns and not plan.has("sensor"):
         guesses["sensor"] = plan.columns["value"][0]
+    for name in plan.others if kind == "reading" and not (layout.wide or plan.has("good")) else ():
+        if plain_name(name) in QUALITY_COLUMNS and is_quality(cells[name]):
+            plan.columns["good"] = (name,)
+            plan.assumed.append(f"good from {name!r}")
     plan.constants |= guesses
     plan.assumed += [f"{name} is {value!r}" for name, value in guesses.items()]

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from service.files.quality import QUALITY_COLUMNS, goodness, is_quality
+
 Cells = dict[str, Any]
 
 
@@ -38,7 +40,8 @@ def _maximo(cells: Cells) -> Cells | None:
     order = "/".join(filter(None, (_text(cells, "siteid"), _text(cells, "wonum"))))
     return {
         "type": "failure",
-        "asset": cells["assetnum"],
+        "asset": _text(cells, "assetnum")
+        and "/".join(filter(None, (_text(cells, "siteid"), str(cells["assetnum"])))),
         "id": order,
         "time": _text(cells, "faildate", "reportdate"),
     }
@@ -49,7 +52,11 @@ def _pi(cells: Cells) -> Cells | None:
     asset, _, sensor = str(cells["tag"]).rpartition(".")
     is_number = any(character.isdigit() for character in str(cells["value"])[:2])
     fields = {"type": "reading", "asset": asset or sensor, "sensor": sensor, "time": cells["timestamp"]}
-    good = is_number and str(cells.get("good", "")).lower() not in ("false", "0", "no")
+    marks = [
+        cells.get("good"),
+        *(goodness(cells.get(name)) for name in QUALITY_COLUMNS if is_quality(cells.get(name))),
+    ]
+    good = is_number and not any(str(mark).lower() in ("false", "0", "no") for mark in marks)
     return fields | ({"value": cells["value"]} if good else {"good": False})
 
 

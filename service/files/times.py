@@ -151,6 +151,8 @@ def _at(day: date, rest: str) -> date:
     )
     if clock and ":" not in clock:
         raise ValueError("expected a time of day after the date")
+    if clock in ("24:00", "24:00:00"):
+        return datetime.combine(day, datetime.min.time()) + timedelta(days=1)
     return _iso_or_free(f"{day} {clock}") if clock else day
 
 

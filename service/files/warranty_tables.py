@@ -1,8 +1,10 @@
 """The ways in which warranty analysts keep their data: events, a Nevada chart, a row per unit, or the slides' table."""
 
+import hashlib
 import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
@@ -13,7 +15,7 @@ from service.errors import InputError
 from service.events.base import Event
 from service.events.fields import YEARS
 from service.events.parse import EventError, parse_fields, shown
-from service.events.warranty import parse_vintage
+from service.events.warranty import ProductEvent, parse_vintage
 from service.files.fitting import Table
 from service.files.headers import WARRANTY_SYNONYMS
 from service.files.layout import Layout
@@ -23,6 +25,7 @@ from service.files.rows import Progress
 
 _MONTH_FORMATS = ("%Y-%m", "%Y-%m-%d", "%Y/%m", "%b-%Y", "%b %Y", "%B %Y", "%b-%y", "%m/%Y")
 _NUMERIC_DATE = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d{4})")
+_IDENTITY = {"type", "product", "vintage", "time", "tags"}
 _CARRIED = ("tags", "component_vintage", "backfill")
 
 
@@ -47,12 +50,20 @@ def read_warranty(
 
 
 def warranty_events(table: Table, layout: Layout) -> Iterator[Located]:
+    """Each gets an id from its content, so that next month's table adds only what is new."""
+    twins = Counter[str]()
     for item in _items(table, layout):
         if isinstance(item, VintageRow):
             raise InputError(
                 f"{table.source.name}: a table of exposures has no dated claims; give it to forewarn warranty"
             )
-        yield item
+        event = item.event
+        if isinstance(event, ProductEvent):
+            twins[
+                mark := hashlib.sha256(event.model_dump_json(include=_IDENTITY).encode()).hexdigest()[:20]
+            ] += 1
+            event = event.model_copy(update={"id": f"{mark}-{twins[mark]}"})
+        yield item._replace(event=event)
 
 
 def _items(table: Table, layout: Layout) -> Iterator[Located | VintageRow]:
@@ -65,7 +76,14 @@ def _items(table: Table, layout: Layout) -> Iterator[Located | VintageRow]:
             f"{name}: expected events, a Nevada chart (a column per return month), a row per unit"
             " (--map time=COLUMN for the failure date), or columns of vintage, exposure and failures"
         )
+    if not has("product") and (
+        unused := [column for column in table.plan.others if column not in months][:4]
+    ):
+        layout.say(
+            f"{name}: all rows are one product; --map product=COLUMN parts them (unused: {', '.join(unused)})"
+        )
     products: dict[str, None] = {}
+    filled = set[datetime]()
     has_survivors = bool(months) or has("exposure")
 
     def items(line: int, fields: dict[str, Any]) -> list[Located | VintageRow]:
@@ -76,6 +94,7 @@ def _items(table: Table, layout: Layout) -> Iterator[Located | VintageRow]:
         if has("exposure"):
             return [_vintage_row(fields)]
         events = list(_nevada_events(fields, months) if months else _unit_events(fields))
+        filled.update(month for column, month in months.items() if column in fields)
         products[events[0].subject or ""], has_survivors = None, has_survivors or "time" not in fields
         return [Located(event, name, line) for event in events]
 
@@ -85,8 +104,9 @@ def _items(table: Table, layout: Layout) -> Iterator[Located | VintageRow]:
             f"{name}: every row has a failure date, so these are claims and the units shipped are missing."
             " Add a row with no failure date for the other units of each vintage"
         )
-    for product in products if months else ():
-        end = {"type": "tick", "product": product, "time": _month_after(max(months.values()))}
+    # A template has empty columns for the months to come.
+    for product in products if filled else ():
+        end = {"type": "tick", "product": product, "time": _month_after(max(filled))}
         yield Located(parse_fields(end | {"backfill": layout.constants.get("backfill", False)}), name, 1)
 
 
@@ -120,7 +140,7 @@ def _return_months(name: str, columns: list[str], day_first: bool | None) -> dic
 
 @lru_cache(maxsize=4096)
 def _month(text: str) -> datetime | None:
-    for form in _MONTH_FORMATS:
+    for form in ("%Y%m",) if len(text) == 6 and text.isdigit() else _MONTH_FORMATS:
         try:
             return datetime.strptime(text, form).replace(day=1, tzinfo=UTC)
         except ValueError:

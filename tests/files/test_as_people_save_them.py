@@ -174,7 +174,7 @@ def test_presets(read):
         "S,2,007,,2024-01-03,1,CM,CLOSE\nS,3,007,,2024-01-04,0,PM,CLOSE\nS,4,007,,2024-01-05,0,CM,CAN\n"
     )
     assert [(e.asset, e.id, e.time.date()) for e in read(maximo, preset="maximo")] == [
-        ("007", "S/1", date(2024, 1, 2))
+        ("S/007", "S/1", date(2024, 1, 2))
     ]
     pi = (
         "Tag,Timestamp,Value,Good\nP1.TEMP,05-Jan-24 07:30:00,61.5,True\n"

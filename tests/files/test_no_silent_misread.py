@@ -69,7 +69,8 @@ def test_a_row_per_unit_is_shipments_and_claims(tmp_path):
     ("text", "rules", "message"),
     [
         ("asset,date,type\nA,2024-01-01,Corrective\n", "", "--recode type:WORD=failure"),
-        ("asset,date\nA,2024-01-01\nTotal,\n", "", "--skip-bad"),
+        ("Work Order,asset,date,Value\n1,A,2024-01-01,5\n", "", "work orders or readings?"),
+        ("asset,date\nA,2024-01-01\nB,\n", "", "--skip-bad"),
         ("asset,sensor,date,value\nA,Temp,2024-01-01,1\n", "[[sensors]]\nsensor='temp'", "no sensor matches"),
         ("asset,sensor,date,value\nA,Temp,2024-01-01,1\n", "[[sensors]]\ngate_sensor='rpm'", "gates nothing"),
         ("asset,date\nA,2024-01-01\n", "[[assets]]\nasset='a'", "no asset matches"),
@@ -87,3 +88,28 @@ def test_a_records_own_list_and_stray_headers_do_not_change_what_it_is(tmp_path)
     assert read(tmp_path / "f", "asset,Time (h)\nA,21000\n")[0][0].usage == 21000
     text = "Asset,Ship date,Date,ISO 14224 code\nA,2020-01-01,2024-01-01,BRD\n"
     assert read(tmp_path / "f", text)[0][0].type == "failure"
+
+
+@pytest.mark.parametrize(
+    ("marks", "preset"), [(("Good", "Bad"), "pi"), (("192", "0"), None), (("good", "Uncertain"), None)]
+)
+def test_a_quality_column_is_heeded(tmp_path, marks, preset):
+    text = "Tag,Timestamp,Value,Quality\nP.T,2025-01-01,60,{}\nP.T,2025-01-02,0,{}\n".format(*marks)
+    assert [event.good for event in read(tmp_path / "f", text, preset=preset)[0]] == [True, False]
+
+
+def test_maximos_sites_stay_apart_and_a_preset_takes_joined_columns(tmp_path):
+    text = "WONUM,ASSETNUM,SITEID,REPORTDATE\n1,7,A,2024-01-01\n1,7,B,31.01.2024 24:00:00\nTotal,,,\n"
+    assert [(event.asset, event.time.month) for event in read(tmp_path / "f", text, preset="maximo")[0]] == [
+        ("A/7", 1),
+        ("B/7", 2),
+    ]
+    assert read(tmp_path / "f", preset="maximo", columns={"asset": "ASSETNUM+SITEID"})[0][0].asset == "7 A"
+
+
+def test_next_months_chart_repeats_this_months_ids_and_empty_months_have_not_passed(tmp_path):
+    head = "ship month,units,202501,202502,202503\n"
+    first, _ = read(tmp_path / "f", head + "2025-01,100,5,,\n")
+    second, _ = read(tmp_path / "f", head + "2025-01,100,5,5,\n2025-02,100,,5,\n")
+    assert first[:2] == second[:2]
+    assert (len({event.id for event in second[:-1]}), second[-1].time.month) == (5, 3)

@@ -68,7 +68,7 @@ class FailureMonitor(Monitor[History, AssetRule]):
                 "warming_up", f"Needs {wording.counted(missing, 'more failure')} to judge a trend."
             )
         mtbf = float(times[-1]) / times.size
-        reason = f"One failure per {wording.length(mtbf, timed)}, over the last {times.size}."
+        reason = f"One failure per {wording.length(mtbf, timed)}, over the last {times.size} failures."
         pace = (
             {"false_per_month": wording.MONTH / mtbf / rule.warning_every}
             if timed and rule.rule != "paper"

@@ -58,7 +58,8 @@ def assess(ledger: Ledger, rule: ProductRule, now: float) -> Assessment:
     levels = levels_of(exposure, rule)
     if levels is None:
         found.waiting = (
-            f"Deriving a target: needs 3 months and {LEAST_CLAIMS} claims, or a year; or set acceptable_rate."
+            f"Deriving a target: needs {LEAST_CLAIMS} claims in 3 or more past "
+            "months, or 12 such months; or set acceptable_rate."
         )
         return found
     for order in rule.sort_by:
