@@ -38,6 +38,10 @@ def failure_pictures(history: History, rule: AssetRule) -> list[Picture]:
         },
     }
     when, turn = places(view.origin + view.times, view.timed), view.origin + view.times[residual.failure - 1]
+    pace = "faster" if residual.extreme > 0 else "slower"
+    trend = f"Failures have come {pace} since {wording.moment(turn, view.timed)} than before"
+    if residual.p_value > 0.05:
+        trend = "Failures show no change of pace beyond chance"
     return [
         picture(
             "Probability map",
@@ -50,9 +54,7 @@ def failure_pictures(history: History, rule: AssetRule) -> list[Picture]:
         ),
         picture(
             "Residual trend",
-            f"Failures have come {'faster' if residual.extreme > 0 else 'slower'} "
-            f"since {wording.moment(turn, view.timed)}"
-            f" than before (p = {residual.p_value:.2g}); the line falls where they come faster than average.",
+            f"{trend} (p = {residual.p_value:.2g}); the line falls where they come faster than average.",
             [
                 line("Residual", when, failures.residual_trend(view.times), mode="lines+markers"),
                 line("Steady", [when[0], when[-1]], [0, 0], GREY, "dot"),

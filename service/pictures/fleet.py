@@ -7,7 +7,7 @@ from service.alarms.wording import number
 from service.pictures.figure import GREY, ORANGE, Picture, band, line, picture
 
 
-def fleet_pictures(report: dict[str, Any]) -> list[Picture]:
+def fleet_pictures(report: dict[str, Any], is_target_set: bool = True) -> list[Picture]:
     first = next(index for index, row in enumerate(report["history"]) if row["failures"] is not None)
     past, ahead = report["history"][first:], report["forecast"]
     before, after, last = [row["period"] for row in past], [row["period"] for row in ahead], ahead[-1]
@@ -17,7 +17,7 @@ def fleet_pictures(report: dict[str, Any]) -> list[Picture]:
 
     traces = [
         line("Failures", before, column(past, "failures"), mode="markers"),
-        line("Fitted", before, column(past, "fitted")),
+        line("Fitted to all of them", before, column(past, "fitted")),
         line("Had nothing been replaced", before, column(past, "without_replacement"), GREY, "dot"),
         *(
             band(f"{w}% range", after, column(ahead, f"lower_{w}"), column(ahead, f"upper_{w}"))
@@ -41,6 +41,8 @@ def fleet_pictures(report: dict[str, Any]) -> list[Picture]:
             if plan
             else report["notes"][-1]
         )
+        if not is_target_set:
+            sentence += " No target is set, so that is the present fitted level."
         chance = line(
             "Confidence", column(curve, "replace"), column(curve, "confidence"), mode="lines+markers"
         )

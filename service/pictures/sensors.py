@@ -31,7 +31,10 @@ def sensor_pictures(sensor: str, buffer: Buffer, packed: PackedRule, until: floa
         )
     if not x.size:
         return [Picture(title=sensor, sentence=sentence, figure=None)]
-    traces, end = [line("Readings (older ones averaged)", places(x, timed), y)], float(x[-1])
+    raw = min(int(np.count_nonzero(x < blocks_of(state, 0)[0].min(initial=math.inf))), x.size - 1)
+    traces, end = [line("Readings", places(x[raw:], timed), y[raw:])], float(x[-1])
+    if raw:
+        traces.append(line("Averages of older readings", places(x[: raw + 1], timed), y[: raw + 1], GREY))
     side = int(state["side"] or (state["limit_side"] if state["limit_stage"] else 0))
     if side and not is_later and (view := outlook(state)):
         limit = rule.upper_limit if side > 0 else rule.lower_limit

@@ -36,10 +36,9 @@ def pictures_of(key: SeriesKey, state: Any, config: Config, until: float | None 
         if not state.periods:
             return []
         fit = fit_counts(state.history())
-        target = (
-            float(round(fit.fitted[-1])) if rule.target is None else rule.target
-        )  # Else: hold failures level.
-        return fleet_pictures(fleet_report(state, fit, rule.horizon, target, rule.confidence))
+        target = float(round(fit.fitted[-1])) if rule.target is None else rule.target
+        report = fleet_report(state, fit, rule.horizon, target, rule.confidence)
+        return fleet_pictures(report, is_target_set=rule.target is not None)
     except (HistoryError, RefusedError) as error:
         return [
             Picture(

@@ -36,7 +36,8 @@ def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: Pro
     )
     if alarmed:
         colours[look.bad] = RED
-        sentence = explain.rate_summary(product, explain.rate_evidence(look, order, rule), rule)
+        summary = explain.rate_summary(product, explain.rate_evidence(look, order, rule), rule)
+        sentence = f"{summary} {_standing(found, look.p_value, rule)}"
     threshold = look.scheme.threshold(warning_level(rule))
     rates = [
         bars("Claims per unit-month", dates, series.failures / series.exposures, colours.tolist()),
@@ -51,6 +52,8 @@ def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: Pro
         f"Excess claims add up to {wording.number(look.tests.path.max())} at "
         f"most, against a threshold of {wording.number(threshold)}."
     )
+    if look.spread:
+        peak += f" That allows for healthy vintages to differ by {look.spread**0.5:.0%}."
     return [
         picture("Rate by vintage", sentence, rates, "Vintage", "Claims per unit-month"),
         picture("CUSUM", peak, path, "Vintage", "Excess claims"),
@@ -59,12 +62,18 @@ def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: Pro
     ]
 
 
+def _standing(found: Assessment, p_value: float, rule: ProductRule) -> str:
+    assert found.exposure is not None
+    return f"As of {date_of(found.exposure.now)} this is at the {severity_of(p_value, rule)} level (p = {p_value:.2g})."
+
+
 def _wearout(product: str, found: Assessment, rule: ProductRule) -> list[Picture]:
     if not (found.wearout and found.exposure and found.wearout.weights.any()):
         return []
     sentence = "Claims do not come faster with age, beyond what chance allows."
     if severity_of(found.wearout_p, rule):
         sentence = explain.wearout_summary(product, explain.wearout_evidence(found, rule), rule)
+        sentence += f" {_standing(found, found.wearout_p, rule)}"
     months = [date_of(month) for month in found.exposure.cohorts]
     steady = line("A steady rate", [months[0], months[-1]], [1, 1], GREY, "dot")
     return [
@@ -84,10 +93,11 @@ def _tags(ledger: Ledger, found: Assessment, look: RateLook) -> list[Picture]:
     bad = look.series.dates[look.bad]
     if not (tags := drill_down(ledger, found.exposure.series("ship"), bad[0], bad[-1], look.clumping)[:12]):
         return []
-    worst, sentence = tags[0], "No tag stands out."
+    among = f"In the worst run of vintages, {date_of(bad[0])} to {date_of(bad[-1])},"
+    worst, sentence = tags[0], f"{among} no tag stands out."
     if worst.p_value < 0.01:
         sentence = (
-            f"Where {worst.tag} is {worst.value} there are {worst.claims:,} claims, against "
+            f"{among} where {worst.tag} is {worst.value} there are {worst.claims:,} claims, against "
             f"{wording.number(worst.expected, 2)} if it were like the rest."
         )
     # Plotly reads labels as HTML.
