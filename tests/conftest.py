@@ -11,6 +11,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 for variable in [name for name in os.environ if name.startswith("FOREWARN_")]:
     del os.environ[variable]
+os.environ["FOREWARN_DAILY_TICK"] = "false"  # Or midnight would age the tests' plants.
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -73,9 +73,9 @@ class Rig:
         return worker
 
     def thaw(self, zombie):
+        readied = zombie.output.count("Ready")
         zombie.child.send_signal(signal.SIGCONT)
         self.workers.append(zombie)
-        readied = zombie.output.count("Ready")
         wait_for(
             lambda: zombie.output.count("Ready") > readied or zombie.child.poll() is not None,
             "the zombie to rejoin",
@@ -84,7 +84,7 @@ class Rig:
     def differences(self):
         """Finish, and return what was lost or invented: alarms, and series whose final state is wrong."""
         if not any(worker.child.poll() is None for worker in self.workers):
-            self.start()
+            self.start().ready()
         self.cluster.settle()
         self.stop_all()
         engine = Engine()

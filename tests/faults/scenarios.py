@@ -2,7 +2,9 @@
 
 import signal
 import time
+from contextlib import suppress
 
+import httpx
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from tests.support.processes import wait_for
@@ -63,16 +65,17 @@ def restart_the_broker(rig):
     worker = rig.start().ready()
     rig.feed()
     rig.cluster.broker.stop()
+
+    def exited_or_answers(status):
+        with suppress(httpx.TransportError):
+            return worker.child.poll() == 1 or worker.get("/readyz").status_code == status
+
     try:
-        wait_for(
-            lambda: worker.child.poll() is not None or worker.get("/readyz").status_code == 503,
-            "readiness to fail",
-            30,
-        )
+        wait_for(lambda: exited_or_answers(503), "readiness to fail", 30)
     finally:
         rig.cluster.broker.start()
     rig.feed()
-    wait_for(lambda: worker.child.poll() == 1 or worker.is_ready(), "the worker to recover or exit")
+    wait_for(lambda: exited_or_answers(200), "the worker to recover or exit")
 
 
 def restore_after_compaction_and_group_expiry(rig):

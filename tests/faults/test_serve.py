@@ -49,7 +49,7 @@ def test_sigkill_right_after_a_2xx(processes):
 
 
 def test_a_full_disk_is_a_503_and_an_exit_and_loses_nothing(processes):
-    serve = processes.serve()
+    serve = processes.serve(env={"FOREWARN_CHECKPOINT_INTERVAL": "1h"})
     send(serve, BATCHES[:12])
     # As on a full disk, no write can extend a file.
     full = (processes.folder / "data" / "forewarn.sqlite3-wal").stat().st_size

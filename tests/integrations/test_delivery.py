@@ -32,7 +32,7 @@ def heard(receiver, subject):
 
 def test_every_transition_arrives_in_order_through_hangs_errors_and_a_kill(serve_with):
     flaky, steady = Receiver("hang", 429, 500, 302).start(), Receiver().start()
-    config = target("flaky", "webhook", flaky.url) + target("steady", "webhook", steady.url)
+    config = target("flaky", "webhook", flaky.url, timeout="4s") + target("steady", "webhook", steady.url)
     serve, events = serve_with(config), failures(STEADY + BURST + FADE)
     post(serve, events[:13])
     wait_for(lambda: steady.accepted, "the steady target")

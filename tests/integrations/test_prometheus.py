@@ -56,7 +56,7 @@ def test_a_fault_on_kafka_fires_stays_escalates_and_resolves(cluster):
     manager = start_alertmanager(processes)
     config.write_text(
         '[[sensors]]\nupper_limit = 30\nhorizon = "5d"\n[[targets]]\nname = "am"\nkind '
-        f'= "alertmanager"\nurl = "{manager.url}"\nresend_every = "1s"'
+        f'= "alertmanager"\nurl = "{manager.url}"\nresend_every = "2s"'
     )
     worker, serve = cluster.worker("--config", config), processes.serve("--config", config, *cluster.flags)
     prometheus = start_prometheus(processes, [worker, serve])
@@ -76,7 +76,7 @@ def test_a_fault_on_kafka_fires_stays_escalates_and_resolves(cluster):
     serve.post("/v1/events", json=events[:750])
     warned = [("drift", "warning"), ("limit_forecast", "warning")]
     wait_for(lambda: firing() == warned, "the warnings")
-    time.sleep(7)  # Past resolve_timeout, and past the end that any one sending names.
+    time.sleep(12)  # Past resolve_timeout, and past the end that any one sending names.
     assert firing() == warned
     wait_for(lambda: len(query('ALERTS{alertname="ForewarnAlarm"}')) == 2, "the plant rule")
     for board in FILES.glob("dashboards/*.json"):

@@ -41,6 +41,7 @@ class OnKafka:
         self.cluster = cluster
         self.monitors = cluster.worker()
         self.serve = cluster.processes.serve(*cluster.flags)
+        self.monitors.ready()
 
     def settle(self):
         self.cluster.settle()

@@ -31,7 +31,7 @@ class Receiver:
                 answer = receiver.script.pop(0) if receiver.script else 202
                 receiver.times.append(time.monotonic())
                 if answer == "hang":
-                    return time.sleep(3)
+                    return time.sleep(6)
                 if answer == 202:
                     receiver.accepted.append((self.path, dict(self.headers), body))
                 self.send_response(answer)
@@ -51,8 +51,8 @@ class Receiver:
         self._server.server_close()
 
 
-def target(name, kind, url, extra=""):
+def target(name, kind, url, extra="", timeout="30s"):
     return (
         f'[[targets]]\nname = "{name}"\nkind = "{kind}"\nurl = "{url}"\nsecret_env '
-        f'= "SECRET"\ntimeout = "1s"\nlongest_wait = "0.3s"\n{extra}\n'
+        f'= "SECRET"\ntimeout = "{timeout}"\nlongest_wait = "0.3s"\n{extra}\n'
     )
