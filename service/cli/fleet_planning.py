@@ -17,8 +17,8 @@ from service.errors import InputError, RefusedError
 from service.events.control import Reset
 from service.events.fleet import FleetPeriod, Period
 from service.events.parse import EventError, explain, parse_fields
-from service.files.fitting import Table
 from service.files.layout import Layout
+from service.files.table import Table
 from service.monitors.fleet.report import fleet_report
 from service.monitors.fleet.totals import Totals
 

@@ -3,19 +3,19 @@
 import itertools
 import sys
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
-from service.alarms.model import Alarm, SeriesKey
+from service.alarms.model import Alarm
 from service.alarms.wording import counted
 from service.cli.alarm_table import alarm_table
 from service.cli.reports import write_analysis
-from service.cli.terminal import console, note, print_table, progress_bar
-from service.config.model import Config, matches
+from service.cli.terminal import console, print_table, progress_bar
+from service.cli.unused_rules import note_unused_rules
+from service.config.model import Config
 from service.engine.shard import Shard, arrivals_of
 from service.errors import InputError
-from service.events.base import SUBJECT_KINDS, Stream
 from service.events.control import Tick
 from service.files.history import History
 from service.files.located import Located
@@ -48,7 +48,7 @@ def replay(
             for (_, outcome), amount in result.outcomes.items():
                 outcomes[outcome] += amount
             advance(len(batch))
-    _note_unused_rules(config, shard.series)
+    note_unused_rules(config, shard.series)
     if report:
         write_analysis(report, shard, alarms, config)
     if as_json:
@@ -60,26 +60,6 @@ def replay(
         raise InputError(
             "\n".join([f"{counted(len(refusals), 'event')} could not be used:", *refusals[:_MOST_LISTED]])
         )
-
-
-def _note_unused_rules(config: Config, keys: Collection[SeriesKey]) -> None:
-    """A name in the wrong case would otherwise switch a limit off without a word."""
-    sensors = [key for key in keys if key.stream is Stream.READINGS]
-    for rule in config.sensors if sensors else ():
-        own = [key.sensor for key in sensors if matches(key.subject, rule.asset)]
-        if not any(matches(sensor, rule.sensor) for sensor in own):
-            note(f"note: no sensor matches the rule for asset {rule.asset!r} and sensor {rule.sensor!r}")
-        elif rule.gate_sensor and rule.gate_sensor not in own:
-            note(f"note: gate_sensor {rule.gate_sensor!r} has no readings, so it gates nothing")
-    for stream, rules in (
-        (Stream.FAILURES, config.assets),
-        (Stream.WARRANTY, config.products),
-        (Stream.FLEET, config.fleets),
-    ):
-        kind, subjects = SUBJECT_KINDS[stream], [key.subject for key in keys if key.stream is stream]
-        for glob in (getattr(each, kind) for each in rules if subjects):
-            if not any(matches(subject, glob) for subject in subjects):
-                note(f"note: no {kind} matches the rule for {glob!r}")
 
 
 def _print_report(shard: Shard, alarms: list[Alarm], events: int, outcomes: Counter[Outcome]) -> None:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import IO
 
 from service.events.parse import parse_fields, parse_json
-from service.files.fitting import Table
 from service.files.layout import Layout
 from service.files.located import Located
 from service.files.rows import Progress
+from service.files.table import Table
 from service.files.warranty_tables import warranty_events
 
 _IN_MEMORY = 200_000

@@ -9,8 +9,8 @@ from dateutil.relativedelta import relativedelta
 
 from service.errors import InputError
 from service.events.parse import EventError, parse_fields, shown
-from service.files.fitting import Table
 from service.files.located import Located
+from service.files.table import Table
 
 _MONTHS = {"hours": 1 / 730.5, "days": 1 / 30.4375, "weeks": 7 / 30.4375, "months": 1.0, "years": 12.0}
 _FAILED = {"failed", "failure", "f", "left", "interval"}

@@ -16,12 +16,12 @@ from service.events.base import Event
 from service.events.fields import YEARS
 from service.events.parse import EventError, parse_fields, shown
 from service.events.warranty import ProductEvent, parse_vintage
-from service.files.fitting import Table
 from service.files.headers import WARRANTY_SYNONYMS
 from service.files.layout import Layout
 from service.files.life_tables import life_events
 from service.files.located import Located
 from service.files.rows import Progress
+from service.files.table import Table
 
 _MONTH_FORMATS = ("%Y-%m", "%Y-%m-%d", "%Y/%m", "%b-%Y", "%b %Y", "%B %Y", "%b-%y", "%m/%Y")
 _NUMERIC_DATE = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d{4})")
