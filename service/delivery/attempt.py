@@ -45,7 +45,7 @@ def _retry_after(response: httpx.Response) -> float:
     text = response.headers.get("retry-after", "0")
     try:
         seconds = (
-            float(int(text)) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
+            float(int(text)) if text.isdecimal() else parsedate_to_datetime(text).timestamp() - time.time()
         )
     except (ValueError, OverflowError):
         return 0.0

@@ -12,6 +12,6 @@ def is_quality(cell: object) -> bool:
 def goodness(cell: object) -> object:
     """What is not such a word is left for the event's own check."""
     text = str(cell).casefold()
-    if text.isdigit() and int(text[:9]) > 1:
+    if text.isdecimal() and int(text[:9]) > 1:
         return 192 <= int(text[:9]) < 256
     return next((good for word, good in _WORDS.items() if text.startswith(word)), cell)

@@ -65,7 +65,7 @@ class TimeColumn:
             day = date(*map(int, match.groups()[:3]))
             return _at(day, ":".join(match.groups()[3:])) if match[4] else day
         if _NUMBER.fullmatch(text):
-            return self._from_number(int(text) if text.isdigit() else float(text.replace(",", ".")))
+            return self._from_number(int(text) if text.isdecimal() else float(text.replace(",", ".")))
         if match := _YEAR_FIRST.fullmatch(text):
             return _at(date(int(match[1]), int(match[3]), int(match[4])), match[5])
         if match := _YEAR_LAST.fullmatch(text):
@@ -163,6 +163,8 @@ def _free(text: str) -> datetime:
             raise ValueError(
                 f"the zone {name} means different things in different places; remove it and give --timezone"
             )
+        if abs(offset or 0) >= 86400:
+            raise ValueError("its offset from UTC is a day or more")
         return offset
 
     found: datetime = parser.parse(text, tzinfos=zone)

@@ -52,7 +52,7 @@ class Guard:
             return _answer(status, f"this needs the {role} token, as a bearer token or as the password")
         length = headers.get("content-length", "0")
         if role == "operate" and (
-            "transfer-encoding" in headers or not length.isdigit() or int(length) > _LARGEST_COMMAND_BYTES
+            "transfer-encoding" in headers or not length.isdecimal() or int(length) > _LARGEST_COMMAND_BYTES
         ):
             return _answer(413, f"the body must state its length, of at most {_LARGEST_COMMAND_BYTES} bytes")
         return None

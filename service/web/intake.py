@@ -121,7 +121,7 @@ def _room_for(request: Request) -> Iterator[Callable[[int], None]]:
         state.reserved_bytes, held = state.reserved_bytes + more, held + more
 
     try:
-        reserve(int(declared) if declared.isdigit() else 0)
+        reserve(int(declared) if declared.isdecimal() else 0)
         yield reserve
     finally:
         state.reserved_bytes -= held

@@ -47,7 +47,7 @@ class Takeover:
                     await self.writer.send([identity])
                 partition.restore(stored.pop(number))
                 partition.alerts_from = min(
-                    (int(m.metadata) if m.metadata.isdigit() else 0 for m in marks), default=0
+                    (int(m.metadata) if m.metadata.isdecimal() else 0 for m in marks), default=0
                 )
             async for number, records in reader.read(
                 {held.alerts: held.alerts_from for held in partitions.values()}

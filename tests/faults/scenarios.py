@@ -96,6 +96,8 @@ def restore_after_compaction_and_group_expiry(rig):
     rig.stop_all()
 
     def compacted():
+        # The cleaner leaves the newest segment alone, and only a write closes it.
+        cluster.produce("state", [(f"nudge-{n}", None) for n in range(16)])
         messages = cluster.read("state")
         return sum({m.partition(): m.offset() + 1 for m in messages}.values()) > len(messages)
 

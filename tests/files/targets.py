@@ -16,6 +16,7 @@ from service.files.layout import Layout
 from service.files.warranty_tables import read_warranty
 from service.sources.decode import decode
 
+NOW = datetime(2024, 1, 1, tzinfo=UTC)
 SEEDS = {
     "event": [
         b'{"type":"claim","product":"p","vintage":"2024-01","time":"2024-02-01T00:00:00+01:00","count":2}'
@@ -28,6 +29,8 @@ SEEDS = {
     "warranty": [
         b"vintage,units,2024-01,2024-02\n2024-01,10,1,2\n",
         b"vintage,exposure,failures\n20240105,1.5,1\n",
+        b"age,age_unit,status,count,cohort\n1.5,years,failed,2,a\n3,years,running,9,a\n",
+        b"ship date,failure date\n05.01.2024,\n05.01.2024,13.02.2024 24:00\n",
     ],
     "config": [b'[service]\nport = 1\n[[sensors]]\nhorizon = "3d"\nupper_limit = 2\n'],
     "telegraf": [
@@ -51,13 +54,13 @@ def from_file(read, data):
 
 
 def from_source(form, data):
-    return decode(Source(name=form, format=form), data, "", {}, datetime(2024, 1, 1, tzinfo=UTC))
+    return decode(Source(name=form, format=form), data, "", {}, NOW)
 
 
 TARGETS = {
     "event": parse_json,
     "table": partial(from_file, lambda path: list(read_history([path], Layout(), lambda _: None))),
-    "warranty": partial(from_file, lambda path: list(read_warranty(path, Layout(), lambda _: None))),
+    "warranty": partial(from_file, lambda path: list(read_warranty(path, Layout(), lambda _: None, NOW))),
     "config": partial(from_file, load_config),
     **{form: partial(from_source, form) for form in ("telegraf", "influx", "sparkplug", "cloudevents")},
 }

@@ -66,3 +66,14 @@ def test_times_survive_any_convention_or_are_called_ambiguous(seconds, form):
             column(cells[0])
     else:
         assert [column(cell) for cell in cells] == times
+
+
+@pytest.mark.parametrize("cell", ["1 Feb 2024 8:00 +24", "1 Feb 2024 8:" + "9" * 32])
+def test_absurd_parts_of_a_time_are_refused(cell):
+    with pytest.raises(InputError):
+        TimeColumn("time", lambda: [cell], Layout())(cell)
+
+
+def test_a_digit_that_is_no_number_is_refused():
+    with pytest.raises(InputError, match="good: should be a valid boolean"):
+        TARGETS["table"]("asset,time,value,good\nA,2024-01-01,1,³\n".encode())
