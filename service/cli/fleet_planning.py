@@ -33,6 +33,8 @@ def read_totals(path: Path, layout: Layout, name: str | None) -> tuple[str, Tota
     """With no fleet column, the file's name is the fleet. A later row for a period replaces an earlier one."""
     fleets: dict[str, Totals] = defaultdict(Totals)
     table = Table(path, layout, lambda _: None, _SYNONYMS)
+    if table.is_empty:
+        raise InputError(f"{path}: no rows")
     for needed in () if table.is_events or table.plan.has("type") else ("installed", "failures"):
         if not table.plan.has(needed):
             raise InputError(f"{path}: no column {needed!r}; name it with --map {needed}=COLUMN")

@@ -64,7 +64,7 @@ class Fitter:
                 value = goodness(value)
             elif isinstance(value, str):
                 value = (
-                    value.lower()
+                    value.strip().lower()
                     if name == "type"
                     else value
                     if value.isascii()

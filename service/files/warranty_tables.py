@@ -42,6 +42,8 @@ def read_warranty(
 ) -> Iterator[Located | VintageRow]:
     """The kind of table is told from the columns. With no product column, the file's name is the product."""
     table = Table(path, layout, progress, WARRANTY_SYNONYMS)
+    if table.is_empty:
+        raise InputError(f"{table.source.name}: no rows")
     if table.is_events or table.plan.has("type"):
         return table.read(lambda line, fields: Located(parse_fields(fields), table.source.name, line))
     if table.plan.has("age") and not table.plan.has("vintage"):
