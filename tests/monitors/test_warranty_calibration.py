@@ -30,7 +30,7 @@ def openings(products, rule, **habits):
         ({"units": 200}, 100, 0.05),
         ({"shapes": [0.5] * 24}, 40, 0.1),
         ({"delay_days": 45}, 40, 0.1),
-        ({"spread": 0.25}, 40, 0.2),
+        ({"spread": 0.25}, 80, 0.1),
     ],
     ids=["poisson", "small", "infant", "late", "overdispersed"],
 )
