@@ -68,7 +68,7 @@ def _may_be_a_stop(state: Record) -> bool:
     return bool(
         state["passed_age"][other]
         and state["onset_at"] - state["passed_at"][other] < _RECURRING_SECONDS
-        and state["at"] - state["away_at"] < _PASSING_SECONDS
+        and abs(state["at"] - state["away_at"]) < _PASSING_SECONDS
     )
 
 
@@ -90,7 +90,7 @@ def _smoothing(scale: Record) -> int:
 
 @kernel
 def _is_brief(state: Record) -> bool:
-    return bool(state["axis"] == TIME and state["at"] - state["onset_at"] < _PASSING_SECONDS)
+    return bool(state["axis"] == TIME and abs(state["at"] - state["onset_at"]) < _PASSING_SECONDS)
 
 
 @kernel
