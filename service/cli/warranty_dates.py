@@ -4,10 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
+from service.monitors.warranty.booking import JUMP_MONTHS, LEAP_MONTHS
 from service.monitors.warranty.months import date_of
 
 _LONE_RECORDS = 2
-_LEAP_MONTHS, _JUMP_MONTHS = 14, 3
 _DENSE_RECORDS = 100
 
 
@@ -27,7 +27,7 @@ class FileDates:
 
     def latest(self, say: Callable[[str], None]) -> float:
         months, records = sorted(self._counts), self._counts.total()
-        gap = _JUMP_MONTHS if records >= _DENSE_RECORDS else _LEAP_MONTHS
+        gap = JUMP_MONTHS if records >= _DENSE_RECORDS else LEAP_MONTHS
         while (
             len(months) > 2
             and self._counts[months[-1]] <= _LONE_RECORDS

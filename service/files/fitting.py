@@ -14,7 +14,7 @@ from service.events.parse import EventError
 from service.files.headers import Plan
 from service.files.layout import ROW_NUMBER, Layout, plain_name
 from service.files.located import Row
-from service.files.numbers import NumberColumn, mark_in
+from service.files.numbers import NumberColumn, looks_like_number, mark_in
 from service.files.presets import PRESETS
 from service.files.quality import goodness
 from service.files.rows import Source
@@ -152,7 +152,7 @@ class Fitter:
         readings = []
         for name in self._plan.others:
             if (cell := cells.get(name)) is not None and cell != "":
-                is_number = not isinstance(cell, str) or any(character.isdigit() for character in cell[:2])
+                is_number = not isinstance(cell, str) or looks_like_number(cell)
                 value = (
                     {"value": self._convert("value", (name,), cell, {}, False)}
                     if is_number

@@ -65,3 +65,8 @@ def mark_in(cells: Iterable[object]) -> str | None:
         ):
             return marks[0]
     return None
+
+
+def looks_like_number(text: str) -> bool:
+    """As against a word such as Shutdown, which a historian writes in place of a value."""
+    return any(character.isdigit() for character in text[:2])

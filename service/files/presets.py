@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from service.files.numbers import looks_like_number
 from service.files.quality import QUALITY_COLUMNS, goodness, is_quality
 
 Cells = dict[str, Any]
@@ -50,7 +51,7 @@ def _maximo(cells: Cells) -> Cells | None:
 def _pi(cells: Cells) -> Cells | None:
     """A tag such as PUMP1.TEMP is an asset and a sensor. Words such as Shutdown stand in place of numbers."""
     asset, _, sensor = str(cells["tag"]).rpartition(".")
-    is_number = any(character.isdigit() for character in str(cells["value"])[:2])
+    is_number = looks_like_number(str(cells["value"]))
     fields = {"type": "reading", "asset": asset or sensor, "sensor": sensor, "time": cells["timestamp"]}
     marks = [
         cells.get("good"),

@@ -11,6 +11,7 @@ import msgspec
 from service.events.base import Event
 from service.events.parse import parse_fields
 
+HEADER_PREFIXES = ("ce_", "ce-")
 _LONGEST_ID = 256
 _SUBJECTS = {"shipment": "product", "claim": "product", "withdrawal": "product", "fleet_period": "fleet"}
 
@@ -20,7 +21,7 @@ def cloud_events(documents: list[Any], headers: Mapping[str, str]) -> list[Event
     envelope = {
         name[3:]: unquote(value) if name[2] == "-" else value
         for name, value in headers.items()
-        if name[:3] in ("ce_", "ce-")
+        if name.startswith(HEADER_PREFIXES)
     }
     if envelope:
         return [_event(envelope, data, index) for index, data in enumerate(documents or [{}])]

@@ -10,6 +10,7 @@ from service.config.model import Config
 from service.events.base import Event
 from service.events.dead_letter import DeadLetter
 from service.events.parse import EventError, parse_json
+from service.sources.cloud_events import HEADER_PREFIXES
 from service.sources.decode import decode
 
 
@@ -30,7 +31,7 @@ def reread(letters: Iterable[DeadLetter], config: Config) -> tuple[list[Event], 
 
 
 def envelope_of(key: str, headers: Mapping[str, str], received: datetime) -> str:
-    kept = {name: value for name, value in headers.items() if name.startswith(("ce_", "ce-"))}
+    kept = {name: value for name, value in headers.items() if name.startswith(HEADER_PREFIXES)}
     return msgspec.json.encode((key, kept, received)).decode()
 
 

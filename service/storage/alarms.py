@@ -3,8 +3,13 @@
 import sqlite3
 from collections.abc import Iterable
 
-from service.alarms.model import Alarm
+from service.alarms.model import Alarm, Status
 from service.storage.database import Database
+
+
+def search_words(item: Alarm | Status) -> str:
+    """What the console's search looks in."""
+    return " ".join([item.subject, item.sensor or "", *item.tags.values()]).casefold()
 
 
 def save_alarms(connection: sqlite3.Connection, alarms: Iterable[Alarm]) -> list[Alarm]:
@@ -20,7 +25,7 @@ def save_alarms(connection: sqlite3.Connection, alarms: Iterable[Alarm]) -> list
             alarm.subject,
             alarm.sensor,
         )
-        words = " ".join([alarm.subject, alarm.sensor or "", *alarm.tags.values()]).casefold()
+        words = search_words(alarm)
         rest = (alarm.time and alarm.time.timestamp(), alarm.p_value, alarm.backfill, words, alarm.to_json())
         inserted = connection.execute(f"INSERT OR IGNORE INTO alarms VALUES (NULL{', ?' * 12})", names + rest)
         if inserted.rowcount:

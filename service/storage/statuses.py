@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable
 
 from service.alarms.model import SeriesKey, Status
+from service.storage.alarms import search_words
 from service.storage.database import Database
 
 
@@ -12,7 +13,7 @@ def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) ->
     now, rows, snapshots = time.time(), [], []
     for status in statuses:
         figures = status.figures
-        words = " ".join([status.subject, status.sensor or "", *status.tags.values()]).casefold()
+        words = search_words(status)
         body = status.model_dump_json(exclude={"snapshot"}).encode()
         numbers = (figures.get("false_per_month"), figures.get("readings", 0), figures.get("silent_after"))
         idle_since = now if status.phase in ("stopped", "paused") else None

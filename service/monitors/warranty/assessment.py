@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from detectors.warranty import Scheme, Wearout, wearout_test
+from detectors.warranty import Wearout, wearout_test
 from detectors.warranty.healthy import LEAST_CLAIMS
 from service.alarms.model import Severity
 from service.config.rules import ProductRule, SortOrder
@@ -103,13 +103,5 @@ def stands_alone(
     own = series.take(watched & (series.dates >= first) & (series.dates <= last))
     if not own.dates.size:
         return False
-    levels = every.levels
-    scheme = Scheme(
-        own.exposures,
-        levels.acceptable,
-        levels.unacceptable,
-        rule.gamma,
-        spread=spread,
-        clumping=every.clumping,
-    )
+    scheme = every.levels.scheme(own.exposures, rule.gamma, spread, every.clumping)
     return bool(scheme.test(own.failures, 0).p_value * watched.sum() <= FADED * warning_level(rule))

@@ -12,7 +12,7 @@ from service.monitors.ids import fingerprint
 from service.monitors.warranty.ledger import MOST_MONTHS, WINDOW, Entry, Ledger
 from service.monitors.warranty.months import MONTH_SECONDS, month_of
 
-_LEAP_MONTHS, _JUMP_MONTHS = 14, 3
+LEAP_MONTHS, JUMP_MONTHS = 14, 3
 _STRAGGLERS_TO_TURN_BACK = 5
 _TAG_BYTES = 48
 """A record's tags are kept for drill-down as far as they fit in this, shortest first, which bounds the state."""
@@ -86,14 +86,14 @@ def _fitting(tags: list[str]) -> tuple[str, ...]:
 
 def _advance(ledger: Ledger, known: float) -> None:
     """One misdated record must not age every unit: a leap waits for a second, and a lesser jump can be undone."""
-    ahead, is_borne_out = known - ledger.clock, abs(known - ledger.leap) <= _LEAP_MONTHS
-    if _LEAP_MONTHS < ahead < math.inf and not is_borne_out:
+    ahead, is_borne_out = known - ledger.clock, abs(known - ledger.leap) <= LEAP_MONTHS
+    if LEAP_MONTHS < ahead < math.inf and not is_borne_out:
         ledger.leap = known
         return
     ledger.leap = -math.inf
-    if ahead > _JUMP_MONTHS:
+    if ahead > JUMP_MONTHS:
         ledger.jumped_from, ledger.stragglers = ledger.clock, 0
-    elif ahead >= -_JUMP_MONTHS:
+    elif ahead >= -JUMP_MONTHS:
         ledger.jumped_from = None
     elif ledger.jumped_from is not None and known > ledger.jumped_from - 1:
         ledger.stragglers += 1

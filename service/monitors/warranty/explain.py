@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from detectors.warranty import Scheme
 from service.alarms import wording
 from service.config.rules import ProductRule, SortOrder
 from service.monitors.warranty.assessment import Assessment, warning_level
@@ -23,7 +22,7 @@ _WHAT = {
 
 def rate_evidence(look: RateLook, order: SortOrder, rule: ProductRule) -> dict[str, Any]:
     series, tests, levels = look.series, look.tests, look.levels
-    plain = Scheme(series.unit_months, levels.acceptable, levels.unacceptable, rule.gamma)
+    plain = levels.scheme(series.unit_months, rule.gamma)
     plain_path = plain.path(series.failures)
     evidence: dict[str, Any] = {
         "sort_by": order,

@@ -30,6 +30,11 @@ class Levels:
     unacceptable: float
     derived: bool
 
+    def scheme(
+        self, exposures: Floats, gamma: float, spread: Floats | float = 0.0, clumping: float = 1.0
+    ) -> Scheme:
+        return Scheme(exposures, self.acceptable, self.unacceptable, gamma, spread=spread, clumping=clumping)
+
 
 @dataclass(frozen=True, eq=False)
 class RateLook:
@@ -141,14 +146,7 @@ def look_at(
         spread = vintage_spread(series.exposures[usual], series.failures[usual], clumping)
     # A derived target already holds each vintage's own level, as far as that vintage makes up the history.
     spreads = spread * (1 - levels.derived * series.exposures / series.exposures.sum())
-    scheme = Scheme(
-        series.exposures,
-        levels.acceptable,
-        levels.unacceptable,
-        rule.gamma,
-        spread=spreads,
-        clumping=clumping,
-    )
+    scheme = levels.scheme(series.exposures, rule.gamma, spreads, clumping)
     active = int(np.count_nonzero(series.dates >= now - rule.active_range / MONTH_SECONDS))
     return RateLook(series, levels, scheme, scheme.test(series.failures, active), spread, clumping)
 

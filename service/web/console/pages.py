@@ -10,6 +10,7 @@ from fastapi.responses import FileResponse, HTMLResponse
 from service.alarms.model import MonitorName, Severity, Status
 from service.events.base import SUBJECT_KINDS
 from service.storage.attention import open_episodes
+from service.storage.outbox import backlog
 from service.storage.statuses import count_series, page_of_statuses
 from service.web import operating
 from service.web.budget import plant_budget
@@ -66,7 +67,7 @@ def overview(
         subjects=listed(),
         budget=plant_budget(service, wanted),
         wanted=wanted,
-        undelivered=sum(target.failed for target in operating.get_outbox(service).targets),
+        undelivered=sum(failed for _, failed, _ in backlog(database).values()),
     )
 
 
