@@ -18,13 +18,37 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile with numba, cached on disk. The GIL is released, so Kafka heartbeats go on meanwhile."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(
+        _Function, numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    )
 
 
 @kernel
 def variable(number: int) -> int:
     """numba compiles a kernel again for each literal argument, unless the literal has been through this."""
     return number + 0
+
+
+@kernel
+def quantile_of(values: Floats, share: float) -> float:
+    """The nearest of the values that are not NaN; NaN if there is none. Quicker to compile than NumPy's."""
+    kept, count = np.empty(values.size), 0
+    for value in values:
+        kept[count] = value
+        count += not np.isnan(value)
+    rank, low, high = int(share * (count - 1) + 0.5), 0, count - 1
+    while low < high:  # Hoare's selection.
+        pivot, left, right = kept[(low + high) // 2], low, high
+        while left <= right:
+            while kept[left] < pivot:
+                left += 1
+            while kept[right] > pivot:
+                right -= 1
+            if left <= right:
+                kept[left], kept[right] = kept[right], kept[left]
+                left, right = left + 1, right - 1
+        low, high = (left if right < rank else low), (right if rank < left else high)
+    return float(kept[rank]) if count else np.nan
 
 
 def finite_vector(values: ArrayLike, name: str, at_least: int = 1) -> Floats:

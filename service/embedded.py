@@ -39,10 +39,12 @@ class EmbeddedRuntime:
         self._lock = threading.Lock()
         self._checkpointed_at = time.monotonic()
         self.fault: ForewarnError | None = None
-        for encoded, state in database.scan("SELECT key, state FROM series"):
-            key = SeriesKey.decode(encoded)
-            self._shard.put(key, load_series(key, state))
+        rows = (
+            (SeriesKey.decode(key), state) for key, state in database.scan("SELECT key, state FROM series")
+        )
+        former = self._shard.restore({key: load_series(key, state) for key, state in rows})
         with database.transaction() as connection:
+            connection.executemany("DELETE FROM series WHERE key = ?", ((key.encode(),) for key in former))
             for self._offset, lines in database.scan("SELECT first_offset, events FROM journal ORDER BY 1"):
                 save_alarms(
                     connection, self._process([parse_json(line) for line in lines.splitlines()])[0].alarms
@@ -67,14 +69,15 @@ class EmbeddedRuntime:
             )
             note_backfill(connection, events)
             set_mark(connection, _NEXT_OFFSET, self._offset)
-            if len(shard.dirty) <= _FEW_SERIES:
+            if shard.dirty_series <= _FEW_SERIES:
                 self._checkpoint(connection)
             elif arrivals:
                 connection.execute(
                     "INSERT INTO journal VALUES (?, ?)", (first, b"\n".join(map(Event.to_json, events)))
                 )
                 alarmed = {
-                    SeriesKey(arrivals[i].stream, a.subject, a.sensor or "") for i, _, a in result.raised
+                    shard.home(SeriesKey(arrivals[i].stream, a.subject, a.sensor or ""))
+                    for i, _, a in result.raised
                 }
                 self._store(connection, alarmed)
         self._metrics.count(result.outcomes, result.alarms)
@@ -85,7 +88,7 @@ class EmbeddedRuntime:
             self._metrics.count(Counter(), save_alarms(connection, alarms))
 
     def tend(self) -> None:
-        pause = max(self._interval, len(self._shard.dirty) * _CHECKPOINT_SECONDS_PER_SERIES)
+        pause = max(self._interval, self._shard.dirty_series * _CHECKPOINT_SECONDS_PER_SERIES)
         if self._shard.dirty and time.monotonic() - self._checkpointed_at >= pause:
             with self._writing() as connection:
                 self._checkpoint(connection)
@@ -129,7 +132,7 @@ class EmbeddedRuntime:
         connection.executemany(
             "INSERT INTO series VALUES (?, ?) ON CONFLICT DO UPDATE SET state = excluded.state", rows
         )
-        retired = {key for key in keys if shard.series[key].retired}
-        save_statuses(connection, map(shard.status, sorted(keys - retired)))
-        delete_statuses(connection, retired)
-        shard.dirty -= keys
+        held = sorted(key for record in keys for key in shard.held_in(record))
+        save_statuses(connection, (shard.status(key) for key in held if not shard.is_retired(key)))
+        delete_statuses(connection, filter(shard.is_retired, held))
+        shard.stored(keys)

@@ -2,6 +2,7 @@
 
 from simulators.failures import failure_times
 from simulators.fleet import Fleet
+from simulators.machines import machine_values, wear_curve
 from simulators.plant import Plant, simulate_plant
 from simulators.sensors import NOISES, sensor_values
 from simulators.truth import Truth
@@ -13,7 +14,9 @@ __all__ = [
     "Plant",
     "Truth",
     "failure_times",
+    "machine_values",
     "sensor_values",
     "simulate_plant",
     "warranty_events",
+    "wear_curve",
 ]

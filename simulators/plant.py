@@ -8,6 +8,7 @@ import numpy as np
 
 from simulators.failures import failing_asset
 from simulators.fleet import ageing_fleet
+from simulators.machines import loaded_machine
 from simulators.sensors import wearing_sensor
 from simulators.truth import Record, Timeline, Truth
 from simulators.warranty import warranted_product
@@ -30,6 +31,7 @@ def simulate_plant(
     sensors: int = 0,
     products: int = 0,
     fleets: int = 0,
+    machines: int = 0,
     faulty: float = 0.2,
     end: datetime = END,
 ) -> Plant:
@@ -44,6 +46,7 @@ def simulate_plant(
         (wearing_sensor, sensors, "WT-{}", 1),
         (warranted_product, products, "psu-{}", 450),
         (ageing_fleet, fleets, "cable-{}", 1),
+        (loaded_machine, machines, "GB-{}", 1),
     ]
     timeline: Timeline = []
     truths = []

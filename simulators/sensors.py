@@ -12,7 +12,7 @@ from simulators.truth import Timeline, Truth, stamp
 Series = NDArray[np.float64]
 
 
-def _autoregressive(random: np.random.Generator, count: int, correlation: float = 0.9) -> Series:
+def autoregressive(random: np.random.Generator, count: int, correlation: float = 0.9) -> Series:
     shocks = random.standard_normal(count) * np.sqrt(1 - correlation**2)
     series: Series = lfilter([1], [1, -correlation], shocks, zi=[correlation * random.standard_normal()])[0]
     return series
@@ -34,7 +34,7 @@ def _spiky(random: np.random.Generator, count: int) -> Series:
 
 NOISES: dict[str, Callable[[np.random.Generator, int], Series]] = {
     "white": lambda random, count: random.standard_normal(count),
-    "ar1": _autoregressive,
+    "ar1": autoregressive,
     "heavy_tailed": lambda random, count: random.standard_t(3, count) / np.sqrt(3),
     "skewed": lambda random, count: (random.lognormal(0, 1, count) - 1.649) / 2.161,
     "random_walk": lambda random, count: np.cumsum(random.standard_normal(count)),

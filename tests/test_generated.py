@@ -32,8 +32,4 @@ def test_each_real_record_matches_exactly_one_message_of_its_channel():
     for event in {event["type"]: parse_fields(event) for event in events}.values():
         assert [matches(stream.value, event) for stream in event.streams] == [1] * len(event.streams)
     assert {matches("alerts", alarm) for alarm in engine.feed(events)} == {1}
-    assert {
-        matches("status", engine.shard.status(key))
-        for key, series in engine.shard.series.items()
-        if not series.retired
-    } == {1}
+    assert {matches("status", engine.shard.status(key)) for key in engine.shard.live()} == {1}

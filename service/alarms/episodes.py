@@ -3,6 +3,7 @@
 import hashlib
 import math
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,6 +42,15 @@ class Episode(msgspec.Struct, frozen=True, array_like=True):
         return Alarm.model_validate_json(zlib.decompress(self.packed))
 
 
+def problem_of(kind: str, sensor: str) -> str:
+    """The name of one sensor's problem within its group."""
+    return f"{kind} {sensor}"
+
+
+def sensor_in(problem: str) -> str:
+    return problem.partition(" ")[2]
+
+
 def transition(current: Severity | None, found: Severity | None) -> Transition | None:
     """Severity never steps down within an episode, so evidence that wavers causes no traffic."""
     if found is None:
@@ -51,17 +61,27 @@ def transition(current: Severity | None, found: Severity | None) -> Transition |
 
 
 def alarm_for(
-    finding: Finding, current: Episode | None, key: SeriesKey, tags: dict[str, str], cause: Event, serial: int
+    finding: Finding,
+    episodes: Mapping[str, Episode],
+    key: SeriesKey,
+    tags: dict[str, str],
+    cause: Event,
+    serial: int,
 ) -> Alarm | None:
-    """The alarm that `finding` calls for, if any. `serial` counts the series' earlier episodes."""
+    """The alarm that `finding` calls for, if any. `episodes` are the record's open ones, and `serial` counts all
+    that it has had. A new episode joins the case of those that are open; good news joins none.
+    """
+    current = episodes.get(finding.problem)
     status = transition(current.severity if current else None, finding.severity)
     severity = finding.severity or (current.severity if current else None)
     if status is None or severity is None:
         return None
     episode = current.id if current else digest(*key, finding.problem, serial, cause.known_at, cause.usage)
+    fellow = current or next((e for e in episodes.values() if "info" not in (e.severity, severity)), None)
     return Alarm(
         id=digest(episode, status, severity if status == "escalated" else ""),
         episode=episode,
+        case=fellow.latest.case if fellow else episode,
         status=status,
         severity=severity,
         monitor=finding.monitor,

@@ -1,5 +1,6 @@
 """The records on the alerts and status topics."""
 
+import sys
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -13,14 +14,23 @@ Transition = Literal["opened", "escalated", "resolved"]
 Phase = Literal["warming_up", "watching", "paused", "stopped"]
 
 SEVERITY_RANK: dict[Severity | None, int] = {None: 0, "info": 1, "warning": 2, "critical": 3}
+_GROUP = "\x1d"
 
 
 class SeriesKey(NamedTuple):
-    """Names one piece of state. `sensor` is empty outside the readings stream."""
+    """Names a series, or a group of an asset's sensors. `sensor` is empty outside the readings stream."""
 
     stream: Stream
     subject: str
     sensor: str = ""
+
+    @classmethod
+    def of_group(cls, asset: str, number: int) -> "SeriesKey":
+        return cls(Stream.READINGS, asset, sys.intern(f"{_GROUP}{number}"))
+
+    @property
+    def is_group(self) -> bool:
+        return self.sensor.startswith(_GROUP)
 
     def encode(self) -> bytes:
         """Names hold no control characters, so the separator is unambiguous."""
@@ -40,6 +50,10 @@ class Alarm(BaseModel):
     schema_version: Literal[1] = 1
     id: str = Field(description="Of this transition. A replay gives the same id and the same bytes.")
     episode: str = Field(description="Of the problem: the ticket's deduplication key.")
+    case: str = Field(
+        default_factory=lambda fields: fields.get("episode", ""),
+        description="Shared by the episodes that are one machine's one problem: the `episode` of the first of them.",
+    )
     status: Transition
     severity: Severity = Field(description="When resolved, the highest that the episode reached.")
     monitor: MonitorName

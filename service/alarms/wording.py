@@ -1,6 +1,7 @@
 """Numbers and times as a maintenance planner would say them."""
 
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
 from service.alarms.episodes import Exact
@@ -34,6 +35,10 @@ def digits_to_tell(one: float, other: float) -> int:
 def counted(amount: float, noun: str, digits: int = 2) -> str:
     text = number(amount, digits)
     return f"{text} {noun}{'' if text == '1' else 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def length(amount: float, timed: bool) -> str:

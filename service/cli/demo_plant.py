@@ -28,9 +28,9 @@ def demo_config(settings: Settings, folder: str) -> Config:
 
 
 def feed(context: Context, address: str, stop: threading.Event) -> None:
-    plant, out = simulate_plant(assets=8, sensors=8, products=6, fleets=3), console()
+    plant, out = simulate_plant(assets=8, sensors=8, products=6, fleets=3, machines=3), console()
     faults = [truth for truth in plant.truths if truth.fault]
-    out.print(f"Forewarn is at {address}\nReplaying {len(plant.truths)} series. The planted faults:")
+    out.print(f"Forewarn is at {address}\nReplaying {len(plant.truths)} subjects. The planted faults:")
     for truth in faults:
         name = " ".join(filter(None, (truth.subject, truth.sensor)))
         out.print(f"  {name}: {truth.fault} from {(truth.onset or '')[:10]}")
@@ -41,12 +41,12 @@ def feed(context: Context, address: str, stop: threading.Event) -> None:
         context.runtime.submit([parse_fields(record) for record in plant.events[start : start + size]])
         for sequence, body in page_of_alarms(context.database, cursor, 10_000, only_open=False):
             cursor, alarm = sequence, Alarm.model_validate_json(body)
-            alarmed.add((alarm.subject, alarm.sensor))
+            alarmed.add(alarm.subject)
             out.print(alarm_line(alarm), soft_wrap=True)
         if stop.wait(_PAUSE_SECONDS):
             return
-    caught = len(alarmed & {(truth.subject, truth.sensor) for truth in faults})
+    caught = len(alarmed & {truth.subject for truth in faults})
     out.print(
         f"\nCaught {caught} of {len(faults)} planted faults; {len(alarmed) - caught} of"
-        f" {len(plant.truths) - len(faults)} healthy series raised an alarm.\nSee {address}. Ctrl-C stops the demo."
+        f" {len(plant.truths) - len(faults)} healthy subjects raised an alarm.\nSee {address}. Ctrl-C stops the demo."
     )

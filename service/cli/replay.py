@@ -48,7 +48,7 @@ def replay(
             for (_, outcome), amount in result.outcomes.items():
                 outcomes[outcome] += amount
             advance(len(batch))
-    note_unused_rules(config, shard.series)
+    note_unused_rules(config, shard.live())
     if report:
         write_analysis(report, shard, alarms, config)
     if as_json:
@@ -66,7 +66,7 @@ def _print_report(shard: Shard, alarms: list[Alarm], events: int, outcomes: Coun
     out = console()
     if alarms:
         print_table(alarm_table(alarms))
-    statuses = [shard.status(key) for key, series in sorted(shard.series.items()) if not series.retired]
+    statuses = list(map(shard.status, shard.live()))
     opened = sum(alarm.status == "opened" for alarm in alarms)
     still_open = [alarm for status in statuses for alarm in status.open_alarms]
     others = ", ".join(

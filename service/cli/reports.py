@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from service.alarms.model import SEVERITY_RANK, Alarm, SeriesKey
 from service.config.model import Config
@@ -10,6 +11,10 @@ from service.engine.shard import Shard
 from service.events.base import SUBJECT_KINDS
 from service.pictures.series import pictures_of
 from service.web.console.report import MOST_SECTIONS, Section, write_report
+
+
+def _state(shard: Shard, key: SeriesKey) -> Any:
+    return shard.status(key).snapshot if key.sensor else shard.series[key].body
 
 
 def write_analysis(path: Path, shard: Shard, alarms: Sequence[Alarm], config: Config) -> None:
@@ -22,14 +27,12 @@ def write_analysis(path: Path, shard: Shard, alarms: Sequence[Alarm], config: Co
         return by_series.get((SUBJECT_KINDS[key.stream], key.subject, key.sensor), [])
 
     def urgency(key: SeriesKey) -> tuple[int, bool, SeriesKey]:
-        worst = max(
-            (SEVERITY_RANK[episode.severity] for episode in shard.series[key].episodes.values()), default=0
-        )
+        worst = max((SEVERITY_RANK[episode.severity] for episode in shard.episodes(key)), default=0)
         return -worst, not alarms_of(key), key
 
-    keys = sorted((key for key, series in shard.series.items() if not series.retired), key=urgency)
+    keys = sorted(shard.live(), key=urgency)
     sections = [
-        Section(key.subject, pictures_of(key, shard.series[key].body, config), alarms_of(key)[-20:])
+        Section(key.subject, pictures_of(key, _state(shard, key), config), alarms_of(key)[-20:])
         for key in keys[:MOST_SECTIONS]
     ]
     write_report(path, sections, len(keys))

@@ -18,6 +18,9 @@ def simulate(
     sensors: Annotated[int, Option(min=0, help="Assets with an hourly bearing temperature.")] = 5,
     products: Annotated[int, Option(min=0, help="Products with shipments and claims.")] = 3,
     fleets: Annotated[int, Option(min=0, help="Fleets with yearly totals.")] = 2,
+    machines: Annotated[
+        int, Option(min=0, help="Assets with temperatures that follow load and ambient.")
+    ] = 0,
     faulty: Annotated[float, Option(min=0, max=1, help="The share of each kind with a planted fault.")] = 0.2,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same events.")] = 0,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")] = None,
@@ -37,7 +40,13 @@ def simulate(
     from simulators import simulate_plant
 
     plant = simulate_plant(
-        seed=seed, assets=assets, sensors=sensors, products=products, fleets=fleets, faulty=faulty
+        seed=seed,
+        assets=assets,
+        sensors=sensors,
+        products=products,
+        fleets=fleets,
+        machines=machines,
+        faulty=faulty,
     )
     if truth:
         _write(truth, map(asdict, plant.truths))

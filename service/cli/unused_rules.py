@@ -17,6 +17,9 @@ def note_unused_rules(config: Config, keys: Collection[SeriesKey]) -> None:
             note(f"note: no sensor matches the rule for asset {rule.asset!r} and sensor {rule.sensor!r}")
         elif rule.gate_sensor and rule.gate_sensor not in own:
             note(f"note: gate_sensor {rule.gate_sensor!r} has no readings, so it gates nothing")
+        for name in rule.follows or () if own else ():
+            if name not in own:
+                note(f"note: {name!r}, in follows, has no readings, so it explains nothing")
     for stream, rules in (
         (Stream.FAILURES, config.assets),
         (Stream.WARRANTY, config.products),

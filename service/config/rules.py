@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from service.config.base import PositiveSpan, Seconds, Section, Span
+from service.events.fields import Name
 
 SortOrder = Literal["ship", "component", "calendar"]
 
@@ -44,9 +45,25 @@ class SensorRule(Section):
     limit_readings: int = Field(
         3, ge=1, le=10**9, description="Readings in a row past a limit that are critical."
     )
-    warning_every_readings: float = Field(20_000, ge=100, le=1e15, description="Readings per false warning,")
+    warning_every_readings: float = Field(
+        20_000,
+        ge=100,
+        le=1e15,
+        description="Readings per false warning (by default, at most three years' worth),",
+    )
     warning_every: Seconds = Field(31557600.0, description="or this much event time, whichever is rarer.")
     min_change: float = Field(0, ge=0, description="A smaller drift, in the sensor's units, never warns.")
+    follows: tuple[Name, ...] | None = Field(
+        None,
+        max_length=4,
+        description="The sensors that drive this one. Default: chosen from the data; `[]` for none.",
+    )
+    harmful: Literal["rising", "falling", "either"] | None = Field(
+        None, description="The movement that warns. Default: toward a limit, or with no limit, either."
+    )
+    wanders: bool = Field(
+        False, description="It is a random walk when healthy, so only a steady drift warns."
+    )
     report_silence: bool = Field(True, description="`serve` warns when the sensor stops reporting.")
     silent_after: Seconds | None = Field(None, description="Default: 10 usual spacings, and at least 15min.")
     gate_sensor: str | None = Field(None, description="The asset's sensor that says whether it is running.")

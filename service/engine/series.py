@@ -1,4 +1,4 @@
-"""The state of one series, and its stored form."""
+"""The state of one series, or of a group of an asset's sensors, and its stored form."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,8 +10,26 @@ from service.alarms.model import SeriesKey
 from service.errors import ForewarnError
 from service.monitors.registry import MONITORS
 
-FORMAT_VERSION = 1
-"""The first byte of a stored series. The rest is MessagePack."""
+FORMAT_VERSION = 2
+"""The first byte of a stored series. The rest is MessagePack. Format 1 had no `members`, and a record for each sensor."""
+
+
+class Progress(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """How far a sensor's own record had got in format 1, kept until its group has passed that."""
+
+    offset: int
+    origins: dict[str, int]
+
+
+class Member(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """One sensor of a group. It stays a member when retired, so that a replay finds every sensor in the same group."""
+
+    tags: dict[str, str] | None = None
+    retired: bool = False
+    inherited: Progress | None = None
+
+
+_NO_MEMBERS: dict[str, Member] = {}
 
 
 @dataclass(slots=True)
@@ -27,11 +45,18 @@ class Series:
     """The last offset applied from its own Kafka partition."""
     origins: dict[str, int] = field(default_factory=dict)
     """The same for forwarded events, by the partition they came from."""
+    members: dict[str, Member] = field(default_factory=lambda: _NO_MEMBERS)
+    """Of a group of sensors, which has no `tags` of its own."""
 
     @property
     def retired(self) -> bool:
         """Its counters stay, a few bytes, so that no replay or frozen worker can bring it back."""
         return self.body is None
+
+    def reached(self, sensor: str | None = None) -> int:
+        """The last offset that has been applied to that sensor, or to any."""
+        members = self.members.values() if sensor is None else filter(None, [self.members.get(sensor)])
+        return max([self.offset, *(member.inherited.offset for member in members if member.inherited)])
 
 
 class _Stored(msgspec.Struct, array_like=True):
@@ -41,6 +66,7 @@ class _Stored(msgspec.Struct, array_like=True):
     tags: dict[str, str]
     serial: int
     body: bytes | None
+    members: dict[str, Member] = {}
 
 
 _VERSION_BYTE = bytes([FORMAT_VERSION])
@@ -51,18 +77,22 @@ _DECODER = msgspec.msgpack.Decoder(_Stored)
 def dump_series(key: SeriesKey, series: Series) -> bytes:
     body = None if series.retired else MONITORS[key.stream].dump(series.body)
     return _VERSION_BYTE + _ENCODER.encode(
-        _Stored(series.offset, series.origins, series.episodes, series.tags, series.serial, body)
+        _Stored(
+            series.offset, series.origins, series.episodes, series.tags, series.serial, body, series.members
+        )
     )
 
 
 def load_series(key: SeriesKey, data: bytes) -> Series:
     try:
-        if data[0] != FORMAT_VERSION:
-            raise ValueError(f"it has format {data[0]}, and this release reads {FORMAT_VERSION}: upgrade")
+        if not 1 <= data[0] <= FORMAT_VERSION:
+            raise ValueError(
+                f"it has format {data[0]}, and this release reads up to {FORMAT_VERSION}: upgrade"
+            )
         stored = _DECODER.decode(memoryview(data)[1:])
         body = None if stored.body is None else MONITORS[key.stream].load(stored.body)
     except (msgspec.DecodeError, ValueError, LookupError) as error:
-        raise ForewarnError(
-            f"the stored state of {'/'.join(filter(None, key))} is unreadable: {error}"
-        ) from error
-    return Series(body, stored.episodes, stored.tags, stored.serial, stored.offset, stored.origins)
+        name = "/".join(filter(None, key[:2] if key.is_group else key))
+        raise ForewarnError(f"the stored state of {name} is unreadable: {error}") from error
+    members = stored.members or _NO_MEMBERS
+    return Series(body, stored.episodes, stored.tags, stored.serial, stored.offset, stored.origins, members)

@@ -1,39 +1,26 @@
 """The series that one process, or one Kafka partition, holds: routes events to them and steps them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import msgspec
-
-from service.alarms.episodes import rounded
+from service.alarms.episodes import Episode, rounded, sensor_in
 from service.alarms.model import Alarm, SeriesKey, Status
 from service.config.model import Config
-from service.engine.series import Series
+from service.engine.directory import Directory
+from service.engine.progress import Arrival as Arrival
+from service.engine.progress import Origin as Origin
+from service.engine.progress import caught_up, fresh_among, unseen_by_members
+from service.engine.series import Member, Series
 from service.engine.step import Raised, step
+from service.engine.upgrade import with_former_record
 from service.errors import RefusedError
 from service.events.base import Event, Stream
 from service.events.dead_letter import Cause
 from service.events.readings import Reading
 from service.monitors.base import Outcome, Standing
-from service.monitors.registry import MONITORS
-
-
-class Origin(NamedTuple):
-    """Where a forwarded event was first read. `sequence` rises along its `partition`."""
-
-    partition: str
-    sequence: int
-
-
-class Arrival(msgspec.Struct, gc=False):
-    """An event on one stream. From Kafka it has an offset, by which a replay is recognised."""
-
-    stream: Stream
-    event: Event
-    offset: int = -1
-    origin: Origin | None = None
+from service.monitors.registry import MONITORS, SENSORS
 
 
 class Rejection(NamedTuple):
@@ -66,7 +53,7 @@ def arrivals_of(events: Sequence[Event], first_offset: int | None = None) -> tup
 
 
 class _Rules(dict[SeriesKey, Any]):
-    """Each series' rule, worked out when first needed, which keeps a restore short."""
+    """Each record's rule, worked out when first needed, which keeps a restore short."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -79,25 +66,98 @@ class _Rules(dict[SeriesKey, Any]):
         return self[key]
 
 
+_NEW_MEMBER = Member()
+_NO_SENSORS: dict[str, Any] = {}
+
+
 class Shard:
+    """A *record* is what is stored and stepped as one: a series, or a group of an asset's sensors."""
+
     def __init__(self, config: Config) -> None:
         self.series: dict[SeriesKey, Series] = {}
-        self.dirty: set[SeriesKey] = set()
-        """Series that must be stored before their events count as done. Whoever stores them clears it."""
-        self._config, self._count = config, 0
-        self._keys: dict[Stream, dict[str, dict[str, SeriesKey]]] = {stream: {} for stream in Stream}
+        """The records."""
+        self.dirty: dict[SeriesKey, int] = {}
+        """Records that must be stored before their events count as done, and how many series each holds."""
+        self.dirty_series = 0
+        self._config, self._rules = config, _Rules(config)
+        is_listening = any(rule.gate_sensor or rule.follows for rule in config.sensors)
+        self._directory = Directory(self._overheard_by if is_listening else None)
         self._retired: set[SeriesKey] = set()
-        self._rules = _Rules(config)
+        self._upgraded: set[SeriesKey] = set()
+        self._joining: dict[SeriesKey, dict[str, Member]] = defaultdict(dict)
+
+    def __len__(self) -> int:
+        """How many series there are, retired ones too."""
+        return self._directory.count
 
     def put(self, key: SeriesKey, series: Series) -> None:
-        self._hold(self._register(key), series)
+        for sensor in series.members or [key.sensor]:
+            self._directory.enter(SeriesKey(key.stream, key.subject, sensor), key)
+        if any(member.inherited for member in series.members.values()):
+            self._upgraded.add(key)
+        self._hold(key, series)
+
+    def restore(self, records: Mapping[SeriesKey, Series]) -> dict[SeriesKey, SeriesKey]:
+        """Take stored records. A sensor's own record, of format 1, moves into a group unless one has it already.
+
+        Returns the group of each such record, which is to be deleted once that group is stored.
+        """
+        former = sorted(key for key in records if key.stream is Stream.READINGS and not key.is_group)
+        for key in records.keys() - former if former else records:
+            self.put(key, records[key])
+        homes = {}
+        for key in former:
+            is_new, homes[key] = self._directory.home(key) is None, self._directory.enter(key)
+            if is_new:
+                self.put(
+                    homes[key], with_former_record(self.series.get(homes[key]), key.sensor, records[key])
+                )
+            self.touch(homes[key])
+        return homes
+
+    def touch(self, key: SeriesKey) -> None:
+        size = len(self.series[key].members) or 1
+        self.dirty_series += size - self.dirty.get(key, 0)
+        self.dirty[key] = size
+
+    def stored(self, keys: Iterable[SeriesKey]) -> None:
+        for key in list(keys):
+            self.dirty_series -= self.dirty.pop(key, 0)
+
+    def home(self, key: SeriesKey) -> SeriesKey:
+        """The record that holds a series. For one that is unknown, a key that no record has."""
+        return self._directory.home(key) or key
+
+    def held_in(self, record: SeriesKey) -> list[SeriesKey]:
+        return [SeriesKey(record.stream, record.subject, name) for name in self.series[record].members] or [
+            record
+        ]
+
+    def is_retired(self, key: SeriesKey) -> bool:
+        return key in self._retired
+
+    def live(self) -> list[SeriesKey]:
+        """The series that are not retired, in order."""
+        return sorted(
+            key for record in self.series for key in self.held_in(record) if key not in self._retired
+        )
+
+    def episodes(self, key: SeriesKey) -> list[Episode]:
+        found = self.series[self.home(key)].episodes
+        return [
+            episode
+            for problem, episode in found.items()
+            if not key.sensor or sensor_in(problem) == key.sensor
+        ]
 
     def _hold(self, key: SeriesKey, series: Series) -> None:
-        self.series[key] = series
-        if series.body is None:
-            self._retired.add(key)
-        elif self._retired:
-            self._retired.discard(key)
+        old, self.series[key] = self.series.get(key), series
+        if old is None or old.members is not series.members or old.retired != series.retired:
+            for held, member in zip(self.held_in(key), series.members.values() or [None], strict=True):
+                if series.retired or (member and member.retired):
+                    self._retired.add(held)
+                else:
+                    self._retired.discard(held)
 
     def process(self, arrivals: Sequence[Arrival]) -> Result:
         groups: dict[SeriesKey, list[int]] = defaultdict(list)
@@ -117,23 +177,27 @@ class Shard:
         return result
 
     def status(self, key: SeriesKey) -> Status:
-        series, rule = self.series[key], self._rules[key]
+        home = self.home(key)
+        series, rule = self.series[home], self._rules[home]
         try:
             if isinstance(rule, RefusedError):
                 raise RefusedError(str(rule))
-            standing = MONITORS[key.stream].describe(series.body, rule)
+            if key.sensor:
+                standing = SENSORS.describe(series.body, rule, key.sensor)
+            else:
+                standing = MONITORS[key.stream].describe(series.body, rule)
         except RefusedError as error:
             standing = Standing("paused", f"Not watched: {error}.")
         return Status(
             stream=key.stream,
             subject=key.subject,
             sensor=key.sensor or None,
-            tags=series.tags,
+            tags=series.members[key.sensor].tags or {} if key.sensor else series.tags,
             phase=standing.phase,
             reason=standing.reason,
-            open_alarms=[episode.latest for episode in series.episodes.values()],
+            open_alarms=[episode.latest for episode in self.episodes(key)],
             figures=rounded(standing.figures),
-            snapshot=MONITORS[key.stream].dump(series.body) if key.stream is Stream.READINGS else None,
+            snapshot=SENSORS.snapshot(series.body, key.sensor) if key.sensor else None,
         )
 
     def _advance(
@@ -144,28 +208,27 @@ class Shard:
         outcomes: list[Outcome],
         result: Result,
     ) -> None:
-        old = self.series.get(key)
-        offset, origins = (old.offset, old.origins) if old else (-1, {})
-        fresh = []
-        for index in indexes:
-            at, origin = arrivals[index].offset, arrivals[index].origin
-            if 0 <= at <= offset or (origin and origin.sequence <= origins.get(origin.partition, -1)):
+        old = self.series.get(key) or Series(MONITORS[key.stream].new())
+        if self._joining and key in self._joining:
+            old = replace(old, members=old.members | self._joining.pop(key))
+        fresh, offset, origins = fresh_among(arrivals, indexes, old.offset, old.origins)
+        events = [arrivals[index].event for index in fresh]
+        if self._upgraded and key in self._upgraded:
+            unseen = list(unseen_by_members(old, arrivals, fresh))
+            fresh, events = [index for index, _ in unseen], [event for _, event in unseen]
+        if len(fresh) != len(indexes):
+            for index in set(indexes).difference(fresh):
                 outcomes[index] = Outcome.REPLAYED
-            else:
-                fresh.append(index)
-                if origin:
-                    origins = origins | {origin.partition: origin.sequence}
-            if at > offset:
-                offset = at
-        series, alarms, applied, reasons = step(
-            key, self._rules[key], old, [arrivals[i].event for i in fresh]
-        )
+        series, alarms, applied, reasons = step(key, self._rules[key], old, events)
         if series is old:  # Every event was refused. A checkpoint may be holding this object.
             series = replace(series)
         series.offset, series.origins = offset, origins
+        if self._upgraded and key in self._upgraded and offset >= series.reached():
+            series = caught_up(series)
+            self._upgraded.remove(key)
         self._hold(key, series)
         if series.body is not None or any(arrivals[index].event.subject for index in indexes):
-            self.dirty.add(key)
+            self.touch(key)
         for index, outcome in zip(fresh, applied, strict=True):
             if outcome is not Outcome.APPLIED:
                 outcomes[index] = outcome
@@ -176,29 +239,20 @@ class Shard:
             result.rejections.append(Rejection(fresh[position], cause, f"{key.subject}: {reason}"))
 
     def _targets(self, stream: Stream, event: Event) -> Sequence[SeriesKey]:
-        subject, subjects = event.subject, self._keys[stream]
-        if subject is None:
-            return [key for sensors in subjects.values() for key in sensors.values()]
-        sensors, sensor = subjects.get(subject, {}), event.sensor_name
-        if sensor is None and stream is Stream.READINGS:
-            return list(sensors.values())
-        own = sensors.get(sensor or "")
-        if own is None:
+        subject, sensor, directory = event.subject, event.sensor_name, self._directory
+        if subject is None or (sensor is None and stream is Stream.READINGS):
+            return directory.records(stream, subject)
+        found = directory.targets[stream].get(subject, _NO_SENSORS).get(sensor or "")
+        if found is None:
             if not event.begins_series:
                 return ()
-            if (count := self._count - len(self._retired)) >= self._config.service.most_series:
+            if (count := directory.count - len(self._retired)) >= self._config.service.most_series:
                 raise RefusedError(f"there are {count:,} series already; raise most_series")
-            own = self._register(SeriesKey(stream, subject, sensor or ""))
-        if sensor not in self._config.gate_sensors or not isinstance(event, Reading):
-            return (own,)
-        return [own, *(key for key in sensors.values() if key is not own and self._overheard(key) == sensor)]
+            home = directory.enter(SeriesKey(stream, subject, sensor or ""))
+            if sensor:
+                self._joining[home][sensor] = _NEW_MEMBER
+            found = directory.targets[stream][subject][sensor or ""]
+        return found if type(event) is Reading else found[:1]
 
-    def _overheard(self, key: SeriesKey) -> str | None:
-        rule = self._rules[key]
-        return None if isinstance(rule, RefusedError) else MONITORS[key.stream].overhears(rule)
-
-    def _register(self, key: SeriesKey) -> SeriesKey:
-        sensors = self._keys[key.stream].setdefault(key.subject, {})
-        self._count += key.sensor not in sensors
-        sensors[key.sensor] = key
-        return key
+    def _overheard_by(self, group: SeriesKey, sensor: str) -> list[str]:
+        return SENSORS.overhears(self._rules[group], sensor)

@@ -4,14 +4,17 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from service.alarms.episodes import Episode, Finding, alarm_for
+import msgspec
+
+from service.alarms.episodes import Episode, Finding, alarm_for, sensor_in
 from service.alarms.model import Alarm, SeriesKey, Severity
-from service.engine.series import Series
+from service.engine.series import Member, Series
 from service.errors import RefusedError
 from service.events.base import Event
 from service.events.control import Retire
+from service.events.readings import Reading
 from service.monitors.base import Monitor, Outcome
-from service.monitors.registry import MONITORS
+from service.monitors.registry import MONITORS, SENSORS
 
 _log = logging.getLogger(__name__)
 
@@ -42,7 +45,7 @@ def step(key: SeriesKey, rule: Any, series: Series | None, events: Sequence[Even
     if series is None:
         series = Series(monitor.new())
     try:
-        return _Run(monitor, key, rule, series).through(events)
+        return _run_for(key)(monitor, key, rule, series).through(events)
     except Exception:
         return _step_carefully(monitor, key, rule, series, events)
 
@@ -56,7 +59,7 @@ def _step_carefully(
     reasons: dict[int, str] = {}
     for index, event in enumerate(events):
         try:
-            series, raised, (outcome,), _ = _Run(monitor, key, rule, series).through([event])
+            series, raised, (outcome,), _ = _run_for(key)(monitor, key, rule, series).through([event])
             alarms += [item._replace(cause=index) for item in raised]
         except RefusedError as error:
             outcome, reasons[index] = Outcome.REFUSED, str(error)
@@ -77,7 +80,7 @@ class _Run:
     def __init__(self, monitor: Monitor[Any, Any], key: SeriesKey, rule: Any, old: Series) -> None:
         self.key, self._monitor, self._rule = key, monitor, rule
         body = None if old.body is None else monitor.copy(old.body)
-        self._series = Series(body, old.episodes, old.tags, old.serial, old.offset, old.origins)
+        self._series = Series(body, old.episodes, old.tags, old.serial, old.offset, old.origins, old.members)
         self._alarms: list[Raised] = []
         self._outcomes: list[Outcome] = []
 
@@ -90,17 +93,13 @@ class _Run:
             if type(event) is Retire:
                 self._retire()
                 outcomes.append(Outcome.APPLIED)
-            elif series.body is None and not begins(event, self.key):
+            elif series.body is None and not event.begins_series:
                 outcomes.append(Outcome.APPLIED)
             else:
                 if series.body is None:
                     series.body = self._monitor.new()
                 tags = series.tags
-                if (
-                    event.tags
-                    and not event.tags.items() <= tags.items()
-                    and event.sensor_name in (None, self.key.sensor)
-                ):
+                if event.tags and not event.tags.items() <= tags.items():
                     series.tags = self._monitor.subject_tags(series.body, tags, event.tags)
                 outcomes.append(outcome := apply(series.body, event, rule, self))
                 if outcome is Outcome.REPEATED:
@@ -108,7 +107,7 @@ class _Run:
         return Step(series, self._alarms, outcomes, {})
 
     def _retire(self) -> None:
-        self.resolve_all(f"{' '.join(filter(None, self.key[1:]))} was retired.")
+        self.resolve_all(f"{self.key.subject} was retired.")
         self._series.body, self._series.tags = None, {}
 
     @property
@@ -126,20 +125,100 @@ class _Run:
         spared = current and self._event.backfill and finding.severity is None and not self.key.sensor
         if current and spared and not current.latest.backfill and finding.p_value is not None:
             return
-        alarm = alarm_for(finding, current, self.key, series.tags, self._event, series.serial)
+        key = self._key_of(finding.problem)
+        alarm = alarm_for(
+            finding, series.episodes, key, dict(self.tags_of(key.sensor)), self._event, series.serial
+        )
         if alarm is not None:
             self._alarms.append(Raised(len(self._outcomes), finding.problem, alarm))
             series.serial += current is None
-            series.episodes = {key: item for key, item in series.episodes.items() if key != finding.problem}
+            series.episodes = {
+                name: item for name, item in series.episodes.items() if name != finding.problem
+            }
             if alarm.status != "resolved":
                 series.episodes[finding.problem] = Episode.of(alarm)
 
-    def resolve_all(self, summary: str, problems: Collection[str] | None = None) -> None:
+    def resolve_all(
+        self, summary: str, problems: Collection[str] | None = None, sensor: str | None = None
+    ) -> None:
         for problem, episode in self._series.episodes.items():
-            if problems is None or problem in problems:
+            if (problems is None or problem in problems) and sensor in (None, sensor_in(problem)):
                 self.report(Finding(problem, episode.monitor, None, None, summary))
 
+    def tags_of(self, sensor: str) -> Mapping[str, str]:
+        return self._series.tags
 
-def begins(event: Event, key: SeriesKey) -> bool:
-    """Whether `event` brings this series into being, if it is not there."""
-    return event.begins_series and (event.sensor_name or "") == key.sensor
+    def _key_of(self, problem: str) -> SeriesKey:
+        return self.key
+
+
+class _GroupRun(_Run):
+    """The same for a group of sensors, each of which has its own tags and is retired by itself."""
+
+    __slots__ = ()
+
+    def through(self, events: Sequence[Event]) -> Step:
+        series, rule, outcomes = self._series, self._rule, self._outcomes
+        for event in events:
+            self._event, name = event, event.sensor_name
+            member = series.members.get(name) if name else None
+            if (
+                member
+                and not (member.retired or event.tags)
+                and series.body is not None
+                and type(event) is Reading
+            ):
+                outcomes.append(SENSORS.apply(series.body, event, rule, self))
+            else:
+                outcomes.append(self._apply(event, name, member))
+        return Step(series, self._alarms, outcomes, {})
+
+    def _apply(self, event: Event, name: str | None, member: Member | None) -> Outcome:
+        series = self._series
+        if name and member is None:
+            if series.body is not None and isinstance(event, Reading):
+                SENSORS.overhear(series.body, event, self._rule, self)
+            return Outcome.APPLIED
+        if name and member and event.begins_series:
+            series.body = SENSORS.new() if series.body is None else series.body
+            if member.retired:
+                self._change(name, retired=False)
+        if series.body is None:
+            return Outcome.APPLIED
+        if type(event) is Retire:
+            self._retire_sensors(name)
+            return Outcome.APPLIED
+        members = series.members
+        for each in ([name] if name else SENSORS.watched(series.body)) if event.tags else ():
+            held = members[each].tags or {}
+            if event.tags and not (members[each].retired or event.tags.items() <= held.items()):
+                self._change(each, tags=SENSORS.subject_tags(series.body, held, event.tags))
+        outcome = SENSORS.apply(series.body, event, self._rule, self)
+        if outcome is Outcome.REPEATED:
+            series.members = members
+        return outcome
+
+    def _retire_sensors(self, name: str | None) -> None:
+        series = self._series
+        for each in SENSORS.watched(series.body):
+            if name in (None, each):
+                self.resolve_all(f"{self.key.subject} {each} was retired.", sensor=each)
+                SENSORS.retire(series.body, each)
+                self._change(each, retired=True, tags=None)
+        if not SENSORS.watched(series.body):
+            series.body = None
+
+    def _change(self, name: str, **changes: Any) -> None:
+        members = self._series.members
+        self._series.members = members | {name: msgspec.structs.replace(members[name], **changes)}
+
+    def tags_of(self, sensor: str) -> Mapping[str, str]:
+        member = self._series.members.get(sensor)
+        return (member and member.tags) or {}
+
+    def _key_of(self, problem: str) -> SeriesKey:
+        return self.key._replace(sensor=sensor_in(problem))
+
+
+def _run_for(key: SeriesKey) -> type[_Run]:
+    return _GroupRun if key.sensor else _Run

@@ -11,6 +11,7 @@ from service.alarms.model import Phase, SeriesKey, Severity
 from service.config.model import Config
 from service.events.base import Event
 from service.events.fields import MOST_TAGS
+from service.events.readings import Reading
 
 State = TypeVar("State")
 Rule = TypeVar("Rule")
@@ -51,8 +52,12 @@ class Turn(Protocol):
     def report(self, finding: Finding) -> None:
         """Open, escalate or resolve an episode. A finding that changes nothing is dropped."""
 
-    def resolve_all(self, summary: str, problems: Collection[str] | None = None) -> None:
-        """Resolve, without a test, every open episode or those of `problems`."""
+    def resolve_all(
+        self, summary: str, problems: Collection[str] | None = None, sensor: str | None = None
+    ) -> None:
+        """Resolve, without a test, every open episode, or those of `problems`, or those of one sensor."""
+
+    def tags_of(self, sensor: str) -> Mapping[str, str]: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,10 +104,36 @@ class Monitor(ABC, Generic[State, Rule]):
     def load(self, data: bytes) -> State:
         """The inverse of `dump`, of this release and of every earlier one."""
 
-    def overhears(self, rule: Rule) -> str | None:
-        """Another sensor of the subject, whose events a series with this rule must be given too."""
-        return None
-
     def subject_tags(self, state: State, held: dict[str, str], given: dict[str, str]) -> dict[str, str]:
         """The subject's tags after an event that gives some. By default the latest value of each stands."""
         return dict(list((held | given).items())[-MOST_TAGS:])
+
+
+class GroupMonitor(Monitor[State, Rule]):
+    """A monitor whose state holds several of a subject's sensors. It names its problems with `problem_of`."""
+
+    @abstractmethod
+    def describe(self, state: State, rule: Rule, sensor: str = "") -> Standing: ...
+
+    @abstractmethod
+    def snapshot(self, state: State, sensor: str) -> bytes | None:
+        """What the console needs to draw it."""
+
+    @abstractmethod
+    def watched(self, state: State) -> list[str]:
+        """The sensors that have begun, and are not retired."""
+
+    @abstractmethod
+    def retire(self, state: State, sensor: str) -> None: ...
+
+    @abstractmethod
+    def overhears(self, rule: Rule, sensor: str) -> list[str]:
+        """Other sensors whose readings this one needs, even if they belong to another group."""
+
+    @abstractmethod
+    def overhear(self, state: State, event: Reading, rule: Rule, turn: Turn) -> None:
+        """As `apply`, for a reading from another group."""
+
+    @abstractmethod
+    def absorb(self, state: State, sensor: str, alone: State) -> None:
+        """Take in a sensor that was stored by itself."""

@@ -9,9 +9,10 @@ from service.monitors.fleet.monitor import FleetMonitor
 from service.monitors.sensors.monitor import SensorMonitor
 from service.monitors.warranty.monitor import WarrantyMonitor
 
+SENSORS = SensorMonitor()
 MONITORS: dict[Stream, Monitor[Any, Any]] = {
     Stream.FAILURES: FailureMonitor(),
-    Stream.READINGS: SensorMonitor(),
+    Stream.READINGS: SENSORS,
     Stream.WARRANTY: WarrantyMonitor(),
     Stream.FLEET: FleetMonitor(),
 }

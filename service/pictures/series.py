@@ -1,9 +1,11 @@
-"""The pictures of any series, from its monitor's state."""
+"""The pictures of any series, from its monitor's state, or for a sensor from its snapshot."""
 
 from datetime import UTC, datetime
 from typing import Any
 
 from detectors.fleet import HistoryError, fit_counts
+from detectors.sensor.machine import sensors_of
+from detectors.sensor.stored import load_machine
 from service.alarms.model import SeriesKey
 from service.config.model import Config
 from service.errors import RefusedError
@@ -23,7 +25,11 @@ def pictures_of(key: SeriesKey, state: Any, config: Config, until: float | None 
     try:
         rule = MONITORS[key.stream].rule(config, key)
         if key.stream is Stream.READINGS:
-            return sensor_pictures(key.sensor, state, rule, until)
+            if isinstance(own := rule.of(key.sensor), RefusedError):
+                raise RefusedError(str(own))
+            return (
+                sensor_pictures(key.sensor, sensors_of(load_machine(state))[0], own, until) if state else []
+            )
         if key.stream is Stream.FAILURES:
             return failure_pictures(state, rule)
         if key.stream is Stream.WARRANTY:

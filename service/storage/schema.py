@@ -93,4 +93,8 @@ MIGRATIONS = (
     CREATE INDEX outbox_by_target ON outbox (target);
     CREATE TABLE marks (name TEXT PRIMARY KEY, value NOT NULL);
     """,
+    # Format 2. The records of `series` are converted as they are read.
+    """
+    UPDATE alarms SET body = CAST(json_insert(CAST(body AS TEXT), '$.case', episode) AS BLOB)
+    """,
 )

@@ -68,8 +68,7 @@ def subject_view(
 def _pictures(service: Context, key: SeriesKey, until: float | None) -> list[Picture]:
     monitor = MONITORS[key.stream]
     if key.stream is Stream.READINGS:
-        snapshot = snapshot_of(service.database, key, until)
-        state = monitor.load(snapshot) if snapshot else None
+        state = snapshot_of(service.database, key, until)
     else:
         try:
             state = step(

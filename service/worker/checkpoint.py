@@ -38,7 +38,7 @@ class Checkpoint:
 
     @property
     def size(self) -> int:
-        return sum(len(snapshot.series) for snapshot in self._snapshots.values())
+        return sum(len(snapshot.keys) for snapshot in self._snapshots.values())
 
     async def run(self) -> None:
         await self.settle_outputs()
@@ -52,7 +52,7 @@ class Checkpoint:
 
     async def write_state(self) -> None:
         for partition, snapshot in self._snapshots.items():
-            await self._send(partition.state_records(snapshot.series))
+            await self._send(partition.state_records(snapshot.unwritten))
             await self._send(partition.status_records(snapshot, self._final))
         await self._writer.acknowledged()
 
@@ -66,7 +66,7 @@ class Checkpoint:
 
     async def tidy(self) -> None:
         for partition, snapshot in self._snapshots.items():
-            await self._send(partition.superseded_records(snapshot.series))
+            await self._send(partition.superseded_records(snapshot.keys))
         await self._writer.acknowledged()
 
     async def _send(self, records: Iterator[Outgoing]) -> None:

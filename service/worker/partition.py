@@ -27,7 +27,8 @@ _IDENTITY = b"topics"
 
 
 class Snapshot(NamedTuple):
-    series: dict[SeriesKey, Series]
+    unwritten: dict[SeriesKey, Series]
+    keys: list[SeriesKey]
     positions: dict[str, int]
     urgent: set[SeriesKey]
     reconciled: bool
@@ -68,6 +69,8 @@ class Partition:
 
     def restore(self, records: dict[bytes, bytes]) -> None:
         """Take the state topic's latest value per key. Of a series' copies, the furthest along counts."""
+        found: dict[SeriesKey, Series] = {}
+        doubled = set()
         for record_key in list(records):
             try:
                 key = SeriesKey.decode(record_key.rpartition(_SEPARATOR)[0])
@@ -75,20 +78,26 @@ class Partition:
                 raise ForewarnError(
                     f"{self._topics.state} holds a record that is not Forewarn's state"
                 ) from None
-            series, known = load_series(key, records.pop(record_key)), self.shard.series.get(key)
+            series, known = load_series(key, records.pop(record_key)), found.get(key)
             if known is None or series.offset >= known.offset:
-                self.shard.put(key, series)
+                found[key] = series
             if known is not None:
-                self.shard.dirty.add(key)
+                doubled.add(key)
             self._inherited.setdefault(key, []).append(record_key)
+        former = self.shard.restore(found)
+        for key, group in former.items():
+            self._inherited.setdefault(group, []).extend(self._inherited.pop(key))
+        for key in doubled - former.keys():
+            self.shard.touch(key)
         # A predecessor may have died with statuses still held back.
-        self._status_due = set(self.shard.series)
+        self._status_due = {key for record in self.shard.series for key in self.shard.held_in(record)}
         self._status_sent = dict.fromkeys(self._status_due, time.monotonic())
 
     def snapshot(self) -> Snapshot:
         series = {key: self.shard.series[key] for key in self.shard.dirty}
-        urgent, self.alarmed, self.shard.dirty = self.alarmed, set(), set()
-        return Snapshot(series, dict(self.positions), urgent, not self.published)
+        urgent, self.alarmed = self.alarmed, set()
+        self.shard.stored(series)
+        return Snapshot(series, list(series), dict(self.positions), urgent, not self.published)
 
     def marks(self, positions: dict[str, int]) -> dict[TopicPartition, OffsetAndMetadata]:
         note = str(self.alerts_from)
@@ -97,8 +106,9 @@ class Partition:
         }
 
     def state_records(self, series: dict[SeriesKey, Series]) -> Iterator[Outgoing]:
-        for key, state in series.items():
-            yield self._state_record(self._own_key(key), dump_series(key, state))
+        """Each is let go of as it is written, so that a checkpoint does not hold a second copy of everything."""
+        for key in list(series):
+            yield self._state_record(self._own_key(key), dump_series(key, series.pop(key)))
 
     def superseded_records(self, keys: Iterable[SeriesKey]) -> Iterator[Outgoing]:
         """Tombstones for predecessors' copies. Safe once our own are acknowledged."""
@@ -109,16 +119,20 @@ class Partition:
 
     def status_records(self, snapshot: Snapshot, final: bool) -> Iterator[Outgoing]:
         """At once for a series that is new, retired or has alarmed; else throttled, unless we are letting go."""
-        now, routine = time.monotonic(), len(self.shard.series) / _STATUSES_PER_SECOND
+        now, routine = time.monotonic(), len(self.shard) / _STATUSES_PER_SECOND
         interval = 0 if final and routine < _STATUS_SECONDS else max(_STATUS_SECONDS, routine)
-        self._status_due.update(snapshot.series)
+        self._status_due.update(key for record in snapshot.keys for key in self.shard.held_in(record))
         for key in list(self._status_due):
-            retired = self.shard.series[key].retired
-            if retired or key in snapshot.urgent or now - self._status_sent.get(key, -interval) >= interval:
+            if self.shard.is_retired(key):
+                self._status_due.remove(key)
+                if self._status_sent.pop(key, None) is not None:
+                    yield Outgoing(self._topics.status, self.number, key.encode(), None)
+            elif key in snapshot.urgent or now - self._status_sent.get(key, -interval) >= interval:
                 self._status_due.remove(key)
                 self._status_sent[key] = now
-                status = None if retired else self.shard.status(key).to_json()
-                yield Outgoing(self._topics.status, self.number, key.encode(), status)
+                yield Outgoing(
+                    self._topics.status, self.number, key.encode(), self.shard.status(key).to_json()
+                )
 
     def _own_key(self, key: SeriesKey) -> bytes:
         return key.encode() + _SEPARATOR + self._tenure

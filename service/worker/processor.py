@@ -103,7 +103,7 @@ class Processor:
             if not self._checkpointing.done():
                 return False
             self._checkpointing.result()
-        dirty = sum(len(partition.shard.dirty) for partition in self._partitions.values())
+        dirty = sum(partition.shard.dirty_series for partition in self._partitions.values())
         pause = max(self._settings.checkpoint_interval, dirty * _CHECKPOINT_SECONDS_PER_SERIES)
         return time.monotonic() - self._checkpointed_at >= pause
 
@@ -154,7 +154,7 @@ class Processor:
         self._held, self._backlog = offered, Backlog(self._pipeline.topics, positions)
         self._checkpointed_at = self._contact_at = time.monotonic()
         self._metrics.partitions.set(len(numbers))
-        series = sum(len(partition.shard.series) for partition in self._partitions.values())
+        series = sum(len(partition.shard) for partition in self._partitions.values())
         _log.info(
             "Ready: %d partitions and %d series, taken over in %.2f s",
             len(numbers),

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from service.alarms.episodes import Episode, withdrawn
+from service.alarms.episodes import Episode, problem_of, sensor_in, withdrawn
 from service.alarms.model import Alarm, SeriesKey
 from service.engine.shard import Shard
 from service.events.base import Stream
@@ -43,7 +43,12 @@ class Published:
             except (ValidationError, ValueError):
                 continue
             key = SeriesKey(stream, alarm.subject, alarm.sensor or "")
-            if key not in self._shard.series or offset > self._shard.series[key].offset:
+            if key.sensor and not sensor_in(
+                problem
+            ):  # Published by a release that had a record for each sensor.
+                problem = problem_of(problem, key.sensor)
+            series = self._shard.series.get(self._shard.home(key))
+            if series is None or offset > series.reached(key.sensor):
                 self._ahead[alarm.id] = _Ahead(key, offset, problem, alarm)
 
     def offsets(self, stream: Stream) -> list[int]:
@@ -60,12 +65,13 @@ class Published:
         owed = []
         for key, _, problem, alarm in passed:
             del self._ahead[alarm.id]
-            series = self._shard.series.get(key)
+            home = self._shard.home(key)
+            series = self._shard.series.get(home)
             if series and problem in series.episodes and series.episodes[problem].id == alarm.episode:
                 episodes = {name: episode for name, episode in series.episodes.items() if name != problem}
                 episodes |= {} if alarm.status == "resolved" else {problem: Episode.of(alarm)}
-                self._shard.series[key] = replace(series, episodes=episodes)
-                self._shard.dirty.add(key)
+                self._shard.series[home] = replace(series, episodes=episodes)
+                self._shard.touch(home)
             elif alarm.status != "resolved" and all(
                 later.alarm.episode != alarm.episode for later in self._ahead.values()
             ):

@@ -57,7 +57,8 @@ class Takeover:
         for source, (first, end) in bounds.items():
             partition, stream = partitions[source.partition], topics.inputs[source.topic]
             applied = max(
-                (s.offset + 1 for key, s in partition.shard.series.items() if key.stream is stream), default=0
+                (s.reached() + 1 for key, s in partition.shard.series.items() if key.stream is stream),
+                default=0,
             )
             start = committed[source].offset if source in committed else first
             if max(start, applied) > end:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from detectors.sensor.outlook import outlook
-from service.monitors.sensors.explain import remaining_of
+from service.monitors.sensors.evidence import remaining_of
 from simulators import NOISES, sensor_values
 from tests.support.data import shared, table
 from tests.support.processes import forewarn
@@ -82,7 +82,7 @@ def test_remaining_life_covers_the_true_crossing(noise, walk, slope, limit):
                 at_alarm += [
                     covered() for index, _ in watch.openings(values[watch.count : look]) if index > onset
                 ]
-                at_looks += [covered()] if watch.state["side"] else []
+                at_looks += [covered()] if watch.state["drift"]["side"] else []
     assert 0.85 <= np.mean(at_looks) <= 0.97
     assert np.mean(at_alarm) >= 0.80
 

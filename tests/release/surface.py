@@ -22,6 +22,7 @@ PACKAGES = (
     "detectors.failures",
     "detectors.wiener",
     "detectors.arima",
+    "detectors.sensor",
     "detectors.warranty",
     "detectors.fleet",
     "simulators",

@@ -66,7 +66,7 @@ class Engine:
     @property
     def status(self):
         """Of the only series."""
-        (key,) = self.shard.series
+        (key,) = self.shard.live()
         return self.shard.status(key)
 
 

@@ -10,10 +10,16 @@ RULES = {}
 def messy_plant(seed, scale=1):
     chance, events = random.Random(seed), []
     for event in simulate_plant(
-        seed=seed, assets=4 * scale, sensors=2 * scale, products=scale, fleets=scale, faulty=0.5
+        seed=seed,
+        assets=4 * scale,
+        sensors=2 * scale,
+        products=scale,
+        fleets=scale,
+        machines=scale,
+        faulty=0.5,
     ).events:
         subject = {kind: event[kind] for kind in ("asset", "product", "fleet") if kind in event}
-        rare = 0.02 if event["type"] == "reading" else 1
+        rare = 1 if event["type"] != "reading" else 0.004 if event["asset"].startswith("GB") else 0.02
         luck = chance.random() / rare
         if luck < 0.05 and events:
             events.insert(-chance.randint(1, min(20, len(events))), event)

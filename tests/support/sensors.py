@@ -1,38 +1,71 @@
-"""Long simulated series through the sensor watch, without the cost of building events."""
+"""Long series through the sensor watch, without the cost of building events."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.sensor.episode import reported_side
-from detectors.sensor.state import TIME, fields, new_state
-from detectors.sensor.watch import CHANGED, take_reading
-from service.alarms.model import SeriesKey
+from detectors.sensor.machine import sensors_of
+from detectors.sensor.place.clock import TIME, USAGE
+from detectors.sensor.watch.reading import take_readings
 from service.config.model import Config
-from service.events.base import Stream
-from service.monitors.sensors.rule import rule_for
+from service.monitors.sensors.group import Group, Place
+from service.monitors.sensors.rule import AssetRules
 
 HOUR = 3600.0
 
 
+@dataclass
+class Opened:
+    """`start` and `end` are rows, and `side` is 0 for a spread."""
+
+    sensor: str
+    kind: str
+    side: int
+    start: int
+    end: int | None = None
+
+
 class Watch:
-    def __init__(self, **rule):
-        self._settings = rule_for(
-            Config.model_validate({"sensors": [rule]}), SeriesKey(Stream.READINGS, "A", "s")
-        ).settings
-        self._buffer = new_state()
-        self.state = fields(self._buffer)
-        self.state["axis"] = TIME
-        self.count = 0
+    """One machine. `rule` applies to every sensor, and `rules` are further `[[sensors]]` tables."""
+
+    def __init__(self, names=("s",), timed=True, rules=(), **rule):
+        self._group, self._open, self.count = Group.new(), {}, 0
+        for name in names:
+            slot = self._group.add(Place(name))
+            self._group.put(slot, Place(name, TIME if timed else USAGE))
+        config = Config.model_validate({"sensors": [rule, *rules]})
+        self._packed = AssetRules(config, "A").plan(self._group.places).packed
+        self.sensors = sensors_of(self._group.machine)
+        self.state = self.sensors[0]
+
+    def episodes(self, table, positions=None, step=HOUR):
+        """Yields each as it opens. `table` has a column for each sensor, with NaN where it has no reading."""
+        table = np.asarray(table, float).reshape(len(table), -1)
+        first, (rows, slots) = self.count, np.nonzero(~np.isnan(table))
+        at = (first + rows) * step if positions is None else np.asarray(positions, float)[rows]
+        for index in take_readings(self._group.machine, self._packed, slots, at, table[rows, slots]):
+            row, slot = first + int(rows[index]), int(slots[index])
+            self.count = row + 1
+            drift, spread, limit = (self.sensors[slot][part] for part in ("drift", "spread", "limit"))
+            for kind, is_open, side in (
+                ("drift", drift["side"], drift["side"]),
+                ("further", drift["is_further"], drift["side"]),
+                ("spread", spread["is_open"], 0),
+                ("limit", limit["stage"], limit["side"]),
+            ):
+                if (known := self._open.get((slot, kind))) and (not is_open or known.side != side):
+                    self._open.pop((slot, kind)).end = row
+                if is_open and (slot, kind) not in self._open:
+                    self._open[slot, kind] = Opened(self._group.places[slot].name, kind, int(side), row)
+                    yield self._open[slot, kind]
+        self.count = first + len(table)
 
     def openings(self, values, step=HOUR):
         """Yields the index and monitor of each episode that opens, as it does."""
-        drifting, limited = bool(reported_side(self.state)), bool(self.state["limit_stage"])
-        for value in np.asarray(values).tolist():
-            code = take_reading(self._buffer, self._settings, self.count * step, value)
-            self.count += 1
-            if code & CHANGED:
-                if reported_side(self.state) and (self.state["renewed"] or not drifting):
-                    self.state["renewed"] = 0
-                    yield self.count - 1, "drift"
-                if self.state["limit_stage"] and not limited:
-                    yield self.count - 1, "limit_forecast"
-                drifting, limited = bool(reported_side(self.state)), bool(self.state["limit_stage"])
+        for found in self.episodes(values, step=step):
+            yield found.start, "limit_forecast" if found.kind == "limit" else "drift"
+
+
+def episodes_of(columns, positions=None, **options):
+    """Of a machine given as a dictionary of its sensors' values."""
+    return list(Watch(list(columns), **options).episodes(np.column_stack(list(columns.values())), positions))

@@ -1,1 +1,1 @@
-"""The `drift` and `limit_forecast` monitors, which share one state per asset and sensor."""
+"""The `drift` and `limit_forecast` monitors, which share one state for each group of an asset's sensors."""

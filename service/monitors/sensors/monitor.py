@@ -1,21 +1,24 @@
-"""Feed readings to the sensor watch, and report when its episodes change."""
+"""Feed readings to a group of sensors, and report when their episodes change."""
 
 import math
 
-from detectors.sensor import clock, watch
-from detectors.sensor.state import TIME, UNKNOWN, USAGE, Buffer, dump_state, fields, load_state, new_state
+from detectors.sensor.place import clock
+from detectors.sensor.stored import dump_sensor
+from detectors.sensor.watch import reading as watch
 from service.alarms.model import SeriesKey
 from service.config.model import Config
+from service.config.rules import SensorRule
 from service.events.base import Event
-from service.events.control import Pause, Reset, Resume
 from service.events.readings import Reading
 from service.monitors.axis import amount_on, choose_axis, position_on
-from service.monitors.base import Monitor, Outcome, Standing, Turn
-from service.monitors.ids import fingerprint
+from service.monitors.base import GroupMonitor, Outcome, Standing, Turn
+from service.monitors.sensors.controls import hear_gate, steer
 from service.monitors.sensors.explain import report_changes
-from service.monitors.sensors.rule import PackedRule, rule_for
-from service.monitors.sensors.standing import standing_of
+from service.monitors.sensors.group import Group, Place
+from service.monitors.sensors.rule import AssetRules
+from service.monitors.sensors.standing import standing_in
 
+MOST_GUESTS = 32
 _OUTCOMES = {
     clock.ACCEPTED: Outcome.APPLIED,
     clock.HELD: Outcome.HELD,
@@ -25,86 +28,108 @@ _OUTCOMES = {
     watch.STOPPED: Outcome.STOPPED,
     watch.PAUSED: Outcome.PAUSED,
 }
-_AXIS_BYTE = 8
-"""Where the state keeps `axis`. Reading it through a record view would cost more than the whole update."""
 
 
-class SensorMonitor(Monitor[Buffer, PackedRule]):
-    def rule(self, config: Config, key: SeriesKey) -> PackedRule:
-        return rule_for(config, key)
+class SensorMonitor(GroupMonitor[Group, AssetRules]):
+    def rule(self, config: Config, key: SeriesKey) -> AssetRules:
+        return AssetRules(config, key.subject)
 
-    def new(self) -> Buffer:
-        return new_state()
+    def new(self) -> Group:
+        return Group.new()
 
-    def copy(self, state: Buffer) -> Buffer:
+    def copy(self, state: Group) -> Group:
         return state.copy()
 
-    def dump(self, state: Buffer) -> bytes:
-        return dump_state(state)
+    def dump(self, state: Group) -> bytes:
+        return state.dump()
 
-    def load(self, data: bytes) -> Buffer:
-        return load_state(data)
+    def load(self, data: bytes) -> Group:
+        return Group.load(data)
 
-    def describe(self, state: Buffer, rule: PackedRule) -> Standing:
-        return standing_of(fields(state), rule)
+    def describe(self, state: Group, rule: AssetRules, sensor: str = "") -> Standing:
+        return standing_in(state, rule, sensor)
 
-    def overhears(self, rule: PackedRule) -> str | None:
-        return rule.gate
+    def snapshot(self, state: Group, sensor: str) -> bytes | None:
+        return dump_sensor(state.machine, state.slots[sensor]) if sensor in state.slots else None
 
-    def apply(self, state: Buffer, event: Event, rule: PackedRule, turn: Turn) -> Outcome:
+    def overhears(self, rule: AssetRules, sensor: str) -> list[str]:
+        own = rule.of(sensor)
+        return (
+            list(filter(None, [own.gate_sensor, *(own.follows or ())])) if isinstance(own, SensorRule) else []
+        )
+
+    def watched(self, state: Group) -> list[str]:
+        return [state.places[slot].name for slot in state.watched()]
+
+    def absorb(self, state: Group, sensor: str, alone: Group) -> None:
+        state.add(alone.places[0]._replace(name=sensor), alone)
+
+    def retire(self, state: Group, sensor: str) -> None:
+        state.clear(state.slots[sensor], is_retired=True)
+
+    def apply(self, state: Group, event: Event, rule: AssetRules, turn: Turn) -> Outcome:
         if type(event) is not Reading:
             return _control(state, event, turn)
-        if event.value is None or not event.good:
-            return Outcome.BAD_QUALITY if event.sensor == turn.key.sensor else Outcome.APPLIED
-        axis = state.item(_AXIS_BYTE)
-        if axis == UNKNOWN:
-            axis = fields(state)["axis"] = TIME if choose_axis(event, rule.rule.horizon) else USAGE
-            if axis == USAGE:
-                fields(state)["floor"] = -math.inf
-        timed = axis == TIME
-        if event.sensor == rule.gate:
-            _hear_gate(state, event.position(timed), event.value, rule, timed)
-            if event.sensor != turn.key.sensor:
-                return Outcome.APPLIED
-        if rule.horizon_timed is not None and rule.horizon_timed != timed:
-            amount_on(rule.rule.horizon, timed, "horizon")
-        position = event.time.timestamp() if timed and event.time else position_on(event, timed)
-        code = watch.take_reading(state, rule.settings, position, event.value)
-        if code & watch.CHANGED:
-            report_changes(fields(state), rule, turn)
-        return _OUTCOMES[code & watch.FATE_BITS]
+        slot = state.slots.get(event.sensor)
+        if slot is None or state.places[slot].is_retired:
+            slot = _admit(state, event.sensor)
+        return _read(state, slot, event, rule, turn)
+
+    def overhear(self, state: Group, event: Reading, rule: AssetRules, turn: Turn) -> None:
+        plan, slot = rule.plan(state.places), state.slots.get(event.sensor)
+        if (
+            slot is None
+            and event.sensor in plan.followed
+            and sum(p.is_guest for p in state.places) < MOST_GUESTS
+        ):
+            slot = state.add(Place(event.sensor, is_guest=True))
+        if slot is not None and (
+            state.places[slot].axis == clock.UNKNOWN or _has_position(state, slot, event)
+        ):
+            _read(state, slot, event, rule, turn)
+        elif event.good and event.value is not None:
+            for gated in plan.gated.get(event.sensor, ()):
+                hear_gate(state.sensor(gated), event, event.value, plan.rule(gated))
 
 
-def _hear_gate(buffer: Buffer, at: float | None, value: float, packed: PackedRule, timed: bool) -> None:
-    state, rule = fields(buffer), packed.rule
-    if at is not None and state["gate_at"] - clock.LEAP * state["spacing"] < at < state["gate_at"]:
-        return  # A late gate reading. One from much earlier says that the last was misdated.
-    above = rule.gate_above if rule.gate_above is not None or rule.gate_below is not None else 0.0
-    running = (above is None or value > above) and (rule.gate_below is None or value < rule.gate_below)
-    if at is not None:
-        if running and state["stopped"]:
-            state["running_from"] = at + (amount_on(rule.gate_settle, timed, "gate_settle") or 0.0)
-        elif at < state["gate_at"]:
-            state["running_from"] = -math.inf
-        state["gate_at"] = at
-    state["stopped"] = not running
+def _has_position(group: Group, slot: int, event: Event) -> bool:
+    return event.position(group.places[slot].axis == clock.TIME) is not None
 
 
-def _control(buffer: Buffer, event: Event, turn: Turn) -> Outcome:
-    state = fields(buffer)
-    if isinstance(event, Pause | Resume):
-        state["paused"] = isinstance(event, Pause)
-    elif isinstance(event, Reset):
-        mark = fingerprint(event.id or (event.time.isoformat() if event.time else None))
-        if mark and mark == state["reset_id"]:
-            return Outcome.REPEATED
-        turn.resolve_all(f"{turn.key.subject} {turn.key.sensor} was reset, and learns its normal anew.")
-        stopped, floor = int(state["stopped"]), float(state["floor"])
-        if event.time and state["axis"] == TIME and state["seen"]:
-            furthest = float(state["positions"][0] + clock.LEAP * state["spacing"])  # In case it is misdated.
-            floor = min(math.nextafter(event.time.timestamp(), -math.inf), furthest)
-        buffer[:] = new_state()
-        state["stopped"], state["reset_id"] = stopped, mark
-        if event.time:
-            state["floor"] = floor
-    return Outcome.APPLIED
+def _admit(group: Group, name: str) -> int:
+    if name not in group.slots:
+        return group.add(Place(name))
+    group.put(group.slots[name], Place(name))
+    return group.slots[name]
+
+
+def _read(group: Group, slot: int, event: Reading, rules: AssetRules, turn: Turn) -> Outcome:
+    plan, value = rules.plan(group.places), event.value
+    rule, axis = plan.rule(slot), group.places[slot].axis
+    if value is None or not event.good:
+        return Outcome.BAD_QUALITY
+    if axis == clock.UNKNOWN:
+        axis = clock.TIME if choose_axis(event, rule.horizon) else clock.USAGE
+        group.put(slot, group.places[slot]._replace(axis=axis))
+        if axis == clock.USAGE:
+            group.sensor(slot)["clock"]["floor"] = -math.inf
+    timed = axis == clock.TIME
+    if plan.gated:
+        for gated in plan.gated.get(event.sensor, ()):
+            hear_gate(group.sensor(gated), event, value, plan.rule(gated))
+    if rule.horizon is not None and rule.horizon.timed != timed:
+        amount_on(rule.horizon, timed, "horizon")
+    position = event.time.timestamp() if timed and event.time else position_on(event, timed)
+    code = watch.take_reading(group.machine, plan.packed, slot, position, value)
+    if code & watch.CHANGED:
+        report_changes(group, plan, slot, turn)
+    return _OUTCOMES[code & watch.FATE_BITS]
+
+
+def _control(group: Group, event: Event, turn: Turn) -> Outcome:
+    name, slots = event.sensor_name, group.watched()
+    if name is not None:
+        slots = [slot for slot in slots if group.places[slot].name == name]
+        slots = slots or ([_admit(group, name)] if event.begins_series else [])
+    outcomes = {steer(group, slot, event, turn) for slot in slots}
+    return Outcome.REPEATED if outcomes == {Outcome.REPEATED} else Outcome.APPLIED

@@ -1,53 +1,106 @@
-"""A sensor's rule, packed for the kernel."""
+"""The rules of an asset's sensors, and their packed form for the kernels."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
-import numpy as np
-
-from detectors.sensor.state import SETTINGS, Buffer
-from service.alarms.model import SeriesKey
+from detectors.sensor.records import Buffer, Record
+from detectors.sensor.rules import RULE, Rule, pack
 from service.config.model import Config, matches
 from service.config.rules import SensorRule
+from service.errors import RefusedError
+from service.monitors.sensors.group import Places
+from service.monitors.sensors.names import role_of
 
 _GATE_KEYS = ("gate_sensor", "gate_above", "gate_below", "gate_settle")
+_SIDES = {None: None, "rising": 1, "falling": -1, "either": 0}
+_DEFAULT = SensorRule()
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class PackedRule:
-    rule: SensorRule
-    settings: Buffer
-    gate: str | None
-    horizon_timed: bool | None
+class Plan(NamedTuple):
+    """What applies to one group. `gated` gives, for each gate, the slots that it gates."""
+
+    places: Places
+    packed: Buffer
+    rules: tuple[SensorRule | RefusedError, ...]
+    gated: dict[str, list[int]]
+    followed: frozenset[str]
+
+    def rule(self, slot: int) -> SensorRule:
+        rule = self.rules[slot]
+        if isinstance(rule, RefusedError):
+            raise RefusedError(str(rule))
+        return rule
+
+    def record(self, slot: int) -> Record:
+        return self.packed.view(RULE)[slot]
 
 
-def rule_for(config: Config, key: SeriesKey) -> PackedRule:
-    """A sensor that gates others is gated by itself too: a machine that stops has not drifted."""
-    rule = config.layered(SensorRule, config.sensors, asset=key.subject, sensor=key.sensor)
-    if rule.gate_sensor is None and key.sensor in config.gate_sensors:
-        for other in config.sensors:
-            if other.gate_sensor == key.sensor and matches(key.subject, other.asset):
-                rule = rule.model_copy(update={name: getattr(other, name) for name in _GATE_KEYS})
-    return _packed(rule)
+class AssetRules:
+    """Keeps the plan of the group that it was last asked about."""
+
+    __slots__ = ("_asset", "_config", "_plan")
+
+    def __init__(self, config: Config, asset: str) -> None:
+        self._config, self._asset = config, asset
+        self._plan: Plan | None = None
+
+    def of(self, sensor: str) -> SensorRule | RefusedError:
+        """A sensor that gates others is gated by itself too: a machine that stops has not drifted."""
+        config = self._config
+        try:
+            rule = config.layered(SensorRule, config.sensors, asset=self._asset, sensor=sensor)
+        except RefusedError as error:
+            return error
+        if rule.gate_sensor is None and sensor in config.gate_sensors:
+            for other in config.sensors:
+                if other.gate_sensor == sensor and matches(self._asset, other.asset):
+                    rule = rule.model_copy(update={name: getattr(other, name) for name in _GATE_KEYS})
+        return rule
+
+    def plan(self, places: Places) -> Plan:
+        plan = self._plan
+        if plan is None or (plan.places is not places and plan.places != places):
+            plan = self._plan = self._make(places)
+        return plan
+
+    def _make(self, places: Places) -> Plan:
+        rules = tuple(_DEFAULT if place.is_guest else self.of(place.name) for place in places)
+        slots = {place.name: slot for slot, place in enumerate(places)}
+        packed, gated, followed = [], dict[str, list[int]](), set[str]()
+        for slot, (place, found) in enumerate(zip(places, rules, strict=True)):
+            rule = _DEFAULT if isinstance(found, RefusedError) else found
+            packed.append(detector_rule(rule, place.name, slots, place.is_guest))
+            if not place.is_retired:
+                followed.update(rule.follows or ())
+                if rule.gate_sensor:
+                    gated.setdefault(rule.gate_sensor, []).append(slot)
+        return Plan(places, _packed(tuple(packed)), rules, gated, frozenset(followed) or _NONE)
 
 
-@lru_cache(maxsize=4096)
-def _packed(rule: SensorRule) -> PackedRule:
-    values = (
-        math.inf if rule.upper_limit is None else rule.upper_limit,
-        -math.inf if rule.lower_limit is None else rule.lower_limit,
-        rule.horizon.amount if rule.horizon else 0.0,
-        rule.crossing_chance,
-        rule.limit_readings,
-        rule.warning_every_readings,
-        rule.warning_every,
-        rule.min_change,
-        rule.gate_sensor is not None,
+_NONE = frozenset[str]()
+_packed = lru_cache(maxsize=4096)(pack)
+
+
+def detector_rule(rule: SensorRule, name: str, slots: dict[str, int], is_guest: bool = False) -> Rule:
+    follows = rule.follows and tuple(
+        slots[other] for other in rule.follows if other in slots and other != name
     )
-    return PackedRule(
-        rule,
-        np.array([values], SETTINGS).view(np.uint8),
-        rule.gate_sensor,
-        rule.horizon.timed if rule.horizon else None,
+    return Rule(
+        upper=math.inf if rule.upper_limit is None else rule.upper_limit,
+        lower=-math.inf if rule.lower_limit is None else rule.lower_limit,
+        horizon=rule.horizon.amount if rule.horizon else 0.0,
+        chance=rule.crossing_chance,
+        limit_readings=rule.limit_readings,
+        budget_readings=rule.warning_every_readings
+        if "warning_every_readings" in rule.model_fields_set
+        else 0.0,
+        budget_seconds=rule.warning_every,
+        least_change=rule.min_change,
+        harmful=_SIDES[rule.harmful],
+        wanders=rule.wanders,
+        gated=rule.gate_sensor is not None,
+        role=role_of(name),
+        is_guest=is_guest,
+        follows=None if rule.follows is None else tuple(follows or ()),
     )

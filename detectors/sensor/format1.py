@@ -1,0 +1,134 @@
+"""A sensor's state in format 1, turned into a machine of one sensor that carries on where it left off.
+
+That format kept block means at several scales. They become the bins, and those from before any open episode become the
+reference. Drivers are learnt from the readings that follow.
+"""
+
+import numpy as np
+
+from detectors._numeric import Floats
+from detectors.sensor.format1_layout import SCALE, STATE
+from detectors.sensor.machine import (
+    CONTROL,
+    SPREAD_TEST,
+    mature_steps,
+    new_machine,
+    scale_ratio,
+    sensors_of,
+    with_sensor,
+)
+from detectors.sensor.place import bins
+from detectors.sensor.place.clock import CLOCK, TIME
+from detectors.sensor.records import CONDITIONS, Buffer, Record
+from detectors.sensor.tell import episode, limit
+from detectors.sensor.test import reference
+
+FORMAT = 1
+_HEAD_BYTES = STATE.itemsize - 9 * SCALE.itemsize
+_SAME_LIMIT_FIELDS = (
+    "outside",
+    "outside_from",
+    "outside_side",
+    "inside",
+    "since_passed",
+    "patience",
+    "chance",
+)
+_LEAST_BLOCKS = 8
+
+
+def upgrade(data: bytes) -> Buffer:
+    if len(data) < _HEAD_BYTES or len(data) != _HEAD_BYTES + data[_HEAD_BYTES - 8] * SCALE.itemsize:
+        raise ValueError("not a sensor's state of a known format")
+    old = np.frombuffer(data.ljust(STATE.itemsize, b"\0"), STATE)[0]
+    machine = with_sensor(new_machine())
+    sensor = sensors_of(machine)[0]
+    for part, names in (("clock", CLOCK.names), ("control", CONTROL.names), ("limit", _SAME_LIMIT_FIELDS)):
+        for name in names or ():
+            sensor[part][name] = old[name]
+    limits, own = sensor["limit"], sensor["bins"]
+    limits["stage"], limits["side"], limits["p_value"] = old["limit_stage"], old["limit_side"], old["trend_p"]
+    own["count"], own["latest"], own["open_at"] = old["count"], old["recent"], old["at"]
+    own["least_change"], own["changes"], own["resolution"] = old["least_step"], old["steps"], old["quantum"]
+    if old["scale_count"]:
+        scales = [scale for scale in old["scales"][: old["scale_count"]] if scale["filled"]]
+        _fill_bins(old, scales, sensor)
+        _carry_on(old, scales, sensor)
+    else:
+        spans = old["first_spans"][::-1][: old["count"]]
+        own["first_positions"][: old["count"]] = old["at"] - (spans.sum() - spans.cumsum())
+    return machine
+
+
+def _fill_bins(old: Record, scales: list[Record], sensor: Record) -> None:
+    """Each scale gives the blocks that are older than those of the finer ones."""
+    own, rows, covered = sensor["bins"], [], 0
+    own["origin"], own["steps"] = old["origin"], old["count"]
+    own["width"] = bins.width_for(float(old["spacing"]), bool(old["axis"] == TIME))
+    for index, scale in enumerate(scales):
+        size, spans = int(scale["size"]), scale["spans"][: scale["filled"]].astype(np.float64)
+        middles = old["at"] - scale["span"] - (spans.cumsum() - spans) - spans * (size - 1) / (2 * size)
+        first = max(-(-(covered - int(scale["count"])) // size), 0)
+        room = (bins.MOST_BINS - len(rows)) // (len(scales) - index)
+        for block in range(first, min(spans.size, first + room)):
+            rows.append((middles[block], size, scale["means"][block]))
+            covered = int(scale["count"]) + (block + 1) * size
+    closed, own["filled"] = own["closed"][: len(rows)], len(rows)
+    closed["at"], closed["steps"], means = np.array(rows[::-1], np.float64).reshape(-1, 3).T
+    closed["mean"] = closed["least"] = closed["most"] = closed["residual"][:, CONDITIONS] = means
+    closed["used"][:, CONDITIONS] = bins.WHOLE
+
+
+def _carry_on(old: Record, scales: list[Record], sensor: Record) -> None:
+    test, jumps, level = sensor["tests"][CONDITIONS], sensor["jumps"][CONDITIONS], float(old["level"])
+    is_open, was_renewed = bool(old["side"] and not old["quiet"]), bool(old["first_onset_count"])
+    onset = int(old["first_onset_count" if was_renewed else "onset_count"] if old["side"] else old["count"])
+    home = float(old["first_baseline" if was_renewed else "baseline"]) if old["side"] else None
+    for index in (CONDITIONS, SPREAD_TEST):
+        reference.restart(sensor["tests"][index], scale_ratio(sensor))
+    _fill_reference(old, scales, test, onset, home)
+    test["is_mature"] = test["references"][0]["steps"] >= mature_steps(sensor)
+    test["means"] = level if is_open else reference.home_of(test)
+    jumps["count"], jumps["level"], jumps["scatter"] = old["count"], level, old["scatter"]
+    jumps["usual_size"], jumps["usual_steps"] = (
+        old["passed_peak"],
+        (old["passed_age"] > 0) * 2 * old["per_day"],
+    )
+    sensor["life"]["has_begun"], sensor["spread"]["last_residual"] = 1, np.nan
+    limit.begin_turns(sensor["limit"], float(old["origin"]))
+    if is_open:
+        drift, side, step = sensor["drift"], int(old["side"]), int(old["count"])
+        room = max(1.5 * float(test["references"][0]["sd"][0]), 0.25 * float(old["peak"]), 1e-30)
+        room = min(room, max(side * (level - reference.home_of(test)), 0.5 * float(old["peak"]), 1e-30))
+        episode.begin(drift, side, reference.home_of(test), room, level, step)
+        drift["scale"], drift["p_value"], drift["held"] = 2, old["drift_p"], drift["opening_size"]
+        drift["onset_step"], drift["onset_at"] = onset, old["first_onset_at" if was_renewed else "onset_at"]
+
+
+def _fill_reference(old: Record, scales: list[Record], test: Record, onset: int, home: float | None) -> None:
+    """A mean is given the noise of the longest blocks that are no longer than it, or of coarser ones if that is more."""
+    frozen = test["references"][0]
+    sound = [_sound_blocks(old, scale, onset) for scale in scales]
+    seen = [blocks for blocks in sound if blocks.size >= _LEAST_BLOCKS]
+    if home is None:
+        home = float(seen[-1].mean()) if seen else float(old["level"])
+    sd = reach = 1e-30
+    sizes, spreads = [1], [(1.25 * float(old["scatter"]), 3 * float(old["scatter"]))]
+    for scale, blocks in zip(scales, sound, strict=True):
+        if blocks.size >= _LEAST_BLOCKS:
+            sizes.append(int(scale["size"]))
+            spreads.append(
+                (float(np.sqrt(np.mean((blocks - home) ** 2))), float(np.abs(blocks - home).max()))
+            )
+    for index in reversed(range(reference.SCALES)):
+        chosen = int(np.searchsorted(sizes, reference.length_of(test, index), side="right")) - 1
+        sd, reach = max(sd, spreads[chosen][0]), max(reach, spreads[chosen][1])
+        if index <= 1 or reference.length_of(test, index) <= 2 * sizes[-1]:
+            frozen["sd"][index], frozen["reach"][index] = sd, reach
+    frozen["steps"], frozen["centre"], test["kept"] = max(onset, _LEAST_BLOCKS), home, 1
+    reference.resume_from(test, frozen)
+
+
+def _sound_blocks(old: Record, scale: Record, onset: int) -> Floats:
+    skipped = -(-max(int(old["count"]) - onset - int(scale["count"]), 0) // int(scale["size"]))
+    return np.asarray(scale["means"][skipped : scale["filled"]], np.float64)

@@ -1,0 +1,266 @@
+"""What a sensor has measured, in bins of event time.
+
+A new bin is about as wide as the gap between readings, and closing one is a *step*: the later stages work in steps,
+so a faster sampling rate changes nothing for them. Bins merge as they age, so that any length of history fits.
+"""
+
+import math
+
+import numpy as np
+
+from detectors._numeric import Floats, kernel, quantile_of
+from detectors.sensor.place.clock import FIRST_READINGS
+from detectors.sensor.records import VIEWS, Record, layout
+
+MOST_BINS = 112
+_FREED = 8
+WHOLE = 255
+"""The value of `used` for a bin all of whose steps were tested."""
+
+BIN = layout(
+    ("at", "<f8"),  # the mean position of its readings
+    ("steps", "<i4"),
+    ("mean", "<f4"),  # these four are less `origin`
+    ("least", "<f4"),
+    ("most", "<f4"),
+    ("expected", "<f4"),
+    ("residual", "<f4", VIEWS),
+    ("used", "u1", VIEWS),  # the share of its steps that have a residual
+)
+
+BINS = layout(
+    ("count", "<i8"),  # readings
+    ("latest", "<f8", FIRST_READINGS),  # newest first
+    ("first_positions", "<f8", FIRST_READINGS),
+    ("origin", "<f8"),  # taken off every value, so that single precision is enough
+    ("width", "<f8"),  # 0 until the first readings have come
+    ("least_change", "<f8"),  # between readings that differ,
+    ("changes", "<i8"),  # and how many have
+    ("resolution", "<f8"),
+    ("open_index", "<f8"),  # the bin that is being filled
+    ("open_count", "<i8"),
+    ("open_at", "<f8"),
+    ("open_mean", "<f8"),
+    ("open_least", "<f8"),
+    ("open_most", "<f8"),
+    ("steps", "<i8"),
+    ("coarseness", "<f8"),  # the most steps that a bin may hold, as a share of its age
+    ("filled", "<i8"),
+    ("closed", BIN, MOST_BINS),  # oldest first
+)
+
+_CLOCK_WIDTHS = np.array(
+    [1.0, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400]
+)
+_EDGE = 0.25
+"""Edges lie this share of a bin before round times, so that a reading due on the hour may come a little early."""
+
+
+@kernel
+def add(bins: Record, position: float, value: float, timed: bool) -> bool:
+    """True if that closed a bin. The first readings wait until the width can be chosen."""
+    latest = bins["latest"]
+    _learn_resolution(bins, value)
+    for index in range(FIRST_READINGS - 1, 0, -1):
+        latest[index] = latest[index - 1]
+    latest[0] = value
+    bins["count"] += 1
+    if bins["width"]:
+        return _put(bins, position, value)
+    bins["first_positions"][bins["count"] - 1] = position
+    if bins["count"] == FIRST_READINGS:
+        _lay_out(bins, timed)
+    return False
+
+
+@kernel
+def width_for(spacing: float, timed: bool) -> float:
+    """A round width, so that sensors with the same pace share one grid."""
+    room = 1.05 * max(spacing, 1e-12)
+    width = 10.0 ** math.floor(math.log10(room))
+    if timed and room >= 1:
+        for candidate in _CLOCK_WIDTHS:
+            width = candidate if candidate <= room else width
+        return float(width)
+    return float(width * (5 if 5 * width <= room else 2 if 2 * width <= room else 1))
+
+
+@kernel
+def _lay_out(bins: Record, timed: bool) -> None:
+    positions, gaps, values = bins["first_positions"], np.empty(FIRST_READINGS - 1), np.empty(FIRST_READINGS)
+    for index in range(FIRST_READINGS):
+        values[index] = bins["latest"][FIRST_READINGS - 1 - index]
+        if index:
+            gaps[index - 1] = abs(positions[index] - positions[index - 1])
+    spacing = quantile_of(gaps, 0.5)
+    bins["origin"], bins["width"] = quantile_of(values, 0.5), width_for(spacing, timed)
+    for index in range(FIRST_READINGS):
+        _put(bins, positions[index], values[index])
+
+
+@kernel
+def _learn_resolution(bins: Record, value: float) -> None:
+    """The smallest change is the resolution. But a large one, until it has recurred, may be the very fault."""
+    change = abs(value - bins["latest"][0])
+    if bins["count"] and change > 1e-9 * abs(value):
+        bins["least_change"] = min(bins["least_change"], change) if bins["changes"] else change
+        bins["changes"] += 1
+        plausible = np.inf if bins["changes"] > 2 else max(1.0, 0.05 * abs(value))
+        bins["resolution"] = min(bins["least_change"], plausible)
+
+
+@kernel
+def _put(bins: Record, position: float, value: float) -> bool:
+    index, value = np.floor(position / bins["width"] + _EDGE), value - bins["origin"]
+    closes = bins["open_count"] > 0 and index != bins["open_index"]
+    if closes:
+        _close(bins)
+        if index < bins["open_index"]:
+            _redate(bins, position)
+    if not bins["open_count"]:
+        bins["open_index"], bins["open_least"], bins["open_most"] = index, value, value
+        bins["open_at"], bins["open_mean"] = position, value
+    bins["open_count"] += 1
+    bins["open_at"] += (position - bins["open_at"]) / bins["open_count"]
+    bins["open_mean"] += (value - bins["open_mean"]) / bins["open_count"]
+    bins["open_least"], bins["open_most"] = min(bins["open_least"], value), max(bins["open_most"], value)
+    return bool(closes)
+
+
+@kernel
+def _redate(bins: Record, position: float) -> None:
+    """The clock was turned back. What it dated after `position` is spread over the time that it leapt from."""
+    closed, first = bins["closed"], bins["filled"]
+    while first and closed[first - 1]["at"] >= position:
+        first -= 1
+    count = bins["filled"] - first
+    start = closed[first - 1]["at"] if first else position - (count + 1) * bins["width"]
+    for index in range(count):
+        closed[first + index]["at"] = start + (position - start) * (index + 1) / (count + 1)
+
+
+@kernel
+def _close(bins: Record) -> None:
+    while bins["filled"] == MOST_BINS:
+        _merge_old(bins)
+    new = bins["closed"][bins["filled"]]
+    new["at"], new["steps"], new["mean"] = bins["open_at"], 1, bins["open_mean"]
+    new["least"], new["most"], new["expected"] = bins["open_least"], bins["open_most"], 0.0
+    for view in range(VIEWS):
+        new["residual"][view], new["used"][view] = 0.0, 0
+    bins["filled"] += 1
+    bins["steps"] += 1
+    bins["open_count"] = 0
+
+
+@kernel
+def _merge_old(bins: Record) -> None:
+    closed, age, kept, index = bins["closed"], 0, 0, 0
+    for place in range(MOST_BINS):
+        age += closed[place]["steps"]
+    while index < MOST_BINS:
+        closed[kept] = closed[index]
+        age -= closed[index]["steps"]
+        index += 1
+        if index < MOST_BINS:
+            steps = closed[index]["steps"]
+            if closed[kept]["steps"] + np.int64(steps) <= min(bins["coarseness"] * (age - steps), 2e9):
+                _absorb(closed[kept], closed[index])
+                age -= steps
+                index += 1
+        kept += 1
+    bins["filled"] = kept
+    if kept > MOST_BINS - _FREED // 2:
+        bins["coarseness"] = max(1.03 * bins["coarseness"], 0.02)
+
+
+@kernel
+def _absorb(older: Record, newer: Record) -> None:
+    steps = older["steps"] + newer["steps"]
+    share = newer["steps"] / steps
+    older["at"] += share * (newer["at"] - older["at"])
+    older["mean"] += share * (newer["mean"] - older["mean"])
+    older["least"], older["most"] = min(older["least"], newer["least"]), max(older["most"], newer["most"])
+    before, after = _tested(older) * (1 - share), _tested(newer) * share
+    if after:
+        older["expected"] += after / (before + after) * (newer["expected"] - older["expected"])
+    for view in range(VIEWS):
+        before, after = older["used"][view] * (1 - share), newer["used"][view] * share
+        if after:
+            moved = newer["residual"][view] - older["residual"][view]
+            older["residual"][view] += after / (before + after) * moved
+        older["used"][view] = min(math.ceil(before + after - 1e-6), WHOLE)
+    older["steps"] = steps
+
+
+@kernel
+def _tested(one: Record) -> int:
+    return int(max(one["used"][0], one["used"][1]))
+
+
+@kernel
+def mean_near(bins: Record, position: float, within: float) -> float:
+    """The mean, less `origin`, of the bin nearest to `position`; NaN if it is further, or wider, than `within`."""
+    distance, mean = abs(bins["open_at"] - position) if bins["open_count"] else np.inf, bins["open_mean"]
+    for index in range(bins["filled"] - 1, -1, -1):
+        one = bins["closed"][index]
+        if abs(one["at"] - position) > distance:
+            break
+        distance = abs(one["at"] - position)
+        mean = one["mean"] if one["steps"] * bins["width"] <= within else np.nan
+    return float(mean) if distance <= within else np.nan
+
+
+@kernel
+def typical_value(bins: Record) -> float:
+    """The median of the last five readings."""
+    latest = bins["latest"]
+    for candidate in range(5 if bins["count"] >= 5 else 0):
+        below = equal = 0
+        for other in range(5):
+            below += latest[other] < latest[candidate]
+            equal += latest[other] == latest[candidate]
+        if below <= 2 < below + equal:
+            return float(latest[candidate])
+    return float(latest[0])
+
+
+AT, RESIDUAL, MEASURED, WEIGHT = 0, 1, 2, 3
+
+
+@kernel
+def blocks(bins: Record, view: int, steps: int, most: int) -> Floats:
+    """The last `steps` steps as up to `most` equal blocks, oldest first. The rows are AT, RESIDUAL, MEASURED (less
+    `origin`) and WEIGHT, the number of steps that had a residual. Blocks with none are left out.
+    """
+    closed, covered, size, first = bins["closed"], 0, 1, bins["filled"]
+    while first and covered < steps:
+        first -= 1
+        covered += closed[first]["steps"]
+        size = max(size, closed[first]["steps"])
+    covered = min(covered, steps)
+    size = max(size, -(-covered // most))
+    count = covered // size
+    sums, age, now = np.zeros((4, count)), 0, bins["open_at"]
+    for index in range(bins["filled"] - 1, first - 1, -1):
+        one, left = closed[index], np.int64(closed[index]["steps"])
+        while left and age < count * size:
+            part, block = min(left, size - age % size), count - 1 - age // size
+            weight = part * one["used"][view] / WHOLE
+            sums[AT, block] += weight * (one["at"] - now)
+            sums[RESIDUAL, block] += weight * one["residual"][view]
+            sums[MEASURED, block] += weight * one["mean"]
+            sums[WEIGHT, block] += weight
+            age, left = age + part, left - part
+    kept = 0
+    for block in range(count):
+        kept += sums[WEIGHT, block] > 0
+    found, kept = np.empty((4, kept)), 0
+    for block in range(count):
+        if sums[WEIGHT, block] > 0:
+            for row in range(WEIGHT):
+                found[row, kept] = sums[row, block] / sums[WEIGHT, block]
+            found[AT, kept] += now
+            found[WEIGHT, kept] = sums[WEIGHT, block]
+            kept += 1
+    return found

@@ -1,0 +1,101 @@
+"""What the user has said about a sensor, packed for the kernels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from detectors._numeric import kernel
+from detectors.sensor.expect.regimes import MOST_DRIVERS
+from detectors.sensor.place.clock import TIME
+from detectors.sensor.records import DAY, Buffer, Record, layout
+
+SYMPTOM, AMBIENT, DUTY = 0, 1, 2
+"""What a sensor measures: the machine's health, its surroundings, or how hard it is working."""
+YEAR = 365.25 * DAY
+USUAL_READINGS, _LONGEST_USUAL_BUDGET = 20_000.0, 3 * YEAR
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Lengths are in seconds, or in usage units. `follows` holds places among the machine's sensors; -1 is one that
+    has not been heard yet.
+    """
+
+    upper: float = math.inf
+    lower: float = -math.inf
+    horizon: float = 0.0
+    chance: float = 0.5
+    limit_readings: int = 3
+    budget_readings: float = 0.0
+    budget_seconds: float = YEAR
+    least_change: float = 0.0
+    harmful: int | None = None
+    wanders: bool = False
+    gated: bool = False
+    role: int = SYMPTOM
+    is_guest: bool = False
+    follows: tuple[int, ...] | None = None
+
+
+RULE = layout(
+    ("upper", "<f8"),  # infinite where there is no limit
+    ("lower", "<f8"),
+    ("horizon", "<f8"),  # 0 for the default
+    ("chance", "<f8"),
+    ("limit_readings", "<i8"),
+    ("budget_readings", "<f8"),  # 0 for the default
+    ("budget_seconds", "<f8"),
+    ("least_change", "<f8"),
+    ("side", "<i8"),  # the one that warns; 0 for both
+    ("is_wanted", "<i8"),  # the user has said what harm looks like, so it is watched even if it is a driver
+    ("wanders", "<i8"),
+    ("gated", "<i8"),
+    ("role", "<i8"),
+    ("is_guest", "<i8"),  # it is only a driver here, and is watched with another group of sensors
+    ("follows_count", "<i8"),  # -1 to choose from the data
+    ("follows", "<i8", MOST_DRIVERS),
+)
+
+
+def pack(rules: Sequence[Rule]) -> Buffer:
+    return np.array([_fields(rule) for rule in rules], RULE).view(np.uint8)
+
+
+def _fields(rule: Rule) -> tuple[object, ...]:
+    limited = math.isfinite(rule.upper), math.isfinite(rule.lower)
+    sides = {side for side, has in zip((1, -1), limited, strict=True) if has}
+    sides |= set() if rule.harmful is None else {rule.harmful} if rule.harmful else {1, -1}
+    follows = [slot for slot in rule.follows or () if slot >= 0]
+    return (
+        *(rule.upper, rule.lower, rule.horizon, rule.chance, rule.limit_readings),
+        *(rule.budget_readings, rule.budget_seconds, rule.least_change, sum(sides), bool(sides)),
+        *(rule.wanders, rule.gated, rule.role, rule.is_guest),
+        -1 if rule.follows is None else len(follows),
+        follows + [0] * (MOST_DRIVERS - len(follows)),
+    )
+
+
+@kernel
+def has_limit(rule: Record) -> bool:
+    return math.isfinite(rule["upper"]) or math.isfinite(rule["lower"])
+
+
+@kernel
+def budget_readings(clock: Record, rule: Record) -> float:
+    """Readings per false warning. The default count is cut to three years' worth, for a sensor that is seldom read."""
+    readings = rule["budget_readings"] or USUAL_READINGS
+    if clock["axis"] != TIME:
+        return float(readings)
+    spacing = max(clock["spacing"], 1e-9)
+    if not rule["budget_readings"]:
+        readings = max(min(readings, _LONGEST_USUAL_BUDGET / spacing), 100.0)
+    return float(max(readings, rule["budget_seconds"] / spacing))
+
+
+@kernel
+def horizon_of(clock: Record, rule: Record) -> float:
+    if rule["horizon"] > 0:
+        return float(rule["horizon"])
+    return float(max(30 * DAY, 10 * clock["spacing"]) if clock["axis"] == TIME else 50 * clock["spacing"])

@@ -1,0 +1,1 @@
+"""Stage 4: episodes, repairs and the time to a limit."""

@@ -1,0 +1,1 @@
+"""Stage 3: test the residual, measured less expected, against frozen references."""

@@ -1,0 +1,53 @@
+"""The Wiener paper's test: a drift, against a null that allows any mix of noise and random walk.
+
+It needs no reference. So it serves a sensor that wears from its first reading, and one that `wanders`.
+"""
+
+import math
+
+import numpy as np
+
+from detectors._numeric import Floats, kernel, variable
+from detectors.sensor.place.bins import AT, RESIDUAL, WEIGHT
+from detectors.wiener.noisy import INFORMATION, best_ramp, project, ramp_p_value
+
+LEAST_BLOCKS = 8
+
+
+@kernel
+def _newest_first(blocks: Floats) -> Floats:
+    """A walk goes further across an outage, so the change there is scaled to that of a usual gap."""
+    count = blocks.shape[1]
+    values, usual = np.zeros(count), np.inf
+    for block in range(1, count):
+        usual = min(usual, blocks[AT, block] - blocks[AT, block - 1])
+    for back in range(1, count):
+        newer = count - back
+        gap = (blocks[AT, newer] - blocks[AT, newer - 1]) / max(4 * usual, 1e-12)
+        change = blocks[RESIDUAL, newer] - blocks[RESIDUAL, newer - 1]
+        values[back] = values[back - 1] - change / math.sqrt(max(gap, 1.0))
+    return values
+
+
+@kernel
+def drift(blocks: Floats, side: int, resolution: float, from_start: bool) -> tuple[float, float, int, float]:
+    """The p-value of a drift; its signed size; its age in blocks; and the noise of one step.
+
+    It began at the first block if `from_start`, and else at any. A trend that is levelling off is running in, not wear.
+    """
+    n = blocks.shape[1] - 1
+    if n < LEAST_BLOCKS - 1:
+        return 1.0, 0.0, 0, 0.0
+    values, size = _newest_first(blocks), 1.0
+    for block in range(n + 1):
+        size = max(size, blocks[WEIGHT, block])
+    youngest = n if from_start else 3
+    deviate, age, slope, gain, sd = best_ramp(values, n, youngest, n, side, resolution**2 / (12 * size))
+    chance = ramp_p_value(deviate, n - youngest + 1, variable(1 if side else 2))
+    if age > 0.6 * n:
+        half, sign = n // 2, math.copysign(1.0, slope)
+        information = INFORMATION[half, half, gain]
+        newer = project(values, half)[half, gain] / information
+        older = project(values[n - half :], half)[half, gain] / information
+        chance = 1.0 if sign * newer - sd / math.sqrt(information) < 0.5 * sign * older else chance
+    return chance, slope * age, age, sd / math.sqrt(size)

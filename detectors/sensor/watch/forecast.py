@@ -1,0 +1,90 @@
+"""When to forecast, and from which stretch of a sensor's history."""
+
+import math
+
+from detectors._numeric import Floats, kernel, variable
+from detectors.sensor.machine import HEAD_BYTES, SENSOR, steps_in
+from detectors.sensor.place.bins import blocks, typical_value
+from detectors.sensor.records import CONDITIONS, Buffer, Record
+from detectors.sensor.rules import RULE, horizon_of
+from detectors.sensor.tell import limit, wear
+from detectors.sensor.test import jumps, trend
+
+_MOST_BLOCKS = 40
+LEAST_TREND_STEPS = 12
+"""Until a move has lasted this long, it may be a step, which has no pace to carry on."""
+_NEAR_P = 0.1
+"""A sensor that has come half of the way to its limit needs only this p-value for its trend."""
+_LOOKS = 24
+
+
+@kernel
+def wear_steps(sensor: Record) -> int:
+    """The episode with a level stretch before it, or without one, the whole life."""
+    step, drift = sensor["bins"]["steps"], sensor["drift"]
+    lived = step - sensor["life"]["first_step"]
+    onset = drift["further_step"] - 8 if drift["is_further"] else drift["onset_step"]
+    return int(min(max(3 * (step - onset), _MOST_BLOCKS), lived) if drift["side"] else lived)
+
+
+@kernel
+def wear_blocks(sensor: Record) -> Floats:
+    view = sensor["drift"]["view"] if sensor["drift"]["side"] else sensor["fitting"]["lead"]
+    return blocks(sensor["bins"], view, wear_steps(sensor), variable(_MOST_BLOCKS))
+
+
+@kernel
+def is_due(sensor: Record, rule: Record) -> bool:
+    """Follow the level for a step, and say whether the chance of reaching a limit needs working out again."""
+    state, level, noise = sensor["limit"], typical_value(sensor["bins"]), _noise(sensor)
+    for side in (1, -1):
+        limit.note_level(state["turns"][int(side > 0)], side * level, noise)
+    if state["outside"] >= rule["limit_readings"]:
+        return False
+    side = limit.heading(state, rule, level, noise, sensor["drift"]["side"])
+    if side and sensor["bins"]["steps"] >= state["next_forecast"]:
+        return True
+    limit.judge_chance(state, rule, state["chance"] if side else 0.0, side)
+    return False
+
+
+@kernel
+def _noise(sensor: Record) -> float:
+    return float(max(jumps.noise_of(sensor["jumps"][CONDITIONS]), sensor["bins"]["resolution"] / 4))
+
+
+@kernel
+def look_ahead(machine: Buffer, packed_rules: Buffer, slot: int) -> bool:
+    """Judge the chance of reaching a limit within the horizon. True if that changed the episode."""
+    sensor, rule = machine[HEAD_BYTES:].view(SENSOR)[slot], packed_rules.view(RULE)[slot]
+    state, bins, stage = sensor["limit"], sensor["bins"], sensor["limit"]["stage"]
+    side = limit.heading(state, rule, typical_value(bins), _noise(sensor), sensor["drift"]["side"])
+    chance = _chance(sensor, rule, side) if side else 0.0
+    # While an open warning stays justified, there is no hurry to look again.
+    pause = wear_steps(sensor) // (3 * _LOOKS) * (4 if chance >= rule["chance"] else 1)
+    state["next_forecast"] = bins["steps"] + min(max(pause, 1), max(math.floor(steps_in(sensor, 1.0)), 8))
+    limit.judge_chance(state, rule, chance, side)
+    return bool(stage != state["stage"])
+
+
+@kernel
+def _chance(sensor: Record, rule: Record, side: int) -> float:
+    state, bins, drift, past = sensor["limit"], sensor["bins"], sensor["drift"], wear_blocks(sensor)
+    if past.shape[1] < wear.LEAST_BLOCKS:
+        return 0.0
+    if drift["side"] == side:
+        state["p_value"] = drift["p_value"]
+        if bins["steps"] - drift["onset_step"] < LEAST_TREND_STEPS:
+            return 0.0
+    elif state["stage"] == limit.CLEAR:
+        state["p_value"], change, _, _ = trend.drift(past, side, bins["resolution"], bins["steps"] > 0)
+        # Until a daily cycle would have shown twice, a trend may be one.
+        if (
+            state["p_value"] > _NEAR_P
+            or bins["steps"] < steps_in(sensor, 2.0)
+            or abs(change) < rule["least_change"]
+        ):
+            return 0.0
+    goal = (rule["upper"] if side > 0 else rule["lower"]) - bins["origin"]
+    until = sensor["clock"]["positions"][0] + horizon_of(sensor["clock"], rule)
+    return wear.chance_past(wear.posterior(past, bins["resolution"]), until, goal, side)

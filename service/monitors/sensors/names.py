@@ -1,0 +1,62 @@
+"""What a sensor's name says about what it measures.
+
+Readings alone cannot tell cause from effect: a load and the temperature that follows it explain each other equally.
+"""
+
+import re
+from functools import lru_cache
+
+from detectors.sensor.rules import AMBIENT, DUTY, SYMPTOM
+
+_WEATHER = {"ambient", "amb", "outdoor", "outside", "weather", "wind", "windspeed", "altitude"}
+_DUTY = {
+    "load",
+    "power",
+    "pwr",
+    "kw",
+    "mw",
+    "speed",
+    "rpm",
+    "throttle",
+    "torque",
+    "duty",
+    "demand",
+    "throughput",
+}
+_HEAT = {"temp", "temperature", "tmp"}
+_HEALTH = _HEAT | {
+    "vib",
+    "vibration",
+    "pressure",
+    "press",
+    "voltage",
+    "volts",
+    "current",
+    "error",
+    "factor",
+    "loss",
+}
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Za-z][a-z]*")
+
+
+def _words(name: str) -> set[str]:
+    return {word.lower() for word in _WORD.findall(name)}
+
+
+@lru_cache(maxsize=1 << 16)
+def role_of(name: str) -> int:
+    """
+    >>> [role_of(name) for name in ("Amb_Temp_Avg", "genRPM", "power_supply_temp")] == [AMBIENT, DUTY, SYMPTOM]
+    True
+    """
+    words = _words(name)
+    is_of_a_part = (
+        words & {"bearing", "bear", "oil", "gear", "gen", "stator", "rotor", "motor"} and words & _HEALTH
+    )
+    if words & _WEATHER and not is_of_a_part:
+        return AMBIENT
+    return DUTY if words & _DUTY and not words & _HEALTH else SYMPTOM
+
+
+def is_temperature(name: str) -> bool:
+    return bool(_words(name) & _HEAT)

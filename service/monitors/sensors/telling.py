@@ -1,0 +1,266 @@
+"""The sentences and evidence of a sensor's alarms. Every level in a sentence is a mean of readings, or one of them."""
+
+from functools import cached_property
+from typing import Any
+
+from detectors.sensor.expect.regression import HOURS, WEEKDAYS
+from detectors.sensor.machine import SPREAD_TEST
+from detectors.sensor.outlook import Outlook, observed_and_expected, outlook
+from detectors.sensor.place.bins import typical_value
+from detectors.sensor.place.clock import TIME
+from detectors.sensor.records import Record
+from detectors.sensor.rules import budget_readings, horizon_of
+from detectors.sensor.tell import episode
+from detectors.sensor.watch.forecast import LEAST_TREND_STEPS
+from service.alarms import wording
+from service.alarms.episodes import Finding, problem_of
+from service.alarms.model import MonitorName, Severity
+from service.monitors.sensors.evidence import arima_forecast, remaining_of, wiener_posterior
+from service.monitors.sensors.group import Group
+from service.monitors.sensors.names import is_temperature
+from service.monitors.sensors.rule import Plan
+
+_ENDINGS = {
+    episode.REPAIRED: "has come back suddenly, as after a repair, and a new reference begins",
+    episode.OVERSHOT: "has swung far the other way",
+    episode.EXPLAINED: "reads as it should after all, given what the machine's other sensors show",
+}
+
+
+def direction(side: int) -> str:
+    return "rising" if side > 0 else "falling"
+
+
+def given_of(group: Group, model: Record) -> list[str]:
+    """What an expected value rests on."""
+    names = [group.places[slot].name for slot in model["drivers"][: model["count"]]]
+    clock = ((HOURS, "time of day"), (WEEKDAYS, "day of the week"))
+    return names + [words for family, words in clock if model["families"] & family]
+
+
+class Telling:
+    def __init__(self, group: Group, plan: Plan, slot: int, asset: str, unit: str | None) -> None:
+        self._group, self._sensor, self._sensor_name = group, group.sensor(slot), group.places[slot].name
+        self._rule, self._record, self._unit = plan.rule(slot), plan.record(slot), unit
+        self._timed, self._side = (
+            bool(self._sensor["clock"]["axis"] == TIME),
+            int(self._sensor["drift"]["side"]),
+        )
+        self.name = f"{asset} {self._sensor_name}"
+
+    def drift(self) -> Finding:
+        is_critical, evidence = bool(self._sensor["drift"]["is_critical"]), self._departure()
+        ending = "that is far past the point at which it warned" if is_critical else self._budget()
+        summary = f"{self._moved(evidence)}{self._reach(evidence)}; {ending}."
+        return self._finding(
+            "drift", "critical" if is_critical else "warning", self._drift_p, summary, evidence
+        )
+
+    def further(self) -> Finding:
+        evidence = self._departure()
+        summary = (
+            f"{self.name} had settled near {self._level(evidence['expected'], evidence['observed'])} and is "
+            f"{direction(self._side)} again: it is now at {self._level(evidence['observed'], evidence['expected'])}"
+            f"{self._reach(evidence)}; its earlier alarm stays open."
+        )
+        return self._finding("further", "warning", self._drift_p, summary, evidence)
+
+    def further_over(self) -> Finding:
+        what = (
+            "has settled again, and its earlier alarm stays open" if self._side else "is no longer drifting"
+        )
+        summary = f"{self.name} {what}: it is near {wording.number(self._now, 4)}."
+        return self._finding("further", None, self._drift_p, summary, {"observed": self._now})
+
+    def drift_over(self) -> Finding:
+        how, (observed, expected) = int(self._sensor["drift"]["ending"]), observed_and_expected(self._sensor)
+        if (
+            how == episode.EXPLAINED
+            or not self._sensor["bins"]["closed"][self._sensor["bins"]["filled"] - 1]["used"].any()
+        ):
+            observed = expected = self._now
+        summary = f"{self.name} {_ENDINGS.get(how, 'is no longer drifting')}: it is near {wording.number(observed, 4)}."
+        evidence = {"observed": observed, "expected": expected, "repaired": how == episode.REPAIRED}
+        return self._finding("drift", None, self._drift_p, summary, evidence)
+
+    def spread(self) -> Finding:
+        state, test = self._sensor["spread"], self._sensor["tests"][SPREAD_TEST]
+        now, usual = float(test["means"][min(state["scale"], 4)]), float(state["usual"])
+        evidence = {"direction": "wider", "observed": now, "expected": usual}
+        if not state["is_open"]:
+            summary = f"{self.name} is as steady as it used to be."
+            return self._finding("spread", None, float(state["p_value"]), summary, evidence)
+        given = given_of(self._group, self._sensor["models"][self._sensor["fitting"]["lead"]])
+        summary = (
+            f"{self.name} has become unsteady: it moves by {wording.number(now, 2)} from one reading to the next"
+            f"{f', allowing for {wording.listed(given)}' if given else ''}, where {wording.number(usual, 2)} was usual; "
+            f"{self._budget()}."
+        )
+        evidence |= {"given": given, "budget": {"readings": self._budget_readings}}
+        return self._finding("spread", "warning", float(state["p_value"]), summary, evidence)
+
+    def limit_likely(self) -> Finding:
+        side, horizon = int(self._sensor["limit"]["side"]), self._horizon
+        evidence, chance = self._trend(side) | {"observed": self._now}, float(self._sensor["limit"]["chance"])
+        summary = (
+            f"{self.name} is at {self._level(self._now, evidence['limit'])}, {direction(side)} since about "
+            f"{self._since()}, and is {min(chance, 0.99):.0%} likely to reach its limit of "
+            f"{wording.number(evidence['limit'], 6)} within {wording.length(horizon, self._timed)}{self._when(evidence)}."
+        )
+        p_value = float(self._sensor["limit"]["p_value"])
+        return self._finding("limit", "warning", p_value, summary, evidence | {"crossing_chance": chance})
+
+    def limit_passed(self) -> Finding:
+        state, value = self._sensor["limit"], float(self._sensor["clock"]["values"][0])
+        side, since = int(state["side"]), float(state["outside_from"])
+        limit = self._limit(side)
+        assert limit is not None
+        summary = (
+            f"{self.name} has been at or {'above' if side > 0 else 'below'} its limit of {wording.number(limit, 6)} "
+            f"for {wording.counted(int(state['outside']), 'reading')} in a row, since "
+            f"{wording.moment(since, self._timed)}, and now reads {wording.number(value, 6)}."
+        )
+        evidence = {
+            "direction": direction(side),
+            "observed": value,
+            "limit": limit,
+            "onset": wording.position_field(since, self._timed),
+            "remaining": {"median": 0.0, "lower": 0.0, "upper": 0.0},
+        }
+        return self._finding("limit", "critical", None, summary, evidence)
+
+    def limit_over(self) -> Finding:
+        summary = f"{self.name} is near {wording.number(self._now, 4)}, and no longer at a limit or likely to reach one."
+        p_value = float(self._sensor["limit"]["p_value"]) or None
+        return self._finding("limit", None, p_value, summary, {"observed": self._now})
+
+    def present_figures(self) -> dict[str, Any]:
+        """For the status of a sensor that is drifting, or heading for a limit."""
+        return self._departure() if self._side else self._trend(int(self._sensor["limit"]["side"]))
+
+    def _finding(
+        self,
+        kind: str,
+        severity: Severity | None,
+        p_value: float | None,
+        summary: str,
+        evidence: dict[str, Any],
+    ) -> Finding:
+        monitor: MonitorName = "limit_forecast" if kind == "limit" else "drift"
+        return Finding(problem_of(kind, self._sensor_name), monitor, severity, p_value, summary, evidence)
+
+    def _departure(self) -> dict[str, Any]:
+        observed, expected = observed_and_expected(self._sensor)
+        given = given_of(self._group, self._sensor["models"][self._sensor["drift"]["view"]])
+        drifting = [slot for slot in self._group.watched() if self._group.sensor(slot)["drift"]["side"]]
+        culprit = max(drifting, key=lambda slot: abs(self._group.sensor(slot)["looks"]["departure"]))
+        found = {"observed": observed, "expected": expected, "given": given}
+        return self._trend(self._side) | found | {"likeliest_culprit": self._group.places[culprit].name}
+
+    def _trend(self, side: int) -> dict[str, Any]:
+        view, limit = self._view, self._limit(side)
+        onsets = [wording.position_field(self._onset(share), self._timed) for share in (0.5, 0.05, 0.95)]
+        evidence: dict[str, Any] = {
+            "direction": direction(side),
+            "onset": onsets[0],
+            "onset_90": onsets[1:],
+            "slope": view and view.wear.slope,
+            "speeding_up": view and view.wear.speeding_up,
+            "limit": limit,
+            "budget": {"readings": self._budget_readings},
+            "wiener": view and wiener_posterior(view),
+        }
+        if view and limit is not None:
+            evidence |= {
+                "remaining": remaining_of(view, limit, side > 0),
+                "horizon": self._horizon,
+                "crossing_chance": view.wear.chance_within(self._horizon, limit, side > 0),
+                "arima": arima_forecast(
+                    view, limit, side > 0, self._horizon, float(self._sensor["clock"]["spacing"])
+                ),
+            }
+        return evidence
+
+    def _moved(self, evidence: dict[str, Any]) -> str:
+        observed, expected = evidence["observed"], evidence["expected"]
+        now, usual = self._level(observed, expected), self._level(expected, observed)
+        if not evidence["given"]:
+            return f"{self.name} has been {direction(self._side)} since about {self._since()}, from {usual} to {now}"
+        is_heat = is_temperature(self._sensor_name)
+        word = (("lower", "higher"), ("cooler", "hotter"))[is_heat][self._side > 0]
+        amount = [
+            wording.number(abs(observed - expected), 2),
+            self._unit or ("degrees" if is_heat else None),
+            word,
+        ]
+        return (
+            f"{self.name} is {' '.join(filter(None, amount))} than usual at this {wording.listed(evidence['given'])}: "
+            f"{now} against {usual} expected, {direction(self._side)} since about {self._since()}"
+        )
+
+    def _reach(self, evidence: dict[str, Any]) -> str:
+        """Nothing for a change so sudden that it may be a step."""
+        median = evidence.get("remaining", {}).get("median")
+        if (
+            not median
+            or self._sensor["bins"]["steps"] - self._sensor["drift"]["onset_step"] < LEAST_TREND_STEPS
+        ):
+            return ""
+        limit = wording.number(evidence["limit"], 6)
+        return f", and may reach its limit of {limit} in about {wording.length(median, self._timed)}"
+
+    def _when(self, evidence: dict[str, Any]) -> str:
+        lower, median, upper = (
+            evidence.get("remaining", {}).get(key) for key in ("lower", "median", "upper")
+        )
+        if median == 0 or lower is None:
+            return ""
+        latest = "never" if upper is None else wording.length(upper, self._timed)
+        between = f"{wording.length(lower, self._timed)} to {latest}"
+        if median is None:
+            return f" (90% range of the time left: {between})"
+        return f", probably in {wording.length(median, self._timed)} (90%: {between})"
+
+    def _budget(self) -> str:
+        once, spacing = f"{wording.number(self._budget_readings)} readings", self._sensor["clock"]["spacing"]
+        if self._timed:
+            once = wording.length(float(self._budget_readings * spacing), timed=True)
+        return f"chance alone raises such an alarm at most once in {once}"
+
+    def _level(self, value: float, other: float) -> str:
+        return wording.number(value, wording.digits_to_tell(value, other))
+
+    def _limit(self, side: int) -> float | None:
+        return self._rule.upper_limit if side > 0 else self._rule.lower_limit
+
+    def _onset(self, share: float) -> float:
+        return self._view.wear.onset(share) if self._view else float(self._sensor["drift"]["onset_at"])
+
+    def _since(self) -> str:
+        onset = self._onset(0.5)
+        return wording.moment(onset if self._timed else float(f"{onset:.4g}"), self._timed)
+
+    @cached_property
+    def _view(self) -> Outlook | None:
+        return outlook(self._sensor)
+
+    @property
+    def _now(self) -> float:
+        sensor = self._sensor
+        return (
+            float(sensor["clock"]["values"][0])
+            if sensor["control"]["paused"]
+            else typical_value(sensor["bins"])
+        )
+
+    @property
+    def _drift_p(self) -> float:
+        return float(self._sensor["drift"]["p_value"])
+
+    @property
+    def _horizon(self) -> float:
+        return horizon_of(self._sensor["clock"], self._record)
+
+    @property
+    def _budget_readings(self) -> float:
+        return budget_readings(self._sensor["clock"], self._record)
