@@ -62,7 +62,8 @@ def upgrade(data: bytes) -> Buffer:
 
 def _fill_bins(old: Record, scales: list[Record], sensor: Record) -> None:
     """Each scale gives the blocks that are older than those of the finer ones."""
-    own, rows, covered = sensor["bins"], [], 0
+    own, covered = sensor["bins"], 0
+    rows: list[tuple[float, int, float]] = []
     own["origin"], own["steps"] = old["origin"], old["count"]
     own["width"] = bins.width_for(float(old["spacing"]), bool(old["axis"] == TIME))
     for index, scale in enumerate(scales):

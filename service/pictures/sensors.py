@@ -8,6 +8,7 @@ from detectors.sensor.outlook import Outlook, outlook
 from detectors.sensor.place.clock import TIME
 from detectors.sensor.records import Record
 from detectors.sensor.rules import RULE, horizon_of, pack
+from detectors.sensor.tell.episode import reported_side
 from service.alarms import wording
 from service.config.rules import SensorRule
 from service.monitors.sensors.evidence import remaining_of
@@ -29,13 +30,14 @@ def sensor_pictures(name: str, sensor: Record, rule: SensorRule, until: float | 
         return [Picture(title=name, sentence="Too few readings to draw yet.", figure=None)]
     traces, end = _history(sensor, bins, count, timed), float(bins.positions[count - 1])
     sentence = f"Near {wording.number(float(np.median(bins.mean[max(count - 5, 0) : count])), 4)}."
-    side = int(sensor["drift"]["side"] or (sensor["limit"]["side"] if sensor["limit"]["stage"] else 0))
+    record = pack([detector_rule(rule, name, {})]).view(RULE)[0]
+    side = int(reported_side(sensor["drift"], record) or (sensor["limit"]["side"] if sensor["limit"]["stage"] else 0))
     if cut is not None:
         sentence = "Readings up to then; no forecast was kept for that date."
     elif side and (view := outlook(sensor)):
         limit = rule.upper_limit if side > 0 else rule.lower_limit
         sentence = _trend_sentence(view, side, limit, timed)
-        horizon = horizon_of(sensor["clock"], pack([detector_rule(rule, name, {})]).view(RULE)[0])
+        horizon = horizon_of(sensor["clock"], record)
         ahead = min(horizon, max(now - view.wear.onset(), float(np.ptp(view.positions[-2:]))) / 2)
         low, high = float(bins.least.min()), float(bins.most.max())
         traces += [*_fan(view, now, ahead, timed), _onset(view, low, high, timed)]

@@ -5,10 +5,10 @@ import pytest
 
 from detectors.sensor.outlook import outlook
 from service.monitors.sensors.evidence import remaining_of
-from simulators import NOISES, sensor_values
+from simulators import NOISES, machine_values, sensor_values, wear_curve
 from tests.support.data import shared, table
 from tests.support.processes import forewarn
-from tests.support.sensors import HOUR, Watch
+from tests.support.sensors import HOUR, Watch, episodes_of
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -23,15 +23,38 @@ def test_the_budget_holds(noise, sensors, length, limited):
         highest = np.lib.stride_tricks.sliding_window_view(values, 3).min(axis=1).max()
         margin = 3 * np.sqrt(length) if noise == "random_walk" else 1.5
         rule = {"upper_limit": highest + margin} if limited else {}
-        opened += len(list(Watch(**rule).openings(values)))
+        opened += len(list(Watch(wanders=noise == "random_walk", **rule).openings(values)))
     assert opened <= sensors * length / 20_000
+
+
+def test_an_undeclared_walk_warns_at_most_three_times_in_20000_readings():
+    random = np.random.default_rng(3)
+    assert np.mean([len(list(Watch().openings(random.normal(size=20_000).cumsum()))) for _ in range(30)]) <= 3
+
+
+@pytest.mark.parametrize("habit", [{}, {"regimes": 5}, {"stops": 0.15}], ids=str)
+def test_the_budget_holds_on_machines_under_load(habit):
+    random = np.random.default_rng(4)
+    opened = sum(len(episodes_of(machine_values(random, 9000, **habit))) for _ in range(8))
+    assert opened <= 8 * 3 * 9000 / 20_000
+
+
+def test_a_rarer_budget_warns_later_and_less():
+    series = [sensor_values(np.random.default_rng(seed), 2500, "ar1", 2000, 0.02) for seed in range(60)]
+    false, delays = [], []
+    for budget in (500, 20_000, 1e7):
+        found = [[at for at, _ in Watch(warning_every_readings=budget, warning_every="1d").openings(s)] for s in series]
+        false.append(sum(at < 2000 for starts in found for at in starts))
+        delays.append(np.median([min((at for at in starts if at > 2000), default=2500) for starts in found]))
+        assert false[-1] <= 60 * 2000 / budget
+    assert (false[0] > 3 * false[1], delays[0] < delays[1] < delays[2]) == (True, True)
 
 
 def test_the_budget_is_the_users():
     walks = [sensor_values(np.random.default_rng(seed), 5000, "random_walk") for seed in range(200)]
     counts = []
     for budget in (1000, 20_000, 200_000):
-        rule = {"warning_every_readings": budget, "warning_every": "1d"}
+        rule = {"warning_every_readings": budget, "warning_every": "1d", "wanders": True}
         counts.append(sum(len(list(Watch(**rule).openings(walk))) for walk in walks))
         assert counts[-1] <= 1e6 / budget
     assert counts[0] > 3 * counts[1] > 9 * counts[2]
@@ -44,7 +67,7 @@ def test_at_ten_a_second_the_budget_is_a_year_and_a_daily_cycle_is_no_drift():
 
 
 @pytest.mark.parametrize(
-    ("noise", "history", "most"), [("white", 500, 120), ("white", 3000, 120), ("daily", 1000, 120)]
+    ("noise", "history", "most"), [("white", 200, 85), ("white", 3000, 85), ("daily", 1000, 85), ("ar1", 1000, 160)]
 )
 def test_a_slow_ramp_is_caught_soon(noise, history, most):
     random, delays = np.random.default_rng(1), []
@@ -85,6 +108,19 @@ def test_remaining_life_covers_the_true_crossing(noise, walk, slope, limit):
                 at_looks += [covered()] if watch.state["drift"]["side"] else []
     assert 0.85 <= np.mean(at_looks) <= 0.97
     assert np.mean(at_alarm) >= 0.80
+
+
+@pytest.mark.parametrize("doubling", [30, 70, 200])
+def test_remaining_life_covers_wear_that_speeds_up(doubling):
+    random, level = np.random.default_rng(doubling), wear_curve(400 + 5 * doubling, 400, 1 / doubling, doubling=doubling)
+    crossing, covered = int(np.argmax(level >= 25)), {"drift": [], "limit": []}
+    for _ in range(60):
+        watch = Watch(timed=False, upper_limit=25)
+        for found in watch.episodes(level + random.normal(0, 0.5, level.size), step=1.0):
+            if 400 < found.start < crossing and found.kind in covered:
+                left = remaining_of(outlook(watch.state), 25, rising=True)
+                covered[found.kind].append(left["lower"] <= crossing - found.start <= (left["upper"] or np.inf))
+    assert all(len(each) >= 58 and np.mean(each) >= 0.85 for each in covered.values())
 
 
 def analyze(tmp_path, path, rule, *flags):

@@ -21,7 +21,7 @@ def openings(values, step=HOUR, **rule):
     return list(Watch(**rule).openings(values, step))
 
 
-def opened(alarms, monitor):
+def opened(alarms, monitor="drift"):
     return [alarm for alarm in alarms if (alarm.monitor, alarm.status) == (monitor, "opened")]
 
 
@@ -76,10 +76,11 @@ def test_a_steady_sensor_that_steps_is_reported(values):
     assert [1000 < index < 1030 for index, _ in openings(values)] == [True]
 
 
-def test_a_runaway_from_a_plateau_is_a_new_episode():
-    alarms = alarms_of(readings(noise() + 4 * during(500) + 0.5 * np.maximum(T - 2500, 0)))
-    assert [alarm.status for alarm in alarms] == ["opened", "resolved", "opened"]
-    assert alarms[2].evidence["expected"] == pytest.approx(4, abs=1.5)
+def test_a_runaway_from_a_plateau_is_a_second_episode_of_the_same_case():
+    first, second, escalation = alarms_of(readings(noise() + 4 * during(500) + 0.5 * np.maximum(T - 2500, 0)))
+    assert (first.status, second.status, escalation.status) == ("opened", "opened", "escalated")
+    assert first.episode == escalation.episode == second.case != second.episode
+    assert second.evidence["expected"] == pytest.approx(4, abs=0.5)
 
 
 def test_the_other_limit_is_another_episode():
@@ -107,15 +108,14 @@ def test_a_repair_during_a_pause_resolves_the_limit():
 def test_wear_shows_on_a_machine_that_runs_one_shift(seed):
     running = (T // 24 % 7 < 5) & (T % 24 < 8)
     values = noise(seed) + 0.02 * np.maximum(T - 2000, 0)
-    (alarm,) = alarms_of(readings(values[running], T[running] * HOUR))
+    (alarm,) = opened(alarms_of(readings(values[running], T[running] * HOUR)))
     assert day(2000 / 24) < alarm.time.isoformat() < day(2200 / 24)
 
 
 def test_wear_shows_in_bursts_of_readings():
     offsets = (T[:1000, None] * HOUR + np.arange(10)).ravel()
-    (alarm,) = alarms_of(
-        readings(noise(0, offsets.size) + 0.02 * np.maximum(offsets / HOUR - 700, 0), offsets)
-    )
+    values = noise(0, offsets.size) + 0.02 * np.maximum(offsets / HOUR - 700, 0)
+    (alarm,) = opened(alarms_of(readings(values, offsets)))
     assert day(700 / 24) < alarm.time.isoformat() < day(800 / 24)
 
 
@@ -165,11 +165,11 @@ def test_a_runaway_is_forecast_though_it_starts_like_an_excursion_that_passed():
 
 def test_a_bump_on_a_plateau_does_not_close_the_fault():
     alarms = alarms_of(readings(noise() + 10 * during(500, 2500) + 10 * during(1500, 1524)))
-    assert [alarm.status for alarm in alarms] == ["opened", "resolved"] * 2
-    assert alarms[-1].time.isoformat() > day(2500 / 24)
+    assert [alarm.status for alarm in alarms] == ["opened", "opened", "resolved", "resolved"]
+    assert (alarms[-1].episode, alarms[-1].time.isoformat() > day(2500 / 24)) == (alarms[0].episode, True)
 
 
 @pytest.mark.parametrize("fault", [8 * during(1700), 0.02 * np.maximum(T - 1700, 0)], ids=["step", "wear"])
 def test_weekends_do_not_resolve_a_fault(fault):
     alarms = alarms_of(readings(noise() - 20 * (T // 24 % 7 >= 5) + fault))
-    assert [alarm.status for alarm in alarms] == ["opened", "resolved", "opened"]
+    assert [alarm.status for alarm in alarms if alarm.status != "escalated"] == ["opened", "resolved", "opened"]

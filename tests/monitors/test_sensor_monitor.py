@@ -30,6 +30,10 @@ def story(alarms):
     return [(alarm.monitor, alarm.status, alarm.severity) for alarm in alarms]
 
 
+def unescalated(alarms):
+    return [alarm for alarm in alarms if alarm.status != "escalated"]
+
+
 def control(kind, **fields):
     return [{"type": kind, "asset": "A", **fields}]
 
@@ -96,7 +100,7 @@ def test_a_sensor_that_hovers_at_its_limit_is_one_episode():
 
 def test_a_plateau_is_not_learnt_as_normal_and_a_second_fault_is_caught():
     first = np.concatenate([ramp(), 20 + noise(5000, 1)])
-    alarms = alarms_of(readings(np.concatenate([first, ramp(300, 100)])))
+    alarms = unescalated(alarms_of(readings(np.concatenate([first, ramp(300, 100)]))))
     assert [alarm.status for alarm in alarms] == ["opened", "resolved", "opened"]
     assert 5700 < hours(alarms[1].time.isoformat()) < 5760
     assert hours(alarms[2].time.isoformat()) < 5800 + 100
@@ -128,7 +132,7 @@ def test_harmless_shapes_stay_quiet(values):
     ids=["noiseless", "from-the-start", "large-offset", "quantised"],
 )
 def test_unusual_wear_is_caught(values):
-    assert story(alarms_of(readings(values))) == [("drift", "opened", "warning")]
+    assert story(unescalated(alarms_of(readings(values)))) == [("drift", "opened", "warning")]
 
 
 def test_weekend_stops_alarm_at_most_once():
@@ -156,7 +160,7 @@ def test_late_repeated_and_conflicting_readings_are_counted_and_change_nothing()
 def test_readings_dated_2099_do_not_make_the_rest_late(place, strays):
     events, engine = readings(ramp()), Engine()
     wrong = [events[0] | {"time": f"2099-01-01T0{n}:00:00Z"} for n in range(strays)]
-    (alarm,) = engine.feed(events[:place] + wrong + events[place:])
+    (alarm,) = unescalated(engine.feed(events[:place] + wrong + events[place:]))
     assert hours(alarm.evidence["onset"]) == pytest.approx(500, abs=20)
     assert engine.outcomes.get("too_late", 0) <= (4 if strays > 1 else 0)
 

@@ -1,7 +1,7 @@
 """The events behind `format1_sensors.json.gz`, which release 0.1.0 wrote and which never changes.
 
-It holds that release's state records for hours 0 to STORED_AT (`latest`), the same from BEHIND events before (`earlier`),
-and each sensor's phase. An event's offset is its index.
+It holds that release's state records after STORED_AT hours (`latest`), the same from BEHIND events before
+(`earlier`), and each sensor's phase. An event's offset is its index.
 """
 
 import numpy as np

@@ -87,3 +87,9 @@ def readings(values, step=3600.0, asset="A", sensor="s", start=0.0):
         }
         for at, value in zip(offsets, values, strict=True)
     ]
+
+
+def scans(columns, step=3600.0, asset="A"):
+    """A machine's sensors, given as a dictionary of their values, read together."""
+    by_sensor = [readings(values, step, asset, name) for name, values in columns.items()]
+    return [event for moment in zip(*by_sensor, strict=True) for event in moment]

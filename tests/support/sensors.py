@@ -6,6 +6,8 @@ import numpy as np
 
 from detectors.sensor.machine import sensors_of
 from detectors.sensor.place.clock import TIME, USAGE
+from detectors.sensor.rules import RULE
+from detectors.sensor.tell.episode import reported_side
 from detectors.sensor.watch.reading import take_readings
 from service.config.model import Config
 from service.monitors.sensors.group import Group, Place
@@ -47,9 +49,10 @@ class Watch:
             row, slot = first + int(rows[index]), int(slots[index])
             self.count = row + 1
             drift, spread, limit = (self.sensors[slot][part] for part in ("drift", "spread", "limit"))
+            told = reported_side(drift, self._packed.view(RULE)[slot])
             for kind, is_open, side in (
-                ("drift", drift["side"], drift["side"]),
-                ("further", drift["is_further"], drift["side"]),
+                ("drift", told, told),
+                ("further", told and drift["is_further"], told),
                 ("spread", spread["is_open"], 0),
                 ("limit", limit["stage"], limit["side"]),
             ):

@@ -58,7 +58,7 @@ def predict(model: Record, drivers: Floats, position: float, work: Floats) -> tu
     for index in range(model["count"]):
         point[index] = (drivers[index] - model["centres"][index]) / model["scales"][index]
     regime, beyond = regimes.nearest(model["regimes"], point, model["count"])
-    _fill_terms(model, np.int64(model["families"]), point, regime, position, work)
+    _fill_terms(model, variable(model["families"]), point, regime, position, work)
     expected = 0.0
     for term in range(TERMS):
         expected += model["weights"][term] * work[term]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from detectors._numeric import Floats, kernel, quantile_of
+from detectors._numeric import Floats, kernel, quantile_of, variable
 from detectors.sensor.place.clock import FIRST_READINGS
 from detectors.sensor.records import VIEWS, Record, layout
 
@@ -164,7 +164,7 @@ def _merge_old(bins: Record) -> None:
         index += 1
         if index < MOST_BINS:
             steps = closed[index]["steps"]
-            if closed[kept]["steps"] + np.int64(steps) <= min(bins["coarseness"] * (age - steps), 2e9):
+            if closed[kept]["steps"] + variable(steps) <= min(bins["coarseness"] * (age - steps), 2e9):
                 _absorb(closed[kept], closed[index])
                 age -= steps
                 index += 1
@@ -243,7 +243,7 @@ def blocks(bins: Record, view: int, steps: int, most: int) -> Floats:
     count = covered // size
     sums, age, now = np.zeros((4, count)), 0, bins["open_at"]
     for index in range(bins["filled"] - 1, first - 1, -1):
-        one, left = closed[index], np.int64(closed[index]["steps"])
+        one, left = closed[index], variable(closed[index]["steps"])
         while left and age < count * size:
             part, block = min(left, size - age % size), count - 1 - age // size
             weight = part * one["used"][view] / WHOLE

@@ -66,6 +66,12 @@ def begin(drift: Record, side: int, home: float, room: float, level: float, step
 
 
 @kernel
+def reported_side(drift: Record, rule: Record) -> int:
+    """A move to the harmless side is followed, so that it is not learnt as noise, but no one is told."""
+    return 0 if drift["side"] * rule["side"] < 0 else int(drift["side"])
+
+
+@kernel
 def end(drift: Record, how: int) -> None:
     drift["side"], drift["is_further"], drift["ending"] = 0, 0, how
 
@@ -122,7 +128,7 @@ def _watch_plateau(drift: Record, test: Record, step: int, brief_steps: float) -
     if drift["has_settled"]:
         for scale in range(1, SCALES):
             moved = side * (test["means"][scale] - drift["home"]) - drift["plateau"]
-            if moved > max(room_of(test, scale, side, 0.0), drift["room"]):
+            if moved > 1.25 * max(room_of(test, scale, side, 0.0), drift["room"]):  # The plateau is an estimate too.
                 drift["is_further"], drift["further_from"], drift["has_settled"] = 1, drift["plateau"], 0
                 drift["further_step"] = drift["plateau_step"] = step
                 return

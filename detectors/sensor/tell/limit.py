@@ -107,7 +107,7 @@ def heading(limit: Record, rule: Record, level: float, noise: float, drifting: i
     """The limit that it is drifting toward, or has come half of the way to; 0 for neither."""
     for side in (1, -1):
         turns, goal = limit["turns"][int(side > 0)], side * (rule["upper"] if side > 0 else rule["lower"])
-        is_near = side * level - turns["base"] > max(0.5 * (goal - turns["base"]), CLEAR_SDS * noise)
+        is_near = side * level - turns["base"] > max(0.5 * (goal - turns["base"]), 2 * noise)
         if math.isfinite(goal) and (drifting == side or is_near) and not is_routine(limit, rule, level, side):
             return side
     return 0

@@ -13,13 +13,18 @@ from detectors._numeric import Floats, kernel
 from detectors.sensor.place.bins import AT, MEASURED, RESIDUAL, WEIGHT
 
 LEAST_BLOCKS = 6
-_CURVES = np.array([-40.0, -8.0, -2.5, 0.0, 0.25, 0.5, 1.0, 1.7, 2.7, 4.0, 6.0])
-_CURVE_PRIOR = np.array([0.04, 0.02, 0.02, 0.50, 0.08, 0.09, 0.09, 0.06, 0.05, 0.03, 0.02])
-"""Half of all wear is steady. Early on the readings cannot tell which half this is, and the range must show that."""
+_LEVELLING = np.array([-40.0, -8.0, -2.5])
+_LEVELLING_PRIOR, _STEADY_PRIOR, _SPEEDING_PRIOR = 0.03, 0.61, 0.3
+"""Early on the readings cannot tell steady wear from wear that speeds up, and the range of the time left must show that."""
+_MOST_CURVE, _CURVE_SCALE = 8.0, 1.0
+"""The prior of c above 0 falls as 1 / (c + _CURVE_SCALE) ** 2."""
+_SPEEDING = 8
 _WALKS = np.array([0.0, 0.03, 0.3, 0.98])
 """The share of a block's variance that stays in the level."""
 _WALK_PRIOR = np.array([0.55, 0.15, 0.15, 0.15])
-_ONSETS = 20
+_ONSETS, _MOST_GRIDS = 14, 4
+_SHAPE_DOUBT = 0.06
+"""No wear is exactly exponential. A curve's further rise is in doubt by this share of itself."""
 _NEGLIGIBLE = 1e-4
 
 CHANCE, ONSET, CURVE, RISE, RISE_VARIANCE, BASE, LAG, LEVEL_VARIANCE, WALK, END = range(10)
@@ -30,42 +35,80 @@ CHANCE, ONSET, CURVE, RISE, RISE_VARIANCE, BASE, LAG, LEVEL_VARIANCE, WALK, END 
 def _shape(curve: float, share: float) -> float:
     if share <= 0:
         return 0.0
-    return math.expm1(min(curve * share, 200.0)) / math.expm1(curve) if curve else share
+    return float(math.expm1(min(curve * share, 200.0)) / math.expm1(curve) if curve else share)
 
 
 @kernel
 def posterior(blocks: Floats, resolution: float) -> Floats:
-    """From at least LEAST_BLOCKS blocks. Levels are as measured, under the conditions of the newer half of them."""
+    """From at least LEAST_BLOCKS blocks. Levels are as measured, under the conditions of the newer half of them.
+
+    A first grid finds where the posterior lies, and finer ones cover only that, until they gain little.
+    """
     n, at = blocks.shape[1], blocks[AT]
-    end, size, offset, squares = at[n - 1], 0.0, 0.0, 0.0
-    gap = max(end - at[0], 1e-12) / (n - 1)
+    size, offset, squares, gap = 0.0, 0.0, 0.0, max(at[n - 1] - at[0], 1e-12) / (n - 1)
     for block in range(n):
         size = max(size, blocks[WEIGHT, block])
         squares += (blocks[RESIDUAL, block] - blocks[RESIDUAL, 0]) ** 2
         if block >= n // 2:
             offset += (blocks[MEASURED, block] - blocks[RESIDUAL, block]) / (n - n // 2)
-    floor = n * resolution**2 / (12 * size) + 1e-9 * squares + 1e-200
-    onsets = min(n - 1, _ONSETS)
-    cells, shapes, count = np.empty((onsets * _CURVES.size * _WALKS.size, END + 1)), np.empty(n), 0
-    filters = np.empty((_WALKS.size, 3, n))
+    floor, filters = n * resolution**2 / (12 * size) + 1e-9 * squares + 1e-200, np.empty((_WALKS.size, 3, n))
     for mix in range(_WALKS.size):
         _plan_filter(blocks, _WALKS[mix], size, filters[mix])
-    for index in range(onsets):
-        place = (n - 2.5) * index / (onsets - 1)
-        onset = at[int(place)] + (place - int(place)) * (at[int(place) + 1] - at[int(place)])
-        onset = min(onset, end - 1e-3 * gap)
-        for curve in range(_CURVES.size):
+    box = np.array([at[0], max(at[0], min(at[n - 2], at[n - 1] - 1e-3 * gap)), 0.0, _bent(_MOST_CURVE)])
+    onsets, cells = max(n - 1, _ONSETS), np.empty((0, 0))
+    for _ in range(_MOST_GRIDS):
+        cells = _on_grid(blocks, filters, floor, box, onsets)
+        smaller = _narrowed(box, cells, onsets)
+        if (smaller[1] - smaller[0]) / _ONSETS > 0.6 * (box[1] - box[0]) / onsets and smaller[3] - smaller[2] > 0.6 * (
+            box[3] - box[2]
+        ):
+            break
+        box, onsets = smaller, _ONSETS
+    for index in range(len(cells)):
+        cells[index, BASE], cells[index, WALK] = cells[index, BASE] + offset, cells[index, WALK] / gap
+    return cells
+
+
+@kernel
+def _bent(curve: float) -> float:
+    """The scale on which the grid of c is even."""
+    return math.log1p(curve / _CURVE_SCALE)
+
+
+@kernel
+def _narrowed(box: Floats, cells: Floats, onsets: int) -> Floats:
+    """The first and last onset and the least and most bent c that are likely, with a cell to spare."""
+    found, steps = np.array([np.inf, -np.inf, np.inf, -np.inf]), ((box[1] - box[0]) / (onsets - 1), box[3] / _SPEEDING)
+    for index in range(len(cells)):
+        for axis, value in ((0, cells[index, ONSET]), (1, _bent(max(cells[index, CURVE], 0.0)))):
+            found[2 * axis] = max(min(found[2 * axis], value - steps[axis]), box[2 * axis])
+            found[2 * axis + 1] = min(max(found[2 * axis + 1], value + steps[axis]), box[2 * axis + 1])
+    return found
+
+
+@kernel
+def _on_grid(blocks: Floats, filters: Floats, floor: float, box: Floats, onsets: int) -> Floats:
+    n, at, curves = blocks.shape[1], blocks[AT], _LEVELLING.size + 1 + _SPEEDING
+    cells, shapes, count = np.empty((onsets * curves * _WALKS.size, END + 1)), np.empty(n), 0
+    end, apart, width = max(at[n - 1], box[1] + 1e-12), (box[1] - box[0]) / (onsets - 1), (box[3] - box[2]) / _SPEEDING
+    for place in range(curves):
+        bent = box[2] + (place - _LEVELLING.size - 0.5) * width
+        if place <= _LEVELLING.size:
+            is_steady = place == _LEVELLING.size
+            curve, prior = (0.0, _STEADY_PRIOR) if is_steady else (_LEVELLING[place], _LEVELLING_PRIOR)
+        else:
+            curve, prior = _CURVE_SCALE * math.expm1(bent), _SPEEDING_PRIOR * math.exp(-bent) * width
+        for index in range(onsets):
+            onset = box[0] + index * apart
+            # The first block stands for every earlier onset too.
+            share = apart + (0.3 * (end - at[0]) if onset == at[0] else 0.0) + 1e-300
             for block in range(n):
-                shapes[block] = _shape(_CURVES[curve], (at[block] - onset) / (end - onset))
+                shapes[block] = _shape(curve, (at[block] - onset) / (end - onset))
             for mix in range(_WALKS.size):
                 cell = cells[count]
                 variance = _weigh(blocks[RESIDUAL], shapes, filters[mix], floor, cell)
-                # The first onset stands for every earlier one too.
-                cell[CHANCE] += math.log(
-                    _CURVE_PRIOR[curve] * _WALK_PRIOR[mix] * (1 if index else onsets / 3)
-                )
-                cell[ONSET], cell[CURVE], cell[END] = onset, _CURVES[curve], end
-                cell[BASE], cell[WALK] = cell[BASE] + offset, variance * _WALKS[mix] / gap
+                cell[CHANCE] += math.log(prior * _WALK_PRIOR[mix] * share)
+                cell[ONSET], cell[CURVE], cell[END], cell[WALK] = onset, curve, end, variance * _WALKS[mix]
                 count += 1
     return _likely(cells)
 
@@ -98,7 +141,7 @@ def _weigh(values: Floats, shapes: Floats, plan: Floats, floor: float, cell: Flo
     cell[CHANCE] = -0.5 * (plan[2, 1] + math.log(information) + (n - 2) * math.log(misfit))
     cell[RISE], cell[RISE_VARIANCE] = cross / information, variance / information
     cell[BASE], cell[LAG], cell[LEVEL_VARIANCE] = level, lag, variance * plan[2, 0]
-    return variance
+    return float(variance)
 
 
 @kernel
@@ -126,6 +169,7 @@ def chance_past(cells: Floats, position: float, level: float, side: int) -> floa
         moved = _shape(cell[CURVE], (position - cell[ONSET]) / (cell[END] - cell[ONSET])) - cell[LAG]
         variance = cell[LEVEL_VARIANCE] + cell[RISE_VARIANCE] * moved**2
         variance += cell[WALK] * max(position - cell[END], 0.0)
+        variance += (_SHAPE_DOUBT * cell[RISE] * (moved + cell[LAG] - 1)) ** 2 if cell[CURVE] else 0.0
         short = side * (level - cell[BASE] - cell[RISE] * moved)
         total += cell[CHANCE] * 0.5 * math.erfc(short / math.sqrt(2 * variance + 1e-300))
     return total
@@ -145,4 +189,4 @@ def time_left(cells: Floats, now: float, limit: float, side: int, share: float) 
     for _ in range(24):
         middle = 0.5 * (low + high)
         low, high = (middle, high) if chance_past(cells, now + middle, limit, side) < share else (low, middle)
-    return high
+    return float(high)

@@ -20,6 +20,7 @@ JUMPS = layout(
     ("level", "<f8"),  # a quick mean of the values that were let through
     ("scatter", "<f8"),  # their mean distance from it
     ("away", "<f8"),  # steps in a row far from it
+    ("is_usual", "<i4"),  # the latest jump is of a size that has come back before
     ("usual_size", "<f4", 2),  # of a jump down, and one up, that has come back by itself
     ("usual_steps", "<f4", 2),
 )
@@ -52,16 +53,17 @@ def screen(jumps: Record, value: float, resolution: float, steps: float) -> floa
     """The value, clipped to the running level; NaN while it is set aside. It stands for `steps` steps."""
     gap, noise = value - jumps["level"], noise_of(jumps)
     bound = _CLIP_SDS * noise + resolution
-    jumps["count"] += 1
-    jumps["scatter"] += (min(abs(gap), bound) - jumps["scatter"]) / min(jumps["count"], _MEMORY_STEPS)
+    if not (jumps["away"] and jumps["is_usual"]):
+        jumps["count"] += 1
+        jumps["scatter"] += (min(abs(gap), bound) - jumps["scatter"]) / min(jumps["count"], _MEMORY_STEPS)
     if abs(gap) <= _JUMP_SDS * noise + 2 * resolution:
         clipped = jumps["level"] + min(max(gap, -bound), bound)
         jumps["level"] += 0.4 * (clipped - jumps["level"])
         jumps["away"] = 0
         return float(clipped)
     side, jumps["away"] = int(gap > 0), jumps["away"] + 1
-    is_usual = 0.5 * jumps["usual_size"][side] < abs(gap) < 1.5 * jumps["usual_size"][side]
-    if jumps["away"] <= max(SPIKE_STEPS, is_usual * 1.5 * jumps["usual_steps"][side] / steps):
+    jumps["is_usual"] = 0.5 * jumps["usual_size"][side] < abs(gap) < 1.5 * jumps["usual_size"][side]
+    if jumps["away"] <= max(SPIKE_STEPS, jumps["is_usual"] * 1.5 * jumps["usual_steps"][side] / steps):
         return np.nan
     jumps["level"] = value
     return value

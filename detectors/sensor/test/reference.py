@@ -16,7 +16,7 @@ FIRST_STEPS = 12
 GROWTH = 1.5
 _LEAST_BLOCKS = 6
 """A reference has seen a scale once it is this many times as long."""
-_MOST_STUDENT, _REACHES, _LEAST_SDS = 12.0, 2.0, 1.2
+_MOST_STUDENT, _REACHES, _LEAST_SDS = 12.0, 2.0, 1.35
 _USUAL_BUDGET = 20_000.0
 """The three figures above are for this budget, and grow with the normal quantile of a rarer one."""
 _YOUNG_CAUTION = 6.0

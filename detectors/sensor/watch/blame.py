@@ -7,7 +7,7 @@ is cleared, and keeps that model.
 
 import numpy as np
 
-from detectors._numeric import Floats, kernel, quantile_of
+from detectors._numeric import Floats, kernel, quantile_of, variable
 from detectors.sensor.expect.drivers import fit_best
 from detectors.sensor.expect.regression import MODEL, WORTHWHILE, predict_rows
 from detectors.sensor.expect.sample import SAMPLE, rows_between
@@ -39,7 +39,7 @@ def clears(machine: Buffer, packed_rules: Buffer, slot: int) -> bool:
     rules, sensor = packed_rules.view(RULE), sensors[slot]
     if not is_due(sensor):
         return False
-    drift, view, step = sensor["drift"], np.int64(sensor["drift"]["view"]), sensor["bins"]["steps"]
+    drift, view, step = sensor["drift"], variable(sensor["drift"]["view"]), sensor["bins"]["steps"]
     drift["next_check"] = step + max(step - drift["onset_step"], 8)
     named, others = candidates(sensors, rules, slot)
     if rules[slot]["follows_count"] >= 0 or (view == CONDITIONS and named.size):

@@ -15,11 +15,11 @@ from detectors.sensor.test import jumps, reference
 
 
 @kernel
-def compare(sensors: Records, slot: int) -> bool:
+def compare(sample: Record, sensors: Records, slot: int) -> bool:
     """Give each view's test the newest bin's residual. False if there was none to give."""
     sensor, fitting, bins = sensors[slot], sensors[slot]["fitting"], sensors[slot]["bins"]
     newest, shift = bins["closed"][bins["filled"] - 1], sensor["life"]["shift"]
-    is_sound, found = not sensor["drift"]["side"], False
+    is_sound, found = not (sensor["drift"]["side"] or sensor["looks"]["outside"]), False
     is_answered = not conditions.is_unfamiliar(sensor["seen"], sensors, newest["at"], bins["width"])
     for view in range(VIEWS if is_answered else 0):
         model, test = sensor["models"][view], sensor["tests"][view]
@@ -35,6 +35,7 @@ def compare(sensors: Records, slot: int) -> bool:
             continue
         screened = jumps.screen(sensor["jumps"][view], tested, bins["resolution"], 1.0)
         if not np.isnan(screened):
+            is_sound = is_sound and not sensor["jumps"][view]["away"]
             reference.add(test, screened, 1.0, is_sound)
             newest["residual"][view], newest["used"][view] = newest["mean"] - shift - expected, WHOLE
             if view == fitting["lead"] or not found:
@@ -42,6 +43,9 @@ def compare(sensors: Records, slot: int) -> bool:
             if view == fitting["lead"]:
                 add_spread(sensor, tested, 1.0, is_sound and not sensor["spread"]["is_open"])
             found = True
+    is_its_row = sample["rows"] and abs(sample["latest"] - newest["at"]) < 0.5 * bins["width"]
+    if is_answered and not found and is_its_row and sensor["jumps"][CONDITIONS]["is_usual"]:
+        sensor["column"][sample["rows"] - 1] = np.nan  # A familiar stop is no part of any model either.
     fitting["unanswered"] = max(fitting["unanswered"] + (-1 if is_answered else 1), 0)
     return found
 

@@ -20,9 +20,15 @@ _GROSS = 3.0
 def follow(sample: Record, sensor: Record, rule: Record) -> None:
     """Take a step of the open episode."""
     drift, step = sensor["drift"], sensor["bins"]["steps"]
-    test, side, peaks = sensor["tests"][drift["view"]], np.int64(drift["side"]), drift["peaks"]
+    test, side, peaks = sensor["tests"][drift["view"]], variable(drift["side"]), drift["peaks"]
     may_escalate = not math.isfinite(rule["upper"] if side > 0 else rule["lower"])
     how = episode.follow(drift, test, step, brief_steps(sensor), may_escalate)
+    is_harmless = not episode.reported_side(drift, rule)
+    if is_harmless and drift["has_settled"]:  # Wear is measured from the better level that it has found.
+        episode.end(drift, episode.REPAIRED)
+        mend(sample, sensor, drift["opened_step"] - drift["onset_step"], drift["onset_at"])
+        shift(sensor, drift["home"] + side * drift["plateau"] - reference.home_of(test))
+        return
     if how == episode.STILL_OPEN:
         return
     episode.end(drift, how)
@@ -33,7 +39,7 @@ def follow(sample: Record, sensor: Record, rule: Record) -> None:
         if rule["wanders"] or abs(moved) > 0.5 * drift["room"]:
             shift(sensor, moved)
     elif how == episode.DRIFTED_BACK or not is_gross:
-        for scale in range(1, reference.SCALES):
+        for scale in range(1, 1 if is_harmless else reference.SCALES):
             reference.allow(test, scale, _FAMILIAR * peaks[scale])
         if how == episode.DRIFTED_BACK:  # Or the way back would be a trend of its own.
             sensor["life"]["first_step"] = step

@@ -11,11 +11,12 @@ from detectors.sensor.tell import limit, wear
 from detectors.sensor.test import jumps, trend
 
 _MOST_BLOCKS = 40
-LEAST_TREND_STEPS = 12
-"""Until a move has lasted this long, it may be a step, which has no pace to carry on."""
+_PACE_STEPS = 8
 _NEAR_P = 0.1
 """A sensor that has come half of the way to its limit needs only this p-value for its trend."""
 _LOOKS = 24
+_PATIENCE = 4
+"""An open warning stands while the limit is likely within this many horizons, so that a revised pace does not end it."""
 
 
 @kernel
@@ -31,6 +32,20 @@ def wear_steps(sensor: Record) -> int:
 def wear_blocks(sensor: Record) -> Floats:
     view = sensor["drift"]["view"] if sensor["drift"]["side"] else sensor["fitting"]["lead"]
     return blocks(sensor["bins"], view, wear_steps(sensor), variable(_MOST_BLOCKS))
+
+
+@kernel
+def has_a_pace(sensor: Record) -> bool:
+    """A move that has only just come may be a step, which has no pace to carry on."""
+    bins, drift = sensor["bins"], sensor["drift"]
+    side, view, count = drift["side"], drift["view"], bins["filled"]
+    if bins["steps"] - (drift["further_step"] if drift["is_further"] else drift["opened_step"]) >= _PACE_STEPS:
+        return True
+    home, earlier = drift["home"] + drift["is_further"] * side * drift["further_from"], 0.0
+    for index in range(max(count - 2 * _PACE_STEPS, 0), count - _PACE_STEPS):
+        one = bins["closed"][index]
+        earlier += side * (one["residual"][view] - home) / _PACE_STEPS if one["used"][view] else 0.0
+    return bool(earlier > 0.4 * side * (sensor["jumps"][view]["level"] - home) > 0)
 
 
 @kernel
@@ -74,17 +89,18 @@ def _chance(sensor: Record, rule: Record, side: int) -> float:
         return 0.0
     if drift["side"] == side:
         state["p_value"] = drift["p_value"]
-        if bins["steps"] - drift["onset_step"] < LEAST_TREND_STEPS:
+        is_back = side * (sensor["jumps"][drift["view"]]["level"] - drift["home"]) < 0.3 * drift["peaks"][1]
+        if is_back or not has_a_pace(sensor):
             return 0.0
     elif state["stage"] == limit.CLEAR:
-        state["p_value"], change, _, _ = trend.drift(past, side, bins["resolution"], bins["steps"] > 0)
+        state["p_value"], change, _, sd = trend.drift(past, side, bins["resolution"], bins["steps"] > 0)
         # Until a daily cycle would have shown twice, a trend may be one.
         if (
             state["p_value"] > _NEAR_P
             or bins["steps"] < steps_in(sensor, 2.0)
-            or abs(change) < rule["least_change"]
+            or abs(change) < max(rule["least_change"], limit.CLEAR_SDS * sd)
         ):
             return 0.0
     goal = (rule["upper"] if side > 0 else rule["lower"]) - bins["origin"]
-    until = sensor["clock"]["positions"][0] + horizon_of(sensor["clock"], rule)
+    until = sensor["clock"]["positions"][0] + horizon_of(sensor["clock"], rule) * (_PATIENCE if state["stage"] == limit.LIKELY else 1)
     return wear.chance_past(wear.posterior(past, bins["resolution"]), until, goal, side)

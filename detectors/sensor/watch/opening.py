@@ -31,7 +31,7 @@ def look(sample: Record, sensors: Records, rules: Records, slot: int) -> None:
         test = sensor["tests"][view]
         if test["kept"] and not rule["wanders"] and _is_in_use(sensor, rule, view):
             reference.set_bounds(test, budget)
-            departure, scale = reference.departure(test, rule["side"], least, variable(1))
+            departure, scale = reference.departure(test, variable(0), least, variable(1))
             departure /= widening
             if abs(departure) > abs(looks["departure"]):
                 looks["departure"] = departure

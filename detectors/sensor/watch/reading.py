@@ -116,7 +116,7 @@ def _step(head: Record, sensors: Records, rules: Records, slot: int) -> int:
     for index in range(own["filled"] - 1 if life["has_begun"] else 0, own["filled"]):
         sample.offer(head, sensors, slot, index)
     sensor["fitting"]["sampled"] += 1
-    if life["has_begun"] and comparing.compare(sensors, slot) and not rule["is_guest"]:
+    if life["has_begun"] and comparing.compare(head, sensors, slot) and not rule["is_guest"]:
         was_open = sensor["drift"]["side"]
         opening.look(head, sensors, rules, slot)
         if was_open and newest["used"][sensor["drift"]["view"]]:

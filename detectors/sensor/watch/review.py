@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detectors._numeric import Floats, Ints, kernel, quantile_of
+from detectors._numeric import Floats, Ints, kernel, quantile_of, variable
 from detectors.sensor.expect import conditions
 from detectors.sensor.expect.drivers import fit_best, fit_on
 from detectors.sensor.expect.regimes import MOST_DRIVERS
@@ -131,7 +131,7 @@ def _is_reporting(sensors: Records, slot: int, other: int) -> bool:
 def _lacks_a_driver(sensors: Records, slot: int, model: Record) -> bool:
     for index in range(model["count"]):
         if np.isnan(model["centres"][index]) or not _is_reporting(
-            sensors, slot, np.int64(model["drivers"][index])
+            sensors, slot, variable(model["drivers"][index])
         ):
             return True
     return False

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from detectors.sensor.tell.episode import reported_side
 from detectors.sensor.tell.limit import CLEAR, LIKELY, PASSED
 from service.alarms.episodes import Finding, problem_of, transition
 from service.alarms.model import Severity
@@ -26,8 +27,8 @@ def report_changes(group: Group, plan: Plan, slot: int, turn: Turn) -> None:
         if transition(turn.level(problem), severity):
             turn.report(tell())
 
-    side, stage = int(drift["side"]), int(limit["stage"])
-    further, is_wider = bool(drift["is_further"]), bool(sensor["spread"]["is_open"])
+    side, stage = reported_side(drift, plan.record(slot)), int(limit["stage"])
+    further, is_wider = bool(side and drift["is_further"]), bool(sensor["spread"]["is_open"])
     level: Severity | None = None if not side else "critical" if drift["is_critical"] else "warning"
     bring("further", "warning" if further else None, side, told.further if further else told.further_over)
     bring("drift", level, side, told.drift if side else told.drift_over)

@@ -83,9 +83,7 @@ _packed = lru_cache(maxsize=4096)(pack)
 
 
 def detector_rule(rule: SensorRule, name: str, slots: dict[str, int], is_guest: bool = False) -> Rule:
-    follows = rule.follows and tuple(
-        slots[other] for other in rule.follows if other in slots and other != name
-    )
+    follows = tuple(slots[other] for other in rule.follows or () if other in slots and other != name)
     return Rule(
         upper=math.inf if rule.upper_limit is None else rule.upper_limit,
         lower=-math.inf if rule.lower_limit is None else rule.lower_limit,
@@ -102,5 +100,5 @@ def detector_rule(rule: SensorRule, name: str, slots: dict[str, int], is_guest: 
         gated=rule.gate_sensor is not None,
         role=role_of(name),
         is_guest=is_guest,
-        follows=None if rule.follows is None else tuple(follows or ()),
+        follows=None if rule.follows is None else follows,
     )

@@ -7,6 +7,7 @@ from detectors.sensor.place.bins import typical_value
 from detectors.sensor.place.clock import FIRST_READINGS, TIME
 from detectors.sensor.records import Record
 from detectors.sensor.rules import RULE, SYMPTOM, budget_readings
+from detectors.sensor.tell.episode import reported_side
 from detectors.sensor.tell.limit import LIKELY
 from detectors.sensor.test.reference import FIRST_STEPS
 from detectors.sensor.watch.opening import is_only_a_driver
@@ -39,7 +40,7 @@ def standing_in(group: Group, rules: AssetRules, name: str) -> Standing:
         return Standing(
             "warming_up", f"Needs {needed} to learn its noise; limits are already checked.", figures
         )
-    steps, side = int(sensor["bins"]["steps"]) + 1, int(sensor["drift"]["side"])
+    steps, side = int(sensor["bins"]["steps"]) + 1, reported_side(sensor["drift"], record)
     if steps < steps_in(sensor, 2.0) and not side:
         left = wording.length((steps_in(sensor, 2.0) - steps) * step_length(sensor), timed=True)
         reason = f"Needs {left} more to tell a daily cycle from slow wear; sudden drift and limits are already watched."

@@ -3,15 +3,16 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from detectors.sensor.expect.regression import HOURS, WEEKDAYS
 from detectors.sensor.machine import SPREAD_TEST
 from detectors.sensor.outlook import Outlook, observed_and_expected, outlook
-from detectors.sensor.place.bins import typical_value
 from detectors.sensor.place.clock import TIME
 from detectors.sensor.records import Record
 from detectors.sensor.rules import budget_readings, horizon_of
 from detectors.sensor.tell import episode
-from detectors.sensor.watch.forecast import LEAST_TREND_STEPS
+from detectors.sensor.watch.forecast import has_a_pace
 from service.alarms import wording
 from service.alarms.episodes import Finding, problem_of
 from service.alarms.model import MonitorName, Severity
@@ -44,7 +45,7 @@ class Telling:
         self._rule, self._record, self._unit = plan.rule(slot), plan.record(slot), unit
         self._timed, self._side = (
             bool(self._sensor["clock"]["axis"] == TIME),
-            int(self._sensor["drift"]["side"]),
+            episode.reported_side(self._sensor["drift"], self._record),
         )
         self.name = f"{asset} {self._sensor_name}"
 
@@ -73,12 +74,9 @@ class Telling:
         return self._finding("further", None, self._drift_p, summary, {"observed": self._now})
 
     def drift_over(self) -> Finding:
-        how, (observed, expected) = int(self._sensor["drift"]["ending"]), observed_and_expected(self._sensor)
-        if (
-            how == episode.EXPLAINED
-            or not self._sensor["bins"]["closed"][self._sensor["bins"]["filled"] - 1]["used"].any()
-        ):
-            observed = expected = self._now
+        how, bins, observed = int(self._sensor["drift"]["ending"]), self._sensor["bins"], self._now
+        newest = bins["closed"][bins["filled"] - 1]
+        expected = float(bins["origin"] + newest["expected"]) if newest["used"].any() else None
         summary = f"{self.name} {_ENDINGS.get(how, 'is no longer drifting')}: it is near {wording.number(observed, 4)}."
         evidence = {"observed": observed, "expected": expected, "repaired": how == episode.REPAIRED}
         return self._finding("drift", None, self._drift_p, summary, evidence)
@@ -201,10 +199,7 @@ class Telling:
     def _reach(self, evidence: dict[str, Any]) -> str:
         """Nothing for a change so sudden that it may be a step."""
         median = evidence.get("remaining", {}).get("median")
-        if (
-            not median
-            or self._sensor["bins"]["steps"] - self._sensor["drift"]["onset_step"] < LEAST_TREND_STEPS
-        ):
+        if not median or not has_a_pace(self._sensor):
             return ""
         limit = wording.number(evidence["limit"], 6)
         return f", and may reach its limit of {limit} in about {wording.length(median, self._timed)}"
@@ -246,12 +241,9 @@ class Telling:
 
     @property
     def _now(self) -> float:
-        sensor = self._sensor
-        return (
-            float(sensor["clock"]["values"][0])
-            if sensor["control"]["paused"]
-            else typical_value(sensor["bins"])
-        )
+        """The median of the last three readings."""
+        clock = self._sensor["clock"]
+        return float(np.sort(clock["values"][: min(clock["seen"], 3)])[min(clock["seen"], 3) // 2])
 
     @property
     def _drift_p(self) -> float:
