@@ -129,7 +129,8 @@ def fit_wear(positions: ArrayLike, values: ArrayLike) -> Wear:
     """Stage 4. From a stretch that holds the wear, and if there was one, about twice as long a level stretch before.
 
     >>> hours = np.arange(300.0)
-    >>> found = fit_wear(hours, np.expm1(np.maximum(hours - 150, 0) / 50) + np.random.default_rng(0).normal(0, 0.3, 300))
+    >>> level = np.expm1(np.maximum(hours - 150, 0) / 50)
+    >>> found = fit_wear(hours, level + np.random.default_rng(0).normal(0, 0.3, 300))
     >>> found.speeding_up > 0.95, found.time_left(50, share=0.05) < 47.6 < found.time_left(50, share=0.95)
     (True, True)
     """

@@ -107,7 +107,7 @@ def _carry_on(old: Record, scales: list[Record], sensor: Record) -> None:
 
 
 def _fill_reference(old: Record, scales: list[Record], test: Record, onset: int, home: float | None) -> None:
-    """A mean is given the noise of the longest blocks that are no longer than it, or of coarser ones if that is more."""
+    """A mean is given the noise of the longest blocks that fit in it, or of coarser ones if that is more."""
     frozen = test["references"][0]
     sound = [_sound_blocks(old, scale, onset) for scale in scales]
     seen = [blocks for blocks in sound if blocks.size >= _LEAST_BLOCKS]

@@ -1,4 +1,4 @@
-"""The memory of a machine: one buffer, with a head and then a record for each sensor, made of the stages' own states."""
+"""The memory of a machine: one buffer, with a head and a record for each sensor, made of the stages' states."""
 
 import numpy as np
 
@@ -44,6 +44,7 @@ FITTING = layout(
 
 LOOKS = layout(
     ("departure", "<f8"),  # at the last step, as a signed multiple of its bound
+    ("by_conditions", "<f8"),  # the same in that view alone
     ("outside", "<i8"),  # steps in a row past a bound
     ("next_trend", "<i8"),  # the step of the Wiener test's next look,
     ("trends", "<i8"),  # and how many it has had
@@ -127,7 +128,7 @@ def steps_in(sensor: Record, days: float) -> float:
 
 @kernel
 def mature_steps(sensor: Record) -> float:
-    """How much a reference must cover to be trusted: a week, or for a sensor read more than hourly, at least two days."""
+    """How much a reference must cover to be trusted: a week, or if read more than hourly, at least two days."""
     return float(
         max(min(steps_in(sensor, 7.0), max(steps_in(sensor, 2.0), _WEEK_OF_HOURS)), _LEAST_MATURE_STEPS)
     )

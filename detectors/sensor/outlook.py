@@ -29,10 +29,13 @@ def outlook(sensor: Record) -> Outlook | None:
     past, origin = wear_blocks(sensor), float(sensor["bins"]["origin"])
     if past.shape[1] < wear.LEAST_BLOCKS:
         return None
-    cells = wear.posterior(past, float(sensor["bins"]["resolution"]))
+    closed = wear.without_outages(past)
+    cells = wear.posterior(closed, float(sensor["bins"]["resolution"]))
     offset = np.mean((past[MEASURED] - past[RESIDUAL])[past.shape[1] // 2 :])
     now = float(sensor["clock"]["positions"][0])
-    return Outlook(past[AT], origin + offset + past[RESIDUAL], Wear(cells, origin, now))
+    return Outlook(
+        past[AT], origin + offset + past[RESIDUAL], Wear(cells, origin, now, (closed[AT], past[AT]))
+    )
 
 
 def observed_and_expected(sensor: Record) -> tuple[float, float]:

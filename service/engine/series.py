@@ -11,7 +11,7 @@ from service.errors import ForewarnError
 from service.monitors.registry import MONITORS
 
 FORMAT_VERSION = 2
-"""The first byte of a stored series. The rest is MessagePack. Format 1 had no `members`, and a record for each sensor."""
+"""The first byte of a stored series. The rest is MessagePack. Format 1 had a record for each sensor."""
 
 
 class Progress(msgspec.Struct, frozen=True, array_like=True, gc=False):

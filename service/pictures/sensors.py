@@ -31,7 +31,9 @@ def sensor_pictures(name: str, sensor: Record, rule: SensorRule, until: float | 
     traces, end = _history(sensor, bins, count, timed), float(bins.positions[count - 1])
     sentence = f"Near {wording.number(float(np.median(bins.mean[max(count - 5, 0) : count])), 4)}."
     record = pack([detector_rule(rule, name, {})]).view(RULE)[0]
-    side = int(reported_side(sensor["drift"], record) or (sensor["limit"]["side"] if sensor["limit"]["stage"] else 0))
+    side = int(
+        reported_side(sensor["drift"], record) or (sensor["limit"]["side"] if sensor["limit"]["stage"] else 0)
+    )
     if cut is not None:
         sentence = "Readings up to then; no forecast was kept for that date."
     elif side and (view := outlook(sensor)):

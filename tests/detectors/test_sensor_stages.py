@@ -23,7 +23,9 @@ def test_bins_keep_the_measured_mean_and_extremes_in_any_order(seed, count):
     ends = np.cumsum(found.steps)
     assert ends[-1] == count
     for name, summary in (("least", np.min), ("mean", np.mean), ("most", np.max)):
-        assert getattr(found, name) == pytest.approx([summary(part) for part in np.split(values, ends[:-1])], abs=1e-3)
+        assert getattr(found, name) == pytest.approx(
+            [summary(part) for part in np.split(values, ends[:-1])], abs=1e-3
+        )
 
 
 @given(st.lists(st.sampled_from([0.0, 1.0, np.nan]) | st.floats(-9, 9), min_size=1), st.floats(0, 1))
@@ -81,7 +83,9 @@ def test_the_time_left_of_a_steady_walk_is_near_the_inverse_gaussian():
     found = fit_wear(np.arange(4000.0), walk)
     for share in (0.05, 0.5, 0.95):
         assert found.time_left(walk[-1] + 200, share=share) == pytest.approx(life.quantile(share), rel=0.1)
-    assert found.chance_within(found.time_left(walk[-1] + 200, share=0.3), walk[-1] + 200) == pytest.approx(0.3, abs=1e-4)
+    assert found.chance_within(found.time_left(walk[-1] + 200, share=0.3), walk[-1] + 200) == pytest.approx(
+        0.3, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(

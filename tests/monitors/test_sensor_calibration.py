@@ -43,7 +43,10 @@ def test_a_rarer_budget_warns_later_and_less():
     series = [sensor_values(np.random.default_rng(seed), 2500, "ar1", 2000, 0.02) for seed in range(60)]
     false, delays = [], []
     for budget in (500, 20_000, 1e7):
-        found = [[at for at, _ in Watch(warning_every_readings=budget, warning_every="1d").openings(s)] for s in series]
+        found = [
+            [at for at, _ in Watch(warning_every_readings=budget, warning_every="1d").openings(s)]
+            for s in series
+        ]
         false.append(sum(at < 2000 for starts in found for at in starts))
         delays.append(np.median([min((at for at in starts if at > 2000), default=2500) for starts in found]))
         assert false[-1] <= 60 * 2000 / budget
@@ -67,7 +70,8 @@ def test_at_ten_a_second_the_budget_is_a_year_and_a_daily_cycle_is_no_drift():
 
 
 @pytest.mark.parametrize(
-    ("noise", "history", "most"), [("white", 200, 85), ("white", 3000, 85), ("daily", 1000, 85), ("ar1", 1000, 160)]
+    ("noise", "history", "most"),
+    [("white", 200, 85), ("white", 3000, 85), ("daily", 1000, 85), ("ar1", 1000, 160)],
 )
 def test_a_slow_ramp_is_caught_soon(noise, history, most):
     random, delays = np.random.default_rng(1), []
@@ -112,14 +116,19 @@ def test_remaining_life_covers_the_true_crossing(noise, walk, slope, limit):
 
 @pytest.mark.parametrize("doubling", [30, 70, 200])
 def test_remaining_life_covers_wear_that_speeds_up(doubling):
-    random, level = np.random.default_rng(doubling), wear_curve(400 + 5 * doubling, 400, 1 / doubling, doubling=doubling)
+    random, level = (
+        np.random.default_rng(doubling),
+        wear_curve(400 + 5 * doubling, 400, 1 / doubling, doubling=doubling),
+    )
     crossing, covered = int(np.argmax(level >= 25)), {"drift": [], "limit": []}
     for _ in range(60):
         watch = Watch(timed=False, upper_limit=25)
         for found in watch.episodes(level + random.normal(0, 0.5, level.size), step=1.0):
             if 400 < found.start < crossing and found.kind in covered:
                 left = remaining_of(outlook(watch.state), 25, rising=True)
-                covered[found.kind].append(left["lower"] <= crossing - found.start <= (left["upper"] or np.inf))
+                covered[found.kind].append(
+                    left["lower"] <= crossing - found.start <= (left["upper"] or np.inf)
+                )
     assert all(len(each) >= 58 and np.mean(each) >= 0.85 for each in covered.values())
 
 

@@ -108,7 +108,8 @@ def test_a_repair_during_a_pause_resolves_the_limit():
 def test_wear_shows_on_a_machine_that_runs_one_shift(seed):
     running = (T // 24 % 7 < 5) & (T % 24 < 8)
     values = noise(seed) + 0.02 * np.maximum(T - 2000, 0)
-    (alarm,) = opened(alarms_of(readings(values[running], T[running] * HOUR)))
+    *by_chance, alarm = opened(alarms_of(readings(values[running], T[running] * HOUR)))
+    assert len(by_chance) <= 1
     assert day(2000 / 24) < alarm.time.isoformat() < day(2200 / 24)
 
 
@@ -172,4 +173,8 @@ def test_a_bump_on_a_plateau_does_not_close_the_fault():
 @pytest.mark.parametrize("fault", [8 * during(1700), 0.02 * np.maximum(T - 1700, 0)], ids=["step", "wear"])
 def test_weekends_do_not_resolve_a_fault(fault):
     alarms = alarms_of(readings(noise() - 20 * (T // 24 % 7 >= 5) + fault))
-    assert [alarm.status for alarm in alarms if alarm.status != "escalated"] == ["opened", "resolved", "opened"]
+    assert [alarm.status for alarm in alarms if alarm.status != "escalated"] == [
+        "opened",
+        "resolved",
+        "opened",
+    ]

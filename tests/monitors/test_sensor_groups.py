@@ -13,7 +13,12 @@ from service.events.parse import parse_fields
 from simulators import machine_values, wear_curve
 from tests.support.events import Engine, readings, scans
 
-RULES = {"sensors": [{"sensor": "x*", "follows": ["load"]}, {"sensor": "g", "gate_sensor": "load", "gate_above": 0.1}]}
+RULES = {
+    "sensors": [
+        {"sensor": "x*", "follows": ["load"]},
+        {"sensor": "g", "gate_sensor": "load", "gate_above": 0.1},
+    ]
+}
 
 
 def large_asset(hours=330):
@@ -44,7 +49,9 @@ def test_drivers_and_gates_reach_other_groups():
 def test_a_crash_that_stored_each_group_at_another_offset_changes_nothing(seed):
     chance, events = random.Random(seed), large_asset()
     for kind in ("retire", "reset", "pause", "resume"):
-        events.insert(chance.randrange(len(events)), {"type": kind, "asset": "A", "sensor": "s40", "id": kind})
+        events.insert(
+            chance.randrange(len(events)), {"type": kind, "asset": "A", "sensor": "s40", "id": kind}
+        )
     arrivals = arrivals_of([parse_fields(event) for event in events], 0)[0]
     whole, moments, alarms = Engine(**RULES), [{}], []
     cuts = [0, 20, 45, *sorted(chance.sample(range(100, len(events)), 3)), len(events)]
@@ -63,8 +70,15 @@ def test_tags_and_controls_are_each_sensors_own():
     engine = Engine(sensors=[{"upper_limit": 5}])
     events = [event | {"tags": {"unit": event["sensor"]}} for event in scans({"a": [9] * 3, "b": [9] * 3})]
     assert [alarm.tags for alarm in engine.feed(events)] == [{"unit": "a"}, {"unit": "b"}]
-    (resolved,) = engine.feed([{"type": "retire", "asset": "A", "sensor": "a"}, {"type": "pause", "asset": "A", "sensor": "b"}])
-    assert (resolved.sensor, resolved.tags, engine.status.sensor, engine.status.phase) == ("a", {"unit": "a"}, "b", "paused")
+    (resolved,) = engine.feed(
+        [{"type": "retire", "asset": "A", "sensor": "a"}, {"type": "pause", "asset": "A", "sensor": "b"}]
+    )
+    assert (resolved.sensor, resolved.tags, engine.status.sensor, engine.status.phase) == (
+        "a",
+        {"unit": "a"},
+        "b",
+        "paused",
+    )
     assert [alarm.sensor for alarm in engine.feed([{"type": "retire", "asset": "A"}])] == ["b"]
     assert (engine.shard.live(), max(map(len, stored(engine).values())) < 100) == ([], True)
     engine.feed(readings([1], sensor="a"))
@@ -77,11 +91,15 @@ def test_most_series_counts_sensors():
     assert engine.outcomes == {"applied": 2, "refused": 1}
 
 
-@pytest.mark.parametrize("names", [["bearing_temp"], ["load", "ambient", "bearing_temp", "oil_temp", "winding_temp"]])
+@pytest.mark.parametrize(
+    "names", [["bearing_temp"], ["load", "ambient", "bearing_temp", "oil_temp", "winding_temp"]]
+)
 def test_state_is_under_12_kb_a_sensor_when_old_and_in_alarm(names):
     values = machine_values(np.random.default_rng(0), 4000)
     engine = Engine(sensors=[{"sensor": "*_temp", "upper_limit": 150}])
-    engine.feed(scans({name: values[name] + wear_curve(4000, 3700, 0.3 * ("temp" in name)) for name in names}))
+    engine.feed(
+        scans({name: values[name] + wear_curve(4000, 3700, 0.3 * ("temp" in name)) for name in names})
+    )
     ((key, series),) = engine.shard.series.items()
     assert len(series.episodes) >= 2 * sum("temp" in name for name in names)
     assert len(dump_series(key, series)) <= 12_000 * len(names)

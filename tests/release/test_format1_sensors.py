@@ -23,7 +23,10 @@ from tests.release.format1_sensors import BEHIND, HOURS, RULES, STORED_AT, event
 from tests.support.events import day
 
 FIXTURE = json.loads(gzip.decompress(Path(__file__).with_name("format1_sensors.json.gz").read_bytes()))
-LATEST, EARLIER = ({key.encode(): base64.b64decode(data) for key, data in FIXTURE[name].items()} for name in ("latest", "earlier"))
+LATEST, EARLIER = (
+    {key.encode(): base64.b64decode(data) for key, data in FIXTURE[name].items()}
+    for name in ("latest", "earlier")
+)
 ARRIVALS = arrivals_of([parse_fields(event) for event in events(0, HOURS)], 0)[0]
 STORED = len(events(0, STORED_AT))
 OPEN = {
@@ -56,7 +59,9 @@ def test_what_was_learnt_is_used():
     assert opened.case in OPEN.values()
     resolved = {alarm.episode for alarm in result.alarms if alarm.status == "resolved"}
     assert resolved == {OPEN["wearing", "drift"], OPEN["passed", "drift"], OPEN["passed", "limit"]}
-    assert OPEN["limited", "limit"] in {alarm.episode for alarm in result.alarms if alarm.status == "escalated"}
+    assert OPEN["limited", "limit"] in {
+        alarm.episode for alarm in result.alarms if alarm.status == "escalated"
+    }
 
 
 def test_sensors_stored_at_different_offsets_each_skip_what_they_had_seen():
@@ -96,7 +101,10 @@ def test_a_database_is_converted_once_and_goes_on(tmp_path):
 
 def test_a_state_topic_is_converted_and_goes_on(cluster, tmp_path):
     (tmp_path / "rules.toml").write_text(
-        "".join(f'[[sensors]]\nsensor = "{r["sensor"]}"\nupper_limit = {r["upper_limit"]}\n' for r in RULES["sensors"])
+        "".join(
+            f'[[sensors]]\nsensor = "{r["sensor"]}"\nupper_limit = {r["upper_limit"]}\n'
+            for r in RULES["sensors"]
+        )
     )
     number, producer = partition_of("A", cluster.partitions), cluster.producer()
     for key, data in LATEST.items():
@@ -108,6 +116,8 @@ def test_a_state_topic_is_converted_and_goes_on(cluster, tmp_path):
         worker = cluster.worker("--config", tmp_path / "rules.toml")
         cluster.settle()
         assert worker.terminate() == 0
-    assert cluster.alarm_bytes() == {alarm.to_json() for alarm in restored(LATEST).shard.process(ARRIVALS).alarms}
+    assert cluster.alarm_bytes() == {
+        alarm.to_json() for alarm in restored(LATEST).shard.process(ARRIVALS).alarms
+    }
     live = {message.key(): message.value() for message in cluster.read("state")}
     assert len([key for key, value in live.items() if value and key != b"topics"]) == 1

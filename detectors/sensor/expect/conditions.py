@@ -21,7 +21,7 @@ SEEN = layout(
 
 @kernel
 def value_of(other: Record, position: float, width: float) -> float:
-    """Another sensor's mean, less its origin and shift, for a step of this width at `position`. NaN if it has none near."""
+    """Another sensor's mean, less its origin and shift, for a step of this width. NaN if it has none near."""
     bins = other["bins"]
     within = 1.1 * max(width, bins["width"], other["clock"]["spacing"])
     return float(mean_near(bins, position, within) - other["life"]["shift"])

@@ -1,4 +1,4 @@
-"""Operating regimes: clusters of the drivers' values. They say what has been seen, and how noisy each way of running is."""
+"""Operating regimes: clusters of the drivers' values. They say what has been seen, and how noisy it was."""
 
 import math
 

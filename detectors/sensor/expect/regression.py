@@ -129,13 +129,21 @@ def fit(model: Record, values: Floats, drivers: Floats, positions: Floats, timed
         if not best:
             break
         families |= best
-    model["families"] = families
+    model["families"], furthest = families, 4 * math.sqrt(misfit(held_out[: rows // 2]))
     weights = _solve(sums, _chosen(count, families), variable(-1))
     mean = squares = 0.0
+    visits = np.zeros((MOST_REGIMES, _FOLDS + 1))
+    for row in range(rows):
+        visits[members[row], row * _FOLDS // rows] += 1
+        visits[members[row], _FOLDS] += 1
     for row in range(rows):
         expected = 0.0
         for term in range(TERMS):
             expected += weights[term] * terms[row, term]
+        # A regime that only one stretch holds cannot be held out: it would be unseen, and so not be judged at all.
+        is_only_here = visits[members[row], _FOLDS] == visits[members[row], row * _FOLDS // rows]
+        if is_only_here and abs(held_out[row]) > furthest:
+            held_out[row] = values[row] - expected
         mean, squares = mean + expected / rows, squares + expected**2 / rows
     for term in range(TERMS):
         model["weights"][term] = weights[term]

@@ -60,7 +60,7 @@ def begin(drift: Record, side: int, home: float, room: float, level: float, step
     drift["plateau_step"] = drift["opened_step"] = drift["next_check"] = step
     drift["held"] = room
     for scale in range(SCALES):
-        drift["peaks"][scale] = 0.0
+        drift["peaks"][scale] = 0.0 if scale > 1 else max(drift["opening_size"], 0.0)
     drift["is_critical"] = drift["calm"] = drift["has_settled"] = drift["is_further"] = 0
     drift["wander"] = 0.0
 
@@ -128,7 +128,9 @@ def _watch_plateau(drift: Record, test: Record, step: int, brief_steps: float) -
     if drift["has_settled"]:
         for scale in range(1, SCALES):
             moved = side * (test["means"][scale] - drift["home"]) - drift["plateau"]
-            if moved > 1.25 * max(room_of(test, scale, side, 0.0), drift["room"]):  # The plateau is an estimate too.
+            if moved > 1.25 * max(
+                room_of(test, scale, side, 0.0), drift["room"]
+            ):  # The plateau is an estimate too.
                 drift["is_further"], drift["further_from"], drift["has_settled"] = 1, drift["plateau"], 0
                 drift["further_step"] = drift["plateau_step"] = step
                 return
@@ -147,7 +149,7 @@ def follow_spread(spread: Record, test: Record, departure: float, step: int, bri
     """It is over once it has stayed well inside its bound, which is then widened."""
     spread["calm"] = spread["calm"] + 1 if departure < 0.5 else 0
     lasted = step - spread["opened_step"]
-    if spread["calm"] >= max(length_of(test, spread["scale"]), min(lasted / 4, brief_steps)):
+    if spread["calm"] >= max(_LEAST_CALM_STEPS, min(lasted / 4, brief_steps)):
         spread["is_open"] = 0
         for scale in range(1, SCALES):
             allow(test, scale, 1.3 * (test["upper"][scale] - spread["usual"]))

@@ -15,7 +15,8 @@ TURNS = layout(
     (
         "base",
         "<f8",
-    ),  # the level from which the present approach to the limit began; all three are signed toward it
+    ),  # the level from which the present approach to the limit began; levels are signed toward it
+    ("base_step", "<i8"),
     ("top", "<f8"),  # the nearest that it has come since
     ("furthest", "<f8"),  # the nearest that it has come and then turned back from,
     ("count", "<i8"),  # and how often it has turned back from about there
@@ -31,6 +32,7 @@ LIMIT = layout(
     ("since_passed", "<i8"),  # readings since it last stayed past a limit,
     ("patience", "<i8"),  # and how many of them end the episode
     ("next_forecast", "<i8"),
+    ("approach_step", "<i8"),  # at which a cycle's present turn began; 0 if it has no cycle
     ("unlikely", "<i8"),  # steps in a row
     ("chance", "<f8"),
     ("p_value", "<f8"),
@@ -78,7 +80,7 @@ def begin_turns(limit: Record, level: float) -> None:
 
 
 @kernel
-def note_level(turns: Record, level: float, noise: float) -> None:
+def note_level(turns: Record, level: float, noise: float, step: int) -> None:
     """It has turned back once it has lost half of a clear rise. `level` is signed toward the limit."""
     rise = turns["top"] - turns["base"]
     if rise > CLEAR_SDS * noise and level < turns["top"] - 0.5 * rise:
@@ -86,9 +88,9 @@ def note_level(turns: Record, level: float, noise: float) -> None:
         if is_alike or turns["top"] > turns["furthest"]:
             turns["count"] = turns["count"] + 1 if is_alike else 1
             turns["furthest"] = max(turns["furthest"], turns["top"])
-        turns["base"] = turns["top"] = level
+        turns["base"], turns["top"], turns["base_step"] = level, level, step
     elif level < turns["base"]:
-        turns["base"] = turns["top"] = level
+        turns["base"], turns["top"], turns["base_step"] = level, level, step
     turns["top"] = max(turns["top"], level)
 
 

@@ -16,6 +16,8 @@ class Wear:
     _cells: Floats
     _origin: float
     _now: float
+    _calendar: tuple[Floats, Floats] | None = None
+    """Where outages were cut out: the model's positions, and the true ones."""
 
     def chance_within(self, time: float, limit: float, rising: bool = True) -> float:
         """The chance that the level, not one noisy reading, is at or past `limit` by then."""
@@ -30,7 +32,8 @@ class Wear:
 
     def onset(self, share: float = 0.5) -> float:
         """A quantile of the position at which the move began."""
-        return self._quantile(self._cells[:, wear.ONSET], share)
+        onset = self._quantile(self._cells[:, wear.ONSET], share)
+        return float(np.interp(onset, *self._calendar)) if self._calendar else onset
 
     @property
     def slope(self) -> float:

@@ -9,21 +9,21 @@ import math
 
 import numpy as np
 
-from detectors._numeric import Floats, kernel
+from detectors._numeric import Floats, kernel, quantile_of
 from detectors.sensor.place.bins import AT, MEASURED, RESIDUAL, WEIGHT
 
 LEAST_BLOCKS = 6
 _LEVELLING = np.array([-40.0, -8.0, -2.5])
 _LEVELLING_PRIOR, _STEADY_PRIOR, _SPEEDING_PRIOR = 0.03, 0.61, 0.3
-"""Early on the readings cannot tell steady wear from wear that speeds up, and the range of the time left must show that."""
+"""Early on the readings cannot tell steady wear from wear that speeds up, and the time left must show that."""
 _MOST_CURVE, _CURVE_SCALE = 8.0, 1.0
 """The prior of c above 0 falls as 1 / (c + _CURVE_SCALE) ** 2."""
 _SPEEDING = 8
 _WALKS = np.array([0.0, 0.03, 0.3, 0.98])
 """The share of a block's variance that stays in the level."""
-_WALK_PRIOR = np.array([0.55, 0.15, 0.15, 0.15])
+_WALK_PRIOR = np.array([0.4, 0.2, 0.2, 0.2])
 _ONSETS, _MOST_GRIDS = 14, 4
-_SHAPE_DOUBT = 0.06
+_SHAPE_DOUBT = 0.08
 """No wear is exactly exponential. A curve's further rise is in doubt by this share of itself."""
 _NEGLIGIBLE = 1e-4
 
@@ -36,6 +36,21 @@ def _shape(curve: float, share: float) -> float:
     if share <= 0:
         return 0.0
     return float(math.expm1(min(curve * share, 200.0)) / math.expm1(curve) if curve else share)
+
+
+@kernel
+def without_outages(blocks: Floats) -> Floats:
+    """A copy in which a gap of many times the usual is cut to the usual, counting back from the newest block.
+
+    Nightly stops are part of the pace. One long outage is not, and would make the wear look slow.
+    """
+    closed, gaps = blocks.copy(), np.empty(max(blocks.shape[1] - 1, 0))
+    for block in range(gaps.size):
+        gaps[block] = blocks[AT, block + 1] - blocks[AT, block]
+    usual, long = quantile_of(gaps, 0.5), 4 * quantile_of(gaps, 0.8)
+    for block in range(gaps.size - 1, -1, -1):
+        closed[AT, block] = closed[AT, block + 1] - (usual if gaps[block] > long else gaps[block])
+    return closed
 
 
 @kernel
@@ -59,9 +74,9 @@ def posterior(blocks: Floats, resolution: float) -> Floats:
     for _ in range(_MOST_GRIDS):
         cells = _on_grid(blocks, filters, floor, box, onsets)
         smaller = _narrowed(box, cells, onsets)
-        if (smaller[1] - smaller[0]) / _ONSETS > 0.6 * (box[1] - box[0]) / onsets and smaller[3] - smaller[2] > 0.6 * (
-            box[3] - box[2]
-        ):
+        if (smaller[1] - smaller[0]) / _ONSETS > 0.6 * (box[1] - box[0]) / onsets and smaller[3] - smaller[
+            2
+        ] > 0.6 * (box[3] - box[2]):
             break
         box, onsets = smaller, _ONSETS
     for index in range(len(cells)):
@@ -78,7 +93,10 @@ def _bent(curve: float) -> float:
 @kernel
 def _narrowed(box: Floats, cells: Floats, onsets: int) -> Floats:
     """The first and last onset and the least and most bent c that are likely, with a cell to spare."""
-    found, steps = np.array([np.inf, -np.inf, np.inf, -np.inf]), ((box[1] - box[0]) / (onsets - 1), box[3] / _SPEEDING)
+    found, steps = (
+        np.array([np.inf, -np.inf, np.inf, -np.inf]),
+        ((box[1] - box[0]) / (onsets - 1), box[3] / _SPEEDING),
+    )
     for index in range(len(cells)):
         for axis, value in ((0, cells[index, ONSET]), (1, _bent(max(cells[index, CURVE], 0.0)))):
             found[2 * axis] = max(min(found[2 * axis], value - steps[axis]), box[2 * axis])
@@ -90,7 +108,11 @@ def _narrowed(box: Floats, cells: Floats, onsets: int) -> Floats:
 def _on_grid(blocks: Floats, filters: Floats, floor: float, box: Floats, onsets: int) -> Floats:
     n, at, curves = blocks.shape[1], blocks[AT], _LEVELLING.size + 1 + _SPEEDING
     cells, shapes, count = np.empty((onsets * curves * _WALKS.size, END + 1)), np.empty(n), 0
-    end, apart, width = max(at[n - 1], box[1] + 1e-12), (box[1] - box[0]) / (onsets - 1), (box[3] - box[2]) / _SPEEDING
+    end, apart, width = (
+        max(at[n - 1], box[1] + 1e-12),
+        (box[1] - box[0]) / (onsets - 1),
+        (box[3] - box[2]) / _SPEEDING,
+    )
     for place in range(curves):
         bent = box[2] + (place - _LEVELLING.size - 0.5) * width
         if place <= _LEVELLING.size:
@@ -137,7 +159,7 @@ def _weigh(values: Floats, shapes: Floats, plan: Floats, floor: float, cell: Flo
         level, lag = level + plan[0, block] * surprise, lag + plan[0, block] * signal
     information = max(information, 1e-12)
     misfit = max(own - cross**2 / information, 0.0) + floor
-    variance = misfit / max(n - 4, 1)
+    variance = misfit / max(n - 6, 2)  # A little more than the estimate, for the tails of Student's t.
     cell[CHANCE] = -0.5 * (plan[2, 1] + math.log(information) + (n - 2) * math.log(misfit))
     cell[RISE], cell[RISE_VARIANCE] = cross / information, variance / information
     cell[BASE], cell[LAG], cell[LEVEL_VARIANCE] = level, lag, variance * plan[2, 0]

@@ -63,7 +63,7 @@ def length_of(test: Record, scale: int) -> float:
 
 @kernel
 def add(test: Record, value: float, steps: float, learning: bool) -> None:
-    """A value that stands for `steps` steps. Each mean is exponential, with the variance of a plain one of its length."""
+    """A value that stands for `steps` steps. Each mean is exponential, and varies as a plain one of its length."""
     means, length = test["means"], 1.0
     if learning:
         if not test["steps"]:

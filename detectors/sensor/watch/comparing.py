@@ -19,7 +19,7 @@ def compare(sample: Record, sensors: Records, slot: int) -> bool:
     """Give each view's test the newest bin's residual. False if there was none to give."""
     sensor, fitting, bins = sensors[slot], sensors[slot]["fitting"], sensors[slot]["bins"]
     newest, shift = bins["closed"][bins["filled"] - 1], sensor["life"]["shift"]
-    is_sound, found = not (sensor["drift"]["side"] or sensor["looks"]["outside"]), False
+    is_sound, found = not (sensor["drift"]["side"] or abs(sensor["looks"]["departure"]) > 1), False
     is_answered = not conditions.is_unfamiliar(sensor["seen"], sensors, newest["at"], bins["width"])
     for view in range(VIEWS if is_answered else 0):
         model, test = sensor["models"][view], sensor["tests"][view]

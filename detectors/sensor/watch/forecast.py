@@ -11,7 +11,7 @@ from detectors.sensor.tell import limit, wear
 from detectors.sensor.test import jumps, trend
 
 _MOST_BLOCKS = 40
-_PACE_STEPS = 8
+_PACE_STEPS, _FURTHEST = 8, 20
 _NEAR_P = 0.1
 """A sensor that has come half of the way to its limit needs only this p-value for its trend."""
 _LOOKS = 24
@@ -21,11 +21,14 @@ _PATIENCE = 4
 
 @kernel
 def wear_steps(sensor: Record) -> int:
-    """The episode with a level stretch before it, or without one, the whole life."""
+    """The episode with a level stretch before it, or without one, the present turn of a cycle or the whole life."""
     step, drift = sensor["bins"]["steps"], sensor["drift"]
     lived = step - sensor["life"]["first_step"]
+    limits = sensor["limit"]
+    if not drift["side"] and limits["approach_step"]:
+        return int(min(step - limits["approach_step"], lived))
     onset = drift["further_step"] - 8 if drift["is_further"] else drift["onset_step"]
-    return int(min(max(3 * (step - onset), _MOST_BLOCKS), lived) if drift["side"] else lived)
+    return int(min(max(5 * (step - onset) // 2, _MOST_BLOCKS), lived) if drift["side"] else lived)
 
 
 @kernel
@@ -39,7 +42,10 @@ def has_a_pace(sensor: Record) -> bool:
     """A move that has only just come may be a step, which has no pace to carry on."""
     bins, drift = sensor["bins"], sensor["drift"]
     side, view, count = drift["side"], drift["view"], bins["filled"]
-    if bins["steps"] - (drift["further_step"] if drift["is_further"] else drift["opened_step"]) >= _PACE_STEPS:
+    if (
+        bins["steps"] - (drift["further_step"] if drift["is_further"] else drift["opened_step"])
+        >= _PACE_STEPS
+    ):
         return True
     home, earlier = drift["home"] + drift["is_further"] * side * drift["further_from"], 0.0
     for index in range(max(count - 2 * _PACE_STEPS, 0), count - _PACE_STEPS):
@@ -49,14 +55,24 @@ def has_a_pace(sensor: Record) -> bool:
 
 
 @kernel
+def is_in_sight(sensor: Record, rule: Record) -> bool:
+    """A move is not carried on to more than _FURTHEST times the distance that it has come."""
+    drift, side = sensor["drift"], sensor["drift"]["side"]
+    left = side * ((rule["upper"] if side > 0 else rule["lower"]) - typical_value(sensor["bins"]))
+    return bool(left < _FURTHEST * drift["peaks"][1])
+
+
+@kernel
 def is_due(sensor: Record, rule: Record) -> bool:
     """Follow the level for a step, and say whether the chance of reaching a limit needs working out again."""
     state, level, noise = sensor["limit"], typical_value(sensor["bins"]), _noise(sensor)
     for side in (1, -1):
-        limit.note_level(state["turns"][int(side > 0)], side * level, noise)
+        limit.note_level(state["turns"][int(side > 0)], side * level, noise, sensor["bins"]["steps"])
     if state["outside"] >= rule["limit_readings"]:
         return False
     side = limit.heading(state, rule, level, noise, sensor["drift"]["side"])
+    turns = state["turns"][int(side > 0)]
+    state["approach_step"] = turns["base_step"] if side and turns["count"] >= 2 else 0
     if side and sensor["bins"]["steps"] >= state["next_forecast"]:
         return True
     limit.judge_chance(state, rule, state["chance"] if side else 0.0, side)
@@ -90,7 +106,7 @@ def _chance(sensor: Record, rule: Record, side: int) -> float:
     if drift["side"] == side:
         state["p_value"] = drift["p_value"]
         is_back = side * (sensor["jumps"][drift["view"]]["level"] - drift["home"]) < 0.3 * drift["peaks"][1]
-        if is_back or not has_a_pace(sensor):
+        if is_back or not (has_a_pace(sensor) and is_in_sight(sensor, rule)):
             return 0.0
     elif state["stage"] == limit.CLEAR:
         state["p_value"], change, _, sd = trend.drift(past, side, bins["resolution"], bins["steps"] > 0)
@@ -102,5 +118,7 @@ def _chance(sensor: Record, rule: Record, side: int) -> float:
         ):
             return 0.0
     goal = (rule["upper"] if side > 0 else rule["lower"]) - bins["origin"]
-    until = sensor["clock"]["positions"][0] + horizon_of(sensor["clock"], rule) * (_PATIENCE if state["stage"] == limit.LIKELY else 1)
-    return wear.chance_past(wear.posterior(past, bins["resolution"]), until, goal, side)
+    until = sensor["clock"]["positions"][0] + horizon_of(sensor["clock"], rule) * (
+        _PATIENCE if state["stage"] == limit.LIKELY else 1
+    )
+    return wear.chance_past(wear.posterior(wear.without_outages(past), bins["resolution"]), until, goal, side)

@@ -26,17 +26,20 @@ def look(sample: Record, sensors: Records, rules: Records, slot: int) -> None:
     sensor, rule, looks = sensors[slot], rules[slot], sensors[slot]["looks"]
     budget, least = budget_steps(sensor, rule), least_change(sensor, rule)
     widening = _look_at_spread(sensors, rules, slot, budget)
-    most, where, seen_in, looks["departure"] = 0.0, 0, -1, 0.0
+    most, where, seen_in, looks["departure"] = 0.0, variable(0), variable(-1), 0.0
+    looks["by_conditions"] = 0.0
     for view in range(VIEWS):
         test = sensor["tests"][view]
         if test["kept"] and not rule["wanders"] and _is_in_use(sensor, rule, view):
             reference.set_bounds(test, budget)
             departure, scale = reference.departure(test, variable(0), least, variable(1))
             departure /= widening
+            if view == CONDITIONS:
+                looks["by_conditions"] = departure
             if abs(departure) > abs(looks["departure"]):
                 looks["departure"] = departure
             is_news = abs(departure) > max(abs(most), 1.0) and not is_routine(sensor, rule, departure)
-            if is_news and not _is_spill(sensors, sensor["models"][view], departure):
+            if is_news and not _is_spill(sensors, rules, slot, view, departure):
                 most, where, seen_in = departure, scale, view
     looks["outside"] = looks["outside"] + 1 if seen_in >= 0 and not sensor["drift"]["side"] else 0
     if looks["outside"] >= _LEAST_OUTSIDE and not is_only_a_driver(sensors, rules, slot):
@@ -76,12 +79,21 @@ def _is_in_use(sensor: Record, rule: Record, view: int) -> bool:
 
 
 @kernel
-def _is_spill(sensors: Records, model: Record, departure: float) -> bool:
-    """Whether a driver has gone clearly further wrong, in the direction that would explain this."""
-    for index in range(model["count"]):
-        theirs = sensors[model["drivers"][index]]["looks"]["departure"]
-        if theirs * model["weights"][1 + index] * departure < 0 and abs(theirs) > 1.2 * abs(departure):
-            return True
+def _is_spill(sensors: Records, rules: Records, slot: int, view: int, departure: float) -> bool:
+    """Whether a neighbour has gone wrong in the direction that would explain this: either clearly further, or by the
+    evidence of its own conditions too. Load and weather are taken to be true.
+    """
+    model = sensors[slot]["models"][view]
+    for index in range(model["count"] if rules[slot]["follows_count"] < 0 else 0):
+        driver, pull = sensors[model["drivers"][index]], -model["weights"][1 + index] * departure
+        if rules[model["drivers"][index]]["role"] == SYMPTOM and driver["looks"]["departure"] * pull > 0:
+            is_borne_out = (
+                driver["drift"]["side"] and driver["looks"]["by_conditions"] * math.copysign(1, pull) > 0.5
+            )
+            if abs(driver["looks"]["departure"]) > 1.2 * abs(departure) or (
+                is_borne_out and view == NEIGHBOURS
+            ):
+                return True
     return False
 
 
@@ -97,7 +109,10 @@ def _look_at_spread(sensors: Records, rules: Records, slot: int, budget: float) 
     least = max(usual, least_change(sensor, rules[slot]))
     departure, scale = reference.departure(test, variable(1), least, variable(_SPREAD_SCALE))
     if spread["is_open"]:
-        episode.follow_spread(spread, test, departure, step, brief_steps(sensor))
+        room = reference.room_of(test, variable(_SPREAD_SCALE), variable(1), least)
+        episode.follow_spread(
+            spread, test, (test["means"][_SPREAD_SCALE] - usual) / room, step, brief_steps(sensor)
+        )
     elif (
         departure > 1
         and test["is_mature"]

@@ -51,6 +51,8 @@ def adopt(
         total += steps[row]
     for row in range(rows):  # The sample keeps fewer of the older rows, so each stands for more steps.
         steps[row] = 1 + max(fitting["sampled"] - rows, 0) * steps[row] / total
+    for side in range(2):  # The jumps that were usual were measured by the old model.
+        sensor["jumps"][view]["usual_size"][side] = 0.0
     _replay(sensor, view, tested, steps)
     _rewrite_bins(sensor, view, held_out, positions)
 

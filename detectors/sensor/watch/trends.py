@@ -63,7 +63,8 @@ def _opens(
     last, side = past.shape[1] - 1, 1 if change > 0 else -1
     onset, level = max(last - age, 0), past[RESIDUAL, last]
     home = (past[RESIDUAL, onset] + past[RESIDUAL, onset - 1 if onset else 1]) / 2
-    if side * (level - home) < 0.5 * abs(change):
+    tested = sensor["tests"][view]["means"][2]
+    if min(side * (level - home), side * (tested - home)) < 0.5 * abs(change):
         return False
     episode.begin(drift, side, home, max(room, 0.5 * abs(change)), level, step)
     drift["view"], drift["scale"], drift["p_value"] = view, 2 if rule["wanders"] else 4, chance * tests

@@ -12,7 +12,7 @@ from detectors.sensor.place.clock import TIME
 from detectors.sensor.records import Record
 from detectors.sensor.rules import budget_readings, horizon_of
 from detectors.sensor.tell import episode
-from detectors.sensor.watch.forecast import has_a_pace
+from detectors.sensor.watch.forecast import has_a_pace, is_in_sight
 from service.alarms import wording
 from service.alarms.episodes import Finding, problem_of
 from service.alarms.model import MonitorName, Severity
@@ -197,9 +197,9 @@ class Telling:
         )
 
     def _reach(self, evidence: dict[str, Any]) -> str:
-        """Nothing for a change so sudden that it may be a step."""
+        """Nothing for a change so sudden that it may be a step, or so small that the limit is not yet in sight."""
         median = evidence.get("remaining", {}).get("median")
-        if not median or not has_a_pace(self._sensor):
+        if not median or not (has_a_pace(self._sensor) and is_in_sight(self._sensor, self._record)):
             return ""
         limit = wording.number(evidence["limit"], 6)
         return f", and may reach its limit of {limit} in about {wording.length(median, self._timed)}"
