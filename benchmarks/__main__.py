@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("failures", "sensors", "warranty", "fleet", "runtime", "files", "console", "quality")
+NAMES = ("failures", "sensors", "warranty", "fleet", "runtime", "files", "console", "quality", "machines")
 
 chosen = sys.argv[1:] or NAMES
 if unknown := set(chosen) - set(NAMES):

@@ -14,24 +14,25 @@ import numpy as np
 from confluent_kafka import TopicPartition
 
 from benchmarks.measure import show
-from simulators import simulate_plant
+from simulators import machine_values, simulate_plant
 from tests.support.broker import Broker, Cluster
 from tests.support.data import ROOT
 from tests.support.events import day
 from tests.support.processes import Processes, wait_for
 
 DEFAULTS = {"FOREWARN_SESSION_TIMEOUT": "20s", "FOREWARN_CHECKPOINT_INTERVAL": "2s"}
-LINE = '{"type":"reading","asset":"%s","sensor":"temp","time":"%s","value":%.3f}'
+LINE = '{"type":"reading","asset":"%s","sensor":"%s","time":"%s","value":%.3f}'
+HOURS, KINDS = 4000, 200
 
 
 def rounds(sensors: int, count: int, first: int = 0):
-    """A reading from each sensor in turn, an hour apart."""
-    random = np.random.default_rng(first)
+    """A reading from each sensor in turn, an hour apart. A machine has five: load, ambient and three that follow them."""
+    machines = [machine_values(np.random.default_rng(seed), HOURS) for seed in range(KINDS)]
     for hour in range(first, first + count):
         stamp = day(hour / 24)
+        scans = [[(name, float(values[hour])) for name, values in machine.items()] for machine in machines]
         yield [
-            (f"A{n}", LINE % (f"A{n}", stamp, value))
-            for n, value in enumerate(random.standard_normal(sensors).tolist())
+            (f"A{n}", LINE % (f"A{n}", name, stamp, value)) for n in range(sensors // 5) for name, value in scans[n % KINDS]
         ]
 
 
@@ -115,7 +116,7 @@ def latency(cluster: Cluster, rate: float) -> None:
             queue(
                 cluster,
                 producer,
-                records + [(f"probe{index}", LINE % (f"probe{index}", day(n), 99)) for n in range(3)],
+                records + [(f"probe{index}", LINE % (f"probe{index}", "temp", day(n), 199)) for n in range(3)],
             )
             listen(began + (index + 1) * 1000 / rate)
         wait_for(lambda: listen(time.perf_counter() + 0.1) or not sent, "the last alarms")
@@ -189,7 +190,7 @@ def many_sensors(broker: Broker, processes: Processes, few_rate: float) -> None:
 
 def run() -> None:
     with tempfile.TemporaryDirectory() as name, Processes(Path(name), quiet=True) as processes:
-        (Path(name) / "rules.toml").write_text("[[sensors]]\nupper_limit = 50")
+        (Path(name) / "rules.toml").write_text('[[sensors]]\nsensor = "*temp"\nupper_limit = 120')
         broker = Broker(Path(name))
         try:
             broker.start()

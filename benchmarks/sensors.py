@@ -11,16 +11,16 @@ from benchmarks.measure import seconds, show
 from detectors import arima
 from service.alarms.model import SeriesKey
 from service.config.model import Config
-from service.engine.series import dump_series
+from service.engine.series import Member, Series, dump_series
 from service.engine.step import step
-from service.events.base import Stream
 from service.events.parse import parse_fields
-from service.monitors.sensors.rule import rule_for
+from service.monitors.registry import SENSORS
 from simulators import sensor_values
 
-KEY = SeriesKey(Stream.READINGS, "A", "s")
+KEY = SeriesKey.of_group("A", 0)
+NEW = Series(None, members={"s": Member()})
 HORIZON = 100
-RULE = rule_for(Config.model_validate({"sensors": [{"upper_limit": 40, "horizon": HORIZON}]}), KEY)
+RULE = SENSORS.rule(Config.model_validate({"sensors": [{"upper_limit": 40, "horizon": HORIZON}]}), KEY)
 
 
 def events_of(values: np.ndarray, first: int = 0) -> list:
@@ -44,7 +44,7 @@ def per_reading() -> None:
     for name, slope in (("healthy", 0.0), ("wearing to its limit for half its life", 0.02)):
         values = sensor_values(random, 4000, onset=2000, slope=slope)
         events = events_of(values)
-        ours = seconds(lambda events=events: step(KEY, RULE, None, events), 7) / values.size
+        ours = seconds(lambda events=events: step(KEY, RULE, NEW, events), 7) / values.size
         show(f"Both monitors, {name}", f"{ours * 1e6:.1f} us a reading")
         for horizon, count in ((1, 4000), (HORIZON, 500)):
             theirs = seconds(lambda v=values[:count], h=horizon: snarimax(v, h)) / count
@@ -78,7 +78,7 @@ def order_search() -> None:
 
 
 def state_size() -> None:
-    random, series = np.random.default_rng(2), None
+    random, series = np.random.default_rng(2), NEW
     for first in range(0, 1_000_000, 10_000):
         series = step(KEY, RULE, series, events_of(sensor_values(random, 10_000), first)).series
         if first in (0, 990_000):

@@ -6,16 +6,15 @@ import time
 
 from service.alarms.model import SeriesKey
 from service.config.load import load_config
-from service.engine.series import dump_series, load_series
+from service.engine.series import Member, Series, dump_series, load_series
 from service.engine.step import step
 from service.engine.warm_up import warm_up
-from service.events.base import Stream
 from service.events.parse import parse_json
-from service.monitors.sensors.rule import rule_for
+from service.monitors.registry import SENSORS
 
 BROKER, PREFIX, SKIP, COUNT = sys.argv[1], sys.argv[2], int(sys.argv[3]), int(sys.argv[4])
-CONFIG = load_config().model_validate({"sensors": [{"upper_limit": 50}]})
-RULE = rule_for(CONFIG, SeriesKey(Stream.READINGS, "a", "s"))
+CONFIG = load_config().model_validate({"sensors": [{"sensor": "*temp", "upper_limit": 120}]})
+RULE = SENSORS.rule(CONFIG, SeriesKey.of_group("a", 0))
 warm_up(CONFIG)
 _seen, _began = 0, 0.0
 
@@ -24,8 +23,11 @@ def advance(value: bytes, stored: bytes | None) -> bytes:
     """One reading. Prints the rate and exits once COUNT have been timed."""
     global _seen, _began
     event = parse_json(value)
-    key = SeriesKey(Stream.READINGS, event.subject, event.sensor_name)
-    series = step(key, RULE, load_series(key, stored) if stored else None, [event]).series
+    key = SeriesKey.of_group(event.subject, 0)
+    series = load_series(key, stored) if stored else Series(None)
+    if event.sensor_name not in series.members:
+        series.members = series.members | {event.sensor_name: Member()}
+    series = step(key, RULE, series, [event]).series
     _seen += 1
     if _seen == SKIP:
         _began = time.perf_counter()

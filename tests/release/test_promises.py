@@ -55,6 +55,7 @@ def test_a_stored_database_opens_whole(folder, processes):
         True,
         True,
     )
+    assert all(alarm["case"] == alarm["episode"] for alarm in serve.get("/v1/alarms").json()["alarms"])
     assert len(serve.get("/v1/dead-letters").json()["dead_letters"]) == 1
     assert all(serve.get("/v1/subject", name=name).json()["pictures"][0]["figure"] for name in IN_ALARM)
     serve.post("/v1/events", json=RECOVERY).raise_for_status()

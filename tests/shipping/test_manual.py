@@ -53,6 +53,8 @@ def test_a_page(page, tmp_path):
     for text in blocks(page, "toml"):
         (tmp_path / "c.toml").write_text(text)
         load_config(tmp_path / "c.toml")
+    for code in blocks(page, "python"):
+        subprocess.run([sys.executable, "-c", code], check=True, cwd=tmp_path)
     if script := "".join(block for block in blocks(page, "sh") if "kafka.sh" not in block):
         output = shell(script, tmp_path, **({"DATA": str(shared("data"))} if "$DATA" in script else {}))
         if page.name == "README.md":

@@ -161,7 +161,9 @@ def _weigh(values: Floats, shapes: Floats, plan: Floats, floor: float, cell: Flo
     misfit = max(own - cross**2 / information, 0.0) + floor
     variance = misfit / max(n - 6, 2)  # A little more than the estimate, for the tails of Student's t.
     cell[CHANCE] = -0.5 * (plan[2, 1] + math.log(information) + (n - 2) * math.log(misfit))
-    cell[RISE], cell[RISE_VARIANCE] = cross / information, variance / information
+    # Small rises are the more common, and are noticed mostly when they have been lucky: a weak one is marked down.
+    rise, doubt = cross / information, variance / information
+    cell[RISE], cell[RISE_VARIANCE] = rise * rise**2 / (rise**2 + 2 * doubt), doubt
     cell[BASE], cell[LAG], cell[LEVEL_VARIANCE] = level, lag, variance * plan[2, 0]
     return float(variance)
 

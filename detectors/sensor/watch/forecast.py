@@ -16,7 +16,7 @@ _NEAR_P = 0.1
 """A sensor that has come half of the way to its limit needs only this p-value for its trend."""
 _LOOKS = 24
 _PATIENCE = 4
-"""An open warning stands while the limit is likely within this many horizons, so that a revised pace does not end it."""
+"""An open warning stands while the limit is likely within this many horizons, lest a revised pace end it."""
 
 
 @kernel

@@ -91,8 +91,8 @@ class Telling:
         given = given_of(self._group, self._sensor["models"][self._sensor["fitting"]["lead"]])
         summary = (
             f"{self.name} has become unsteady: it moves by {wording.number(now, 2)} from one reading to the next"
-            f"{f', allowing for {wording.listed(given)}' if given else ''}, where {wording.number(usual, 2)} was usual; "
-            f"{self._budget()}."
+            f"{f', allowing for {wording.listed(given)}' if given else ''}, "
+            f"where {wording.number(usual, 2)} was usual; {self._budget()}."
         )
         evidence |= {"given": given, "budget": {"readings": self._budget_readings}}
         return self._finding("spread", "warning", float(state["p_value"]), summary, evidence)
@@ -103,7 +103,8 @@ class Telling:
         summary = (
             f"{self.name} is at {self._level(self._now, evidence['limit'])}, {direction(side)} since about "
             f"{self._since()}, and is {min(chance, 0.99):.0%} likely to reach its limit of "
-            f"{wording.number(evidence['limit'], 6)} within {wording.length(horizon, self._timed)}{self._when(evidence)}."
+            f"{wording.number(evidence['limit'], 6)} within {wording.length(horizon, self._timed)}"
+            f"{self._when(evidence)}."
         )
         p_value = float(self._sensor["limit"]["p_value"])
         return self._finding("limit", "warning", p_value, summary, evidence | {"crossing_chance": chance})
@@ -128,7 +129,8 @@ class Telling:
         return self._finding("limit", "critical", None, summary, evidence)
 
     def limit_over(self) -> Finding:
-        summary = f"{self.name} is near {wording.number(self._now, 4)}, and no longer at a limit or likely to reach one."
+        now = wording.number(self._now, 4)
+        summary = f"{self.name} is near {now}, and no longer at a limit or likely to reach one."
         p_value = float(self._sensor["limit"]["p_value"]) or None
         return self._finding("limit", None, p_value, summary, {"observed": self._now})
 

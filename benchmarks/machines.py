@@ -1,0 +1,163 @@
+"""Real machines beside simulated ones, against the plain rule, EWMA and PCA. No method is given any configuration.
+
+The real data are public (see docs/public-data.md), and are read from the folder in DATA, by default ../shared/data.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import signal, stats
+
+from benchmarks.measure import show
+from detectors.sensor.outlook import outlook
+from service.monitors.sensors.evidence import remaining_of
+from simulators import machine_values
+from tests.support.data import ROOT
+from tests.support.sensors import Watch
+
+DATA = Path(os.environ.get("DATA", ROOT.parent / "shared" / "data"))
+DAY, YEAR = 86400.0, 365.25 * 86400
+HOURLY_TRAINING = 14 * 24
+CALM_ROWS = 24
+"""A peer's episode ends after this many rows without an alarm."""
+
+Episode = tuple[str, int, int, int]
+"""Sensor, side, first row and last row."""
+Method = Callable[[pd.DataFrame, bool], list[Episode]]
+
+
+def forewarn(table: pd.DataFrame, timed: bool) -> list[Episode]:
+    found = list(Watch(list(table), timed).episodes(table.to_numpy(), table.index.to_numpy()))
+    return [(item.sensor, item.side, item.start, item.end or len(table) - 1) for item in found]
+
+
+def standardised(table: pd.DataFrame, rows: int) -> np.ndarray:
+    filled, sd = table.ffill().bfill(), table.iloc[:rows].std()
+    return ((filled - table.iloc[:rows].mean()) / sd.where(sd > 1e-9, np.inf)).to_numpy()
+
+
+def episodes_in(table: pd.DataFrame, sides: np.ndarray, first: int) -> list[Episode]:
+    found = []
+    for column, name in enumerate(table):
+        for side in (1, -1):
+            rows = first + np.flatnonzero(sides[first:, column] == side)
+            runs = np.split(rows, np.flatnonzero(np.diff(rows) > CALM_ROWS) + 1)
+            found += [(name, side, run[0], run[-1]) for run in runs if run.size]
+    return found
+
+
+def plain_rule(table: pd.DataFrame, timed: bool) -> list[Episode]:
+    """The mean of five readings is two sd from the first 30."""
+    means = signal.lfilter(np.ones(5) / 5, 1, standardised(table, 30), axis=0)
+    return episodes_in(table, np.sign(means) * (abs(means) > 2), 30)
+
+
+def ewma(table: pd.DataFrame, timed: bool) -> list[Episode]:
+    """Weight 0.1, with limits at four times the sd that the average showed in training, or would on white noise."""
+    rows = HOURLY_TRAINING if timed else 30
+    means = signal.lfilter([0.1], [1, -0.9], standardised(table, rows), axis=0)
+    bounds = 4 * np.maximum(means[:rows].std(axis=0), np.sqrt(0.1 / 1.9))
+    return episodes_in(table, np.sign(means) * (abs(means) > bounds), rows)
+
+
+def pca(table: pd.DataFrame, timed: bool) -> list[Episode]:
+    """The squared error left by the components that hold 90% of the variance, as a mean of five, past Box's limit for
+    one in 20,000. The sensor with the largest error is blamed.
+    """
+    rows = HOURLY_TRAINING if timed else 30
+    values = standardised(table, rows)
+    _, sizes, axes = np.linalg.svd(values[:rows], full_matrices=False)
+    kept = axes[: np.searchsorted(np.cumsum(sizes**2) / np.sum(sizes**2), 0.9) + 1]
+    errors = values - values @ kept.T @ kept
+    squares = (errors**2).sum(axis=1)
+    mean, variance = squares[:rows].mean(), squares[:rows].var()
+    limit = variance / (2 * mean) * stats.chi2.isf(1 / 20_000, 2 * mean**2 / variance)
+    is_past = signal.lfilter(np.ones(5) / 5, 1, squares) > limit
+    is_largest = abs(errors) == abs(errors).max(axis=1, keepdims=True)
+    return episodes_in(table, np.sign(errors) * is_largest * is_past[:, None], rows)
+
+
+METHODS: dict[str, Method] = {"Forewarn": forewarn, "Plain rule": plain_rule, "EWMA": ewma, "PCA": pca}
+
+
+def engine_tables(name: str) -> list[pd.DataFrame]:
+    names = ["engine", "cycle", "altitude", "mach", "throttle", *(f"s{number}" for number in range(1, 22))]
+    rows = pd.read_csv(DATA / f"cmapss/train_{name}.txt.gz", sep=r"\s+", names=names, index_col=False)
+    return [engine.set_index("cycle").drop(columns="engine") for _, engine in rows.groupby("engine")]
+
+
+def engines(name: str, title: str) -> None:
+    tables = engine_tables(name)
+    print(f"{title}, {len(tables)} engines. Warned of; median lead in cycles; warned in the first quarter of life:")
+    for label, method in METHODS.items():
+        leads, early = [], []
+        for table in tables:
+            starts = np.array([start for _, _, start, _ in method(table, False)])
+            early.append((starts < len(table) / 4).any())
+            leads.append(len(table) - starts[starts >= len(table) / 4].min(initial=len(table)))
+        show(f"  {label}", f"{np.mean(np.array(leads) > 0):.0%}  {np.median(leads):.0f}  {np.mean(early):.0%}")
+
+
+def hourly_tables(name: str) -> list[pd.DataFrame]:
+    rows = pd.read_csv(DATA / name / "hourly.csv.gz", parse_dates=["time"])
+    rows["time"] = (rows.time - pd.Timestamp(0)).dt.total_seconds()
+    return [machine.set_index("time").drop(columns="asset") for _, machine in rows.groupby("asset")]
+
+
+def planted_days(method: Method, table: pd.DataFrame, own: list[Episode], sensor: str) -> Iterator[float]:
+    """Five degrees over 60 days, from every 60th day in turn: the day of a rising episode that is not there without."""
+    days = (table.index.to_numpy() - table.index[0]) / DAY
+    anyway = np.array([days[start] for name, _, start, _ in own if name == sensor])
+    for onset in range(120, int(min(days[-1], 730)) - 90, 60):
+        copy = table.assign(**{sensor: table[sensor] + 5 * np.clip((days - onset) / 60, 0, 1)})[days <= onset + 90]
+        starts = [days[start] for name, side, start, _ in method(copy, True) if name == sensor and side >= 0]
+        new = [day for day in starts if day > onset and (abs(anyway - day) > 2).all()]
+        yield min(new, default=np.inf) - onset
+
+
+def hourly(title: str, tables: list[pd.DataFrame], sensors: list[str]) -> None:
+    print(f"{title}. Episodes a sensor-year; share of time in alarm; planted faults caught; on which day:")
+    years = sum(np.ptp(table.index) * table.shape[1] for table in tables) / YEAR
+    for label, method in METHODS.items():
+        count, lasted, delays = 0, 0.0, []
+        for table in tables:
+            found = method(table, True)
+            count += len(found)
+            lasted += sum(table.index[end] - table.index[start] for _, _, start, end in found) / YEAR
+            delays += [day for sensor in sensors for day in planted_days(method, table, found, sensor)]
+        caught = [day for day in delays if np.isfinite(day)]
+        day = f"{np.median(caught):.0f}" if caught else "none"
+        show(f"  {label}", f"{count / years:.2f}  {lasted / years:.0%}  {len(caught)} of {len(delays)}  {day}")
+
+
+def time_left() -> None:
+    """An engine's limit is what its sensor s11 averaged in its last five cycles."""
+    covered = {"drift": [], "limit": []}
+    for table in engine_tables("FD001"):
+        limit = float(table.s11.iloc[-5:].mean())
+        watch = Watch(timed=False, upper_limit=limit)
+        for found in watch.episodes(table.s11.to_numpy(), step=1.0):
+            if found.kind in covered and found.start < len(table) - 5 and (view := outlook(watch.state)):
+                left, truth = remaining_of(view, limit, rising=True), len(table) - 3 - found.start
+                covered[found.kind].append((left["lower"] or 0) <= truth <= (left["upper"] or np.inf))
+    print("Engines, one sensor with a limit. 90% ranges of the time left that held the truth:")
+    for kind, held in covered.items():
+        show(f"  As `{kind}` opens", f"{np.mean(held):.0%} of {len(held)}")
+
+
+def run() -> None:
+    random, hours = np.random.default_rng(0), 3600.0 * np.arange(2 * 8766)
+    simulated = [pd.DataFrame(machine_values(random, hours.size, stops=0.05), hours) for _ in range(3)]
+    hourly("Simulated machines", simulated, ["bearing_temp"])
+    if not DATA.exists():
+        print(f"{DATA} is not here, so no real machine was tried.")
+        return
+    engines("FD001", "One regime")
+    engines("FD002", "Six regimes")
+    temperatures = ["Gear_Bear_Temp_Avg", "Gen_Phase1_Temp_Avg", "Hyd_Oil_Temp_Avg", "Gen_Bear_Temp_Avg"]
+    hourly("Wind turbines", hourly_tables("edp_turbines"), temperatures)
+    hourly("Gas turbine", hourly_tables("gas_turbine"), ["TIT", "TAT"])
+    time_left()
