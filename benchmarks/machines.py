@@ -91,14 +91,18 @@ def engine_tables(name: str) -> list[pd.DataFrame]:
 
 def engines(name: str, title: str) -> None:
     tables = engine_tables(name)
-    print(f"{title}, {len(tables)} engines. Warned of; median lead in cycles; warned in the first quarter of life:")
+    print(
+        f"{title}, {len(tables)} engines. Warned of; median lead in cycles; warned in the first quarter of life:"
+    )
     for label, method in METHODS.items():
         leads, early = [], []
         for table in tables:
             starts = np.array([start for _, _, start, _ in method(table, False)])
             early.append((starts < len(table) / 4).any())
             leads.append(len(table) - starts[starts >= len(table) / 4].min(initial=len(table)))
-        show(f"  {label}", f"{np.mean(np.array(leads) > 0):.0%}  {np.median(leads):.0f}  {np.mean(early):.0%}")
+        show(
+            f"  {label}", f"{np.mean(np.array(leads) > 0):.0%}  {np.median(leads):.0f}  {np.mean(early):.0%}"
+        )
 
 
 def hourly_tables(name: str) -> list[pd.DataFrame]:
@@ -112,7 +116,9 @@ def planted_days(method: Method, table: pd.DataFrame, own: list[Episode], sensor
     days = (table.index.to_numpy() - table.index[0]) / DAY
     anyway = np.array([days[start] for name, _, start, _ in own if name == sensor])
     for onset in range(120, int(min(days[-1], 730)) - 90, 60):
-        copy = table.assign(**{sensor: table[sensor] + 5 * np.clip((days - onset) / 60, 0, 1)})[days <= onset + 90]
+        copy = table.assign(**{sensor: table[sensor] + 5 * np.clip((days - onset) / 60, 0, 1)})[
+            days <= onset + 90
+        ]
         starts = [days[start] for name, side, start, _ in method(copy, True) if name == sensor and side >= 0]
         new = [day for day in starts if day > onset and (abs(anyway - day) > 2).all()]
         yield min(new, default=np.inf) - onset
@@ -130,7 +136,9 @@ def hourly(title: str, tables: list[pd.DataFrame], sensors: list[str]) -> None:
             delays += [day for sensor in sensors for day in planted_days(method, table, found, sensor)]
         caught = [day for day in delays if np.isfinite(day)]
         day = f"{np.median(caught):.0f}" if caught else "none"
-        show(f"  {label}", f"{count / years:.2f}  {lasted / years:.0%}  {len(caught)} of {len(delays)}  {day}")
+        show(
+            f"  {label}", f"{count / years:.2f}  {lasted / years:.0%}  {len(caught)} of {len(delays)}  {day}"
+        )
 
 
 def time_left() -> None:

@@ -26,13 +26,15 @@ HOURS, KINDS = 4000, 200
 
 
 def rounds(sensors: int, count: int, first: int = 0):
-    """A reading from each sensor in turn, an hour apart. A machine has five: load, ambient and three that follow them."""
+    """A reading from each sensor in turn, an hour apart. A machine has load, ambient and three that follow them."""
     machines = [machine_values(np.random.default_rng(seed), HOURS) for seed in range(KINDS)]
     for hour in range(first, first + count):
         stamp = day(hour / 24)
         scans = [[(name, float(values[hour])) for name, values in machine.items()] for machine in machines]
         yield [
-            (f"A{n}", LINE % (f"A{n}", name, stamp, value)) for n in range(sensors // 5) for name, value in scans[n % KINDS]
+            (f"A{n}", LINE % (f"A{n}", name, stamp, value))
+            for n in range(sensors // 5)
+            for name, value in scans[n % KINDS]
         ]
 
 
@@ -116,7 +118,8 @@ def latency(cluster: Cluster, rate: float) -> None:
             queue(
                 cluster,
                 producer,
-                records + [(f"probe{index}", LINE % (f"probe{index}", "temp", day(n), 199)) for n in range(3)],
+                records
+                + [(f"probe{index}", LINE % (f"probe{index}", "temp", day(n), 199)) for n in range(3)],
             )
             listen(began + (index + 1) * 1000 / rate)
         wait_for(lambda: listen(time.perf_counter() + 0.1) or not sent, "the last alarms")

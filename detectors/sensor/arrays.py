@@ -117,7 +117,7 @@ def departures(residuals: ArrayLike, *, budget: float = 20_000.0, mature: int = 
     for index, value in enumerate(values.tolist()):
         if not np.isnan(screened := jumps.screen(screen, value, 0.0, 1.0)):
             reference.add(test, screened, 1.0, abs(latest) <= 1)
-            reference.set_bounds(test, max(budget, 100.0))
+            reference.set_bounds(test, max(budget, 100.0), reference.LONG_SCALE)
             latest = reference.departure(test, 0, 0.0, 1)[0]
             if abs(latest) <= 1:
                 reference.freeze_if_due(test, float(mature))

@@ -19,7 +19,9 @@ def test_engines_are_warned_of_well_before_they_fail(name, least_lead, most_earl
     rows, leads, early = np.loadtxt(shared(f"data/cmapss/train_{name}.txt.gz")), [], []
     for engine in range(41, 101):
         values = rows[rows[:, 0] == engine, 2:]
-        starts = [found.start for found in Watch([f"c{n}" for n in range(24)], False).episodes(values, step=1.0)]
+        starts = [
+            found.start for found in Watch([f"c{n}" for n in range(24)], False).episodes(values, step=1.0)
+        ]
         early.append(min(starts) < len(values) / 4)
         leads.append(len(values) - min(start for start in starts if start >= len(values) / 4))
     assert (np.median(leads) >= least_lead, np.mean(early) <= most_early) == (True, True)
@@ -39,7 +41,9 @@ def hourly(folder, asset):
 def test_a_wind_turbine_warns_of_its_transformer_and_seldom_otherwise():
     rate, found = hourly("edp_turbines", "T07")
     assert rate <= 1
-    assert any("HVTrafo" in name and side > 0 and "2016-06" < date < "2016-07-10" for name, side, date in found)
+    assert any(
+        "HVTrafo" in name and side > 0 and "2016-06" < date < "2016-07-10" for name, side, date in found
+    )
     assert not {name for name, _, _ in found} & {"Amb_Temp_Avg", "Amb_WindSpeed_Avg", "Grd_Prod_Pwr_Avg"}
 
 
@@ -51,7 +55,9 @@ def test_a_gas_turbine_warns_as_its_filter_clogs_and_not_as_it_is_changed():
 
 def test_a_battery_is_warned_of_early_in_figures_that_were_measured():
     values = [float(row["capacity"]) for row in table("data/nasa_battery/B0006_discharge.csv")]
-    events = [{"type": "reading", "asset": "B", "sensor": "s", "usage": n, "value": v} for n, v in enumerate(values)]
+    events = [
+        {"type": "reading", "asset": "B", "sensor": "s", "usage": n, "value": v} for n, v in enumerate(values)
+    ]
     alarm = alarms_of(events)[0]
     so_far = values[: int(alarm.usage) + 1]
     assert alarm.usage < 90

@@ -16,9 +16,12 @@ FIRST_STEPS = 12
 GROWTH = 1.5
 _LEAST_BLOCKS = 6
 """A reference has seen a scale once it is this many times as long."""
-_MOST_STUDENT, _REACHES, _LEAST_SDS = 12.0, 2.0, 1.35
+_MOST_STUDENT = 12.0
+_REACHES, _LEAST_SDS = np.array([2.0, 1.5]), np.array([1.5, 1.0])
+"""For short means, and for long ones, which bursts move less and which have fewer chances to stray."""
+LONG_SCALE = 5
 _USUAL_BUDGET = 20_000.0
-"""The three figures above are for this budget, and grow with the normal quantile of a rarer one."""
+"""The figures above are for this budget, and grow with the normal quantile of a rarer one."""
 _YOUNG_CAUTION = 6.0
 
 REFERENCE = layout(
@@ -172,8 +175,8 @@ def _deviate(chance: float) -> float:
 
 
 @kernel
-def margin_of(test: Record, reference: Record, scale: int, budget: float) -> float:
-    """The largest of a Student t quantile, twice the furthest that was seen, and a multiple of the noise.
+def margin_of(test: Record, reference: Record, scale: int, budget: float, long_from: int) -> float:
+    """The largest of a Student t quantile, a multiple of the furthest that was seen, and one of the noise.
 
     The last two are for real machines, whose residuals have longer tails and memories than any short history shows.
     """
@@ -184,25 +187,25 @@ def margin_of(test: Record, reference: Record, scale: int, budget: float) -> flo
     caution = _deviate(16 / budget) / _deviate(16 / _USUAL_BUDGET)
     margin = max(
         min(student, _MOST_STUDENT * caution) * reference["sd"][seen],
-        caution * _REACHES * reference["reach"][seen],
-        caution * _LEAST_SDS * reference["sd"][0],
+        caution * _REACHES[int(scale >= long_from)] * reference["reach"][seen],
+        caution * _LEAST_SDS[int(scale >= long_from)] * reference["sd"][0],
     )
     return float(margin if test["is_mature"] else _YOUNG_CAUTION * margin)
 
 
 @kernel
-def set_bounds(test: Record, budget: float) -> None:
-    """Only when the references or the budget have changed."""
+def set_bounds(test: Record, budget: float, long_from: int) -> None:
+    """Only when the references or the budget have changed. Scales from `long_from` up count as long."""
     if 0.9 * budget < test["budget"] < 1.1 * budget:
         return
     test["budget"] = budget
     for scale in range(1, SCALES):
         lower, upper = -np.inf, np.inf
         # A short reference may have been calm by luck, so none is trusted to be far tighter than the longest.
-        least = 0.5 * margin_of(test, test["references"][max(test["kept"] - 1, 0)], scale, budget)
+        least = 0.5 * margin_of(test, test["references"][max(test["kept"] - 1, 0)], scale, budget, long_from)
         for index in range(test["kept"]):
             reference = test["references"][index]
-            margin = max(margin_of(test, reference, scale, budget), least, test["familiar"][scale])
+            margin = max(margin_of(test, reference, scale, budget, long_from), least, test["familiar"][scale])
             lower, upper = max(lower, reference["centre"] - margin), min(upper, reference["centre"] + margin)
         test["lower"][scale], test["upper"][scale] = lower, upper
 

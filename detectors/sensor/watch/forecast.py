@@ -12,8 +12,10 @@ from detectors.sensor.test import jumps, trend
 
 _MOST_BLOCKS = 40
 _PACE_STEPS, _FURTHEST = 8, 20
-_NEAR_P = 0.1
-"""A sensor that has come half of the way to its limit needs only this p-value for its trend."""
+_NEAR_P, _CYCLE_P = 0.1, 0.001
+"""A sensor that has come half of the way to its limit needs only this p-value for its trend. One turn of a cycle is
+counted from its lowest point, which flatters a trend, so that needs a smaller one.
+"""
 _LOOKS = 24
 _PATIENCE = 4
 """An open warning stands while the limit is likely within this many horizons, lest a revised pace end it."""
@@ -112,7 +114,7 @@ def _chance(sensor: Record, rule: Record, side: int) -> float:
         state["p_value"], change, _, sd = trend.drift(past, side, bins["resolution"], bins["steps"] > 0)
         # Until a daily cycle would have shown twice, a trend may be one.
         if (
-            state["p_value"] > _NEAR_P
+            state["p_value"] > (_CYCLE_P if state["approach_step"] else _NEAR_P)
             or bins["steps"] < steps_in(sensor, 2.0)
             or abs(change) < max(rule["least_change"], limit.CLEAR_SDS * sd)
         ):

@@ -31,7 +31,7 @@ def look(sample: Record, sensors: Records, rules: Records, slot: int) -> None:
     for view in range(VIEWS):
         test = sensor["tests"][view]
         if test["kept"] and not rule["wanders"] and _is_in_use(sensor, rule, view):
-            reference.set_bounds(test, budget)
+            reference.set_bounds(test, budget, variable(reference.LONG_SCALE))
             departure, scale = reference.departure(test, variable(0), least, variable(1))
             departure /= widening
             if view == CONDITIONS:
@@ -80,15 +80,16 @@ def _is_in_use(sensor: Record, rule: Record, view: int) -> bool:
 
 @kernel
 def _is_spill(sensors: Records, rules: Records, slot: int, view: int, departure: float) -> bool:
-    """Whether a neighbour has gone wrong in the direction that would explain this: either clearly further, or by the
-    evidence of its own conditions too. Load and weather are taken to be true.
+    """Whether a neighbour has gone wrong in the direction that would explain this: either clearly further, or with more
+    to show for it against its conditions. Load and weather are taken to be true.
     """
     model = sensors[slot]["models"][view]
+    own = max(sensors[slot]["looks"]["by_conditions"] * math.copysign(1, departure), 0.0) + 0.1
     for index in range(model["count"] if rules[slot]["follows_count"] < 0 else 0):
         driver, pull = sensors[model["drivers"][index]], -model["weights"][1 + index] * departure
         if rules[model["drivers"][index]]["role"] == SYMPTOM and driver["looks"]["departure"] * pull > 0:
             is_borne_out = (
-                driver["drift"]["side"] and driver["looks"]["by_conditions"] * math.copysign(1, pull) > 0.5
+                driver["drift"]["side"] and driver["looks"]["by_conditions"] * math.copysign(1, pull) > own
             )
             if abs(driver["looks"]["departure"]) > 1.2 * abs(departure) or (
                 is_borne_out and view == NEIGHBOURS
@@ -104,7 +105,7 @@ def _look_at_spread(sensors: Records, rules: Records, slot: int, budget: float) 
     test, spread, step = sensor["tests"][SPREAD_TEST], sensor["spread"], sensor["bins"]["steps"]
     if not test["kept"]:
         return 1.0
-    reference.set_bounds(test, budget)
+    reference.set_bounds(test, budget, variable(reference.SCALES))  # A spread is bursty at every scale.
     usual = max(reference.home_of(test), sensor["bins"]["resolution"], 1e-30)
     least = max(usual, least_change(sensor, rules[slot]))
     departure, scale = reference.departure(test, variable(1), least, variable(_SPREAD_SCALE))

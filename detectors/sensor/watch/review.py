@@ -21,6 +21,7 @@ from detectors.sensor.records import CONDITIONS, NEIGHBOURS, VIEWS, Buffer, Reco
 from detectors.sensor.rules import DUTY, RULE, SYMPTOM
 from detectors.sensor.tell import episode
 from detectors.sensor.watch import rebuilding
+from detectors.sensor.watch.opening import is_only_a_driver
 
 MODEL_BYTES = MODEL.itemsize
 _FIRST_REVIEW = 24
@@ -75,6 +76,12 @@ def review(machine: Buffer, packed_rules: Buffer, slot: int) -> bool:
     )
     named, others = candidates(sensors, rules, slot)
     _note_conditions(sensors, rule, slot, named, table)
+    if (
+        rule["role"] != SYMPTOM
+        and not (drift["side"] or sensor["spread"]["is_open"])
+        and is_only_a_driver(sensors, rules, slot)
+    ):
+        return False
     fitted = np.zeros(VIEWS * MODEL_BYTES, np.uint8).view(MODEL)
     residuals = _fit_views(fitted, sensor, rule, slot, named, others, table, positions)
     for view in range(VIEWS - 1, -1, -1):

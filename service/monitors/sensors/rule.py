@@ -60,8 +60,10 @@ class AssetRules:
 
     def plan(self, places: Places) -> Plan:
         plan = self._plan
-        if plan is None or (plan.places is not places and plan.places != places):
-            plan = self._plan = self._make(places)
+        if plan is None or plan.places is not places:
+            plan = self._plan = (
+                plan._replace(places=places) if plan and plan.places == places else self._make(places)
+            )
         return plan
 
     def _make(self, places: Places) -> Plan:
