@@ -107,6 +107,8 @@ def clear_sensor(machine: Buffer, slot: int) -> None:
     models = sensors["models"]
     in_use = np.arange(models["drivers"].shape[-1]) < models["count"][..., None]
     models["centres"][in_use & (models["drivers"] == slot)] = np.nan
+    if np.isnan(sensors["column"][:, : rows_of(machine)]).all():
+        machine[:HEAD_BYTES] = 0  # The sample begins again, as the usage meter may.
 
 
 @kernel

@@ -20,6 +20,8 @@ NOTE = "<!-- Made from the code by `python -m scripts.generate`. -->\n"
 def default_of(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
+    if field.default_factory is not None:
+        return ""
     if any(getattr(item, "func", None) is parse_seconds for item in field.metadata):
         return wording.length(field.default, timed=True)
     if isinstance(field.default, tuple):

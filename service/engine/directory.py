@@ -16,7 +16,7 @@ Targets = tuple[SeriesKey, ...]
 
 class Directory:
     def __init__(self, overheard_by: Callable[[SeriesKey, str], Iterable[str]] | None) -> None:
-        """`overheard_by` names the other sensors whose readings a group needs for one of its own."""
+        """`overheard_by` names the other sensors whose events a group needs for one of its own."""
         self.count = 0
         self.targets: dict[Stream, dict[str, dict[str, Targets]]] = {stream: {} for stream in Stream}
         """By subject and sensor: its own record, and then the groups that overhear it."""

@@ -7,7 +7,10 @@ from typing import NamedTuple
 import msgspec
 
 from service.engine.series import Progress, Series
+from service.engine.step import GateOnly
 from service.events.base import Event, Stream
+from service.events.readings import Reading
+from service.monitors.registry import SENSORS
 
 
 class Origin(NamedTuple):
@@ -46,6 +49,7 @@ def unseen_by_members(
     series: Series, arrivals: Sequence[Arrival], indexes: list[int]
 ) -> Iterator[tuple[int, Event]]:
     """For a group just made from records of format 1, each of which may have been stored at another offset."""
+    begun = set() if series.retired else set(SENSORS.watched(series.body))
     for index in indexes:
         arrival, name = arrivals[index], arrivals[index].event.sensor_name
         behind = [
@@ -54,10 +58,14 @@ def unseen_by_members(
             if name in (None, other) and not _has_seen(member.inherited, arrival)
         ]
         if name is None and len(behind) < len(series.members):
-            live = (other for other in behind if not series.members[other].retired)
+            live = [other for other in behind if other in begun]
             yield from ((index, arrival.event.model_copy(update={"sensor": other})) for other in live)
         elif behind or name not in series.members:
+            if name and arrival.event.begins_series:
+                begun.add(name)
             yield index, arrival.event
+        elif isinstance(arrival.event, Reading):
+            yield index, GateOnly.of(arrival.event)
 
 
 def _has_seen(progress: Progress | None, arrival: Arrival) -> bool:

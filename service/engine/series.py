@@ -30,6 +30,17 @@ class Member(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
 
 _NO_MEMBERS: dict[str, Member] = {}
+_GROUP_TAG_BYTES = 200_000
+"""Each open episode holds a copy of its sensor's tags, and all of it must fit in one Kafka record."""
+
+
+def tags_that_fit(members: dict[str, Member], sensor: str, tags: dict[str, str]) -> dict[str, str]:
+    """The newest of them, in the room that the group's other sensors leave."""
+    others = [member.tags for name, member in members.items() if name != sensor]
+    room = _GROUP_TAG_BYTES - len(_ENCODER.encode(others))
+    while tags and len(_ENCODER.encode(tags)) > room:
+        tags = dict(list(tags.items())[1:])
+    return tags
 
 
 @dataclass(slots=True)

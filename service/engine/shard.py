@@ -18,7 +18,6 @@ from service.engine.upgrade import with_former_record
 from service.errors import RefusedError
 from service.events.base import Event, Stream
 from service.events.dead_letter import Cause
-from service.events.readings import Reading
 from service.monitors.base import Outcome, Standing
 from service.monitors.registry import MONITORS, SENSORS
 
@@ -252,7 +251,7 @@ class Shard:
             if sensor:
                 self._joining[home][sensor] = _NEW_MEMBER
             found = directory.targets[stream][subject][sensor or ""]
-        return found if type(event) is Reading else found[:1]
+        return found
 
     def _overheard_by(self, group: SeriesKey, sensor: str) -> list[str]:
         return SENSORS.overhears(self._rules[group], sensor)

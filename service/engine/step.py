@@ -8,7 +8,7 @@ import msgspec
 
 from service.alarms.episodes import Episode, Finding, alarm_for, sensor_in
 from service.alarms.model import Alarm, SeriesKey, Severity
-from service.engine.series import Member, Series
+from service.engine.series import Member, Series, tags_that_fit
 from service.errors import RefusedError
 from service.events.base import Event
 from service.events.control import Retire
@@ -36,10 +36,18 @@ class Step(NamedTuple):
     reasons: dict[int, str]
 
 
+class GateOnly(Reading):
+    """A reading that its own sensor has had already, or has refused. The sensors that it gates still need it."""
+
+    @classmethod
+    def of(cls, reading: Reading) -> "GateOnly":
+        return cls.model_construct(**dict(reading))
+
+
 def step(key: SeriesKey, rule: Any, series: Series | None, events: Sequence[Event]) -> Step:
     """Apply `events` in order. `series` is not changed, and how events are split among calls never matters.
 
-    An event that is refused, or that makes the monitor raise, leaves no trace in the state.
+    An event that is refused, or that makes the monitor raise, leaves no trace in its own series.
     """
     monitor = MONITORS[key.stream]
     if series is None:
@@ -63,6 +71,8 @@ def _step_carefully(
             alarms += [item._replace(cause=index) for item in raised]
         except RefusedError as error:
             outcome, reasons[index] = Outcome.REFUSED, str(error)
+            if type(event) is Reading:
+                series = _GroupRun(monitor, key, rule, series).through([GateOnly.of(event)]).series
         except Exception as error:
             _log.exception("The %s monitor failed on an event of %r", key.stream, key.subject)
             outcome, reasons[index] = Outcome.MONITOR_ERROR, f"the monitor failed: {error!r}"
@@ -175,37 +185,43 @@ class _GroupRun(_Run):
 
     def _apply(self, event: Event, name: str | None, member: Member | None) -> Outcome:
         series = self._series
+        if isinstance(event, GateOnly):
+            if series.body is not None:
+                SENSORS.hear_gates(series.body, event, self._rule)
+            return Outcome.REPLAYED
         if name and member is None:
-            if series.body is not None and isinstance(event, Reading):
+            if series.body is not None:
                 SENSORS.overhear(series.body, event, self._rule, self)
             return Outcome.APPLIED
         if name and member and event.begins_series:
             series.body = SENSORS.new() if series.body is None else series.body
             if member.retired:
                 self._change(name, retired=False)
-        if series.body is None:
-            return Outcome.APPLIED
         if type(event) is Retire:
             self._retire_sensors(name)
+        if series.body is None or type(event) is Retire:
             return Outcome.APPLIED
         members = series.members
         for each in ([name] if name else SENSORS.watched(series.body)) if event.tags else ():
             held = members[each].tags or {}
             if event.tags and not (members[each].retired or event.tags.items() <= held.items()):
-                self._change(each, tags=SENSORS.subject_tags(series.body, held, event.tags))
+                tags = SENSORS.subject_tags(series.body, held, event.tags)
+                self._change(each, tags=tags_that_fit(series.members, each, tags))
         outcome = SENSORS.apply(series.body, event, self._rule, self)
         if outcome is Outcome.REPEATED:
             series.members = members
         return outcome
 
     def _retire_sensors(self, name: str | None) -> None:
+        """A member all of whose readings were refused has not begun, and is retired all the same."""
         series = self._series
-        for each in SENSORS.watched(series.body):
-            if name in (None, each):
+        begun = [] if series.body is None else SENSORS.watched(series.body)
+        for each in [name] if name else list(series.members):
+            if each in begun:
                 self.resolve_all(f"{self.key.subject} {each} was retired.", sensor=each)
                 SENSORS.retire(series.body, each)
-                self._change(each, retired=True, tags=None)
-        if not SENSORS.watched(series.body):
+            self._change(each, retired=True, tags=None)
+        if begun and not SENSORS.watched(series.body):
             series.body = None
 
     def _change(self, name: str, **changes: Any) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from service.alarms.episodes import problem_of
-from service.engine.series import Member, Progress, Series
+from service.engine.series import Member, Progress, Series, tags_that_fit
 from service.monitors.registry import SENSORS
 
 
@@ -14,7 +14,8 @@ def with_former_record(group: Series | None, sensor: str, former: Series) -> Ser
     if not former.retired:
         body = SENSORS.new() if body is None else SENSORS.copy(body)
         SENSORS.absorb(body, sensor, former.body)
-    member = Member(former.tags or None, former.retired, Progress(former.offset, former.origins))
+    tags = tags_that_fit(group.members, sensor, former.tags)
+    member = Member(tags or None, former.retired, Progress(former.offset, former.origins))
     return replace(
         group,
         body=body,

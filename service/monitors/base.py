@@ -131,8 +131,12 @@ class GroupMonitor(Monitor[State, Rule]):
         """Other sensors whose readings this one needs, even if they belong to another group."""
 
     @abstractmethod
-    def overhear(self, state: State, event: Reading, rule: Rule, turn: Turn) -> None:
-        """As `apply`, for a reading from another group."""
+    def overhear(self, state: State, event: Event, rule: Rule, turn: Turn) -> None:
+        """As `apply`, for an event of a sensor in another group."""
+
+    @abstractmethod
+    def hear_gates(self, state: State, event: Reading, rule: Rule) -> None:
+        """For a reading that its own sensor cannot use, and that may still say whether the machine is running."""
 
     @abstractmethod
     def absorb(self, state: State, sensor: str, alone: State) -> None:

@@ -53,6 +53,7 @@ class Partition:
         """The record keys of predecessors' copies."""
         self._status_due: set[SeriesKey] = set()
         self._status_sent: dict[SeriesKey, float] = {}
+        self._status_deleted: set[SeriesKey] = set()
 
     def identify(self, records: dict[bytes, bytes], topic_ids: dict[str, str], count: int) -> Outgoing | None:
         """Check that the inputs are those that the state was built from. A new partition gets a record saying so."""
@@ -125,11 +126,14 @@ class Partition:
         for key in list(self._status_due):
             if self.shard.is_retired(key):
                 self._status_due.remove(key)
-                if self._status_sent.pop(key, None) is not None:
+                self._status_sent.pop(key, None)
+                if key not in self._status_deleted:
+                    self._status_deleted.add(key)
                     yield Outgoing(self._topics.status, self.number, key.encode(), None)
             elif key in snapshot.urgent or now - self._status_sent.get(key, -interval) >= interval:
                 self._status_due.remove(key)
                 self._status_sent[key] = now
+                self._status_deleted.discard(key)
                 yield Outgoing(
                     self._topics.status, self.number, key.encode(), self.shard.status(key).to_json()
                 )

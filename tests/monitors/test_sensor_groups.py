@@ -6,10 +6,12 @@ import random
 import numpy as np
 import pytest
 
+from service.config.model import Config
 from service.engine.directory import GROUP_SIZE
 from service.engine.series import dump_series, load_series
 from service.engine.shard import arrivals_of
 from service.events.parse import parse_fields
+from service.worker.partition import Partition
 from simulators import machine_values, wear_curve
 from tests.support.events import Engine, readings, scans
 
@@ -43,6 +45,41 @@ def test_drivers_and_gates_reach_other_groups():
     assert (len(engine.shard.series), set(opened)) == (3, {"x", "g", "s3"})
     assert (opened["x"].evidence["given"], opened["g"].evidence["direction"]) == (["load"], "rising")
     assert [key.sensor for key in engine.shard.live()].count("load") == 1
+
+
+def with_usage(events, start=0):
+    hours = {time: start + hour for hour, time in enumerate(dict.fromkeys(event["time"] for event in events))}
+    return [event | {"usage": float(hours[event["time"]])} for event in events]
+
+
+def test_a_driver_in_another_group_runs_on_time_if_its_rule_says_so():
+    alarms = Engine(sensors=[*RULES["sensors"], {"horizon": "30d"}]).feed(with_usage(large_asset()))
+    assert {alarm.evidence["given"][0] for alarm in alarms if alarm.sensor == "x"} == {"load"}
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_drivers_are_learnt_again_after_a_reset_that_turns_the_meter_back(named):
+    engine, events = Engine(**RULES), large_asset()
+    engine.feed(with_usage(large_asset(50), start=5000))
+    sensors = [key.sensor for key in engine.shard.live()] if named else [None]
+    engine.feed([{"type": "reset", "asset": "A", "sensor": name} for name in sensors])
+    opened = {alarm.sensor: alarm for alarm in engine.feed(with_usage(events)) if alarm.status == "opened"}
+    assert (set(opened), opened["x"].evidence["given"]) == ({"x", "g", "s3"}, ["load"])
+
+
+@pytest.mark.parametrize("on_usage", ["run", "wear"])
+def test_a_rule_that_does_not_fit_one_sensor_leaves_the_gate_working_for_the_rest(on_usage):
+    rules = [{"gate_sensor": "run", "gate_settle": "10m"}, {"sensor": "temp", "upper_limit": 100}]
+    events = scans({"run": [1, 1, 1, 0] + [1] * 8, "temp": [50] * 6 + [150] * 6, "wear": [1] * 12})
+    engine = Engine(sensors=rules)
+    (alarm,) = engine.feed(
+        [
+            both if both["sensor"] == on_usage else one
+            for one, both in zip(events, with_usage(events), strict=True)
+        ]
+    )
+    assert (alarm.sensor, alarm.severity) == ("temp", "critical")
+    assert {reason.partition(" in the")[0] for reason in engine.refusals} == {f"A: gate_settle of {on_usage}"}
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -83,6 +120,37 @@ def test_tags_and_controls_are_each_sensors_own():
     assert (engine.shard.live(), max(map(len, stored(engine).values())) < 100) == ([], True)
     engine.feed(readings([1], sensor="a"))
     assert (engine.status.sensor, engine.status.tags, engine.status.figures["readings"]) == ("a", {}, 1)
+
+
+def test_a_sensor_whose_readings_were_all_refused_can_be_retired():
+    engine = Engine(sensors=[{"sensor": "bad", "horizon": 500}])
+    engine.feed(scans({"good": [1], "bad": [1]}))
+    engine.feed([{"type": "retire", "asset": "A", "sensor": "bad"}])
+    assert engine.status.sensor == "good"
+
+
+def test_a_retired_sensors_status_is_deleted_once_even_if_a_predecessor_sent_it():
+    partition = Partition(0, Config())
+
+    def deleted(events):
+        partition.shard.process(arrivals_of([parse_fields(event) for event in events])[0])
+        return sum(record.value is None for record in partition.status_records(partition.snapshot(), False))
+
+    assert deleted([*scans({"a": [1], "b": [1]}), {"type": "retire", "asset": "A", "sensor": "a"}]) == 1
+    assert deleted(readings([1], sensor="b", start=3600)) == 0
+
+
+def test_the_largest_tags_leave_a_group_small_enough_for_kafka():
+    chance, engine = random.Random(0), Engine(sensors=[{"upper_limit": 5}])
+
+    def text():
+        return "".join(chr(chance.randrange(0x4E00, 0x9000)) for _ in range(256))
+
+    for sensor in range(GROUP_SIZE):
+        tags = {text(): text() for _ in range(32)}
+        (alarm,) = engine.feed([event | {"tags": tags} for event in readings([9] * 3, sensor=f"s{sensor}")])
+        assert alarm.tags == tags or sensor > 2
+    assert max(map(len, stored(engine).values())) < 500_000
 
 
 def test_most_series_counts_sensors():

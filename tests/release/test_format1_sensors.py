@@ -7,20 +7,23 @@ from contextlib import closing
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
+from detectors.sensor.machine import new_machine, sensors_of
 from service.alarms.episodes import Episode
 from service.alarms.model import SeriesKey
 from service.config.model import Config
 from service.embedded import EmbeddedRuntime
-from service.engine.series import dump_series
+from service.engine.series import Series, dump_series
 from service.engine.shard import arrivals_of
 from service.events.parse import parse_fields
 from service.kafka.layout import partition_of
 from service.metrics import Metrics
+from service.monitors.sensors.group import Group
 from service.storage.database import Database, set_mark
 from service.worker.partition import Partition
 from tests.release.format1_sensors import BEHIND, HOURS, RULES, STORED_AT, events
-from tests.support.events import day
+from tests.support.events import Engine, day, readings, scans
 
 FIXTURE = json.loads(gzip.decompress(Path(__file__).with_name("format1_sensors.json.gz").read_bytes()))
 LATEST, EARLIER = (
@@ -73,6 +76,41 @@ def test_sensors_stored_at_different_offsets_each_skip_what_they_had_seen():
     assert [shard.status(key).figures["readings"] for key in shard.live()] == [
         level.status(key).figures["readings"] for key in level.live()
     ]
+
+
+def stored_apart(rules, arrivals, counts):
+    """A shard restored from a record for each sensor, each stored after that many arrivals."""
+    records = {}
+    for name, count in counts.items():
+        shard = Engine(**rules).shard
+        shard.process(arrivals[:count])
+        ((key, series),) = shard.series.items()
+        slot = series.body.slots[name]
+        machine = np.concatenate(
+            [new_machine(), sensors_of(series.body.machine)[slot : slot + 1].view(np.uint8)]
+        )
+        records[key._replace(sensor=name)] = Series(
+            Group(machine, (series.body.places[slot],)), offset=count - 1
+        )
+    shard = Engine(**rules).shard
+    shard.restore(records)
+    return shard
+
+
+def test_a_sensor_stored_behind_its_gate_still_hears_it():
+    rules = {"sensors": [{"gate_sensor": "run"}, {"sensor": "oil", "lower_limit": 2}]}
+    sent = scans({"run": [1] * 6 + [0] * 6, "oil": [5] * 6 + [0] * 6})
+    arrivals = arrivals_of([parse_fields(event) for event in sent], 0)[0]
+    result = stored_apart(rules, arrivals, {"run": 24, "oil": 12}).process(arrivals[12:])
+    assert (result.alarms, {outcome for _, outcome in result.outcomes}) == ([], {"replayed", "stopped"})
+
+
+def test_a_replayed_pause_does_not_reach_a_sensor_that_came_after_it():
+    sent = [*scans({"a": [1], "b": [1]}), {"type": "pause", "asset": "A"}, *readings([1], sensor="c")]
+    arrivals = arrivals_of([parse_fields(event) for event in sent], 0)[0]
+    shard = stored_apart({}, arrivals, {"a": 3, "b": 2})
+    shard.process(arrivals[2:])
+    assert [shard.status(key).phase for key in shard.live()] == ["paused", "paused", "warming_up"]
 
 
 def test_old_records_that_outlive_their_group_are_ignored_and_deleted():

@@ -8,7 +8,7 @@ from service.config.rules import SensorRule
 from service.events.base import Event
 from service.events.control import Pause, Reset, Resume
 from service.events.readings import Reading
-from service.monitors.axis import amount_on, choose_axis
+from service.monitors.axis import choose_axis
 from service.monitors.base import Outcome, Turn
 from service.monitors.ids import fingerprint
 from service.monitors.sensors.group import Group
@@ -24,7 +24,9 @@ def hear_gate(sensor: Record, reading: Reading, value: float, rule: SensorRule) 
     running = (above is None or value > above) and (rule.gate_below is None or value < rule.gate_below)
     if at is not None:
         if running and control["stopped"]:
-            control["running_from"] = at + (amount_on(rule.gate_settle, timed, "gate_settle") or 0.0)
+            if rule.gate_settle and rule.gate_settle.timed != timed:
+                return  # It is this sensor's readings that are refused, and not the gate's, which others need.
+            control["running_from"] = at + (rule.gate_settle.amount if rule.gate_settle else 0.0)
         elif at < control["gate_at"]:
             control["running_from"] = -math.inf
         control["gate_at"] = at

@@ -9,6 +9,7 @@ from service.alarms.model import SeriesKey
 from service.config.model import Config
 from service.config.rules import SensorRule
 from service.events.base import Event
+from service.events.control import Reset, Retire
 from service.events.readings import Reading
 from service.monitors.axis import amount_on, choose_axis, position_on
 from service.monitors.base import GroupMonitor, Outcome, Standing, Turn
@@ -75,7 +76,10 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
             slot = _admit(state, event.sensor)
         return _read(state, slot, event, rule, turn)
 
-    def overhear(self, state: Group, event: Reading, rule: AssetRules, turn: Turn) -> None:
+    def overhear(self, state: Group, event: Event, rule: AssetRules, turn: Turn) -> None:
+        if not isinstance(event, Reading):
+            _steer_guests(state, event, turn)
+            return
         plan, slot = rule.plan(state.places), state.slots.get(event.sensor)
         if (
             slot is None
@@ -87,7 +91,12 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
             state.places[slot].axis == clock.UNKNOWN or _has_position(state, slot, event)
         ):
             _read(state, slot, event, rule, turn)
-        elif event.good and event.value is not None:
+        else:
+            self.hear_gates(state, event, rule)
+
+    def hear_gates(self, state: Group, event: Reading, rule: AssetRules) -> None:
+        plan = rule.plan(state.places)
+        if event.good and event.value is not None:
             for gated in plan.gated.get(event.sensor, ()):
                 hear_gate(state.sensor(gated), event, event.value, plan.rule(gated))
 
@@ -123,6 +132,10 @@ def _read(group: Group, slot: int, event: Reading, rules: AssetRules, turn: Turn
     code = watch.take_reading(group.machine, plan.packed, slot, position, value)
     if code & watch.CHANGED:
         report_changes(group, plan, slot, turn)
+    if (
+        code == watch.STOPPED
+    ):  # With a `gate_settle` in the wrong unit, it would stay stopped and never say why.
+        amount_on(rule.gate_settle, timed, f"gate_settle of {event.sensor}")
     return _OUTCOMES[code & watch.FATE_BITS]
 
 
@@ -131,5 +144,17 @@ def _control(group: Group, event: Event, turn: Turn) -> Outcome:
     if name is not None:
         slots = [slot for slot in slots if group.places[slot].name == name]
         slots = slots or ([_admit(group, name)] if event.begins_series else [])
+    else:
+        _steer_guests(group, event, turn)
     outcomes = {steer(group, slot, event, turn) for slot in slots}
     return Outcome.REPEATED if outcomes == {Outcome.REPEATED} else Outcome.APPLIED
+
+
+def _steer_guests(group: Group, event: Event, turn: Turn) -> None:
+    """A guest begins again when its original does, since its meter may have gone back."""
+    for slot, place in enumerate(group.places):
+        if place.is_guest and event.sensor_name in (None, place.name):
+            if isinstance(event, Reset):
+                steer(group, slot, event, turn)
+            elif isinstance(event, Retire):
+                group.clear(slot)

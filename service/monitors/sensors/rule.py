@@ -66,8 +66,15 @@ class AssetRules:
             )
         return plan
 
+    def _of_guest(self, sensor: str) -> SensorRule:
+        """Of its own rule, only what chooses between time and usage."""
+        own = self.of(sensor)
+        return (
+            _DEFAULT.model_copy(update={"horizon": own.horizon}) if isinstance(own, SensorRule) else _DEFAULT
+        )
+
     def _make(self, places: Places) -> Plan:
-        rules = tuple(_DEFAULT if place.is_guest else self.of(place.name) for place in places)
+        rules = tuple(self._of_guest(p.name) if p.is_guest else self.of(p.name) for p in places)
         slots = {place.name: slot for slot, place in enumerate(places)}
         packed, gated, followed = [], dict[str, list[int]](), set[str]()
         for slot, (place, found) in enumerate(zip(places, rules, strict=True)):
