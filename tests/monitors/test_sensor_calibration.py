@@ -110,8 +110,7 @@ def test_remaining_life_covers_the_true_crossing(noise, walk, slope, limit):
                     covered() for index, _ in watch.openings(values[watch.count : look]) if index > onset
                 ]
                 at_looks += [covered()] if watch.state["drift"]["side"] else []
-    # A drift that its own walk nearly hides is noticed mostly when it has been lucky, and then seems faster than it is.
-    assert (0.80 if walk > 10 * slope else 0.85) <= np.mean(at_looks) <= 0.97
+    assert 0.85 <= np.mean(at_looks) <= 0.97
     assert np.mean(at_alarm) >= 0.80
 
 

@@ -134,8 +134,9 @@ def _watch_plateau(drift: Record, test: Record, step: int, brief_steps: float) -
                 drift["is_further"], drift["further_from"], drift["has_settled"] = 1, drift["plateau"], 0
                 drift["further_step"] = drift["plateau_step"] = step
                 return
-    elif abs(size - drift["plateau"]) > 0.5 * drift["room"]:
-        drift["plateau"], drift["plateau_step"] = size, step
+    elif abs(size - drift["plateau"]) > 0.5 * max(room_of(test, slow, side, 0.0), drift["room"]):
+        # Only half of the way, or the edge of the noise would become the plateau, and its middle a move.
+        drift["plateau"], drift["plateau_step"] = 0.5 * (size + drift["plateau"]), step
     else:
         climb = drift["plateau_step"] - (
             drift["further_step"] if drift["is_further"] else drift["onset_step"]

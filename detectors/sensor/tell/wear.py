@@ -25,6 +25,8 @@ _WALK_PRIOR = np.array([0.4, 0.2, 0.2, 0.2])
 _ONSETS, _MOST_GRIDS = 14, 4
 _SHAPE_DOUBT = 0.08
 """No wear is exactly exponential. A curve's further rise is in doubt by this share of itself."""
+_LUCK = 5.0
+"""About the largest squared deviate that the best of many onsets gives to no rise at all."""
 _NEGLIGIBLE = 1e-4
 
 CHANCE, ONSET, CURVE, RISE, RISE_VARIANCE, BASE, LAG, LEVEL_VARIANCE, WALK, END = range(10)
@@ -161,9 +163,11 @@ def _weigh(values: Floats, shapes: Floats, plan: Floats, floor: float, cell: Flo
     misfit = max(own - cross**2 / information, 0.0) + floor
     variance = misfit / max(n - 6, 2)  # A little more than the estimate, for the tails of Student's t.
     cell[CHANCE] = -0.5 * (plan[2, 1] + math.log(information) + (n - 2) * math.log(misfit))
-    # Small rises are the more common, and are noticed mostly when they have been lucky: a weak one is marked down.
+    # Small rises are the more common, and are noticed mostly when they have been lucky. So a weak one is marked
+    # down, and is in doubt by as much again.
     rise, doubt = cross / information, variance / information
-    cell[RISE], cell[RISE_VARIANCE] = rise * rise**2 / (rise**2 + 2 * doubt), doubt
+    luck = rise * _LUCK * doubt / (rise**2 + _LUCK * doubt)
+    cell[RISE], cell[RISE_VARIANCE] = rise - luck, doubt + luck**2
     cell[BASE], cell[LAG], cell[LEVEL_VARIANCE] = level, lag, variance * plan[2, 0]
     return float(variance)
 

@@ -185,10 +185,13 @@ def margin_of(test: Record, reference: Record, scale: int, budget: float, long_f
     stretched = deviate * (8 * freedom + 3) / (8 * freedom + 1)  # Wallace's approximation.
     student = math.sqrt(freedom * math.expm1(min(stretched**2 / freedom, 50.0)) * (1 + 1 / (freedom + 1)))
     caution = _deviate(16 / budget) / _deviate(16 / _USUAL_BUDGET)
+    # The tightest of five estimates of the noise is too small. Only a long mean needs one from before slow wear.
+    newest = test["references"][max(test["kept"] - 1, 0)]
+    noise = reference["sd"][0] if scale >= long_from else max(reference["sd"][0], newest["sd"][0])
     margin = max(
         min(student, _MOST_STUDENT * caution) * reference["sd"][seen],
         caution * _REACHES[int(scale >= long_from)] * reference["reach"][seen],
-        caution * _LEAST_SDS[int(scale >= long_from)] * reference["sd"][0],
+        caution * _LEAST_SDS[int(scale >= long_from)] * noise,
     )
     return float(margin if test["is_mature"] else _YOUNG_CAUTION * margin)
 

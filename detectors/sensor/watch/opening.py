@@ -39,7 +39,7 @@ def look(sample: Record, sensors: Records, rules: Records, slot: int) -> None:
             if abs(departure) > abs(looks["departure"]):
                 looks["departure"] = departure
             is_news = abs(departure) > max(abs(most), 1.0) and not is_routine(sensor, rule, departure)
-            if is_news and not _is_spill(sensors, rules, slot, view, departure):
+            if is_news and not is_spill(sensors, rules, slot, view, departure):
                 most, where, seen_in = departure, scale, view
     looks["outside"] = looks["outside"] + 1 if seen_in >= 0 and not sensor["drift"]["side"] else 0
     if looks["outside"] >= _LEAST_OUTSIDE and not is_only_a_driver(sensors, rules, slot):
@@ -79,7 +79,7 @@ def _is_in_use(sensor: Record, rule: Record, view: int) -> bool:
 
 
 @kernel
-def _is_spill(sensors: Records, rules: Records, slot: int, view: int, departure: float) -> bool:
+def is_spill(sensors: Records, rules: Records, slot: int, view: int, departure: float) -> bool:
     """Whether a neighbour has gone wrong in the direction that would explain this: either clearly further, or with more
     to show for it against its conditions. Load and weather are taken to be true.
     """

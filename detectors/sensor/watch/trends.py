@@ -5,11 +5,11 @@ import math
 from detectors._numeric import kernel, variable
 from detectors.sensor.machine import HEAD_BYTES, SENSOR, budget_steps, least_change, mature_steps
 from detectors.sensor.place.bins import AT, RESIDUAL, blocks
-from detectors.sensor.records import Buffer, Record
+from detectors.sensor.records import Buffer, Record, Records
 from detectors.sensor.rules import RULE
 from detectors.sensor.tell import episode
 from detectors.sensor.test import jumps, trend
-from detectors.sensor.watch.opening import is_only_a_driver, is_routine
+from detectors.sensor.watch.opening import is_only_a_driver, is_routine, is_spill
 
 _LOOKS = 12
 """It looks this many times while a window is renewed."""
@@ -36,12 +36,14 @@ def look(machine: Buffer, packed_rules: Buffer, slot: int) -> bool:
     if sensor["drift"]["side"] or (lived < mature and not wanders) or is_only_a_driver(sensors, rules, slot):
         return False
     noise, budget = jumps.noise_of(sensor["jumps"][sensor["fitting"]["lead"]]), budget_steps(sensor, rule)
-    if is_young and _opens(sensor, rule, lived, is_young, lived / _LOOKS / budget, 1.0, 1.5 * noise):
+    if is_young and _opens(sensors, rules, slot, lived, is_young, lived / _LOOKS / budget, 1.0, 1.5 * noise):
         return True
     windows, every = math.log2(max(2 * lived / window, 2.0)), 1
     while window < 2 * lived and looks["trends"] % every == 0:
         room = (1.5 if wanders else 3.0) * noise
-        if _opens(sensor, rule, min(window, lived), lived < 0, window / _LOOKS / budget, windows, room):
+        if _opens(
+            sensors, rules, slot, min(window, lived), lived < 0, window / _LOOKS / budget, windows, room
+        ):
             return True
         window, every = 2 * window, 2 * every
     return False
@@ -49,9 +51,17 @@ def look(machine: Buffer, packed_rules: Buffer, slot: int) -> bool:
 
 @kernel
 def _opens(
-    sensor: Record, rule: Record, steps: int, from_start: bool, allowed: float, tests: float, room: float
+    sensors: Records,
+    rules: Records,
+    slot: int,
+    steps: int,
+    from_start: bool,
+    allowed: float,
+    tests: float,
+    room: float,
 ) -> bool:
     """Open an episode if the last `steps` steps hold a drift of more than `room`."""
+    sensor, rule = sensors[slot], rules[slot]
     view, step, drift = sensor["fitting"]["lead"], sensor["bins"]["steps"], sensor["drift"]
     past, room = (
         blocks(sensor["bins"], view, steps, variable(_MOST_BLOCKS)),
@@ -65,6 +75,8 @@ def _opens(
     home = (past[RESIDUAL, onset] + past[RESIDUAL, onset - 1 if onset else 1]) / 2
     tested = sensor["tests"][view]["means"][2]
     if min(side * (level - home), side * (tested - home)) < 0.5 * abs(change):
+        return False
+    if is_spill(sensors, rules, slot, variable(view), side * max(abs(sensor["looks"]["departure"]), 1.0)):
         return False
     episode.begin(drift, side, home, max(room, 0.5 * abs(change)), level, step)
     drift["view"], drift["scale"], drift["p_value"] = view, 2 if rule["wanders"] else 4, chance * tests
