@@ -11,16 +11,11 @@ def warm_up(config: Config | None = None) -> None:
     """Run a short faulty history through the monitors that `config` needs, or all, and discard the results."""
     usages = [*range(100, 1001, 100), *range(1001, 1008)]
     records: list[dict[str, Any]] = [{"type": "failure", "asset": "a", "usage": usage} for usage in usages]
-    records += [
-        {
-            "type": "reading",
-            "asset": "a",
-            "sensor": "s",
-            "usage": step,
-            "value": step**2 % 7 / 7 + 0.2 * max(step - 300, 0),
-        }
-        for step in range(460)
-    ]
+    for step in range(460):
+        duty, wear = step**2 % 11, 0.2 * max(step - 300, 0)
+        reading = {"type": "reading", "asset": "a", "usage": step}
+        records.append(reading | {"sensor": "driver", "value": duty})
+        records.append(reading | {"sensor": "worn", "value": duty + step**2 % 7 / 7 + wear})
     for month in range(1, 13):
         product = {"product": "p", "vintage": f"2020-{month:02}"}
         records.append({"type": "shipment", **product, "units": 10_000})
@@ -40,4 +35,7 @@ def warm_up(config: Config | None = None) -> None:
         rule.upper_limit is not None or rule.lower_limit is not None for rule in config.sensors
     )
     trial = Config.model_validate({"sensors": [{"upper_limit": 30}] if has_limit else []})
-    Shard(trial).process(arrivals_of([parse_fields(record) for record in records])[0])
+    shard = Shard(trial)
+    shard.process(arrivals_of([parse_fields(record) for record in records])[0])
+    for key in shard.live():
+        shard.status(key)
