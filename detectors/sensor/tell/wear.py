@@ -139,7 +139,9 @@ def _on_grid(blocks: Floats, filters: Floats, floor: float, box: Floats, onsets:
 
 @kernel
 def _plan_filter(blocks: Floats, walk: float, size: float, plan: Floats) -> None:
-    """For each block the filter's gain and precision. The last row starts with the level's variance and log volume."""
+    """For each block the filter's gain and precision. The last row starts with the level's variance, the log volume,
+    and by how much the blocks understate the variance: means of a pure walk are smoother than the walk.
+    """
     variance, volume = (1 - walk) * size / blocks[WEIGHT, 0], 0.0
     for block in range(1, blocks.shape[1]):
         noise = (1 - walk) * size / blocks[WEIGHT, block]
@@ -147,6 +149,7 @@ def _plan_filter(blocks: Floats, walk: float, size: float, plan: Floats) -> None
         plan[0, block], plan[1, block] = (variance + walk) / total, 1 / total
         variance, volume = plan[0, block] * noise, volume + math.log(total)
     plan[2, 0], plan[2, 1] = variance, volume
+    plan[2, 2] = 3 / (2 + 1 / max(size, 1.0) ** 2) if walk == _WALKS[-1] else 1.0
 
 
 @kernel
@@ -161,7 +164,7 @@ def _weigh(values: Floats, shapes: Floats, plan: Floats, floor: float, cell: Flo
         level, lag = level + plan[0, block] * surprise, lag + plan[0, block] * signal
     information = max(information, 1e-12)
     misfit = max(own - cross**2 / information, 0.0) + floor
-    variance = misfit / max(n - 6, 2)  # A little more than the estimate, for the tails of Student's t.
+    variance = plan[2, 2] * misfit / max(n - 6, 2)  # A little over the estimate, for Student's tails.
     cell[CHANCE] = -0.5 * (plan[2, 1] + math.log(information) + (n - 2) * math.log(misfit))
     # Small rises are the more common, and are noticed mostly when they have been lucky. So a weak one is marked
     # down, and is in doubt by as much again.

@@ -9,7 +9,7 @@ import numpy as np
 
 from detectors._numeric import Floats, kernel, variable
 from detectors.sensor.place.bins import AT, RESIDUAL, WEIGHT
-from detectors.wiener.noisy import INFORMATION, best_ramp, project, ramp_p_value
+from detectors.wiener.noisy import GAINS, INFORMATION, best_ramp, project, ramp_p_value
 
 LEAST_BLOCKS = 8
 
@@ -30,10 +30,13 @@ def _newest_first(blocks: Floats) -> Floats:
 
 
 @kernel
-def drift(blocks: Floats, side: int, resolution: float, from_start: bool) -> tuple[float, float, int, float]:
+def drift(
+    blocks: Floats, side: int, resolution: float, from_start: bool, memory: float
+) -> tuple[float, float, int, float]:
     """The p-value of a drift; its signed size; its age in blocks; and the noise of one step.
 
     It began at the first block if `from_start`, and else at any. A trend that is levelling off is running in, not wear.
+    A sound sensor strays no further than a walk does in `memory` steps, which is infinite for a true walk.
     """
     n = blocks.shape[1] - 1
     if n < LEAST_BLOCKS - 1:
@@ -43,6 +46,8 @@ def drift(blocks: Floats, side: int, resolution: float, from_start: bool) -> tup
         size = max(size, blocks[WEIGHT, block])
     youngest = n if from_start else 3
     deviate, age, slope, gain, sd = best_ramp(values, n, youngest, n, side, resolution**2 / (12 * size))
+    strays = max(GAINS[gain], 1.0) ** 2 * sd**2 * (1 + memory / size)
+    deviate = max(deviate, math.sqrt((n - 2.5) * math.log1p((slope * age) ** 2 / strays / (n - 1))))
     chance = ramp_p_value(deviate, n - youngest + 1, variable(1 if side else 2))
     if age > 0.6 * n:
         half, sign = n // 2, math.copysign(1.0, slope)

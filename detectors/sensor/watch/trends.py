@@ -67,7 +67,11 @@ def _opens(
         blocks(sensor["bins"], view, steps, variable(_MOST_BLOCKS)),
         max(room, least_change(sensor, rule)),
     )
-    chance, change, age, sd = trend.drift(past, rule["side"], sensor["bins"]["resolution"], from_start)
+    # Wear from the first reading has no reference, but is held to what one assumes: that it would show all the noise.
+    memory = mature_steps(sensor) if from_start else math.inf
+    chance, change, age, sd = trend.drift(
+        past, rule["side"], sensor["bins"]["resolution"], from_start, memory
+    )
     if chance * tests > min(allowed, 0.01) or abs(change) <= room or is_routine(sensor, rule, change):
         return False
     last, side = past.shape[1] - 1, 1 if change > 0 else -1
