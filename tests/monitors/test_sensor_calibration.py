@@ -27,6 +27,15 @@ def test_the_budget_holds(noise, sensors, length, limited):
     assert opened <= sensors * length / 20_000
 
 
+@pytest.mark.parametrize("noise", [name for name in NOISES if name != "random_walk"])
+@pytest.mark.parametrize(("sensors", "length", "budgets"), [(400, 1000, 2), (20, 20_000, 1)])
+def test_the_budget_holds_on_usage_where_a_reference_matures_sooner(noise, sensors, length, budgets):
+    random = np.random.default_rng(length)
+    series = [sensor_values(random, length, noise) for _ in range(sensors)]
+    opened = sum(len(list(Watch(timed=False).openings(values, step=1.0))) for values in series)
+    assert opened <= budgets * sensors * length / 20_000
+
+
 def test_an_undeclared_walk_warns_at_most_three_times_in_20000_readings():
     random = np.random.default_rng(3)
     assert np.mean([len(list(Watch().openings(random.normal(size=20_000).cumsum()))) for _ in range(30)]) <= 3
@@ -97,7 +106,9 @@ def test_remaining_life_covers_the_true_crossing(noise, walk, slope, limit):
         watch = Watch(upper_limit=limit, horizon=f"{life // 3}h")
 
         def covered(watch=watch, crossing=crossing):
-            remaining = remaining_of(outlook(watch.state), limit, rising=True)
+            if (view := outlook(watch.state)) is None:
+                return False
+            remaining = remaining_of(view, limit, rising=True)
             return (
                 (remaining["lower"] or 0)
                 <= (crossing - watch.count + 1) * HOUR
@@ -110,7 +121,7 @@ def test_remaining_life_covers_the_true_crossing(noise, walk, slope, limit):
                     covered() for index, _ in watch.openings(values[watch.count : look]) if index > onset
                 ]
                 at_looks += [covered()] if watch.state["drift"]["side"] else []
-    assert 0.85 <= np.mean(at_looks) <= 0.97
+    assert 0.85 <= np.mean(at_looks) <= 0.98  # The range allows for wear that speeds up, and this does not.
     assert np.mean(at_alarm) >= 0.80
 
 

@@ -53,8 +53,9 @@ def test_a_gas_turbine_warns_as_its_filter_clogs_and_not_as_it_is_changed():
     assert (rate <= 1.5, sides.count(1) >= 3, sides.count(-1)) == (True, True, 0)
 
 
-def test_a_battery_is_warned_of_early_in_figures_that_were_measured():
-    values = [float(row["capacity"]) for row in table("data/nasa_battery/B0006_discharge.csv")]
+@pytest.mark.parametrize("cell", ["B0005", "B0006"])
+def test_a_battery_is_warned_of_early_in_figures_that_were_measured(cell):
+    values = [float(row["capacity"]) for row in table(f"data/nasa_battery/{cell}_discharge.csv")]
     events = [
         {"type": "reading", "asset": "B", "sensor": "s", "usage": n, "value": v} for n, v in enumerate(values)
     ]

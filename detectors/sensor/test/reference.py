@@ -23,6 +23,8 @@ LONG_SCALE = 5
 _USUAL_BUDGET = 20_000.0
 """The figures above are for this budget, and grow with the normal quantile of a rarer one."""
 _YOUNG_CAUTION = 6.0
+AMPLE_STEPS, _LEAST_MEMORIES = 168.0, 6.0
+"""A shorter stretch must be this many times as long as the memory of the noise."""
 
 REFERENCE = layout(
     ("steps", "<f4"),
@@ -99,14 +101,15 @@ def centre_of(test: Record) -> float:
 
 @kernel
 def freeze_if_due(test: Record, mature_steps: float) -> None:
-    """A young reference, one that has not covered the machine's usual cycles, gives way to the next."""
+    """A young reference, one that has not covered the machine's usual cycles and swings, gives way to the next."""
     steps, kept, references = test["steps"], test["kept"], test["references"]
     due = GROWTH * references[kept - 1]["steps"] if kept else FIRST_STEPS
-    if steps < (due if test["is_mature"] else min(due, mature_steps)):
-        return
     if not test["is_mature"]:
-        kept = 0
-    elif kept >= KEPT:
+        is_short = not kept or references[0]["steps"] < mature_steps
+        due, kept = min(due, mature_steps if is_short else AMPLE_STEPS), 0
+    if steps < due:
+        return
+    if kept >= KEPT:
         for index in range(kept - 1):
             references[index] = references[index + 1]
         kept -= 1
@@ -120,7 +123,15 @@ def freeze_if_due(test: Record, mature_steps: float) -> None:
             variance = (test["squares"][scale] - 2 * offset * test["totals"][scale]) / counted + offset**2
             new["sd"][scale] = max(math.sqrt(max(variance, 0.0) / (1 - length / steps)), 1e-30)
             new["reach"][scale] = max(test["most"][scale] - centre, centre - test["least"][scale])
-    test["kept"], test["is_mature"], test["budget"] = kept + 1, test["is_mature"] or steps >= mature_steps, 0
+    test["kept"], test["budget"] = kept + 1, 0
+    test["is_mature"] = test["is_mature"] or steps >= max(mature_steps, telling_steps(test))
+
+
+@kernel
+def telling_steps(test: Record) -> float:
+    """How long a stretch must be to show the swings of the noise, going by the newest reference."""
+    memory = _memory(test, test["references"][test["kept"] - 1]) if test["kept"] else 1.0
+    return float(min(_LEAST_MEMORIES * memory, AMPLE_STEPS))
 
 
 @kernel
@@ -155,8 +166,8 @@ def _seen_scale(reference: Record, scale: int) -> int:
 
 
 @kernel
-def _freedom(test: Record, reference: Record, scale: int) -> float:
-    """How many independent means the reference holds, less one."""
+def _memory(test: Record, reference: Record) -> float:
+    """How many steps count as one independent one."""
     memory = 1.0
     for other in range(1, SCALES):
         # The correlation that an AR(1) series would need for this mean to vary as much as it did.
@@ -164,7 +175,14 @@ def _freedom(test: Record, reference: Record, scale: int) -> float:
         gain = length * (np.float64(reference["sd"][other]) / reference["sd"][0]) ** 2
         correlation = min((gain - 1) / (gain + 1) * (length + 1) / (length - 1), 0.999)
         memory = max(memory, (1 + correlation) / (1 - correlation))
-    return float(max(reference["steps"] / (length_of(test, scale) + 2 * (memory - 1)) - 1, 2.0))
+    return float(memory)
+
+
+@kernel
+def _freedom(test: Record, reference: Record, scale: int) -> float:
+    """How many independent means the reference holds, less one."""
+    apart = length_of(test, scale) + 2 * (_memory(test, reference) - 1)
+    return float(max(reference["steps"] / apart - 1, 2.0))
 
 
 @kernel

@@ -32,21 +32,23 @@ def _newest_first(blocks: Floats) -> Floats:
 @kernel
 def drift(
     blocks: Floats, side: int, resolution: float, from_start: bool, memory: float
-) -> tuple[float, float, int, float]:
-    """The p-value of a drift; its signed size; its age in blocks; and the noise of one step.
+) -> tuple[float, float, int, float, bool]:
+    """The p-value of a drift; its signed size; its age in blocks; the noise of one step; and whether the series is
+    smoother than the null allows for.
 
     It began at the first block if `from_start`, and else at any. A trend that is levelling off is running in, not wear.
     A sound sensor strays no further than a walk does in `memory` steps, which is infinite for a true walk.
     """
     n = blocks.shape[1] - 1
     if n < LEAST_BLOCKS - 1:
-        return 1.0, 0.0, 0, 0.0
+        return 1.0, 0.0, 0, 0.0, False
     values, size = _newest_first(blocks), 1.0
     for block in range(n + 1):
         size = max(size, blocks[WEIGHT, block])
     youngest = n if from_start else 3
     deviate, age, slope, gain, sd = best_ramp(values, n, youngest, n, side, resolution**2 / (12 * size))
-    strays = max(GAINS[gain], 1.0) ** 2 * sd**2 * (1 + memory / size)
+    is_smooth = gain == GAINS.size - 1
+    strays = math.inf if is_smooth else max(GAINS[gain], 1.0) ** 2 * sd**2 * (1 + memory / size)
     deviate = max(deviate, math.sqrt((n - 2.5) * math.log1p((slope * age) ** 2 / strays / (n - 1))))
     chance = ramp_p_value(deviate, n - youngest + 1, variable(1 if side else 2))
     if age > 0.6 * n:
@@ -55,4 +57,4 @@ def drift(
         newer = project(values, half)[half, gain] / information
         older = project(values[n - half :], half)[half, gain] / information
         chance = 1.0 if sign * newer - sd / math.sqrt(information) < 0.5 * sign * older else chance
-    return chance, slope * age, age, sd / math.sqrt(size)
+    return chance, slope * age, age, sd / math.sqrt(size), is_smooth

@@ -111,7 +111,7 @@ def _chance(sensor: Record, rule: Record, side: int) -> float:
         if is_back or not (has_a_pace(sensor) and is_in_sight(sensor, rule)):
             return 0.0
     elif state["stage"] == limit.CLEAR:
-        state["p_value"], change, _, sd = trend.drift(
+        state["p_value"], change, _, sd, _ = trend.drift(
             past, side, bins["resolution"], bins["steps"] > 0, math.inf
         )
         # Until a daily cycle would have shown twice, a trend may be one.

@@ -8,7 +8,7 @@ from detectors.sensor.place.bins import AT, RESIDUAL, blocks
 from detectors.sensor.records import Buffer, Record, Records
 from detectors.sensor.rules import RULE
 from detectors.sensor.tell import episode
-from detectors.sensor.test import jumps, trend
+from detectors.sensor.test import jumps, reference, trend
 from detectors.sensor.watch.opening import is_only_a_driver, is_routine, is_spill
 
 _LOOKS = 12
@@ -39,9 +39,10 @@ def look(machine: Buffer, packed_rules: Buffer, slot: int) -> bool:
     if is_young and _opens(sensors, rules, slot, lived, is_young, lived / _LOOKS / budget, 1.0, 1.5 * noise):
         return True
     windows, every = math.log2(max(2 * lived / window, 2.0)), 1
+    shortest = 0.0 if wanders else 2 * reference.telling_steps(sensor["tests"][sensor["fitting"]["lead"]])
     while window < 2 * lived and looks["trends"] % every == 0:
         room = (1.5 if wanders else 3.0) * noise
-        if _opens(
+        if window >= shortest and _opens(
             sensors, rules, slot, min(window, lived), lived < 0, window / _LOOKS / budget, windows, room
         ):
             return True
@@ -69,9 +70,11 @@ def _opens(
     )
     # Wear from the first reading has no reference, but is held to what one assumes: that it would show all the noise.
     memory = mature_steps(sensor) if from_start else math.inf
-    chance, change, age, sd = trend.drift(
+    chance, change, age, sd, is_smooth = trend.drift(
         past, rule["side"], sensor["bins"]["resolution"], from_start, memory
     )
+    if is_smooth and steps < reference.AMPLE_STEPS:  # One swing of such a series looks just like wear.
+        return False
     if chance * tests > min(allowed, 0.01) or abs(change) <= room or is_routine(sensor, rule, change):
         return False
     last, side = past.shape[1] - 1, 1 if change > 0 else -1

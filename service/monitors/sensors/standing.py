@@ -69,9 +69,10 @@ def _reservation(sensor: Record, rule: SensorRule) -> str:
     if test["is_mature"] or rule.wanders:
         return ""
     timed, step = bool(sensor["clock"]["axis"] == TIME), step_length(sensor)
-    covered, needed = (
-        wording.length(steps * step, timed) for steps in (float(test["steps"]), mature_steps(sensor))
-    )
+    steps, enough = float(test["steps"]), mature_steps(sensor)
+    if steps >= enough:
+        return " It swings slowly. Until its reference has seen several swings, only a large change warns."
+    covered, needed = (wording.length(count * step, timed) for count in (steps, enough))
     return f" Its reference covers {covered}; until it covers {needed}, only a large change warns."
 
 
