@@ -36,7 +36,7 @@ async def main() -> None:
     app.finalize()
     await app.start()
     if not COUNT:
-        assert len(table) >= 100_000, len(table)
+        assert len(table) >= 20_000, len(table)  # A group for each machine.
         print(f"RESULT {time.perf_counter() - assigned[0]}", file=sys.__stdout__, flush=True)
         os._exit(0)
     await asyncio.Event().wait()
