@@ -37,6 +37,13 @@ def counted(amount: float, noun: str, digits: int = 2) -> str:
     return f"{text} {noun}{'' if text == '1' else 's'}"
 
 
+def amount(size: float, unit: str | None, noun: str | None) -> str:
+    """In the user's unit as it was written, or else counted in our noun, or else bare."""
+    if unit:
+        return f"{number(size, 2)} {unit}"
+    return counted(size, noun) if noun else number(size, 2)
+
+
 def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 

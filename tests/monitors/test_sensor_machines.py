@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from service.alarms import wording
 from service.monitors.sensors.names import role_of
 from simulators import machine_values, wear_curve
 from tests.support.events import Engine, alarms_of, day, readings, scans
@@ -57,12 +58,25 @@ def test_sensors_that_share_a_fault_do_not_explain_it_away():
         assert first(found, "bearing_temp") < ONSET + 250 > first(found, "oil_temp")
 
 
+@pytest.mark.parametrize(
+    ("size", "unit", "noun", "said"),
+    [
+        (1.02, None, "degree", "1 degree"),
+        (4.12, None, "degree", "4.1 degrees"),
+        (4.12, "K", "degree", "4.1 K"),
+        (4.12, None, None, "4.1"),
+    ],
+)
+def test_a_departure_is_said_in_its_unit(size, unit, noun, said):
+    assert wording.amount(size, unit, noun) == said
+
+
 def test_the_alarm_says_observed_against_expected_and_given_what():
     values = machine(0, "bearing_temp")
     rule = {"sensor": "bearing_temp", "follows": ["load", "ambient"]}
     alarm = alarms_of(scans(values), sensors=[rule])[0]
     said = re.match(
-        r"A bearing_temp is (\S+) degrees hotter than usual at this load and ambient: (\S+) against (\S+) expected",
+        r"A bearing_temp is (\S+) degrees? hotter than usual at this load and ambient: (\S+) against (\S+) expected",
         alarm.summary,
     )
     excess, observed, expected = map(float, said.groups())

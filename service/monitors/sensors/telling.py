@@ -188,13 +188,9 @@ class Telling:
             return f"{self.name} has been {direction(self._side)} since about {self._since()}, from {usual} to {now}"
         is_heat = is_temperature(self._sensor_name)
         word = (("lower", "higher"), ("cooler", "hotter"))[is_heat][self._side > 0]
-        amount = [
-            wording.number(abs(observed - expected), 2),
-            self._unit or ("degrees" if is_heat else None),
-            word,
-        ]
+        amount = wording.amount(abs(observed - expected), self._unit, "degree" if is_heat else None)
         return (
-            f"{self.name} is {' '.join(filter(None, amount))} than usual at this {wording.listed(evidence['given'])}: "
+            f"{self.name} is {amount} {word} than usual at this {wording.listed(evidence['given'])}: "
             f"{now} against {usual} expected, {direction(self._side)} since about {self._since()}"
         )
 
