@@ -10,6 +10,7 @@ from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any, Protocol
 
 import aiokafka
+import aiokafka.codec
 import faust
 from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
@@ -23,6 +24,9 @@ from service.kafka.security import security_options
 from service.worker.batches import Batches
 
 _MOST_RECORDS = 10_000
+
+# aiokafka has no setting for the level of LZ4. On sensor state its own, 9, takes over ten times as long to save a tenth.
+aiokafka.codec.lz4_encode.__defaults__ = (0,)
 
 
 class RebalanceListener(Protocol):
