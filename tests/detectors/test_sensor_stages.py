@@ -13,6 +13,7 @@ from detectors.sensor.machine import new_machine, with_sensor
 from detectors.sensor.stored import dump_machine, load_machine
 from detectors.sensor.test import reference
 from detectors.wiener import RemainingLife
+from simulators import sensor_values
 
 
 @given(st.integers(0, 1000), st.integers(9, 3000))
@@ -68,7 +69,23 @@ def test_the_p_value_is_students():
     for ratio in (3.5, 5, 7):
         test["means"][2] = ratio * 8**-0.5
         wanted = 9 * 2 * stats.t.sf(ratio / np.sqrt(1 + 1 / 21), 20)
-        assert reference.p_value(test, 2, 1) == pytest.approx(wanted, rel=0.3)
+        assert reference.p_value(test, 1, 1) == pytest.approx(wanted, rel=0.3)
+
+
+@pytest.mark.parametrize("noise", ["white", "ar1", "smooth"])
+def test_small_p_values_are_as_rare_as_they_say_on_sound_noise(noise):
+    random, found = np.random.default_rng(4), []
+    for _ in range(150):
+        test = np.zeros(1, reference.TEST)[0]
+        reference.restart(test, 2.0)
+        for step, value in enumerate(sensor_values(random, 800, noise).tolist()):
+            reference.add(test, value, 1.0, True)
+            reference.freeze_if_due(test, 168.0)
+            if step >= 200 and step % 20 == 0:
+                found.append(reference.p_value(test, 1, 1))
+    for level in (0.002, 0.01, 0.1):
+        assert np.mean(np.array(found) < level) <= level
+    assert np.mean(np.array(found) < 0.5) > 0.03  # Nor is it simply 1.
 
 
 def test_departures_are_rare_on_noise_and_signed():

@@ -71,6 +71,14 @@ def test_a_departure_is_said_in_its_unit(size, unit, noun, said):
     assert wording.amount(size, unit, noun) == said
 
 
+def test_an_escalation_has_the_p_value_of_its_own_look():
+    opened, escalated = [
+        a for a in alarms_of(scans(machine(0, "bearing_temp"))) if a.sensor == "bearing_temp"
+    ]
+    assert (opened.status, escalated.status) == ("opened", "escalated")
+    assert escalated.p_value < opened.p_value / 100
+
+
 def test_the_alarm_says_observed_against_expected_and_given_what():
     values = machine(0, "bearing_temp")
     rule = {"sensor": "bearing_temp", "follows": ["load", "ambient"]}

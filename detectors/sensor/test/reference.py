@@ -264,16 +264,27 @@ def departure(test: Record, side: int, least: float, first: int) -> tuple[float,
 
 
 @kernel
-def p_value(test: Record, scale: int, tests: int) -> float:
-    """Student's t against the reference that it is furthest from, allowing for every scale and `tests` series."""
-    furthest = 0.0
-    for index in range(test["kept"]):
-        reference = test["references"][index]
-        seen = _seen_scale(reference, scale)
-        freedom = _freedom(test, reference, seen)
-        ratio = ((test["means"][scale] - reference["centre"]) / reference["sd"][seen]) ** 2 / (freedom + 2)
-        ratio *= (freedom + 1) / freedom
-        deviate = math.sqrt(freedom * math.log1p(ratio)) * (8 * freedom + 1) / (8 * freedom + 3)
-        furthest = max(furthest, deviate)
-    chance = tests * (SCALES - 1) * test["kept"] * math.erfc(furthest / math.sqrt(2.0))
-    return float(min(max(chance, SMALLEST_P), 1.0))
+def p_value(test: Record, first: int, tests: int) -> float:
+    """Student's p-values of every reference and every scale from `first`, joined by Simes' rule, since they move
+    together. It allows for `tests` such series.
+    """
+    scales, least = SCALES - first, 1.0
+    deviates = np.zeros(test["kept"] * scales)
+    for index in range(deviates.size):
+        deviates[index] = _as_normal(test, test["references"][index // scales], first + index % scales)
+    for deviate in deviates:
+        rank = 0
+        for other in deviates:
+            rank += other >= deviate
+        least = min(least, tests * deviates.size / max(rank, 1) * math.erfc(deviate / math.sqrt(2.0)))
+    return float(max(least, SMALLEST_P))
+
+
+@kernel
+def _as_normal(test: Record, reference: Record, scale: int) -> float:
+    """The normal deviate that is as rare as this mean's Student t, by Wallace's approximation."""
+    seen = _seen_scale(reference, scale)
+    freedom = _freedom(test, reference, seen)
+    ratio = ((test["means"][scale] - reference["centre"]) / reference["sd"][seen]) ** 2 / (freedom + 2)
+    ratio *= (freedom + 1) / freedom
+    return float(math.sqrt(freedom * math.log1p(ratio)) * (8 * freedom + 1) / (8 * freedom + 3))

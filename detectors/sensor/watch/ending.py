@@ -22,7 +22,10 @@ def follow(sample: Record, sensor: Record, rule: Record) -> None:
     drift, step = sensor["drift"], sensor["bins"]["steps"]
     test, side, peaks = sensor["tests"][drift["view"]], variable(drift["side"]), drift["peaks"]
     may_escalate = not math.isfinite(rule["upper"] if side > 0 else rule["lower"])
+    was_critical = drift["is_critical"]
     how = episode.follow(drift, test, step, brief_steps(sensor), may_escalate)
+    if drift["is_critical"] > was_critical and not rule["wanders"]:
+        drift["p_value"] = reference.p_value(test, variable(1), variable(VIEWS + 1))
     is_harmless = not episode.reported_side(drift, rule)
     if is_harmless and drift["has_settled"]:  # Wear is measured from the better level that it has found.
         episode.end(drift, episode.REPAIRED)

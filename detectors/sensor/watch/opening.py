@@ -120,7 +120,8 @@ def _look_at_spread(sensors: Records, rules: Records, slot: int, budget: float) 
         and not (sensor["drift"]["side"] or is_only_a_driver(sensors, rules, slot))
     ):
         spread["is_open"], spread["scale"], spread["opened_step"], spread["calm"] = 1, scale, step, 0
-        spread["usual"], spread["p_value"] = usual, reference.p_value(test, scale, variable(VIEWS + 1))
+        spread["usual"] = usual
+        spread["p_value"] = reference.p_value(test, variable(_SPREAD_SCALE), variable(VIEWS + 1))
     # Each mean of the spread is let off by about its own noise.
     widening = max(test["means"][2] / usual - 0.3, test["means"][4] / usual - 0.15, 1.0)
     return float(widening * (1.25 if spread["is_open"] else 1.0))
@@ -139,7 +140,7 @@ def _open(sample: Record, sensor: Record, view: int, scale: int, side: int, leas
         return
     episode.begin(drift, side, home, room, level, step)
     drift["view"], drift["scale"], drift["onset_step"], drift["onset_at"] = view, scale, step - age, at
-    drift["p_value"] = reference.p_value(test, scale, variable(VIEWS + 1))
+    drift["p_value"] = reference.p_value(test, variable(1), variable(VIEWS + 1))
 
 
 @kernel
