@@ -56,7 +56,7 @@ worker:
   startupSeconds: 300
   # -- How many a drain may take down at once.
   maxUnavailable: 1
-  # -- A worker uses one core, and about 17 kB a sensor.
+  # -- A worker uses one core, and about 22 kB a sensor.
   resources:
     requests: { cpu: "1", memory: 1Gi }
   autoscaling:
