@@ -25,7 +25,7 @@ from service.worker.batches import Batches
 
 _MOST_RECORDS = 10_000
 
-# aiokafka has no setting for the level of LZ4. On sensor state its own, 9, takes over ten times as long to save a tenth.
+# aiokafka has no setting for the level of LZ4. Its own, 9, takes over ten times as long to save a tenth of the bytes.
 aiokafka.codec.lz4_encode.__defaults__ = (0,)
 
 
