@@ -84,7 +84,7 @@ def test_the_alarm_says_observed_against_expected_and_given_what():
     rule = {"sensor": "bearing_temp", "follows": ["load", "ambient"]}
     alarm = alarms_of(scans(values), sensors=[rule])[0]
     said = re.match(
-        r"A bearing_temp is (\S+) degrees? hotter than usual at this load and ambient: (\S+) against (\S+) expected",
+        r"A bearing_temp is (\S+) degrees hotter than usual at this load and ambient: (\S+) against (\S+) expected",
         alarm.summary,
     )
     excess, observed, expected = map(float, said.groups())
