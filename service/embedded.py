@@ -16,6 +16,7 @@ from service.alarms.model import Alarm, SeriesKey
 from service.config.model import Config
 from service.engine.series import dump_series, load_series
 from service.engine.shard import Arrival, Result, Shard, arrivals_of
+from service.engine.submitted import Submitted, unused_among
 from service.errors import ForewarnError
 from service.events.base import Event
 from service.events.dead_letter import DeadLetter
@@ -52,7 +53,7 @@ class EmbeddedRuntime:
             self._offset = database.mark(_NEXT_OFFSET) or 0
             self._checkpoint(connection)
 
-    def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> dict[int, str]:
+    def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> Submitted:
         with self._metrics.latency.time(), self._writing() as connection:
             first, shard = self._offset, self._shard
             result, arrivals, sources = self._process(events)
@@ -81,7 +82,10 @@ class EmbeddedRuntime:
                 }
                 self._store(connection, alarmed)
         self._metrics.count(result.outcomes, result.alarms)
-        return {index: item.reason for index, item in rejected.items()}
+        return Submitted(
+            {index: item.reason for index, item in rejected.items()},
+            unused_among(arrivals, result.each, sources),
+        )
 
     def raise_alarms(self, alarms: Sequence[Alarm]) -> None:
         with self._database.transaction() as connection:

@@ -9,7 +9,6 @@ import numpy as np
 from detectors._numeric import Floats
 from detectors.sensor.format1_layout import SCALE, STATE
 from detectors.sensor.machine import (
-    CONTROL,
     SPREAD_TEST,
     mature_steps,
     new_machine,
@@ -18,36 +17,44 @@ from detectors.sensor.machine import (
     with_sensor,
 )
 from detectors.sensor.place import bins
-from detectors.sensor.place.clock import CLOCK, TIME
+from detectors.sensor.place.clock import TIME
 from detectors.sensor.records import CONDITIONS, Buffer, Record
 from detectors.sensor.tell import episode, limit
 from detectors.sensor.test import reference
 
 FORMAT = 1
 _HEAD_BYTES = STATE.itemsize - 9 * SCALE.itemsize
-_SAME_LIMIT_FIELDS = (
-    "outside",
-    "outside_from",
-    "outside_side",
-    "inside",
-    "since_passed",
-    "patience",
-    "chance",
-)
+_SAME_FIELDS = {
+    "clock": ("axis", "seen", "positions", "values", "spacing", "floor"),
+    "control": ("reset_id", "paused"),
+    "limit": ("outside", "outside_from", "outside_side", "chance"),
+}
 _LEAST_BLOCKS = 8
 
 
-def upgrade(data: bytes) -> Buffer:
+def held_reading(data: bytes) -> tuple[float, float] | None:
+    """The position and value of a reading that was far ahead, and waiting to be borne out."""
+    old = _record(data)
+    return (float(old["held_position"]), float(old["held_value"])) if old["held"] else None
+
+
+def _record(data: bytes) -> Record:
     if len(data) < _HEAD_BYTES or len(data) != _HEAD_BYTES + data[_HEAD_BYTES - 8] * SCALE.itemsize:
         raise ValueError("not a sensor's state of a known format")
-    old = np.frombuffer(data.ljust(STATE.itemsize, b"\0"), STATE)[0]
-    machine = with_sensor(new_machine())
+    return np.frombuffer(data.ljust(STATE.itemsize, b"\0"), STATE)[0]
+
+
+def upgrade(data: bytes) -> Buffer:
+    old, machine = _record(data), with_sensor(new_machine())
     sensor = sensors_of(machine)[0]
-    for part, names in (("clock", CLOCK.names), ("control", CONTROL.names), ("limit", _SAME_LIMIT_FIELDS)):
-        for name in names or ():
+    for part, names in _SAME_FIELDS.items():
+        for name in names:
             sensor[part][name] = old[name]
+    _keep_place(old, sensor)
     limits, own = sensor["limit"], sensor["bins"]
     limits["stage"], limits["side"], limits["p_value"] = old["limit_stage"], old["limit_side"], old["trend_p"]
+    for name in ("inside", "since_passed", "patience"):
+        limits[name] = old[name] * old["spacing"]
     own["count"], own["latest"], own["open_at"] = old["count"], old["recent"], old["at"]
     own["least_change"], own["changes"], own["resolution"] = old["least_step"], old["steps"], old["quantum"]
     if old["scale_count"]:
@@ -58,6 +65,20 @@ def upgrade(data: bytes) -> Buffer:
         spans = old["first_spans"][::-1][: old["count"]]
         own["first_positions"][: old["count"]] = old["at"] - (spans.sum() - spans.cumsum())
     return machine
+
+
+def _keep_place(old: Record, sensor: Record) -> None:
+    """It kept no gaps and no extremes, so all that is older than its latest reading counts as judged."""
+    gate, latest = sensor["control"]["gate"], old["positions"][0]
+    gate["stopped"], gate["heard_at"], gate["running_from"] = (
+        old["stopped"],
+        old["gate_at"],
+        old["running_from"],
+    )
+    sensor["validity"]["latest"] = old["values"][:3]
+    if old["seen"]:
+        sensor["clock"]["first"] = -np.inf
+        sensor["backlog"]["judged_to"] = sensor["limit"]["judged_to"] = sensor["limit"]["passed_to"] = latest
 
 
 def _fill_bins(old: Record, scales: list[Record], sensor: Record) -> None:

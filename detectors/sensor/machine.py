@@ -7,10 +7,16 @@ from detectors.sensor.expect.conditions import SEEN
 from detectors.sensor.expect.regression import MODEL
 from detectors.sensor.expect.sample import MOST_ROWS, SAMPLE
 from detectors.sensor.place.bins import BINS
-from detectors.sensor.place.clock import CLOCK, TIME
+from detectors.sensor.place.clock import CLOCK, FIRST_READINGS, TIME
+from detectors.sensor.place.counter import COUNTER
+from detectors.sensor.place.gate import GATE
+from detectors.sensor.place.order import FIRST_WAITS
+from detectors.sensor.place.rests import RESTS
+from detectors.sensor.place.validity import VALIDITY
 from detectors.sensor.records import DAY, VIEWS, Buffer, Record, Records, layout
 from detectors.sensor.rules import budget_readings
 from detectors.sensor.tell.episode import DRIFT, SPREAD
+from detectors.sensor.tell.fault import FAULT
 from detectors.sensor.tell.limit import LIMIT
 from detectors.sensor.test.jumps import JUMPS
 from detectors.sensor.test.reference import TEST
@@ -18,9 +24,27 @@ from detectors.sensor.test.reference import TEST
 CONTROL = layout(
     ("reset_id", "<i8"),
     ("paused", "<i8"),
-    ("stopped", "<i8"),  # by the gate
-    ("gate_at", "<f8"),  # position of the latest gate reading
-    ("running_from", "<f8"),
+    ("gate", GATE),
+)
+
+BACKLOG = layout(
+    ("count", "<i8"),  # readings that were older than the sensor's latest, and new
+    ("seen", "<i8"),  # older ones of any kind, since its clock was last turned back
+    ("positions", "<f8", FIRST_READINGS),  # the last of them to arrive, last first
+    ("values", "<f8", FIRST_READINGS),
+    ("levels", "<f8", FIRST_READINGS),  # the same as they were judged: rates, and none that is false
+    ("front", "<f8"),  # the sensor's latest position when they came,
+    ("in_a_row", "<i8"),  # and how many have come since it moved
+    ("surprises", "<i8"),  # those of them that the bins could not have held
+    ("bin_at", "<f8"),  # the bin that they are filling
+    ("bin_count", "<i8"),
+    ("last_residual", "<f8"),
+    ("judged_to", "<f8"),  # the latest position at which an episode was open; older readings take no steps
+    ("gate", GATE),
+    ("counter", COUNTER),
+    ("limit", LIMIT),
+    ("is_present", "<i4"),  # their stretch past the limit is the sensor's own episode,
+    ("is_owed", "<i4"),  # or is to be told as one that is over
 )
 
 LIFE = layout(
@@ -55,6 +79,10 @@ SENSOR = layout(
     # Place
     ("clock", CLOCK),
     ("control", CONTROL),
+    ("backlog", BACKLOG),
+    ("counter", COUNTER),
+    ("validity", VALIDITY),
+    ("rests", RESTS),
     ("bins", BINS),
     # Expect
     ("seen", SEEN),
@@ -69,14 +97,19 @@ SENSOR = layout(
     ("drift", DRIFT),
     ("spread", SPREAD),
     ("limit", LIMIT),
+    ("false_limit", LIMIT),  # passed by values that look false
+    ("fault", FAULT),
     ("column", "<f4", MOST_ROWS),  # its part of the machine's sample
 )
 HEAD_BYTES, _COLUMN_BYTES = SAMPLE.itemsize, 4 * MOST_ROWS
 _WEEK_OF_HOURS, _LEAST_MATURE_STEPS = 168.0, 24.0
 
 _NEW = np.zeros(1, SENSOR)
-_NEW["control"]["gate_at"] = _NEW["control"]["running_from"] = -np.inf
-_NEW["clock"]["before_leap"] = _NEW["clock"]["floor"] = -np.inf
+for _gate in (_NEW["control"]["gate"], _NEW["backlog"]["gate"]):
+    _gate["heard_at"] = _gate["stopped_from"] = _gate["running_from"] = -np.inf
+_NEW["limit"]["passed_from"] = _NEW["limit"]["passed_to"] = _NEW["limit"]["judged_to"] = -np.inf
+_NEW["clock"]["floor"] = _NEW["backlog"]["judged_to"] = _NEW["validity"]["novel_at"] = -np.inf
+_NEW["clock"]["waits"] = FIRST_WAITS
 
 
 def new_machine() -> Buffer:

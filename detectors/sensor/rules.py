@@ -37,6 +37,10 @@ class Rule:
     role: int = SYMPTOM
     is_guest: bool = False
     follows: tuple[int, ...] | None = None
+    limit_for: float = 0.0
+    lateness: float | None = None
+    by_exception: bool = False
+    counter: bool = False
 
 
 RULE = layout(
@@ -56,6 +60,10 @@ RULE = layout(
     ("is_guest", "<i8"),  # it is only a driver here, and is watched with another group of sensors
     ("follows_count", "<i8"),  # -1 to choose from the data
     ("follows", "<i8", MOST_DRIVERS),
+    ("limit_for", "<f8"),
+    ("lateness", "<f8"),  # -1 for the default
+    ("by_exception", "<i8"),
+    ("counter", "<i8"),
 )
 
 
@@ -74,6 +82,7 @@ def _fields(rule: Rule) -> tuple[object, ...]:
         *(rule.wanders, rule.gated, rule.role, rule.is_guest),
         -1 if rule.follows is None else len(follows),
         follows + [0] * (MOST_DRIVERS - len(follows)),
+        *(rule.limit_for, -1 if rule.lateness is None else rule.lateness, rule.by_exception, rule.counter),
     )
 
 

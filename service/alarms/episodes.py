@@ -5,6 +5,7 @@ import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 import msgspec
@@ -78,6 +79,7 @@ def alarm_for(
         return None
     episode = current.id if current else digest(*key, finding.problem, serial, cause.known_at, cause.usage)
     fellow = current or next((e for e in episodes.values() if "info" not in (e.severity, severity)), None)
+    time, usage = _no_earlier(cause, current.latest) if current else (cause.time, cause.usage)
     return Alarm(
         id=digest(episode, status, severity if status == "escalated" else ""),
         episode=episode,
@@ -89,13 +91,22 @@ def alarm_for(
         subject_kind=SUBJECT_KINDS[key.stream],
         sensor=key.sensor or None,
         tags=tags,
-        time=cause.time,
-        usage=cause.usage,
+        time=time,
+        usage=usage,
         p_value=rounded(finding.p_value),
         backfill=cause.backfill,
         summary=finding.summary,
         evidence=rounded(finding.evidence),
     )
+
+
+def _no_earlier(cause: Event, last: Alarm) -> tuple[datetime | None, float | None]:
+    """A transition that a late record causes takes the date of the one before it."""
+    if cause.time and last.time:
+        return (last.time, last.usage) if cause.time < last.time else (cause.time, cause.usage)
+    if cause.usage is not None and last.usage is not None:
+        return cause.time, max(cause.usage, last.usage)
+    return cause.time, cause.usage
 
 
 def withdrawn(alarm: Alarm) -> Alarm:

@@ -17,7 +17,7 @@ def serve(
     no_auth: options.NoAuth = False,
     broker: options.Broker = None,
     prefix: options.Prefix = None,
-    no_tick: Annotated[bool, Option("--no-tick", help="Send no daily tick.")] = False,
+    no_tick: Annotated[bool, Option("--no-tick", help="Send no ticks.")] = False,
 ) -> None:
     """Take events and give alarms over HTTP. Without a broker, also run the monitors, on SQLite."""
     from service.config.load import load_config

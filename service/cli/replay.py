@@ -8,10 +8,10 @@ from datetime import datetime
 from pathlib import Path
 
 from service.alarms.model import Alarm
-from service.alarms.wording import counted
+from service.alarms.wording import counted, number
 from service.cli.alarm_table import alarm_table
 from service.cli.reports import write_analysis
-from service.cli.terminal import console, print_table, progress_bar
+from service.cli.terminal import console, note, print_table, progress_bar
 from service.cli.unused_rules import note_unused_rules
 from service.config.model import Config
 from service.engine.shard import Shard, arrivals_of
@@ -48,6 +48,9 @@ def replay(
             for (_, outcome), amount in result.outcomes.items():
                 outcomes[outcome] += amount
             advance(len(batch))
+    alarms += shard.finish()
+    if outcomes[Outcome.NEW_METER]:
+        _note_new_meters(shard)
     note_unused_rules(config, shard.live())
     if report:
         write_analysis(report, shard, alarms, config)
@@ -59,6 +62,14 @@ def replay(
     if refusals:
         raise InputError(
             "\n".join([f"{counted(len(refusals), 'event')} could not be used:", *refusals[:_MOST_LISTED]])
+        )
+
+
+def _note_new_meters(shard: Shard) -> None:
+    offsets = {key.subject: shard.status(key).figures.get("meter_offset") for key in shard.live()}
+    for subject, offset in [(name, offset) for name, offset in offsets.items() if offset][:_MOST_LISTED]:
+        note(
+            f"{subject}: usage falls while dates rise, so a new meter is taken to carry on from {number(offset, 6)}."
         )
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -12,9 +13,11 @@ from service.cli.terminal import note, progress_bar
 from service.config.load import load_config
 from service.config.model import Config
 from service.config.settings import Settings
+from service.engine.submitted import in_words
 from service.errors import ForewarnError, InputError
 from service.events.base import Event
 from service.files.located import Located
+from service.monitors.base import UNUSED, Outcome
 
 _BATCH = 1000
 
@@ -73,10 +76,16 @@ def _to_broker(settings: Settings) -> Iterator[Deliver]:
 
 @contextmanager
 def _to_url(url: str) -> Iterator[Deliver]:
+    unused = Counter[Outcome]()
     with closing(Remote(url, "send")) as remote:
 
         def deliver(events: Sequence[Event]) -> list[tuple[int, str]]:
             receipt = remote.call("POST", "/v1/events", b"\n".join(event.to_json() for event in events))
+            unused.update(
+                {Outcome(name): n for name, n in (receipt.get("unused") or {}).items() if name in UNUSED}
+            )
             return [(item["index"], item["reason"]) for item in receipt["errors"]]
 
         yield deliver
+    if unused:
+        note(f"Not used: {in_words(unused)}.")

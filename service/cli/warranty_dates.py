@@ -4,15 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
-from service.monitors.warranty.booking import JUMP_MONTHS, LEAP_MONTHS
+from detectors.dating import ENOUGH_RECORDS
+from service.monitors.warranty.booking import is_far_ahead
 from service.monitors.warranty.months import date_of
-
-_LONE_RECORDS = 2
-_DENSE_RECORDS = 100
 
 
 class FileDates:
-    """That of its latest record or tick. A lone record far past the rest would age every product, so it is not."""
+    """That of its latest record or tick. A few records far ahead of the rest would age every product, so not theirs."""
 
     def __init__(self) -> None:
         self.tick = -math.inf
@@ -26,16 +24,19 @@ class FileDates:
             self._last[whole] = (month, place)
 
     def latest(self, say: Callable[[str], None]) -> float:
-        months, records = sorted(self._counts), self._counts.total()
-        gap = JUMP_MONTHS if records >= _DENSE_RECORDS else LEAP_MONTHS
-        while (
-            len(months) > 2
-            and self._counts[months[-1]] <= _LONE_RECORDS
-            and months[-1] - max(months[-2], self.tick) > max(gap, 2 * (months[-2] - months[-3]))
-        ):
-            month, place = self._last[months.pop()]
-            say(
-                f"{place}: {date_of(month)} is far past the rest, so the "
-                "file is not dated by it (--as-of sets the date)"
+        months = sorted(self._counts)
+        for place in range(len(months) - 1, 1, -1):
+            strays = sum(self._counts[month] for month in months[place:])
+            if strays >= ENOUGH_RECORDS:
+                break
+            (month, where), before = (
+                self._last[months[place]],
+                max(self._last[months[place - 1]][0], self.tick),
             )
+            if is_far_ahead(month, months[0], before, sum(self._counts[month] for month in months[:place])):
+                say(
+                    f"{where}: {date_of(month)} is far past the rest, "
+                    "so the file is not dated by it (--as-of sets the date)"
+                )
+                del months[place:]
         return max(self._last[months[-1]][0] if months else -math.inf, self.tick)

@@ -31,7 +31,7 @@ class AssetRule(Section):
 
 
 class SensorRule(Section):
-    """`[[sensors]]`: the drift and limit monitors."""
+    """`[[sensors]]`: the drift, limit and sensor fault monitors."""
 
     asset: str = Field("*", description="Glob of the assets this applies to.")
     sensor: str = Field("*", description="Glob of their sensors.")
@@ -44,6 +44,9 @@ class SensorRule(Section):
     crossing_chance: float = Field(0.5, ge=0.05, le=0.95, description="Warn when a crossing is this likely.")
     limit_readings: int = Field(
         3, ge=1, le=10**9, description="Readings in a row past a limit that are critical."
+    )
+    limit_for: PositiveSpan | None = Field(
+        None, description="Or the time past a limit that is critical. With `by_exception`, 10min by default."
     )
     warning_every_readings: float = Field(
         20_000,
@@ -64,6 +67,19 @@ class SensorRule(Section):
     wanders: bool = Field(
         False, description="It is a random walk when healthy, so only a steady drift warns."
     )
+    valid_min: float | None = Field(
+        None, description="A lower value cannot be a measurement: it is bad quality."
+    )
+    valid_max: float | None = Field(None, description="Nor can a higher one.")
+    invalid_values: tuple[float, ...] = Field((), description="Nor can these, such as 6553.5 or -9999.")
+    by_exception: bool = Field(False, description="A value holds until the next, and silence is no fault.")
+    counter: bool = Field(
+        False, description="Watch its rate, per hour or per unit of usage, across wraps and resets."
+    )
+    lateness: Span | None = Field(
+        None,
+        description="Always wait this long for earlier readings. Default: up to 10 spacings, if one is missing.",
+    )
     report_silence: bool = Field(True, description="`serve` warns when the sensor stops reporting.")
     silent_after: Seconds | None = Field(None, description="Default: 10 usual spacings, and at least 15min.")
     gate_sensor: str | None = Field(None, description="The asset's sensor that says whether it is running.")
@@ -73,7 +89,11 @@ class SensorRule(Section):
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
-        for low, high in (("lower_limit", "upper_limit"), ("gate_above", "gate_below")):
+        for low, high in (
+            ("lower_limit", "upper_limit"),
+            ("gate_above", "gate_below"),
+            ("valid_min", "valid_max"),
+        ):
             if None not in (getattr(self, low), getattr(self, high)) and getattr(self, low) >= getattr(
                 self, high
             ):

@@ -21,7 +21,9 @@ class Settings(Section):
     port: int = Field(8080, ge=0, le=65535, description="The port of `serve`; 0 picks a free one.")
     worker_port: int | None = Field(None, ge=0, le=65535, description="A worker's metrics and health port.")
     data: Path = Field(Path("forewarn-data"), description="The folder where `serve` keeps its database.")
-    daily_tick: bool = Field(True, description="`serve` tells all subjects the date once a day.")
+    daily_tick: bool = Field(
+        True, description="`serve` tells all subjects the date once a day, and a waiting sensor the time."
+    )
     checkpoint_interval: Seconds = Field(2.0, description="The least time between a worker's checkpoints.")
     session_timeout: Seconds = Field(20.0, description="Silence after which Kafka gives up on a worker.")
     write_timeout: Seconds = Field(60.0, description="A Kafka write that takes longer has failed.")

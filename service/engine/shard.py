@@ -17,6 +17,7 @@ from service.engine.step import Raised, step
 from service.engine.upgrade import with_former_record
 from service.errors import RefusedError
 from service.events.base import Event, Stream
+from service.events.control import EndOfInput
 from service.events.dead_letter import Cause
 from service.monitors.base import Outcome, Standing
 from service.monitors.registry import MONITORS, SENSORS
@@ -35,6 +36,8 @@ class Result:
     raised: list[Raised] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
     outcomes: Counter[tuple[Stream, Outcome]] = field(default_factory=Counter)
+    each: list[Outcome] = field(default_factory=list)
+    """The outcome of each arrival."""
 
     @property
     def alarms(self) -> list[Alarm]:
@@ -160,7 +163,8 @@ class Shard:
 
     def process(self, arrivals: Sequence[Arrival]) -> Result:
         groups: dict[SeriesKey, list[int]] = defaultdict(list)
-        result, outcomes = Result(), [Outcome.APPLIED] * len(arrivals)
+        outcomes = [Outcome.APPLIED] * len(arrivals)
+        result = Result(each=outcomes)
         for index, arrival in enumerate(arrivals):
             try:
                 for key in self._targets(arrival.stream, arrival.event):
@@ -174,6 +178,10 @@ class Shard:
         result.raised.sort(key=lambda raised: (raised.cause, raised.alarm.subject, raised.alarm.sensor or ""))
         result.rejections = sorted({item.arrival: item for item in result.rejections}.values())
         return result
+
+    def finish(self) -> list[Alarm]:
+        """At the end of a file: judge the readings that are still waiting their turn."""
+        return self.process([Arrival(Stream.READINGS, EndOfInput())]).alarms
 
     def status(self, key: SeriesKey) -> Status:
         home = self.home(key)

@@ -1,7 +1,8 @@
 """The one step behind every way of running: (state, events of one series) -> (state, alarms)."""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import msgspec
@@ -11,7 +12,7 @@ from service.alarms.model import Alarm, SeriesKey, Severity
 from service.engine.series import Member, Series, tags_that_fit
 from service.errors import RefusedError
 from service.events.base import Event
-from service.events.control import Retire
+from service.events.control import EndOfInput, Retire
 from service.events.readings import Reading
 from service.monitors.base import Monitor, Outcome
 from service.monitors.registry import MONITORS, SENSORS
@@ -155,6 +156,12 @@ class _Run:
             if (problems is None or problem in problems) and sensor in (None, sensor_in(problem)):
                 self.report(Finding(problem, episode.monitor, None, None, summary))
 
+    @contextmanager
+    def dated(self, cause: Event) -> Iterator[None]:
+        event, self._event = self._event, cause
+        yield
+        self._event = event
+
     def tags_of(self, sensor: str) -> Mapping[str, str]:
         return self._series.tags
 
@@ -216,6 +223,8 @@ class _GroupRun(_Run):
         """A member all of whose readings were refused has not begun, and is retired all the same."""
         series = self._series
         begun = [] if series.body is None else SENSORS.watched(series.body)
+        if begun:
+            SENSORS.apply(series.body, EndOfInput(), self._rule, self)
         for each in [name] if name else list(series.members):
             if each in begun:
                 self.resolve_all(f"{self.key.subject} {each} was retired.", sensor=each)

@@ -16,6 +16,9 @@ def warm_up(config: Config | None = None) -> None:
         reading = {"type": "reading", "asset": "a", "usage": step}
         records.append(reading | {"sensor": "driver", "value": duty})
         records.append(reading | {"sensor": "worn", "value": duty + step**2 % 7 / 7 + wear})
+    late = {"type": "reading", "asset": "b", "sensor": "late"}
+    for usage in (1, 0, *range(2, 30), *range(60, 70), 35.5, *range(30, 60), 5.5):
+        records.append(late | {"usage": usage, "value": usage**2 % 11 + 40 * (40 < usage < 45)})
     for month in range(1, 13):
         product = {"product": "p", "vintage": f"2020-{month:02}"}
         records.append({"type": "shipment", **product, "units": 10_000})

@@ -9,7 +9,14 @@ from service.events.fields import Name, Quantity, Tags, Time
 
 SubjectKind = Literal["asset", "product", "fleet"]
 MonitorName = Literal[
-    "failure_rate", "warranty_rate", "warranty_wearout", "drift", "limit_forecast", "fleet", "silence"
+    "failure_rate",
+    "warranty_rate",
+    "warranty_wearout",
+    "drift",
+    "limit_forecast",
+    "fleet",
+    "silence",
+    "sensor_fault",
 ]
 
 

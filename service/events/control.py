@@ -94,10 +94,10 @@ class Retract(_Control):
         return self.reported.timestamp() if self.reported else super().known_at
 
 
-class Tick(_Control):
+class Tick(_SensorControl):
     """Nothing more has happened up to this time or usage. With no subject, it speaks for all of them."""
 
-    affects = (Stream.FAILURES, Stream.WARRANTY)
+    affects = (Stream.FAILURES, Stream.READINGS, Stream.WARRANTY)
     begins_series = False
     needs_subject = False
     type: Literal["tick"]
@@ -107,3 +107,12 @@ class Tick(_Control):
         if self.time is None and (self.usage is None or self.asset is None):
             raise ValueError("time: missing; a tick needs a time, or an asset and its usage")
         return self
+
+
+class EndOfInput(_Control):
+    """A file has ended, so no missing reading is worth waiting for. It is never sent or stored."""
+
+    affects = (Stream.READINGS,)
+    begins_series = False
+    needs_subject = False
+    type: Literal["end_of_input"] = "end_of_input"

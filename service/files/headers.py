@@ -32,6 +32,7 @@ _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _DURATION = re.compile(
     r"[(\[]\s*(m?s|sec|min|h|hr|d|hour|day|week|month|year|second|minute|cycle)s?\s*[)\]]$", re.I
 )
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?")
 
 
@@ -91,6 +92,9 @@ def plan_for(cells: dict[str, Any], layout: Layout, synonyms: Synonyms) -> Plan:
     for name, words in synonyms.items():
         found = [word for word in words if word in free]
         placed = name in ("time", "usage") and (plan.has("time") or plan.has("usage")) and "usage" in synonyms
+        if name == "time" and len(found) == 1 and "usage" not in layout.columns:
+            # Dates beside a meter tell when it was replaced. They are taken only if they cannot be misread.
+            placed = placed and not _ISO_DATE.match(str(cells[free[found[0]]]))
         if found and not plan.has(name) and not placed:
             if len(found) > 1:
                 raise InputError(

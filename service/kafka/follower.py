@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from service.alarms.model import Alarm, SeriesKey, Status
 from service.config.settings import Settings
+from service.engine.submitted import Submitted
 from service.errors import ForewarnError
 from service.events.base import Event, Stream
 from service.events.dead_letter import DeadLetter
@@ -45,9 +46,9 @@ class BrokerRuntime:
         self._thread = threading.Thread(target=self._run, name="follower", daemon=True)
         self._thread.start()
 
-    def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> dict[int, str]:
+    def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> Submitted:
         self._publisher.publish(events, malformed)
-        return {}
+        return Submitted({})
 
     def raise_alarms(self, alarms: Sequence[Alarm]) -> None:
         self._publisher.send(

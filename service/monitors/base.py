@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Generic, Protocol, TypeVar
@@ -24,9 +25,16 @@ class Outcome(StrEnum):
     LATE = "late"  # out of order, and put in its place
     REPEATED = "repeated"  # seen before: ignored
     CONFLICTING = "conflicting"  # a second value for a reading's time: the first stands
-    TOO_LATE = "too_late"  # a reading older than its sensor's latest: ignored
-    BAD_QUALITY = "bad_quality"  # a reading that its source marks as bad: ignored
-    HELD = "held"  # a reading far ahead: used once the next confirms its date
+    TOO_LATE = (
+        "too_late"  # an older reading from a time that is covered already, or from before a reset: ignored
+    )
+    BAD_QUALITY = (
+        "bad_quality"  # a reading that its source marks as bad, or that the rule calls invalid: ignored
+    )
+    LOOKS_FALSE = "looks_false"  # a fault code or a dropout to zero: held against the limits only
+    STUCK = "stuck"  # a value that has not changed for too long: the same
+    HELD = "held"  # a record far ahead: used once the next bears out its date
+    NEW_METER = "new_meter"  # the first usage from a replaced meter, which carries on from the old one
     STOPPED = "stopped"  # a reading while its gate says that the machine is off: ignored
     PAUSED = "paused"  # a reading while learning is paused: held against the limits only
     OUT_OF_WARRANTY = "out_of_warranty"  # a claim on a unit past its warranty: ignored
@@ -34,6 +42,21 @@ class Outcome(StrEnum):
     MALFORMED = "malformed"  # these three go to dead letters
     REFUSED = "refused"
     MONITOR_ERROR = "monitor_error"
+
+
+UNUSED = {
+    Outcome.REPEATED: "sent before",
+    Outcome.CONFLICTING: "a second value for the same time",
+    Outcome.TOO_LATE: "older, from a time that is covered already",
+    Outcome.BAD_QUALITY: "marked bad, or outside the valid values",
+    Outcome.LOOKS_FALSE: "a fault code or a dropout to zero",
+    Outcome.STUCK: "unchanged for too long",
+    Outcome.HELD: "dated far ahead, and waiting for another to bear that out",
+    Outcome.STOPPED: "the machine was off",
+    Outcome.PAUSED: "learning is paused",
+    Outcome.OUT_OF_WARRANTY: "past the warranty",
+}
+"""Why a well-formed event that was stored has not been learnt from."""
 
 
 class Turn(Protocol):
@@ -56,6 +79,9 @@ class Turn(Protocol):
         self, summary: str, problems: Collection[str] | None = None, sensor: str | None = None
     ) -> None:
         """Resolve, without a test, every open episode, or those of `problems`, or those of one sensor."""
+
+    def dated(self, cause: Event) -> AbstractContextManager[None]:
+        """Within it, alarms carry the time, usage and `backfill` of `cause`, and not those of the event in hand."""
 
     def tags_of(self, sensor: str) -> Mapping[str, str]: ...
 

@@ -97,4 +97,13 @@ MIGRATIONS = (
     """
     UPDATE alarms SET body = CAST(json_insert(CAST(body AS TEXT), '$.case', episode) AS BLOB)
     """,
+    """
+    CREATE TABLE awaited_ticks (
+        subject TEXT NOT NULL,
+        sensor TEXT NOT NULL,
+        at REAL NOT NULL,
+        due REAL NOT NULL,
+        PRIMARY KEY (subject, sensor)
+    )
+    """,
 )

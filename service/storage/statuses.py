@@ -8,9 +8,11 @@ from service.alarms.model import SeriesKey, Status
 from service.storage.alarms import search_words
 from service.storage.database import Database
 
+_DAY = 86400
+
 
 def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) -> None:
-    now, rows, snapshots = time.time(), [], []
+    now, rows, snapshots, ticks = time.time(), [], [], []
     for status in statuses:
         figures = status.figures
         words = search_words(status)
@@ -20,10 +22,12 @@ def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) ->
         rows.append(
             (*status.key, status.phase, words, *numbers, now, idle_since, _is_live(status, now), body)
         )
+        if (tick_at := figures.get("tick_at")) and now - tick_at < _DAY:  # Loaded history waits for no one.
+            ticks.append((status.subject, status.sensor, tick_at, max(tick_at, now + figures["tick_after"])))
         if status.snapshot:
             # One a day of event time, and one more for each change in the alarms.
             at = figures.get("time")
-            slot = f"{'' if at is None else int(at // 86400)}/{'/'.join(alarm.id[:6] for alarm in status.open_alarms)}"
+            slot = f"{'' if at is None else int(at // _DAY)}/{'/'.join(alarm.id[:6] for alarm in status.open_alarms)}"
             snapshots.append((status.subject, status.sensor, slot, at, now, status.snapshot))
     connection.executemany(
         "INSERT INTO statuses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ?, ?) ON CONFLICT DO UPDATE SET"
@@ -40,12 +44,17 @@ def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) ->
         " at = excluded.at, stored_at = excluded.stored_at, state = excluded.state",
         snapshots,
     )
+    connection.executemany(
+        "INSERT INTO awaited_ticks VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET"
+        " due = iif(at = excluded.at, due, excluded.due), at = excluded.at",
+        ticks,
+    )
 
 
 def _is_live(status: Status, now: float) -> bool:
     """Loaded history is not a sensor that has just fallen silent."""
     at, patience = status.figures.get("time"), status.figures.get("silent_after")
-    return patience is not None and (at is None or now - at < patience + 86400)
+    return patience is not None and (at is None or now - at < patience + _DAY)
 
 
 def delete_statuses(connection: sqlite3.Connection, keys: Iterable[SeriesKey]) -> None:

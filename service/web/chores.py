@@ -12,7 +12,7 @@ from service.storage.database import StorageError
 from service.storage.history import forget_old
 from service.web.context import Context
 from service.web.silence import check_silence
-from service.web.ticker import tick_if_due
+from service.web.ticker import tick_if_due, tick_sensors
 
 _log = logging.getLogger(__name__)
 
@@ -31,6 +31,7 @@ def keep_time(service: Context, stop: threading.Event) -> None:
             _try(partial(check_silence, service, now, listening_since))
             if settings.daily_tick:
                 _try(partial(tick_if_due, service, datetime.now(UTC)))
+                _try(partial(tick_sensors, service, now))
             silence_due = time.time() + max(1.0, 50 * (time.time() - now))
         if service.dispatcher.started:
             service.dispatcher.dispatch(now)

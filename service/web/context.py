@@ -10,6 +10,7 @@ from service.alarms.model import Alarm
 from service.config.model import Config
 from service.delivery.dispatcher import Dispatcher
 from service.delivery.formats import Courier
+from service.engine.submitted import Submitted
 from service.errors import ForewarnError
 from service.events.base import Event
 from service.events.dead_letter import DeadLetter
@@ -23,11 +24,8 @@ class Runtime(Protocol):
     fault: ForewarnError | None
     """Once set, the process must exit."""
 
-    def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> dict[int, str]:
-        """Make the events and dead letters durable, or raise ForewarnError.
-
-        Returns the reasons, by index, for events that are already known to have been refused.
-        """
+    def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> Submitted:
+        """Make the events and dead letters durable, or raise ForewarnError."""
 
     def raise_alarms(self, alarms: Sequence[Alarm]) -> None:
         """Those that come from the clock, not from a monitor."""

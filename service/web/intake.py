@@ -18,11 +18,13 @@ from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
 from service.config.sources import Format, Source
+from service.engine.submitted import in_words
 from service.events.base import Event, Stream
 from service.events.dead_letter import DeadLetter
 from service.events.parse import EventError, parse_json
 from service.monitors.base import Outcome
 from service.sources.decode import decode
+from service.web.batches import in_order
 from service.web.context import Context, Service
 
 LARGEST_BODY_BYTES = 32 << 20
@@ -42,6 +44,10 @@ class Receipt(BaseModel):
     accepted: int = Field(description="How many events are now durable.")
     rejected: int = Field(description="How many could not be used.")
     errors: list[Problem] = Field(description="The first 1,000 of those.")
+    unused: dict[str, int] | None = Field(
+        default_factory=dict,
+        description="Accepted events that were not learnt from, by outcome. Null on Kafka: workers judge them later.",
+    )
     detail: str
 
 
@@ -71,7 +77,7 @@ async def post_to_source(request: Request, service: Service, name: str) -> JSONR
         except EventError as error:
             service.metrics.intake.labels("rejected").inc()
             return 422, _receipt(0, {0: str(error)}, "Nothing was stored.")
-        return _stored(service, len(events), service.runtime.submit(events))
+        return _store(service, dict(enumerate(events)), {}, [])
 
     return await _receive(request, take)
 
@@ -146,19 +152,33 @@ def _take(service: Context, body: bytes, partial: bool) -> tuple[int, Receipt]:
             0, errors, "Nothing was stored: mend these events and send the whole batch again."
         )
     malformed = [DeadLetter(records[index], "http", "malformed", reason) for index, reason in errors.items()]
-    places = list(events)
-    refused = service.runtime.submit(list(events.values()), malformed)
+    answer = _store(service, events, errors, malformed)
     service.metrics.count(Counter({(Stream.READINGS, Outcome.MALFORMED): len(malformed)}))
-    return _stored(
-        service, len(records), errors | {places[index]: reason for index, reason in refused.items()}
+    return answer
+
+
+def _store(
+    service: Context, events: dict[int, Event], errors: dict[int, str], malformed: list[DeadLetter]
+) -> tuple[int, Receipt]:
+    """`events` and `errors` are by place in the request."""
+    given = list(events)
+    places = [given[index] for index in in_order(list(events.values()))]
+    refused, unused = service.runtime.submit([events[place] for place in places], malformed)
+    errors, accepted = (
+        errors | {places[index]: reason for index, reason in refused.items()},
+        len(events) - len(refused),
     )
-
-
-def _stored(service: Context, count: int, errors: dict[int, str]) -> tuple[int, Receipt]:
-    service.metrics.intake.labels("accepted").inc(count - len(errors))
+    service.metrics.intake.labels("accepted").inc(accepted)
     service.metrics.intake.labels("rejected").inc(len(errors))
     detail = "Stored; the rejected events are in dead letters." if errors else "Stored."
-    return 200, _receipt(count - len(errors), errors, detail)
+    if unused is None:
+        detail += " Workers judge them later, and count what they do not use in forewarn_events_total."
+    elif unused:
+        rest = " The rejected events are in dead letters." if errors else ""
+        detail = f"{unused.total():,} of {accepted:,} events were not used: {in_words(unused)}.{rest}"
+    return 200, _receipt(accepted, errors, detail).model_copy(
+        update={"unused": None if unused is None else dict(unused)}
+    )
 
 
 def _receipt(accepted: int, errors: dict[int, str], detail: str) -> Receipt:

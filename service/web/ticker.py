@@ -1,7 +1,8 @@
-"""The daily tick, by which quiet subjects learn that time has passed."""
+"""Ticks, by which quiet subjects learn that time has passed."""
 
 from datetime import UTC, datetime, timedelta
 
+from service.alarms.wording import time_at
 from service.events.control import Tick
 from service.storage.database import set_mark
 from service.web.context import Context
@@ -19,3 +20,18 @@ def tick_if_due(context: Context, now: datetime) -> None:
         context.runtime.submit([Tick(type="tick", time=midnight)])
     with context.database.transaction() as connection:
         set_mark(connection, _MARK, midnight.isoformat())
+
+
+def tick_sensors(context: Context, now: float) -> None:
+    """For a value that holds past a limit, or a reading that has waited long enough for an earlier one."""
+    due = context.database.query(
+        "SELECT subject, sensor, at FROM awaited_ticks WHERE due <= ? LIMIT 10000", now
+    )
+    if due:
+        context.runtime.submit(
+            [Tick(type="tick", asset=asset, sensor=name, time=time_at(at)) for asset, name, at in due]
+        )
+        with context.database.transaction() as connection:
+            connection.executemany(
+                "DELETE FROM awaited_ticks WHERE subject = ? AND sensor = ? AND at = ?", due
+            )

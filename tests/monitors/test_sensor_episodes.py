@@ -148,7 +148,7 @@ def test_a_wrong_year_on_a_monthly_sensor_costs_that_reading_only():
 def test_one_long_gap_does_not_stretch_the_time_left(fault):
     onset = 1000 if fault == "outage" else 0
     offsets = (T + 1440 * during(onset) * (fault == "outage")) * HOUR
-    events = readings(noise(2) + 0.2 * np.maximum(T - onset, 0), offsets)[: onset + 100]
+    events = readings(noise(2) + 0.2 * np.maximum(T - onset, 0), offsets)[: onset + (100 if onset else 200)]
     if fault == "dated 1970":
         events[0]["time"] = "1970-01-01"
     alarm = opened(alarms_of(events, sensors=[{"upper_limit": 60}]), "drift")[0]

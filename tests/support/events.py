@@ -49,6 +49,11 @@ class Engine:
         self.alarms += self.result.alarms
         return self.result.alarms
 
+    def finish(self):
+        """All the alarms so far, once no reading waits any longer."""
+        self.alarms += self.shard.finish()
+        return self.alarms
+
     def reconfigured(self, **config):
         other = Engine(**config)
         for key, series in self.shard.series.items():

@@ -1,6 +1,7 @@
 """A simulated plant's events with the corrections and accidents of real life."""
 
 import random
+from datetime import datetime
 
 from simulators import simulate_plant
 
@@ -34,3 +35,20 @@ def messy_plant(seed, scale=1):
         elif luck < 0.165 and "time" in event:
             events.append({"type": chance.choice(["reset", "retire"]), **subject, "time": event["time"]})
     return events
+
+
+def delayed(events, most_seconds, chance):
+    """Each arrives up to that much after its time."""
+    return sorted(
+        events, key=lambda e: datetime.fromisoformat(e["time"]).timestamp() + chance.uniform(0, most_seconds)
+    )
+
+
+def with_repeats(events, chance):
+    """One in ten is followed by a copy of a recent event, or of any earlier one."""
+    sent = []
+    for index, event in enumerate(events):
+        sent.append(event)
+        if chance.random() < 0.1:
+            sent.append(events[chance.randint(chance.choice([0, max(index - 20, 0)]), index)])
+    return sent

@@ -55,6 +55,7 @@ class Watch:
                 ("further", told and drift["is_further"], told),
                 ("spread", spread["is_open"], 0),
                 ("limit", limit["stage"], limit["side"]),
+                ("fault", self.sensors[slot]["fault"]["kind"], 0),
             ):
                 if (known := self._open.get((slot, kind))) and (not is_open or known.side != side):
                     self._open.pop((slot, kind)).end = row

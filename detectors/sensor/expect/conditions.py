@@ -22,8 +22,10 @@ SEEN = layout(
 @kernel
 def value_of(other: Record, position: float, width: float) -> float:
     """Another sensor's mean, less its origin and shift, for a step of this width. NaN if it has none near."""
-    bins = other["bins"]
-    within = 1.1 * max(width, bins["width"], other["clock"]["spacing"])
+    bins, clock = other["bins"], other["clock"]
+    if clock["holds"] and bins["width"] and position >= clock["positions"][0] and not other["fault"]["count"]:
+        return float(bins["latest"][0] - bins["origin"] - other["life"]["shift"])
+    within = 1.1 * max(width, bins["width"], clock["spacing"])
     return float(mean_near(bins, position, within) - other["life"]["shift"])
 
 

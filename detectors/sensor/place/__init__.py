@@ -1,1 +1,1 @@
-"""Stage 1: decide whether a reading counts, and put it in a bin of event time."""
+"""Stage 1: put readings in order, decide whether each counts, and put it in a bin of event time."""

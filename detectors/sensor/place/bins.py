@@ -34,6 +34,7 @@ BINS = layout(
     ("first_positions", "<f8", FIRST_READINGS),
     ("origin", "<f8"),  # taken off every value, so that single precision is enough
     ("width", "<f8"),  # 0 until the first readings have come
+    ("span", "<f8"),  # how many usual gaps it covers, if not one
     ("least_change", "<f8"),  # between readings that differ,
     ("changes", "<i8"),  # and how many have
     ("resolution", "<f8"),
@@ -66,7 +67,7 @@ def add(bins: Record, position: float, value: float, timed: bool) -> bool:
     latest[0] = value
     bins["count"] += 1
     if bins["width"]:
-        return _put(bins, position, value)
+        return put(bins, position, value)
     bins["first_positions"][bins["count"] - 1] = position
     if bins["count"] == FIRST_READINGS:
         _lay_out(bins, timed)
@@ -93,9 +94,9 @@ def _lay_out(bins: Record, timed: bool) -> None:
         if index:
             gaps[index - 1] = abs(positions[index] - positions[index - 1])
     spacing = quantile_of(gaps, 0.5)
-    bins["origin"], bins["width"] = quantile_of(values, 0.5), width_for(spacing, timed)
+    bins["origin"], bins["width"] = quantile_of(values, 0.5), width_for(spacing, timed) * max(bins["span"], 1)
     for index in range(FIRST_READINGS):
-        _put(bins, positions[index], values[index])
+        put(bins, positions[index], values[index])
 
 
 @kernel
@@ -106,17 +107,15 @@ def _learn_resolution(bins: Record, value: float) -> None:
         bins["least_change"] = min(bins["least_change"], change) if bins["changes"] else change
         bins["changes"] += 1
         plausible = np.inf if bins["changes"] > 2 else max(1.0, 0.05 * abs(value))
-        bins["resolution"] = min(bins["least_change"], plausible)
+        bins["resolution"] = min(bins["least_change"], plausible) / max(bins["span"], 1)
 
 
 @kernel
-def _put(bins: Record, position: float, value: float) -> bool:
-    index, value = np.floor(position / bins["width"] + _EDGE), value - bins["origin"]
-    closes = bins["open_count"] > 0 and index != bins["open_index"]
+def put(bins: Record, position: float, value: float) -> bool:
+    index, value = index_of(bins, position), value - bins["origin"]
+    closes = bins["open_count"] > 0 and index > bins["open_index"]
     if closes:
         _close(bins)
-        if index < bins["open_index"]:
-            _redate(bins, position)
     if not bins["open_count"]:
         bins["open_index"], bins["open_least"], bins["open_most"] = index, value, value
         bins["open_at"], bins["open_mean"] = position, value
@@ -128,33 +127,68 @@ def _put(bins: Record, position: float, value: float) -> bool:
 
 
 @kernel
-def _redate(bins: Record, position: float) -> None:
-    """The clock was turned back. What it dated after `position` is spread over the time that it leapt from."""
-    closed, first = bins["closed"], bins["filled"]
-    while first and closed[first - 1]["at"] >= position:
-        first -= 1
-    count = bins["filled"] - first
-    start = closed[first - 1]["at"] if first else position - (count + 1) * bins["width"]
-    for index in range(count):
-        closed[first + index]["at"] = start + (position - start) * (index + 1) / (count + 1)
-
-
-@kernel
 def _close(bins: Record) -> None:
     while bins["filled"] == MOST_BINS:
-        _merge_old(bins)
+        _merge_old(bins, np.inf, 0.0)
     new = bins["closed"][bins["filled"]]
-    new["at"], new["steps"], new["mean"] = bins["open_at"], 1, bins["open_mean"]
-    new["least"], new["most"], new["expected"] = bins["open_least"], bins["open_most"], 0.0
-    for view in range(VIEWS):
-        new["residual"][view], new["used"][view] = 0.0, 0
+    _begin(new, bins["open_at"], bins["open_mean"])
+    new["least"], new["most"] = bins["open_least"], bins["open_most"]
     bins["filled"] += 1
     bins["steps"] += 1
     bins["open_count"] = 0
 
 
 @kernel
-def _merge_old(bins: Record) -> None:
+def _begin(one: Record, position: float, value: float) -> None:
+    one["at"], one["steps"], one["expected"] = position, 1, 0.0
+    one["mean"] = one["least"] = one["most"] = value
+    for view in range(VIEWS):
+        one["residual"][view], one["used"][view] = 0.0, 0
+
+
+@kernel
+def count_until(bins: Record, position: float) -> int:
+    """How many closed bins lie at or before `position`."""
+    count = bins["filled"]
+    while count and bins["closed"][count - 1]["at"] > position:
+        count -= 1
+    return int(count)
+
+
+@kernel
+def insert(bins: Record, position: float, value: float, spared: float) -> float:
+    """Begin a bin in the past, and return its position. Bins within `spared` of it are not merged to make room."""
+    while bins["filled"] == MOST_BINS:
+        _merge_old(bins, position, spared)
+        spared *= 0.9
+    closed, place = bins["closed"], count_until(bins, position)
+    if place and closed[place - 1]["at"] == position:
+        position, place = position - 1e-3 * bins["width"], place - 1
+    for index in range(bins["filled"], place, -1):
+        closed[index] = closed[index - 1]
+    _begin(closed[place], position, value - bins["origin"])
+    bins["filled"] += 1
+    return position
+
+
+@kernel
+def may_hold(bins: Record, position: float, value: float) -> bool:
+    """Whether the bins on either side of `position` could have taken in this very reading."""
+    closed, place, value = bins["closed"], count_until(bins, position), value - bins["origin"]
+    slack = 1e-6 * abs(value)
+    for index in range(max(place - 1, 0), min(place + 1, bins["filled"])):
+        if closed[index]["least"] - slack <= value <= closed[index]["most"] + slack:
+            return True
+    return bool(place == bins["filled"] and bins["open_least"] - slack <= value <= bins["open_most"] + slack)
+
+
+@kernel
+def index_of(bins: Record, position: float) -> float:
+    return float(np.floor(position / bins["width"] + _EDGE))
+
+
+@kernel
+def _merge_old(bins: Record, near: float, spared: float) -> None:
     closed, age, kept, index = bins["closed"], 0, 0, 0
     for place in range(MOST_BINS):
         age += closed[place]["steps"]
@@ -162,7 +196,10 @@ def _merge_old(bins: Record) -> None:
         closed[kept] = closed[index]
         age -= closed[index]["steps"]
         index += 1
-        if index < MOST_BINS:
+        if (
+            index < MOST_BINS
+            and min(abs(closed[kept]["at"] - near), abs(closed[index]["at"] - near)) > spared
+        ):
             steps = closed[index]["steps"]
             if closed[kept]["steps"] + variable(steps) <= min(bins["coarseness"] * (age - steps), 2e9):
                 _absorb(closed[kept], closed[index])

@@ -1,101 +1,96 @@
-"""Which readings count: the rule for late, repeated, conflicting and far-future ones."""
+"""How far a sensor has got, at what pace, and which stretches it has left out."""
+
+import math
 
 from detectors._numeric import kernel
-from detectors.sensor.records import DAY, Record, layout
+from detectors.dating import FAR_GAPS, is_implausible
+from detectors.sensor.records import Record, layout
 
 FIRST_READINGS = 9
 """Enough to judge a sensor's spacing and its noise."""
 UNKNOWN, TIME, USAGE = 0, 1, 2
+SKIPPED = 1.5
+"""A gap of this many beats has room for another reading."""
+_MOST_GAPS = 8
+_SLOWER_READINGS, _SLOWER = 4, 3.0
 
 CLOCK = layout(
     ("axis", "<i8"),
     ("seen", "<i8"),
     ("positions", "<f8", FIRST_READINGS),  # of the latest readings, newest first
-    ("values", "<f8", FIRST_READINGS),
-    ("spacing", "<f8"),
-    ("held", "<i8"),  # whether a reading far ahead awaits confirmation
-    ("held_position", "<f8"),
-    ("held_value", "<f8"),
-    ("before_leap", "<f8"),
-    ("after_leap", "<f8"),
-    ("stragglers", "<i8"),
+    ("values", "<f8", FIRST_READINGS),  # as they were sent; NaN for bad quality
+    ("spacing", "<f8"),  # the usual gap
+    ("beat", "<f8"),  # the shortest of the latest gaps,
+    ("is_even", "<i4"),  # and whether most of them are about that long
+    ("holds", "<i4"),  # each value holds until the next
+    ("waits", "<i8"),  # how many more times it will wait in vain for a missing reading
+    ("first", "<f8"),
     ("floor", "<f8"),  # readings up to here are from before a reset
+    ("seen_before_leap", "<i8"),  # when it last moved implausibly far
+    ("gaps", "<f8", (_MOST_GAPS, 2)),  # from and to
 )
 
-ACCEPTED, REPEATED, CONFLICTING, TOO_LATE, HELD = 0, 1, 2, 3, 4
-LEAP = 20.0
-"""A reading this many usual spacings ahead counts only once the next one bears it out."""
-_WRONG_YEAR = 300 * DAY
-_STRAGGLERS_TO_TURN_BACK = 5
-_YOUNG_READINGS = 32
-
 
 @kernel
-def place(clock: Record, position: float, value: float) -> int:
-    """Decide a reading's fate. A held reading that it confirms must have been released first."""
-    if position <= clock["floor"]:
-        return TOO_LATE
-    if clock["held"] and position == clock["held_position"]:
-        return REPEATED if value == clock["held_value"] else CONFLICTING
-    positions, seen = clock["positions"], clock["seen"]
-    if seen and position <= positions[0]:
-        for index in range(min(seen, FIRST_READINGS)):
-            if position == positions[index]:
-                return REPEATED if value == clock["values"][index] else CONFLICTING
-        if not _turn_back(clock, position):
-            return TOO_LATE
-    elif seen >= FIRST_READINGS and is_leap(clock, position - positions[0], clock["spacing"]):
-        clock["held"], clock["held_position"], clock["held_value"] = 1, position, value
-        return HELD
-    clock["held"] = 0
-    advance(clock, position, value)
-    return ACCEPTED
-
-
-@kernel
-def is_leap(clock: Record, gap: float, spacing: float) -> bool:
-    return bool(gap > LEAP * spacing or is_years_off(clock, gap, spacing))
-
-
-@kernel
-def is_years_off(clock: Record, gap: float, spacing: float) -> bool:
-    return bool(clock["axis"] == TIME and gap > max(_WRONG_YEAR, 3 * spacing))
-
-
-@kernel
-def confirms(clock: Record, position: float) -> bool:
-    return bool(clock["held"] and position > clock["held_position"])
-
-
-@kernel
-def advance(clock: Record, position: float, value: float) -> None:
-    positions, values = clock["positions"], clock["values"]
-    gap = position - positions[0]
-    if clock["seen"] and gap > 0:
-        if clock["seen"] > 1 and is_leap(clock, gap, clock["spacing"]):
-            clock["before_leap"], clock["after_leap"] = positions[0], position
-        elif clock["seen"] == 1:
-            clock["spacing"] = gap
-        clock["spacing"] += (min(gap, LEAP * clock["spacing"]) - clock["spacing"]) / min(clock["seen"], 64)
+def advance(clock: Record, position: float, value: float) -> float:
+    """Take a reading that is later than any before. Returns the time that it stands for, which is no whole outage."""
+    positions, values, seen = clock["positions"], clock["values"], clock["seen"]
+    gap = position - positions[0] if seen else 0.0
+    if not seen:
+        clock["first"] = position
+    elif seen == 1 or (seen == 2 and is_implausible(clock["spacing"], gap, clock["axis"] == TIME)):
+        clock["spacing"] = gap
+    else:
+        if is_implausible(gap, clock["spacing"], clock["axis"] == TIME):
+            clock["seen_before_leap"] = seen
+        if gap > SKIPPED * clock["spacing"]:
+            note_gap(clock, positions[0], position)
+        clock["spacing"] += (min(gap, FAR_GAPS * clock["spacing"]) - clock["spacing"]) / min(seen, 64)
     for index in range(FIRST_READINGS - 1, 0, -1):
         positions[index], values[index] = positions[index - 1], values[index - 1]
-    positions[0], values[0] = position, value
-    clock["seen"] += 1
-    clock["stragglers"] = 0
+    positions[0], values[0], clock["seen"] = position, value, seen + 1
+    _learn_beat(clock)
+    return float(gap if clock["holds"] else min(gap, 3 * clock["spacing"]))
 
 
 @kernel
-def _turn_back(clock: Record, position: float) -> bool:
-    """Whether it is the clock that is wrong: readings keep coming from the stretch that it last leapt over."""
-    positions, seen, leap_from = clock["positions"], clock["seen"], clock["before_leap"]
-    behind = positions[0] - position
-    if seen < FIRST_READINGS and (seen == 1 or position > positions[1]):
-        turn = True  # Too early to know the spacing, so the newest reading was never held for confirmation.
-    else:
-        misdated_start = seen < _YOUNG_READINGS and clock["axis"] == TIME and behind > 366 * DAY
-        skipped = 0 < position - leap_from < behind and position < clock["after_leap"]
-        clock["stragglers"] += misdated_start or skipped
-        turn = clock["stragglers"] >= _STRAGGLERS_TO_TURN_BACK
-    if turn and seen < _YOUNG_READINGS:
-        clock["seen"], clock["spacing"] = 0, 0.0
-    return bool(turn)
+def _learn_beat(clock: Record) -> None:
+    positions, count = clock["positions"], min(clock["seen"], FIRST_READINGS) - 1
+    beat, even = math.inf, 0
+    for index in range(count):
+        beat = min(beat, positions[index] - positions[index + 1])
+        if index + 1 == _SLOWER_READINGS and beat > _SLOWER * clock["spacing"]:
+            clock["spacing"] = beat  # It is now read less often.
+    if clock["seen"] < FIRST_READINGS and clock["beat"]:
+        beat = min(beat, clock["beat"])
+    for index in range(count):
+        even += positions[index] - positions[index + 1] < SKIPPED * beat
+    if count:
+        clock["beat"], clock["is_even"] = beat, count >= 3 and 4 * even >= 3 * count
+
+
+@kernel
+def note_gap(clock: Record, start: float, end: float) -> None:
+    """It takes the place of the gap that is shortest for its age."""
+    gaps, now, least, where = clock["gaps"], max(clock["positions"][0], end), math.inf, 0
+    for index in range(_MOST_GAPS):
+        length = gaps[index, 1] - gaps[index, 0]
+        worth = length / (now - gaps[index, 0]) if length > 0 else 0.0
+        if worth < least:
+            least, where = worth, index
+    gaps[where, 0], gaps[where, 1] = start, end
+
+
+@kernel
+def fill_gap(clock: Record, position: float) -> int:
+    """Note a reading from the past. Returns how many parts are left of the gap that it fell in, or else -1."""
+    gaps, least = clock["gaps"], SKIPPED * clock["spacing"]
+    for index in range(_MOST_GAPS):
+        start, end = gaps[index, 0], gaps[index, 1]
+        if start < position < end:
+            gaps[index, 0] = gaps[index, 1] = 0.0
+            for low, high in ((start, position), (position, end)):
+                if high - low > least:
+                    note_gap(clock, low, high)
+            return int(position - start > least) + int(end - position > least)
+    return -1

@@ -44,6 +44,7 @@ DRIFT = layout(
 
 SPREAD = layout(
     ("last_residual", "<f8"),
+    ("step", "<f8"),  # the length of the steps that its reference was learnt on
     ("usual", "<f8"),  # the sound spread, as the episode opened
     ("is_open", "<i4"),
     ("scale", "<i4"),

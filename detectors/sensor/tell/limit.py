@@ -3,11 +3,13 @@
 import math
 
 from detectors._numeric import kernel
-from detectors.sensor.records import Record, layout
+from detectors.sensor.place.clock import TIME
+from detectors.sensor.records import DAY, Record, layout
 
 CLEAR, LIKELY, PASSED = 0, 1, 2
-_INSIDE_TO_CLEAR = 12
-_SOON_READINGS = 50
+_UNLIKELY_STEPS = 12
+_AN_INSTANT = 1e-300
+_INSIDE_SPACINGS, _SOON_SPACINGS = 11.5, 50.5
 CLEAR_SDS = 6.0
 """A move of this many times the noise is no accident."""
 
@@ -28,9 +30,13 @@ LIMIT = layout(
     ("outside", "<i8"),  # readings in a row past a limit
     ("outside_from", "<f8"),
     ("outside_side", "<i8"),
-    ("inside", "<i8"),
-    ("since_passed", "<i8"),  # readings since it last stayed past a limit,
-    ("patience", "<i8"),  # and how many of them end the episode
+    ("value", "<f8"),  # the last that was past a limit
+    ("inside", "<f8"),  # for how long it has been well inside; lengths leave outages out
+    ("since_passed", "<f8"),  # how long since it last stayed past a limit,
+    ("patience", "<f8"),  # and how long that must be to end the episode
+    ("passed_from", "<f8"),  # the first and the last position past the limit in the latest episode,
+    ("passed_to", "<f8"),
+    ("judged_to", "<f8"),  # and the last at which it was open
     ("next_forecast", "<i8"),
     ("approach_step", "<i8"),  # at which a cycle's present turn began; 0 if it has no cycle
     ("unlikely", "<i8"),  # steps in a row
@@ -41,34 +47,75 @@ LIMIT = layout(
 
 
 @kernel
+def side_of(rule: Record, value: float) -> int:
+    return int(value >= rule["upper"]) - int(value <= rule["lower"])
+
+
+@kernel
+def is_well_inside(rule: Record, level: float, noise: float) -> bool:
+    margin = min(noise, 0.1 * (rule["upper"] - rule["lower"]))
+    return bool(rule["lower"] + margin < level < rule["upper"] - margin)
+
+
+@kernel
 def check_reading(
-    limit: Record, rule: Record, position: float, value: float, typical: float, noise: float, per_day: float
+    limit: Record, rule: Record, clock: Record, position: float, value: float, gap: float, is_inside: bool
 ) -> None:
-    """Count readings in a row past a limit, and well inside both."""
-    side = int(value >= rule["upper"]) - int(value <= rule["lower"])
+    """Follow the time past a limit, and the time well inside both. The reading stands for a stretch of `gap`."""
+    side = side_of(rule, value)
     limit["outside"] = limit["outside"] + 1 if side and side == limit["outside_side"] else abs(side)
-    limit["outside_side"] = side
+    limit["outside_side"], limit["value"] = side, value if side else limit["value"]
     if limit["outside"] == 1:
         limit["outside_from"] = position
-    margin = min(noise, 0.1 * (rule["upper"] - rule["lower"]))
-    is_inside = not side and rule["lower"] + margin < typical < rule["upper"] - margin
-    limit["inside"] = limit["inside"] + 1 if is_inside else 0
-    limit["since_passed"] += 1
-    if limit["outside"] >= rule["limit_readings"]:
-        if limit["stage"] != PASSED:
-            # Back so soon, it is a cycle: from now on it must miss a turn to be over.
-            soon = limit["since_passed"] <= max(1.5 * per_day, _SOON_READINGS)
-            again = soon and limit["patience"] and side == limit["side"]
-            limit["patience"] = 2 * limit["since_passed"] if again else 1
-        limit["stage"], limit["side"] = PASSED, side
-        limit["unlikely"], limit["since_passed"] = 0, 0
+    # A value that holds has not been inside before it was reported.
+    inside = limit["inside"] + gap if limit["inside"] or not clock["holds"] else _AN_INSTANT
+    limit["inside"] = inside if is_inside and not side else 0.0
+    limit["since_passed"] += gap
+    if limit["stage"] == PASSED:
+        limit["judged_to"] = position
+    if (
+        limit["outside"] >= rule["limit_readings"]
+        and abs(position - limit["outside_from"]) >= rule["limit_for"]
+    ):
+        pass_limit(limit, clock, side, limit["outside_from"], position)
     elif (
         limit["stage"] == PASSED
-        and limit["inside"] >= _INSIDE_TO_CLEAR
-        and limit["since_passed"] >= limit["patience"]
+        and wait_to_clear(limit, rule, clock) <= 0
         and limit["chance"] < rule["chance"]
     ):
         limit["stage"] = CLEAR
+
+
+@kernel
+def pass_limit(limit: Record, clock: Record, side: int, since: float, position: float) -> None:
+    if limit["stage"] != PASSED:
+        # Back so soon, it is a cycle: from now on it must miss a turn to be over.
+        soon = limit["since_passed"] <= max(
+            1.5 * DAY * (clock["axis"] == TIME), _SOON_SPACINGS * clock["spacing"]
+        )
+        again = soon and limit["patience"] and side == limit["side"]
+        limit["patience"] = 2 * limit["since_passed"] if again else _AN_INSTANT
+    if limit["stage"] != PASSED or side != limit["side"]:
+        limit["passed_from"] = since
+    limit["stage"], limit["side"], limit["unlikely"] = PASSED, side, 0
+    limit["inside"] = limit["since_passed"] = 0.0
+    limit["passed_to"] = limit["judged_to"] = position
+
+
+@kernel
+def holding_time(rule: Record, clock: Record) -> float:
+    """How long a value that holds must be past a limit to be critical."""
+    return float(rule["limit_for"] or (600.0 if clock["axis"] == TIME else 2 * clock["spacing"]))
+
+
+@kernel
+def wait_to_clear(limit: Record, rule: Record, clock: Record) -> float:
+    """For how much longer it must stay well inside."""
+    if not limit["inside"]:
+        return math.inf
+    is_stated = rule["limit_for"] or clock["holds"]
+    needed = 4 * holding_time(rule, clock) if is_stated else _INSIDE_SPACINGS * clock["spacing"]
+    return float(max(needed - limit["inside"], limit["patience"] - limit["since_passed"]))
 
 
 @kernel
@@ -121,5 +168,5 @@ def judge_chance(limit: Record, rule: Record, chance: float, side: int) -> None:
     limit["unlikely"] = limit["unlikely"] + 1 if chance < 0.2 * rule["chance"] else 0
     if limit["stage"] == CLEAR and chance >= rule["chance"]:
         limit["stage"], limit["side"] = LIKELY, side
-    elif limit["stage"] == LIKELY and limit["unlikely"] >= _INSIDE_TO_CLEAR and not limit["outside"]:
+    elif limit["stage"] == LIKELY and limit["unlikely"] >= _UNLIKELY_STEPS and not limit["outside"]:
         limit["stage"] = CLEAR

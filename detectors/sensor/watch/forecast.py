@@ -70,7 +70,7 @@ def is_due(sensor: Record, rule: Record) -> bool:
     state, level, noise = sensor["limit"], typical_value(sensor["bins"]), _noise(sensor)
     for side in (1, -1):
         limit.note_level(state["turns"][int(side > 0)], side * level, noise, sensor["bins"]["steps"])
-    if state["outside"] >= rule["limit_readings"]:
+    if state["outside"] and state["stage"] == limit.PASSED and not state["since_passed"]:
         return False
     side = limit.heading(state, rule, level, noise, sensor["drift"]["side"])
     turns = state["turns"][int(side > 0)]

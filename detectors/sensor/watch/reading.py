@@ -1,24 +1,38 @@
 """The path of one reading: place it, and if that closes a bin, expect, test and tell."""
 
+import math
 from collections.abc import Iterator
 
 from detectors._numeric import Floats, Ints, kernel
 from detectors.sensor.expect import conditions, sample
 from detectors.sensor.expect.sample import SAMPLE
-from detectors.sensor.machine import HEAD_BYTES, SENSOR
-from detectors.sensor.place import bins, clock
-from detectors.sensor.records import CONDITIONS, DAY, Buffer, Record, Records
+from detectors.sensor.machine import HEAD_BYTES, SENSOR, sensors_of, step_length
+from detectors.sensor.place import bins, clock, counter, gate, order, validity
+from detectors.sensor.place.fates import ACCEPTED, BAD, FALSE, FATE_BITS, FROZEN, NOT_NEXT, PAUSED, STOPPED
+from detectors.sensor.records import CONDITIONS, Buffer, Record, Records
 from detectors.sensor.rules import RULE, has_limit
 from detectors.sensor.tell import limit
 from detectors.sensor.test import jumps
-from detectors.sensor.watch import blame, comparing, ending, forecast, opening, review, trends
+from detectors.sensor.watch import (
+    blame,
+    comparing,
+    ending,
+    forecast,
+    judging,
+    opening,
+    rebuilding,
+    review,
+    trends,
+)
 
-STOPPED, PAUSED = 5, 6
-FATE_BITS = 7
-CHANGED = 8
+IF_NEXT, NOW, HELD_VALUE, STEP_ONLY = range(4)
+"""How to take a reading: only if it need not wait; at once; as the value that has held since the last; or not at all,
+but take the step of the newest bin.
+"""
+CHANGED = 16
 """Set beside the reading's fate when one of the sensor's episodes has changed."""
 
-_TRENDS_DUE, _REVIEW_DUE, _BLAME_DUE, _FORECAST_DUE = 16, 32, 64, 128
+_TRENDS_DUE, _REVIEW_DUE, _BLAME_DUE, _FORECAST_DUE = 32, 64, 128, 256
 _RARE_WORK = (
     (_TRENDS_DUE, trends.look),
     (_REVIEW_DUE, review.review),
@@ -26,82 +40,145 @@ _RARE_WORK = (
     (_FORECAST_DUE, forecast.look_ahead),
 )
 """Kernels of their own, which compile far sooner than one that holds everything. Each says if it changed an episode."""
+_SLOWER = 2.5
 
 
-def take_reading(machine: Buffer, packed_rules: Buffer, slot: int, position: float, value: float) -> int:
-    """Returns the reading's fate, from `clock` or STOPPED or PAUSED, perhaps with CHANGED."""
-    code = _take(machine, packed_rules, slot, position, value)
-    return code if code < _TRENDS_DUE else _finish(machine, packed_rules, slot, code)
+def take_reading(
+    machine: Buffer, packed_rules: Buffer, slot: int, position: float, value: float, how: int
+) -> int:
+    """Returns the reading's fate, perhaps with CHANGED. A value of NaN is of bad quality."""
+    code = _take(machine, packed_rules, slot, position, value, how)
+    return code if code < CHANGED else _finish(machine, packed_rules, slot, position, code)
 
 
 def take_readings(
     machine: Buffer, packed_rules: Buffer, slots: Ints, positions: Floats, values: Floats
 ) -> Iterator[int]:
-    """Yields the index of each reading that changes an episode, as it does."""
+    """For readings that are in order. Yields the index of each that changes an episode, as it does."""
     for index, (slot, position, value) in enumerate(
         zip(slots.tolist(), positions.tolist(), values.tolist(), strict=True)
     ):
-        code = _take(machine, packed_rules, slot, position, value)
-        if code > FATE_BITS and _finish(machine, packed_rules, slot, code) & CHANGED:
+        code = _take(machine, packed_rules, slot, position, value, NOW)
+        if code > FATE_BITS and _finish(machine, packed_rules, slot, position, code) & CHANGED:
             yield index
 
 
-def _finish(machine: Buffer, packed_rules: Buffer, slot: int, code: int) -> int:
+def _finish(machine: Buffer, packed_rules: Buffer, slot: int, position: float, code: int) -> int:
+    before = code
     for flag, work in _RARE_WORK:
         if code & flag and work(machine, packed_rules, slot):
             code |= CHANGED | _BLAME_DUE
+    if code != before:
+        backlog = sensors_of(machine)[slot]["backlog"]
+        backlog["judged_to"] = max(backlog["judged_to"], position)
     return code & (FATE_BITS | CHANGED)
 
 
 @kernel
-def _take(machine: Buffer, packed_rules: Buffer, slot: int, position: float, value: float) -> int:
+def hindrances(machine: Buffer, packed_rules: Buffer, slot: int, position: float) -> tuple[int, float]:
+    """Flags from `order`, and the sensor's lateness."""
+    sensors, rule = machine[HEAD_BYTES:].view(SENSOR), packed_rules.view(RULE)[slot]
+    return order.hindrances(sensors, rule, slot, position), order.lateness_of(sensors[slot]["clock"], rule)
+
+
+@kernel
+def _take(machine: Buffer, packed_rules: Buffer, slot: int, position: float, value: float, how: int) -> int:
     head, sensors = machine[:HEAD_BYTES].view(SAMPLE)[0], machine[HEAD_BYTES:].view(SENSOR)
     rules, sensor = packed_rules.view(RULE), sensors[slot]
-    own, before, due, fate = sensor["clock"], _episodes(sensor), 0, clock.ACCEPTED
-    for turn in range(0 if clock.confirms(own, position) else 1, 2):
-        if turn:
-            at, reading, fate = position, value, clock.place(own, position, value)
-        else:  # A reading that was held, and that this one bears out.
-            at, reading, own["held"] = own["held_position"], own["held_value"], 0
-            clock.advance(own, at, reading)
-        if fate == clock.ACCEPTED:
-            fate = _fate_by_controls(sensor["control"], rules[slot], at)
-            if fate == clock.ACCEPTED and _place(head, sensor, at, reading):
-                due |= _step(head, sensors, rules, slot)
-            if fate != STOPPED and (sensor["limit"]["stage"] or has_limit(rules[slot])):
-                _check_limits(sensor, rules[slot], at, reading)
+    rule, before, was_open = rules[slot], _episodes(sensor), _is_open(sensor)
+    if how == IF_NEXT and (rule["by_exception"] or order.hindrances(sensors, rule, slot, position)):
+        return NOT_NEXT
+    fate, gap, due = ACCEPTED, 0.0, 0
+    if how <= NOW:
+        sensor["clock"]["holds"], sensor["bins"]["span"] = (
+            rule["by_exception"],
+            counter.SPAN * rule["counter"],
+        )
+        gap = clock.advance(sensor["clock"], position, value)
+        fate, value = _place(sensors, rules, slot, position, value, gap)
+    is_timed, is_usable = sensor["clock"]["axis"] == clock.TIME, not math.isnan(value)
+    if how == STEP_ONLY or (
+        fate == ACCEPTED and is_usable and bins.add(sensor["bins"], position, value, is_timed)
+    ):
+        due = _step(head, sensors, rules, slot)
+    if how == STEP_ONLY and sensor["life"]["has_begun"]:
+        due &= ~_REVIEW_DUE
+    is_limited = has_limit(rule) or sensor["limit"]["stage"] or sensor["false_limit"]["stage"]
+    if how <= NOW and is_limited and is_usable and fate != STOPPED:
+        _check_limits(sensor, rule, position, value, gap, fate)
+    if was_open or _is_open(sensor) or fate == PAUSED:
+        sensor["backlog"]["judged_to"] = max(sensor["backlog"]["judged_to"], position)
     return fate | due | (CHANGED if before != _episodes(sensor) else 0)
 
 
 @kernel
-def _episodes(sensor: Record) -> tuple[int, int, int, int]:
-    drift, limits = sensor["drift"], sensor["limit"]
-    level = drift["side"] * (1 + drift["is_critical"])
-    return level, drift["is_further"], sensor["spread"]["is_open"], limits["stage"] * limits["side"]
+def _episodes(sensor: Record) -> tuple[int, int, int, int, int, int]:
+    drift, limits, false = sensor["drift"], sensor["limit"], sensor["false_limit"]
+    level, stage = drift["side"] * (1 + drift["is_critical"]), limits["stage"] * limits["side"]
+    return (
+        level,
+        drift["is_further"],
+        sensor["spread"]["is_open"],
+        stage,
+        false["stage"],
+        sensor["fault"]["kind"],
+    )
 
 
 @kernel
-def _fate_by_controls(control: Record, rule: Record, position: float) -> int:
-    if rule["gated"] and (control["stopped"] or position < control["running_from"]):
-        return STOPPED
-    return PAUSED if control["paused"] else clock.ACCEPTED
+def _is_open(sensor: Record) -> bool:
+    return bool(
+        sensor["drift"]["side"] or sensor["spread"]["is_open"] or sensor["limit"]["stage"] == limit.LIKELY
+    )
 
 
 @kernel
-def _place(head: Record, sensor: Record, position: float, value: float) -> bool:
-    if sensor["bins"]["open_count"] and position < sensor["bins"]["open_at"]:
-        sample.forget_after(head, position)
-    return bins.add(sensor["bins"], position, value, sensor["clock"]["axis"] == clock.TIME)
+def _place(
+    sensors: Records, rules: Records, slot: int, position: float, value: float, gap: float
+) -> tuple[int, float]:
+    """The reading's fate, and the value to watch: a counter's rate, which is NaN if it has none."""
+    sensor, rule, is_bad = sensors[slot], rules[slot], math.isnan(value)
+    if rule["counter"] and not is_bad:
+        value = counter.rate_of(sensor["counter"], position, value) * rate_unit(sensor["clock"])
+    if rule["gated"] and gate.is_off(sensor["control"]["gate"], position):
+        return (BAD if is_bad else STOPPED), value
+    if math.isnan(value) and not is_bad:
+        return ACCEPTED, value
+    if not sensor["control"]["paused"]:
+        return judging.judge(sensors, rules, slot, position, value, gap), value
+    if is_bad or validity.looks_false(sensor["validity"], value, not value):
+        return (BAD if is_bad else FALSE), value
+    validity.remember(sensor["validity"], value)
+    return PAUSED, value
 
 
 @kernel
-def _check_limits(sensor: Record, rule: Record, position: float, value: float) -> None:
-    own, typical = sensor["clock"], bins.typical_value(sensor["bins"])
-    if sensor["control"]["paused"]:
-        typical, sensor["limit"]["chance"] = value, 0.0
-    per_day = DAY / max(own["spacing"], 1e-9) if own["axis"] == clock.TIME else 0.0
-    noise = jumps.noise_of(sensor["jumps"][CONDITIONS])
-    limit.check_reading(sensor["limit"], rule, position, value, typical, noise, per_day)
+def rate_unit(own: Record) -> float:
+    """A counter's rate is per hour, or per unit of usage."""
+    return 3600.0 if own["axis"] == clock.TIME else 1.0
+
+
+@kernel
+def _check_limits(sensor: Record, rule: Record, position: float, value: float, gap: float, fate: int) -> None:
+    """False values have an episode of their own, so that they neither end a true one nor stand in its way."""
+    own, true, false = sensor["clock"], sensor["limit"], sensor["false_limit"]
+    side = limit.side_of(rule, value)
+    if fate == FALSE:
+        if side and not (true["stage"] == limit.PASSED and true["side"] == side):
+            if true["outside"] and true["value"] == value:  # The first of them was believed.
+                false["outside"], false["outside_side"], false["outside_from"] = 1, side, own["positions"][1]
+                true["outside"] = 0
+            limit.check_reading(false, rule, own, position, value, gap, math.isnan(value))
+        return
+    if false["stage"] or false["outside"] or false["patience"]:
+        limit.check_reading(false, rule, own, position, math.nan, gap, not math.isnan(value))
+    if fate == FROZEN and not side:
+        return
+    level = value if fate == PAUSED or own["holds"] else bins.typical_value(sensor["bins"])
+    if fate == PAUSED:
+        true["chance"] = 0.0
+    is_inside = limit.is_well_inside(rule, level, jumps.noise_of(sensor["jumps"][CONDITIONS]))
+    limit.check_reading(true, rule, own, position, value, gap, is_inside)
 
 
 @kernel
@@ -116,6 +193,8 @@ def _step(head: Record, sensors: Records, rules: Records, slot: int) -> int:
     for index in range(own["filled"] - 1 if life["has_begun"] else 0, own["filled"]):
         sample.offer(head, sensors, slot, index)
     sensor["fitting"]["sampled"] += 1
+    if life["has_begun"] and step_length(sensor) > _SLOWER * sensor["spread"]["step"] > 0:
+        rebuilding.restart_spread(sensor)  # Readings that are further apart differ by more.
     if life["has_begun"] and comparing.compare(head, sensors, slot) and not rule["is_guest"]:
         was_open = sensor["drift"]["side"]
         opening.look(head, sensors, rules, slot)

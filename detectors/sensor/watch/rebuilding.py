@@ -6,7 +6,7 @@ import numpy as np
 
 from detectors._numeric import Floats, kernel, quantile_of, variable
 from detectors.sensor.expect.regression import is_blank, predict_rows
-from detectors.sensor.machine import SPREAD_TEST, mature_steps, scale_ratio
+from detectors.sensor.machine import SPREAD_TEST, mature_steps, scale_ratio, step_length
 from detectors.sensor.place.bins import WHOLE
 from detectors.sensor.records import CONDITIONS, NEIGHBOURS, Record, Records
 from detectors.sensor.tell import limit
@@ -38,7 +38,7 @@ def adopt(
     lead = NEIGHBOURS if is_sharper and not is_blank(models[NEIGHBOURS]) else CONDITIONS
     if lead != fitting["lead"]:
         fitting["lead"] = lead
-        _restart_spread(sensor)
+        restart_spread(sensor)
     noise, tested, steps, total = (
         predict_rows(models[view], table, positions)[2],
         np.empty(rows),
@@ -58,10 +58,11 @@ def adopt(
 
 
 @kernel
-def _restart_spread(sensor: Record) -> None:
+def restart_spread(sensor: Record) -> None:
     """An open episode was measured against the old reference, and ends with it."""
     reference.restart(sensor["tests"][SPREAD_TEST], scale_ratio(sensor))
     sensor["spread"]["last_residual"], sensor["spread"]["is_open"] = np.nan, 0
+    sensor["spread"]["step"] = step_length(sensor)
 
 
 @kernel
@@ -71,7 +72,7 @@ def _replay(sensor: Record, view: int, residuals: Floats, steps: Floats) -> None
     reference.restart(test, scale_ratio(sensor))
     leads = view == sensor["fitting"]["lead"]
     if leads:
-        _restart_spread(sensor)
+        restart_spread(sensor)
     for row in range(residuals.size):
         if not np.isnan(residuals[row]):
             value = jumps.screen(screen, residuals[row], sensor["bins"]["resolution"], steps[row])

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from service.errors import RefusedError
 from service.monitors.base import Outcome
+from service.monitors.dates import is_far_past
 from service.monitors.ids import NO_ID
+from service.monitors.meter import Meter
 
 WINDOW = 1000
 """Repeats, retractions and late records are honoured among this many of the latest records."""
@@ -29,6 +31,7 @@ class _Stored(msgspec.Struct):
     floor: float
     overflowed: bool
     clock: float
+    meter: Meter | None = None
 
 
 @dataclass(slots=True)
@@ -48,6 +51,8 @@ class History:
     """Whether old records have left the window."""
     clock: float = -math.inf
     """The latest tick."""
+    meter: Meter | None = None
+    """On usage, once a record has had a time as well."""
 
     def knows(self, record_id: int) -> bool:
         return record_id != NO_ID and (record_id in self.records["id"] or record_id in self.closed_ids)
@@ -111,10 +116,13 @@ class History:
         self.restart(end)
         self.start = None
 
-    def is_far_ahead(self, position: float, at: float) -> bool:
-        """Whether `position` lies further past a newest record, `at`, than the whole history is long."""
+    def is_far_ahead(self, position: float, at: float | None = None) -> bool:
+        """Whether `position` lies far ahead of the records, or of them and a newest one, `at`."""
         positions = self.records["at"]
-        return bool(positions.size > 3 and at > positions[-1] and position - at > at - positions[0])
+        if not positions.size or (at is not None and at <= positions[-1]):
+            return False
+        last, count = (positions[-1], positions.size) if at is None else (at, positions.size + 1)
+        return is_far_past(position, positions[0], last, count, bool(self.timed))
 
     def _require_in_window(self, at: float) -> None:
         if self.overflowed and self.records.size and at < self.records["at"][0]:

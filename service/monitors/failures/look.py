@@ -1,20 +1,22 @@
 """One look at a failure history: which incidents count, and how strong their evidence is."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from detectors import failures
+from detectors.dating import ENOUGH_RECORDS
 from detectors.failures.shiryaev_roberts import MEMORY
 from detectors.failures.thresholds import RESOLVE_SHARE
 from service.alarms.model import Severity
 from service.config.rules import AssetRule
 from service.monitors.axis import amount_on
+from service.monitors.dates import count_believed
 from service.monitors.failures.history import History
 
 _DEFAULT_MERGE_SECONDS = 3600.0
-_MOST_STRAYS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +51,7 @@ class Verdict:
 def view_of(history: History, rule: AssetRule, mode: int | None, near: float, now: float | None) -> View:
     """The history as seen from position `near`, for one mode or all, and quiet until `now` if given."""
     timed = bool(history.timed)
-    records = history.records[: _believable(history.records["at"], near)]
+    records = history.records[: _believable(history, near)]
     positions = records["at"] if mode is None else records["at"][records["mode"] == mode]
     start = history.start
     if start is not None and not history.overflowed:
@@ -63,13 +65,14 @@ def view_of(history: History, rule: AssetRule, mode: int | None, near: float, no
     return View(origin, incidents[1:] - origin, bool(quiet), timed, amount_on(rule.mtbf, timed, "mtbf"))
 
 
-def _believable(positions: NDArray[np.float64], near: float) -> int:
-    """How many records to use: a few that lie further ahead than the whole history is long are typos."""
-    before = int(np.searchsorted(positions, near, side="right"))
-    ahead = positions[before:]
-    if before > _MOST_STRAYS >= ahead.size > 0:
-        return before + int(np.count_nonzero(ahead - near <= near - positions[0]))
-    return positions.size
+def _believable(history: History, near: float) -> int:
+    """How many records to use. Those far ahead are borne out by one another, unless an earlier one has come since."""
+    positions = history.records["at"]
+    if near < math.inf:
+        strays = positions.size - int(np.searchsorted(positions, near, side="right"))
+    else:
+        strays = int(positions.size > 0 and positions[-1] > history.clock)
+    return count_believed(positions, strays if strays < ENOUGH_RECORDS else 0, bool(history.timed))
 
 
 def _merge_within(rule: AssetRule, timed: bool) -> float:

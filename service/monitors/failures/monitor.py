@@ -2,6 +2,7 @@
 
 import copy
 import math
+from typing import TypeVar
 
 from service.alarms import wording
 from service.alarms.episodes import transition
@@ -18,6 +19,9 @@ from service.monitors.failures.explain import finding_for
 from service.monitors.failures.history import History
 from service.monitors.failures.look import decide, view_of
 from service.monitors.ids import fingerprint
+from service.monitors.meter import is_replaced, meter_after, standing_with_remark, with_remark
+
+_Event = TypeVar("_Event", bound=Event)
 
 
 class FailureMonitor(Monitor[History, AssetRule]):
@@ -38,16 +42,19 @@ class FailureMonitor(Monitor[History, AssetRule]):
 
     def apply(self, state: History, event: Event, rule: AssetRule, turn: Turn) -> Outcome:
         if isinstance(event, Tick):
-            return _tick(state, event, rule, turn)
+            return _tick(state, _carried_on(state, event), rule, turn)
         if isinstance(event, Retract):
-            return _retract(state, event, rule, turn)
+            return _retract(state, _carried_on(state, event), rule, turn)
         if state.knows(fingerprint(event.id)):
             return Outcome.REPEATED
         if state.timed is None and (event.time is not None or event.usage is not None):
             state.timed = choose_axis(event, rule.mtbf)
             state.start = None if state.timed else 0.0
+        is_new_meter = _read_meter(state, event)
+        event = _carried_on(state, event)
         if isinstance(event, Failure):
-            return _fail(state, event, rule, turn)
+            outcome = _fail(state, event, rule, turn)
+            return Outcome.NEW_METER if is_new_meter else outcome
         if isinstance(event, Reset):
             _reset(state, event, rule, turn)
         elif isinstance(event, Start):
@@ -58,6 +65,9 @@ class FailureMonitor(Monitor[History, AssetRule]):
         return Outcome.APPLIED
 
     def describe(self, state: History, rule: AssetRule) -> Standing:
+        return standing_with_remark(self._standing(state, rule), state.meter)
+
+    def _standing(self, state: History, rule: AssetRule) -> Standing:
         timed = bool(state.timed)
         if state.end is not None:
             return Standing("stopped", f"Observation ended at {wording.moment(state.end, timed)}.")
@@ -77,6 +87,23 @@ class FailureMonitor(Monitor[History, AssetRule]):
         return Standing("watching", reason, {"failures": times.size, "mtbf": mtbf, "timed": timed} | pace)
 
 
+def _read_meter(history: History, event: Event) -> bool:
+    """True if the event is the first from a new meter. A reset at usage 0 begins a new history instead."""
+    before = history.meter
+    if isinstance(event, Reset) and not event.usage:
+        history.meter = None
+    elif history.timed is False and event.time and event.usage is not None:
+        history.meter = meter_after(before, event.time.timestamp(), event.usage)
+        return is_replaced(before, history.meter)
+    return False
+
+
+def _carried_on(history: History, event: _Event) -> _Event:
+    if history.meter is None or not history.meter.changes or event.usage is None:
+        return event
+    return event.model_copy(update={"usage": history.meter.carried(event.position(timed=True), event.usage)})
+
+
 def _fail(history: History, event: Failure, rule: AssetRule, turn: Turn) -> Outcome:
     at = position_on(event, bool(history.timed))
     if history.end is not None and at > history.end:
@@ -84,7 +111,11 @@ def _fail(history: History, event: Failure, rule: AssetRule, turn: Turn) -> Outc
     elif history.end is not None and history.is_far_ahead(history.end, at):
         history.end = None  # Failures go on, so the end was misdated.
     mode = history.mode_index(event.mode)
+    is_in_doubt = at > history.clock and history.is_far_ahead(at)
     outcome = history.add(at, fingerprint(event.id), mode)
+    if is_in_doubt:
+        _look(history, rule, turn, math.inf, None, only_mode=mode)  # It bears out the one before it.
+        return Outcome.HELD
     _look(history, rule, turn, at, history.clock if outcome is Outcome.LATE else None, only_mode=mode)
     return outcome
 
@@ -168,4 +199,5 @@ def _look(
             view, verdict = decided
             if (verdict.severity or verdict.faded) and transition(turn.level(problem), verdict.severity):
                 name = suffix[1:] or None
-                turn.report(finding_for(problem, turn.key.subject, name, view, verdict, rule, improving))
+                finding = finding_for(problem, turn.key.subject, name, view, verdict, rule, improving)
+                turn.report(with_remark(finding, history.meter))

@@ -1,1 +1,1 @@
-"""The `drift` and `limit_forecast` monitors, which share one state for each group of an asset's sensors."""
+"""The `drift`, `limit_forecast` and `sensor_fault` monitors, which share a state for each group of sensors."""

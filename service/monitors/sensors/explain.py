@@ -1,23 +1,29 @@
 """Bringing a sensor's episodes into line with its state."""
 
 from collections.abc import Callable
+from functools import partial
 
+from detectors.sensor.place.clock import TIME
 from detectors.sensor.tell.episode import reported_side
 from detectors.sensor.tell.limit import CLEAR, LIKELY, PASSED
 from service.alarms.episodes import Finding, problem_of, transition
 from service.alarms.model import Severity
 from service.monitors.base import Turn
-from service.monitors.sensors.group import Group
+from service.monitors.meter import with_remark
+from service.monitors.sensors.faults import fault_finding
+from service.monitors.sensors.group import Group, Waiting
+from service.monitors.sensors.passing import Passing
 from service.monitors.sensors.rule import Plan
 from service.monitors.sensors.telling import Telling, direction
 
 _LIMIT_SEVERITY: dict[int, Severity | None] = {CLEAR: None, LIKELY: "warning", PASSED: "critical"}
 
 
-def report_changes(group: Group, plan: Plan, slot: int, turn: Turn) -> None:
+def report_changes(group: Group, plan: Plan, slot: int, turn: Turn, is_late: bool = False) -> None:
     name, sensor = group.places[slot].name, group.sensor(slot)
     told = Telling(group, plan, slot, turn.key.subject, turn.tags_of(name).get("unit"))
-    drift, limit = sensor["drift"], sensor["limit"]
+    passing = Passing(sensor, plan.rule(slot), told.name, name)
+    drift, limit, false = sensor["drift"], sensor["limit"], sensor["false_limit"]
 
     def bring(kind: str, severity: Severity | None, side: int, tell: Callable[[], Finding]) -> None:
         problem = problem_of(kind, name)
@@ -25,7 +31,7 @@ def report_changes(group: Group, plan: Plan, slot: int, turn: Turn) -> None:
         if severity and side and episode and episode.latest.evidence.get("direction") != direction(side):
             turn.resolve_all(f"{told.name} has crossed to the other side; a new alarm follows.", [problem])
         if transition(turn.level(problem), severity):
-            turn.report(tell())
+            turn.report(with_remark(tell(), group.meters.get(slot)))
 
     side, stage = reported_side(drift, plan.record(slot)), int(limit["stage"])
     further, is_wider = bool(side and drift["is_further"]), bool(sensor["spread"]["is_open"])
@@ -33,5 +39,22 @@ def report_changes(group: Group, plan: Plan, slot: int, turn: Turn) -> None:
     bring("further", "warning" if further else None, side, told.further if further else told.further_over)
     bring("drift", level, side, told.drift if side else told.drift_over)
     bring("spread", "warning" if is_wider else None, 0, told.spread)
-    tell = {CLEAR: told.limit_over, LIKELY: told.limit_likely, PASSED: told.limit_passed}[stage]
+    passed = passing.late if is_late else passing.present
+    tell = {CLEAR: told.limit_over, LIKELY: told.limit_likely, PASSED: passed}[stage]
     bring("limit", _LIMIT_SEVERITY[stage], int(limit["side"]), tell)
+    bring("false", _LIMIT_SEVERITY[int(false["stage"])], 0, passing.false)
+    fault: Severity | None = "warning" if sensor["fault"]["kind"] else None
+    bring("fault", fault, 0, partial(fault_finding, sensor, turn.key.subject, name))
+
+
+def report_past_stretch(group: Group, plan: Plan, item: Waiting, turn: Turn) -> None:
+    """An episode that opens and resolves at once, dated when the stretch began and when it ended."""
+    name, stretch = group.places[item.slot].name, group.sensor(item.slot)["backlog"]["limit"]
+    told, timed = (
+        Telling(group, plan, item.slot, turn.key.subject, None),
+        group.places[item.slot].axis == TIME,
+    )
+    passing = Passing(group.sensor(item.slot), plan.rule(item.slot), told.name, name)
+    for end, finding in zip(("passed_from", "passed_to"), passing.over(), strict=True):
+        with turn.dated(item.moved(float(stretch[end]), timed).cause()):
+            turn.report(with_remark(finding, group.meters.get(item.slot)))

@@ -1,14 +1,18 @@
 """The state of a group of an asset's sensors: the detector's buffer, and the name that goes with each place in it."""
 
+from datetime import datetime
 from typing import NamedTuple
 
 import msgspec
 
 from detectors.sensor import format1
 from detectors.sensor.machine import clear_sensor, new_machine, sensors_of, with_sensor
-from detectors.sensor.place.clock import UNKNOWN
+from detectors.sensor.place.clock import TIME, UNKNOWN
 from detectors.sensor.records import Buffer, Record
 from detectors.sensor.stored import dump_machine, joined, load_machine
+from service.alarms.wording import time_at
+from service.events.base import Event
+from service.monitors.meter import Meter
 
 
 class Place(NamedTuple):
@@ -17,39 +21,78 @@ class Place(NamedTuple):
     is_guest: bool = False
     """It belongs to another group, and is here because one of ours `follows` it."""
     is_retired: bool = False
+    is_counter: bool = False
+
+
+class Waiting(NamedTuple):
+    """A reading that has not been judged yet. `value` is NaN for bad quality."""
+
+    position: float
+    slot: int
+    value: float
+    time: datetime | None
+    usage: float | None
+    backfill: bool
+    is_implausible: bool = False
+    is_passed_over: bool = False
+    """Readings from far before it have come since."""
+
+    def cause(self) -> Event:
+        """What its alarms are dated by."""
+        return Event.model_construct(type="reading", time=self.time, usage=self.usage, backfill=self.backfill)
+
+    def moved(self, position: float, timed: bool) -> "Waiting":
+        time, usage = (time_at(position), None) if timed else (None, position)
+        return self._replace(position=position, time=time, usage=usage)
 
 
 Places = tuple[Place, ...]
-_DECODER = msgspec.msgpack.Decoder(tuple[Places, bytes])
+Lines = dict[int, tuple[Waiting, ...]]
+_DECODER = msgspec.msgpack.Decoder(tuple[Places, bytes, Lines, dict[int, Meter]])
 
 
 class Group:
     """`places` and `slots` are replaced, never changed, so that copies can share them."""
 
-    __slots__ = ("machine", "places", "slots")
+    __slots__ = ("machine", "meters", "places", "slots", "waiting")
 
     def __init__(self, machine: Buffer, places: Places, slots: dict[str, int] | None = None) -> None:
         self.machine, self.places = machine, places
         self.slots = {place.name: slot for slot, place in enumerate(places)} if slots is None else slots
+        self.waiting: Lines = {}
+        """By slot, oldest first."""
+        self.meters: dict[int, Meter] = {}
 
     @classmethod
     def new(cls) -> "Group":
         return cls(new_machine(), ())
 
     def copy(self) -> "Group":
-        return Group(self.machine.copy(), self.places, self.slots)
+        other = Group(self.machine.copy(), self.places, self.slots)
+        other.waiting, other.meters = self.waiting.copy(), self.meters.copy()
+        return other
 
     def dump(self) -> bytes:
-        return msgspec.msgpack.encode((self.places, dump_machine(self.machine)))
+        return msgspec.msgpack.encode(
+            (self.places, dump_machine(self.machine), dict(sorted(self.waiting.items())), self.meters)
+        )
 
     @classmethod
     def load(cls, data: bytes) -> "Group":
         """State in format 1 is of one sensor, whose name is in its key."""
         if data[0] == format1.FORMAT:
             machine = load_machine(data)
-            return cls(machine, (Place("", int(sensors_of(machine)[0]["clock"]["axis"])),))
-        places, packed = _DECODER.decode(data)
-        return cls(load_machine(packed), places)
+            axis = int(sensors_of(machine)[0]["clock"]["axis"])
+            group = cls(machine, (Place("", axis),))
+            if held := format1.held_reading(data):
+                group.waiting[0] = (
+                    Waiting(held[0], 0, held[1], None, None, False).moved(held[0], axis == TIME),
+                )
+            return group
+        places, packed, waiting, meters = _DECODER.decode(data)
+        group = cls(load_machine(packed), places)
+        group.waiting, group.meters = waiting, meters
+        return group
 
     def sensor(self, slot: int) -> Record:
         """A view: writing to it changes the group."""
@@ -62,7 +105,10 @@ class Group:
         """A new sensor, or the one that `alone` holds. Returns its slot."""
         self.machine = joined(self.machine, alone.machine) if alone else with_sensor(self.machine)
         self.slots, self.places = self.slots | {place.name: len(self.places)}, (*self.places, place)
-        return len(self.places) - 1
+        slot = len(self.places) - 1
+        if alone and alone.waiting:
+            self.waiting[slot] = tuple(item._replace(slot=slot) for item in alone.waiting[0])
+        return slot
 
     def put(self, slot: int, place: Place) -> None:
         self.places = (*self.places[:slot], place, *self.places[slot + 1 :])
@@ -70,4 +116,6 @@ class Group:
 
     def clear(self, slot: int, is_retired: bool = False) -> None:
         clear_sensor(self.machine, slot)
+        self.waiting.pop(slot, None)
+        self.meters.pop(slot, None)
         self.put(slot, self.places[slot]._replace(axis=UNKNOWN, is_retired=is_retired))

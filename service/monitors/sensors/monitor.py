@@ -1,34 +1,24 @@
 """Feed readings to a group of sensors, and report when their episodes change."""
 
-import math
-
+from detectors.sensor.machine import sensors_of
 from detectors.sensor.place import clock
 from detectors.sensor.stored import dump_sensor
-from detectors.sensor.watch import reading as watch
 from service.alarms.model import SeriesKey
 from service.config.model import Config
 from service.config.rules import SensorRule
 from service.events.base import Event
-from service.events.control import Reset, Retire
+from service.events.control import EndOfInput, Reset, Retire, Tick
 from service.events.readings import Reading
-from service.monitors.axis import amount_on, choose_axis, position_on
 from service.monitors.base import GroupMonitor, Outcome, Standing, Turn
 from service.monitors.sensors.controls import hear_gate, steer
-from service.monitors.sensors.explain import report_changes
 from service.monitors.sensors.group import Group, Place
-from service.monitors.sensors.rule import AssetRules
+from service.monitors.sensors.intake import read
+from service.monitors.sensors.queue import Queue
+from service.monitors.sensors.rule import AssetRules, Plan, is_valid
 from service.monitors.sensors.standing import standing_in
+from service.monitors.sensors.taking import hold_values
 
 MOST_GUESTS = 32
-_OUTCOMES = {
-    clock.ACCEPTED: Outcome.APPLIED,
-    clock.HELD: Outcome.HELD,
-    clock.REPEATED: Outcome.REPEATED,
-    clock.CONFLICTING: Outcome.CONFLICTING,
-    clock.TOO_LATE: Outcome.TOO_LATE,
-    watch.STOPPED: Outcome.STOPPED,
-    watch.PAUSED: Outcome.PAUSED,
-}
 
 
 class SensorMonitor(GroupMonitor[Group, AssetRules]):
@@ -70,11 +60,11 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
 
     def apply(self, state: Group, event: Event, rule: AssetRules, turn: Turn) -> Outcome:
         if type(event) is not Reading:
-            return _control(state, event, turn)
+            return _control(state, event, rule, turn)
         slot = state.slots.get(event.sensor)
         if slot is None or state.places[slot].is_retired:
             slot = _admit(state, event.sensor)
-        return _read(state, slot, event, rule, turn)
+        return read(state, slot, event, rule, turn)
 
     def overhear(self, state: Group, event: Event, rule: AssetRules, turn: Turn) -> None:
         if not isinstance(event, Reading):
@@ -90,15 +80,19 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
         if slot is not None and (
             state.places[slot].axis == clock.UNKNOWN or _has_position(state, slot, event)
         ):
-            _read(state, slot, event, rule, turn)
+            read(state, slot, event, rule, turn)
         else:
             self.hear_gates(state, event, rule)
 
     def hear_gates(self, state: Group, event: Reading, rule: AssetRules) -> None:
-        plan = rule.plan(state.places)
-        if event.good and event.value is not None:
+        plan, own = rule.plan(state.places), rule.of(event.sensor)
+        if (
+            event.good
+            and event.value is not None
+            and (not isinstance(own, SensorRule) or is_valid(own, event.value))
+        ):
             for gated in plan.gated.get(event.sensor, ()):
-                hear_gate(state.sensor(gated), event, event.value, plan.rule(gated))
+                hear_gate(state, gated, event, event.value, plan.rule(gated))
 
 
 def _has_position(group: Group, slot: int, event: Event) -> bool:
@@ -112,34 +106,12 @@ def _admit(group: Group, name: str) -> int:
     return group.slots[name]
 
 
-def _read(group: Group, slot: int, event: Reading, rules: AssetRules, turn: Turn) -> Outcome:
-    plan, value = rules.plan(group.places), event.value
-    rule, axis = plan.rule(slot), group.places[slot].axis
-    if value is None or not event.good:
-        return Outcome.BAD_QUALITY
-    if axis == clock.UNKNOWN:
-        axis = clock.TIME if choose_axis(event, rule.horizon) else clock.USAGE
-        group.put(slot, group.places[slot]._replace(axis=axis))
-        if axis == clock.USAGE:
-            group.sensor(slot)["clock"]["floor"] = -math.inf
-    timed = axis == clock.TIME
-    if plan.gated:
-        for gated in plan.gated.get(event.sensor, ()):
-            hear_gate(group.sensor(gated), event, value, plan.rule(gated))
-    if rule.horizon is not None and rule.horizon.timed != timed:
-        amount_on(rule.horizon, timed, "horizon")
-    position = event.time.timestamp() if timed and event.time else position_on(event, timed)
-    code = watch.take_reading(group.machine, plan.packed, slot, position, value)
-    if code & watch.CHANGED:
-        report_changes(group, plan, slot, turn)
-    if (
-        code == watch.STOPPED
-    ):  # With a `gate_settle` in the wrong unit, it would stay stopped and never say why.
-        amount_on(rule.gate_settle, timed, f"gate_settle of {event.sensor}")
-    return _OUTCOMES[code & watch.FATE_BITS]
-
-
-def _control(group: Group, event: Event, turn: Turn) -> Outcome:
+def _control(group: Group, event: Event, rules: AssetRules, turn: Turn) -> Outcome:
+    if isinstance(event, Tick | EndOfInput):
+        _let_time_pass(group, event, rules.plan(group.places), turn)
+        return Outcome.APPLIED
+    if group.waiting:  # They were sent before this event, so they come before it.
+        Queue(group, rules.plan(group.places), turn).flush()
     name, slots = event.sensor_name, group.watched()
     if name is not None:
         slots = [slot for slot in slots if group.places[slot].name == name]
@@ -148,6 +120,23 @@ def _control(group: Group, event: Event, turn: Turn) -> Outcome:
         _steer_guests(group, event, turn)
     outcomes = {steer(group, slot, event, turn) for slot in slots}
     return Outcome.REPEATED if outcomes == {Outcome.REPEATED} else Outcome.APPLIED
+
+
+def _let_time_pass(group: Group, event: Tick | EndOfInput, plan: Plan, turn: Turn) -> None:
+    """To the tick's time and usage, or to the machine's last reading."""
+    if isinstance(event, EndOfInput):
+        Queue(group, plan, turn).flush()
+        clocks = sensors_of(group.machine)["clock"]
+        now = dict(sorted(zip(clocks["axis"].tolist(), clocks["positions"][:, 0].tolist(), strict=True)))
+    else:
+        given = {clock.TIME: event.known_at, clock.USAGE: event.usage}
+        now = {axis: position for axis, position in given.items() if position is not None}
+        if event.usage is not None and group.meters:
+            now[clock.USAGE] = min(
+                meter.carried(event.known_at, event.usage) for meter in group.meters.values()
+            )
+        Queue(group, plan, turn).release(now, is_certain=True)
+    hold_values(group, plan, now, event.backfill, turn)
 
 
 def _steer_guests(group: Group, event: Event, turn: Turn) -> None:

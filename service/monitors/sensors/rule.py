@@ -4,15 +4,19 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
+from detectors.sensor.place.clock import TIME, UNKNOWN
 from detectors.sensor.records import Buffer, Record
 from detectors.sensor.rules import RULE, Rule, pack
 from service.config.model import Config, matches
 from service.config.rules import SensorRule
 from service.errors import RefusedError
-from service.monitors.sensors.group import Places
+from service.monitors.sensors.group import Place, Places
 from service.monitors.sensors.names import role_of
 
 _GATE_KEYS = ("gate_sensor", "gate_above", "gate_below", "gate_settle")
+_READING_KEYS = ("horizon", "valid_min", "valid_max", "invalid_values", "by_exception", "counter", "lateness")
 _SIDES = {None: None, "rising": 1, "falling": -1, "either": 0}
 _DEFAULT = SensorRule()
 
@@ -25,6 +29,10 @@ class Plan(NamedTuple):
     rules: tuple[SensorRule | RefusedError, ...]
     gated: dict[str, list[int]]
     followed: frozenset[str]
+    is_plain: tuple[bool, ...]
+    """For each slot, whether its readings need no check against its rule."""
+    holding: tuple[int, ...]
+    """The slots that report by exception."""
 
     def rule(self, slot: int) -> SensorRule:
         rule = self.rules[slot]
@@ -67,11 +75,11 @@ class AssetRules:
         return plan
 
     def _of_guest(self, sensor: str) -> SensorRule:
-        """Of its own rule, only what chooses between time and usage."""
+        """Of its own rule, only what says how to read it."""
         own = self.of(sensor)
-        return (
-            _DEFAULT.model_copy(update={"horizon": own.horizon}) if isinstance(own, SensorRule) else _DEFAULT
-        )
+        if isinstance(own, RefusedError):
+            return _DEFAULT
+        return _DEFAULT.model_copy(update={name: getattr(own, name) for name in _READING_KEYS})
 
     def _make(self, places: Places) -> Plan:
         rules = tuple(self._of_guest(p.name) if p.is_guest else self.of(p.name) for p in places)
@@ -84,7 +92,35 @@ class AssetRules:
                 followed.update(rule.follows or ())
                 if rule.gate_sensor:
                     gated.setdefault(rule.gate_sensor, []).append(slot)
-        return Plan(places, _packed(tuple(packed)), rules, gated, frozenset(followed) or _NONE)
+        plain = tuple(map(_is_plain, rules, places))
+        holding = tuple(
+            slot for slot, rule in enumerate(rules) if isinstance(rule, SensorRule) and rule.by_exception
+        )
+        return Plan(
+            places, _packed(tuple(packed)), rules, gated, frozenset(followed) or _NONE, plain, holding
+        )
+
+
+def _is_plain(rule: SensorRule | RefusedError, place: Place) -> bool:
+    if isinstance(rule, RefusedError) or place.axis == UNKNOWN or place.is_counter != rule.counter:
+        return False
+    lengths = filter(None, (rule.horizon, rule.lateness, rule.limit_for))
+    is_screened = rule.invalid_values or rule.valid_min is not None or rule.valid_max is not None
+    return not is_screened and all(length.timed == (place.axis == TIME) for length in lengths)
+
+
+def is_valid(rule: SensorRule, value: float) -> bool:
+    too_low, too_high = (
+        rule.valid_min is not None and value < rule.valid_min,
+        rule.valid_max is not None and value > rule.valid_max,
+    )
+    return not (too_low or too_high or value in _in_either_precision(rule.invalid_values))
+
+
+@lru_cache(maxsize=256)
+def _in_either_precision(values: tuple[float, ...]) -> frozenset[float]:
+    """A device that works in single precision sends 999.9 as 999.9000244140625."""
+    return frozenset(values) | {float(np.float32(value)) for value in values if abs(value) < 1e38}
 
 
 _NONE = frozenset[str]()
@@ -98,7 +134,13 @@ def detector_rule(rule: SensorRule, name: str, slots: dict[str, int], is_guest: 
         lower=-math.inf if rule.lower_limit is None else rule.lower_limit,
         horizon=rule.horizon.amount if rule.horizon else 0.0,
         chance=rule.crossing_chance,
-        limit_readings=rule.limit_readings,
+        limit_readings=1
+        if rule.limit_for and "limit_readings" not in rule.model_fields_set
+        else rule.limit_readings,
+        limit_for=rule.limit_for.amount if rule.limit_for else 0.0,
+        lateness=rule.lateness.amount if rule.lateness else None,
+        by_exception=rule.by_exception,
+        counter=rule.counter,
         budget_readings=rule.warning_every_readings
         if "warning_every_readings" in rule.model_fields_set
         else 0.0,

@@ -1,24 +1,32 @@
 """How a sensor stands, for its status."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 from detectors.sensor.machine import mature_steps, sensors_of, step_length, steps_in
 from detectors.sensor.place.bins import typical_value
 from detectors.sensor.place.clock import FIRST_READINGS, TIME
+from detectors.sensor.place.order import lateness_of
 from detectors.sensor.records import Record
 from detectors.sensor.rules import RULE, SYMPTOM, budget_readings
 from detectors.sensor.tell.episode import reported_side
 from detectors.sensor.tell.limit import LIKELY
 from detectors.sensor.test.reference import FIRST_STEPS
+from detectors.sensor.watch.holding import next_change
 from detectors.sensor.watch.opening import is_only_a_driver
 from service.alarms import wording
 from service.alarms.episodes import Exact
 from service.config.rules import SensorRule
 from service.errors import RefusedError
 from service.monitors.base import Standing
-from service.monitors.sensors.group import Group, Place
-from service.monitors.sensors.rule import AssetRules
+from service.monitors.meter import standing_with_remark
+from service.monitors.sensors.group import Group, Place, Waiting
+from service.monitors.sensors.rule import AssetRules, Plan
 from service.monitors.sensors.telling import Telling, given_of
+
+_SETTLING_SECONDS = 5.0
+"""For a report that may be on its way."""
 
 
 def standing_in(group: Group, rules: AssetRules, name: str) -> Standing:
@@ -29,12 +37,25 @@ def standing_in(group: Group, rules: AssetRules, name: str) -> Standing:
         group.add(Place(name))
     slot, plan = group.slots[name], rules.plan(group.places)
     sensor, rule, record = group.sensor(slot), plan.rule(slot), plan.record(slot)
-    figures = _figures(sensor, rule, record)
+    figures = _figures(sensor, rule, record, group.waiting.get(slot, ()))
+    return standing_with_remark(_standing(group, plan, slot, figures), group.meters.get(slot))
+
+
+def _standing(group: Group, plan: Plan, slot: int, figures: dict[str, Any]) -> Standing:
+    sensor, rule, record, name = (
+        group.sensor(slot),
+        plan.rule(slot),
+        plan.record(slot),
+        group.places[slot].name,
+    )
     if sensor["control"]["paused"]:
         return Standing("paused", "Learning is paused: only the limits are checked.", figures)
-    if sensor["control"]["stopped"] and rule.gate_sensor:
+    if sensor["control"]["gate"]["stopped"] and rule.gate_sensor:
         return Standing("stopped", f"Not running, according to {rule.gate_sensor}.", figures)
     count = int(sensor["bins"]["count"])
+    if sensor["fault"]["kind"]:
+        reason = "Its readings cannot be used, so the machine is not watched through it."
+        return Standing("watching" if count >= FIRST_STEPS else "warming_up", reason, figures)
     if count < FIRST_STEPS:
         needed = wording.counted(FIRST_STEPS - count, "more reading")
         return Standing(
@@ -76,11 +97,11 @@ def _reservation(sensor: Record, rule: SensorRule) -> str:
     return f" Its reference covers {covered}; until it covers {needed}, only a large change warns."
 
 
-def _figures(sensor: Record, rule: SensorRule, record: Record) -> dict[str, Any]:
+def _figures(sensor: Record, rule: SensorRule, record: Record, waiting: Sequence[Waiting]) -> dict[str, Any]:
     clock = sensor["clock"]
     seen, timed, spacing = int(clock["seen"]), bool(clock["axis"] == TIME), float(clock["spacing"])
     figures: dict[str, Any] = {
-        "readings": seen,
+        "readings": seen + int(sensor["backlog"]["count"]) + len(waiting),
         "timed": timed,
         "last_value": float(clock["values"][0]) if seen else None,
         "spacing": spacing,
@@ -89,9 +110,16 @@ def _figures(sensor: Record, rule: SensorRule, record: Record) -> dict[str, Any]
     }
     if seen and timed:
         figures["time"] = Exact(clock["positions"][0])
+    if waiting:
+        figures["waiting"] = len(waiting)
+    if timed and waiting:
+        lateness = lateness_of(clock, record)
+        figures |= {"tick_at": Exact(waiting[0].position + lateness + 1), "tick_after": lateness}
+    elif timed and rule.by_exception and math.isfinite(due := next_change(sensor, record)):
+        figures |= {"tick_at": Exact(due + 1), "tick_after": _SETTLING_SECONDS}
     paced = timed and seen >= FIRST_READINGS and spacing > 0
     if paced:
         figures["false_per_month"] = wording.MONTH / (budget_readings(clock, record) * spacing)
-    if rule.report_silence and (paced or rule.silent_after):
+    if rule.report_silence and not rule.by_exception and (paced or rule.silent_after):
         figures["silent_after"] = rule.silent_after or max(10 * spacing, 900.0)
     return figures

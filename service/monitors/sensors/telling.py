@@ -47,7 +47,8 @@ class Telling:
             bool(self._sensor["clock"]["axis"] == TIME),
             episode.reported_side(self._sensor["drift"], self._record),
         )
-        self.name = f"{asset} {self._sensor_name}"
+        rate = (" per hour" if self._timed else " per unit of usage") if self._rule.counter else ""
+        self.name = f"{asset} {self._sensor_name}{rate}"
 
     def drift(self) -> Finding:
         is_critical, evidence = bool(self._sensor["drift"]["is_critical"]), self._departure()
@@ -108,25 +109,6 @@ class Telling:
         )
         p_value = float(self._sensor["limit"]["p_value"])
         return self._finding("limit", "warning", p_value, summary, evidence | {"crossing_chance": chance})
-
-    def limit_passed(self) -> Finding:
-        state, value = self._sensor["limit"], float(self._sensor["clock"]["values"][0])
-        side, since = int(state["side"]), float(state["outside_from"])
-        limit = self._limit(side)
-        assert limit is not None
-        summary = (
-            f"{self.name} has been at or {'above' if side > 0 else 'below'} its limit of {wording.number(limit, 6)} "
-            f"for {wording.counted(int(state['outside']), 'reading')} in a row, since "
-            f"{wording.moment(since, self._timed)}, and now reads {wording.number(value, 6)}."
-        )
-        evidence = {
-            "direction": direction(side),
-            "observed": value,
-            "limit": limit,
-            "onset": wording.position_field(since, self._timed),
-            "remaining": {"median": 0.0, "lower": 0.0, "upper": 0.0},
-        }
-        return self._finding("limit", "critical", None, summary, evidence)
 
     def limit_over(self) -> Finding:
         now = wording.number(self._now, 4)
@@ -239,9 +221,9 @@ class Telling:
 
     @property
     def _now(self) -> float:
-        """The median of the last three readings."""
-        clock = self._sensor["clock"]
-        return float(np.sort(clock["values"][: min(clock["seen"], 3)])[min(clock["seen"], 3) // 2])
+        """The value that holds, or else the median of the last three that were believed."""
+        latest = self._sensor["validity"]["latest"]
+        return float(latest[0] if self._rule.by_exception else np.median(latest))
 
     @property
     def _drift_p(self) -> float:

@@ -2,18 +2,19 @@
 
 import math
 
+from detectors.dating import ENOUGH_RECORDS, FAR_GAPS
 from service.config.rules import ProductRule
 from service.errors import RefusedError
 from service.events.control import Retract
 from service.events.fields import MOST_TAGS
 from service.events.warranty import Claim, Shipment, Withdrawal
 from service.monitors.base import Outcome
+from service.monitors.dates import is_far_past
 from service.monitors.ids import fingerprint
 from service.monitors.warranty.ledger import MOST_MONTHS, WINDOW, Entry, Ledger
 from service.monitors.warranty.months import MONTH_SECONDS, month_of
 
-LEAP_MONTHS, JUMP_MONTHS = 14, 3
-_STRAGGLERS_TO_TURN_BACK = 5
+_LEAST_GAP_SECONDS = 3.1 * MONTH_SECONDS / FAR_GAPS
 _TAG_BYTES = 48
 """A record's tags are kept for drill-down as far as they fit in this, shortest first, which bounds the state."""
 
@@ -42,8 +43,10 @@ def record(ledger: Ledger, event: Shipment | Claim | Withdrawal, rule: ProductRu
         if name in ledger.constant_tags or len(ledger.constant_tags) < MOST_TAGS:
             ledger.constant_tags[name] = value if ledger.constant_tags.get(name, value) == value else None
     late = entry.known < ledger.clock - 1 / 28
-    _advance(ledger, entry.known)
-    return Outcome.OUT_OF_WARRANTY if not covered else Outcome.LATE if late else Outcome.APPLIED
+    is_believed = _advance(ledger, entry.known)
+    if not covered:
+        return Outcome.OUT_OF_WARRANTY
+    return Outcome.LATE if late else Outcome.APPLIED if is_believed else Outcome.HELD
 
 
 def retract(ledger: Ledger, event: Retract) -> Outcome:
@@ -51,7 +54,9 @@ def retract(ledger: Ledger, event: Retract) -> Outcome:
     entry = ledger.entry(record_id)
     if entry is not None:
         ledger.book(entry, -1)
-        if ledger.jumped_from is not None and entry.known == ledger.clock:
+        if entry.known == ledger.leap:
+            ledger.leap = -math.inf
+        elif ledger.jumped_from is not None and entry.known == ledger.clock:
             ledger.clock, ledger.jumped_from = ledger.jumped_from, None
     elif record_id in ledger.recent:
         return Outcome.REPEATED
@@ -84,19 +89,39 @@ def _fitting(tags: list[str]) -> tuple[str, ...]:
     return tuple(kept)
 
 
-def _advance(ledger: Ledger, known: float) -> None:
-    """One misdated record must not age every unit: a leap waits for a second, and a lesser jump can be undone."""
-    ahead, is_borne_out = known - ledger.clock, abs(known - ledger.leap) <= LEAP_MONTHS
-    if LEAP_MONTHS < ahead < math.inf and not is_borne_out:
-        ledger.leap = known
-        return
-    ledger.leap = -math.inf
-    if ahead > JUMP_MONTHS:
-        ledger.jumped_from, ledger.stragglers = ledger.clock, 0
-    elif ahead >= -JUMP_MONTHS:
-        ledger.jumped_from = None
-    elif ledger.jumped_from is not None and known > ledger.jumped_from - 1:
+def is_far_ahead(month: float, first: float, last: float, records: int) -> bool:
+    """Of that many records, from `first` to `last`. Monthly or quarterly batches are never far ahead."""
+    month, first, last = (MONTH_SECONDS * at for at in (month, first, last))
+    return is_far_past(month, first, last, records, timed=True, least_gap=_LEAST_GAP_SECONDS)
+
+
+def _advance(ledger: Ledger, known: float) -> bool:
+    """Move the product's clock, unless the date is in doubt. False if it is."""
+    clock, first = ledger.clock, min(ledger.vintages, default=known)
+    ledger.records += 1
+    if clock == -math.inf:
+        ledger.clock, ledger.jumped_from = known, clock
+        return True
+    records = max(ledger.records, len(ledger.vintages), ENOUGH_RECORDS)
+    if is_far_ahead(known, min(first, clock), clock, records):
+        if ledger.leap == -math.inf or is_far_ahead(
+            max(known, ledger.leap), first, min(known, ledger.leap), records
+        ):
+            ledger.leap = known
+            return False
+        ledger.jumped_from, ledger.stragglers, ledger.borne_out = clock, 0, 2
+    elif known < clock and _is_straggler(ledger, known, first, records):
         ledger.stragglers += 1
-        if ledger.stragglers >= _STRAGGLERS_TO_TURN_BACK:
-            ledger.clock, ledger.jumped_from = ledger.jumped_from, None
-    ledger.clock = max(ledger.clock, known)
+        if ledger.stragglers >= ENOUGH_RECORDS:
+            ledger.clock, ledger.jumped_from, ledger.stragglers = known, None, 0
+    elif known >= clock - 1:
+        ledger.stragglers, ledger.borne_out = 0, ledger.borne_out + 1
+        ledger.jumped_from = None if ledger.borne_out >= ENOUGH_RECORDS else ledger.jumped_from
+    ledger.clock, ledger.leap = max(ledger.clock, known), -math.inf
+    return True
+
+
+def _is_straggler(ledger: Ledger, known: float, first: float, records: int) -> bool:
+    """Whether it comes from the stretch that the clock leapt over."""
+    is_from_then = ledger.jumped_from is not None and known > ledger.jumped_from - 1
+    return is_from_then and is_far_ahead(ledger.clock, min(first, known), known, records)

@@ -61,7 +61,7 @@ class Ledger(msgspec.Struct):
     leap: float = -math.inf
     """A date far past the clock, which awaits a second record to bear it out."""
     jumped_from: float | None = None
-    """The clock before it was moved far by a lone record, while no other has come from near its new date."""
+    """The clock before it last moved far ahead, until enough records have borne that out."""
     stragglers: int = 0
     """Records since then that have come from before the jump."""
     tick: float = -math.inf
@@ -74,6 +74,9 @@ class Ledger(msgspec.Struct):
     regimes_opened: int = 0
     standing: tuple[bool, str, dict[str, float | None]] = (False, "", {})
     """From the last look: whether it could test, why not, and its figures."""
+    records: int = 0
+    borne_out: int = 0
+    """Records from after the jump."""
 
     def copy(self) -> "Ledger":
         return Ledger(*map(copy.copy, msgspec.structs.astuple(self)))

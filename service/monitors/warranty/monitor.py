@@ -5,6 +5,7 @@ from typing import cast
 
 import msgspec
 
+from detectors.dating import is_implausible
 from service.alarms.episodes import Finding, transition
 from service.alarms.model import SeriesKey
 from service.config.model import Config
@@ -69,6 +70,8 @@ class WarrantyMonitor(Monitor[Ledger, ProductRule]):
         # History that is being loaded is judged at its own date, not at today's tick; but time never runs back.
         is_history = event.backfill and not isinstance(event, Tick)
         now = max(state.clock, min(state.looked_at, state.tick) if is_history else state.tick)
+        if outcome is Outcome.HELD and not is_implausible((state.leap - now) * MONTH_SECONDS, 0.0, True):
+            now = max(now, state.leap)  # A date in doubt may raise an alarm.
         if (
             state.vintages
             and now > -math.inf
@@ -102,8 +105,8 @@ def _look(ledger: Ledger, rule: ProductRule, turn: Turn, now: float) -> None:
     ledger.regimes = {problem: span for problem, span in ledger.regimes.items() if problem in turn.episodes}
     found = assess(ledger, rule, now)
     ledger.looked_at, ledger.unseen = now, 0
-    # A date that rests on one record resolves nothing: if it is wrong, every excess would seem to have faded.
-    may_resolve = ledger.jumped_from is None or now <= ledger.tick
+    # A date in doubt resolves nothing: if it is wrong, every excess would seem to have faded.
+    may_resolve = now <= max(ledger.clock, ledger.tick)
     alive = set[str]()
     for order, looks in found.rates.items():
         for look in looks:

@@ -1,0 +1,90 @@
+"""From a reading as it was sent to a position and a value, and on to the detector or the queue."""
+
+import math
+
+from detectors.sensor.place import fates
+from detectors.sensor.place.clock import TIME, UNKNOWN, USAGE
+from detectors.sensor.watch.reading import CHANGED, IF_NEXT, take_reading
+from service.events.readings import Reading
+from service.monitors.axis import amount_on, choose_axis, position_on
+from service.monitors.base import Outcome, Turn
+from service.monitors.meter import is_replaced, meter_after
+from service.monitors.sensors.explain import report_changes
+from service.monitors.sensors.group import Group, Waiting
+from service.monitors.sensors.queue import Queue
+from service.monitors.sensors.rule import AssetRules, Plan, is_valid
+
+_OUTCOMES = {
+    fates.ACCEPTED: Outcome.APPLIED,
+    fates.LATE: Outcome.LATE,
+    fates.HELD: Outcome.HELD,
+    fates.REPEATED: Outcome.REPEATED,
+    fates.CONFLICTING: Outcome.CONFLICTING,
+    fates.TOO_LATE: Outcome.TOO_LATE,
+    fates.BAD: Outcome.BAD_QUALITY,
+    fates.FALSE: Outcome.LOOKS_FALSE,
+    fates.FROZEN: Outcome.STUCK,
+    fates.STOPPED: Outcome.STOPPED,
+    fates.PAUSED: Outcome.PAUSED,
+}
+
+
+def read(group: Group, slot: int, event: Reading, rules: AssetRules, turn: Turn) -> Outcome:
+    plan = rules.plan(group.places)
+    value = event.value if event.good and event.value is not None else math.nan
+    if not plan.is_plain[slot]:
+        plan = _made_ready(group, slot, event, rules, turn)
+        value = value if is_valid(plan.rule(slot), value) else math.nan
+    timed, is_new_meter = group.places[slot].axis == TIME, False
+    if timed and event.time:
+        position = event.time.timestamp()
+    elif math.isnan(value) and event.position(timed) is None:
+        return Outcome.BAD_QUALITY
+    else:
+        position, is_new_meter = _on_the_meter(group, slot, event, position_on(event, timed))
+    fate = fates.NOT_NEXT
+    if not (group.waiting or event.sensor in plan.gated):
+        fate = take_reading(group.machine, plan.packed, slot, position, value, IF_NEXT)
+        if fate & CHANGED:
+            report_changes(group, plan, slot, turn)
+            fate -= CHANGED
+    if fate == fates.NOT_NEXT:
+        item = Waiting(position, slot, value, event.time, event.usage, event.backfill)
+        fate = Queue(group, plan, turn).arrive(item)
+    if (
+        fate == fates.STOPPED
+    ):  # With a `gate_settle` in the wrong unit, it would stay stopped and never say why.
+        amount_on(plan.rule(slot).gate_settle, timed, f"gate_settle of {event.sensor}")
+    return Outcome.NEW_METER if is_new_meter else _OUTCOMES[fate]
+
+
+def _made_ready(group: Group, slot: int, event: Reading, rules: AssetRules, turn: Turn) -> Plan:
+    """Choose the sensor's axis if it has none, and check that its rule fits it."""
+    place, rule = group.places[slot], rules.plan(group.places).rule(slot)
+    if place.axis != UNKNOWN and place.is_counter != rule.counter:
+        what = "by its rate" if rule.counter else "by its value"
+        turn.resolve_all(
+            f"{turn.key.subject} {place.name} is now watched {what}, and begins anew.", sensor=place.name
+        )
+        group.clear(slot)
+    if group.places[slot].axis == UNKNOWN:
+        axis = TIME if choose_axis(event, rule.horizon) else USAGE
+        group.put(slot, place._replace(axis=axis, is_counter=rule.counter))
+        if axis == USAGE:
+            group.sensor(slot)["clock"]["floor"] = -math.inf
+    for key in ("horizon", "lateness", "limit_for"):
+        amount_on(getattr(rule, key), group.places[slot].axis == TIME, key)
+    return rules.plan(group.places)
+
+
+def _on_the_meter(group: Group, slot: int, event: Reading, usage: float) -> tuple[float, bool]:
+    """The usage, carried on across replaced meters, and whether this reading is the first from a new one."""
+    before = group.meters.get(slot)
+    if event.time is None:
+        return before.carried(None, usage) if before else usage, False
+    time = event.time.timestamp()
+    meter = meter_after(before, time, usage)
+    if is_new := is_replaced(before, meter):
+        meter = meter.in_line_with(group.meters.values())
+    group.meters[slot] = meter
+    return meter.carried(time, usage), is_new

@@ -1,0 +1,89 @@
+"""The sentences of a limit that has been passed."""
+
+from typing import Any
+
+from detectors.sensor.place.clock import TIME
+from detectors.sensor.place.validity import looks_false
+from detectors.sensor.records import Record
+from service.alarms import wording
+from service.alarms.episodes import Finding, problem_of
+from service.alarms.model import Severity
+from service.config.rules import SensorRule
+from service.monitors.sensors.faults import doubt_about
+from service.monitors.sensors.telling import direction
+
+
+class Passing:
+    def __init__(self, sensor: Record, rule: SensorRule, title: str, name: str) -> None:
+        self._sensor, self._rule, self._title, self._name = sensor, rule, title, name
+        self._timed = bool(sensor["clock"]["axis"] == TIME)
+
+    def present(self) -> Finding:
+        state = self._sensor["limit"]
+        return self._finding("limit", "critical", f"{self._so_far(state)}.", self._evidence(state))
+
+    def false(self) -> Finding:
+        state = self._sensor["false_limit"]
+        if not state["stage"]:
+            return self._finding(
+                "false", None, f"{self._title} no longer gives a false value past its limit.", {}
+            )
+        summary = f"{self._so_far(state)}; but {doubt_about(float(state['value']))}."
+        return self._finding("false", "critical", summary, self._evidence(state) | {"looks_false": True})
+
+    def late(self) -> Finding:
+        state = self._sensor["backlog"]["limit"]
+        summary = f"{self._so_far(state)}; these readings came after others with later dates."
+        return self._finding("limit", "critical", summary, self._evidence(state) | {"late": True})
+
+    def over(self) -> tuple[Finding, Finding]:
+        """The opening and the end of a stretch that was over before it was heard of."""
+        state = self._sensor["backlog"]["limit"]
+        start, end = (wording.moment(float(state[key]), self._timed) for key in ("passed_from", "passed_to"))
+        value = float(state["value"])
+        doubt = f"; but {doubt_about(value)}" if looks_false(self._sensor["validity"], value, False) else ""
+        summary = (
+            f"{self._title} was {self._past(state)} from {start} to {end}, by readings that came late{doubt}."
+        )
+        evidence = self._evidence(state) | {"late": True}
+        return (
+            self._finding("past", "critical", summary, evidence),
+            self._finding(
+                "past", None, f"{self._title} was back inside its limit after {end}.", {"late": True}
+            ),
+        )
+
+    def _so_far(self, state: Record) -> str:
+        count = (
+            ""
+            if self._rule.by_exception
+            else f"for {wording.counted(int(state['outside']), 'reading')} in a row, "
+        )
+        since = wording.moment(float(state["passed_from"]), self._timed)
+        return (
+            f"{self._title} has been {self._past(state)} {count}since {since}, "
+            f"and now reads {wording.number(float(state['value']), 6)}"
+        )
+
+    def _past(self, state: Record) -> str:
+        side = "above" if state["side"] > 0 else "below"
+        return f"at or {side} its limit of {wording.number(self._limit(state), 6)}"
+
+    def _limit(self, state: Record) -> float:
+        limit = self._rule.upper_limit if state["side"] > 0 else self._rule.lower_limit
+        assert limit is not None
+        return limit
+
+    def _evidence(self, state: Record) -> dict[str, Any]:
+        return {
+            "direction": direction(int(state["side"])),
+            "observed": float(state["value"]),
+            "limit": self._limit(state),
+            "onset": wording.position_field(float(state["passed_from"]), self._timed),
+            "remaining": {"median": 0.0, "lower": 0.0, "upper": 0.0},
+        }
+
+    def _finding(
+        self, kind: str, severity: Severity | None, summary: str, evidence: dict[str, Any]
+    ) -> Finding:
+        return Finding(problem_of(kind, self._name), "limit_forecast", severity, None, summary, evidence)
