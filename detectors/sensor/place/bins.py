@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from detectors._numeric import Floats, kernel, quantile_of, variable
+from detectors.dating import ENOUGH_RECORDS, is_implausible
 from detectors.sensor.place.clock import FIRST_READINGS
 from detectors.sensor.records import VIEWS, Record, layout
 
@@ -95,7 +96,10 @@ def _lay_out(bins: Record, timed: bool) -> None:
             gaps[index - 1] = abs(positions[index] - positions[index - 1])
     spacing = quantile_of(gaps, 0.5)
     bins["origin"], bins["width"] = quantile_of(values, 0.5), width_for(spacing, timed) * max(bins["span"], 1)
-    for index in range(FIRST_READINGS):
+    first = 0
+    for index in range(1, ENOUGH_RECORDS):  # A device may begin in 1970, before its clock is set.
+        first = index if is_implausible(positions[index] - positions[index - 1], spacing, timed) else first
+    for index in range(first, FIRST_READINGS):
         put(bins, positions[index], values[index])
 
 

@@ -52,9 +52,16 @@ def _verdict(sensors: Records, rules: Records, slot: int, position: float, value
         return ACCEPTED
     is_at_edge = resting["value"] <= own["least"] or resting["value"] >= own["most"]
     rests.note(resting, position, value, gap, step, is_at_edge, sensor["fault"]["kind"] == FROZEN)
-    if not rests.is_frozen(resting, step) or (not value and own["least"] >= 0):
+    if not rests.is_frozen(resting, step) or _is_at_an_end(own, rule, value):
         return ACCEPTED
     return ACCEPTED if conditions.is_stopped(sensors, rules, slot, position) else FROZEN
+
+
+@kernel
+def _is_at_an_end(own: Record, rule: Record, value: float) -> bool:
+    """No load or full load, a shut valve or an open one: a sensor may rest there though it never has before."""
+    is_full = value >= own["most"] and (rule["role"] == DUTY or value == 1 or value == 100)
+    return bool(is_full or value == 0 <= own["least"])
 
 
 @kernel
