@@ -60,8 +60,9 @@ def _verdict(sensors: Records, rules: Records, slot: int, position: float, value
 @kernel
 def _is_at_an_end(own: Record, rule: Record, value: float) -> bool:
     """No load or full load, a shut valve or an open one: a sensor may rest there though it never has before."""
-    is_full = value >= own["most"] and (rule["role"] == DUTY or value == 1 or value == 100)
-    return bool(is_full or value == 0 <= own["least"])
+    is_duty = rule["role"] == DUTY
+    is_full = value >= own["most"] and (is_duty or value == 1 or value == 100)
+    return bool(is_full or (value <= own["least"] and (is_duty or value == 0)))
 
 
 @kernel
