@@ -57,6 +57,11 @@ def test_silence_ends_for_its_true_reason_and_can_come_again(service, kind, endi
     assert at(service, 200) == ["has sent nothing", ending, "has sent nothing"]
 
 
+def test_a_sensor_that_sends_only_bad_values_is_not_silent(service):
+    for minutes in range(0, 200, 20):
+        assert at(service, minutes, [readings([1], start=60 * minutes)[0] | {"good": not minutes}]) == []
+
+
 def test_hearing_of_a_status_again_is_not_hearing_the_sensor(service):
     at(service, 0, readings([1]))
     at(service, 100)

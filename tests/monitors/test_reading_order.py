@@ -11,20 +11,12 @@ from detectors.sensor.arrays import measured
 from service.engine.series import dump_series, load_series
 from service.events.parse import parse_fields
 from service.web.batches import in_order
-from simulators import machine_values, wear_curve
+from simulators import machine_values
 from tests.support.events import Engine, alarms_of, day, readings, scans, transitions
 from tests.support.messy import delayed, with_repeats
+from tests.support.series import N, between, minutes, worn_machine
 
 LIMIT = [{"upper_limit": 85}]
-N = np.arange(2000)
-
-
-def between(start, stop=N.size):
-    return (start <= N) & (stop > N)
-
-
-def minutes(extra=0.0, start=0.0, seed=1, step=60.0):
-    return readings(60 + np.random.default_rng(seed).normal(size=N.size) + extra, step, start=start)
 
 
 def minute(alarm):
@@ -41,12 +33,6 @@ def sensor_of(engine):
 
 def as_bytes(alarms):
     return sorted(alarm.to_json() for alarm in alarms)
-
-
-def worn_machine(seed, hours=500):
-    values = machine_values(np.random.default_rng(seed), hours)
-    values["bearing_temp"] = values["bearing_temp"] + wear_curve(hours, 350, 0.6)
-    return scans(values), [{"sensor": "bearing_temp", "upper_limit": 90}]
 
 
 @settings(max_examples=12)

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from service.events.parse import parse_fields
+from service.web.batches import in_order
 from tests.support.broker import Cluster
 from tests.support.events import (
     BURST,
@@ -96,10 +98,11 @@ def by_series(alarms):
 
 
 def test_a_messy_plant_gives_the_engines_alarms(runtime):
-    events = messy_plant(5)
+    events, taken = messy_plant(5), []
     for start in range(0, len(events), 997):
-        post(runtime, events[start : start + 997])
-    wanted = expected(events)
+        post(runtime, batch := events[start : start + 997])
+        taken += [batch[index] for index in in_order([parse_fields(event) for event in batch])]
+    wanted = expected(taken)
     subjects = {event.get("asset") or event.get("product") or event.get("fleet") for event in events}
     assert by_series(a for a in settled_alarms(runtime) if a["subject"] in subjects) == by_series(wanted)
 
