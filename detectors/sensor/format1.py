@@ -78,7 +78,7 @@ def _keep_place(old: Record, sensor: Record) -> None:
     sensor["validity"]["latest"] = old["values"][:3]
     if old["seen"]:
         sensor["clock"]["first"] = -np.inf
-        sensor["backlog"]["judged_to"] = sensor["limit"]["judged_to"] = sensor["limit"]["passed_to"] = latest
+        sensor["backlog"]["judged_to"] = sensor["limit"]["passed_to"] = latest
 
 
 def _fill_bins(old: Record, scales: list[Record], sensor: Record) -> None:

@@ -45,6 +45,9 @@ BACKLOG = layout(
     ("limit", LIMIT),
     ("is_present", "<i4"),  # their stretch past the limit is the sensor's own episode,
     ("is_owed", "<i4"),  # or is to be told as one that is over
+    ("opened_behind", "<f8"),  # `front` as it was when they opened that episode
+    ("passed_from", "<f8"),  # the last of their stretches that was told
+    ("passed_to", "<f8"),
 )
 
 LIFE = layout(
@@ -107,7 +110,8 @@ _WEEK_OF_HOURS, _LEAST_MATURE_STEPS = 168.0, 24.0
 _NEW = np.zeros(1, SENSOR)
 for _gate in (_NEW["control"]["gate"], _NEW["backlog"]["gate"]):
     _gate["heard_at"] = _gate["stopped_from"] = _gate["running_from"] = -np.inf
-_NEW["limit"]["passed_from"] = _NEW["limit"]["passed_to"] = _NEW["limit"]["judged_to"] = -np.inf
+for _part in ("limit", "backlog"):
+    _NEW[_part]["passed_from"] = _NEW[_part]["passed_to"] = -np.inf
 _NEW["clock"]["floor"] = _NEW["backlog"]["judged_to"] = _NEW["validity"]["novel_at"] = -np.inf
 _NEW["clock"]["waits"] = FIRST_WAITS
 

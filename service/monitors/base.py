@@ -47,7 +47,7 @@ class Outcome(StrEnum):
 UNUSED = {
     Outcome.REPEATED: "sent before",
     Outcome.CONFLICTING: "a second value for the same time",
-    Outcome.TOO_LATE: "older, from a time that is covered already",
+    Outcome.TOO_LATE: "older, and most likely sent before",
     Outcome.BAD_QUALITY: "marked bad, or outside the valid values",
     Outcome.LOOKS_FALSE: "a fault code or a dropout to zero",
     Outcome.STUCK: "unchanged for too long",

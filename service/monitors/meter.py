@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import msgspec
 
+from detectors.dating import ENOUGH_RECORDS
 from service.alarms import wording
 from service.alarms.episodes import Exact, Finding
 from service.monitors.base import Standing
 
 _FALL = 0.9
 """A smaller fall than to this share is a slip, or a record out of order."""
+_BUSIEST, _LOW = 3.0, 0.25
+"""A new meter shows at most this many times the usual pace, or this share of the old one."""
 _MOST_CHANGES = 8
 
 
@@ -35,6 +38,8 @@ class Meter(msgspec.Struct, frozen=True, array_like=True):
     previous: Mark
     latest: Mark
     changes: tuple[Change, ...] = ()
+    falls: int = 0
+    """Lower readings with later dates, in a row, that were not taken for a new meter."""
 
     @property
     def offset(self) -> float:
@@ -50,18 +55,24 @@ class Meter(msgspec.Struct, frozen=True, array_like=True):
 
     def after(self, mark: Mark) -> "Meter":
         latest, changes = self.latest, self.changes
+        if changes and mark.time > changes[-1].last_of_old.time and self._is_back(mark):
+            return Meter(self.first, changes[-1].last_of_old, mark, changes[:-1])
         if changes and mark.time < changes[-1].first_of_new:
             return self
-        if changes and self._is_back(mark):
-            return Meter(self.first, changes[-1].last_of_old, mark, changes[:-1])
         if mark.usage >= latest.usage:
             return Meter(self.first, latest if mark.usage > latest.usage else self.previous, mark, changes)
         if mark.time <= latest.time or mark.usage > _FALL * latest.usage:
             return self
         if self._was_a_slip(mark):
             return Meter(self.first, self.previous, mark, changes)
-        change = Change(latest, mark.time, self.offset + latest.usage)
-        return Meter(self.first, mark, mark, (*changes, change)[-_MOST_CHANGES:])
+        run_since = self._pace(latest, self.offset) * (mark.time - latest.time)
+        offset = self.offset + latest.usage
+        if run_since and mark.usage > max(_BUSIEST * run_since, _LOW * latest.usage):
+            # No new meter has run so far since. It is a late record, or if they go on, a used meter.
+            if self.falls + 1 < ENOUGH_RECORDS:
+                return msgspec.structs.replace(self, falls=self.falls + 1)
+            offset += run_since - mark.usage
+        return Meter(self.first, mark, mark, (*changes, Change(latest, mark.time, offset))[-_MOST_CHANGES:])
 
     def in_line_with(self, others: Iterable["Meter"]) -> "Meter":
         """Sensors on one meter must carry on from the same reading, though each last saw it at another."""
@@ -81,8 +92,8 @@ class Meter(msgspec.Struct, frozen=True, array_like=True):
 
     def _is_back(self, mark: Mark) -> bool:
         """Whether the old meter is still there, and the low reading was a typo or a dropout."""
-        old, offset = self.changes[-1].last_of_old, self.offset
-        pace = self._pace(old, offset - old.usage)
+        old = self.changes[-1].last_of_old
+        pace = self._pace(old, self.changes[-2].offset if len(self.changes) > 1 else 0.0)
         by_old, by_new = (each.usage + pace * (mark.time - each.time) for each in (old, self.latest))
         return mark.usage >= old.usage and abs(mark.usage - by_old) < abs(mark.usage - by_new)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import time
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -162,7 +163,9 @@ def _store(
 ) -> tuple[int, Receipt]:
     """`events` and `errors` are by place in the request."""
     given = list(events)
-    places = [given[index] for index in in_order(list(events.values()))]
+    places = [
+        given[index] for index in in_order(list(events.values()), service.config.gate_sensors, time.time())
+    ]
     refused, unused = service.runtime.submit([events[place] for place in places], malformed)
     errors, accepted = (
         errors | {places[index]: reason for index, reason in refused.items()},

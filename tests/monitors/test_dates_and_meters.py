@@ -30,18 +30,40 @@ IN_ALARM = {
 
 @pytest.mark.parametrize("kind", IN_ALARM)
 @pytest.mark.parametrize("year", [2026, 2099])
-def test_a_lone_record_far_ahead_is_held_and_ends_no_alarm(kind, year):
+@pytest.mark.parametrize("count", [1, 4])
+def test_a_few_records_with_a_wrong_year_are_held_and_end_no_alarm(kind, year, count):
     (events, dated), engine = IN_ALARM[kind], Engine(sensors=[{"upper_limit": 85}], products=[RULE])
     assert engine.feed(events)
-    assert engine.feed([dated(f"{year}-01-01")]) == engine.shard.finish() == []
+    assert engine.feed([dated(f"{year}-01-0{1 + n}") for n in range(count)]) == engine.shard.finish() == []
     assert set(engine.outcomes) <= {"held", "out_of_warranty"}
 
 
-@pytest.mark.parametrize("how", [dated_failures([2000]), [{"type": "tick", "time": day(1600)}]])
+@pytest.mark.parametrize("how", [dated_failures([520]), [{"type": "tick", "time": day(505)}]])
 def test_a_failure_far_ahead_counts_once_it_is_borne_out(how):
     engine = Engine()
-    engine.feed([*IN_ALARM["failures"][0], *dated_failures([1500])])
+    engine.feed([*IN_ALARM["failures"][0], *dated_failures([500])])
     assert "resolved" in [alarm.status for alarm in engine.feed(how)]
+
+
+def sentences(events, **config):
+    return [(alarm.status, alarm.time) for alarm in alarms_of(events, **config)]
+
+
+@pytest.mark.parametrize("wrong", ["1970-01-01", "2025-08-28", "2099-01-01"])
+def test_a_misdated_failure_neither_hides_nor_invents_an_alarm(wrong):
+    events = dated_failures([*range(30, 361, 30), *range(362, 373, 2)])
+    assert (
+        sentences([*events[:7], events[7] | {"time": wrong}, *events[8:]])
+        == sentences(events[:7] + events[8:])
+        != []
+    )
+
+
+@pytest.mark.parametrize("count", [5, 20])
+def test_a_product_turns_its_clock_back_after_many_misdated_claims(count):
+    engine, factors = Engine(products=[RULE]), {10: 4}
+    alarms = engine.feed(history(6, factors) + [claim(3, "2099-01-01")] * count + history(12, factors, 7))
+    assert ({alarm.status for alarm in alarms} - {"escalated"}, engine.refusals) == ({"opened"}, [])
 
 
 def test_a_resolution_by_a_late_record_is_not_dated_before_the_opening():
@@ -80,6 +102,23 @@ def test_one_wrong_meter_reading_is_no_new_meter(typo):
     engine = Engine()
     assert engine.feed(metered(STEADY + BURST, lambda usage: typo if usage == 600 else usage))
     assert "meter_offset" not in engine.status.figures
+    assert float(typo) in next(iter(engine.shard.series.values())).body.records["at"]
+
+
+def test_a_failure_entered_late_is_no_new_meter():
+    engine = Engine()
+    engine.feed(metered(STEADY + BURST, float))
+    assert engine.feed([metered([1030], float)[0] | {"usage": 750.0}]) == []
+    assert engine.outcomes == {"late": 1}
+
+
+def test_a_used_meter_is_known_by_its_readings_going_on():
+    events = [
+        e | {"usage": n + (9000.0 if n < 500 else 4000.0)} for n, e in enumerate(readings(np.arange(600) % 7))
+    ]
+    engine = Engine()
+    engine.feed(events)
+    assert (engine.outcomes["new_meter"], engine.status.figures["meter_offset"]) == (1, pytest.approx(5000))
 
 
 def test_sensors_carry_on_across_a_new_meter():

@@ -249,3 +249,82 @@ def test_the_time_past_a_limit_can_be_stated_whatever_the_pace(step):
     alarms = alarms_of(events, sensors=[*LIMIT, {"limit_for": "5m"}])
     critical = [minute(alarm) for alarm in alarms if alarm.severity == "critical"]
     assert critical == [35, pytest.approx(70, abs=2)]
+
+
+def critical(alarms):
+    return [
+        alarm.status for alarm in alarms if (alarm.monitor, alarm.severity) == ("limit_forecast", "critical")
+    ]
+
+
+@pytest.mark.parametrize("ahead", [8 * 3600, 30 * 86400])
+def test_an_alarm_that_came_and_went_under_a_fast_clock_does_not_hide_the_next(ahead):
+    extra = 40 * (between(1200, 1220) | between(1500))
+    right, fast = minutes(extra), minutes(extra, ahead)
+    alarms = alarms_of(right[:1150] + fast[1150:1300] + right[1300:1510], sensors=LIMIT)
+    assert critical(alarms) == ["opened", "resolved", "opened"]
+
+
+@pytest.mark.parametrize("pieces", [[(800, 960)], [(start, start + 20) for start in range(1230, 800, -20)]])
+def test_a_buffer_that_ends_past_the_limit_or_comes_in_pieces_is_one_episode(pieces):
+    events = minutes(40 * (between(900, 960) | between(1270)))
+    buffer = [event for start, stop in pieces for event in events[start:stop]]
+    alarms = alarms_of(events[:800] + events[1250:1300] + buffer + events[1300:], sensors=LIMIT)
+    assert critical(alarms) == ["opened", "opened", "resolved"]
+
+
+@pytest.mark.parametrize("live", [4, 10])
+@pytest.mark.parametrize("known", [0, 300])
+@pytest.mark.parametrize("axis", ["time", "usage"])
+def test_a_buffer_after_a_very_long_outage_resolves_nothing(axis, known, live):
+    events = minutes(40 * between(1900), step=86400 / 4)
+    if axis == "usage":
+        events = [event | {"time": None, "usage": n} for n, event in enumerate(events)]
+    engine = Engine(sensors=LIMIT)
+    opened = critical(engine.feed(events[:known] + events[1900 : 1900 + live]))
+    assert opened == ["opened"] * (live > 4 or not known)
+    assert critical(engine.feed(events[known:1900])) == []
+
+
+def test_a_new_sensor_in_alarm_is_not_blinded_by_a_wrong_year():
+    events = minutes(40 * (between(0, 3) | between(500)))
+    alarms = alarms_of([*events[:3], events[3] | {"time": "2099-01-01"}, *events[4:]], sensors=LIMIT)
+    assert critical(alarms) == ["opened", "resolved", "opened"]
+
+
+def test_a_reading_that_was_passed_over_does_no_harm():
+    events, engine = minutes(40 * between(200, 203)), Engine(sensors=LIMIT)
+    strays = [events[0] | {"time": time} for time in (events[201]["time"], day(90), day(30))]
+    sent = [
+        *events[:100],
+        strays[0],
+        *events[100:120],
+        strays[1],
+        *events[120:150],
+        strays[2],
+        *events[150:203],
+    ]
+    assert story(engine.feed([*sent, {"type": "pause", "asset": "A"}])) == [("opened", 202)]
+    assert engine.status.figures["time"] == parse_fields(events[202]).known_at
+
+
+def test_wrong_years_in_a_batch_are_not_sorted_together():
+    batch = [event | {"time": "2099-01-01"} if n % 2 else event for n, event in enumerate(minutes()[:6])]
+    assert in_order([parse_fields(event) for event in batch[::-1]], now=1.8e9) == [0, 5, 2, 3, 4, 1]
+
+
+@pytest.mark.parametrize("waits", ["run", "oil"])
+def test_a_gate_and_its_sensors_keep_step(waits):
+    running = N[:300] % 10 < 7
+    events = scans({"run": 1.0 * running, "oil": (5 + N[:300] % 3) * running})
+    rules = [{"sensor": "oil", "gate_sensor": "run", "lower_limit": 2}, {"sensor": waits, "lateness": "30h"}]
+    engine = Engine(sensors=rules)
+    engine.feed(events)
+    assert engine.finish() == []
+
+
+def test_one_sensors_refused_rule_does_not_block_those_that_wait_beside_it():
+    events, engine = scans({"a": N[:60] % 3, "b": 90.0 * (N[:60] > 40)}), Engine(sensors=[{"lateness": "5h"}])
+    engine.feed(events[:60])
+    rules = [{"upper_limit": 85}, {"sensor": "a", "lower_limit": 99}]
+    assert critical(engine.reconfigured(sensors=rules).feed(events[60:])) == ["opened"]

@@ -212,3 +212,36 @@ def test_a_driver_that_reports_by_exception_is_known_between_its_reports():
         [("drift", "opened", pytest.approx(1210, abs=10))],
         ["load"],
     )
+
+
+def test_a_buffered_report_holds_too():
+    events = readings([*(60 + noise(0, 50)), 61, 95, 60], 600.0 * np.array([*range(50), 62, 51, 56]))
+    assert story(alarms_of(events, sensors=HOLDS)) == [
+        ("limit_forecast", "opened", 8.5),
+        ("limit_forecast", "resolved", 9.33),
+    ]
+
+
+def test_a_tick_does_not_run_ahead_of_a_report_that_is_waiting():
+    engine = Engine(sensors=[*HOLDS, {"lateness": "1h"}])
+    assert engine.feed(readings([60, 95, 60], [0, 7200, 7260]) + tick(3.01) + tick(9)) == []
+
+
+@pytest.mark.parametrize("rule", [{}, {"upper_limit": 100}])
+def test_a_value_that_holds_is_judged_by_the_limit_of_today(rule):
+    engine = Engine(sensors=HOLDS)
+    engine.feed(readings([60, 95]))
+    assert engine.reconfigured(sensors=[{"by_exception": True} | rule]).feed(tick(9)) == []
+
+
+@pytest.mark.parametrize("code", [-9999, 2**32 - 1])
+def test_a_counter_that_gives_a_code_is_at_fault(code):
+    alarms = alarms_of(
+        readings(np.where(during(800, 900), code, COUNTS.cumsum())), sensors=[{"counter": True}]
+    )
+    assert story(alarms) == [("sensor_fault", "opened", 810), ("sensor_fault", "resolved", 904)]
+
+
+def test_an_odd_value_among_the_first_readings_delays_nothing():
+    alarms = alarms_of(readings(np.where(during(5, 8), 8888, WEAR)))
+    assert story(alarms)[0][2] == pytest.approx(story(alarms_of(readings(WEAR)))[0][2], abs=10)

@@ -44,7 +44,9 @@ def test_the_answer_says_how_many_were_not_used_and_why(processes, tmp_path):
     others = [events[950] | {"value": 6553.5}, events[951] | {"time": "2099-01-01"}]
     answer = serve.post("/v1/events", json=events[:400] + events[945:950] + others).json()
     assert answer["unused"] == {"too_late": 400, "repeated": 5, "bad_quality": 1, "held": 1}
-    assert answer["detail"].startswith("407 of 407 events were not used: 400 too_late (older, from a time")
+    assert answer["detail"].startswith(
+        "407 of 407 events were not used: 400 too_late (older, and most likely"
+    )
     assert serve.metric("forewarn_events_total", outcome="too_late") == 400
     sent = forewarn("send", write_events(tmp_path / "again", events[:3]), "--url", serve.url)
     assert "Not used: 3 too_late" in sent.err

@@ -11,6 +11,7 @@ import numpy as np
 from detectors._numeric import Floats, kernel, quantile_of, variable
 from detectors.dating import ENOUGH_RECORDS, is_implausible
 from detectors.sensor.place.clock import FIRST_READINGS
+from detectors.sensor.place.validity import without_odd
 from detectors.sensor.records import VIEWS, Record, layout
 
 MOST_BINS = 112
@@ -99,8 +100,10 @@ def _lay_out(bins: Record, timed: bool) -> None:
     first = 0
     for index in range(1, ENOUGH_RECORDS):  # A device may begin in 1970, before its clock is set.
         first = index if is_implausible(positions[index] - positions[index - 1], spacing, timed) else first
+    usual = without_odd(values)
     for index in range(first, FIRST_READINGS):
-        put(bins, positions[index], values[index])
+        if not np.isnan(usual[index]):
+            put(bins, positions[index], values[index])
 
 
 @kernel

@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from detectors._numeric import kernel
+from detectors.sensor.place.validity import is_code
 from detectors.sensor.records import Record, layout
 
 SPAN = 3
 """Readings in a step. A total that is rounded, or read a little late, makes one rate high and the next one low."""
+_DROPOUT_READINGS = 12
+"""A total that has fallen and stays there for longer is a counter at rest."""
 _REGISTER_BITS = (8, 12, 15, 16, 24, 31, 32, 64)
 _FASTEST = 3.0
 """A fall is a wrap only if that makes the rate at most this many times the recent highest."""
@@ -25,10 +28,23 @@ COUNTER = layout(
 
 
 @kernel
+def looks_false(own: Record, position: float, total: float) -> bool:
+    """A fault code that the counter cannot have counted up to."""
+    count = (total - own["total"]) * math.copysign(1.0, position - own["position"])
+    return bool(
+        own["count"] > 2 and is_code(total) and not 0 <= count <= _most(own, position - own["position"]) + 1
+    )
+
+
+@kernel
 def rate_of(own: Record, position: float, total: float) -> float:
     """Per unit of position, since the total before. NaN for the first, and across a reset."""
     rate, span = math.nan, position - own["position"]
-    is_still_down = own["has_fallen"] and total == own["total"]
+    is_still_down = (
+        own["has_fallen"]
+        and total == own["total"]
+        and position - own["position_before"] < _DROPOUT_READINGS * span
+    )
     if own["has_fallen"] and total >= own["total_before"] and total - own["total"] > _most(own, span):
         rate = (total - own["total_before"]) / (position - own["position_before"])
     elif is_still_down:

@@ -12,6 +12,7 @@ from detectors.sensor.records import Record, Records
 OLDER, IMPLAUSIBLE, FAR_AHEAD, AFTER_A_MISSING_ONE = 1, 2, 4, 8
 USUAL_LATENESS = 10.0
 """In spacings."""
+_PACED_READINGS = 3
 FIRST_WAITS, WAITS_AFTER_DISORDER = 1, 32
 
 
@@ -27,8 +28,9 @@ def hindrances(sensors: Records, rule: Record, slot: int, position: float) -> in
     gap, timed = position - clock["positions"][0], clock["axis"] == TIME
     if position <= clock["floor"] or (clock["seen"] and gap <= 0):
         return OLDER
+    if clock["seen"] >= _PACED_READINGS and is_implausible(gap, clock["spacing"], timed):
+        found |= IMPLAUSIBLE
     if clock["seen"] >= FIRST_READINGS:
-        found |= IMPLAUSIBLE if is_implausible(gap, clock["spacing"], timed) else 0
         found |= FAR_AHEAD if is_far_ahead(gap, clock["spacing"], timed) and not rule["by_exception"] else 0
     if rule["lateness"] >= 0:
         return found | (AFTER_A_MISSING_ONE if rule["lateness"] else 0)

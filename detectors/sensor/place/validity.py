@@ -61,6 +61,21 @@ def looks_false(own: Record, value: float, may_be_zero: bool) -> bool:
 
 
 @kernel
+def without_odd(values: Floats) -> Floats:
+    """For a sensor's first readings: a copy with NaN for a few that are exactly alike, and far from all the others."""
+    kept = values.copy()
+    for value in values:
+        alike, least, most = 0, np.inf, -np.inf
+        for other in values:
+            alike += other == value
+            least, most = (least, most) if other == value else (min(least, other), max(most, other))
+        if 2 <= alike < values.size / 2 and max(least - value, value - most) > _JUMP * (most - least) > 0:
+            for index in range(values.size):
+                kept[index] = np.nan if values[index] == value else kept[index]
+    return kept
+
+
+@kernel
 def _outside(own: Record, value: float) -> float:
     return float(max(own["least"] - value, value - own["most"]))
 
@@ -80,7 +95,8 @@ def learn(own: Record, position: float, value: float, before: Floats) -> None:
     if own["count"] > 1:
         own["repeats"] += ((jump == 0) - own["repeats"]) / min(own["count"] - 1, _MEMORY)
     if own["count"] == FIRST_READINGS:
-        own["least"], own["most"] = quantile_of(before[:-1], 0.25), quantile_of(before[:-1], 0.75)
+        usual = without_odd(before[:-1])
+        own["least"], own["most"] = quantile_of(usual, 0.25), quantile_of(usual, 0.75)
         own["change"] = own["most"] - own["least"]
     elif own["count"] > FIRST_READINGS:
         if outside > _CLEAR * own["change"]:

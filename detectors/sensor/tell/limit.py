@@ -34,9 +34,8 @@ LIMIT = layout(
     ("inside", "<f8"),  # for how long it has been well inside; lengths leave outages out
     ("since_passed", "<f8"),  # how long since it last stayed past a limit,
     ("patience", "<f8"),  # and how long that must be to end the episode
-    ("passed_from", "<f8"),  # the first and the last position past the limit in the latest episode,
+    ("passed_from", "<f8"),  # the first and the last position past the limit in the latest episode
     ("passed_to", "<f8"),
-    ("judged_to", "<f8"),  # and the last at which it was open
     ("next_forecast", "<i8"),
     ("approach_step", "<i8"),  # at which a cycle's present turn began; 0 if it has no cycle
     ("unlikely", "<i8"),  # steps in a row
@@ -71,8 +70,6 @@ def check_reading(
     inside = limit["inside"] + gap if limit["inside"] or not clock["holds"] else _AN_INSTANT
     limit["inside"] = inside if is_inside and not side else 0.0
     limit["since_passed"] += gap
-    if limit["stage"] == PASSED:
-        limit["judged_to"] = position
     if (
         limit["outside"] >= rule["limit_readings"]
         and abs(position - limit["outside_from"]) >= rule["limit_for"]
@@ -99,7 +96,7 @@ def pass_limit(limit: Record, clock: Record, side: int, since: float, position: 
         limit["passed_from"] = since
     limit["stage"], limit["side"], limit["unlikely"] = PASSED, side, 0
     limit["inside"] = limit["since_passed"] = 0.0
-    limit["passed_to"] = limit["judged_to"] = position
+    limit["passed_to"] = position
 
 
 @kernel

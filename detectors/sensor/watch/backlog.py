@@ -11,14 +11,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from detectors.dating import ENOUGH_RECORDS, FAR_GAPS, is_implausible
-from detectors.sensor.expect import sample
-from detectors.sensor.machine import HEAD_BYTES, sensors_of, step_length
+from detectors.dating import FAR_GAPS, is_implausible
+from detectors.sensor.machine import sensors_of, step_length
 from detectors.sensor.place import bins, clock, counter, gate, validity
 from detectors.sensor.place.fates import BAD, CONFLICTING, FALSE, LATE, PAUSED, REPEATED, STOPPED, TOO_LATE
 from detectors.sensor.records import Buffer, Record
 from detectors.sensor.rules import RULE, has_limit
-from detectors.sensor.watch import late_limits
+from detectors.sensor.tell import limit
+from detectors.sensor.watch import late_limits, turning_back
 from detectors.sensor.watch.judging import may_be_zero
 from detectors.sensor.watch.reading import CHANGED, STEP_ONLY, rate_unit, take_reading
 
@@ -61,30 +61,34 @@ def take_older(
         backlog["front"], backlog["in_a_row"], backlog["surprises"] = own["positions"][0], 0, 0
     gap = abs(position - float(backlog["positions"][0])) if backlog["seen"] else math.inf
     goes_on = gap <= FAR_GAPS * step_length(sensor)
+    if not (goes_on or (rule["by_exception"] and position > backlog["positions"][0])):
+        late_limits.end_stretch(sensor, rule, tell)
     if not goes_on:
-        late_limits.end_stretch(sensor, tell)
         backlog["surprises"], backlog["last_residual"] = 0, np.nan
-    if position < own["first"] and sensor["bins"]["width"]:
+    if position < own["first"]:
         _begin_earlier(sensor, position, goes_on)
     left = clock.fill_gap(own, position)
     if not goes_on or (left < 0 and gap > clock.SKIPPED * own["spacing"]):
         backlog["counter"]["count"] = 0
-    fate, level = _judge(sensor, rule, position, value, left >= 0, goes_on)
+    fate, level = _judge(sensor, rule, position, value, left >= 0)
     _push(backlog["positions"], position)
     _push(backlog["values"], value)
     backlog["seen"] += 1
     backlog["count"] += fate not in (TOO_LATE, CONFLICTING)
+    is_learning = sensor["bins"]["width"] and not sensor["control"]["paused"]
     if fate == LATE and not math.isnan(level):
-        if not (goes_on and backlog["bin_count"]):
+        if not (goes_on and backlog["levels"].any()):
             backlog["levels"], backlog["bin_count"] = level, 0
-        _bin(machine, packed_rules, slot, position, level, tell)
+        if is_learning:
+            _bin(machine, packed_rules, slot, position, level, tell)
         _push(backlog["levels"], level)
-    if fate in (LATE, FALSE) and has_limit(rule) and not math.isnan(level):
-        late_limits.check(sensor, rule, position, level, gap if goes_on else 0.0, fate, left >= 0, tell)
+    if (fate == LATE or (fate == FALSE and left >= 0)) and has_limit(rule) and not math.isnan(level):
+        late_limits.check(sensor, rule, position, level, gap if goes_on else 0.0, fate, tell)
     if left == 0:
-        late_limits.tell_what_is_owed(sensor, tell)
-    if fate == LATE and not is_history and _was_misdated(sensor, position):
-        _turn_back(machine, sensor, position)
+        late_limits.end_gap(sensor, rule, tell)
+    backlog["in_a_row"] += fate == LATE and not is_history
+    if fate == LATE and is_learning and not is_history and turning_back.was_misdated(sensor, position):
+        turning_back.turn_back(machine, sensor, position)
     return PAUSED if fate == LATE and sensor["control"]["paused"] else fate
 
 
@@ -97,13 +101,15 @@ def _begin_earlier(sensor: Record, position: float, goes_on: bool) -> None:
 
 
 def _judge(
-    sensor: Record, rule: Record, position: float, value: float, is_in_a_gap: bool, goes_on: bool
+    sensor: Record, rule: Record, position: float, value: float, is_in_a_gap: bool
 ) -> tuple[int, float]:
     own, backlog = sensor["clock"], sensor["backlog"]
     if math.isnan(value):
         return BAD, value
     if rule["counter"]:
         backlog["counter"]["highest"] = sensor["counter"]["highest"]
+        if counter.looks_false(backlog["counter"], position, value):
+            return FALSE, math.nan
         value = counter.rate_of(backlog["counter"], position, value) * rate_unit(own)
     if rule["gated"]:
         is_heard = abs(position - backlog["gate"]["heard_at"]) < abs(
@@ -113,23 +119,29 @@ def _judge(
             return STOPPED, value
     if not rule["counter"] and validity.looks_false(sensor["validity"], value, may_be_zero(rule)):
         return FALSE, value
-    if not sensor["bins"]["width"]:
-        return TOO_LATE, value
     if position < own["first"]:
         return TOO_LATE, value
     if not (is_in_a_gap or position >= own["positions"][min(own["seen"], clock.FIRST_READINGS) - 1]):
-        return _in_covered_time(sensor, position, value), value
+        return _in_covered_time(sensor, rule, position, value), value
     return LATE, value
 
 
-def _in_covered_time(sensor: Record, position: float, value: float) -> int:
+def _in_covered_time(sensor: Record, rule: Record, position: float, value: float) -> int:
     """Too far back to remember each reading, so a repeat is known by fitting the bins."""
     backlog, own = sensor["backlog"], sensor["bins"]
     place = bins.count_until(own, position)
     is_known = (
         place > 0 and own["closed"][place - 1]["at"] == position and own["closed"][place - 1]["steps"] == 1
     )
-    if math.isnan(value):
+    around, side = (
+        own["closed"][max(place - 1, 0) : min(place + 1, own["filled"])],
+        limit.side_of(rule, value),
+    )
+    drawn = (own["origin"] + around["most" if side > 0 else "least"]).tolist()
+    is_old_news = (
+        side and not backlog["limit"]["outside"] and side in [limit.side_of(rule, at) for at in drawn]
+    )
+    if math.isnan(value) or is_old_news:
         return TOO_LATE
     if bins.may_hold(own, position, value):
         return LATE if backlog["surprises"] >= _SURPRISES and not is_known else TOO_LATE
@@ -190,49 +202,6 @@ def _as_of(sensor: Record, count: int, position: float) -> Iterator[None]:
     backlog["last_residual"] = sensor["spread"]["last_residual"]
     for (part, name, _), value in zip(shown, kept, strict=True):
         part[name] = value
-
-
-def _was_misdated(sensor: Record, position: float) -> bool:
-    """The latest readings are implausibly far ahead, and more have come from before them than there were of them."""
-    own, backlog = sensor["clock"], sensor["backlog"]
-    backlog["in_a_row"] += 1
-    if backlog["in_a_row"] < max(own["seen"] - own["seen_before_leap"], ENOUGH_RECORDS):
-        return False
-    if not own["seen_before_leap"] and (sensor["limit"]["stage"] or sensor["drift"]["side"]):
-        return False  # This may be its history, and nothing speaks against the date of its alarm.
-    is_in_order = bool((np.diff(backlog["positions"][:ENOUGH_RECORDS]) < 0).all())
-    ahead = float(own["positions"][0]) - position
-    return is_in_order and is_implausible(ahead, float(own["spacing"]), _timed(own))
-
-
-def _turn_back(machine: Buffer, sensor: Record, position: float) -> None:
-    """What was drawn at the wrong dates goes. What was learnt from it stays."""
-    own, backlog, drawn = sensor["clock"], sensor["backlog"], sensor["bins"]
-    drawn["filled"], drawn["open_count"], drawn["latest"] = (
-        bins.count_until(drawn, position),
-        0,
-        backlog["levels"],
-    )
-    sample.forget_after(machine[:HEAD_BYTES].view(sample.SAMPLE)[0], position)
-    known = np.minimum.accumulate(backlog["positions"])
-    known[ENOUGH_RECORDS:] = known[ENOUGH_RECORDS - 1] - own["spacing"] * np.arange(
-        1, known.size - ENOUGH_RECORDS + 1
-    )
-    own["positions"], own["values"], own["seen_before_leap"] = known, backlog["values"], 0
-    own["gaps"][own["gaps"][:, 1] > position] = 0
-    sensor["counter"], sensor["validity"]["latest"] = backlog["counter"], backlog["levels"][:3]
-    backlog["seen"] = backlog["bin_count"] = 0
-    dated = (
-        (own, ("first",)),
-        (drawn, ("open_at",)),
-        (backlog, ("judged_to",)),
-        (sensor["drift"], ("onset_at",)),
-        (sensor["validity"], ("novel_at",)),
-        (sensor["limit"], ("outside_from", "passed_from", "passed_to", "judged_to")),
-    )
-    for part, names in dated:
-        for name in names:
-            part[name] = min(part[name], position)
 
 
 def _timed(own: Record) -> bool:

@@ -51,7 +51,8 @@ def _changes(sensor: Record, rule: Record) -> Iterator[tuple[float, str]]:
         speaks = _is_running(sensor, rule) and bool(state["count"]) == (
             part == "false_limit" and own["outside"] > 0
         )
-        if speaks and own["outside"] and (own["stage"], own["side"]) != (limit.PASSED, own["outside_side"]):
+        is_outside = own["outside"] and limit.side_of(rule, float(own["value"])) == own["outside_side"]
+        if speaks and is_outside and (own["stage"], own["side"]) != (limit.PASSED, own["outside_side"]):
             due = own["outside_from"] + limit.holding_time(rule, clock)
         elif speaks and own["stage"] == limit.PASSED:
             due = latest + limit.wait_to_clear(own, rule, clock)

@@ -18,11 +18,13 @@ def may_be_zero(rule: Record) -> bool:
 
 
 @kernel
-def judge(sensors: Records, rules: Records, slot: int, position: float, value: float, gap: float) -> int:
+def judge(
+    sensors: Records, rules: Records, slot: int, position: float, value: float, gap: float, is_code: bool
+) -> int:
     """Returns ACCEPTED, BAD, FALSE or FROZEN, and opens or resolves the sensor's fault."""
     sensor, rule = sensors[slot], rules[slot]
     own, clock, state = sensor["validity"], sensor["clock"], sensor["fault"]
-    verdict = _verdict(sensors, rules, slot, position, value, gap)
+    verdict = FALSE if is_code else _verdict(sensors, rules, slot, position, value, gap)
     if verdict == ACCEPTED:
         validity.learn(own, position, value, sensor["bins"]["latest"])
         if rule["by_exception"]:

@@ -1,4 +1,8 @@
-"""A stretch past a limit, among readings that are older than their sensor's latest."""
+"""A stretch past a limit, among readings that are older than their sensor's latest.
+
+If no critical alarm is open, the stretch opens the sensor's own, since these readings may be the present ones.
+Otherwise it is *owed*: told as an episode apart once it is over, unless it is part of one that was told already.
+"""
 
 from collections.abc import Callable
 
@@ -9,30 +13,24 @@ from detectors.sensor.records import CONDITIONS, Record
 from detectors.sensor.tell import limit
 from detectors.sensor.test import jumps
 
-_SAME_SPACINGS = 12.0
+Tell = Callable[[bool], None]
+"""Called when an episode has changed, with True for a stretch that is told apart."""
+SAME_SPACINGS = 12.0
 """A stretch this near to an episode is part of it."""
+_LEAD_SPACINGS = 100.0
+"""One that begins this long before an episode of newer readings may yet lead up to it."""
 
 
 def check(
-    sensor: Record,
-    rule: Record,
-    position: float,
-    value: float,
-    gap: float,
-    fate: int,
-    is_new_time: bool,
-    tell: Callable[[bool], None],
+    sensor: Record, rule: Record, position: float, value: float, gap: float, fate: int, tell: Tell
 ) -> None:
-    """It is the sensor's own episode if newer readings have had none. Otherwise it is told apart, once it is over."""
-    clock, backlog, present = sensor["clock"], sensor["backlog"], sensor["limit"]
+    clock, backlog = sensor["clock"], sensor["backlog"]
     own, side = backlog["limit"], limit.side_of(rule, value)
-    if fate == FALSE and not (side and is_new_time):
+    if fate == FALSE and not side:
         return
-    was_passed, stage, reach = (
-        own["stage"] == limit.PASSED,
-        present["stage"],
-        (own["passed_from"], own["passed_to"]),
-    )
+    if rule["by_exception"] and side != own["outside_side"]:
+        _end_held_value(sensor, rule, position, tell)
+    was_passed, reach = own["stage"] == limit.PASSED, (own["passed_from"], own["passed_to"])
     level, noise = float(np.median(backlog["levels"][:5])), jumps.noise_of(sensor["jumps"][CONDITIONS])
     is_inside = limit.is_well_inside(rule, level, noise)
     limit.check_reading(own, rule, clock, position, value, min(gap, 3 * float(clock["spacing"])), is_inside)
@@ -40,41 +38,110 @@ def check(
         ends = (*reach, position) if was_passed else (own["outside_from"], position)
         own["passed_from"], own["passed_to"] = min(ends), max(ends)  # They may come newest first.
         if not was_passed:
-            is_present = present["judged_to"] <= position and (
-                stage != limit.PASSED or present["side"] == side
-            )
-            backlog["is_present"] = is_present and fate != FALSE
-            backlog["is_owed"] = is_new_time and not backlog["is_present"]
-        if backlog["is_present"] and (stage == limit.PASSED or not was_passed):
-            latest = max(position, float(present["passed_to"]))
-            judged_to = max(latest, present["judged_to"])
-            limit.pass_limit(present, clock, side, float(own["passed_from"]), latest)
-            present["judged_to"] = judged_to
+            backlog["is_present"], backlog["is_owed"] = 0, 1
+        if backlog["is_owed"] and fate != FALSE and _may_open(sensor, position):
+            _open(sensor, tell)
+        elif backlog["is_present"]:
+            sensor["limit"]["inside"] = sensor["limit"]["since_passed"] = 0.0
+            _note_told(backlog, own)
     elif own["stage"] != limit.PASSED:
-        is_over = (
-            stage == limit.PASSED and present["judged_to"] <= position and present["chance"] < rule["chance"]
-        )
-        if is_over and limit.wait_to_clear(own, rule, clock) <= 0 and backlog["is_present"]:
-            present["stage"], present["judged_to"], present["patience"] = limit.CLEAR, position, 0.0
-        tell_what_is_owed(sensor, tell)
-    if stage != present["stage"]:
+        if limit.wait_to_clear(own, rule, clock) <= 0 and sensor["limit"]["chance"] < rule["chance"]:
+            _close(sensor, tell)
+        tell_what_is_owed(sensor, rule, tell)
+
+
+def _may_open(sensor: Record, position: float) -> bool:
+    """Not while the stretch goes on from the last episode of newer readings, or may yet lead up to it."""
+    present, own, spacing = sensor["limit"], sensor["backlog"]["limit"], sensor["clock"]["spacing"]
+    near, lead = SAME_SPACINGS * spacing, _LEAD_SPACINGS * spacing
+    start, end = present["passed_from"], present["passed_to"]
+    before, after = (lead, near) if position >= own["outside_from"] else (near, lead)
+    is_joined = start - near <= own["passed_from"] <= end + near or start - before <= position <= end + after
+    return bool(present["stage"] != limit.PASSED and not (is_joined or _was_told(sensor, "backlog")))
+
+
+def _open(sensor: Record, tell: Tell) -> None:
+    """`passed_from` and `passed_to` stay those of the newer readings."""
+    backlog, present = sensor["backlog"], sensor["limit"]
+    kept = present["passed_from"], present["passed_to"]
+    limit.pass_limit(present, sensor["clock"], int(backlog["limit"]["side"]), *map(float, kept))
+    backlog["is_present"], backlog["is_owed"], backlog["opened_behind"] = 1, 0, backlog["front"]
+    _note_told(backlog, backlog["limit"])
+    tell(False)
+
+
+def _close(sensor: Record, tell: Tell) -> None:
+    """Only an episode that older readings opened, and only if no newer one has come since."""
+    backlog, present = sensor["backlog"], sensor["limit"]
+    if (
+        backlog["is_present"]
+        and backlog["opened_behind"] == backlog["front"]
+        and present["stage"] == limit.PASSED
+    ):
+        present["stage"], present["patience"], backlog["is_present"] = limit.CLEAR, 0.0, 0
         tell(False)
 
 
-def tell_what_is_owed(sensor: Record, tell: Callable[[bool], None]) -> None:
-    backlog, present = sensor["backlog"], sensor["limit"]
-    own, near = backlog["limit"], _SAME_SPACINGS * sensor["clock"]["spacing"]
+def _was_told(sensor: Record, by: str) -> bool:
+    """Whether the stretch touches the last one told, by older readings ("backlog") or by newer ones ("limit")."""
+    own, told, near = sensor["backlog"]["limit"], sensor[by], SAME_SPACINGS * sensor["clock"]["spacing"]
+    return bool(
+        own["passed_from"] - near <= told["passed_to"] and told["passed_from"] <= own["passed_to"] + near
+    )
+
+
+def _note_told(backlog: Record, own: Record) -> None:
+    backlog["passed_from"], backlog["passed_to"] = own["passed_from"], own["passed_to"]
+
+
+def _end_held_value(sensor: Record, rule: Record, until: float, tell: Tell) -> None:
+    """A report by exception that was past a limit has held until then."""
+    backlog, clock = sensor["backlog"], sensor["clock"]
+    own = backlog["limit"]
+    if own["outside"] and until - own["outside_from"] >= limit.holding_time(rule, clock):
+        backlog["is_owed"] = backlog["is_owed"] or own["stage"] != limit.PASSED
+        own["side"], own["passed_from"], own["passed_to"] = own["outside_side"], own["outside_from"], until
+        own["stage"], own["outside"] = limit.CLEAR, 0
+        tell_what_is_owed(sensor, rule, tell)
+
+
+def tell_what_is_owed(sensor: Record, rule: Record, tell: Tell) -> None:
+    backlog = sensor["backlog"]
+    own = backlog["limit"]
     if backlog["is_owed"]:
-        backlog["is_owed"] = 0
-        is_apart = (
-            own["passed_to"] < present["passed_from"] - near
-            or own["passed_from"] > present["passed_to"] + near
+        is_known = _was_told(sensor, "backlog") or (
+            _was_told(sensor, "limit") and own["side"] == sensor["limit"]["side"]
         )
-        if is_apart or own["side"] != present["side"]:
+        if (
+            not is_known and limit.side_of(rule, float(own["value"])) == own["side"]
+        ):  # The rule may have changed.
             tell(True)
+        backlog["is_owed"] = 0
+        _note_told(backlog, own)
 
 
-def end_stretch(sensor: Record, tell: Callable[[bool], None]) -> None:
+def settle(sensor: Record, rule: Record, tell: Tell) -> None:
+    """No more older readings are to be expected for now."""
+    clock, own = sensor["clock"], sensor["backlog"]["limit"]
+    if rule["by_exception"] and own["outside"]:
+        later = [
+            at
+            for at in clock["positions"][: clock["seen"]].tolist()
+            if at > sensor["backlog"]["positions"][0]
+        ]
+        _end_held_value(sensor, rule, min(later, default=-np.inf), tell)
+        own["outside"] = own["outside_side"] = 0
+    tell_what_is_owed(sensor, rule, tell)
+
+
+def end_gap(sensor: Record, rule: Record, tell: Tell) -> None:
+    """A gap has been filled. If its last reading is inside the limits, newer readings say the rest."""
+    if not sensor["backlog"]["limit"]["outside"]:
+        _close(sensor, tell)
+    tell_what_is_owed(sensor, rule, tell)
+
+
+def end_stretch(sensor: Record, rule: Record, tell: Tell) -> None:
     """The next older reading is from another time."""
-    tell_what_is_owed(sensor, tell)
+    settle(sensor, rule, tell)
     sensor["backlog"]["limit"], sensor["backlog"]["is_present"] = np.zeros((), limit.LIMIT), 0

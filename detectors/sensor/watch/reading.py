@@ -86,7 +86,11 @@ def _take(machine: Buffer, packed_rules: Buffer, slot: int, position: float, val
     head, sensors = machine[:HEAD_BYTES].view(SAMPLE)[0], machine[HEAD_BYTES:].view(SENSOR)
     rules, sensor = packed_rules.view(RULE), sensors[slot]
     rule, before, was_open = rules[slot], _episodes(sensor), _is_open(sensor)
-    if how == IF_NEXT and (rule["by_exception"] or order.hindrances(sensors, rule, slot, position)):
+    if how == IF_NEXT and (
+        rule["by_exception"]
+        or sensor["backlog"]["is_owed"]
+        or order.hindrances(sensors, rule, slot, position)
+    ):
         return NOT_NEXT
     fate, gap, due = ACCEPTED, 0.0, 0
     if how <= NOW:
@@ -138,16 +142,21 @@ def _place(
 ) -> tuple[int, float]:
     """The reading's fate, and the value to watch: a counter's rate, which is NaN if it has none."""
     sensor, rule, is_bad = sensors[slot], rules[slot], math.isnan(value)
-    if rule["counter"] and not is_bad:
+    is_code = rule["counter"] and not is_bad and counter.looks_false(sensor["counter"], position, value)
+    if rule["counter"] and not (is_bad or is_code):
         value = counter.rate_of(sensor["counter"], position, value) * rate_unit(sensor["clock"])
     if rule["gated"] and gate.is_off(sensor["control"]["gate"], position):
         return (BAD if is_bad else STOPPED), value
     if math.isnan(value) and not is_bad:
         return ACCEPTED, value
     if not sensor["control"]["paused"]:
-        return judging.judge(sensors, rules, slot, position, value, gap), value
-    if is_bad or validity.looks_false(sensor["validity"], value, not value):
-        return (BAD if is_bad else FALSE), value
+        return judging.judge(sensors, rules, slot, position, value, gap, is_code), (
+            math.nan if is_code else value
+        )
+    if is_bad or is_code:
+        return (BAD if is_bad else FALSE), math.nan
+    if validity.looks_false(sensor["validity"], value, not value):
+        return FALSE, value
     validity.remember(sensor["validity"], value)
     return PAUSED, value
 

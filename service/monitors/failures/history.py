@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.dating import ENOUGH_RECORDS, is_implausible
 from service.errors import RefusedError
 from service.monitors.base import Outcome
 from service.monitors.dates import is_far_past
@@ -32,6 +33,7 @@ class _Stored(msgspec.Struct):
     overflowed: bool
     clock: float
     meter: Meter | None = None
+    doubted_from: float = math.inf
 
 
 @dataclass(slots=True)
@@ -53,6 +55,8 @@ class History:
     """The latest tick."""
     meter: Meter | None = None
     """On usage, once a record has had a time as well."""
+    doubted_from: float = math.inf
+    """Records from here on lie far ahead of the others, and have not been borne out."""
 
     def knows(self, record_id: int) -> bool:
         return record_id != NO_ID and (record_id in self.records["id"] or record_id in self.closed_ids)
@@ -116,13 +120,42 @@ class History:
         self.restart(end)
         self.start = None
 
-    def is_far_ahead(self, position: float, at: float | None = None) -> bool:
-        """Whether `position` lies far ahead of the records, or of them and a newest one, `at`."""
+    def is_far_ahead(self, position: float, at: float) -> bool:
+        """Whether `position` lies far ahead of the records and of a newest one, `at`."""
         positions = self.records["at"]
-        if not positions.size or (at is not None and at <= positions[-1]):
-            return False
-        last, count = (positions[-1], positions.size) if at is None else (at, positions.size + 1)
-        return is_far_past(position, positions[0], last, count, bool(self.timed))
+        is_newest = positions.size and at > positions[-1]
+        return bool(
+            is_newest and is_far_past(position, positions[0], at, positions.size + 1, bool(self.timed))
+        )
+
+    def weigh_date(self, at: float) -> bool:
+        """For a record that is about to be added. False if its date is in doubt."""
+        positions = self.records["at"]
+        believed = positions[positions < self.doubted_from]
+        doubted = positions[believed.size :]
+        if doubted.size and at >= self.doubted_from:
+            usual = float(np.ptp(believed)) / max(believed.size - 1, 1) if believed.size else 0.0
+            gap = float(doubted[0] - believed[-1]) if believed.size else 0.0
+            if doubted.size + 1 < ENOUGH_RECORDS and is_implausible(gap, usual, bool(self.timed)):
+                return False
+            believed, self.doubted_from = positions, math.inf
+        elif not doubted.size:
+            self.doubted_from = math.inf
+        if (
+            at > self.clock
+            and believed.size
+            and is_far_past(at, believed[0], believed[-1], believed.size, bool(self.timed))
+        ):
+            self.doubted_from = min(at, self.doubted_from)
+        return at < self.doubted_from
+
+    def take_back_offset(self, last_of_old: float, offset: float) -> None:
+        """What was taken for a new meter was not, so the records since go back to the usage that they gave."""
+        records = self.records.copy()
+        moved = records["at"] >= last_of_old
+        moved[np.argmax(moved)] &= records["at"][np.argmax(moved)] != last_of_old
+        records["at"][moved] -= offset
+        self.records = records[np.argsort(records["at"], kind="stable")]
 
     def _require_in_window(self, at: float) -> None:
         if self.overflowed and self.records.size and at < self.records["at"][0]:

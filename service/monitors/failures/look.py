@@ -1,6 +1,5 @@
 """One look at a failure history: which incidents count, and how strong their evidence is."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +16,8 @@ from service.monitors.dates import count_believed
 from service.monitors.failures.history import History
 
 _DEFAULT_MERGE_SECONDS = 3600.0
+_DAY, _SURELY_SET = 86400.0, 30 * 365.25 * 86400
+"""A date of 1970-01-01 or before, with no other until 2000, is a field that was left empty."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +52,7 @@ class Verdict:
 def view_of(history: History, rule: AssetRule, mode: int | None, near: float, now: float | None) -> View:
     """The history as seen from position `near`, for one mode or all, and quiet until `now` if given."""
     timed = bool(history.timed)
-    records = history.records[: _believable(history, near)]
+    records = history.records[_believable(history, near)]
     positions = records["at"] if mode is None else records["at"][records["mode"] == mode]
     start = history.start
     if start is not None and not history.overflowed:
@@ -65,14 +66,14 @@ def view_of(history: History, rule: AssetRule, mode: int | None, near: float, no
     return View(origin, incidents[1:] - origin, bool(quiet), timed, amount_on(rule.mtbf, timed, "mtbf"))
 
 
-def _believable(history: History, near: float) -> int:
-    """How many records to use. Those far ahead are borne out by one another, unless an earlier one has come since."""
-    positions = history.records["at"]
-    if near < math.inf:
-        strays = positions.size - int(np.searchsorted(positions, near, side="right"))
-    else:
-        strays = int(positions.size > 0 and positions[-1] > history.clock)
-    return count_believed(positions, strays if strays < ENOUGH_RECORDS else 0, bool(history.timed))
+def _believable(history: History, near: float) -> slice:
+    """Not those in doubt, nor a few that earlier ones have since left far ahead, nor those with an unset date."""
+    positions, timed = history.records["at"], bool(history.timed)
+    strays = positions.size - int(np.searchsorted(positions, near, side="right"))
+    count = count_believed(positions, strays if strays < ENOUGH_RECORDS else 0, timed)
+    unset = int(np.searchsorted(positions, _DAY)) if timed else 0
+    is_unset = 0 < unset < min(positions.size, ENOUGH_RECORDS) and positions[unset] > _SURELY_SET
+    return slice(unset * is_unset, min(count, int(np.searchsorted(positions, history.doubted_from))))
 
 
 def _merge_within(rule: AssetRule, timed: bool) -> float:

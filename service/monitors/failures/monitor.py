@@ -44,7 +44,8 @@ class FailureMonitor(Monitor[History, AssetRule]):
         if isinstance(event, Tick):
             return _tick(state, _carried_on(state, event), rule, turn)
         if isinstance(event, Retract):
-            return _retract(state, _carried_on(state, event), rule, turn)
+            carried = _carried_on(state, event)
+            return _retract(state, carried if carried.usage in state.records["at"] else event, rule, turn)
         if state.knows(fingerprint(event.id)):
             return Outcome.REPEATED
         if state.timed is None and (event.time is not None or event.usage is not None):
@@ -94,6 +95,9 @@ def _read_meter(history: History, event: Event) -> bool:
         history.meter = None
     elif history.timed is False and event.time and event.usage is not None:
         history.meter = meter_after(before, event.time.timestamp(), event.usage)
+        if before and history.meter.offset < before.offset and history.records.size:
+            offset = history.meter.offset
+            history.take_back_offset(before.changes[-1].last_of_old.usage + offset, before.offset - offset)
         return is_replaced(before, history.meter)
     return False
 
@@ -111,7 +115,7 @@ def _fail(history: History, event: Failure, rule: AssetRule, turn: Turn) -> Outc
     elif history.end is not None and history.is_far_ahead(history.end, at):
         history.end = None  # Failures go on, so the end was misdated.
     mode = history.mode_index(event.mode)
-    is_in_doubt = at > history.clock and history.is_far_ahead(at)
+    is_in_doubt = not history.weigh_date(at)
     outcome = history.add(at, fingerprint(event.id), mode)
     if is_in_doubt:
         _look(history, rule, turn, math.inf, None, only_mode=mode)  # It bears out the one before it.
@@ -132,6 +136,7 @@ def _tick(history: History, event: Tick, rule: AssetRule, turn: Turn) -> Outcome
     now = None if history.timed is None else event.position(history.timed)
     if now is not None:
         history.clock = now
+        history.doubted_from = math.inf if now >= history.doubted_from else history.doubted_from
         _look(history, rule, turn, now, now, ticking=True)
     return Outcome.APPLIED
 

@@ -85,9 +85,8 @@ class Group:
             axis = int(sensors_of(machine)[0]["clock"]["axis"])
             group = cls(machine, (Place("", axis),))
             if held := format1.held_reading(data):
-                group.waiting[0] = (
-                    Waiting(held[0], 0, held[1], None, None, False).moved(held[0], axis == TIME),
-                )
+                item = Waiting(held[0], 0, held[1], None, None, False, is_passed_over=True)
+                group.waiting[0] = (item.moved(held[0], axis == TIME),)
             return group
         places, packed, waiting, meters = _DECODER.decode(data)
         group = cls(load_machine(packed), places)

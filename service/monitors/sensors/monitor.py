@@ -16,7 +16,7 @@ from service.monitors.sensors.intake import read
 from service.monitors.sensors.queue import Queue
 from service.monitors.sensors.rule import AssetRules, Plan, is_valid
 from service.monitors.sensors.standing import standing_in
-from service.monitors.sensors.taking import hold_values
+from service.monitors.sensors.taking import let_time_pass
 
 MOST_GUESTS = 32
 
@@ -135,8 +135,8 @@ def _let_time_pass(group: Group, event: Tick | EndOfInput, plan: Plan, turn: Tur
             now[clock.USAGE] = min(
                 meter.carried(event.known_at, event.usage) for meter in group.meters.values()
             )
-        Queue(group, plan, turn).release(now, is_certain=True)
-    hold_values(group, plan, now, event.backfill, turn)
+        Queue(group, plan, turn).release(now)
+    let_time_pass(group, plan, now, event, turn)
 
 
 def _steer_guests(group: Group, event: Event, turn: Turn) -> None:

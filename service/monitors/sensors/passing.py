@@ -49,7 +49,7 @@ class Passing:
         return (
             self._finding("past", "critical", summary, evidence),
             self._finding(
-                "past", None, f"{self._title} was back inside its limit after {end}.", {"late": True}
+                "past", None, f"{self._title} has no late reading past its limit after {end}.", {"late": True}
             ),
         )
 

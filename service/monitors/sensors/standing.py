@@ -116,7 +116,7 @@ def _figures(sensor: Record, rule: SensorRule, record: Record, waiting: Sequence
         lateness = lateness_of(clock, record)
         figures |= {"tick_at": Exact(waiting[0].position + lateness + 1), "tick_after": lateness}
     elif timed and rule.by_exception and math.isfinite(due := next_change(sensor, record)):
-        figures |= {"tick_at": Exact(due + 1), "tick_after": _SETTLING_SECONDS}
+        figures |= {"tick_at": Exact(due + max(record["lateness"], 0) + 1), "tick_after": _SETTLING_SECONDS}
     paced = timed and seen >= FIRST_READINGS and spacing > 0
     if paced:
         figures["false_per_month"] = wording.MONTH / (budget_readings(clock, record) * spacing)

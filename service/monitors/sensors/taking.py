@@ -2,10 +2,16 @@
 
 import math
 
+import numpy as np
+
+from detectors.sensor.machine import sensors_of
 from detectors.sensor.place.clock import TIME
 from detectors.sensor.place.fates import FATE_BITS
-from detectors.sensor.watch import backlog, holding
+from detectors.sensor.watch import backlog, holding, late_limits
 from detectors.sensor.watch.reading import CHANGED, NOW, take_reading
+from service.errors import RefusedError
+from service.events.base import Event
+from service.events.control import EndOfInput
 from service.monitors.base import Turn
 from service.monitors.sensors.controls import hear_gate
 from service.monitors.sensors.explain import report_changes, report_past_stretch
@@ -16,7 +22,11 @@ from service.monitors.sensors.rule import Plan
 def take_next(group: Group, plan: Plan, item: Waiting, turn: Turn) -> int:
     """Returns its fate."""
     slot, timed = item.slot, group.places[item.slot].axis == TIME
-    if plan.rule(slot).by_exception and group.sensor(slot)["clock"]["seen"]:
+    clock, behind = group.sensor(slot)["clock"], group.sensor(slot)["backlog"]
+    has_moved_on = item.position - behind["front"] > late_limits.SAME_SPACINGS * clock["spacing"]
+    if (behind["is_owed"] or clock["holds"]) and has_moved_on:
+        _settle(group, plan, item, turn)
+    if plan.rule(slot).by_exception and clock["seen"]:
         for at in holding.fill_until(group.machine, plan.packed, slot, item.position):
             with turn.dated(item.moved(at, timed).cause()):
                 report_changes(group, plan, slot, turn)
@@ -42,15 +52,28 @@ def take_older(group: Group, plan: Plan, item: Waiting, turn: Turn) -> int:
     )
 
 
-def hold_values(group: Group, plan: Plan, now: dict[int, float], backfill: bool, turn: Turn) -> None:
-    """Let time pass, to `now` on each axis, for the sensors that report by exception."""
+def let_time_pass(group: Group, plan: Plan, now: dict[int, float], event: Event, turn: Turn) -> None:
+    """To `now` on each axis: values that hold may become critical, and no more of a buffer is expected."""
     for slot in plan.holding:
-        axis, sensor = group.places[slot].axis, group.sensor(slot)
-        for at in holding.hold_until(sensor, plan.record(slot), now.get(axis, -math.inf)):
-            with turn.dated(
-                Waiting(at, slot, math.nan, None, None, backfill).moved(at, axis == TIME).cause()
-            ):
+        axis, rule = group.places[slot].axis, plan.record(slot)
+        until = now.get(axis, -math.inf) - (0 if isinstance(event, EndOfInput) else max(rule["lateness"], 0))
+        until = min([until, *(item.position for item in group.waiting.get(slot, ())[:1])])
+        for at in holding.hold_until(group.sensor(slot), rule, until):
+            with turn.dated(_moment(slot, event.backfill).moved(at, axis == TIME).cause()):
                 report_changes(group, plan, slot, turn)
+    backlogs = sensors_of(group.machine)["backlog"]
+    for slot in np.flatnonzero(backlogs["is_owed"] | (backlogs["limit"]["outside"] > 0)).tolist():
+        if not isinstance(plan.rules[slot], RefusedError):
+            _settle(group, plan, _moment(slot, event.backfill), turn)
+
+
+def _moment(slot: int, backfill: bool) -> Waiting:
+    return Waiting(math.nan, slot, math.nan, None, None, backfill)
+
+
+def _settle(group: Group, plan: Plan, item: Waiting, turn: Turn) -> None:
+    sensor, rule = group.sensor(item.slot), plan.record(item.slot)
+    late_limits.settle(sensor, rule, lambda _: report_past_stretch(group, plan, item, turn))
 
 
 def _tell_gated(group: Group, plan: Plan, item: Waiting) -> None:

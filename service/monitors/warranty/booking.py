@@ -2,7 +2,7 @@
 
 import math
 
-from detectors.dating import ENOUGH_RECORDS, FAR_GAPS
+from detectors.dating import ENOUGH_RECORDS, FAR_GAPS, is_implausible
 from service.config.rules import ProductRule
 from service.errors import RefusedError
 from service.events.control import Retract
@@ -55,7 +55,7 @@ def retract(ledger: Ledger, event: Retract) -> Outcome:
     if entry is not None:
         ledger.book(entry, -1)
         if entry.known == ledger.leap:
-            ledger.leap = -math.inf
+            ledger.leap, ledger.leap_records = -math.inf, 0
         elif ledger.jumped_from is not None and entry.known == ledger.clock:
             ledger.clock, ledger.jumped_from = ledger.jumped_from, None
     elif record_id in ledger.recent:
@@ -97,27 +97,30 @@ def is_far_ahead(month: float, first: float, last: float, records: int) -> bool:
 
 def _advance(ledger: Ledger, known: float) -> bool:
     """Move the product's clock, unless the date is in doubt. False if it is."""
-    clock, first = ledger.clock, min(ledger.vintages, default=known)
+    clock, first = ledger.clock, min(min(ledger.vintages, default=known), ledger.clock)
     ledger.records += 1
-    if clock == -math.inf:
-        ledger.clock, ledger.jumped_from = known, clock
-        return True
     records = max(ledger.records, len(ledger.vintages), ENOUGH_RECORDS)
-    if is_far_ahead(known, min(first, clock), clock, records):
-        if ledger.leap == -math.inf or is_far_ahead(
-            max(known, ledger.leap), first, min(known, ledger.leap), records
+    if clock == -math.inf:
+        ledger.jumped_from, ledger.jumped_to = clock, -math.inf
+    elif is_far_ahead(known, first, clock, records):
+        is_near = not is_far_ahead(
+            max(known, ledger.leap), first, max(min(known, ledger.leap), clock), records
+        )
+        ledger.leap, ledger.leap_records = known, ledger.leap_records + 1 if is_near else 1
+        usual = (clock - first) / records * MONTH_SECONDS
+        if ledger.leap_records < (
+            ENOUGH_RECORDS if is_implausible((known - clock) * MONTH_SECONDS, usual, True) else 2
         ):
-            ledger.leap = known
             return False
-        ledger.jumped_from, ledger.stragglers, ledger.borne_out = clock, 0, 2
-    elif known < clock and _is_straggler(ledger, known, first, records):
+        ledger.jumped_from, ledger.jumped_to, ledger.stragglers = clock, known, 0
+    elif known < clock and _is_straggler(ledger, known, min(ledger.vintages, default=known), records):
         ledger.stragglers += 1
         if ledger.stragglers >= ENOUGH_RECORDS:
-            ledger.clock, ledger.jumped_from, ledger.stragglers = known, None, 0
-    elif known >= clock - 1:
-        ledger.stragglers, ledger.borne_out = 0, ledger.borne_out + 1
-        ledger.jumped_from = None if ledger.borne_out >= ENOUGH_RECORDS else ledger.jumped_from
-    ledger.clock, ledger.leap = max(ledger.clock, known), -math.inf
+            ledger.clock, ledger.jumped_from = known, None
+    else:
+        ledger.stragglers = 0
+        ledger.jumped_from = None if known > ledger.jumped_to + 1 else ledger.jumped_from
+    ledger.clock, ledger.leap, ledger.leap_records = max(ledger.clock, known), -math.inf, 0
     return True
 
 

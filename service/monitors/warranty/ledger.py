@@ -59,9 +59,9 @@ class Ledger(msgspec.Struct):
     """None for a tag that has had two values, and so describes a lot rather than the product."""
     clock: float = -math.inf
     leap: float = -math.inf
-    """A date far past the clock, which awaits a second record to bear it out."""
+    """A date far past the clock, which awaits other records to bear it out."""
     jumped_from: float | None = None
-    """The clock before it last moved far ahead, until enough records have borne that out."""
+    """The clock before it last moved far ahead, until it has gone on for a month from `jumped_to`."""
     stragglers: int = 0
     """Records since then that have come from before the jump."""
     tick: float = -math.inf
@@ -75,8 +75,9 @@ class Ledger(msgspec.Struct):
     standing: tuple[bool, str, dict[str, float | None]] = (False, "", {})
     """From the last look: whether it could test, why not, and its figures."""
     records: int = 0
-    borne_out: int = 0
-    """Records from after the jump."""
+    leap_records: int = 0
+    """How many in a row have been near `leap`."""
+    jumped_to: float = -math.inf
 
     def copy(self) -> "Ledger":
         return Ledger(*map(copy.copy, msgspec.structs.astuple(self)))

@@ -106,7 +106,7 @@ def _look(ledger: Ledger, rule: ProductRule, turn: Turn, now: float) -> None:
     found = assess(ledger, rule, now)
     ledger.looked_at, ledger.unseen = now, 0
     # A date in doubt resolves nothing: if it is wrong, every excess would seem to have faded.
-    may_resolve = now <= max(ledger.clock, ledger.tick)
+    may_resolve = now <= ledger.tick or (now <= ledger.clock and ledger.jumped_from is None)
     alive = set[str]()
     for order, looks in found.rates.items():
         for look in looks:
