@@ -96,7 +96,7 @@ class Queue:
         past = now.get(self._axis(item), -math.inf) - item.position
         if found & (order.IMPLAUSIBLE | order.FAR_AHEAD) and not self._is_borne_out(item, found, past, by):
             return False
-        if item.is_passed_over and past < 0 and len(self._group.waiting[item.slot]) == 1:
+        if item.is_passed_over and past < 0 and not found & (order.IMPLAUSIBLE | order.FAR_AHEAD):
             return False  # The true reading for its time may yet come.
         is_full = sum(map(len, self._group.waiting.values())) > MOST_WAITING
         if self._plan.gated and not is_full and self._is_behind_a_partner(item):
