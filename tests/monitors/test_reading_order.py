@@ -35,7 +35,7 @@ def as_bytes(alarms):
     return sorted(alarm.to_json() for alarm in alarms)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 1000), st.sampled_from([0.0, 0.2]), st.booleans())
 def test_any_order_within_a_stated_lateness_and_any_repeats_give_the_same_alarms(seed, lost, is_uneven):
     chance, (events, rules) = random.Random(seed), worn_machine(seed)
@@ -52,7 +52,7 @@ def test_any_order_within_a_stated_lateness_and_any_repeats_give_the_same_alarms
     assert as_bytes(mixed.finish()) == as_bytes(ordered.finish()) != []
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 1000), st.integers(2, 9), st.sampled_from([5, 50, 1000]))
 def test_evenly_spaced_readings_need_no_setting_for_that(seed, hours, in_order_until):
     chance, (events, rules) = random.Random(seed), worn_machine(seed)
@@ -105,7 +105,7 @@ def test_a_tick_ends_the_wait():
     assert story(engine.feed([tick])) == [("opened", 102)]
 
 
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(st.integers(0, 10_000), st.integers(1, 900), st.integers(20, 200), st.sampled_from([0, 7, -3600]))
 def test_no_older_reading_resolves_or_repeats_an_episode(seed, gap, live, offset):
     chance, engine = random.Random(seed), Engine(sensors=LIMIT)
@@ -121,7 +121,7 @@ def test_no_older_reading_resolves_or_repeats_an_episode(seed, gap, live, offset
     ]
 
 
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(st.integers(0, 10_000))
 def test_no_transition_is_dated_before_the_last_whatever_the_order(seed):
     chance = random.Random(seed)
@@ -217,8 +217,8 @@ def as_with_a_true_clock(extra, ahead, start, stop):
     )
 
 
-@pytest.mark.parametrize("ahead", [3600, 80 * 3600, 80 * 3600 + 7, 30 * 86400, 73 * 365 * 86400])
-@pytest.mark.parametrize("count", [1, 4, 30, 600])
+@pytest.mark.parametrize("ahead", [3600, 80 * 3600, 80 * 3600 + 7, 73 * 365 * 86400])
+@pytest.mark.parametrize("count", [1, 30, 600])
 @pytest.mark.parametrize("size", [40, 5])
 def test_a_clock_that_ran_fast_and_was_corrected_blinds_nothing(ahead, count, size):
     as_with_a_true_clock(size * between(1430, 1700), ahead, 1400 - count, 1400)

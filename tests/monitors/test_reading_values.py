@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from simulators import machine_values
 from tests.support.events import START, Engine, alarms_of, day, readings, scans
-from tests.support.sensors import Watch
+from tests.support.sensors import Watch, episodes_of
 
 T = np.arange(1500)
 
@@ -245,3 +245,8 @@ def test_a_counter_that_gives_a_code_is_at_fault(code):
 def test_an_odd_value_among_the_first_readings_delays_nothing():
     alarms = alarms_of(readings(np.where(during(5, 8), 8888, WEAR)))
     assert story(alarms)[0][2] == pytest.approx(story(alarms_of(readings(WEAR)))[0][2], abs=10)
+
+
+def test_a_machine_at_its_least_or_its_full_load_has_no_stuck_sensor():
+    machines = [machine_values(np.random.default_rng(seed), 3000, stops=0.15) for seed in range(20)]
+    assert sum(one.kind == "fault" for values in machines for one in episodes_of(values)) <= 1

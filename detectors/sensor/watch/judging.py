@@ -26,7 +26,10 @@ def judge(
     own, clock, state = sensor["validity"], sensor["clock"], sensor["fault"]
     verdict = FALSE if is_code else _verdict(sensors, rules, slot, position, value, gap)
     if verdict == ACCEPTED:
-        validity.learn(own, position, value, sensor["bins"]["latest"])
+        if rule["role"] == DUTY and not value:  # Its range is the one that it runs in.
+            validity.remember(own, value)
+        else:
+            validity.learn(own, position, value, sensor["bins"]["latest"])
         if rule["by_exception"]:
             own["repeats"] = 1.0  # It repeats itself between its reports.
         fault.note_usable(state, clock)
@@ -64,7 +67,7 @@ def _is_at_an_end(own: Record, rule: Record, value: float) -> bool:
     """No load or full load, a shut valve or an open one: a sensor may rest there though it never has before."""
     is_duty = rule["role"] == DUTY
     is_full = value >= own["most"] and (is_duty or value == 1 or value == 100)
-    return bool(is_full or (value <= own["least"] and (is_duty or value == 0)))
+    return bool(is_full or (is_duty and not value) or (value <= own["least"] and (is_duty or value == 0)))
 
 
 @kernel

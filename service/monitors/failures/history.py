@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.dating import ENOUGH_RECORDS, is_implausible
+from detectors.failures import merge_incidents
 from service.errors import RefusedError
 from service.monitors.base import Outcome
 from service.monitors.dates import is_far_past
@@ -128,12 +129,14 @@ class History:
             is_newest and is_far_past(position, positions[0], at, positions.size + 1, bool(self.timed))
         )
 
-    def weigh_date(self, at: float) -> bool:
-        """For a record that is about to be added. False if its date is in doubt."""
-        positions = self.records["at"]
+    def weigh_date(self, at: float, merge_within: float) -> bool:
+        """For a record that is about to be added. False if its date is in doubt. Only incidents count."""
+        positions = merge_incidents(self.records["at"], merge_within)
         believed = positions[positions < self.doubted_from]
         doubted = positions[believed.size :]
         if doubted.size and at >= self.doubted_from:
+            if abs(doubted - at).min() <= merge_within:
+                return False
             usual = float(np.ptp(believed)) / max(believed.size - 1, 1) if believed.size else 0.0
             gap = float(doubted[0] - believed[-1]) if believed.size else 0.0
             if doubted.size + 1 < ENOUGH_RECORDS and is_implausible(gap, usual, bool(self.timed)):

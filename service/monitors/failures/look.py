@@ -57,8 +57,8 @@ def view_of(history: History, rule: AssetRule, mode: int | None, near: float, no
     start = history.start
     if start is not None and not history.overflowed:
         positions = np.concatenate(([start], positions))
-    incidents = failures.merge_incidents(positions, _merge_within(rule, timed))
-    quiet = now is not None and incidents.size > 0 and now > incidents[-1] + _merge_within(rule, timed)
+    incidents = failures.merge_incidents(positions, merge_within(rule, timed))
+    quiet = now is not None and incidents.size > 0 and now > incidents[-1] + merge_within(rule, timed)
     if quiet and now is not None:
         incidents = np.append(incidents, now)
     incidents = incidents[-MEMORY - 1 :]
@@ -76,7 +76,7 @@ def _believable(history: History, near: float) -> slice:
     return slice(unset * is_unset, min(count, int(np.searchsorted(positions, history.doubted_from))))
 
 
-def _merge_within(rule: AssetRule, timed: bool) -> float:
+def merge_within(rule: AssetRule, timed: bool) -> float:
     if rule.merge_within is not None and rule.merge_within.timed == timed:
         return rule.merge_within.amount
     return _DEFAULT_MERGE_SECONDS if timed else 0.0

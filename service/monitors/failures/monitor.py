@@ -17,7 +17,7 @@ from service.monitors.axis import choose_axis, position_on
 from service.monitors.base import Monitor, Outcome, Standing, Turn
 from service.monitors.failures.explain import finding_for
 from service.monitors.failures.history import History
-from service.monitors.failures.look import decide, view_of
+from service.monitors.failures.look import decide, merge_within, view_of
 from service.monitors.ids import fingerprint
 from service.monitors.meter import is_replaced, meter_after, standing_with_remark, with_remark
 
@@ -115,7 +115,7 @@ def _fail(history: History, event: Failure, rule: AssetRule, turn: Turn) -> Outc
     elif history.end is not None and history.is_far_ahead(history.end, at):
         history.end = None  # Failures go on, so the end was misdated.
     mode = history.mode_index(event.mode)
-    is_in_doubt = not history.weigh_date(at)
+    is_in_doubt = not history.weigh_date(at, merge_within(rule, bool(history.timed)))
     outcome = history.add(at, fingerprint(event.id), mode)
     if is_in_doubt:
         _look(history, rule, turn, math.inf, None, only_mode=mode)  # It bears out the one before it.
