@@ -17,7 +17,7 @@ from detectors.sensor.records import DAY, VIEWS, Buffer, Record, Records, layout
 from detectors.sensor.rules import budget_readings
 from detectors.sensor.tell.episode import DRIFT, SPREAD
 from detectors.sensor.tell.fault import FAULT
-from detectors.sensor.tell.limit import LIMIT
+from detectors.sensor.tell.limit import LIMIT, PASSING
 from detectors.sensor.test.jumps import JUMPS
 from detectors.sensor.test.reference import TEST
 
@@ -32,17 +32,17 @@ BACKLOG = layout(
     ("seen", "<i8"),  # older ones of any kind, since its clock was last turned back
     ("positions", "<f8", FIRST_READINGS),  # the last of them to arrive, last first
     ("values", "<f8", FIRST_READINGS),
-    ("levels", "<f8", FIRST_READINGS),  # the same as they were judged: rates, and none that is false
+    ("levels", "<f8", 5),  # the last few as they were judged: rates, and none that is false
     ("front", "<f8"),  # the sensor's latest position when they came,
-    ("in_a_row", "<i8"),  # and how many have come since it moved
-    ("surprises", "<i8"),  # those of them that the bins could not have held
+    ("in_a_row", "<i4"),  # and how many have come since it moved
+    ("surprises", "<i4"),  # those of them that the bins could not have held
     ("bin_at", "<f8"),  # the bin that they are filling
-    ("bin_count", "<i8"),
+    ("bin_count", "<i4"),
     ("last_residual", "<f8"),
     ("judged_to", "<f8"),  # the latest position at which an episode was open; older readings take no steps
     ("gate", GATE),
     ("counter", COUNTER),
-    ("limit", LIMIT),
+    ("limit", PASSING),
     ("is_present", "<i4"),  # their stretch past the limit is the sensor's own episode,
     ("is_owed", "<i4"),  # or is to be told as one that is over
     ("opened_behind", "<f8"),  # `front` as it was when they opened that episode
@@ -100,7 +100,7 @@ SENSOR = layout(
     ("drift", DRIFT),
     ("spread", SPREAD),
     ("limit", LIMIT),
-    ("false_limit", LIMIT),  # passed by values that look false
+    ("false_limit", PASSING),  # passed by values that look false
     ("fault", FAULT),
     ("column", "<f4", MOST_ROWS),  # its part of the machine's sample
 )

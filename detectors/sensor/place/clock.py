@@ -11,7 +11,7 @@ FIRST_READINGS = 9
 UNKNOWN, TIME, USAGE = 0, 1, 2
 SKIPPED = 1.5
 """A gap of this many beats has room for another reading."""
-_MOST_GAPS = 8
+_MOST_GAPS = 5
 _SLOWER_READINGS, _SLOWER = 4, 3.0
 
 CLOCK = layout(
@@ -23,7 +23,7 @@ CLOCK = layout(
     ("beat", "<f8"),  # the shortest of the latest gaps,
     ("is_even", "<i4"),  # and whether most of them are about that long
     ("holds", "<i4"),  # each value holds until the next
-    ("waits", "<i8"),  # how many more times it will wait in vain for a missing reading
+    ("waits", "<i4"),  # how many more times it will wait in vain for a missing reading
     ("first", "<f8"),
     ("floor", "<f8"),  # readings up to here are from before a reset
     ("seen_before_leap", "<i8"),  # when it last moved implausibly far

@@ -21,7 +21,7 @@ COUNTER = layout(
     ("position", "<f8"),
     ("total", "<f8"),
     ("highest", "<f8"),  # rate, which fades
-    ("has_fallen", "<i8"),  # the last total was a reset, or a dropout from
+    ("has_fallen", "<i4"),  # the last total was a reset, or a dropout from
     ("position_before", "<f8"),
     ("total_before", "<f8"),  # this one
 )

@@ -4,7 +4,7 @@ from detectors._numeric import kernel
 from detectors.sensor.records import Record, layout
 
 GATE = layout(
-    ("stopped", "<i8"),
+    ("stopped", "<i4"),
     ("heard_at", "<f8"),
     ("stopped_from", "<f8"),  # the latest stop,
     ("running_from", "<f8"),  # and when it had settled after the latest start

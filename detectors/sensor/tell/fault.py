@@ -15,7 +15,7 @@ FAULT = layout(
     ("lasted", "<f8"),
     ("value", "<f8"),  # and the last of them
     ("sound", "<i8"),  # usable ones in a row
-    ("zero_spells", "<i8"),  # long dropouts to zero that have ended by themselves,
+    ("zero_spells", "<i4"),  # long dropouts to zero that have ended by themselves,
     ("longest_zero", "<f8"),
 )
 

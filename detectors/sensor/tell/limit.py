@@ -24,24 +24,28 @@ TURNS = layout(
     ("count", "<i8"),  # and how often it has turned back from about there
 )
 
-LIMIT = layout(
+PASSING = layout(
     ("stage", "<i4"),
     ("side", "<i4"),
     ("outside", "<i8"),  # readings in a row past a limit
     ("outside_from", "<f8"),
-    ("outside_side", "<i8"),
+    ("outside_side", "<i4"),
     ("value", "<f8"),  # the last that was past a limit
     ("inside", "<f8"),  # for how long it has been well inside; lengths leave outages out
     ("since_passed", "<f8"),  # how long since it last stayed past a limit,
     ("patience", "<f8"),  # and how long that must be to end the episode
     ("passed_from", "<f8"),  # the first and the last position past the limit in the latest episode
     ("passed_to", "<f8"),
+    ("unlikely", "<i4"),  # steps in a row at which a crossing was,
+    ("chance", "<f8"),  # and its chance; these two stay 0 where nothing is forecast
+)
+
+LIMIT = layout(
     ("next_forecast", "<i8"),
     ("approach_step", "<i8"),  # at which a cycle's present turn began; 0 if it has no cycle
-    ("unlikely", "<i8"),  # steps in a row
-    ("chance", "<f8"),
     ("p_value", "<f8"),
     ("turns", TURNS, 2),  # below and above
+    *PASSING.descr,  # Last, or numba would take one layout for a subtype of the other.
 )
 
 

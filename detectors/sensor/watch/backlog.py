@@ -188,7 +188,7 @@ def _as_of(sensor: Record, count: int, position: float) -> Iterator[None]:
     own, backlog = sensor["bins"], sensor["backlog"]
     shown = (
         (own, "filled", count),
-        (own, "latest", backlog["levels"]),
+        (own, "latest", np.resize(backlog["levels"], clock.FIRST_READINGS)),
         (sensor["validity"], "latest", backlog["levels"][:3]),
         (sensor["clock"], "positions", position),
         (sensor["spread"], "last_residual", backlog["last_residual"]),

@@ -31,7 +31,7 @@ def check(
     if rule["by_exception"] and side != own["outside_side"]:
         _end_held_value(sensor, rule, position, tell)
     was_passed, reach = own["stage"] == limit.PASSED, (own["passed_from"], own["passed_to"])
-    level, noise = float(np.median(backlog["levels"][:5])), jumps.noise_of(sensor["jumps"][CONDITIONS])
+    level, noise = float(np.median(backlog["levels"])), jumps.noise_of(sensor["jumps"][CONDITIONS])
     is_inside = limit.is_well_inside(rule, level, noise)
     limit.check_reading(own, rule, clock, position, value, min(gap, 3 * float(clock["spacing"])), is_inside)
     if own["stage"] == limit.PASSED and not own["since_passed"] and side:
@@ -144,4 +144,4 @@ def end_gap(sensor: Record, rule: Record, tell: Tell) -> None:
 def end_stretch(sensor: Record, rule: Record, tell: Tell) -> None:
     """The next older reading is from another time."""
     settle(sensor, rule, tell)
-    sensor["backlog"]["limit"], sensor["backlog"]["is_present"] = np.zeros((), limit.LIMIT), 0
+    sensor["backlog"]["limit"], sensor["backlog"]["is_present"] = np.zeros((), limit.PASSING), 0

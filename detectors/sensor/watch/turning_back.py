@@ -43,7 +43,8 @@ def turn_back(machine: Buffer, sensor: Record, position: float) -> None:
     known[ENOUGH_RECORDS:] = known[ENOUGH_RECORDS - 1] - own["spacing"] * np.arange(1, unknown + 1)
     own["positions"], own["values"], own["seen_before_leap"] = known, backlog["values"], 0
     own["gaps"][own["gaps"][:, 1] > position] = 0
-    drawn["latest"], sensor["validity"]["latest"] = backlog["levels"], backlog["levels"][:3]
+    for part in (drawn, sensor["validity"]):
+        part["latest"] = np.resize(backlog["levels"], part["latest"].size)
     sensor["counter"], backlog["seen"], backlog["bin_count"] = backlog["counter"], 0, 0
     dated = (
         (own, ("first",)),

@@ -131,7 +131,12 @@ class History:
 
     def weigh_date(self, at: float, merge_within: float) -> bool:
         """For a record that is about to be added. False if its date is in doubt. Only incidents count."""
-        positions = merge_incidents(self.records["at"], merge_within)
+        known, timed = self.records["at"], bool(self.timed)
+        if self.doubted_from == math.inf and not (
+            known.size and is_far_past(at, known[0], known[-1], known.size, timed)
+        ):
+            return True  # Incidents are further apart still.
+        positions = merge_incidents(known, merge_within)
         believed = positions[positions < self.doubted_from]
         doubted = positions[believed.size :]
         if doubted.size and at >= self.doubted_from:
@@ -139,7 +144,7 @@ class History:
                 return False
             usual = float(np.ptp(believed)) / max(believed.size - 1, 1) if believed.size else 0.0
             gap = float(doubted[0] - believed[-1]) if believed.size else 0.0
-            if doubted.size + 1 < ENOUGH_RECORDS and is_implausible(gap, usual, bool(self.timed)):
+            if doubted.size + 1 < ENOUGH_RECORDS and is_implausible(gap, usual, timed):
                 return False
             believed, self.doubted_from = positions, math.inf
         elif not doubted.size:
@@ -147,7 +152,7 @@ class History:
         if (
             at > self.clock
             and believed.size
-            and is_far_past(at, believed[0], believed[-1], believed.size, bool(self.timed))
+            and is_far_past(at, believed[0], believed[-1], believed.size, timed)
         ):
             self.doubted_from = min(at, self.doubted_from)
         return at < self.doubted_from
