@@ -250,3 +250,11 @@ def test_an_odd_value_among_the_first_readings_delays_nothing():
 def test_a_machine_at_its_least_or_its_full_load_has_no_stuck_sensor():
     machines = [machine_values(np.random.default_rng(seed), 3000, stops=0.15) for seed in range(20)]
     assert sum(one.kind == "fault" for values in machines for one in episodes_of(values)) <= 1
+
+
+def test_a_false_value_that_held_resolves_by_time_alone():
+    events = readings([*(60 + noise(0, 50)), 6553.5, 60])
+    assert story(alarms_of(events + tick(60), sensors=HOLDS), "limit_forecast") == [
+        ("limit_forecast", "opened", 50.17),
+        ("limit_forecast", "resolved", 51.67),
+    ]

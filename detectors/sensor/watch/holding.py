@@ -35,7 +35,8 @@ def hold_until(sensor: Record, rule: Record, until: float) -> Iterator[float]:
             limit.pass_limit(state, clock, side, since, float(clock["positions"][0]))
         else:
             state["stage"], state["chance"] = limit.CLEAR, 0.0
-            state["next_forecast"] = sensor["bins"]["steps"] + _CATCHING_UP_STEPS
+            if part == "limit":
+                state["next_forecast"] = sensor["bins"]["steps"] + _CATCHING_UP_STEPS
         yield due
 
 
