@@ -5,10 +5,9 @@ import time
 from collections.abc import Iterable
 
 from service.alarms.model import SeriesKey, Status
+from service.alarms.wording import DAY
 from service.storage.alarms import search_words
 from service.storage.database import Database
-
-_DAY = 86400
 
 
 def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) -> None:
@@ -22,12 +21,12 @@ def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) ->
         rows.append(
             (*status.key, status.phase, words, *numbers, now, idle_since, _is_live(status, now), body)
         )
-        if (tick_at := figures.get("tick_at")) and now - tick_at < _DAY:  # Loaded history waits for no one.
+        if (tick_at := figures.get("tick_at")) and now - tick_at < DAY:  # Loaded history waits for no one.
             ticks.append((status.subject, status.sensor, tick_at, max(tick_at, now + figures["tick_after"])))
         if status.snapshot:
             # One a day of event time, and one more for each change in the alarms.
             at = figures.get("time")
-            slot = f"{'' if at is None else int(at // _DAY)}/{'/'.join(alarm.id[:6] for alarm in status.open_alarms)}"
+            slot = f"{'' if at is None else int(at // DAY)}/{'/'.join(alarm.id[:6] for alarm in status.open_alarms)}"
             snapshots.append((status.subject, status.sensor, slot, at, now, status.snapshot))
     connection.executemany(
         "INSERT INTO statuses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ?, ?) ON CONFLICT DO UPDATE SET"
@@ -54,7 +53,7 @@ def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) ->
 def _is_live(status: Status, now: float) -> bool:
     """Loaded history is not a sensor that has just fallen silent."""
     at, patience = status.figures.get("time"), status.figures.get("silent_after")
-    return patience is not None and (at is None or now - at < patience + _DAY)
+    return patience is not None and (at is None or now - at < patience + DAY)
 
 
 def delete_statuses(connection: sqlite3.Connection, keys: Iterable[SeriesKey]) -> None:

@@ -10,13 +10,14 @@ from detectors.dating import ENOUGH_RECORDS
 from detectors.failures.shiryaev_roberts import MEMORY
 from detectors.failures.thresholds import RESOLVE_SHARE
 from service.alarms.model import Severity
+from service.alarms.wording import DAY, YEAR
 from service.config.rules import AssetRule
 from service.monitors.axis import amount_on
 from service.monitors.dates import count_believed
 from service.monitors.failures.history import History
 
 _DEFAULT_MERGE_SECONDS = 3600.0
-_DAY, _SURELY_SET = 86400.0, 30 * 365.25 * 86400
+_SURELY_SET = 30 * YEAR
 """A date of 1970-01-01 or before, with no other until 2000, is a field that was left empty."""
 
 
@@ -71,7 +72,7 @@ def _believable(history: History, near: float) -> slice:
     positions, timed = history.records["at"], bool(history.timed)
     strays = positions.size - int(np.searchsorted(positions, near, side="right"))
     count = count_believed(positions, strays if strays < ENOUGH_RECORDS else 0, timed)
-    unset = int(np.searchsorted(positions, _DAY)) if timed else 0
+    unset = int(np.searchsorted(positions, DAY)) if timed else 0
     is_unset = 0 < unset < min(positions.size, ENOUGH_RECORDS) and positions[unset] > _SURELY_SET
     return slice(unset * is_unset, min(count, int(np.searchsorted(positions, history.doubted_from))))
 

@@ -85,13 +85,12 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
             self.hear_gates(state, event, rule)
 
     def hear_gates(self, state: Group, event: Reading, rule: AssetRules) -> None:
-        plan, own = rule.plan(state.places), rule.of(event.sensor)
-        if (
-            event.good
-            and event.value is not None
-            and (not isinstance(own, SensorRule) or is_valid(own, event.value))
-        ):
-            for gated in plan.gated.get(event.sensor, ()):
+        plan = rule.plan(state.places)
+        if event.sensor not in plan.gated or not event.good or event.value is None:
+            return
+        own = rule.of(event.sensor)
+        if not isinstance(own, SensorRule) or is_valid(own, event.value):
+            for gated in plan.gated[event.sensor]:
                 hear_gate(state, gated, event, event.value, plan.rule(gated))
 
 

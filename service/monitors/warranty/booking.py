@@ -97,7 +97,11 @@ def is_far_ahead(month: float, first: float, last: float, records: int) -> bool:
 
 def _advance(ledger: Ledger, known: float) -> bool:
     """Move the product's clock, unless the date is in doubt. False if it is."""
-    clock, first = ledger.clock, min(min(ledger.vintages, default=known), ledger.clock)
+    clock = ledger.clock
+    # Most records are too near the clock for their date to be in doubt, and need no search of the vintages.
+    may_be_far = abs(known - clock) * MONTH_SECONDS > FAR_GAPS * _LEAST_GAP_SECONDS / 2
+    oldest = min(ledger.vintages, default=known) if may_be_far else known
+    first = min(oldest, clock)
     ledger.records += 1
     records = max(ledger.records, len(ledger.vintages), ENOUGH_RECORDS)
     if clock == -math.inf:
@@ -113,7 +117,7 @@ def _advance(ledger: Ledger, known: float) -> bool:
         ):
             return False
         ledger.jumped_from, ledger.jumped_to, ledger.stragglers = clock, known, 0
-    elif known < clock and _is_straggler(ledger, known, min(ledger.vintages, default=known), records):
+    elif known < clock and _is_straggler(ledger, known, oldest, records):
         ledger.stragglers += 1
         if ledger.stragglers >= ENOUGH_RECORDS:
             ledger.clock, ledger.jumped_from = known, None
