@@ -4,6 +4,7 @@ After Begovic, Perkel and Hartlein, "Equipment Failure Forecasting Based on Past
 of Replacement Strategies". A period's expected failures are the sum over vintages of X a (age - g)^b.
 """
 
+from detectors.fleet.backtest import Backtest, backtest
 from detectors.fleet.forecast import (
     Forecast,
     confidence_curve,
@@ -17,10 +18,12 @@ from detectors.fleet.likelihood import fit_counts
 from detectors.fleet.model import Fit, History, HistoryError
 
 __all__ = [
+    "Backtest",
     "Fit",
     "Forecast",
     "History",
     "HistoryError",
+    "backtest",
     "confidence_curve",
     "fit_counts",
     "fit_least_squares",

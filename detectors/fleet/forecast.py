@@ -6,12 +6,20 @@ A replacement takes out the oldest and puts in as much new, at the start of its 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from dataclasses import replace as changed
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from detectors._numeric import Floats, as_p_value, finite_vector, require_positive, require_probability
+from detectors._numeric import (
+    Floats,
+    as_p_value,
+    finite_vector,
+    frozen_random,
+    require_positive,
+    require_probability,
+)
 from detectors.fleet.model import Fit, History, HistoryError, hazards, without_oldest
 
 
@@ -60,6 +68,14 @@ def _next_period(by_age: Floats, replaced: float) -> Floats:
     return np.append(replaced, without_oldest(by_age, replaced)[:-1])
 
 
+def _drifted(fit: Fit, period: int) -> Floats:
+    """For each draw, the factor by which the level has moved from the latest recorded period to this one."""
+    count, steps = len(fit.draws), abs(period - int(fit.history.fitted_periods()[-1]))
+    normals = special.ndtri((frozen_random(1).permutation(count) + 0.5) / count)
+    factors: Floats = np.exp(np.minimum(normals * fit.drifts * math.sqrt(steps), 10.0))
+    return factors
+
+
 def _start(fit: Fit, periods: int) -> tuple[Floats, Floats]:
     require_positive(horizon=periods)
     by_age = np.pad(fit.history.by_age[-1], (0, periods))
@@ -73,9 +89,9 @@ def forecast(fit: Fit, horizon: int, replace: ArrayLike = 0.0) -> Forecast:
         raise ValueError(f"replace must be one amount or {horizon}, and none negative")
     by_age, rates = _start(fit, horizon)
     means = []
-    for amount in np.broadcast_to(amounts, horizon):
+    for period, amount in enumerate(np.broadcast_to(amounts, horizon), len(fit.history.by_age)):
         by_age = _next_period(by_age, amount)
-        means.append(rates @ by_age)
+        means.append(rates @ by_age * _drifted(fit, period))
     return Forecast(np.array(means), fit.draws[:, 3])
 
 
@@ -88,7 +104,7 @@ def replacement_plan(fit: Fit, horizon: int, target: float, confidence: float = 
     by_age, rates = _start(fit, horizon)
     plan = np.zeros(horizon)
     for period in range(horizon):
-        chance = _chance_given(by_age, rates, fit.draws[:, 3], target)
+        chance = _chance_given(fit, period, by_age, rates, target)
         low, high = 0.0, 0.0 if chance(0.0) >= confidence else float(by_age.sum())
         if chance(high) < confidence:
             return None
@@ -101,16 +117,17 @@ def replacement_plan(fit: Fit, horizon: int, target: float, confidence: float = 
 
 def confidence_curve(fit: Fit, target: float, amounts: ArrayLike) -> Floats:
     """The paper's figure 7: the chance that the next period meets `target`, for each amount replaced."""
-    chance = _chance_given(*_start(fit, 1), fit.draws[:, 3], target)
+    chance = _chance_given(fit, 0, *_start(fit, 1), target)
     return np.array([chance(amount) for amount in finite_vector(amounts, "amounts")])
 
 
 def _chance_given(
-    by_age: Floats, rates: Floats, dispersions: Floats, target: float
+    fit: Fit, ahead: int, by_age: Floats, rates: Floats, target: float
 ) -> Callable[[float], float]:
     if not 0 <= target < math.inf:
         raise ValueError(f"target must be 0 or more, not {target}")
-    return lambda amount: _at_most(target, rates @ _next_period(by_age, amount), dispersions)
+    drifted = _drifted(fit, len(fit.history.by_age) + ahead)
+    return lambda amount: _at_most(target, rates @ _next_period(by_age, amount) * drifted, fit.draws[:, 3])
 
 
 def past_without_replacement(fit: Fit) -> Floats:
@@ -119,12 +136,12 @@ def past_without_replacement(fit: Fit) -> Floats:
     growth = np.maximum(history.installed - history.removed, 0)
     growth[0] = history.installed[0]
     never = History(growth, 0 * growth, np.full(growth.size, np.nan))
-    return Fit(never, fit.a, fit.b, fit.g, fit.dispersion, fit.draws).fitted
+    return changed(fit, history=never).fitted
 
 
 def surprise(fit: Fit, period: int, failures: float) -> tuple[float, Forecast]:
     """The chance of at least `failures` in a past period that the fit has not seen, and that period's forecast."""
-    means = hazards(fit.draws, len(fit.history.by_age)) @ fit.history.by_age[period]
+    means = hazards(fit.draws, len(fit.history.by_age)) @ fit.history.by_age[period] * _drifted(fit, period)
     size = 1 / np.maximum(fit.draws[:, 3], 1e-9)
     chance = (
         special.betainc(math.ceil(failures), size, means / (size + means)).mean() if failures > 0 else 1.0

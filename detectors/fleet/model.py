@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors._numeric import Floats, finite_vector, kernel
+from detectors._numeric import Floats, Ints, finite_vector, kernel
 
 LEAST_PERIODS = 5
 STEEPEST = 6.0
-"""b lies from 0, a rate that does not change with age, to this."""
+"""The largest b. At 0 the rate does not change with age, and below 0 it falls."""
 
 
 class HistoryError(ValueError):
@@ -56,12 +56,16 @@ class History:
             if self.failures[index] > 0 and not self.by_age[index].any():
                 raise HistoryError(f"{self.labels[index]}: failures are recorded, but nothing was in service")
 
+    def fitted_periods(self) -> Ints:
+        """The indexes of the periods that have failures recorded, and something in service."""
+        return np.flatnonzero(self.recorded & self.by_age.any(axis=1))
+
     def fitted_data(self) -> tuple[Floats, Floats]:
         """The age structure and the failures of the periods that can be fitted."""
-        usable = self.recorded & self.by_age.any(axis=1)
-        if usable.sum() < LEAST_PERIODS:
+        usable = self.fitted_periods()
+        if usable.size < LEAST_PERIODS:
             raise HistoryError(
-                f"failures are recorded for {usable.sum()} periods, and a forecast needs {LEAST_PERIODS}"
+                f"failures are recorded for {usable.size} periods, and a forecast needs {LEAST_PERIODS}"
             )
         if not self.failures[usable].any():
             raise HistoryError("no failures are recorded at all, so nothing shows how they grow with age")
@@ -95,7 +99,9 @@ def unit_failures(by_age: Floats, b: float, g: float, out: Floats) -> None:
 class Fit:
     """b + 1 is the Weibull shape. A count's variance is its mean + `dispersion` * mean^2.
 
-    `draws` has a row of (a, b, g, dispersion) for each equally plausible fit.
+    `draws` has a row of (a, b, g, dispersion) for each equally plausible fit. The level a is that of the latest
+    recorded period. Its logarithm moves by `drift` a period, as a standard deviation; `drifts` has that for each draw,
+    and `levels` each past period's level as a multiple of a.
     """
 
     history: History
@@ -104,12 +110,20 @@ class Fit:
     g: float
     dispersion: float
     draws: Floats
+    drift: float = 0.0
+    drifts: Floats | float = 0.0
+    levels: Floats | float = 1.0
+
+    @property
+    def chance_of_ageing(self) -> float:
+        """That old units fail more often than new ones, without which replacing them buys nothing."""
+        return float(np.mean((self.draws[:, 1] > 0) | (self.draws[:, 2] >= 1)))
 
     @property
     def fitted(self) -> Floats:
         """The expected failures of each past period."""
         by_age = self.history.by_age
-        means: Floats = by_age @ hazards(np.array([[self.a, self.b, self.g]]), len(by_age))[0]
+        means: Floats = by_age @ hazards(np.array([[self.a, self.b, self.g]]), len(by_age))[0] * self.levels
         return means
 
     def interval(self, parameter: str) -> tuple[float, float]:

@@ -47,19 +47,38 @@ def print_report(report: Report) -> None:
         out.print(f"What a replacement in {report['forecast'][0]['period']} buys")
         points = [(number(point["replace"]), f"{point['confidence']:.0%}") for point in curve]
         print_table(plain_table((">Replace", ">Chance of meeting the target"), points))
+    if report["backtest"]:
+        _print_backtest(report["backtest"], unit)
     for text in report["notes"]:
         out.print(text)
-    if (avoided := sum(row["without_replacement"] - row["fitted"] for row in recorded)) >= 1:
+    avoided = sum(row["without_replacement"] - row["fitted"] for row in recorded)
+    if avoided >= 1 and model["shows_ageing"]:
         out.print(f"Past removals have avoided about {counted(avoided, 'failure')} in the recorded {unit}s.")
     spread = (
         "chance is taken to be Poisson, so the ranges may be too narrow"
         if report["method"] == "least-squares"
         else f"{unit}s vary by {model['dispersion'] ** 0.5:.0%} beyond chance"
     )
+    drift = f", and the level drifts by {model['drift']:.0%} a {unit}" if model["drift"] >= 0.005 else ""
     out.print(
         f"Model: {model['a']:.3g} x (age - {model['g']:.1f})^{model['b']:.2f} failures per unit and {unit}, a Weibull "
-        f"shape of {model['weibull_shape']:.2f}; {spread}."
+        f"shape of {model['weibull_shape']:.2f}; {spread}{drift}."
     )
+
+
+def _print_backtest(tried: Report, unit: str) -> None:
+    names = {
+        "expected": "This model",
+        "same_as_last": f"Same as last {unit}",
+        "moving_average": f"Mean of the last three {unit}s",
+    }
+    count = len(tried["periods"])
+    console().print(
+        f"Back-test: the last {counted(count, unit)}, each forecast from those before it. "
+        f"{tried['in_range']} of {count} fell in the 95% range."
+    )
+    rows = [(names[name], number(error)) for name, error in tried["mean_error"].items()]
+    print_table(plain_table(("Forecast", ">Mean error"), rows))
 
 
 def _print_scenario(title: str, rows: list[dict[str, Any]], unit: str) -> None:

@@ -2,13 +2,14 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from detectors.fleet import HistoryError, fit_counts, fit_least_squares
+from detectors.fleet import Fit, History, HistoryError, fit_counts, fit_least_squares
 from service.alarms.episodes import rounded
 from service.alarms.wording import counted
 from service.config.model import Config
@@ -19,7 +20,7 @@ from service.events.fleet import FleetPeriod, Period
 from service.events.parse import EventError, explain, parse_fields
 from service.files.layout import Layout
 from service.files.table import Table
-from service.monitors.fleet.report import fleet_report
+from service.monitors.fleet.report import backtest_of, fleet_report
 from service.monitors.fleet.totals import Totals
 
 _SYNONYMS: dict[str, tuple[str, ...]] = {
@@ -101,9 +102,11 @@ def plan(
     if len(given) not in (0, 1, rule.horizon) or not all(0 <= amount < math.inf for amount in given):
         raise InputError(f"--replace {replace}: expected one amount, or {rule.horizon} with commas between")
     try:
-        fit = (fit_least_squares if least_squares else fit_counts)(totals.history())
+        fitter: Callable[[History], Fit] = fit_least_squares if least_squares else fit_counts
+        fit = fitter(totals.history())
         report: dict[str, Any] = rounded(
             fleet_report(totals, fit, rule.horizon, rule.target, rule.confidence, given)
+            | {"backtest": backtest_of(fit.history, fitter)}
         )
     except HistoryError as error:
         raise InputError(f"{path}: {error}") from None

@@ -80,20 +80,18 @@ def test_kitchener_back_tests(tmp_path):
     (tmp_path / "k.csv").write_text(text)
     actual = {int(row["year"]): int(row["failures"] or 0) for row in csv.DictReader(text.splitlines())}
     assert [actual[year] for year in range(2013, 2023)] == [108, 142, 139, 69, 79, 96, 96, 70, 83, 100]
-    inside, errors = 0, Counter()
-    for year in range(2013, 2023):
-        row = forewarn("fleet", tmp_path / "k.csv", "--json", "--where", f"year<{year}").records[0][
-            "forecast"
-        ][0]
-        inside += row["lower_95"] <= actual[year] <= row["upper_95"]
-        guesses = {
-            "ours": row["expected"],
-            "last": actual[year - 1],
-            "five": sum(actual[year - n] for n in range(1, 6)) / 5,
-        }
-        errors.update({name: abs(guess - actual[year]) / 10 for name, guess in guesses.items()})
-    print(f"{inside} of 10 inside; mean absolute errors {dict(errors)}")
-    assert inside >= 8
+    (report,) = forewarn(
+        "fleet", tmp_path / "k.csv", "--json", "--where", "year<2023", "--target", 80
+    ).records
+    tried, errors = report["backtest"], report["backtest"]["mean_error"]
+    assert [row["failures"] for row in tried["periods"]] == [actual[year] for year in range(2013, 2023)]
+    assert errors["same_as_last"] == pytest.approx(
+        sum(abs(actual[y] - actual[y - 1]) for y in range(2013, 2023)) / 10
+    )
+    assert (tried["in_range"] >= 9, errors["expected"] < 1.1 * errors["same_as_last"]) == (True, True)
+    (earlier,) = forewarn("fleet", tmp_path / "k.csv", "--json", "--where", "year<2022").records
+    assert earlier["forecast"][0]["expected"] == tried["periods"][-1]["expected"]
+    assert (report["plan"], "may buy nothing" in report["notes"][-1]) == (None, True)
 
 
 def test_titan_by_quarter(tmp_path):

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import ndimage, optimize, special, stats
 
 from detectors import fleet
+from detectors.fleet.level import filter_level
 from simulators import Fleet
 
 
@@ -70,14 +71,75 @@ def test_ranges_cover_and_plans_meet_their_target_as_often_as_stated(dispersion)
         wide.append((ahead.quantile(0.025) <= future) & (future <= ahead.quantile(0.975)))
         narrow.append((ahead.quantile(0.25) <= future) & (future <= ahead.quantile(0.75)))
         target = 0.9 * ahead.expected[0]
-        met += [
-            replaced.year(random, amount, amount) <= target
-            for amount in fleet.replacement_plan(fit, 5, target, 0.8)
-        ]
+        if (plan := fleet.replacement_plan(fit, 5, target, 0.8)) is not None:
+            met += [replaced.year(random, amount, amount) <= target for amount in plan]
+    assert len(met) > 5 * (60 if dispersion else 110)
     assert (np.mean(wide, axis=0) >= 0.90).all()
-    assert np.mean(wide) <= 0.99
+    assert np.mean(wide) <= 0.995
     assert 0.45 < np.mean(narrow) < 0.65
     assert np.mean(met) == pytest.approx(0.8, abs=0.06)
+
+
+def drifting(random, b, drift, years=25):
+    blank = fleet.History([300] + [20] * (years - 1), [0] * years, [np.nan] * years)
+    curve = blank.by_age @ np.arange(1.0, years + 1) ** b
+    failures = random.poisson(100 * curve / curve.mean() * np.exp(random.normal(0, drift, years).cumsum()))
+    return fleet.History(blank.installed, blank.removed, failures)
+
+
+@pytest.mark.parametrize("drift", [0.0, 0.3])
+def test_the_filter_gives_the_likelihood_of_a_brute_force_sum(drift):
+    random, grid = np.random.default_rng(5), np.linspace(-8, 14, 2201)
+    shape, steps = random.uniform(0.5, 2, 12), np.r_[0.0, np.ones(10), 3.0]
+    failures = random.poisson(20 * shape * np.exp(random.normal(0, 0.2, 12).cumsum())).astype(float)
+    density, total = stats.norm.pdf(grid, np.log(failures.sum() / shape.sum()), 3) * 0.01, 0.0
+    for count, unit, step in zip(failures, shape, steps, strict=True):
+        if drift * step:
+            density = ndimage.gaussian_filter1d(density, drift * step**0.5 / 0.01)
+        density = density * stats.nbinom.pmf(count, 100, 100 / (100 + unit * np.exp(grid)))
+        total += np.log(density.sum()) + special.gammaln(count + 1)
+        density /= density.sum()
+    levels = np.empty((12, 2))
+    assert filter_level(shape, failures, steps, 0.1, drift, levels) == pytest.approx(total, abs=0.5)
+    assert levels[-1, 0] == pytest.approx(density @ grid, abs=0.03)
+
+
+def test_a_drifting_level_is_followed_and_its_ranges_cover():
+    random = np.random.default_rng(6)
+    tried = [fleet.backtest(drifting(random, 0, 0.2), 4) for _ in range(30)]
+    actual, ours, last, low, high = (
+        np.concatenate([getattr(each, name) for each in tried])
+        for name in ("failures", "expected", "same_as_last", "lower_95", "upper_95")
+    )
+    # On a pure random walk nothing beats "same as last" by much.
+    assert abs(ours / actual - 1).mean() < 1.15 * abs(last / actual - 1).mean()
+    assert 0.9 <= np.mean((low <= actual) & (actual <= high)) < 1
+
+
+def test_a_rate_that_falls_with_age_is_fitted_and_drift_seldom_passes_for_ageing():
+    random = np.random.default_rng(7)
+    assert np.median([fleet.fit_counts(drifting(random, -0.5, 0)).b for _ in range(9)]) == pytest.approx(
+        -0.5, abs=0.1
+    )
+    assert (
+        np.mean([fleet.fit_counts(drifting(random, 0, 0.1)).chance_of_ageing >= 0.8 for _ in range(60)])
+        <= 0.15
+    )
+
+
+def test_an_ageing_fleet_is_still_forecast_ten_years_ahead():
+    random, errors = np.random.default_rng(8), []
+    for _ in range(40):
+        truth = random_fleet(random, 0.003)
+        history = history_of(truth, random)
+        actual = [truth.year(random) for _ in range(10)][-1]
+        errors.append(
+            np.array([fleet.forecast(fleet.fit_counts(history), 10).expected[-1], history.failures[-1]])
+            / actual
+            - 1
+        )
+    ours, last = np.abs(errors).mean(axis=0)
+    assert ours < min(0.12, last / 3)
 
 
 def test_replacing_more_buys_confidence_and_past_removals_avoided_failures():

@@ -57,6 +57,13 @@ def test_a_forecast_past_the_target_warns_with_a_plan():
     assert "of the oldest over 5 years" in alarm.summary
 
 
+def test_no_plan_is_given_where_the_totals_show_no_ageing():
+    base = {"type": "fleet_period", "fleet": "f", "installed": 100}
+    events = [base | {"period": 2000 + age, "failures": 20 * (age + 1)} for age in range(12)]
+    (alarm,) = alarms_of(events, fleets=[{"target": 200}])
+    assert (alarm.evidence["plan"], "show no ageing" in alarm.summary) == (None, True)
+
+
 def test_periods_may_come_in_any_order_but_of_one_kind():
     events, engine = doubled(periods(1)), Engine()
     engine.feed(events[-1:])

@@ -18,7 +18,7 @@ from service.events.control import Reset
 from service.events.fleet import FleetPeriod, Period
 from service.monitors.base import Monitor, Outcome, Standing, Turn
 from service.monitors.fleet.periods import judge_periods
-from service.monitors.fleet.report import forecast_rows, model_of
+from service.monitors.fleet.report import forecast_rows, model_of, recommended_plan, shows_ageing
 from service.monitors.fleet.totals import Totals
 
 _TARGET_RESOLVES_AT = 0.8
@@ -90,22 +90,25 @@ def _judge_target(totals: Totals, rule: FleetRule, turn: Turn) -> None:
     if passed.any() and not turn.level("target"):
         rows, plan = (
             forecast_rows(totals, ahead),
-            fleet.replacement_plan(fit, rule.horizon, target, rule.confidence),
+            recommended_plan(fit, rule.horizon, target, rule.confidence),
         )
         first = rows[int(passed.argmax())]
-        remedy = "no replacement plan holds it there"
+        surely = f"with {rule.confidence:.0%} confidence"
+        remedy = f"no replacement plan holds it there {surely}"
+        if not shows_ageing(fit):
+            remedy = "its totals show no ageing, so replacing the oldest may buy nothing"
         if plan is not None:
             amount = wording.number(math.fsum(plan))
             span = wording.counted(rule.horizon, totals.unit)
-            remedy = f"replacing {amount} of the oldest over {span} holds it there"
+            remedy = f"replacing {amount} of the oldest over {span} holds it there {surely}"
         summary = (
             f"{name} is forecast to have {wording.number(first['expected'])} failures in {first['period']}, past its "
-            f"target of {wording.number(target)}; {remedy} with {rule.confidence:.0%} confidence."
+            f"target of {wording.number(target)}; {remedy}."
         )
         amounts = (
             None
             if plan is None
-            else [{"period": r["period"], "replace": a} for r, a in zip(rows, plan.tolist(), strict=True)]
+            else [{"period": r["period"], "replace": a} for r, a in zip(rows, plan, strict=True)]
         )
         evidence = {"target": target, "forecast": rows, "plan": amounts, "model": model_of(fit)}
         turn.report(Finding("target", "fleet", "warning", within, summary, evidence))
