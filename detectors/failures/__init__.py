@@ -4,6 +4,8 @@ After Smith, Sac and Bordelon, "Contemporaneous Failure Time Analysis Using Pois
 Every function takes `times`: cumulative failure times since observation began, in any one unit.
 """
 
+from detectors.failures.bursts import BurstEnd, burst_end
+from detectors.failures.clustering import gap_shape
 from detectors.failures.crow_amsaa import CrowAmsaa, crow_amsaa
 from detectors.failures.history import merge_incidents
 from detectors.failures.lookback import (
@@ -19,11 +21,14 @@ from detectors.failures.shiryaev_roberts import RateChange, rate_change
 from detectors.failures.thresholds import threshold_for_budget
 
 __all__ = [
+    "BurstEnd",
     "CrowAmsaa",
     "Lookback",
     "RateChange",
     "ResidualTest",
+    "burst_end",
     "crow_amsaa",
+    "gap_shape",
     "lookback_band",
     "lookback_p_values",
     "merge_incidents",

@@ -22,6 +22,7 @@ class AssetRule(Section):
     merge_within: Span | None = Field(
         None, description="Records closer than this are one incident. Default: 1h; on usage, ties."
     )
+    clustering: bool = Field(True, description="Learn how much failures cluster. False is Poisson.")
     by_mode: bool = Field(False, description="Watch each failure mode apart.")
     rule: Literal["calibrated", "paper"] = Field(
         "calibrated", description="`paper` alarms on the smallest look-back p-value, with no budget."

@@ -251,7 +251,7 @@ class Shard:
             return directory.records(stream, subject)
         found = directory.targets[stream].get(subject, _NO_SENSORS).get(sensor or "")
         if found is None:
-            if not event.begins_series:
+            if not event.begins_on(stream):
                 return ()
             if (count := directory.count - len(self._retired)) >= self._config.service.most_series:
                 raise RefusedError(f"there are {count:,} series already; raise most_series")

@@ -104,7 +104,7 @@ class _Run:
             if type(event) is Retire:
                 self._retire()
                 outcomes.append(Outcome.APPLIED)
-            elif series.body is None and not event.begins_series:
+            elif series.body is None and not event.begins_on(self.key.stream):
                 outcomes.append(Outcome.APPLIED)
             else:
                 if series.body is None:

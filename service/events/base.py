@@ -61,6 +61,9 @@ class Event(BaseModel):
     def streams(self) -> tuple[Stream, ...]:
         raise NotImplementedError
 
+    def begins_on(self, stream: Stream) -> bool:
+        return self.begins_series
+
     @property
     def sensor_name(self) -> str | None:
         return None

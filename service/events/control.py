@@ -62,16 +62,20 @@ class Retire(_SensorControl):
 
 
 class Pause(_SensorControl):
-    """Readings are neither learnt nor tested for drift until `resume`. Limits are still checked."""
+    """Until `resume`, the failure clock stops, and readings are only held against their limits."""
 
-    affects = (Stream.READINGS,)
+    affects = (Stream.FAILURES, Stream.READINGS)
     type: Literal["pause"]
+
+    def begins_on(self, stream: Stream) -> bool:
+        """An asset that only has sensors gets no failure history from it."""
+        return stream is Stream.READINGS
 
 
 class Resume(_SensorControl):
     """Ends a `pause`."""
 
-    affects = (Stream.READINGS,)
+    affects = (Stream.FAILURES, Stream.READINGS)
     begins_series = False
     type: Literal["resume"]
 

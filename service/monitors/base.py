@@ -36,7 +36,7 @@ class Outcome(StrEnum):
     HELD = "held"  # a record far ahead: used once the next bears out its date
     NEW_METER = "new_meter"  # the first usage from a replaced meter, which carries on from the old one
     STOPPED = "stopped"  # a reading while its gate says that the machine is off: ignored
-    PAUSED = "paused"  # a reading while learning is paused: held against the limits only
+    PAUSED = "paused"  # a failure or reading during a pause: a reading is held against the limits only
     OUT_OF_WARRANTY = "out_of_warranty"  # a claim on a unit past its warranty: ignored
     REPLAYED = "replayed"  # this very Kafka record was applied before a restart: ignored
     MALFORMED = "malformed"  # these three go to dead letters

@@ -37,7 +37,7 @@ def failure_pictures(history: History, rule: AssetRule) -> list[Picture]:
             "thickness": 12,
         },
     }
-    when, turn = places(view.origin + view.times, view.timed), view.origin + view.times[residual.failure - 1]
+    when, turn = places(view.positions[1:], view.timed), view.positions[residual.failure]
     pace = "faster" if residual.extreme > 0 else "slower"
     trend = f"Failures have come {pace} since {wording.moment(turn, view.timed)} than before"
     if residual.p_value > 0.05:

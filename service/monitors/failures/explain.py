@@ -29,7 +29,9 @@ def finding_for(
     if rule.rule == "paper" and not improving:
         p_value = failures.smallest_lookback_p_value(view.times, view.mtbf)
     else:
-        p_value = failures.rate_change_p_value(view.times, view.mtbf, improving=improving)
+        p_value = failures.rate_change_p_value(
+            view.times, view.mtbf, improving=improving, shape=verdict.shape, look_back=verdict.look_back
+        )
     if verdict.severity is None:
         summary = _cleared(name, view, improving)
     else:
@@ -42,8 +44,8 @@ def _split(view: View, verdict: Verdict) -> tuple[float, float, float]:
     """The onset, the length since, and the MTBF before."""
     earlier = view.times.size - verdict.failures
     onset = float(view.times[earlier - 1]) if earlier else 0.0
-    usual = view.mtbf or (onset / earlier if earlier else float(view.times[-1]) / view.times.size)
-    return view.origin + onset, float(view.times[-1]) - onset, usual
+    usual = view.mtbf or (onset / earlier if onset else float(view.times[-1]) / view.times.size)
+    return float(view.positions[earlier]), float(view.times[-1]) - onset, usual
 
 
 def _evidence(view: View, verdict: Verdict, rule: AssetRule, improving: bool) -> dict[str, Any]:
@@ -57,6 +59,7 @@ def _evidence(view: View, verdict: Verdict, rule: AssetRule, improving: bool) ->
         "expected": window / usual,
         "mtbf_before": usual,
         "mtbf_known": view.mtbf is not None,
+        "gap_shape": verdict.shape,
         "statistic": verdict.score,
         "threshold": verdict.threshold,
         "budget": _budget_of(rule, verdict.severity, improving),
@@ -90,9 +93,11 @@ def _budget(budget: dict[str, float] | None) -> str:
 def _change(name: str, view: View, verdict: Verdict, improving: bool) -> str:
     onset, window, usual = _split(view, verdict)
     observed = wording.counted(verdict.failures - view.quiet, "failure")
+    was_idle = view.positions[-1] - onset > window * 1.001
     return (
         f"{name} is failing {'less' if improving else 'more'} often: {observed} in the "
-        f"{wording.length(window, view.timed)} since {wording.moment(onset, view.timed)}, against "
+        f"{wording.length(window, view.timed)}{' of running' * bool(was_idle)} "
+        f"since {wording.moment(onset, view.timed)}, against "
         f"{wording.number(window / usual, 2)} expected at its {'stated' if view.mtbf else 'earlier'} "
         f"pace of one per {wording.length(usual, view.timed)}"
     )
@@ -103,7 +108,7 @@ def _cleared(name: str, view: View, improving: bool) -> str:
     gap = wording.length(float(view.times[-1]) - previous, view.timed)
     usual = wording.length(view.mtbf or float(view.times[-1]) / view.times.size, view.timed)
     latest = (
-        f"it has run {gap} without a failure since {wording.moment(view.origin + previous, view.timed)}"
+        f"it has run {gap} without a failure since {wording.moment(float(view.positions[-2]), view.timed)}"
         if view.quiet
         else f"its latest failure came after {gap}"
     )

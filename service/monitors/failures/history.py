@@ -14,6 +14,7 @@ from service.monitors.base import Outcome
 from service.monitors.dates import is_far_past
 from service.monitors.ids import NO_ID
 from service.monitors.meter import Meter
+from service.monitors.pauses import Marks
 
 WINDOW = 1000
 """Repeats, retractions and late records are honoured among this many of the latest records."""
@@ -35,6 +36,7 @@ class _Stored(msgspec.Struct):
     clock: float
     meter: Meter | None = None
     doubted_from: float = math.inf
+    pauses: Marks = ()
 
 
 @dataclass(slots=True)
@@ -58,6 +60,7 @@ class History:
     """On usage, once a record has had a time as well."""
     doubted_from: float = math.inf
     """Records from here on lie far ahead of the others, and have not been borne out."""
+    pauses: Marks = ()
 
     def knows(self, record_id: int) -> bool:
         return record_id != NO_ID and (record_id in self.records["id"] or record_id in self.closed_ids)
@@ -114,6 +117,7 @@ class History:
         dropped = self.records["id"][~keep]
         self.closed_ids = np.append(self.closed_ids, dropped[dropped != NO_ID])[-WINDOW:]
         self.records, self.start, self.end = self.records[keep], at, None
+        self.pauses = () if forget_all else tuple(mark for mark in self.pauses if mark[0] >= (at or 0))
         self.floor, self.clock = -math.inf if at is None else at, -math.inf
 
     def resume(self, end: float) -> None:

@@ -1,5 +1,6 @@
 """One look at a failure history: which incidents count, and how strong their evidence is."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,29 +8,34 @@ from numpy.typing import NDArray
 
 from detectors import failures
 from detectors.dating import ENOUGH_RECORDS
-from detectors.failures.shiryaev_roberts import MEMORY
+from detectors.failures.shiryaev_roberts import LOOK_BACK, MEMORY
 from detectors.failures.thresholds import RESOLVE_SHARE
 from service.alarms.model import Severity
 from service.alarms.wording import DAY, YEAR
 from service.config.rules import AssetRule
+from service.monitors import pauses
 from service.monitors.axis import amount_on
 from service.monitors.dates import count_believed
 from service.monitors.failures.history import History
 
 _DEFAULT_MERGE_SECONDS = 3600.0
+_CRITICAL_CAUTION = 0.96
+"""The rarer an alarm, the more of its false ones come from assets whose clustering was underestimated."""
+_PROBABLY_OVER, _CLEARLY_OVER = 10.0, 200.0
+"""Odds that a burst has ended. At the first it opens no episode, and at the second it keeps none open."""
 _SURELY_SET = 30 * YEAR
 """A date of 1970-01-01 or before, with no other until 2000, is a field that was left empty."""
 
 
 @dataclass(frozen=True, slots=True)
 class View:
-    """The incidents after `origin`, as cumulative `times`.
+    """The incidents after the first of `positions`, as cumulative `times` on a clock that stops during pauses.
 
     If `quiet`, the last is no failure but the present. The evidence is then what the next failure
     would show if it came now: it can only fade from here, so acting early costs no false alarm.
     """
 
-    origin: float
+    positions: NDArray[np.float64]
     times: NDArray[np.float64]
     quiet: bool
     timed: bool
@@ -44,10 +50,14 @@ class Verdict:
     failures: int
     threshold: float
     severity: Severity | None
+    shape: float = 1.0
+    look_back: int = LOOK_BACK
+    """Less if a burst has ended: only the gaps since then count."""
+    may_fade: bool = True
 
     @property
     def faded(self) -> bool:
-        return self.score < self.threshold * RESOLVE_SHARE
+        return self.may_fade and self.score < self.threshold * RESOLVE_SHARE
 
 
 def view_of(history: History, rule: AssetRule, mode: int | None, near: float, now: float | None) -> View:
@@ -55,16 +65,23 @@ def view_of(history: History, rule: AssetRule, mode: int | None, near: float, no
     timed = bool(history.timed)
     records = history.records[_believable(history, near)]
     positions = records["at"] if mode is None else records["at"][records["mode"] == mode]
+    idle = pauses.stretches(history.pauses) if history.pauses else None
+    if idle is not None:
+        positions = positions[~pauses.is_idle(idle, positions)]
     start = history.start
     if start is not None and not history.overflowed:
         positions = np.concatenate(([start], positions))
     incidents = failures.merge_incidents(positions, merge_within(rule, timed))
-    quiet = now is not None and incidents.size > 0 and now > incidents[-1] + merge_within(rule, timed)
-    if quiet and now is not None:
-        incidents = np.append(incidents, now)
-    incidents = incidents[-MEMORY - 1 :]
-    origin = float(incidents[0]) if incidents.size else 0.0
-    return View(origin, incidents[1:] - origin, bool(quiet), timed, amount_on(rule.mtbf, timed, "mtbf"))
+    if quiet := now is not None and incidents.size > 0 and now > incidents[-1]:
+        incidents = np.append(incidents, now or 0.0)
+    clock = incidents if idle is None else pauses.running(idle, incidents)
+    if quiet and clock[-1] <= clock[-2] + merge_within(rule, timed):
+        incidents, clock, quiet = incidents[:-1], clock[:-1], False
+    incidents, clock = incidents[-MEMORY - 1 :], clock[-MEMORY - 1 :]
+    times = (
+        clock[1:] - clock[:1] if idle is None else np.maximum.accumulate(np.maximum(clock[1:] - clock[:1], 0))
+    )
+    return View(incidents, times, bool(quiet), timed, amount_on(rule.mtbf, timed, "mtbf"))
 
 
 def _believable(history: History, near: float) -> slice:
@@ -92,19 +109,30 @@ def judge(view: View, rule: AssetRule, improving: bool) -> Verdict:
         budget = rule.improvement_every if improving else rule.warning_every
         lowest = failures.threshold_for_budget(budget, view.times.size, known_mtbf=known, improving=improving)
         critical = failures.threshold_for_budget(rule.critical_every, view.times.size, known_mtbf=known)
-    if view.times.size < (1 if known else 2):
+    if view.times.size < (1 if known else 2) or not view.times[-1]:
         return Verdict(0.0, 0, lowest, None)
+    shape, look_back, may_fade = 1.0, LOOK_BACK, True
     if by_paper:
         lookback = failures.smallest_lookback(view.times, view.mtbf)
         score, recent = 1 / lookback.p_value, lookback.failures
     else:
-        change = failures.rate_change(view.times, view.mtbf, improving=improving)
+        shape = failures.gap_shape(view.times) if rule.clustering else 1.0
+        change = failures.rate_change(view.times, view.mtbf, improving=improving, shape=shape)
+        if not improving and change.statistic >= lowest * RESOLVE_SHARE:
+            ending = failures.burst_end(view.times, change.failures, view.mtbf, shape=shape)
+            if ending.odds >= _PROBABLY_OVER:
+                look_back, may_fade = ending.since, ending.odds >= _CLEARLY_OVER
+                change = failures.rate_change(view.times, view.mtbf, shape=shape, look_back=look_back)
         score, recent = change.statistic, change.failures
-    if score < lowest:
-        return Verdict(score, recent, lowest, None)
-    return Verdict(
-        score, recent, lowest, "info" if improving else "critical" if score >= critical else "warning"
-    )
+        if score >= critical and rule.clustering and not improving:
+            least = failures.gap_shape(view.times, _CRITICAL_CAUTION)
+            if (
+                failures.rate_change(view.times, view.mtbf, shape=least, look_back=look_back).statistic
+                < critical
+            ):
+                critical = math.inf
+    severity: Severity = "info" if improving else "critical" if score >= critical else "warning"
+    return Verdict(score, recent, lowest, severity if score >= lowest else None, shape, look_back, may_fade)
 
 
 def decide(

@@ -4,6 +4,8 @@ import copy
 import math
 from typing import TypeVar
 
+import numpy as np
+
 from service.alarms import wording
 from service.alarms.episodes import transition
 from service.alarms.model import SeriesKey
@@ -11,8 +13,9 @@ from service.config.model import Config
 from service.config.rules import AssetRule
 from service.errors import RefusedError
 from service.events.base import Event
-from service.events.control import Reset, Retract, Tick
+from service.events.control import Pause, Reset, Resume, Retract, Tick
 from service.events.failures import End, Failure, Start
+from service.monitors import pauses
 from service.monitors.axis import choose_axis, position_on
 from service.monitors.base import Monitor, Outcome, Standing, Turn
 from service.monitors.failures.explain import finding_for
@@ -48,6 +51,8 @@ class FailureMonitor(Monitor[History, AssetRule]):
             return _retract(state, carried if carried.usage in state.records["at"] else event, rule, turn)
         if state.knows(fingerprint(event.id)):
             return Outcome.REPEATED
+        if isinstance(event, Pause | Resume):
+            return _pause(state, _carried_on(state, event), rule, turn)
         if state.timed is None and (event.time is not None or event.usage is not None):
             state.timed = choose_axis(event, rule.mtbf)
             state.start = None if state.timed else 0.0
@@ -72,11 +77,16 @@ class FailureMonitor(Monitor[History, AssetRule]):
         timed = bool(state.timed)
         if state.end is not None:
             return Standing("stopped", f"Observation ended at {wording.moment(state.end, timed)}.")
+        if state.pauses and state.pauses[-1][1]:
+            since = wording.moment(pauses.stretches(state.pauses)[-1, 0], timed)
+            return Standing(
+                "paused", f"Its failure clock has stood still since {since}, and waits for a resume."
+            )
         times = view_of(state, rule, None, math.inf, None).times
         missing = (1 if rule.mtbf else 2) - times.size + (state.start is None and not state.records.size)
-        if missing > 0:
+        if missing > 0 or not times[-1]:
             return Standing(
-                "warming_up", f"Needs {wording.counted(missing, 'more failure')} to judge a trend."
+                "warming_up", f"Needs {wording.counted(max(missing, 1), 'more failure')} to judge a trend."
             )
         mtbf = float(times[-1]) / times.size
         reason = f"One failure per {wording.length(mtbf, timed)}, over the last {times.size} failures."
@@ -120,8 +130,27 @@ def _fail(history: History, event: Failure, rule: AssetRule, turn: Turn) -> Outc
     if is_in_doubt:
         _look(history, rule, turn, math.inf, None, only_mode=mode)  # It bears out the one before it.
         return Outcome.HELD
+    if history.pauses and pauses.is_idle(pauses.stretches(history.pauses), np.array([at]))[0]:
+        return Outcome.PAUSED
     _look(history, rule, turn, at, history.clock if outcome is Outcome.LATE else None, only_mode=mode)
     return outcome
+
+
+def _pause(history: History, event: Pause | Resume, rule: AssetRule, turn: Turn) -> Outcome:
+    """With no time, it takes effect from the latest that is known. A meter stands still by itself."""
+    at = None if history.timed is None else event.position(history.timed)
+    known = [history.clock, *history.records["at"][-1:].tolist(), *(mark[0] for mark in history.pauses[-1:])]
+    latest = max([*known, -math.inf if history.start is None else history.start])
+    if at is None and history.timed:
+        at = latest
+    if at is not None and at > -math.inf and at >= history.floor:
+        marks = pauses.with_mark(history.pauses, at, isinstance(event, Pause))
+        history.pauses = pauses.folded(marks, history.records["at"])
+        # A pause entered late changes past gaps. They are judged once it has its resume, or it would hide them all.
+        if at < latest and not history.pauses[-1][1]:
+            _look(history, rule, turn, math.inf, history.clock)
+    history.close_id(fingerprint(event.id))
+    return Outcome.APPLIED
 
 
 def _retract(history: History, event: Retract, rule: AssetRule, turn: Turn) -> Outcome:
