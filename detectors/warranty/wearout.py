@@ -24,6 +24,10 @@ _LATTICE = 48
 _MOST_EXACT = 100
 
 
+def _shape_at(mean_step: ArrayLike, mean_steps: Floats) -> Floats:
+    return np.asarray(np.exp(np.interp(np.asarray(mean_step, np.float64), mean_steps, np.log(_SHAPES[::-1]))))
+
+
 @dataclass(frozen=True, eq=False)
 class _Vintage:
     count: int
@@ -33,11 +37,10 @@ class _Vintage:
     """Of each month, at the acceptable shape."""
     mean_steps: Floats
     """By shape, steepest first."""
+    mean_step: float
 
-    def increment(self, mean_step: Floats, reference: float) -> Floats:
-        shape = np.exp(np.interp(mean_step, self.mean_steps, np.log(_SHAPES[::-1])))
-        increments: Floats = (self.count - 1) * shape - self.count * reference
-        return increments
+    def increment(self, mean_step: ArrayLike, reference: float) -> Floats:
+        return (self.count - 1) * _shape_at(mean_step, self.mean_steps) - self.count * reference
 
     def null(self) -> tuple[Floats, Floats]:
         """The mean step, falling, with its chances."""
@@ -70,6 +73,17 @@ class Wearout:
         """The first and last index of the run of vintages that gave the largest S."""
         peak = int(self.path.argmax())
         return (run_start(self.path, peak), peak) if self.path[peak] > 0 else None
+
+    @property
+    def regime_shape(self) -> float:
+        """The one shape that fits that run best; NaN if there is no run."""
+        first, last = self.regime or (0, -1)
+        if not (run := [vintage for vintage in self._vintages[first : last + 1] if vintage]):
+            return math.nan
+        counts = np.array([vintage.count for vintage in run])
+        return float(
+            _shape_at(counts @ [v.mean_step for v in run], counts @ np.array([v.mean_steps for v in run]))
+        )
 
     @property
     def p_value(self) -> float:
@@ -142,9 +156,12 @@ def wearout_test(
             hazards[:, seen] * row[seen],
             healthy[seen] * row[seen],
         )
-        vintage = _Vintage(count, steps, chances / chances.sum(), shares @ steps / shares.sum(axis=1))
+        mean_step = failed[seen] @ steps / failed[seen].sum()
+        vintage = _Vintage(
+            count, steps, chances / chances.sum(), shares @ steps / shares.sum(axis=1), mean_step
+        )
         vintages.append(vintage)
         weights[index] = count
-        increments[index] = vintage.increment(np.array(failed[seen] @ steps / failed[seen].sum()), reference)
+        increments[index] = vintage.increment(mean_step, reference)
     shapes = np.where(weights > 0, increments / np.maximum(weights, 1) + reference, np.nan)
     return Wearout(shapes, weights, cusum_path(increments, gamma), gamma, reference, vintages)

@@ -27,7 +27,7 @@ def warranty(
     unacceptable: Annotated[float | None, Option(help="[default: twice the acceptable rate]")] = None,
     top: Annotated[int, Option(min=1, help="How many products the table shows.")] = 20,
     product: Annotated[
-        str | None, Option(metavar="NAME", help="Show one product's vintages and tags.")
+        str | None, Option(metavar="NAME", help="Show one product's vintages, returns to come, and tags.")
     ] = None,
     by: Annotated[list[str] | None, Option(metavar="TAG", help="An overview by one tag, or by two.")] = None,
     config: options.ConfigFile = None,

@@ -8,6 +8,7 @@ from service.alarms.wording import counted, number
 from service.cli.terminal import console, plain_table, print_table
 from service.cli.warranty_ranking import Ranked
 from service.errors import InputError
+from service.monitors.warranty.explain import ranged, returns_summary
 
 
 def print_json(ranking: list[Ranked]) -> None:
@@ -22,7 +23,14 @@ def _figure(value: float | None) -> str:
     return "" if value is None else number(value)
 
 
+def _next_year(item: Ranked, name: str) -> str:
+    bounds = item["forecast"] and item["forecast"]["total"][name]
+    return ranged(bounds).replace(" (", "\n(") if bounds else ""
+
+
 def print_ranking(ranking: list[Ranked], top: int) -> None:
+    titles = {"returns": ">Returns next year", "cost": ">Their cost"}
+    ahead = [name for name in titles if any(_next_year(item, name) for item in ranking[:top])]
     rows = [
         (
             item["product"],
@@ -31,12 +39,25 @@ def print_ranking(ranking: list[Ranked], top: int) -> None:
             "" if item["p_value"] is None else f"{item['p_value']:.2g}",
             f"{item['claims']:,}",
             number(item["exposure"]),
+            *(_next_year(item, name) for name in ahead),
             item["summary"],
         )
         for item in ranking[:top]
     ]
     print_table(
-        plain_table(("Product", "Alarm", ">Severity", ">p-value", ">Claims", ">Unit-months", "Finding"), rows)
+        plain_table(
+            (
+                "Product",
+                "Alarm",
+                ">Severity",
+                ">p-value",
+                ">Claims",
+                ">Unit-months",
+                *map(titles.__getitem__, ahead),
+                "Finding",
+            ),
+            rows,
+        )
     )
     flagged, hidden = sum(bool(item["alarm"]) for item in ranking), max(len(ranking) - top, 0)
     more = f" --top shows the other {hidden:,}." if hidden else ""
@@ -58,6 +79,14 @@ def print_product(item: Ranked) -> None:
         for row in item["vintages"]
     ]
     print_table(plain_table(("Vintage", ">Unit-months", ">Claims", ">Expected", ">CUSUM"), rows))
+    if year := item["forecast"]:
+        names = ["returns", "cost"] if year["total"]["cost"] else ["returns"]
+        months = [
+            (row["month"] + " (part)" * (row["share_of_month"] < 1), *(ranged(row[name]) for name in names))
+            for row in year["months"]
+        ]
+        print_table(plain_table(("Month", *(f">{name.title()}" for name in names)), months))
+        console().print(returns_summary(year), end="\n\n")
     tags = [
         (tag["tag"], tag["value"], f"{tag['claims']:,}", number(tag["expected"]), f"{tag['p_value']:.2g}")
         for tag in item["drill_down"][:20]

@@ -183,7 +183,7 @@ def _ranked(product: str, ledger: Ledger, ship: Series, found: Assessment, rule:
     least, quiet = found.wearout_p, "Within what chance allows."
     if found.worst:
         order, look = found.worst
-        rate = {"p_value": look.p_value} | explain.rate_evidence(look, order, rule)
+        rate = {"p_value": look.p_value} | explain.rate_evidence(found, look, order, rule)
         p_values.append(look.p_value)
         least = min(least, 1 - look.tests.severity)
         if severity_of(look.p_value, rule):
@@ -191,15 +191,24 @@ def _ranked(product: str, ledger: Ledger, ship: Series, found: Assessment, rule:
             sentences.append(explain.rate_summary(product, rate, rule))
         elif severity_of(rate["slides"]["p_value"], rule):
             quiet = "High, but within what early failures and differences between vintages allow."
-    if found.wearout and found.wearout.weights.any():
+    if found.wear and found.wear.test.weights.any():
         wearout = {"p_value": found.wearout_p} | explain.wearout_evidence(found, rule)
         p_values.append(found.wearout_p)
         if severity_of(found.wearout_p, rule):
             sentences.append(explain.wearout_summary(product, wearout, rule))
+        elif severity_of(found.wear.p_value, rule):
+            quiet = explain.slight_wear_summary(product, wearout)
+    modes = [
+        {"p_value": run.p_value} | explain.mode_evidence(run, rule) for run in found.modes if run.p_value < 1
+    ]
+    p_values += [mode["p_value"] for mode in modes]
+    sentences += [
+        explain.mode_summary(product, mode, rule) for mode in modes if severity_of(mode["p_value"], rule)
+    ]
     p_value = min(p_values, default=None)
     return {
         "product": product,
-        "severity": 1 - least,
+        "severity": 1 - min([least, *p_values]),
         "p_value": p_value,
         "alarm": severity_of(p_value or 1, rule),
         "summary": " ".join(sentences) or found.waiting or quiet,
@@ -208,6 +217,8 @@ def _ranked(product: str, ledger: Ledger, ship: Series, found: Assessment, rule:
         "tags": {name: value for name, value in ledger.constant_tags.items() if value is not None},
         "rate": rate,
         "wearout": wearout,
+        "modes": modes,
+        "forecast": found.returns and found.returns.next_year(ledger),
     }
 
 

@@ -135,6 +135,12 @@ class ProductRule(Section):
     )
     unacceptable_shape: float | None = Field(None, gt=0.2, le=8, description="Default: twice the acceptable.")
     wearout_from_month: int = Field(2, ge=0, description="Younger claims say nothing about wear-out.")
+    wearout_rise: float = Field(
+        0.01,
+        ge=0,
+        le=1,
+        description="Wear-out must add this share of units to a year's loss.",
+    )
 
     @model_validator(mode="after")
     def _levels_are_apart(self) -> Self:

@@ -10,7 +10,8 @@ from decimal import Decimal, InvalidOperation
 from functools import partial
 from typing import Any
 
-from service.events.parse import EventError
+from service.errors import InputError
+from service.events.parse import EventError, shown
 from service.files.headers import Plan
 from service.files.layout import ROW_NUMBER, Layout, plain_name
 from service.files.located import Row
@@ -26,6 +27,7 @@ _NAMES = {"asset", "sensor", "product", "fleet"}
 _COUNTS = {"units", "count", "failures"}
 _NUMBERS = _COUNTS | {"value", "usage", "installed", "removed", "exposure", "age"}
 _MONTH_OR_YEAR = re.compile(r"\d{4}([-/]?\d\d)?|([A-Za-z]+|\d\d?)[-/ ]\d{4}|[A-Za-z]+-\d\d")
+_CURRENCY_SIGNS = "$€£¥ \u00a0"
 _NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "00.00.0000", "0000-00-00"}
 
 
@@ -38,6 +40,7 @@ class Fitter:
         self._readers: dict[tuple[str, tuple[str, ...]], Callable[..., Any]] = {}
         self._totals: dict[object, Decimal] = defaultdict(Decimal)
         self._gaps = layout.gaps or [*map(plain_name, plan.columns.get("usage", ()))] == ["tbf"]
+        self._has_bad_cost = False
         self._names: set[tuple[str, str]] = set()
         self._spellings: dict[tuple[str, str], str] = {}
 
@@ -60,6 +63,8 @@ class Fitter:
                 if isinstance(value, str) and value.casefold() in _NO_VALUE:
                     continue
                 value = self._convert(name, columns.get(name, ()), value, raw, name in counts)
+            elif name == "cost":
+                value = self._cost(columns.get(name, ()), value, raw)
             elif name == "good":
                 value = goodness(value)
             elif isinstance(value, str):
@@ -85,6 +90,21 @@ class Fitter:
         if fields.get("type") == "reading" and "value" not in fields and "value" in columns:
             fields["good"] = False
         return [fields]
+
+    def _cost(self, sources: tuple[str, ...], cell: object, raw: Fields) -> float | None:
+        """A cost that cannot be read leaves its claim without one, and is remarked on once."""
+        try:
+            bare = cell.strip(_CURRENCY_SIGNS) if isinstance(cell, str) else cell
+            if (cost := float(self._convert("cost", sources, bare, raw, is_count=False))) >= 0:
+                return cost
+        except (InputError, ValueError, TypeError):
+            pass
+        if not self._has_bad_cost and "vintage" in raw and str(cell).casefold() not in _NO_VALUE:
+            self._has_bad_cost = True
+            self._layout.say(
+                f"cost: {shown(cell)} is not a plain amount of 0 or more, so such claims count as unpriced"
+            )
+        return None
 
     def _note_look_alike(self, field: str, name: str) -> None:
         """Names are never merged, since P-1 and p-1 may be two things; but more often one is a slip."""

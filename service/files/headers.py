@@ -87,6 +87,8 @@ def plan_for(cells: dict[str, Any], layout: Layout, synonyms: Synonyms) -> Plan:
         del free["time"]  # A duration that happens to be called time.
     for plain in list(free):
         name = plain if plain.startswith("tags.") else BY_PLAIN_NAME.get(plain, "")
+        if name == "cost" and layout.wide:
+            continue  # A sensor.
         if name and not plan.has(name) and (name not in LIFE_FIELDS or synonyms is WARRANTY_SYNONYMS):
             plan.columns[name] = (free.pop(plain),)
     for name, words in synonyms.items():

@@ -215,7 +215,8 @@ def _unit_events(fields: dict[str, Any]) -> Iterator[Event]:
     if "time" in fields:
         yield parse_fields(
             base
-            | {"type": "claim", "time": fields["time"], "count": units, "reported": fields.get("reported")}
+            | {"type": "claim", "time": fields["time"], "count": units}
+            | {name: fields.get(name) for name in ("reported", "mode", "cost")}
         )
     elif "left" in fields:
         yield parse_fields(base | {"type": "withdrawal", "time": fields["left"], "units": units})

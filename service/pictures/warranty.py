@@ -1,4 +1,4 @@
-"""Rate by vintage, the CUSUM with its threshold, wear-out, and the drill-down by tag."""
+"""Rate by vintage, the CUSUM with its threshold, wear-out, the drill-down by tag, and the returns to come."""
 
 import html
 
@@ -12,7 +12,7 @@ from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.months import date_of
 from service.monitors.warranty.rates import RateLook
 from service.monitors.warranty.tags import drill_down
-from service.pictures.figure import BLUE, GREY, RED, Picture, bars, line, picture
+from service.pictures.figure import BLUE, GREY, RED, Picture, band, bars, line, picture
 
 
 def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: ProductRule) -> list[Picture]:
@@ -22,7 +22,8 @@ def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: Pro
                 title="Rate by vintage",
                 sentence=found.waiting or "No vintages are being watched.",
                 figure=None,
-            )
+            ),
+            *_returns(ledger, found),
         ]
     order, look = found.worst
     series, levels, alarmed = look.series, look.levels, bool(severity_of(look.p_value, rule))
@@ -36,7 +37,7 @@ def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: Pro
     )
     if alarmed:
         colours[look.bad] = RED
-        summary = explain.rate_summary(product, explain.rate_evidence(look, order, rule), rule)
+        summary = explain.rate_summary(product, explain.rate_evidence(found, look, order, rule), rule)
         sentence = f"{summary} {_standing(found, look.p_value, rule)}"
     threshold = look.scheme.threshold(warning_level(rule))
     rates = [
@@ -59,6 +60,32 @@ def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: Pro
         picture("CUSUM", peak, path, "Vintage", "Excess claims"),
         *_wearout(product, found, rule),
         *_tags(ledger, found, look),
+        *_returns(ledger, found),
+    ]
+
+
+def _returns(ledger: Ledger, found: Assessment) -> list[Picture]:
+    if not found.returns:
+        return []
+    year = found.returns.next_year(ledger)
+    rows = [row for row in year["months"] if row["share_of_month"] > 0.9]
+    months = [row["month"] for row in rows]
+    estimates, lower, upper = (
+        [row["returns"][key] for row in rows] for key in ("estimate", "lower", "upper")
+    )
+    traces = [
+        band("90% range", months, lower, upper),
+        line("Expected", months, estimates, mode="lines+markers"),
+    ]
+    return [
+        picture(
+            "Returns to come",
+            explain.returns_summary(year),
+            traces,
+            "",
+            "Returns a month",
+            xaxis={"type": "category"},
+        )
     ]
 
 
@@ -68,19 +95,21 @@ def _standing(found: Assessment, p_value: float, rule: ProductRule) -> str:
 
 
 def _wearout(product: str, found: Assessment, rule: ProductRule) -> list[Picture]:
-    if not (found.wearout and found.exposure and found.wearout.weights.any()):
+    if not (found.wear and found.exposure and found.wear.test.weights.any()):
         return []
     sentence = "Claims do not come faster with age, beyond what chance allows."
     if severity_of(found.wearout_p, rule):
         sentence = explain.wearout_summary(product, explain.wearout_evidence(found, rule), rule)
         sentence += f" {_standing(found, found.wearout_p, rule)}"
+    elif severity_of(found.wear.p_value, rule):
+        sentence = explain.slight_wear_summary(product, explain.wearout_evidence(found, rule))
     months = [date_of(month) for month in found.exposure.cohorts]
     steady = line("A steady rate", [months[0], months[-1]], [1, 1], GREY, "dot")
     return [
         picture(
             "Wear-out",
             sentence,
-            [line("Shape", months, found.wearout.shapes, mode="markers"), steady],
+            [line("Shape", months, found.wear.test.shapes, mode="markers"), steady],
             "Vintage",
             "Weibull shape",
         )

@@ -63,6 +63,16 @@ def test_a_change_of_shape_is_wear_out_and_a_change_of_rate_is_not():
     assert share(60, rates=[0.001] * 12 + [0.003] * 12) <= 0.05
 
 
+@pytest.mark.parametrize("steady", [0, 6])
+def test_wear_out_is_named_within_a_year(steady):
+    """The rate averages 0.001 over a worn vintage's first year."""
+    habits = {"rates": [0.001] * steady + [0.00283] * 12, "shapes": [1] * steady + [2.5] * 12}
+    named = [
+        any(a.monitor == "warranty_wearout" for a in alarms) for alarms in openings(40, TARGET, **habits)
+    ]
+    assert np.mean(named) >= 0.8
+
+
 def test_titan_gpus(tmp_path):
     script = [sys.executable, ROOT / "examples" / "titan_events.py", shared("data/titan_gpu/gc_full.csv.gz")]
     (tmp_path / "titan").write_bytes(subprocess.check_output(script))
@@ -76,3 +86,7 @@ def test_titan_gpus(tmp_path):
         "products"
     ][0]
     assert (ranked["alarm"], ranked["rate"]["target_derived"]) == ("critical", True)
+    (early,) = json.loads(forewarn("warranty", tmp_path / "titan", "--json", "--as-of", "2015-12-31").out)[
+        "products"
+    ]
+    assert early["rate"]["fallout"]["lower"] < 1953 < early["rate"]["fallout"]["upper"]

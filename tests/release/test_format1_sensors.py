@@ -108,6 +108,7 @@ def test_a_sensor_stored_behind_its_gate_still_hears_it():
 def test_a_replayed_pause_does_not_reach_a_sensor_that_came_after_it():
     sent = [*scans({"a": [1], "b": [1]}), {"type": "pause", "asset": "A"}, *readings([1], sensor="c")]
     arrivals = arrivals_of([parse_fields(event) for event in sent], 0)[0]
+    arrivals = [arrival for arrival in arrivals if arrival.stream == "readings"]
     shard = stored_apart({}, arrivals, {"a": 3, "b": 2})
     shard.process(arrivals[2:])
     assert [shard.status(key).phase for key in shard.live()] == ["paused", "paused", "warming_up"]

@@ -1,17 +1,22 @@
 """Everything that one look at a product finds. The monitor and `forewarn warranty` both start here."""
 
+import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from detectors.warranty import Wearout, wearout_test
+from detectors.warranty import Bounds
 from detectors.warranty.healthy import LEAST_CLAIMS
 from service.alarms.model import Severity
 from service.config.rules import ProductRule, SortOrder
 from service.monitors.warranty.exposure import Exposure
 from service.monitors.warranty.ledger import Ledger
+from service.monitors.warranty.modes import ModeRun, mode_runs
 from service.monitors.warranty.months import MONTH_SECONDS
 from service.monitors.warranty.rates import RateLook, levels_of, regimes_in
+from service.monitors.warranty.returns import Returns
+from service.monitors.warranty.wear import Wear, wear_of
 
 FADED = 20.0
 """An episode resolves when its p-value is this many times the level that opens one."""
@@ -39,8 +44,45 @@ class Assessment:
     exposure: Exposure | None = None
     waiting: str = ""
     rates: dict[SortOrder, list[RateLook]] = field(default_factory=dict)
-    wearout: Wearout | None = None
-    wearout_p: float = 1.0
+    wear: Wear | None = None
+    modes: list[ModeRun] = field(default_factory=list)
+    level: float = 0.0
+    """The p-value that opens an episode."""
+
+    @property
+    def wearout_p(self) -> float:
+        """Wear-out that is too small to matter is no finding, however sure it is."""
+        return self.wear.p_value if self.wear and self.wear.matters else 1.0
+
+    @cached_property
+    def returns(self) -> Returns | None:
+        """Vintages that are in alarm are not pulled toward the others."""
+        if self.exposure is None or not self.exposure.by_age.any():
+            return None
+        months = self.exposure.cohorts
+        runs = [
+            look.series.dates[look.bad] for look in self.rates.get("ship", ()) if look.p_value <= self.level
+        ]
+        if self.wear and self.wear.test.regime and self.wear.p_value <= self.level:
+            runs.append(months[list(self.wear.test.regime)])
+        spans = sorted({(math.floor(run[0]), math.floor(run[-1])) for run in runs})
+        return Returns(self.exposure, [1.0 * ((first <= months) & (months <= last)) for first, last in spans])
+
+    def fallout(self, order: SortOrder, look: RateLook, rule: ProductRule) -> Bounds | None:
+        """A run takes its share of the product's forecast: what its own rate so far would give it."""
+        if not (self.exposure and self.returns and look.series.to_come.any()):
+            return None
+        months, series = self.exposure.cohorts, self.exposure.series(order)
+        dates = look.series.dates[look.bad]
+        is_bad = (dates[0] <= series.dates) & (series.dates <= dates[-1])
+        weights = (series.failures + 1e-3) * series.to_come / np.maximum(series.exposures, 1e-9)
+        cohort = (
+            np.floor(series.dates) == months[:, None]
+            if order == "ship"
+            else np.ones((months.size, weights.size))
+        )
+        shares = cohort @ (weights * is_bad) / np.maximum(cohort @ weights, 1e-300)
+        return self.returns.fallout(shares, to_the_end=bool(rule.warranty))
 
     @property
     def worst(self) -> tuple[SortOrder, RateLook] | None:
@@ -52,9 +94,12 @@ def assess(ledger: Ledger, rule: ProductRule, now: float) -> Assessment:
     exposure = Exposure(ledger, rule, now)
     if exposure.is_empty:
         return Assessment(waiting="Waiting for shipments: no units have been in service yet.")
-    found = Assessment(exposure, wearout=_wearout(exposure, rule))
-    # Doubled, which gives wear-out half of the budget. The rate tests are conservative enough to live on the rest.
-    found.wearout_p = min(2 * found.wearout.p_value, 1.0) if found.wearout else 1.0
+    found = Assessment(
+        exposure,
+        wear=wear_of(ledger, exposure, rule),
+        modes=mode_runs(ledger, exposure, rule),
+        level=warning_level(rule),
+    )
     levels = levels_of(exposure, rule)
     if levels is None:
         found.waiting = (
@@ -71,23 +116,6 @@ def assess(ledger: Ledger, rule: ProductRule, now: float) -> Assessment:
     if not found.worst:
         found.waiting = "Not tested: no vintage with exposure is as recent as watch_for asks."
     return found
-
-
-def _wearout(exposure: Exposure, rule: ProductRule) -> Wearout | None:
-    """Leaves out the first months, when sales lag hides failures, and each vintage's unfinished last one."""
-    if not rule.wearout:
-        return None
-    ages = np.arange(exposure.by_age.shape[1])
-    usable = (ages >= rule.wearout_from_month) & (ages + 1 <= exposure.now - exposure.cohorts[:, None])
-    usable &= exposure.cohorts[:, None] >= exposure.now - rule.watch_for / MONTH_SECONDS - 1
-    at_risk = exposure.by_age * usable
-    if rule.target_curve:
-        at_risk *= np.pad(rule.target_curve, (0, ages.size), "edge")[: ages.size]
-    acceptable = rule.acceptable_shape or max(rule.target_shape or 1.0, 1.0)
-    unacceptable = max(rule.unacceptable_shape or 2 * acceptable, 1.1 * acceptable)
-    return wearout_test(
-        at_risk, exposure.claims_by_age, acceptable, unacceptable, rule.gamma, clumping=exposure.clumping
-    )
 
 
 def stands_alone(

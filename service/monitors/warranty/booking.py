@@ -24,7 +24,7 @@ def warranty_months(rule: ProductRule) -> float:
 
 
 def record(ledger: Ledger, event: Shipment | Claim | Withdrawal, rule: ProductRule) -> Outcome:
-    record_id, entry = fingerprint(event.id), _entry(event)
+    record_id, entry = fingerprint(event.id), _entry(event, ledger)
     if record_id in ledger.recent:
         return Outcome.REPEATED
     if record_id and entry.known < ledger.forgotten:
@@ -66,7 +66,7 @@ def retract(ledger: Ledger, event: Retract) -> Outcome:
     return Outcome.APPLIED
 
 
-def _entry(event: Shipment | Claim | Withdrawal) -> Entry:
+def _entry(event: Shipment | Claim | Withdrawal, ledger: Ledger) -> Entry:
     vintage = month_of(event.vintage)
     component = month_of(event.component_vintage) if event.component_vintage else None
     tags = [f"{name}\x1f{value}" for name, value in event.tags.items()] if event.tags else []
@@ -77,7 +77,8 @@ def _entry(event: Shipment | Claim | Withdrawal) -> Entry:
     known = max(month_of(event.reported), at) if event.reported else at
     if isinstance(event, Withdrawal):
         return Entry("w", vintage, at, known, event.units, None, ())
-    return Entry("c", vintage, at, known, event.count, component, _fitting(tags))
+    mode = ledger.mode_index(event.mode) if event.mode else None
+    return Entry("c", vintage, at, known, event.count, component, _fitting(tags), mode, event.cost)
 
 
 def _fitting(tags: list[str]) -> tuple[str, ...]:

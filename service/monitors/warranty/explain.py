@@ -3,12 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from service.alarms import wording
 from service.config.rules import ProductRule, SortOrder
 from service.monitors.warranty.assessment import Assessment, warning_level
 from service.monitors.warranty.ledger import Ledger
+from service.monitors.warranty.modes import ModeRun
 from service.monitors.warranty.months import MONTH_SECONDS, date_of
 from service.monitors.warranty.rates import RateLook
 from service.monitors.warranty.tags import drill_down
@@ -20,7 +19,7 @@ _WHAT = {
 }
 
 
-def rate_evidence(look: RateLook, order: SortOrder, rule: ProductRule) -> dict[str, Any]:
+def rate_evidence(found: Assessment, look: RateLook, order: SortOrder, rule: ProductRule) -> dict[str, Any]:
     series, tests, levels = look.series, look.tests, look.levels
     plain = levels.scheme(series.unit_months, rule.gamma)
     plain_path = plain.path(series.failures)
@@ -43,7 +42,7 @@ def rate_evidence(look: RateLook, order: SortOrder, rule: ProductRule) -> dict[s
         "budget": _budget(rule),
     }
     if tests.regime:
-        dates = series.dates[look.bad]
+        dates, fallout = series.dates[look.bad], found.fallout(order, look, rule)
         evidence |= {
             "onset": f"{date_of(dates[0])}T00:00:00Z",
             "first_bad_vintage": date_of(dates[0]),
@@ -54,7 +53,7 @@ def rate_evidence(look: RateLook, order: SortOrder, rule: ProductRule) -> dict[s
             "more_claims_than_units": bool(series.survivors[look.bad].sum() < 0),
             "expected": float(look.scheme.means[look.bad].sum()),
             "regime_rate": asdict(look.regime_rate()),
-            "fallout": asdict(look.fallout()) if series.to_come.any() else None,
+            "fallout": fallout and asdict(fallout),
         }
     return evidence
 
@@ -87,24 +86,28 @@ def rate_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -> s
         text += f", above all where {tag['tag']} is {tag['value']}"
     if (fallout := evidence["fallout"]) and fallout["estimate"] >= 1:
         until = "within the warranty" if rule.warranty else "in the next year"
-        text += f", with about {wording.number(fallout['estimate'], 2)} more to come {until}"
+        estimate, lower, upper = (wording.number(fallout[key], 2) for key in ("estimate", "lower", "upper"))
+        text += f", with about {estimate} more to come {until} (90%: {lower} to {upper})"
     return f"{text}; {_budget_text(rule)}."
 
 
 def wearout_evidence(found: Assessment, rule: ProductRule) -> dict[str, Any]:
-    wearout, exposure = found.wearout, found.exposure
-    if not (wearout and exposure and wearout.regime):
+    wear, exposure = found.wear, found.exposure
+    if not (wear and exposure and wear.test.regime):
         return {}
-    bad = slice(wearout.regime[0], wearout.regime[1] + 1)
-    weights, months = wearout.weights[bad], exposure.cohorts[bad]
+    bad = slice(wear.test.regime[0], wear.test.regime[1] + 1)
+    months = exposure.cohorts[bad]
     return {
         "onset": f"{date_of(months[0])}T00:00:00Z",
         "first_bad_vintage": date_of(months[0])[:7],
         "last_bad_vintage": date_of(months[-1])[:7],
-        "shape": float(np.nan_to_num(wearout.shapes[bad]) @ weights / weights.sum()),
-        "reference_shape": wearout.reference,
+        "shape": wear.shape,
+        "lost_last_year": wear.last_year,
+        "lost_next_year": wear.next_year,
+        "least_rise": wear.least_rise,
+        "reference_shape": wear.test.reference,
         "observed": int(exposure.claims_by_age[bad].sum()),
-        "statistic": float(wearout.path.max()),
+        "statistic": float(wear.test.path.max()),
         "severity": 1 - found.wearout_p,
         "budget": _budget(rule),
     }
@@ -114,8 +117,56 @@ def wearout_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -
     claims, shape = wording.counted(evidence["observed"], "claim"), wording.number(evidence["shape"], 2)
     return (
         f"{product} units shipped {_span(evidence)} are wearing out: their {claims} come faster with age, at a "
-        f"Weibull shape of {shape} where a steady rate is 1; {_budget_text(rule)}."
+        f"Weibull shape of {shape} where a steady rate is 1, which takes {_yearly_loss(evidence)}; "
+        f"{_budget_text(rule)}."
     )
+
+
+def slight_wear_summary(product: str, evidence: dict[str, Any]) -> str:
+    return (
+        f"{product} claims come faster with age, but too few to warn of: that takes {_yearly_loss(evidence)}."
+    )
+
+
+def _yearly_loss(evidence: dict[str, Any]) -> str:
+    last, coming = (wording.number(100 * evidence[f"lost_{year}_year"], 2) for year in ("last", "next"))
+    return f"a year's loss from {last}% of the oldest to {coming}% or more"
+
+
+def mode_evidence(run: ModeRun, rule: ProductRule) -> dict[str, Any]:
+    return {
+        "mode": run.mode,
+        "onset": f"{date_of(run.first)}T00:00:00Z",
+        "first_bad_vintage": date_of(run.first),
+        "last_bad_vintage": date_of(run.last),
+        "monthly": True,
+        "observed": run.observed,
+        "expected": run.expected,
+        "budget": _budget(rule),
+    }
+
+
+def mode_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -> str:
+    return (
+        f"{product} units shipped {_span(evidence)} have had {wording.counted(evidence['observed'], 'claim')} of mode "
+        f"{evidence['mode']}, against {wording.number(evidence['expected'], 2)} expected from earlier vintages at the "
+        f"same ages; {_budget_text(rule)}."
+    )
+
+
+def ranged(bounds: dict[str, float]) -> str:
+    estimate, lower, upper = (wording.number(bounds[key], 2) for key in ("estimate", "lower", "upper"))
+    return f"{estimate} ({lower} to {upper})"
+
+
+def returns_summary(year: dict[str, Any]) -> str:
+    total, late = year["total"], year["unreported"]
+    text = f"In the next year, the units shipped so far should give {ranged(total['returns'])} returns"
+    if total["cost"]:
+        text += f", at a cost of {ranged(total['cost'])}"
+    if late and late["returns"]["estimate"] >= 0.5:
+        text += f"; another {ranged(late['returns'])} have happened, but are not yet reported"
+    return f"{text}. Ranges are 90%."
 
 
 def _span(evidence: dict[str, Any]) -> str:

@@ -39,12 +39,22 @@ class Series:
         return Series(*(values[chosen] for values in vars(self).values()))
 
 
+@dataclass(frozen=True, eq=False)
+class Cohorts:
+    """Each month's vintages today. `most` is the claims that they can still give."""
+
+    ages: Floats
+    in_service: Floats
+    most: Floats
+    is_replaced: bool
+
+
 class Exposure:
     """Claims whose shipment has not arrived wait outside the tests."""
 
     def __init__(self, ledger: Ledger, rule: ProductRule, now: float) -> None:
         self._ledger, self._rule, self.now = ledger, rule, now
-        self._length = warranty_months(rule)
+        self.length = warranty_months(rule)
         rows = sorted((at, *sums) for at, sums in ledger.vintages.items() if sums[0] > 0 and at < now)
         self.is_empty = not rows
         if self.is_empty:
@@ -56,7 +66,7 @@ class Exposure:
         self._gone, self._gone_age = np.minimum(gone, self._units), gone_ages / np.maximum(gone, 1)
         self._edges = np.append(np.arange(math.floor(self._shipped[0]), now), now)
         self._reported = self._share_reported()
-        self.cohorts, self.by_age, self.claims_by_age = self._age_tables()
+        self.cohorts, self.by_age, self.claims_by_age = self._age_tables(is_reported=True)
         self.clumping = claim_clumping(self.by_age, self.claims_by_age) if rule.overdispersion else 1.0
         self._hazard, self._early_shape = self._target_curve()
         self.by_month = np.diff(self._until(self._edges)) * self._completeness(self._edges)
@@ -73,6 +83,20 @@ class Exposure:
         if order == "ship":
             return ship
         return self._by_component(ship) if order == "component" else self._by_calendar(ship)
+
+    def cohort_state(self) -> Cohorts:
+        starts = np.searchsorted(self._shipped, self.cohorts)
+        units, left = (np.add.reduceat(each, starts) for each in (self._units, self._units - self._gone))
+        ages = self.now - np.add.reduceat(self._units * self._shipped, starts) / units
+        return Cohorts(
+            ages, left, np.full_like(left, np.inf) if self._rule.replaced else left, self._rule.replaced
+        )
+
+    def unreported_by_age(self) -> Floats:
+        """As `by_age`: the unit-months whose claims are yet to be reported."""
+        if self._reported is None:
+            return np.zeros_like(self.by_age)
+        return np.maximum(self._age_tables(is_reported=False)[1] - self.by_age, 0)
 
     def _by_calendar(self, ship: Series) -> Series:
         months, ledger = self._edges[:-1], self._ledger
@@ -110,7 +134,7 @@ class Exposure:
         """Cumulative exposure of each vintage at each time. Units that left did so at their mean age."""
         months = np.arange(MOST_MONTHS + 1.0)
         hazard = months if flat else self._hazard
-        ages = np.clip(times - self._shipped[:, None], 0, self._length)
+        ages = np.clip(times - self._shipped[:, None], 0, self.length)
         each = np.interp(ages if flat else np.where(ages < 1, ages**self._early_shape, ages), months, hazard)
         lost = np.maximum(each - np.interp(self._gone_age, months, hazard)[:, None], 0)
         exposure: Floats = self._units[:, None] * each - self._gone[:, None] * lost
@@ -138,12 +162,12 @@ class Exposure:
         ).mean(axis=-1)
         return shares
 
-    def _age_tables(self) -> tuple[Floats, Floats, Floats]:
+    def _age_tables(self, is_reported: bool) -> tuple[Floats, Floats, Floats]:
         """Unit-months and claims, by month of vintage and month of age."""
-        oldest = np.minimum(self.now - self._shipped, self._length)
+        oldest = np.minimum(self.now - self._shipped, self.length)
         ages = np.arange(math.ceil(oldest[0]) + 1.0)
         reached = np.minimum(ages, oldest[:, None])
-        each = np.diff(reached) * self._completeness(self._shipped[:, None] + reached)
+        each = np.diff(reached) * (self._completeness(self._shipped[:, None] + reached) if is_reported else 1)
         cohorts, starts = np.unique(np.floor(self._shipped), return_index=True)
         units = np.add.reduceat(self._units, starts)[:, None]
         counts = np.zeros((2, cohorts.size, ages.size - 1))
@@ -170,6 +194,6 @@ class Exposure:
         elif rule.infant_mortality:
             curve, shape = infant_curve(self.by_age, self.claims_by_age / self.clumping)
         hazard = np.append(0, np.cumsum(np.pad(curve, (0, MOST_MONTHS - curve.size), "edge")))
-        span = self._length if rule.warranty else _UNSTATED_WARRANTY_MONTHS
+        span = self.length if rule.warranty else _UNSTATED_WARRANTY_MONTHS
         scaled: Floats = hazard * span / np.interp(span, months, hazard)
         return scaled, shape

@@ -17,11 +17,14 @@ MOST_MONTHS = 180
 """Of vintages kept, and of age. Older vintages are dropped, and older units count as out of warranty."""
 MOST_TAG_CELLS = 4000
 LONGEST_DELAY_WEEKS = 78
+MODE_SLOTS = 64
+"""The last takes every further mode."""
+MOST_MODE_CELLS = 12_000
 
 Key = TypeVar("Key")
 
 
-class Entry(msgspec.Struct, frozen=True, array_like=True):
+class Entry(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
     """One record. Times are in months."""
 
     kind: Literal["s", "c", "w"]
@@ -32,6 +35,8 @@ class Entry(msgspec.Struct, frozen=True, array_like=True):
     component: float | None
     tags: tuple[str, ...]
     """Each is a name and a value, joined by a unit separator."""
+    mode: int | None = None
+    cost: float | None = None
 
 
 class Ledger(msgspec.Struct):
@@ -78,6 +83,15 @@ class Ledger(msgspec.Struct):
     leap_records: int = 0
     """How many in a row have been near `leap`."""
     jumped_to: float = -math.inf
+    modes: tuple[str, ...] = ()
+    mode_cells: dict[int, int] = {}
+    """Claims, by the key of `cells` * MODE_SLOTS + the mode's index."""
+    modes_from: int = 0
+    """Earlier months of vintages have left `mode_cells`."""
+    costs: tuple[int, float, float] = (0, 0.0, 0.0)
+    """Claims that have a cost, and the sums of their costs and of the squares."""
+    claim_days: dict[int, tuple[int]] = {}
+    """Claims, by where in the month they are dated, in steps of two days."""
 
     def copy(self) -> "Ledger":
         return Ledger(*map(copy.copy, msgspec.structs.astuple(self)))
@@ -113,6 +127,7 @@ class Ledger(msgspec.Struct):
                 min(int(max(entry.known - entry.at, 0) * 4.35 + 0.5), LONGEST_DELAY_WEEKS),
                 (claimed,),
             )
+            self._book_details(entry, claimed, int(vintage) * MOST_MONTHS + int(age + 1e-9))
             self.claims += claimed
             self.unseen += abs(claimed)
         if entry.component is not None:
@@ -123,6 +138,25 @@ class Ledger(msgspec.Struct):
             _add(self.tag_cells, f"{int(vintage)}\x1f{tag}", (shipped, claimed))
         if len(self.tag_cells) > MOST_TAG_CELLS:
             self._thin_tags()
+
+    def mode_index(self, mode: str) -> int:
+        name = mode if mode in self.modes or len(self.modes) < MODE_SLOTS - 1 else "other modes"
+        if name not in self.modes:
+            self.modes += (name,)
+        return self.modes.index(name)
+
+    def _book_details(self, entry: Entry, claimed: int, cell: int) -> None:
+        _add(self.claim_days, int(entry.at % 1 * 15), (claimed,))
+        if entry.cost is not None:
+            each, (priced, total, squares) = entry.cost / entry.amount, self.costs
+            self.costs = (priced + claimed, total + claimed * each, squares + claimed * each**2)
+        if entry.mode is not None and entry.vintage >= self.modes_from:
+            key = cell * MODE_SLOTS + entry.mode
+            self.mode_cells[key] = self.mode_cells.get(key, 0) + claimed
+            if len(self.mode_cells) > MOST_MODE_CELLS:
+                self.modes_from = min(self.mode_cells) // MODE_SLOTS // MOST_MONTHS + 1
+                least = self.modes_from * MOST_MONTHS * MODE_SLOTS
+                self.mode_cells = {key: claims for key, claims in self.mode_cells.items() if key >= least}
 
     def remember(self, record_id: int, entry: Entry | None) -> None:
         self.recent[record_id] = b"" if entry is None else msgspec.msgpack.encode(entry)

@@ -123,6 +123,7 @@ def _look(ledger: Ledger, rule: ProductRule, turn: Turn, now: float) -> None:
             rest = found.rates.get(order)
             turn.report(Finding(problem, "warranty_rate", None, rest[-1].p_value if rest else 1.0, summary))
     _report_wearout(found, rule, turn, may_resolve)
+    _report_modes(found, rule, turn, may_resolve)
     figures: dict[str, float | None] = {
         "claims": float(ledger.claims),
         "p_value": p_value,
@@ -150,12 +151,26 @@ def _report_regime(
         start, end, spread = ledger.regimes.get(same[0], (first, last, look.spread))
         ledger.regimes[same[0]] = (min(start, first), max(end, last), spread)
         if severity and transition(turn.level(same[0]), severity):
-            evidence = explain.rate_evidence(look, order, rule) | explain.tag_evidence(
+            evidence = explain.rate_evidence(found, look, order, rule) | explain.tag_evidence(
                 ledger, found, look, order
             )
             summary = explain.rate_summary(turn.key.subject, evidence, rule)
             turn.report(Finding(same[0], "warranty_rate", severity, look.p_value, summary, evidence))
     return set(same)
+
+
+def _report_modes(found: Assessment, rule: ProductRule, turn: Turn, may_resolve: bool) -> None:
+    runs, product = {f"mode/{run.mode}": run for run in found.modes}, turn.key.subject
+    for problem, run in runs.items():
+        severity = severity_of(run.p_value, rule)
+        if severity and transition(turn.level(problem), severity):
+            evidence = explain.mode_evidence(run, rule)
+            summary = explain.mode_summary(product, evidence, rule)
+            turn.report(Finding(problem, "warranty_rate", severity, run.p_value, summary, evidence))
+    for problem in [problem for problem in turn.episodes if may_resolve and problem.startswith("mode/")]:
+        if (p_value := runs[problem].p_value if problem in runs else 1.0) > min(FADED**2 * found.level, 0.9):
+            summary = f"{product} no longer shows too many claims of mode {problem.partition('/')[2]}."
+            turn.report(Finding(problem, "warranty_rate", None, p_value, summary))
 
 
 def _report_wearout(found: Assessment, rule: ProductRule, turn: Turn, may_resolve: bool) -> None:
@@ -165,7 +180,10 @@ def _report_wearout(found: Assessment, rule: ProductRule, turn: Turn, may_resolv
         evidence = explain.wearout_evidence(found, rule)
         summary = explain.wearout_summary(product, evidence, rule)
         turn.report(Finding("wearout", "warranty_wearout", severity, p_value, summary, evidence))
-    elif may_resolve and p_value > FADED * warning_level(rule):
+    elif may_resolve and found.wear and found.wear.is_slight and turn.level("wearout"):
+        summary = explain.slight_wear_summary(product, explain.wearout_evidence(found, rule))
+        turn.report(Finding("wearout", "warranty_wearout", None, p_value, summary))
+    elif may_resolve and (not found.wear or found.wear.p_value > FADED * warning_level(rule)):
         turn.report(
             Finding("wearout", "warranty_wearout", None, p_value, f"{product} no longer shows wear-out.")
         )

@@ -1,13 +1,12 @@
 """One look at a series of vintages: the levels, the dispersion, and the runs of vintages in excess."""
 
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
 from detectors._numeric import Floats
-from detectors.warranty import Bounds, RateTests, Scheme, filtered_rate, predicted_fallout
+from detectors.warranty import Bounds, RateTests, Scheme, filtered_rate
 from detectors.warranty.healthy import derived_target, vintage_spread
 from detectors.warranty.recursion import cusum_path
 from detectors.warranty.scheme import run_start
@@ -71,18 +70,6 @@ class RateLook:
         failures = self.series.failures[first:]
         return filtered_rate(
             exposures[first:], failures, self.scheme.gamma, spread=self.spread, clumping=self.clumping
-        )
-
-    def fallout(self) -> Bounds:
-        exposure, failures = self.series.exposures[self.bad].sum(), self.series.failures[self.bad].sum()
-        to_come = self.series.to_come[self.bad].sum()
-        claims = predicted_fallout(exposure, failures, to_come, clumping=self.clumping)
-        left = max(float(self.series.survivors[self.bad].sum()), 1e-9)
-        # Each unit that fails leaves one fewer that can.
-        return (
-            Bounds(*(-left * math.expm1(-count / left) for count in astuple(claims)))
-            if left < math.inf
-            else claims
         )
 
 
