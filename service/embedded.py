@@ -26,6 +26,7 @@ from service.storage.alarms import save_alarms
 from service.storage.database import Database, set_mark
 from service.storage.dead_letters import save_dead_letters
 from service.storage.history import note_backfill, save_events
+from service.storage.peers import note_ticks
 from service.storage.statuses import delete_statuses, save_statuses
 
 _FEW_SERIES = 100
@@ -64,10 +65,8 @@ class EmbeddedRuntime:
             ]
             save_alarms(connection, result.alarms)
             save_dead_letters(connection, [*malformed, *letters])
-            refused = {item.arrival for item in result.rejections}
-            save_events(
-                connection, ((a.stream, a.event, None) for i, a in enumerate(arrivals) if i not in refused)
-            )
+            save_events(connection, ((arrival.stream, arrival.event, None) for arrival in arrivals))
+            note_ticks(connection, events)
             note_backfill(connection, events)
             set_mark(connection, _NEXT_OFFSET, self._offset)
             if shard.dirty_series <= _FEW_SERIES:

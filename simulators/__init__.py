@@ -1,5 +1,6 @@
 """Seeded events with known truth, as plain dictionaries in the format of the topics."""
 
+from simulators.classes import class_events
 from simulators.failures import failure_times
 from simulators.fleet import Fleet
 from simulators.machines import machine_values, wear_curve
@@ -13,6 +14,7 @@ __all__ = [
     "Fleet",
     "Plant",
     "Truth",
+    "class_events",
     "failure_times",
     "machine_values",
     "sensor_values",

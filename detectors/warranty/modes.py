@@ -63,10 +63,17 @@ def mode_excesses(
         tables = (own, claims * (exposure > 0) - own, by_mode.sum(axis=2) - own)
         run = _Run(exposure[: last + 1], first + _LEAST_BEFORE)
         observed, usual = run.compare(own)
-        others = max(1.0, *(count / max(mean, 1e-9) for count, mean in map(run.compare, tables[1:])))
+        rises = [
+            ((count + 1) / mean, 1 / (count + 1))
+            for count, mean in map(run.compare, tables[1:])
+            if count > mean > 0
+        ]
+        others, doubt = max(rises, default=(1.0, 0.0))
         if tables[1].any() and observed >= _LEAST_RATIO * usual * others:
             mean = usual * others / clumping
-            chance = count_tail(observed / clumping, mean, mean + mean**2 * run.error(own, clumping))
+            chance = count_tail(
+                observed / clumping, mean, mean + mean**2 * (run.error(own, clumping) + doubt)
+            )
             found.append(ModeExcess(mode, run.first, last, int(observed), usual, min(1.0, tried * chance)))
     return sorted(found, key=lambda excess: excess.p_value)
 

@@ -109,9 +109,9 @@ def _no_earlier(cause: Event, last: Alarm) -> tuple[datetime | None, float | Non
     return cause.time, cause.usage
 
 
-def withdrawn(alarm: Alarm) -> Alarm:
-    """The resolution of an episode that was published, but that the present settings do not raise."""
-    summary = f"This alarm on {alarm.subject} is withdrawn: the present settings do not raise it."
+def withdrawn(alarm: Alarm, cause: str = "the present settings") -> Alarm:
+    """The resolution of an episode that was published, but that is no longer raised."""
+    summary = f"This alarm on {alarm.subject} is withdrawn: {cause} do not raise it."
     changes = {"id": digest(alarm.episode, "resolved", ""), "status": "resolved", "summary": summary}
     return alarm.model_copy(update=changes | {"p_value": None, "evidence": {}})
 

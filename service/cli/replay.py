@@ -1,5 +1,6 @@
 """The work of `analyze`, and what it prints."""
 
+import heapq
 import itertools
 import sys
 from collections import Counter
@@ -10,12 +11,14 @@ from pathlib import Path
 from service.alarms.model import Alarm
 from service.alarms.wording import counted, number
 from service.cli.alarm_table import alarm_table
+from service.cli.peer_analysis import PeerAnalysis, order_of
 from service.cli.reports import write_analysis
 from service.cli.terminal import console, note, print_table, progress_bar
 from service.cli.unused_rules import note_unused_rules
 from service.config.model import Config
 from service.engine.shard import Shard, arrivals_of
 from service.errors import InputError
+from service.events.base import Stream
 from service.events.control import Tick
 from service.files.history import History
 from service.files.located import Located
@@ -29,10 +32,7 @@ def replay(
     history: History, config: Config, until: datetime | None, as_json: bool, report: Path | None
 ) -> None:
     """Events that a monitor refuses stop nothing, but are listed at the end, with exit status 2."""
-    items: Iterator[Located] = iter(history)
-    if until is not None:
-        known = (item for item in items if (item.event.known_at or -1e18) <= until.timestamp())
-        items = itertools.chain(known, [Located(Tick(type="tick", time=until), "--as-of", 1)])
+    items, peers = _known_by(history, until), PeerAnalysis(config)
     count = 0
     shard = Shard(config)
     alarms: list[Alarm] = []
@@ -43,12 +43,16 @@ def replay(
             count += len(batch)
             arrivals, sources = arrivals_of([item.event for item in batch])
             result = shard.process(arrivals)
+            for arrival in arrivals:
+                peers.hear(arrival.stream, arrival.event)
             alarms += result.alarms
             refusals += [f"{batch[sources[item.arrival]].place}: {item.reason}" for item in result.rejections]
             for (_, outcome), amount in result.outcomes.items():
                 outcomes[outcome] += amount
             advance(len(batch))
     alarms += shard.finish()
+    of_peers = peers.judge(lambda: (item.event for item in _known_by(history, until)))
+    alarms = list(heapq.merge(alarms, of_peers, key=order_of))
     if outcomes[Outcome.NEW_METER]:
         _note_new_meters(shard)
     note_unused_rules(config, shard.live())
@@ -59,10 +63,18 @@ def replay(
         sys.stdout.buffer.flush()
     else:
         _print_report(shard, alarms, count - (until is not None), outcomes)
+        peers.print_ranking(sum(key.stream is Stream.FAILURES for key in shard.live()))
     if refusals:
         raise InputError(
             "\n".join([f"{counted(len(refusals), 'event')} could not be used:", *refusals[:_MOST_LISTED]])
         )
+
+
+def _known_by(history: History, until: datetime | None) -> Iterator[Located]:
+    if until is None:
+        return iter(history)
+    known = (item for item in history if (item.event.known_at or -1e18) <= until.timestamp())
+    return itertools.chain(known, [Located(Tick(type="tick", time=until), "--as-of", 1)])
 
 
 def _note_new_meters(shard: Shard) -> None:
@@ -79,7 +91,11 @@ def _print_report(shard: Shard, alarms: list[Alarm], events: int, outcomes: Coun
         print_table(alarm_table(alarms))
     statuses = list(map(shard.status, shard.live()))
     opened = sum(alarm.status == "opened" for alarm in alarms)
-    still_open = [alarm for status in statuses for alarm in status.open_alarms]
+    latest = {alarm.episode: alarm for alarm in alarms}.values()
+    still_open = sorted(
+        (alarm for alarm in latest if alarm.status != "resolved"),
+        key=lambda alarm: (alarm.subject, alarm.sensor or ""),
+    )
     others = ", ".join(
         f"{amount:,} {kind}" for kind, amount in outcomes.items() if kind is not Outcome.APPLIED
     )

@@ -13,10 +13,13 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from detectors._numeric import Floats
 from service.alarms.episodes import rounded
+from service.alarms.model import SEVERITY_RANK
 from service.cli.reading import size_of
 from service.cli.terminal import progress_bar
 from service.cli.warranty_dates import FileDates
+from service.cli.warranty_peers import Peers, compare_products, with_peers
 from service.config.model import Config
 from service.config.rules import ProductRule
 from service.errors import InputError, RefusedError
@@ -29,11 +32,12 @@ from service.files.located import Located
 from service.files.warranty_tables import VintageRow, read_warranty
 from service.monitors.warranty import booking, explain
 from service.monitors.warranty.assessment import Assessment, assess, severity_of
-from service.monitors.warranty.exposure import Series
+from service.monitors.warranty.exposure import Exposure, Series
 from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.months import date_of, month_of
 from service.monitors.warranty.rates import levels_of_table, look_at
 from service.monitors.warranty.tags import drill_down
+from service.peers.products import by_age
 from service.pictures.warranty import warranty_pictures
 from service.web.console.report import MOST_SECTIONS, Section, write_report
 
@@ -82,7 +86,14 @@ def rank_file(
         for name in names:
             ranking.append(book.judge(name, detailed=only is not None))
             advance(1)
-    ranking.sort(key=lambda item: (item["p_value"] or 2, -item["claims"], item["product"]))
+    ranking.sort(
+        key=lambda item: (
+            -SEVERITY_RANK[item["alarm"]],
+            item["p_value"] or 2,
+            -item["claims"],
+            item["product"],
+        )
+    )
     if report:
         write_report(
             report, [book.section(item["product"]) for item in ranking[:MOST_SECTIONS]], len(ranking)
@@ -159,6 +170,21 @@ class _Book:
             ship = found.exposure.series("ship") if found.exposure else Series.of_table(*np.empty((3, 0)))
         return ledger, ship, found
 
+    @cached_property
+    def _peers(self) -> dict[str, Peers]:
+        tags = {name: table.tags or {} for name, table in self.tables.items()}
+        for name, ledger in self.ledgers.items():
+            tags[name] = {tag: value for tag, value in ledger.constant_tags.items() if value is not None}
+        return compare_products(self._config, tags, self._by_age)
+
+    def _by_age(self, product: str) -> Floats:
+        """A table of vintages has no ages, so all of it counts as one."""
+        if table := self.tables.get(product):
+            totals = by_age(None)
+            totals[:2, -1] = np.array(table.numbers).reshape(-1, 3)[:, 1:].sum(axis=0)
+            return totals
+        return by_age(Exposure(self.ledgers[product], self._rule(product), self._now))
+
     def section(self, product: str) -> Section:
         ledger, _, found = self._assess(product)
         return Section(product, warranty_pictures(product, ledger, found, self._rule(product)))
@@ -166,6 +192,7 @@ class _Book:
     def judge(self, product: str, detailed: bool) -> Ranked:
         ledger, ship, found = self._assess(product)
         ranked = _ranked(product, ledger, ship, found, self._rule(product)) | {"as_of": date_of(self._now)}
+        ranked = with_peers(ranked, self._peers.get(product))
         details: Ranked = rounded(ranked | (_details(ledger, ship, found) if detailed else {}))
         return details
 

@@ -10,7 +10,20 @@ from service.events.fields import Name
 SortOrder = Literal["ship", "component", "calendar"]
 
 
-class AssetRule(Section):
+class PeerRule(Section):
+    """What assets and products have in common: the comparison with their class."""
+
+    peers_by: str = Field("class", description="The tag that names its class. Empty for no comparison.")
+    bad_actor_chance: float = Field(0.02, ge=1e-9, le=0.2, description="That a healthy member is ever named.")
+    bad_actor_ratio: float = Field(
+        2.0, ge=1, le=1e3, description="It must be this many times worse than its class."
+    )
+    class_every_years: float = Field(
+        50, ge=1, le=1e9, description="Class-years per false `class_rate` warning."
+    )
+
+
+class AssetRule(PeerRule):
     """`[[assets]]`: the failure monitor."""
 
     asset: str = Field("*", description="Glob of the assets this applies to.")
@@ -102,7 +115,7 @@ class SensorRule(Section):
         return self
 
 
-class ProductRule(Section):
+class ProductRule(PeerRule):
     """`[[products]]`: the warranty monitors."""
 
     product: str = Field("*", description="Glob of the products this applies to.")

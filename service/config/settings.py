@@ -34,7 +34,9 @@ class Settings(Section):
     backfill_settle: Seconds = Field(
         600.0, description="After loading history, what is still open is delivered."
     )
-    keep_events: Seconds = Field(315576000.0, description="How long `serve` keeps events for its pictures.")
+    keep_events: Seconds = Field(
+        315576000.0, description="How long `serve` keeps events, unless they have a class."
+    )
     keep_snapshots: Seconds = Field(1209600.0, description="And sensors' snapshots, for stepping back.")
     most_alarm_series: int = Field(500, ge=0, le=10_000, description="Open alarms with metrics of their own.")
     no_auth: bool = Field(False, description="Allow an address beyond loopback with no token.")

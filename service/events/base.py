@@ -17,6 +17,8 @@ MonitorName = Literal[
     "fleet",
     "silence",
     "sensor_fault",
+    "bad_actor",
+    "class_rate",
 ]
 
 

@@ -26,6 +26,7 @@ from service.kafka.topics import require_unchanged, topic_ids
 from service.storage.alarms import save_alarms
 from service.storage.database import Database, set_mark
 from service.storage.history import note_backfill, save_events
+from service.storage.peers import note_ticks
 from service.storage.statuses import delete_statuses, save_statuses
 
 _log = logging.getLogger(__name__)
@@ -151,6 +152,7 @@ class BrokerRuntime:
                         records, stream, partition.partition, self._topics, self._publisher.partitions
                     )
                     note_backfill(connection, (arrival.event for arrival in intake.arrivals))
+                    note_ticks(connection, (arrival.event for arrival in intake.arrivals))
                     save_events(
                         connection,
                         ((stream, a.event, a.origin and str(tuple(a.origin))) for a in intake.arrivals),

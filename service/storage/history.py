@@ -1,4 +1,4 @@
-"""Failure, warranty and fleet events, kept so that a subject's page can be drawn as of any date."""
+"""Failure, warranty and fleet events, kept so that a subject's page can be drawn as of any date, and classes judged."""
 
 import sqlite3
 import time
@@ -34,8 +34,14 @@ def events_of(database: Database, key: SeriesKey, until: float | None) -> list[E
 
 
 def forget_old(connection: sqlite3.Connection, events_before: float, snapshots_before: float) -> None:
-    """A sensor's newest snapshot stays, however old."""
-    connection.execute("DELETE FROM events WHERE stored_at < ?", (events_before,))
+    """A sensor's newest snapshot stays, however old. So do the events of a class, and the last, whose number is in
+    use.
+    """
+    connection.execute(
+        "DELETE FROM events AS e WHERE stored_at < ? AND sequence < (SELECT max(sequence) FROM events)"
+        " AND NOT EXISTS (SELECT 1 FROM class_members WHERE subject = e.subject AND stream = e.stream)",
+        (events_before,),
+    )
     connection.execute(
         "DELETE FROM snapshots AS s WHERE stored_at < ? AND stored_at <"
         " (SELECT max(stored_at) FROM snapshots WHERE subject = s.subject AND sensor = s.sensor)",

@@ -106,4 +106,13 @@ MIGRATIONS = (
         PRIMARY KEY (subject, sensor)
     )
     """,
+    """
+    CREATE TABLE class_members (
+        stream TEXT NOT NULL,
+        tag TEXT NOT NULL,
+        name TEXT NOT NULL,
+        subject TEXT NOT NULL,
+        PRIMARY KEY (subject, stream, tag, name)
+    ) WITHOUT ROWID
+    """,
 )

@@ -28,7 +28,7 @@ class Runtime(Protocol):
         """Make the events and dead letters durable, or raise ForewarnError."""
 
     def raise_alarms(self, alarms: Sequence[Alarm]) -> None:
-        """Those that come from the clock, not from a monitor."""
+        """Those that `serve` itself finds: silence, and those of classes."""
 
     def tend(self) -> None:
         """Background work; called several times a second."""

@@ -23,6 +23,7 @@ from service.storage.database import Database
 from service.web.app import create_app
 from service.web.chores import keep_time
 from service.web.context import Context, Runtime
+from service.web.peer_watch import watch_peers
 
 Job = Callable[[threading.Event], None]
 _log = logging.getLogger(__name__)
@@ -69,7 +70,13 @@ def serve(context: Context, listener: socket.socket, beside: Job | None = None) 
         server.should_exit = True
 
     senders = [Sender(courier, context.database, context.metrics).run for courier in context.couriers]
-    jobs: list[Job] = [watch, partial(keep_time, context), *senders, *([beside] if beside else [])]
+    jobs: list[Job] = [
+        watch,
+        partial(keep_time, context),
+        partial(watch_peers, context),
+        *senders,
+        *([beside] if beside else []),
+    ]
     threads = [threading.Thread(target=fatally, args=[job], daemon=True) for job in jobs]
     for number in (signal.SIGINT, signal.SIGTERM):
         # uvicorn raises the signal again once it has stopped, which would skip our own closing.

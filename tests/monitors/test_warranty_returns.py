@@ -102,13 +102,12 @@ def test_a_claim_is_not_lost_for_fields_that_were_once_ignored():
 
 
 def test_slight_wear_out_is_noted_and_not_warned_of(tmp_path):
-    events = warranty_events(np.random.default_rng(5), rates=[0.0003] * 30, shapes=[1.7] * 30, units=6000)
-    assert "warranty_wearout" not in {
-        alarm.monitor for alarm in alarms_of(events, products=[{"acceptable_rate": 0.002}])
-    }
-    assert "warranty_wearout" in {
-        alarm.monitor for alarm in alarms_of(events, products=[{"wearout_rise": 0}])
-    }
+    events = warranty_events(np.random.default_rng(5), rates=[0.0004] * 36, shapes=[1.6] * 36, units=20_000)
+    events = [event for event in events if event["vintage"] < "2024-04"]
+    for rule, expected in (({}, []), ({"wearout_rise": 0.001}, ["warranty_wearout"])):
+        engine = Engine(products=[{"acceptable_rate": 0.002} | rule])
+        engine.feed([*events, {"type": "tick", "time": "2027-01-01"}])
+        assert [alarm.monitor for alarm in engine.status.open_alarms] == expected
     ran = forewarn("warranty", write_events(tmp_path / "e", events), "--json", "--acceptable", 0.002)
     assert "too few to warn of" in json.loads(ran.out)["products"][0]["summary"]
 

@@ -130,7 +130,7 @@ def slight_wear_summary(product: str, evidence: dict[str, Any]) -> str:
 
 def _yearly_loss(evidence: dict[str, Any]) -> str:
     last, coming = (wording.number(100 * evidence[f"lost_{year}_year"], 2) for year in ("last", "next"))
-    return f"a year's loss from {last}% of the oldest to {coming}% or more"
+    return f"a year's loss from {last}% of the oldest to {coming}%"
 
 
 def mode_evidence(run: ModeRun, rule: ProductRule) -> dict[str, Any]:

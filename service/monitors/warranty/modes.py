@@ -36,7 +36,9 @@ def mode_runs(ledger: Ledger, exposure: Exposure, rule: ProductRule) -> list[Mod
     known = np.isin(vintages, months) & (ages < width)
     by_mode = np.zeros((months.size, width, len(ledger.modes)))
     by_mode[np.searchsorted(months, vintages[known]), ages[known], modes[known]] = claims[known]
-    tables = (exposure.by_age[watched, :width], by_mode, exposure.claims_by_age[watched, :width])
+    # Before modes were recorded, a mode's having no claims says nothing.
+    is_coded = months[:, None] + np.arange(width) > (vintages + ages).min()
+    tables = (exposure.by_age[watched, :width] * is_coded, by_mode, exposure.claims_by_age[watched, :width])
     return [
         ModeRun(
             ledger.modes[run.mode],

@@ -68,9 +68,9 @@ def wear_of(ledger: Ledger, exposure: Exposure, rule: ProductRule) -> Wear | Non
     if not test.regime:
         return Wear(test, p_value)
     run, fitted = slice(test.regime[0], test.regime[1] + 1), test.regime_shape
-    # A run is chosen for being steep. So its size is taken at the shape's lower 90% bound, which its p-value implies.
+    # A run is chosen for being steep. So its size is taken at the shape's lower quartile, which its p-value implies.
     shape = min(
-        fitted, acceptable + (fitted - acceptable) * (1 - 1.28 / max(-special.ndtri(p_value / 2), 1.28))
+        fitted, acceptable + (fitted - acceptable) * (1 - 0.67 / max(-special.ndtri(p_value / 2), 0.67))
     )
     weighted = np.sum(at_risk[run] * np.diff(np.arange(ages.size + 1.0) ** shape))
     scale = np.sum((exposure.claims_by_age * usable)[run]) / weighted

@@ -1,0 +1,126 @@
+"""A class of assets, week by week. Each week costs time linear in the members and their failures."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors._numeric import Floats, Ints
+from detectors.peers import worst_bursts
+from service.alarms.wording import DAY, YEAR
+from service.peers.census import Census, Scale, present
+from service.peers.classes import Member
+from service.peers.lives import lives_of
+
+_WEEK, _MONDAY = 7 * DAY, 4 * DAY
+_MOST_WEEKS = 5200
+_USAGE_STEP, _MOST_USAGE_STEPS = 1.03, 400
+_WINDOWS = (2, 4, 8, 13, 26, 52, 104)
+_LONGEST_BURST = 30 * DAY
+_NO_STARTS = "with no start records, the number in service is taken to be constant"
+
+
+class AssetRecord:
+    """A class with no dates runs on usage. Its members are then compared at the same usage, in steps of 3%."""
+
+    def __init__(self, members: list[Member], tick: float | None) -> None:
+        timed = 2 * sum(any(event.time for event in member.events) for member in members) >= len(members)
+        found = [
+            (member, life) for member in members for life in lives_of(member, timed) if life.start < math.inf
+        ]
+        self.lives = [member for member, _ in found]
+        runs = [(number, *run) for number, (_, life) in enumerate(found) for run in life.running(timed)]
+        incidents = [
+            (number, each.at, each.known, each.withdrawn, life.is_stated or each.at > life.start)
+            for number, (_, life) in enumerate(found)
+            for each in life.judged()
+        ]
+        runners, self._from, self._until = np.array(runs).reshape(-1, 3).T
+        owners, at, self._known, self._withdrawn, counts = np.array(incidents).reshape(-1, 5).T
+        self._runners, self._owners, self._counts = (
+            runners.astype(np.int64),
+            owners.astype(np.int64),
+            counts > 0,
+        )
+        self._at, self._ends = at, np.array([life.end for _, life in found])
+        dates = [event.known_at if timed else event.usage for member in members for event in member.events]
+        self.now = present([date for date in dates if date is not None], tick if timed else None, timed)
+        self.edges = _weeks(self._from, self.now) if timed else _usage_steps(at, self.now)
+        self._periods: Ints = np.digitize(at, self.edges[1:-1])
+        self._is_counted = 2 * len({member.name for member, life in found if life.is_stated}) >= len(members)
+        self._unit = YEAR if timed else 1000.0
+        self.scale = Scale("asset", "failure", "1,000 usage units", timed=False)
+        if timed:
+            self.scale = Scale(
+                "asset", "failure", "year", True, 52, _WINDOWS, "" if self._is_counted else _NO_STARTS
+            )
+
+    def censuses(self) -> Iterator[Census]:
+        edges, lives = self.edges, len(self.lives)
+        widths = np.diff(edges)
+        ends = np.minimum([self._from, self._until], self.now)
+        first, last = np.asarray(np.interp(ends, edges, np.arange(edges.size)))
+        exposure = (_after(first, widths.size) - _after(last, widths.size)).clip(0).round(9)
+        sides = [(side.astype(np.int64), side % 1) for side in (first, last)]
+        pace = exposure * widths / self._unit if self._is_counted else widths / self._unit
+
+        def accumulated(by_period: Floats) -> Floats:
+            """For each life, over the parts of the periods for which it was running."""
+            steps = np.append(by_period, np.zeros(edges.size - by_period.size))
+            sums = np.cumsum(steps) - steps
+            start, end = (sums[whole] + part * steps[whole] for whole, part in sides)
+            return np.bincount(self._runners, end - start, lives).astype(np.float64)
+
+        for period in range(widths.size):
+            moment = min(edges[period + 1], np.nextafter(self.now, math.inf))
+            known = (self._known < moment) & (moment <= self._withdrawn)
+            counted = known & self._counts
+            by_period = np.bincount(self._periods[counted], minlength=period + 1).astype(np.float64)
+            whole = counted if self._is_counted else known
+            owners, periods = self._owners[whole], self._periods[whole]
+            yield Census(
+                np.bincount(self._owners[counted], minlength=lives).astype(np.float64),
+                accumulated(by_period / np.maximum(exposure[: period + 1], 1e-3)),
+                accumulated(widths[: period + 1] / self._unit),
+                self._ends < moment,
+                np.bincount(periods, minlength=period + 1).astype(np.float64),
+                pace[: period + 1],
+                partial(_without_worst, owners, periods, period + 1),
+                partial(self._bursts, counted, float(exposure[: period + 1] @ widths[: period + 1]), moment),
+            )
+
+    def _bursts(self, counted: NDArray[np.bool_], exposure: float, moment: float) -> tuple[float, Floats]:
+        usual_gap, age = exposure / max(counted.sum(), 1), moment - self.edges[0]
+        longest = min(usual_gap / 8, _LONGEST_BURST) if self.scale.timed else min(usual_gap, age) / 20
+        return 1.0, worst_bursts(self._owners[counted], self._at[counted], longest, len(self.lives))
+
+
+def _after(points: Floats, periods: int) -> Floats:
+    """For each period, the sum over the points of the share of it that lies after them."""
+    whole = points.astype(np.int64)
+    shares: Floats = np.cumsum(np.bincount(whole, minlength=periods + 1), dtype=np.float64) - np.bincount(
+        whole, points % 1, periods + 1
+    )
+    return shares[:periods]
+
+
+def _without_worst(owners: Ints, periods: Ints, count: int, window: int) -> Floats:
+    worst = np.bincount(owners[periods >= count - window], minlength=1).argmax()
+    return np.bincount(periods[owners != worst], minlength=count).astype(np.float64)
+
+
+def _weeks(starts: Floats, now: float) -> Floats:
+    """From Monday to Monday, in UTC."""
+    now = max(now, -1e11)
+    first, last = ((date - _MONDAY) // _WEEK for date in (starts.min(initial=now), now))
+    return _MONDAY + _WEEK * np.arange(max(first, last - _MOST_WEEKS), last + 2)
+
+
+def _usage_steps(failures: Floats, now: float) -> Floats:
+    now = max(now, 1e-9)
+    first, last = (
+        math.log(usage, _USAGE_STEP) // 1 for usage in (failures[failures > 0].min(initial=now), now)
+    )
+    return np.append(0, _USAGE_STEP ** np.arange(max(first, last - _MOST_USAGE_STEPS), last + 2))

@@ -1,0 +1,111 @@
+"""From a class's events to its alarms."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from service.alarms import wording
+from service.alarms.episodes import Finding, digest, rounded, transition
+from service.alarms.model import Alarm
+from service.events.base import SUBJECT_KINDS, Stream, SubjectKind
+from service.peers.actors import BadActors, standings
+from service.peers.assets import AssetRecord
+from service.peers.census import Record
+from service.peers.classes import ClassKey, Member
+from service.peers.products import ProductRecord
+from service.peers.whole_class import WholeClass
+
+
+@dataclass(slots=True)
+class Judgement:
+    alarms: list[Alarm] = field(default_factory=list)
+    ranking: list[dict[str, Any]] = field(default_factory=list)
+    """The evidence on each bad actor as of now, with its `subject` and whether it has `ended`."""
+    unfinished: tuple[float, float] = (-math.inf, -math.inf)
+    """The period that has not ended. Events that become known within it change no alarm yet."""
+
+
+def judge_class(key: ClassKey, members: list[Member], tick: float | None) -> Judgement:
+    """`tick` is the latest that spoke for all subjects. The class as a whole takes its first member's rule."""
+    record: Record = (AssetRecord if key.stream is Stream.FAILURES else ProductRecord)(members, tick)
+    lives, scale, edges = record.lives, record.scale, record.edges
+    if not lives:
+        return Judgement()
+    actors = BadActors(key, scale, [life.name for life in lives], [life.rule for life in lives])
+    whole, episodes = WholeClass(key, scale, edges, members[0].rule), _Episodes(key, members, scale.timed)
+    for end, census in zip(edges[1:].tolist(), record.censuses(), strict=True):
+        if end <= record.now:
+            for life, finding in actors.look(census):
+                episodes.report(finding, lives[life].name, SUBJECT_KINDS[key.stream], lives[life].tags, end)
+            if found := whole.look(census):
+                episodes.report(found, key.name, "fleet", {key.tag: key.name}, end)
+    ranking = [
+        {
+            "subject": lives[each.life].name,
+            "ended": bool(census.has_ended[each.life]),
+            "p_value": each.p_value,
+        }
+        | each.evidence(key, scale, lives[each.life].rule)
+        for each in standings(census, np.ones(len(lives), bool), list(actors.named))
+        if (
+            actors.named[each.life].is_open
+            if each.life in actors.named
+            else each.severity(lives[each.life].rule)
+        )
+    ]
+    unfinished = (float(edges[-2]), float(edges[-1])) if scale.timed else (-math.inf, -math.inf)
+    return Judgement(episodes.alarms, ranking, unfinished)
+
+
+class _Episodes:
+    """An episode is named by its number and not by its date, so a late record that moves the date opens no second
+    ticket.
+    """
+
+    def __init__(self, key: ClassKey, members: list[Member], timed: bool) -> None:
+        self._key, self._timed = key, timed
+        self._open: dict[tuple[str, str], Alarm] = {}
+        self._serials = Counter[tuple[str, str]]()
+        dates = (
+            event.known_at if timed else event.usage
+            for member in members
+            for event in member.events
+            if not event.backfill
+        )
+        self._live_from = min((date for date in dates if date is not None), default=math.inf)
+        self.alarms: list[Alarm] = []
+
+    def report(
+        self, finding: Finding, subject: str, kind: SubjectKind, tags: dict[str, str], at: float
+    ) -> None:
+        problem = (finding.monitor, subject)
+        current = self._open.get(problem)
+        status = transition(current.severity if current else None, finding.severity)
+        severity = finding.severity or (current and current.severity)
+        if status is None or severity is None:
+            return
+        self._serials[problem] += current is None
+        episode = current.episode if current else digest(*self._key, *problem, self._serials[problem])
+        self._open[problem] = alarm = Alarm(
+            id=digest(episode, status, severity if status == "escalated" else ""),
+            episode=episode,
+            status=status,
+            severity=severity,
+            monitor=finding.monitor,
+            subject=subject,
+            subject_kind=kind,
+            sensor=None,
+            tags=tags,
+            time=wording.time_at(at) if self._timed else None,
+            usage=None if self._timed else rounded(at),
+            p_value=rounded(finding.p_value),
+            backfill=at <= self._live_from,
+            summary=finding.summary,
+            evidence=rounded(finding.evidence),
+        )
+        self.alarms.append(alarm)
+        if status == "resolved":
+            del self._open[problem]

@@ -1,0 +1,75 @@
+"""What `serve` needs to judge classes: their members' events, the date, and the episodes already published."""
+
+import json
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator
+
+from service.alarms.model import Alarm
+from service.events.base import Event, Stream
+from service.events.control import Tick
+from service.events.parse import parse_json
+from service.storage.database import Database
+
+LATEST_TICK = "latest_tick"
+_SUBJECTS_AT_ONCE = 500
+_CLOCK_ERROR = 86400.0
+
+
+def note_ticks(connection: sqlite3.Connection, events: Iterable[Event]) -> None:
+    """Of those that speak for all subjects. One from the future would stand for ever, so it is left out."""
+    dates = [event.known_at or 0.0 for event in events if type(event) is Tick and event.subject is None]
+    connection.executemany(
+        "INSERT INTO marks VALUES (?, ?) ON CONFLICT DO UPDATE SET value = max(value, excluded.value)",
+        [(LATEST_TICK, date) for date in dates if date < time.time() + _CLOCK_ERROR],
+    )
+
+
+def events_after(
+    database: Database, sequence: int
+) -> list[tuple[int, Stream, str, float | None, dict[str, str]]]:
+    """The next few: each one's sequence, stream, subject, `known_at` and tags."""
+    rows = database.query(
+        "SELECT sequence, stream, subject, known_at, json_extract(CAST(body AS TEXT), '$.tags') FROM events"
+        " WHERE sequence > ? ORDER BY 1 LIMIT 5000",
+        sequence,
+    )
+    return [(row[0], Stream(row[1]), row[2], row[3], json.loads(row[4]) if row[4] else {}) for row in rows]
+
+
+def events_of_members(database: Database, stream: Stream, subjects: list[str], until: int) -> Iterator[Event]:
+    """Up to a sequence number, each subject's in order of arrival."""
+    for first in range(0, len(subjects), _SUBJECTS_AT_ONCE):
+        some = subjects[first : first + _SUBJECTS_AT_ONCE]
+        sql = (
+            f"SELECT body FROM events WHERE subject IN ({', '.join('?' * len(some))}) AND stream = ?"
+            " AND sequence <= ? ORDER BY sequence"
+        )
+        yield from (parse_json(body) for (body,) in database.query(sql, *some, stream, until))
+
+
+def save_members(database: Database, rows: list[tuple[str, str, str, str]]) -> None:
+    """Each is a stream, a tag, a class and a subject. Their events are kept however old."""
+    if rows:
+        with database.transaction() as connection:
+            connection.executemany("INSERT OR IGNORE INTO class_members VALUES (?, ?, ?, ?)", rows)
+
+
+def known_classes(database: Database) -> list[tuple[str, str, str]]:
+    return database.query("SELECT DISTINCT stream, tag, name FROM class_members")
+
+
+def open_in_class(database: Database, tag: str, name: str, members: str) -> list[Alarm]:
+    """`members` is `assets` or `products`."""
+    rows = database.query(
+        "SELECT body FROM open_episodes JOIN alarms ON sequence = latest WHERE monitor IN ('bad_actor', 'class_rate')"
+        " AND json_extract(CAST(body AS TEXT), '$.evidence.peers_by', '$.evidence.class', '$.evidence.members')"
+        " = json_array(?, ?, ?)",
+        *(tag, name, members),
+    )
+    return [Alarm.model_validate_json(body) for (body,) in rows]
+
+
+def published(database: Database, episode: str) -> set[str]:
+    """The statuses that an episode has had."""
+    return {status for (status,) in database.query("SELECT status FROM alarms WHERE episode = ?", episode)}

@@ -1,0 +1,147 @@
+"""`serve` judges each class from the events that it keeps, and publishes what has not been published."""
+
+import logging
+import math
+import threading
+import time
+from collections import defaultdict
+
+from service.alarms.episodes import digest, withdrawn
+from service.alarms.model import Alarm
+from service.errors import ForewarnError
+from service.events.base import SUBJECT_KINDS, Stream
+from service.peers.classes import STREAMS, ClassKey, class_of, classes_of
+from service.peers.judge import Judgement, judge_class
+from service.storage import peers
+from service.storage.database import Database, StorageError
+from service.web.context import Context
+
+_log = logging.getLogger(__name__)
+_SETTLE, _LONGEST_WAIT = 3.0, 600.0
+"""Seconds without news of a class before it is judged, so that half a loaded file raises nothing; and at most."""
+_REST = 5.0
+"""A class then rests for this many times as long as judging it took."""
+
+
+def watch_peers(service: Context, stop: threading.Event) -> None:
+    watch = PeerWatch(service)
+    while not stop.wait(0.5):
+        try:
+            if not service.runtime.unready():
+                watch.look(time.monotonic(), stop)
+        except StorageError:
+            raise
+        except ForewarnError as error:
+            _log.warning("Will try again: %s", error)
+
+
+class PeerWatch:
+    """It keeps nothing that a restart could lose: every class is then judged afresh."""
+
+    def __init__(self, service: Context) -> None:
+        self._service, self._sequence = service, 0
+        self._members: dict[ClassKey, set[str]] = defaultdict(set)
+        self._classes: dict[tuple[Stream, str], set[ClassKey]] = {}
+        """All that a subject's tags have ever named."""
+        self._unfinished: dict[ClassKey, tuple[float, float]] = {}
+        self._rested: dict[ClassKey, float] = {}
+        self._news: dict[ClassKey, tuple[float, float]] = {}
+        """When the first and the latest came that have not been judged."""
+        self._is_new = True
+
+    def look(self, now: float, stop: threading.Event) -> None:
+        database = self._service.database
+        if self._is_new:  # The settings may have done away with a class that has an alarm open.
+            self._is_new = False
+            for stream, tag, name in peers.known_classes(database):
+                self._note(ClassKey(Stream(stream), tag, name), now)
+        tick = database.mark(peers.LATEST_TICK)
+        self._read(now, stop)
+        for key, (_, end) in self._unfinished.items():
+            if tick is not None and -math.inf < end <= tick and key not in self._news:
+                self._note(key, now)
+        for key, (first, latest) in list(self._news.items()):
+            is_due = now - latest >= _SETTLE or now - first >= _LONGEST_WAIT
+            if is_due and now >= self._rested.get(key, -math.inf) and not stop.is_set():
+                began = time.monotonic()
+                self._judge(key, tick)
+                del self._news[key]
+                self._rested[key] = now + _REST * (time.monotonic() - began)
+
+    def _note(self, key: ClassKey, now: float) -> None:
+        self._news[key] = (self._news.get(key, (now,))[0], now)
+
+    def _read(self, now: float, stop: threading.Event) -> None:
+        database = self._service.database
+        while not stop.is_set() and (rows := peers.events_after(database, self._sequence)):
+            joined: list[tuple[str, str, str, str]] = []
+            for _, stream, subject, known_at, tags in rows:
+                named = (
+                    class_of(self._service.config, stream, subject, tags)
+                    if tags and stream in STREAMS
+                    else None
+                )
+                if named and subject not in self._members[named]:
+                    self._members[named].add(subject)
+                    self._classes.setdefault((stream, subject), set()).add(named)
+                    joined.append((*named, subject))
+                    self._note(named, now)
+                keys = self._classes.get((stream, subject), ())
+                for key in keys:
+                    start, end = self._unfinished.get(key, (0.0, 0.0))
+                    if (
+                        key in self._news
+                        or (named and len(keys) > 1)
+                        or known_at is None
+                        or not start <= known_at < end
+                    ):
+                        self._note(key, now)
+            peers.save_members(database, joined)
+            self._sequence = rows[-1][0]
+
+    def _judge(self, key: ClassKey, tick: float | None) -> None:
+        service = self._service
+        events = peers.events_of_members(
+            service.database, key.stream, sorted(self._members[key]), self._sequence
+        )
+        try:
+            members = classes_of(service.config, ((key.stream, event) for event in events)).get(key)
+            judgement = judge_class(key, members, tick) if members else Judgement()
+        except Exception:
+            _log.exception("The class %r could not be judged; its alarms stay as they are", key.name)
+            self._unfinished.pop(key, None)
+            return
+        if alarms := _unpublished(service.database, key, judgement.alarms):
+            service.runtime.raise_alarms(alarms)
+        self._unfinished[key] = judgement.unfinished
+
+
+def _unpublished(database: Database, key: ClassKey, alarms: list[Alarm]) -> list[Alarm]:
+    """What makes the published episodes agree with `alarms`, which late records or new settings may have changed."""
+    is_open = {alarm.episode: alarm.status != "resolved" for alarm in alarms}
+    names = {episode: _name_for(database, episode, still) for episode, still in is_open.items()}
+    new = []
+    for alarm in alarms:
+        episode, statuses = names[alarm.episode]
+        if not statuses & {alarm.status, "resolved"}:
+            transition = digest(episode, alarm.status, alarm.severity if alarm.status == "escalated" else "")
+            new.append(alarm.model_copy(update={"id": transition, "episode": episode, "case": episode}))
+    kept = {episode for episode, _ in names.values()}
+    stale = peers.open_in_class(database, key.tag, key.name, f"{SUBJECT_KINDS[key.stream]}s")
+    return [
+        withdrawn(alarm, "its class's records, as they now stand,")
+        for alarm in stale
+        if alarm.episode not in kept
+    ] + new
+
+
+def _name_for(database: Database, episode: str, is_open: bool) -> tuple[str, set[str]]:
+    """An episode that has been resolved never reopens. If it should be open after all, a successor takes its place."""
+    statuses = peers.published(database, episode)
+    while "resolved" in statuses:
+        successor = digest(episode, "again")
+        later = peers.published(database, successor)
+        if not (is_open or later):
+            break
+        episode, statuses = successor, later
+    return episode, statuses
