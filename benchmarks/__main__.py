@@ -3,7 +3,18 @@
 import importlib
 import sys
 
-NAMES = ("failures", "sensors", "warranty", "fleet", "runtime", "files", "console", "quality", "machines")
+NAMES = (
+    "failures",
+    "sensors",
+    "warranty",
+    "fleet",
+    "classes",
+    "runtime",
+    "files",
+    "console",
+    "quality",
+    "machines",
+)
 
 chosen = sys.argv[1:] or NAMES
 if unknown := set(chosen) - set(NAMES):

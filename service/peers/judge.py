@@ -1,6 +1,7 @@
 """From a class's events to its alarms."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
@@ -69,14 +70,16 @@ class _Episodes:
         self._key, self._timed = key, timed
         self._open: dict[tuple[str, str], Alarm] = {}
         self._serials = Counter[tuple[str, str]]()
-        dates = (
-            event.known_at if timed else event.usage
-            for member in members
-            for event in member.events
-            if not event.backfill
-        )
-        self._live_from = min((date for date in dates if date is not None), default=math.inf)
+        events = [event for member in members for event in member.events]
+        dated = ((event.known_at if timed else event.usage, event.backfill) for event in events)
+        has_history = any(event.backfill for event in events)
+        self._sent = sorted(pair for pair in dated if pair[0] is not None) if has_history else []
         self.alarms: list[Alarm] = []
+
+    def _is_backfill(self, at: float) -> bool:
+        """As the last event before it was."""
+        index = bisect_left(self._sent, (at, False))
+        return index > 0 and self._sent[index - 1][1]
 
     def report(
         self, finding: Finding, subject: str, kind: SubjectKind, tags: dict[str, str], at: float
@@ -102,7 +105,7 @@ class _Episodes:
             time=wording.time_at(at) if self._timed else None,
             usage=None if self._timed else rounded(at),
             p_value=rounded(finding.p_value),
-            backfill=at <= self._live_from,
+            backfill=self._is_backfill(at),
             summary=finding.summary,
             evidence=rounded(finding.evidence),
         )

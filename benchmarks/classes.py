@@ -1,0 +1,70 @@
+"""The cost of judging a class as it grows, and the false alarms of healthy ones."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from benchmarks.measure import seconds, show
+from service.alarms.model import Alarm
+from service.config.model import Config
+from service.events.base import Event, Stream
+from service.events.parse import parse_fields
+from service.peers.classes import classes_of
+from service.peers.judge import judge_class
+from simulators import class_events
+
+HEALTHY = (
+    (20, 180, 0.0, 0.0),
+    (20, 180, 0.25, 0.0),
+    (20, 180, 1.0, 0.0),
+    (300, 1500, 0.25, 0.0),
+    (100, 200, 0.1, 0.3),
+)
+CLASSES, YEARS = 250, 4
+
+
+def judged(events: list[Event]) -> list[Alarm]:
+    ((key, members),) = classes_of(Config(), ((Stream.FAILURES, event) for event in events)).items()
+    return judge_class(key, members, None).alarms
+
+
+def openings(make: Callable[[np.random.Generator], list[dict]], count: int) -> list[list[Alarm]]:
+    runs = (judged([*map(parse_fields, make(np.random.default_rng(seed)))]) for seed in range(count))
+    return [[alarm for alarm in alarms if alarm.status == "opened"] for alarms in runs]
+
+
+def run() -> None:
+    costs = []
+    for members in (10_000, 100_000):
+        records = class_events(np.random.default_rng(0), members, 730, spread=0.25, worse={0: 20})
+        events = [*map(parse_fields, records)]
+        costs.append(seconds(partial(judged, events), 2))
+        show(f"{members:,} assets, {len(events) - members:,} failures in {YEARS} years", f"{costs[-1]:.1f} s")
+    show("Ratio, 100,000 to 10,000", f"{costs[1] / costs[0]:.1f}")
+    for members, mtbf, spread, season in HEALTHY:
+        found = openings(
+            partial(class_events, members=members, mtbf_days=mtbf, spread=spread, season=season), CLASSES
+        )
+        named = sum(len({alarm.subject for alarm in each if alarm.monitor == "bad_actor"}) for each in found)
+        rises = sum(alarm.monitor == "class_rate" for each in found for alarm in each)
+        show(
+            f"{members} healthy, MTBF {mtbf} d, differing by {spread**0.5:.0%}, season {season:.0%}",
+            f"{named / members / CLASSES:.2%} named; {50 * rises / CLASSES / YEARS:.2f} class warnings in 50 years",
+        )
+    found = openings(partial(class_events, spread=0.1, worse={7: 5}), 100)
+    caught = [alarm.evidence["observed"] for each in found for alarm in each if alarm.subject == "pump-7"]
+    show(
+        "One of 20 is five times worse",
+        f"named in {len(caught)}%, at a median of {np.median(caught):.0f} failures",
+    )
+    onset = np.datetime64("2024-01-01") + 1095
+    found = openings(partial(class_events, members=300, mtbf_days=3650, rise=(1095, 5)), 100)
+    days = [
+        min(
+            (d for a in each if a.monitor == "class_rate" and (d := (a.time.date() - onset.item()).days) > 0),
+            default=365,
+        )
+        for each in found
+    ]
+    show("300 that fail once in ten years, then five times as often", f"median {np.median(days):.0f} days")
