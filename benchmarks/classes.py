@@ -59,6 +59,12 @@ def run() -> None:
         f"named in {len(caught)}%, at a median of {np.median(caught):.0f} failures",
     )
     onset = np.datetime64("2024-01-01") + 1095
+    for ratio in (2, 3):
+        found = openings(partial(class_events, members=50, mtbf_days=365, rise=(1095, ratio)), 100)
+        share = np.mean(
+            [any(a.monitor == "class_rate" and a.time.year == 2027 for a in each) for each in found]
+        )
+        show(f"50 that fail once a year, then {ratio} times as often", f"{share:.0%} within a year")
     found = openings(partial(class_events, members=300, mtbf_days=3650, rise=(1095, 5)), 100)
     days = [
         min(

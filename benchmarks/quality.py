@@ -40,7 +40,10 @@ def failure_histories() -> None:
     healthy = [failure_times(random, 40) for _ in range(1000)]
     faulty = [failure_times(random, 30, change_after=20) for _ in range(1000)]
     statistics = {
-        "Forewarn": lambda t: failures.rate_change(t).statistic / failures.threshold_for_budget(1000, t.size),
+        "Forewarn": lambda t: (
+            failures.rate_change(t, shape=failures.gap_shape(t)).statistic
+            / failures.threshold_for_budget(1000, t.size)
+        ),
         "Crow-AMSAA": lambda t: -failures.crow_amsaa(t).p_value,
         "Laplace": lambda t: (t[:-1].mean() / t[-1] - 0.5) * np.sqrt(12 * (t.size - 1)),
         "The paper's rule": lambda t: -failures.smallest_lookback(t).p_value,

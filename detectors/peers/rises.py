@@ -19,7 +19,7 @@ _LEAST_FAILURES = 4
 _LEAST_BLOCKS = 6
 _WANDERS = np.array([0.001, 0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0, 2.0, 4.0])
 """The squared coefficient of variation of a healthy class's rate, from one stretch to the next."""
-_LOG_PRIOR = np.log([0.3, 0.22, 0.18, 0.13, 0.09, 0.05, 0.02, 0.007, 0.002, 0.001])
+_LOG_PRIOR = np.log([0.42, 0.26, 0.16, 0.085, 0.045, 0.02, 0.007, 0.002, 0.0007, 0.0003])
 _FALLEN_BACK = math.log(200)
 
 
@@ -75,7 +75,7 @@ def find_rise(
 def _without_outage(failures: Floats, exposure: Floats) -> Floats:
     """One period far above all the others, as when the power fails, is an event and not a rate."""
     top = int(failures.argmax())
-    rates = np.delete(failures / np.maximum(exposure, exposure[top] / 2 + 1e-300), top)
+    rates = np.delete(failures / np.maximum(exposure, exposure[top] / 2 + 1e-12), top)
     usual = rates.max(initial=0) * exposure[top]
     return np.where(
         np.arange(failures.size) == top, min(failures[top], usual + 3 * math.sqrt(usual + 1)), failures

@@ -24,6 +24,7 @@ class PeerAnalysis:
         self._config = config
         self._members: set[tuple[Stream, str]] = set()
         self._tick: float | None = None
+        self.errors: list[str] = []
         self._sizes: list[int] = []
         self._ranking: list[dict[str, Any]] = []
 
@@ -40,7 +41,11 @@ class PeerAnalysis:
         own = ((s, event) for event in events() for s in event.streams if (s, event.subject) in self._members)
         alarms = []
         for key, members in classes_of(self._config, own).items():
-            judgement = judge_class(key, members, self._tick)
+            try:
+                judgement = judge_class(key, members, self._tick)
+            except Exception as error:
+                self.errors.append(f"the class {key.name}: the monitor failed: {error!r}")
+                continue
             alarms += judgement.alarms
             self._ranking += judgement.ranking
             self._sizes.append(len(members))

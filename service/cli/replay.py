@@ -52,6 +52,7 @@ def replay(
             advance(len(batch))
     alarms += shard.finish()
     of_peers = peers.judge(lambda: (item.event for item in _known_by(history, until)))
+    refusals += peers.errors
     alarms = list(heapq.merge(alarms, of_peers, key=order_of))
     if outcomes[Outcome.NEW_METER]:
         _note_new_meters(shard)

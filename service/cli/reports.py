@@ -17,8 +17,13 @@ def _state(shard: Shard, key: SeriesKey) -> Any:
     return shard.status(key).snapshot if key.sensor else shard.series[key].body
 
 
+def _worst_open(alarms: Sequence[Alarm]) -> int:
+    latest = {alarm.episode: alarm for alarm in alarms}.values()
+    return max((SEVERITY_RANK[alarm.severity] for alarm in latest if alarm.status != "resolved"), default=0)
+
+
 def write_analysis(path: Path, shard: Shard, alarms: Sequence[Alarm], config: Config) -> None:
-    """A section per series: those in alarm first, then those that have been."""
+    """A section per class that has worsened, and then per series: those in alarm first, then those that have been."""
     by_series: dict[tuple[str, str, str], list[Alarm]] = defaultdict(list)
     for alarm in alarms:
         by_series[alarm.subject_kind, alarm.subject, alarm.sensor or ""].append(alarm)
@@ -27,12 +32,13 @@ def write_analysis(path: Path, shard: Shard, alarms: Sequence[Alarm], config: Co
         return by_series.get((SUBJECT_KINDS[key.stream], key.subject, key.sensor), [])
 
     def urgency(key: SeriesKey) -> tuple[int, bool, SeriesKey]:
-        worst = max((SEVERITY_RANK[episode.severity] for episode in shard.episodes(key)), default=0)
-        return -worst, not alarms_of(key), key
+        return -_worst_open(alarms_of(key)), not alarms_of(key), key
 
     keys = sorted(shard.live(), key=urgency)
-    sections = [
+    classes = dict.fromkeys(alarm.subject for alarm in alarms if alarm.monitor == "class_rate")
+    sections = [Section(name, [], by_series["fleet", name, ""][-20:]) for name in classes]
+    sections += [
         Section(key.subject, pictures_of(key, _state(shard, key), config), alarms_of(key)[-20:])
         for key in keys[:MOST_SECTIONS]
     ]
-    write_report(path, sections, len(keys))
+    write_report(path, sections, len(keys) + len(classes))

@@ -6,7 +6,7 @@ from collections import Counter
 
 from service.alarms.wording import counted, number
 from service.cli.terminal import console, plain_table, print_table
-from service.cli.warranty_ranking import Ranked
+from service.cli.warranty_entry import Ranked
 from service.errors import InputError
 from service.monitors.warranty.explain import ranged, returns_summary
 

@@ -4,11 +4,10 @@ import math
 from array import array
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -19,6 +18,7 @@ from service.alarms.model import SEVERITY_RANK
 from service.cli.reading import size_of
 from service.cli.terminal import progress_bar
 from service.cli.warranty_dates import FileDates
+from service.cli.warranty_entry import Ranked, details_of, entry_of
 from service.cli.warranty_peers import Peers, compare_products, with_peers
 from service.config.model import Config
 from service.config.rules import ProductRule
@@ -28,20 +28,18 @@ from service.events.control import Reset, Retire, Retract, Tick
 from service.events.parse import explain as explain_error
 from service.events.warranty import Claim, Shipment, Withdrawal
 from service.files.layout import Layout
+from service.files.life_tables import StillRunning
 from service.files.located import Located
 from service.files.warranty_tables import VintageRow, read_warranty
-from service.monitors.warranty import booking, explain
-from service.monitors.warranty.assessment import Assessment, assess, severity_of
+from service.monitors.warranty import booking
+from service.monitors.warranty.assessment import Assessment, assess
 from service.monitors.warranty.exposure import Exposure, Series
 from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.months import date_of, month_of
 from service.monitors.warranty.rates import levels_of_table, look_at
-from service.monitors.warranty.tags import drill_down
 from service.peers.products import by_age
 from service.pictures.warranty import warranty_pictures
 from service.web.console.report import MOST_SECTIONS, Section, write_report
-
-Ranked = dict[str, Any]
 
 
 @dataclass(slots=True)
@@ -129,6 +127,7 @@ class _Book:
             if isinstance(event, Shipment | Claim | Withdrawal):
                 ledger = self.ledgers[event.product]
                 ledger.forgotten = ledger.clock = -math.inf  # A file need not be in order.
+                ledger.withdrawn_still_run |= isinstance(event, StillRunning)
                 booking.record(ledger, event, self._rule(event.product))
                 self.dates.add(ledger.clock, item.place)
             elif isinstance(event, Retract) and event.product:
@@ -191,9 +190,9 @@ class _Book:
 
     def judge(self, product: str, detailed: bool) -> Ranked:
         ledger, ship, found = self._assess(product)
-        ranked = _ranked(product, ledger, ship, found, self._rule(product)) | {"as_of": date_of(self._now)}
+        ranked = entry_of(product, ledger, ship, found, self._rule(product)) | {"as_of": date_of(self._now)}
         ranked = with_peers(ranked, self._peers.get(product))
-        details: Ranked = rounded(ranked | (_details(ledger, ship, found) if detailed else {}))
+        details: Ranked = rounded(ranked | (details_of(ledger, ship, found) if detailed else {}))
         return details
 
 
@@ -202,68 +201,3 @@ def _assess_table(series: Series, rule: ProductRule, now: float) -> Assessment:
     if levels is None:
         return Assessment(waiting="Too few vintages to derive a target; give --acceptable.")
     return Assessment(rates={"ship": [look_at(series, levels, rule, now, 1.0)]})
-
-
-def _ranked(product: str, ledger: Ledger, ship: Series, found: Assessment, rule: ProductRule) -> Ranked:
-    rate: Ranked | None = None
-    wearout, p_values, sentences = None, [], []
-    least, quiet = found.wearout_p, "Within what chance allows."
-    if found.worst:
-        order, look = found.worst
-        rate = {"p_value": look.p_value} | explain.rate_evidence(found, look, order, rule)
-        p_values.append(look.p_value)
-        least = min(least, 1 - look.tests.severity)
-        if severity_of(look.p_value, rule):
-            rate |= explain.tag_evidence(ledger, found, look, order)
-            sentences.append(explain.rate_summary(product, rate, rule))
-        elif severity_of(rate["slides"]["p_value"], rule):
-            quiet = "High, but within what early failures and differences between vintages allow."
-    if found.wear and found.wear.test.weights.any():
-        wearout = {"p_value": found.wearout_p} | explain.wearout_evidence(found, rule)
-        p_values.append(found.wearout_p)
-        if severity_of(found.wearout_p, rule):
-            sentences.append(explain.wearout_summary(product, wearout, rule))
-        elif severity_of(found.wear.p_value, rule):
-            quiet = explain.slight_wear_summary(product, wearout)
-    modes = [
-        {"p_value": run.p_value} | explain.mode_evidence(run, rule) for run in found.modes if run.p_value < 1
-    ]
-    p_values += [mode["p_value"] for mode in modes]
-    sentences += [
-        explain.mode_summary(product, mode, rule) for mode in modes if severity_of(mode["p_value"], rule)
-    ]
-    p_value = min(p_values, default=None)
-    return {
-        "product": product,
-        "severity": 1 - min([least, *p_values]),
-        "p_value": p_value,
-        "alarm": severity_of(p_value or 1, rule),
-        "summary": " ".join(sentences) or found.waiting or quiet,
-        "claims": int(ship.failures.sum()),
-        "exposure": float(ship.unit_months.sum()),
-        "tags": {name: value for name, value in ledger.constant_tags.items() if value is not None},
-        "rate": rate,
-        "wearout": wearout,
-        "modes": modes,
-        "forecast": found.returns and found.returns.next_year(ledger),
-    }
-
-
-def _details(ledger: Ledger, ship: Series, found: Assessment) -> Ranked:
-    look = found.worst[1] if found.worst else None
-    series = look.series if look else ship
-    vintages = [
-        {
-            "vintage": date_of(series.dates[index]),
-            "exposure": float(series.unit_months[index]),
-            "failures": int(series.failures[index]),
-            "expected": float(look.scheme.means[index]) if look else None,
-            "cusum": float(look.tests.path[index]) if look else None,
-        }
-        for index in range(series.dates.size)
-    ]
-    tags = []
-    if look and ledger.tag_cells:
-        bad = series.dates[look.bad] if look.tests.regime else series.dates
-        tags = [asdict(item) for item in drill_down(ledger, ship, bad[0], bad[-1], look.clumping)]
-    return {"vintages": vintages, "drill_down": tags}

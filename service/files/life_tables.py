@@ -9,6 +9,7 @@ from dateutil.relativedelta import relativedelta
 
 from service.errors import InputError
 from service.events.parse import EventError, parse_fields, shown
+from service.events.warranty import Withdrawal
 from service.files.located import Located
 from service.files.table import Table
 
@@ -25,6 +26,12 @@ class _Life(NamedTuple):
     months: float
     failed: bool
     units: object
+    tags: object
+    details: dict[str, object]
+
+
+class StillRunning(Withdrawal):
+    """Units that are younger than their cohort's oldest. Their exposure stops at their age, but they have not left."""
 
 
 def life_events(table: Table, as_of: datetime | None) -> Iterator[Located]:
@@ -46,19 +53,22 @@ def life_events(table: Table, as_of: datetime | None) -> Iterator[Located]:
         try:
             base = {
                 "product": life.product,
+                "tags": life.tags,
                 "vintage": _before(as_of, span),
                 "time": _before(as_of, span - life.months),
             }
             yield Located(
                 parse_fields(base | {"type": "shipment", "units": life.units, "time": None}), name, life.line
             )
-            if life.failed or life.months < span:
-                end = (
-                    {"type": "claim", "count": life.units}
-                    if life.failed
-                    else {"type": "withdrawal", "units": life.units}
+            if life.failed:
+                yield Located(
+                    parse_fields(base | life.details | {"type": "claim", "count": life.units}),
+                    name,
+                    life.line,
                 )
-                yield Located(parse_fields(base | end), name, life.line)
+            elif life.months < span:
+                left = parse_fields(base | {"type": "withdrawal", "units": life.units})
+                yield Located(StillRunning.model_construct(**dict(left)), name, life.line)
         except EventError as error:
             raise InputError(f"{name}, line {life.line}: {error}") from None
 
@@ -78,7 +88,17 @@ def _life(line: int, fields: dict[str, Any]) -> _Life:
     if not 0 <= months <= _OLDEST_MONTHS:
         raise EventError(f"age: expected a number, up to 100 years (got {shown(fields.get('age'))})")
     count = fields.get("count", fields.get("units", 1))
-    return _Life(line, str(fields["product"]), str(fields.get("cohort")), months, status in _FAILED, count)
+    details = {name: fields.get(name) for name in ("mode", "cost")}
+    return _Life(
+        line,
+        str(fields["product"]),
+        str(fields.get("cohort")),
+        months,
+        status in _FAILED,
+        count,
+        fields.get("tags"),
+        details,
+    )
 
 
 def _before(time: datetime, months: float) -> datetime:

@@ -76,10 +76,16 @@ class Standing:
         }
 
     def summary(self, subject: str, key: ClassKey, scale: Scale, rule: PeerRule) -> str:
+        # With few failures among the peers, their variation is no more than the prior's.
+        spread = (
+            f", which differ by about {self.variation:.0%}"
+            if self.usual >= 1 and self.usual * self.peers >= 20
+            else ""
+        )
         return (
             f"{subject} fails {wording.number(self.ratio, 2)} times as often as its class, {key.name}: "
             f"{wording.counted(self.failures, scale.failure)} against {wording.number(self.usual, 2)} expected from "
-            f"its {wording.counted(self.peers, 'peer')}, which differ by about {self.variation:.0%}; chance alone "
+            f"its {wording.counted(self.peers, 'peer')}{spread}; chance alone "
             f"names at most {wording.number(100 * rule.bad_actor_chance)}% of healthy {scale.noun}s."
         )
 

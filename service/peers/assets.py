@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from detectors._numeric import Floats, Ints
 from detectors.peers import worst_bursts
 from service.alarms.wording import DAY, YEAR
+from service.monitors.dates import count_believed
 from service.peers.census import Census, Scale, present
 from service.peers.classes import Member
-from service.peers.lives import lives_of
+from service.peers.lives import Life, lives_of
 
 _WEEK, _MONDAY = 7 * DAY, 4 * DAY
 _MOST_WEEKS = 5200
@@ -27,29 +28,27 @@ class AssetRecord:
 
     def __init__(self, members: list[Member], tick: float | None) -> None:
         timed = 2 * sum(any(event.time for event in member.events) for member in members) >= len(members)
-        found = [
-            (member, life) for member in members for life in lives_of(member, timed) if life.start < math.inf
-        ]
+        found = [(member, life) for member in members for life in lives_of(member, timed)]
         self.lives = [member for member, _ in found]
+        self._is_counted = 2 * len({member.name for member, life in found if life.is_stated}) >= len(members)
+        begins = _log_begins([life for _, life in found], self._is_counted) if timed else -math.inf
         runs = [(number, *run) for number, (_, life) in enumerate(found) for run in life.running(timed)]
         incidents = [
             (number, each.at, each.known, each.withdrawn, life.is_stated or each.at > life.start)
             for number, (_, life) in enumerate(found)
             for each in life.judged()
+            if each.at >= begins
         ]
-        runners, self._from, self._until = np.array(runs).reshape(-1, 3).T
-        owners, at, self._known, self._withdrawn, counts = np.array(incidents).reshape(-1, 5).T
-        self._runners, self._owners, self._counts = (
-            runners.astype(np.int64),
-            owners.astype(np.int64),
-            counts > 0,
-        )
-        self._at, self._ends = at, np.array([life.end for _, life in found])
+        table = np.array(runs).reshape(-1, 3).T
+        self._runners, self._runs = table[0].astype(np.int64), np.maximum(table[1:], begins)
+        owners, self._at, self._known, self._withdrawn, counts = np.array(incidents).reshape(-1, 5).T
+        self._owners, self._counts = owners.astype(np.int64), counts > 0
+        self._ends = np.array([life.end for _, life in found])
+        self._is_whole = np.array([life.is_end_known or not self._is_counted for _, life in found], bool)
         dates = [event.known_at if timed else event.usage for member in members for event in member.events]
         self.now = present([date for date in dates if date is not None], tick if timed else None, timed)
-        self.edges = _weeks(self._from, self.now) if timed else _usage_steps(at, self.now)
-        self._periods: Ints = np.digitize(at, self.edges[1:-1])
-        self._is_counted = 2 * len({member.name for member, life in found if life.is_stated}) >= len(members)
+        self.edges = _weeks(self._runs[0], self.now) if timed else _usage_steps(self._at, self.now)
+        self._periods: Ints = np.digitize(self._at, self.edges[1:-1])
         self._unit = YEAR if timed else 1000.0
         self.scale = Scale("asset", "failure", "1,000 usage units", timed=False)
         if timed:
@@ -60,11 +59,14 @@ class AssetRecord:
     def censuses(self) -> Iterator[Census]:
         edges, lives = self.edges, len(self.lives)
         widths = np.diff(edges)
-        ends = np.minimum([self._from, self._until], self.now)
+        ends = np.minimum(self._runs, self.now)
         first, last = np.asarray(np.interp(ends, edges, np.arange(edges.size)))
-        exposure = (_after(first, widths.size) - _after(last, widths.size)).clip(0).round(9)
+        exposure, in_service = (
+            (_after(first[chosen], widths.size) - _after(last[chosen], widths.size)).clip(0).round(6)
+            for chosen in (np.ones(first.size, bool), self._is_whole[self._runners])
+        )
         sides = [(side.astype(np.int64), side % 1) for side in (first, last)]
-        pace = exposure * widths / self._unit if self._is_counted else widths / self._unit
+        pace = in_service * widths / self._unit if self._is_counted else widths / self._unit
 
         def accumulated(by_period: Floats) -> Floats:
             """For each life, over the parts of the periods for which it was running."""
@@ -78,7 +80,7 @@ class AssetRecord:
             known = (self._known < moment) & (moment <= self._withdrawn)
             counted = known & self._counts
             by_period = np.bincount(self._periods[counted], minlength=period + 1).astype(np.float64)
-            whole = counted if self._is_counted else known
+            whole = counted & self._is_whole[self._owners] if self._is_counted else known
             owners, periods = self._owners[whole], self._periods[whole]
             yield Census(
                 np.bincount(self._owners[counted], minlength=lives).astype(np.float64),
@@ -95,6 +97,26 @@ class AssetRecord:
         usual_gap, age = exposure / max(counted.sum(), 1), moment - self.edges[0]
         longest = min(usual_gap / 8, _LONGEST_BURST) if self.scale.timed else min(usual_gap, age) / 20
         return 1.0, worst_bursts(self._owners[counted], self._at[counted], longest, len(self.lives))
+
+
+def _log_begins(lives: list[Life], has_starts: bool) -> float:
+    """If most of the starts before the first failure are together, they say when observation began. Scattered ones
+    may be dates of installation, from years that the log does not cover. It then begins at its first failure, less a
+    few that lie far before the rest.
+    """
+    starts = np.sort([life.start for life in lives if life.is_stated])
+    if has_starts and starts.size:
+        together = np.searchsorted(starts, starts + _WEEK) - np.arange(starts.size)
+        first_failure = min((life.incidents[0].at for life in lives if life.incidents), default=math.inf)
+        early = int(np.searchsorted(starts, first_failure, side="right"))
+        if early and 2 * together[:early].max() > early:
+            return float(starts[together[:early].argmax()])
+    dates = np.unique([each.at for life in lives for each in life.incidents if each.withdrawn == math.inf])[
+        :100
+    ]
+    if not dates.size:
+        return -math.inf
+    return float(dates[-count_believed(-dates[::-1], dates.size, timed=True)])
 
 
 def _after(points: Floats, periods: int) -> Floats:

@@ -33,6 +33,8 @@ class Life:
     is_stated: bool
     """If not, it starts at its first failure, which then says nothing of its rate."""
     end: float = math.inf
+    is_end_known: bool = True
+    """If not, it ends at its last record, and its exposure is too short."""
     seen_until: float = -math.inf
     incidents: list[Incident] = field(default_factory=list)
     marks: list[tuple[float, bool]] = field(default_factory=list)
@@ -55,8 +57,11 @@ class Life:
 
 
 def lives_of(member: Member, timed: bool) -> list[Life]:
+    """None if its meter was set back to 0, since usage then no longer says which life a record is from."""
     assert isinstance(member.rule, AssetRule)
-    lives: list[Life] = []
+    if not timed and any(isinstance(event, Reset) and event.usage == 0 for event in member.events):
+        return []
+    steps: list[tuple[float, int, Event | Incident]] = []
     failures: list[tuple[float, float, Event]] = []
     seen: set[str] = set()
     for known, event in member.in_order(timed):
@@ -67,44 +72,37 @@ def lives_of(member: Member, timed: bool) -> list[Life]:
         at = event.position(timed)
         if isinstance(event, Retract) or (isinstance(event, Failure) and at is not None):
             failures.append((known, known if at is None else at, event))
-        elif known > -math.inf and not isinstance(event, Failure):
-            _steer(lives, event, known, timed)
-    for incident in sorted(_incidents(failures, merge_within(member.rule, timed)), key=lambda each: each.at):
+        elif at is not None or (known > -math.inf and isinstance(event, Reset | Retire | Resume)):
+            steps.append((known, 0, event))
+    # A failure on the day of a start comes after it, and on the day of anything else, before.
+    starts = {at for at, _, event in steps if isinstance(event, Start)}
+    for incident in _incidents(failures, merge_within(member.rule, timed)):
         if not (timed and 0 <= incident.at < _UNSET):
-            _place(lives, incident, timed)
-    return lives
+            steps.append((incident.at, 1 if incident.at in starts else -1, incident))
+    lives = [] if timed else [Life(0.0, is_stated=True)]
+    for at, _, step in sorted(steps, key=itemgetter(0, 1)):
+        _take(lives, step, at, timed)
+    return [life for life in lives if life.start < life.end or life.incidents]
 
 
-def _steer(lives: list[Life], event: Event, at: float, timed: bool) -> None:
-    is_first_sign = not lives and not isinstance(event, Start | Reset)
-    if is_first_sign or (lives and at > lives[-1].end and isinstance(event, Pause | End | Retire)):
-        # It has no stated start, and begins with a failure if it has one.
-        lives.append(Life(math.inf, is_stated=False) if timed or lives else Life(0.0, is_stated=True))
-    if isinstance(event, Reset) and not lives and at > 0:
-        lives.append(Life(math.inf, is_stated=False) if timed else Life(0.0, is_stated=True))
-    life = lives[-1] if lives else None
-    if life and life.end == math.inf:
-        life.seen_until = max(life.seen_until, at)
-        if isinstance(event, Pause | Resume):
-            life.marks.append((at, isinstance(event, Pause)))
-        elif isinstance(event, End | Retire | Reset):
+def _take(lives: list[Life], step: Event | Incident, at: float, timed: bool) -> None:
+    life = lives[-1] if lives and lives[-1].end == math.inf else None
+    if isinstance(step, Incident):
+        if life is None:
+            lives.append(life := Life(at, is_stated=False))
+        life.incidents.append(step)
+    elif isinstance(step, Start) and life and not timed and life.start == 0 and not life.incidents:
+        life.start = at
+    elif isinstance(step, Reset) or (isinstance(step, Start) and not (life and life.is_stated)):
+        if life:
             life.end = at
-        elif isinstance(event, Start) and not life.is_stated:
-            life.start, life.is_stated = at, True
-    if isinstance(event, Start | Reset) and (life is None or life.end < math.inf):
         lives.append(Life(at, is_stated=True))
-
-
-def _place(lives: list[Life], incident: Incident, timed: bool) -> None:
-    """A failure proves that observation had begun."""
-    life = next((life for life in lives if incident.at <= life.end), None)
-    if life is None:
-        life = Life(math.inf, is_stated=False) if timed or lives else Life(0.0, is_stated=True)
-        lives.append(life)
-    if incident.at < life.start:
-        life.start, life.is_stated = incident.at, False
-    life.seen_until = max(life.seen_until, incident.at)
-    life.incidents.append(incident)
+    elif life and isinstance(step, Pause | Resume):
+        life.marks.append((at, isinstance(step, Pause)))
+    elif life and isinstance(step, End | Retire):
+        life.end, life.is_end_known = at, step.position(timed) is not None
+    if life:
+        life.seen_until = at
 
 
 def _incidents(records: list[tuple[float, float, Event]], within: float) -> list[Incident]:

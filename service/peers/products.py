@@ -26,6 +26,8 @@ from service.peers.classes import Member
 
 PRODUCTS = Scale("product", "claim", "unit-month", True, 12, (2, 3, 6, 12, 24))
 _MOST_PERIODS = 600
+_GONE_MONTHS = 12
+"""A product that has had no unit under warranty for this long has ended."""
 
 
 def by_age(exposure: Exposure | None) -> Floats:
@@ -103,12 +105,14 @@ class ProductRecord:
                     calendar[:, life, places[places >= 0]] = np.stack([series.failures, series.exposures])[
                         :, places >= 0
                     ]
-            census, (claims, exposures) = census_of(tables), calendar[..., : period + 1].copy()
+            so_far = calendar[..., : period + 1]
+            census, (claims, exposures) = census_of(tables), so_far * (so_far[1] > 1e-6)
+            is_gone = exposures.any(axis=1) & ~exposures[:, -_GONE_MONTHS:].any(axis=1)
             yield Census(
                 census.failures,
                 census.expected,
                 census.exposure,
-                has_ended.copy(),
+                has_ended | is_gone,
                 claims.sum(axis=0),
                 exposures.sum(axis=0),
                 partial(_without_worst, claims, exposures),

@@ -28,9 +28,14 @@ def note_ticks(connection: sqlite3.Connection, events: Iterable[Event]) -> None:
 def events_after(
     database: Database, sequence: int
 ) -> list[tuple[int, Stream, str, float | None, dict[str, str]]]:
-    """The next few: each one's sequence, stream, subject, `known_at` and tags."""
+    """The next few: each one's sequence, stream, subject, `known_at` and tags.
+
+    A failure that was reported late has no `known_at` here, as it may show that its asset was in service earlier.
+    """
     rows = database.query(
-        "SELECT sequence, stream, subject, known_at, json_extract(CAST(body AS TEXT), '$.tags') FROM events"
+        "SELECT sequence, stream, subject,"
+        " iif(stream = 'failures' AND json_extract(CAST(body AS TEXT), '$.reported') IS NOT NULL, NULL, known_at),"
+        " json_extract(CAST(body AS TEXT), '$.tags') FROM events"
         " WHERE sequence > ? ORDER BY 1 LIMIT 5000",
         sequence,
     )
@@ -71,5 +76,6 @@ def open_in_class(database: Database, tag: str, name: str, members: str) -> list
 
 
 def published(database: Database, episode: str) -> set[str]:
-    """The statuses that an episode has had."""
-    return {status for (status,) in database.query("SELECT status FROM alarms WHERE episode = ?", episode)}
+    """The statuses and the severities that an episode has had."""
+    rows = database.query("SELECT status, severity FROM alarms WHERE episode = ?", episode)
+    return {word for row in rows for word in row}

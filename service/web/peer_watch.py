@@ -6,8 +6,8 @@ import threading
 import time
 from collections import defaultdict
 
-from service.alarms.episodes import digest, withdrawn
-from service.alarms.model import Alarm
+from service.alarms.episodes import digest, transition, withdrawn
+from service.alarms.model import Alarm, Severity
 from service.errors import ForewarnError
 from service.events.base import SUBJECT_KINDS, Stream
 from service.peers.classes import STREAMS, ClassKey, class_of, classes_of
@@ -123,9 +123,14 @@ def _unpublished(database: Database, key: ClassKey, alarms: list[Alarm]) -> list
     new = []
     for alarm in alarms:
         episode, statuses = names[alarm.episode]
-        if not statuses & {alarm.status, "resolved"}:
-            transition = digest(episode, alarm.status, alarm.severity if alarm.status == "escalated" else "")
-            new.append(alarm.model_copy(update={"id": transition, "episode": episode, "case": episode}))
+        level: Severity | None = "critical" if "critical" in statuses else "warning" if statuses else None
+        status = transition(level, None if alarm.status == "resolved" else alarm.severity)
+        if status and "resolved" not in statuses:
+            statuses |= {status, alarm.severity}
+            name = digest(episode, status, alarm.severity if status == "escalated" else "")
+            new.append(
+                alarm.model_copy(update={"id": name, "episode": episode, "case": episode, "status": status})
+            )
     kept = {episode for episode, _ in names.values()}
     stale = peers.open_in_class(database, key.tag, key.name, f"{SUBJECT_KINDS[key.stream]}s")
     return [

@@ -24,6 +24,8 @@ from tests.support.data import ROOT, shared
 from tests.support.events import dated_failures, day, failures, transitions, write_events
 from tests.support.processes import forewarn
 
+KINDS = ["failure"] * 12 + ["start", "end", "reset", "retire", "pause", "resume", "retract", "tick"]
+
 
 def judged(events, tick=None, **config):
     parsed = [(event.streams[0], event) for event in map(parse_fields, events)]
@@ -175,7 +177,7 @@ def test_a_class_that_recovers_resolves_once():
         for e in pumps(2, members=100, mtbf_days=100)
         if e["type"] == "failure" and day(700) < e["time"] < day(800)
     ]
-    alarms = judged(pumps(members=100, mtbf_days=500) + extra)
+    alarms = [a for a in judged(pumps(members=100, mtbf_days=500) + extra) if a.monitor == "class_rate"]
     assert [alarm.status for alarm in alarms if alarm.status != "escalated"] == ["opened", "resolved"]
     assert day(800) < alarms[-1].time.isoformat() < day(880)
 
@@ -192,6 +194,73 @@ def test_repeats_count_once_and_retractions_resolve():
     gone = [{"type": "retract", "asset": "pump-7", "id": event["id"], "reported": day(701)} for event in bad]
     alarms = judged(base + bad + gone)
     assert (alarms[:-1], transitions(alarms)[-1][0]) == (judged(base + bad), "resolved")
+
+
+@pytest.mark.parametrize("stray", ["start", "failure"])
+def test_years_that_the_log_does_not_cover_are_no_baseline(stray):
+    log = [
+        event | {"tags": {"class": "pump"}}
+        for event in pumps(members=50, mtbf_days=100)
+        if event["type"] == "failure"
+    ]
+    installed = [control("start", -1000 - 40 * n, f"pump-{n}")[0] for n in range(50)]
+    assert judged(log + control(stray, -365)) == judged(log + installed) == []
+
+
+def test_failures_after_years_of_watched_silence_are_a_rise():
+    events = [e for e in pumps(members=100) if e["type"] == "start" or e["time"] > day(1000)]
+    assert len(opened(judged(events), "class_rate")) == 1
+
+
+def test_retiring_members_with_no_date_is_no_rise():
+    gone = [{"type": "retire", "asset": f"pump-{n}"} for n in range(250)]
+    assert judged(pumps(members=300, mtbf_days=1000) + gone) == []
+
+
+def test_a_reset_ends_a_life_that_began_after_an_end():
+    again = control("end", 100) + dated_failures(range(110, 600, 20), "pump-7") + control("reset", 600)
+    assert transitions(judged(pumps(worse={7: 0.01}) + again))[-1][0] == "resolved"
+
+
+def test_a_product_that_is_out_of_warranty_resolves():
+    alarms = judged(products(1, [0.002] * 3 + [0.04], 12), tick=1500, products=[{"warranty": "1y"}])
+    assert (alarms[0].subject, alarms[-1].status) == ("p3", "resolved")
+
+
+def test_a_life_table_has_classes_and_its_running_units_go_on_failing(tmp_path):
+    chance, rows = np.random.default_rng(5), ["product,age,age_unit,status,family"]
+    for model in range(5):
+        ages, lives = chance.uniform(1, 48, 600), chance.exponential(25 if model == 0 else 600, 600)
+        rows += [
+            f"D{model},{min(a, b):.2f},months,{'failed' if b < a else 'running'},disk"
+            for a, b in zip(ages, lives, strict=True)
+        ]
+    (tmp_path / "life.csv").write_text("\n".join(rows))
+    ran = forewarn(
+        "warranty", tmp_path / "life.csv", "--as-of", "2025-01-01", "--map", "tags.class=family", "--json"
+    )
+    worst, *others = json.loads(ran.out)["products"]
+    assert (worst["product"], bool(worst["alarm"])) == ("D0", True)
+    assert np.mean([row["forecast"]["total"]["returns"]["estimate"] for row in others]) == pytest.approx(
+        11.5, rel=0.35
+    )
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(st.tuples(st.sampled_from(KINDS), st.integers(0, 3), st.integers(0, 300)), max_size=40),
+    st.booleans(),
+)
+def test_any_mix_of_events_gives_well_formed_episodes(mix, timed):
+    events = [
+        {"type": kind, "asset": f"A{asset}", "tags": {"class": "c"}}
+        | ({"time": day(at)} if timed else {"usage": at})
+        for kind, asset, at in mix
+    ]
+    episodes = defaultdict(str)
+    for alarm in judged(events):
+        episodes[alarm.episode] += alarm.status[0]
+    assert set(episodes.values()) <= {"o", "oe", "or", "oer"}
 
 
 def test_a_wrong_year_changes_nothing():
@@ -229,8 +298,18 @@ def test_analyze_ends_with_the_ranking_or_says_how_to_give_a_class():
     path = ROOT / "examples" / "pump_class.csv"
     assert "--map tags.class=COLUMN" in forewarn("analyze", path).out
     last = forewarn("analyze", path, "--map", "tags.class=Model").out.strip().splitlines()[-1].split()
-    count = path.read_text().count("failure,P-208")
+    count = len({line for line in path.read_text().splitlines() if line.startswith("failure,P-208")})
     assert (last[:3], float(last[4])) == (["P-208", "CP-40", str(count)], pytest.approx(count / 3, rel=0.05))
+
+
+def test_the_report_shows_a_worsening_class(tmp_path):
+    forewarn(
+        "analyze",
+        write_events(tmp_path / "e", pumps(days=900, rise=(700, 5))),
+        "--report",
+        tmp_path / "r.html",
+    )
+    assert "The class pump is failing more often" in (tmp_path / "r.html").read_text()
 
 
 def test_titans_slots_are_a_worsening_class_by_the_end_of_2015():

@@ -4,6 +4,8 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 from detectors.warranty import fit_age_curve, mode_excesses
@@ -82,6 +84,32 @@ def test_returns_stop_with_the_warranty_and_months_add_up():
 def test_a_product_with_no_claim_has_a_range():
     total = next_year(product(np.random.default_rng(4), lambda age: 0 * age)[0])["total"]
     assert (total["returns"]["lower"], 0 < total["returns"]["upper"] < 10, total["cost"]) == (0, True, None)
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from("sscccw"),
+            st.integers(0, 900),
+            st.integers(0, 400),
+            st.sampled_from([1, 3, 40, 2000]),
+        ),
+        max_size=25,
+    )
+)
+def test_any_records_give_ordered_ranges_that_the_units_can_hold(records):
+    ledger, rule = Ledger(), ProductRule(acceptable_rate=1e-4)
+    for kind, shipped, age, amount in records:
+        vintage = JANUARY + shipped / 30
+        at = vintage + age / 30 * (kind != "s")
+        ledger.book(Entry(kind, vintage, at, at, amount, None, ()))
+    found, units = assess(ledger, rule, JANUARY + 44), sum(row[3] for row in records if row[0] == "s")
+    if found.returns:
+        total = found.returns.next_year(ledger)["total"]["returns"]
+        assert 0 <= total["lower"] <= total["upper"] <= units >= total["estimate"] - 1e-6
+    if found.worst and found.worst[1].tests.regime and (fallout := found.fallout(*found.worst, rule)):
+        assert 0 <= fallout.lower <= fallout.upper <= units
 
 
 def test_the_command_reads_costs_as_people_write_them(tmp_path):

@@ -75,6 +75,18 @@ def test_a_changed_past_keeps_withdraws_or_succeeds_an_episode(tmp_path):
         assert len(set(still_open(service)) - {first}) == 1
 
 
+def test_late_records_that_make_an_opening_critical_escalate_it(tmp_path):
+    surge = [{"type": "failure", "asset": f"pump-{n % 30}", "time": day(896 + n / 9)} for n in range(120)]
+    with open_service(load_config(data=tmp_path)) as service:
+        watch, quiet = PeerWatch(service), class_events(np.random.default_rng(1), 30, days=896)
+        before = settled(service, watch, [*quiet, *surge[::8], TICK])
+        after = settled(service, watch, surge) - before
+    assert [[json.loads(body)["severity"] for body in each] for each in (before, after)] == [
+        ["warning"],
+        ["critical"],
+    ]
+
+
 def test_a_rule_that_ends_the_comparison_leaves_no_orphan(tmp_path):
     with open_service(load_config(data=tmp_path)) as service:
         settled(service, PeerWatch(service), EVENTS)

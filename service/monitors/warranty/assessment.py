@@ -65,6 +65,7 @@ class Assessment:
         ]
         if self.wear and self.wear.test.regime and self.wear.p_value <= self.level:
             runs.append(months[list(self.wear.test.regime)])
+        runs += [np.array([run.first, run.last]) for run in self.modes if run.p_value <= self.level]
         spans = sorted({(math.floor(run[0]), math.floor(run[-1])) for run in runs})
         return Returns(self.exposure, [1.0 * ((first <= months) & (months <= last)) for first, last in spans])
 
@@ -75,7 +76,7 @@ class Assessment:
         months, series = self.exposure.cohorts, self.exposure.series(order)
         dates = look.series.dates[look.bad]
         is_bad = (dates[0] <= series.dates) & (series.dates <= dates[-1])
-        weights = (series.failures + 1e-3) * series.to_come / np.maximum(series.exposures, 1e-9)
+        weights = (series.failures + 1e-3) * series.to_come.clip(0) / np.maximum(series.exposures, 1e-9)
         cohort = (
             np.floor(series.dates) == months[:, None]
             if order == "ship"

@@ -47,6 +47,8 @@ class Cohorts:
     in_service: Floats
     most: Floats
     is_replaced: bool
+    younger: dict[int, Floats]
+    """More units in service, by month of age, that are younger than their vintage says."""
 
 
 class Exposure:
@@ -88,9 +90,12 @@ class Exposure:
         starts = np.searchsorted(self._shipped, self.cohorts)
         units, left = (np.add.reduceat(each, starts) for each in (self._units, self._units - self._gone))
         ages = self.now - np.add.reduceat(self._units * self._shipped, starts) / units
-        return Cohorts(
-            ages, left, np.full_like(left, np.inf) if self._rule.replaced else left, self._rule.replaced
-        )
+        younger: dict[int, Floats] = {}
+        for cell, (_, withdrawn) in self._ledger.cells.items() if self._ledger.withdrawn_still_run else ():
+            month, age = divmod(cell, MOST_MONTHS)
+            younger[age] = younger.get(age, 0) + withdrawn * (self.cohorts == month).astype(np.float64)
+        most = np.full_like(left, np.inf) if self._rule.replaced else left + sum(younger.values())
+        return Cohorts(ages, left, most, self._rule.replaced, younger)
 
     def unreported_by_age(self) -> Floats:
         """As `by_age`: the unit-months whose claims are yet to be reported."""

@@ -92,6 +92,8 @@ class Ledger(msgspec.Struct):
     """Claims that have a cost, and the sums of their costs and of the squares."""
     claim_days: dict[int, tuple[int]] = {}
     """Claims, by where in the month they are dated, in steps of two days."""
+    withdrawn_still_run: bool = False
+    """Of a life table, where a withdrawal only says how old some units are."""
 
     def copy(self) -> "Ledger":
         return Ledger(*map(copy.copy, msgspec.structs.astuple(self)))

@@ -27,7 +27,11 @@ class Returns:
 
     def fallout(self, shares: Floats, to_the_end: bool) -> Bounds:
         """From these shares of each month's vintages, in a year or within the warranty, with those not yet reported."""
-        months = max(self._exposure.length - self._cohorts.ages.min(), 0) if to_the_end else _YEAR
+        months = (
+            max(self._exposure.length - min([self._cohorts.ages.min(), *self._cohorts.younger]), 0)
+            if to_the_end
+            else _YEAR
+        )
         means = self._means(np.linspace(0, months, 25)).sum(axis=1) + self._unreported()
         total, most = shares @ means, self._cohorts.most[shares > 0].sum()
         return _bounds(total[0], np.minimum(self._outcomes(total), most))
@@ -53,11 +57,17 @@ class Returns:
     def _means(self, ahead: Floats) -> Floats:
         """By vintage, stretch between two of `ahead`, and draw."""
         cohorts = self._cohorts
-        ages = np.minimum(cohorts.ages[:, None] + ahead, self._exposure.length)
+        means = self._means_of(cohorts.in_service, cohorts.ages, ahead)
+        for age, units in cohorts.younger.items():
+            means += self._means_of(units, np.full_like(units, age + 0.5), ahead)
+        return means
+
+    def _means_of(self, units: Floats, now: Floats, ahead: Floats) -> Floats:
+        ages = np.minimum(now[:, None] + ahead, self._exposure.length)
         each = self._curve.hazards(ages[:, :-1], ages[:, 1:]) * np.diff(ages)[..., None]
-        if not cohorts.is_replaced:  # Each unit that fails leaves one fewer that can.
+        if not self._cohorts.is_replaced:  # Each unit that fails leaves one fewer that can.
             each = np.diff(-np.expm1(-np.cumsum(each, axis=1)), axis=1, prepend=0)
-        means: Floats = cohorts.in_service[:, None, None] * each
+        means: Floats = units[:, None, None] * np.maximum(each, 0)
         return means
 
     def _unreported(self) -> Floats:
