@@ -63,14 +63,14 @@ def wear_of(ledger: Ledger, exposure: Exposure, rule: ProductRule) -> Wear | Non
         rule.gamma,
         clumping=exposure.clumping,
     )
-    # Doubled, which gives wear-out half of the budget. The other tests are conservative enough to live on the rest.
-    p_value = min(2 * test.p_value, 1.0)
+    # Wear-out gets a quarter of the budget, as modes do. The rate tests are conservative enough to live on the rest.
+    p_value = min(4 * test.p_value, 1.0)
     if not test.regime:
         return Wear(test, p_value)
     run, fitted = slice(test.regime[0], test.regime[1] + 1), test.regime_shape
     # A run is chosen for being steep. So its size is taken at the shape's lower quartile, which its p-value implies.
     shape = min(
-        fitted, acceptable + (fitted - acceptable) * (1 - 0.67 / max(-special.ndtri(p_value / 2), 0.67))
+        fitted, acceptable + (fitted - acceptable) * (1 - 0.67 / max(-special.ndtri(p_value / 4), 0.67))
     )
     weighted = np.sum(at_risk[run] * np.diff(np.arange(ages.size + 1.0) ** shape))
     scale = np.sum((exposure.claims_by_age * usable)[run]) / weighted
