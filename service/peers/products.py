@@ -131,7 +131,7 @@ def _book(ledger: Ledger, event: Event, rule: ProductRule) -> bool:
 
 
 def _without_worst(claims: Floats, exposures: Floats, window: int) -> Floats:
-    """The worst is the one with the most claims over its own earlier rate. The rest are scaled to the whole exposure."""
+    """The worst has the most claims over its own earlier rate. The rest are scaled to the whole exposure."""
     rates = claims[:, :-window].sum(axis=1) / np.maximum(exposures[:, :-window].sum(axis=1), 1e-9)
     worst = int((claims[:, -window:].sum(axis=1) - rates * exposures[:, -window:].sum(axis=1)).argmax())
     share = 1 - exposures[worst] / np.maximum(exposures.sum(axis=0), 1e-9)
