@@ -99,8 +99,8 @@ def test_the_suggested_setting_meets_the_wanted_total(serve, page, processes):
     [
         (MARKUP, ["Probability map", "Residual trend"]),
         ("WT-1 bearing_temp", ["bearing_temp"]),
-        (PATHLIKE, ["Rate by vintage", "CUSUM", "Wear-out", "By tag"]),
-        ("cable-1", ["Forecast", "Confidence against replacement"]),
+        (PATHLIKE, ["Rate by vintage", "CUSUM", "Wear-out", "By tag", "Returns to come"]),
+        ("cable-2", ["Forecast", "Confidence against replacement"]),
     ],
 )
 def test_each_kind_of_subject_has_its_pictures_at_phone_width_in_the_dark(serve, page, link, titles):

@@ -65,6 +65,6 @@ def test_a_page(page, tmp_path):
 def test_the_readmes_path_through_kafka(broker, tmp_path):
     (script,) = [block for block in blocks(PAGES[0], "sh") if "kafka.sh" in block]
     script = script.replace("9092", str(free_port())).replace("8080", str(port := free_port()))
-    assert '"status":"escalated"' in shell(
+    assert '"status":"opened"' in shell(
         script, tmp_path, FOREWARN_PORT=str(port), CONTROLLER_PORT=str(free_port())
     )
