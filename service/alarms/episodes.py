@@ -3,7 +3,7 @@
 import hashlib
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -81,7 +81,7 @@ def alarm_for(
     fellow = current or next((e for e in episodes.values() if "info" not in (e.severity, severity)), None)
     time, usage = _no_earlier(cause, current.latest) if current else (cause.time, cause.usage)
     return Alarm(
-        id=digest(episode, status, severity if status == "escalated" else ""),
+        id=transition_id(episode, status, severity),
         episode=episode,
         case=fellow.latest.case if fellow else episode,
         status=status,
@@ -112,8 +112,22 @@ def _no_earlier(cause: Event, last: Alarm) -> tuple[datetime | None, float | Non
 def withdrawn(alarm: Alarm, cause: str = "the present settings") -> Alarm:
     """The resolution of an episode that was published, but that is no longer raised."""
     summary = f"This alarm on {alarm.subject} is withdrawn: {cause} do not raise it."
-    changes = {"id": digest(alarm.episode, "resolved", ""), "status": "resolved", "summary": summary}
+    changes = {
+        "id": transition_id(alarm.episode, "resolved", alarm.severity),
+        "status": "resolved",
+        "summary": summary,
+    }
     return alarm.model_copy(update=changes | {"p_value": None, "evidence": {}})
+
+
+def transition_id(episode: str, status: Transition, severity: Severity) -> str:
+    return digest(episode, status, severity if status == "escalated" else "")
+
+
+def left_open(alarms: Iterable[Alarm]) -> list[Alarm]:
+    """The latest transition of each episode that these leave open."""
+    latest = {alarm.episode: alarm for alarm in alarms}
+    return [alarm for alarm in latest.values() if alarm.status != "resolved"]
 
 
 def digest(*parts: object) -> str:

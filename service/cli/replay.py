@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
+from service.alarms.episodes import left_open
 from service.alarms.model import Alarm
 from service.alarms.wording import counted, number
 from service.cli.alarm_table import alarm_table
@@ -92,11 +93,7 @@ def _print_report(shard: Shard, alarms: list[Alarm], events: int, outcomes: Coun
         print_table(alarm_table(alarms))
     statuses = list(map(shard.status, shard.live()))
     opened = sum(alarm.status == "opened" for alarm in alarms)
-    latest = {alarm.episode: alarm for alarm in alarms}.values()
-    still_open = sorted(
-        (alarm for alarm in latest if alarm.status != "resolved"),
-        key=lambda alarm: (alarm.subject, alarm.sensor or ""),
-    )
+    still_open = sorted(left_open(alarms), key=lambda alarm: (alarm.subject, alarm.sensor or ""))
     others = ", ".join(
         f"{amount:,} {kind}" for kind, amount in outcomes.items() if kind is not Outcome.APPLIED
     )

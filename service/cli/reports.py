@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from service.alarms.episodes import left_open
 from service.alarms.model import SEVERITY_RANK, Alarm, SeriesKey
 from service.config.model import Config
 from service.engine.shard import Shard
@@ -17,11 +18,6 @@ def _state(shard: Shard, key: SeriesKey) -> Any:
     return shard.status(key).snapshot if key.sensor else shard.series[key].body
 
 
-def _worst_open(alarms: Sequence[Alarm]) -> int:
-    latest = {alarm.episode: alarm for alarm in alarms}.values()
-    return max((SEVERITY_RANK[alarm.severity] for alarm in latest if alarm.status != "resolved"), default=0)
-
-
 def write_analysis(path: Path, shard: Shard, alarms: Sequence[Alarm], config: Config) -> None:
     """A section per class that has worsened, and then per series: those in alarm first, then those that have been."""
     by_series: dict[tuple[str, str, str], list[Alarm]] = defaultdict(list)
@@ -32,7 +28,8 @@ def write_analysis(path: Path, shard: Shard, alarms: Sequence[Alarm], config: Co
         return by_series.get((SUBJECT_KINDS[key.stream], key.subject, key.sensor), [])
 
     def urgency(key: SeriesKey) -> tuple[int, bool, SeriesKey]:
-        return -_worst_open(alarms_of(key)), not alarms_of(key), key
+        worst = max((SEVERITY_RANK[alarm.severity] for alarm in left_open(alarms_of(key))), default=0)
+        return -worst, not alarms_of(key), key
 
     keys = sorted(shard.live(), key=urgency)
     classes = dict.fromkeys(alarm.subject for alarm in alarms if alarm.monitor == "class_rate")

@@ -44,7 +44,7 @@ class AssetRecord:
         owners, self._at, self._known, self._withdrawn, counts = np.array(incidents).reshape(-1, 5).T
         self._owners, self._counts = owners.astype(np.int64), counts > 0
         self._ends = np.array([life.end for _, life in found])
-        self._is_whole = np.array([life.is_end_known or not self._is_counted for _, life in found], bool)
+        self._is_whole = np.array([life.is_end_known for _, life in found], bool)
         dates = [event.known_at if timed else event.usage for member in members for event in member.events]
         self.now = present([date for date in dates if date is not None], tick if timed else None, timed)
         self.edges = _weeks(self._runs[0], self.now) if timed else _usage_steps(self._at, self.now)

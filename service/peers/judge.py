@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from service.alarms import wording
-from service.alarms.episodes import Finding, digest, rounded, transition
+from service.alarms.episodes import Finding, digest, rounded, transition, transition_id
 from service.alarms.model import Alarm
 from service.events.base import SUBJECT_KINDS, Stream, SubjectKind
 from service.peers.actors import BadActors, standings
@@ -87,13 +87,13 @@ class _Episodes:
         problem = (finding.monitor, subject)
         current = self._open.get(problem)
         status = transition(current.severity if current else None, finding.severity)
-        severity = finding.severity or (current and current.severity)
+        severity = finding.severity or (current.severity if current else None)
         if status is None or severity is None:
             return
         self._serials[problem] += current is None
         episode = current.episode if current else digest(*self._key, *problem, self._serials[problem])
         self._open[problem] = alarm = Alarm(
-            id=digest(episode, status, severity if status == "escalated" else ""),
+            id=transition_id(episode, status, severity),
             episode=episode,
             status=status,
             severity=severity,

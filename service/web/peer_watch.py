@@ -6,7 +6,7 @@ import threading
 import time
 from collections import defaultdict
 
-from service.alarms.episodes import digest, transition, withdrawn
+from service.alarms.episodes import digest, transition, transition_id, withdrawn
 from service.alarms.model import Alarm, Severity
 from service.errors import ForewarnError
 from service.events.base import SUBJECT_KINDS, Stream
@@ -127,7 +127,7 @@ def _unpublished(database: Database, key: ClassKey, alarms: list[Alarm]) -> list
         status = transition(level, None if alarm.status == "resolved" else alarm.severity)
         if status and "resolved" not in statuses:
             statuses |= {status, alarm.severity}
-            name = digest(episode, status, alarm.severity if status == "escalated" else "")
+            name = transition_id(episode, status, alarm.severity)
             new.append(
                 alarm.model_copy(update={"id": name, "episode": episode, "case": episode, "status": status})
             )
