@@ -1,6 +1,5 @@
 """One look at a failure history: which incidents count, and how strong their evidence is."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -101,38 +100,58 @@ def merge_within(rule: AssetRule, timed: bool) -> float:
 
 
 def judge(view: View, rule: AssetRule, improving: bool) -> Verdict:
-    known = view.mtbf is not None
+    known, count = view.mtbf is not None, view.times.size
     by_paper = rule.rule == "paper" and not improving
-    if by_paper:
-        lowest, critical = 1 / rule.paper_warning, 1 / rule.paper_critical
-    else:
-        budget = rule.improvement_every if improving else rule.warning_every
-        lowest = failures.threshold_for_budget(budget, view.times.size, known_mtbf=known, improving=improving)
-        critical = failures.threshold_for_budget(rule.critical_every, view.times.size, known_mtbf=known)
-    if view.times.size < (1 if known else 2) or not view.times[-1]:
+    budget = rule.improvement_every if improving else rule.warning_every
+    lowest = (
+        1 / rule.paper_warning
+        if by_paper
+        else failures.threshold_for_budget(budget, count, known_mtbf=known, improving=improving)
+    )
+    if count < (1 if known else 2) or not view.times[-1]:
         return Verdict(0.0, 0, lowest, None)
-    shape, look_back, may_fade = 1.0, LOOK_BACK, True
     if by_paper:
-        lookback = failures.smallest_lookback(view.times, view.mtbf)
-        score, recent = 1 / lookback.p_value, lookback.failures
-    else:
-        shape = failures.gap_shape(view.times) if rule.clustering else 1.0
-        change = failures.rate_change(view.times, view.mtbf, improving=improving, shape=shape)
-        if not improving and change.statistic >= lowest * RESOLVE_SHARE:
-            ending = failures.burst_end(view.times, change.failures, view.mtbf, shape=shape)
-            if ending.odds >= _PROBABLY_OVER:
-                look_back, may_fade = ending.since, ending.odds >= _CLEARLY_OVER
-                change = failures.rate_change(view.times, view.mtbf, shape=shape, look_back=look_back)
-        score, recent = change.statistic, change.failures
-        if score >= critical and rule.clustering and not improving:
-            least = failures.gap_shape(view.times, _CRITICAL_CAUTION)
-            if (
-                failures.rate_change(view.times, view.mtbf, shape=least, look_back=look_back).statistic
-                < critical
-            ):
-                critical = math.inf
-    severity: Severity = "info" if improving else "critical" if score >= critical else "warning"
-    return Verdict(score, recent, lowest, severity if score >= lowest else None, shape, look_back, may_fade)
+        return _by_paper(view, lowest, 1 / rule.paper_critical)
+    shape = failures.gap_shape(view.times) if rule.clustering else 1.0
+    if not improving:
+        return _worsening(view, rule, lowest, shape)
+    change = failures.rate_change(view.times, view.mtbf, improving=True, shape=shape)
+    return Verdict(
+        change.statistic, change.failures, lowest, "info" if change.statistic >= lowest else None, shape
+    )
+
+
+def _by_paper(view: View, lowest: float, critical: float) -> Verdict:
+    lookback = failures.smallest_lookback(view.times, view.mtbf)
+    score = 1 / lookback.p_value
+    return Verdict(score, lookback.failures, lowest, _severity(score, lowest, score >= critical))
+
+
+def _worsening(view: View, rule: AssetRule, lowest: float, shape: float) -> Verdict:
+    look_back, may_fade = LOOK_BACK, True
+    change = failures.rate_change(view.times, view.mtbf, shape=shape)
+    if change.statistic >= lowest * RESOLVE_SHARE:
+        ending = failures.burst_end(view.times, change.failures, view.mtbf, shape=shape)
+        if ending.odds >= _PROBABLY_OVER:
+            look_back, may_fade = ending.since, ending.odds >= _CLEARLY_OVER
+            change = failures.rate_change(view.times, view.mtbf, shape=shape, look_back=look_back)
+    severity = _severity(change.statistic, lowest, _is_critical(view, rule, change.statistic, look_back))
+    return Verdict(change.statistic, change.failures, lowest, severity, shape, look_back, may_fade)
+
+
+def _is_critical(view: View, rule: AssetRule, score: float, look_back: int) -> bool:
+    """It must hold even if the asset's failures cluster more than they seem to."""
+    level = failures.threshold_for_budget(
+        rule.critical_every, view.times.size, known_mtbf=view.mtbf is not None
+    )
+    if score < level or not rule.clustering:
+        return score >= level
+    least = failures.gap_shape(view.times, _CRITICAL_CAUTION)
+    return failures.rate_change(view.times, view.mtbf, shape=least, look_back=look_back).statistic >= level
+
+
+def _severity(score: float, lowest: float, is_critical: bool) -> Severity | None:
+    return None if score < lowest else "critical" if is_critical else "warning"
 
 
 def decide(

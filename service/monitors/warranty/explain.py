@@ -75,7 +75,7 @@ def rate_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -> s
     if abs(evidence["expected"] / (evidence["acceptable_rate"] * evidence["unit_months"]) - 1) > 0.2:
         basis += ", allowing for their age"
     claims, expected = wording.counted(evidence["observed"], "claim"), wording.number(evidence["expected"], 2)
-    estimate, lower, upper = (wording.number(rate[key], 2) for key in ("estimate", "lower", "upper"))
+    estimate, lower, upper = _worded(rate)
     text = (
         f"{product} {_WHAT[evidence['sort_by']]} {_span(evidence)} have had {claims} against {expected} expected at "
         f"{basis}: a rate of {estimate} (90%: {lower} to {upper})"
@@ -86,7 +86,7 @@ def rate_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -> s
         text += f", above all where {tag['tag']} is {tag['value']}"
     if (fallout := evidence["fallout"]) and fallout["estimate"] >= 1:
         until = "within the warranty" if rule.warranty else "in the next year"
-        estimate, lower, upper = (wording.number(fallout[key], 2) for key in ("estimate", "lower", "upper"))
+        estimate, lower, upper = _worded(fallout)
         text += f", with about {estimate} more to come {until} (90%: {lower} to {upper})"
     return f"{text}; {_budget_text(rule)}."
 
@@ -154,8 +154,12 @@ def mode_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -> s
     )
 
 
+def _worded(bounds: dict[str, float]) -> list[str]:
+    return [wording.number(bounds[key], 2) for key in ("estimate", "lower", "upper")]
+
+
 def ranged(bounds: dict[str, float]) -> str:
-    estimate, lower, upper = (wording.number(bounds[key], 2) for key in ("estimate", "lower", "upper"))
+    estimate, lower, upper = _worded(bounds)
     return f"{estimate} ({lower} to {upper})"
 
 
