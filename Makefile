@@ -1,13 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Most of what the packages hold is never imported, and compiling it all takes longer than installing it.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 
-.PHONY: demo test faults benchmarks lint install
+.PHONY: demo test faults benchmarks lint compile install
 
 demo: install
 	$(BIN)/forewarn demo $(ARGS)
 
-test: lint .venv/kernels
-	$(BIN)/forewarn compile
+test: .venv/installed-test .venv/kernels
+	$(MAKE) --no-print-directory -j 2 lint compile
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 faults: .venv/installed-test .venv/kernels
@@ -16,7 +18,7 @@ faults: .venv/installed-test .venv/kernels
 # The peers need older versions than constraints.txt pins; the next `make test` puts those back.
 benchmarks: .venv/installed-test .venv/kernels
 	rm .venv/installed-test
-	$(BIN)/python -m pip install --quiet -e '.[bench]'
+	$(INSTALL) -e '.[bench]'
 	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: .venv/installed-test
@@ -24,6 +26,9 @@ lint: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+compile: install
+	$(BIN)/forewarn compile
 
 install: .venv/installed .venv/kernels
 
@@ -36,9 +41,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	$(INSTALL) -c constraints.txt -e .
 	touch $@
 
 .venv/installed-test: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[test]'
+	$(INSTALL) -c constraints.txt -e '.[test]'
 	touch $@ .venv/installed
