@@ -1,4 +1,4 @@
-"""The p-value recursion against simulation, and ranking 100,000 products."""
+"""The p-value recursion against simulation, the forecast of returns, and ranking 100,000 products."""
 
 import tempfile
 from pathlib import Path
@@ -7,6 +7,13 @@ import numpy as np
 
 from benchmarks.measure import run_command, seconds, show
 from detectors.warranty import Scheme, simulated_p_value
+from service.config.rules import ProductRule
+from service.events.parse import parse_fields
+from service.monitors.warranty import booking
+from service.monitors.warranty.assessment import assess
+from service.monitors.warranty.ledger import Ledger
+from service.monitors.warranty.returns import Returns
+from simulators import warranty_events
 
 
 def p_value() -> None:
@@ -17,6 +24,18 @@ def p_value() -> None:
     show(
         "One p-value, 100 vintages",
         f"{ours * 1e3:.2f} ms; {theirs / ours:.0f} times faster than 10,000 replications",
+    )
+
+
+def forecast() -> None:
+    ledger, rule = Ledger(), ProductRule()
+    for record in warranty_events(np.random.default_rng(2)):
+        booking.record(ledger, parse_fields(record), rule)
+    exposure = assess(ledger, rule, ledger.clock).exposure
+    tests = seconds(lambda: assess(ledger, rule, ledger.clock), 30)
+    ours = seconds(lambda: Returns(exposure, []).next_year(ledger), 30)
+    show(
+        "A year of returns, 24 vintages", f"{ours * 1e3:.0f} ms; {ours / tests:.1f} times the product's tests"
     )
 
 
@@ -38,6 +57,7 @@ def ranking(products: int, folder: Path) -> float:
 
 def run() -> None:
     p_value()
+    forecast()
     with tempfile.TemporaryDirectory() as folder:
         small, large = ranking(10_000, Path(folder)), ranking(100_000, Path(folder))
     show("Ratio of times, for 10 times the products", f"{large / small:.1f}")

@@ -42,11 +42,13 @@ class AgeCurve:
 
     def hazards(self, start: Floats, end: Floats) -> Floats:
         """Per unit-month between two ages, each a table with a row per vintage. The last axis is the draws."""
-        logs = _design(start, end, self.groups, self.centre) @ self.terms + self.levels[:, None]
+        design = _design(start, end, self.groups, self.centre)
         beyond = np.log(np.maximum((start + end) / 2 / self.horizons[:, None], 1))
-        logs -= beyond[..., None] * self.brakes[:, None]
-        hazards: Floats = np.exp(np.minimum(logs, 20.0))
-        return hazards
+        # The table is large, so it comes from one product, and is then worked on in place.
+        columns = np.dstack([design, np.ones_like(beyond), -beyond])
+        terms = np.broadcast_to(self.terms, (len(design), *self.terms.shape))
+        logs: Floats = columns @ np.hstack([terms, self.levels[:, None], self.brakes[:, None]])
+        return np.exp(np.minimum(logs, 20.0, out=logs), out=logs)
 
 
 def fit_age_curve(

@@ -64,10 +64,15 @@ class Returns:
 
     def _means_of(self, units: Floats, now: Floats, ahead: Floats) -> Floats:
         ages = np.minimum(now[:, None] + ahead, self._exposure.length)
-        each = self._curve.hazards(ages[:, :-1], ages[:, 1:]) * np.diff(ages)[..., None]
-        if not self._cohorts.is_replaced:  # Each unit that fails leaves one fewer that can.
-            each = np.diff(-np.expm1(-np.cumsum(each, axis=1)), axis=1, prepend=0)
-        means: Floats = units[:, None, None] * np.maximum(each, 0)
+        means, lengths = self._curve.hazards(ages[:, :-1], ages[:, 1:]), np.diff(ages)
+        in_service = np.repeat(units[:, None], means.shape[2], axis=1)
+        for stretch in range(means.shape[1]):
+            each = means[:, stretch] * lengths[:, stretch, None]
+            if self._cohorts.is_replaced:
+                means[:, stretch] = in_service * each
+            else:  # Each unit that fails leaves one fewer that can.
+                means[:, stretch] = in_service * -np.expm1(-each)
+                in_service -= means[:, stretch]
         return means
 
     def _unreported(self) -> Floats:
