@@ -37,10 +37,7 @@ def steps(stage):
 def image():
     """The build stage, in a clean directory. Yields the prefix and the final stage's variables and entry point."""
     with tempfile.TemporaryDirectory() as name:
-        root, env = (
-            Path(name),
-            os.environ | {"PIP_COMPILE": "0"},
-        )  # Bytecode for every package takes a minute.
+        root, env = Path(name), dict(os.environ)
         root.chmod(0o755)
         (root / "src").mkdir()
 
