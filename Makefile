@@ -9,9 +9,10 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: install
 	$(BIN)/forewarn demo $(ARGS)
 
+# Two test processes keep the cores busy, so NumPy's own threads would only wait for each other.
 test: .venv/installed-test .venv/kernels
 	$(MAKE) --no-print-directory -j 2 lint compile
-	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 faults: .venv/installed-test .venv/kernels
 	FAULT_SEEDS=$(or $(SEEDS),20) $(BIN)/pytest tests/faults
@@ -45,6 +46,7 @@ $(BIN)/python:
 	$(INSTALL) -c constraints.txt -e .
 	touch $@
 
+# Most of what these packages hold is never imported. The rest gets its bytecode on first use.
 .venv/installed-test: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -c constraints.txt -e '.[test]'
+	$(INSTALL) --no-compile -c constraints.txt -e '.[test]'
 	touch $@ .venv/installed
