@@ -4,6 +4,7 @@ ENV NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES="" NUMBA_CACHE_DIR=/opt/forewarn/k
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY detectors detectors
+COPY forewarn forewarn
 COPY service service
 COPY simulators simulators
 RUN python -m venv /opt/forewarn \

@@ -1,11 +1,13 @@
 """Array types, input checks and the compiler settings that every detector shares."""
 
 from collections.abc import Callable
+from datetime import date
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from detectors._compiler import compiled
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -18,9 +20,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile with numba, cached on disk. The GIL is released, so Kafka heartbeats go on meanwhile."""
-    return cast(
-        _Function, numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    )
+    return cast(_Function, compiled(function))
 
 
 @kernel
@@ -53,12 +53,23 @@ def quantile_of(values: Floats, share: float) -> float:
 
 def finite_vector(values: ArrayLike, name: str, at_least: int = 1) -> Floats:
     """`values` as a contiguous float vector, or a ValueError that names the argument."""
-    vector = np.ascontiguousarray(values, dtype=np.float64)
+    if holds_dates(given := np.asarray(values)):
+        raise ValueError(
+            f"{name} must be numbers, not dates; give the time since observation began, "
+            "as in (dates - start) / np.timedelta64(1, 'D')"
+        )
+    vector = np.ascontiguousarray(given, dtype=np.float64)
     if vector.ndim != 1 or vector.size < at_least:
         raise ValueError(f"{name} must be a flat sequence of at least {at_least} numbers")
     if not np.isfinite(vector).all():
         raise ValueError(f"{name}[{np.argmin(np.isfinite(vector))}] is not a finite number")
     return vector
+
+
+def holds_dates(array: NDArray[Any]) -> bool:
+    """NumPy would turn them into nanoseconds since 1970, or some other unit, without a word."""
+    kind = array.dtype.kind
+    return kind == "M" or (kind == "O" and any(isinstance(each, date | np.datetime64) for each in array.flat))
 
 
 def require_positive(**values: float | None) -> None:

@@ -13,6 +13,11 @@ _MARKS = (
 LEGACY = "cp1252"
 
 
+def as_typed(argument: str) -> str:
+    """Under an ASCII locale, Python passes on the bytes of a flag or a file's name undecoded."""
+    return argument.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def encoding_of(file: BinaryIO) -> str:
     """By its mark or its zero bytes; else UTF-8 if all of it is, and LEGACY, which is a guess, if not."""
     head = file.read(4096)

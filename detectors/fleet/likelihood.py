@@ -10,7 +10,7 @@ fleet that does not age, or whose level is steady, has a prior chance of its own
 import math
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from detectors._numeric import Floats, frozen_random, kernel
 from detectors.fleet.least_squares import start_grid
@@ -53,6 +53,8 @@ def _likeliest(data: tuple[Floats, Floats, Floats], samples: Floats) -> Floats:
     def within(point: Floats) -> Floats:
         kept: Floats = np.abs(point) * np.sign(start + 1e-300)
         return kept
+
+    from scipy import optimize  # It is slow to load.
 
     best = optimize.minimize(
         lambda point: -max(_log_likelihood(*data, within(point), scratch), -1e300),

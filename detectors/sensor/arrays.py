@@ -1,11 +1,12 @@
 """Each stage alone, on arrays. These run the very kernels that the monitor does."""
 
 from dataclasses import dataclass
+from datetime import UTC
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors._numeric import Floats, Ints, finite_vector, require_positive
+from detectors._numeric import Floats, Ints, finite_vector, holds_dates, require_positive
 from detectors.sensor.expect import drivers as choosing
 from detectors.sensor.expect.regression import MODEL, WORTHWHILE, predict_rows
 from detectors.sensor.expect.sample import blank_outliers
@@ -31,13 +32,13 @@ class Bins:
 
 
 def bin_readings(positions: ArrayLike, values: ArrayLike, *, timed: bool = True) -> Bins:
-    """Stage 1. Positions are seconds if `timed`, else usages, in any order. Old bins merge, so there are never many.
+    """Stage 1. Positions are dates or seconds if `timed`, else usages, in any order. Old bins merge, so there are few.
 
     >>> found = bin_readings(np.arange(5000) * 60.0, np.arange(5000) == 1234)
     >>> found.mean.size < 120, float(found.most.max()), int(found.steps[-1])
     (True, 1.0, 1)
     """
-    at, readings = _series(positions, values, FIRST_READINGS)
+    at, readings = _series(_seconds(positions) if timed else positions, values, FIRST_READINGS)
     state = np.zeros(1, bins.BINS)[0]
     for index in np.argsort(at, kind="stable"):
         bins.add(state, at[index], readings[index], timed)
@@ -76,7 +77,7 @@ class Expectation:
 
 def fit_expectation(values: ArrayLike, others: ArrayLike, times: ArrayLike | None = None) -> Expectation:
     """Stage 2. `others` has a row for each of a sound stretch of `values`, and a column for each sensor that might
-    drive it. With `times`, in seconds since 1970, the time of day and the weekday may be used too.
+    drive it. With `times`, as dates or seconds since 1970, the time of day and the weekday may be used too.
 
     >>> random = np.random.default_rng(0)
     >>> others = random.random((300, 3))
@@ -153,6 +154,18 @@ def _series(positions: ArrayLike, values: ArrayLike, at_least: int) -> tuple[Flo
     return at, readings
 
 
+def _seconds(times: ArrayLike) -> ArrayLike:
+    """Dates as seconds since 1970. Those with no zone are in UTC."""
+    if not holds_dates(given := np.asarray(times)):
+        return given
+    if given.dtype.kind == "O":
+        given = np.array(
+            [t.astimezone(UTC).replace(tzinfo=None) if getattr(t, "tzinfo", None) else t for t in given]
+        )
+    seconds: Floats = (given.astype("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+    return seconds
+
+
 def _table(others: ArrayLike) -> Floats:
     table = np.asarray(others, np.float64)
     if table.ndim != 2 or not np.isfinite(table).all():
@@ -161,7 +174,7 @@ def _table(others: ArrayLike) -> Floats:
 
 
 def _times(times: ArrayLike | None, rows: int) -> Floats:
-    at = np.zeros(rows) if times is None else finite_vector(times, "times")
+    at = np.zeros(rows) if times is None else finite_vector(_seconds(times), "times")
     if at.size != rows:
         raise ValueError(f"there are {at.size} times for {rows} rows")
     return at

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from detectors._numeric import finite_vector, require_positive
 
@@ -47,6 +47,8 @@ def predicted_fallout(
     exposure: float, failures: float, exposure_to_come: float, *, clumping: float = 1.0
 ) -> Bounds:
     """Further failures of the same units if their rate holds, allowing for its error and for chance."""
+    from scipy import stats  # It takes half a second to load.
+
     require_positive(exposure=exposure)
     if exposure_to_come <= 0:
         return Bounds(0.0, 0.0, 0.0)

@@ -1,6 +1,7 @@
 """The `forewarn` command. Commands import what they need when run, so that `--help` is quick."""
 
 import gc
+import io
 import logging
 import os
 import sys
@@ -31,6 +32,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
+    analyze.inspect,
     analyze.analyze,
     warranty.warranty,
     fleet.fleet,
@@ -65,8 +67,11 @@ def main() -> None:
     # State and histories are millions of objects with no cycles, which the collector would keep walking.
     gc.set_threshold(200_000, 50, 100)
     kernels.adopt_shipped_kernels()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # For a name that the terminal's encoding lacks.
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("service").setLevel(logging.INFO)
+    kernels.announce_compiling()
     try:
         app(prog_name="forewarn")
     except ForewarnError as error:

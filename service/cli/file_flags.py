@@ -2,21 +2,21 @@
 
 import functools
 import inspect
+import shlex
+import sys
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from typer import Option
 
 from service.cli.terminal import note
-from service.errors import InputError
+from service.errors import AmbiguousError, InputError
 
 Many = list[str] | None
 
 
-def _layout(
-    stack: ExitStack,
+def _flags(
     maps: Annotated[
         Many,
         Option("--map", metavar="FIELD=COLUMN", help="Take a field from a column, from A+B, or from @row."),
@@ -31,7 +31,7 @@ def _layout(
         Many,
         Option("--where", metavar="CONDITION", help="Keep rows where COLUMN=a|b, or != < <= > >= a value."),
     ] = None,
-    wide: Annotated[bool, Option("--wide", help="Every other column is a sensor.")] = False,
+    wide: Annotated[bool, Option("--wide", help="Every other column of numbers is a sensor.")] = False,
     gaps: Annotated[
         bool, Option("--gaps", help="Usage is the time between failures, not cumulative.")
     ] = False,
@@ -42,7 +42,7 @@ def _layout(
         str | None, Option(metavar="ZONE", help="Of times with no zone, as in Europe/Berlin.")
     ] = None,
     dates: Annotated[
-        Literal["dmy", "mdy"] | None, Option(help="Day or month first, where no date tells.")
+        Literal["dmy", "mdy", "ymd"] | None, Option(help="Day, month or year first, where no date tells.")
     ] = None,
     decimal: Annotated[
         Literal[".", ","] | None, Option(metavar="MARK", help="The decimal mark, where no number tells.")
@@ -51,51 +51,42 @@ def _layout(
     sheets: Annotated[
         Many, Option("--sheet", metavar="NAME", help="Of a workbook; repeat it for several.")
     ] = None,
+    header: Annotated[
+        int | None, Option(min=0, metavar="LINE", help="The line of the header, or 0 if there is none.")
+    ] = None,
     skip_bad: Annotated[
         Path | None, Option(metavar="FILE", help="Go on past bad rows, and list them here.")
     ] = None,
-) -> Any:
-    from zoneinfo import ZoneInfo
-
-    from service.files.layout import Condition, Layout, parse_pairs, parse_recodes
-    from service.files.skipped import skipped_rows
-
-    try:
-        zone = ZoneInfo(timezone) if timezone else None
-    except (KeyError, ValueError, OSError):
-        raise InputError(
-            f"--timezone {timezone}: expected a name such as Europe/Berlin or America/Chicago"
-        ) from None
-    return Layout(
-        parse_pairs("--map", maps or (), "COLUMN"),
-        parse_pairs("--set", sets or (), "VALUE"),
-        parse_recodes(recodes or ()),
-        [Condition.parse(text) for text in wheres or ()],
-        *(
-            wide,
-            gaps,
-            preset,
-            zone,
-            None if dates is None else dates == "dmy",
-            decimal,
-            encoding,
-            sheets or (),
-        ),
-        say=lambda text: note(f"note: {text}"),
-        skip=stack.enter_context(skipped_rows(skip_bad, note)) if skip_bad else None,
-    )
+) -> None:
+    """Only its signature is used."""
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's first parameter, `layout`, with the flags that make one."""
-    flags = list(inspect.signature(_layout).parameters.values())[1:]
+    flags = list(inspect.signature(_flags).parameters.values())
 
     @functools.wraps(command)
     def with_flags(**given: Any) -> None:
-        with ExitStack() as stack:
-            command(_layout(stack, **{flag.name: given.pop(flag.name) for flag in flags}), **given)
+        from service.library.reading import Options, layout_of
+
+        options = Options(**{flag.name: given.pop(flag.name) for flag in flags})
+        try:
+            with layout_of(options, lambda text: note(f"note: {text}")) as layout:
+                command(layout, **given)
+        except AmbiguousError as error:
+            raise InputError(_with_commands(error)) from None
 
     parameters = [*list(inspect.signature(command).parameters.values())[1:], *flags]
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_flags
+
+
+def _with_commands(error: AmbiguousError) -> str:
+    """The question, and the whole command for each answer."""
+    from service.files.layout import flag
+
+    typed, lines = shlex.join(["forewarn", *sys.argv[1:]]), [str(error)]
+    for meaning, options in error.choices.items():
+        lines += [f"{meaning}:", f"  {typed} {' '.join(flag(*option) for option in options)}"]
+    return "\n".join(lines)

@@ -43,23 +43,17 @@ def fleet(
     config: options.ConfigFile = None,
 ) -> None:
     """Forecast a fleet's failures from its totals, and say how much to replace."""
-    from service.cli import fleet_output, fleet_planning
+    from service.cli import fleet_output
     from service.config.load import load_config
+    from service.library.fleet import Question, forecast_fleet
 
-    name, totals = fleet_planning.read_totals(file, layout, name)
-    if horizon is None and replace and "," in replace:
-        horizon = replace.count(",") + 1
-    rule = fleet_planning.rule_of(
-        load_config(config), name, horizon=horizon, target=target, confidence=confidence
-    )
-    found = {"fleet": name, "method": method.value} | fleet_planning.plan(
-        file, totals, rule, replace, method is Method.LEAST_SQUARES
-    )
+    question = Question(name, horizon, target, confidence, replace, method.value)
+    found = forecast_fleet(file, layout, load_config(config), question)
     if report:
-        from service.pictures.fleet import fleet_pictures
-        from service.web.console.report import Section, write_report
-
-        write_report(report, [Section(name, fleet_pictures(found))], 1)
-    (fleet_output.print_json if as_json else fleet_output.print_csv if as_csv else fleet_output.print_report)(
-        found
-    )
+        found.write_report(report)
+    if as_json:
+        fleet_output.print_json(found.report)
+    elif as_csv:
+        fleet_output.print_csv(found)
+    else:
+        fleet_output.print_report(found.report)

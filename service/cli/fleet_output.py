@@ -7,25 +7,20 @@ from typing import Any
 
 from service.alarms.wording import counted, number
 from service.cli.terminal import console, note, plain_table, print_table
+from service.library.fleet import COLUMNS, FleetForecast
 
 Report = dict[str, Any]
-_SCENARIOS = {"forecast": "no replacement", "given_plan": "given plan", "plan": "recommended plan"}
-_COLUMNS = ("period", "replace", "expected", "lower_50", "upper_50", "lower_95", "upper_95", "confidence")
 
 
 def print_json(report: Report) -> None:
     print(json.dumps(report))
 
 
-def print_csv(report: Report) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(("scenario", *_COLUMNS))
-    for key, scenario in _SCENARIOS.items():
-        for row in report.get(key) or ():
-            writer.writerow(
-                (scenario, *(row.get(column, 0 if column == "replace" else "") for column in _COLUMNS))
-            )
-    for text in report["notes"]:
+def print_csv(found: FleetForecast) -> None:
+    writer = csv.DictWriter(sys.stdout, ("scenario", *COLUMNS), extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(found._rows())
+    for text in found.report["notes"]:
         note(text)
 
 

@@ -1,15 +1,30 @@
 """forewarn compile, and using what it made from a read-only place."""
 
 import atexit
+import logging
 import os
 import shutil
 import tempfile
+
+from service.cli.terminal import note
+
+
+class _Note(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(f"note: {record.getMessage()}")
+
+
+def announce_compiling() -> None:
+    log = logging.getLogger("detectors")
+    log.handlers, log.propagate = [_Note()], False
 
 
 def compile_kernels() -> None:
     """Compile the numerical code now, so that no later command waits for it."""
     from service.engine.warm_up import warm_up
+    from service.library.compiling import compile_sensors
 
+    compile_sensors()
     warm_up()
 
 

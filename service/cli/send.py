@@ -23,11 +23,12 @@ def send(
     prefix: options.Prefix = None,
 ) -> None:
     """Publish a file's events, in time order. Nothing is sent if a row is malformed."""
-    from service.cli.reading import read_files
     from service.cli.sending import destination, send_events
+    from service.cli.terminal import progress_bar
+    from service.library.reading import read_files
 
     settings = destination(config, broker, prefix, url).service
     if backfill:
         layout.constants["backfill"] = "true"
-    history = read_files(files, layout)
+    history = read_files(files, layout, progress_bar)
     send_events(history, len(history), settings, url, rate)

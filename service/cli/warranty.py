@@ -16,7 +16,11 @@ if TYPE_CHECKING:
 def warranty(
     layout: "Layout",
     file: Annotated[
-        Path, Argument(metavar="FILE", help="Events, a Nevada chart, a row per unit, or a table of vintages.")
+        list[Path],
+        Argument(
+            metavar="FILE...",
+            help="Events, a Nevada chart, a row per unit, a table of vintages or ages, or sales and claims.",
+        ),
     ],
     as_of: Annotated[str | None, Option(metavar="DATE", help="Use what was known by then.")] = None,
     as_json: options.AsJson = False,
@@ -34,12 +38,16 @@ def warranty(
 ) -> None:
     """Rank products by the severity of their warranty claims."""
     from service.cli import warranty_output
-    from service.cli.reading import parse_as_of
-    from service.cli.warranty_ranking import rank_file, with_rates
+    from service.cli.terminal import progress_bar
     from service.config.load import load_config
+    from service.library.reading import parse_as_of
+    from service.library.warranty.ranking import rank, with_rates
 
     loaded = with_rates(load_config(config), acceptable, unacceptable)
-    ranking = rank_file(file, layout, loaded, parse_as_of(as_of) if as_of else None, product, report)
+    found = rank(file, layout, loaded, parse_as_of(as_of), product, progress_bar)
+    ranking = found.products
+    if report:
+        found.write_report(report)
     if as_json:
         warranty_output.print_json(ranking)
     elif product:

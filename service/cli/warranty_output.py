@@ -6,8 +6,8 @@ from collections import Counter
 
 from service.alarms.wording import counted, number
 from service.cli.terminal import console, plain_table, print_table
-from service.cli.warranty_entry import Ranked
 from service.errors import InputError
+from service.library.warranty.entry import Ranked
 from service.monitors.warranty.explain import ranged, returns_summary
 
 

@@ -5,6 +5,7 @@ import io
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -18,9 +19,10 @@ from service.events.parse import explain
 from service.text import encoding_of
 
 
-def load_config(path: Path | None = None, **flags: object) -> Config:
-    """`flags` are keys of `[service]`; those that are None were not given."""
-    document = _read(path) if path else {}
+def load_config(source: Path | Mapping[str, Any] | None = None, **flags: object) -> Config:
+    """From a file, or from what one would hold. `flags` are keys of `[service]`; those that are None were not given."""
+    path = source if isinstance(source, Path) else None
+    document = _read(source) if isinstance(source, Path) else _with_plain_keys(dict(source or {}))
     sources: dict[str, str] = {}
     settings = document.setdefault("service", {})
     for key in Settings.model_fields if isinstance(settings, dict) else ():

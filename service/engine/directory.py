@@ -23,6 +23,8 @@ class Directory:
         self._overheard_by = overheard_by
         self._listeners: dict[tuple[str, str], list[SeriesKey]] = {}
         self._sizes: dict[SeriesKey, int] = {}
+        self._full: dict[str, int] = {}
+        """How many of an asset's first groups are known to be full."""
 
     def home(self, key: SeriesKey) -> SeriesKey | None:
         found = self.targets[key.stream].get(key.subject, {}).get(key.sensor)
@@ -58,7 +60,7 @@ class Directory:
                 sensors[name] += (group,)
 
     def _first_with_room(self, asset: str) -> SeriesKey:
-        number = 0
+        number = self._full.get(asset, 0)
         while self._sizes.get(group := SeriesKey.of_group(asset, number), 0) >= GROUP_SIZE:
-            number += 1
+            self._full[asset] = number = number + 1
         return group

@@ -1,13 +1,18 @@
 """The series that one process, or one Kafka partition, holds: routes events to them and steps them."""
 
+import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from service.alarms.episodes import Episode, rounded, sensor_in
 from service.alarms.model import Alarm, SeriesKey, Status
 from service.config.model import Config
+from service.engine.bulk import KINDS, step_in_bulk
 from service.engine.directory import Directory
 from service.engine.progress import Arrival as Arrival
 from service.engine.progress import Origin as Origin
@@ -17,6 +22,7 @@ from service.engine.step import Raised, step
 from service.engine.upgrade import with_former_record
 from service.errors import RefusedError
 from service.events.base import Event, Stream
+from service.events.columns import Readings
 from service.events.control import EndOfInput
 from service.events.dead_letter import Cause
 from service.monitors.base import Outcome, Standing
@@ -43,6 +49,11 @@ class Result:
     def alarms(self) -> list[Alarm]:
         return [raised.alarm for raised in self.raised]
 
+    def in_order(self) -> "Result":
+        self.raised.sort(key=lambda raised: (raised.cause, raised.alarm.subject, raised.alarm.sensor or ""))
+        self.rejections = sorted({item.arrival: item for item in self.rejections}.values())
+        return self
+
 
 def arrivals_of(events: Sequence[Event], first_offset: int | None = None) -> tuple[list[Arrival], list[int]]:
     """Each event on every stream it affects, and for each arrival the index of its event."""
@@ -68,6 +79,12 @@ class _Rules(dict[SeriesKey, Any]):
         return self[key]
 
 
+def _cause_of(outcome: Outcome) -> Cause:
+    return "refused" if outcome is Outcome.REFUSED else "monitor_error"
+
+
+_BULK = 8192
+"""Readings in one step. If one of them is refused, all are applied again, one by one."""
 _NEW_MEMBER = Member()
 _NO_SENSORS: dict[str, Any] = {}
 
@@ -82,8 +99,8 @@ class Shard:
         """Records that must be stored before their events count as done, and how many series each holds."""
         self.dirty_series = 0
         self._config, self._rules = config, _Rules(config)
-        is_listening = any(rule.gate_sensor or rule.follows for rule in config.sensors)
-        self._directory = Directory(self._overheard_by if is_listening else None)
+        self._is_listening = any(rule.gate_sensor or rule.follows for rule in config.sensors)
+        self._directory = Directory(self._overheard_by if self._is_listening else None)
         self._retired: set[SeriesKey] = set()
         self._upgraded: set[SeriesKey] = set()
         self._joining: dict[SeriesKey, dict[str, Member]] = defaultdict(dict)
@@ -175,9 +192,27 @@ class Shard:
         for key, indexes in groups.items():
             self._advance(key, arrivals, indexes, outcomes, result)
         result.outcomes.update(zip([arrival.stream for arrival in arrivals], outcomes, strict=True))
-        result.raised.sort(key=lambda raised: (raised.cause, raised.alarm.subject, raised.alarm.sensor or ""))
-        result.rejections = sorted({item.arrival: item for item in result.rejections}.values())
-        return result
+        return result.in_order()
+
+    def process_readings(self, readings: Readings) -> Result:
+        """As `process`, for readings that have no Kafka offset. The result has no `each`."""
+        result, kinds = Result(), np.zeros(len(readings), np.int8)
+        labels, firsts = np.unique(readings.records["label"], return_index=True)
+        # A group overhears a sensor only from the moment that a sensor of its own needs it.
+        news = (readings.labels[label] for label in labels.tolist())
+        cuts = [
+            first
+            for first, new in zip(firsts.tolist(), news, strict=True)
+            if self._is_listening
+            and not self._directory.home(SeriesKey(Stream.READINGS, new.asset, new.sensor))
+        ]
+        for start, end in itertools.pairwise(sorted({0, *cuts, len(readings)})):
+            for key, indexes in self._grouped(readings[start:end], start, kinds, result):
+                for at in range(0, indexes.size, _BULK):
+                    self._advance_in_bulk(key, readings, indexes[at : at + _BULK], kinds, result)
+        counts = enumerate(np.bincount(kinds).tolist())
+        result.outcomes.update({(Stream.READINGS, KINDS[kind]): count for kind, count in counts if count})
+        return result.in_order()
 
     def finish(self) -> list[Alarm]:
         """At the end of a file: judge the readings that are still waiting their turn."""
@@ -215,9 +250,7 @@ class Shard:
         outcomes: list[Outcome],
         result: Result,
     ) -> None:
-        old = self.series.get(key) or Series(MONITORS[key.stream].new())
-        if self._joining and key in self._joining:
-            old = replace(old, members=old.members | self._joining.pop(key))
+        old = self._record(key)
         fresh, offset, origins = fresh_among(arrivals, indexes, old.offset, old.origins)
         events = [arrivals[index].event for index in fresh]
         if self._upgraded and key in self._upgraded:
@@ -242,8 +275,53 @@ class Shard:
         for raised in alarms:
             result.raised.append(raised._replace(cause=fresh[raised.cause]))
         for position, reason in reasons.items():
-            cause: Cause = "refused" if applied[position] is Outcome.REFUSED else "monitor_error"
+            cause = _cause_of(applied[position])
             result.rejections.append(Rejection(fresh[position], cause, f"{key.subject}: {reason}"))
+
+    def _record(self, key: SeriesKey) -> Series:
+        found = self.series.get(key) or Series(MONITORS[key.stream].new())
+        if self._joining and key in self._joining:
+            return replace(found, members=found.members | self._joining.pop(key))
+        return found
+
+    def _grouped(
+        self, readings: Readings, start: int, kinds: NDArray[np.int8], result: Result
+    ) -> Iterator[tuple[SeriesKey, NDArray[np.intp]]]:
+        """Each record that these readings go to, with their indexes, counted from `start`."""
+        labels = readings.records["label"]
+        by_label = np.argsort(labels, kind="stable")
+        each = np.split(by_label, np.flatnonzero(np.diff(labels[by_label])) + 1)
+        groups: dict[SeriesKey, list[NDArray[np.intp]]] = defaultdict(list)
+        for indexes in sorted(each, key=lambda indexes: int(indexes[0])):
+            label = readings.labels[labels[indexes[0]]]
+            try:
+                for key in self._targets(Stream.READINGS, label):
+                    groups[key].append(start + indexes)
+            except RefusedError as error:
+                kinds[start + indexes], reason = KINDS.index(Outcome.REFUSED), f"{label.asset}: {error}"
+                result.rejections += [
+                    Rejection(start + index, "refused", reason) for index in indexes.tolist()
+                ]
+        return ((key, np.sort(np.concatenate(parts))) for key, parts in groups.items())
+
+    def _advance_in_bulk(
+        self,
+        key: SeriesKey,
+        readings: Readings,
+        indexes: NDArray[np.intp],
+        kinds: NDArray[np.int8],
+        result: Result,
+    ) -> None:
+        series, alarms, found, reasons = step_in_bulk(
+            key, self._rules[key], self._record(key), readings[indexes]
+        )
+        self._hold(key, series)
+        self.touch(key)
+        kinds[indexes[found > 0]] = found[found > 0]
+        result.raised += [raised._replace(cause=int(indexes[raised.cause])) for raised in alarms]
+        for position, reason in reasons.items():
+            cause = _cause_of(KINDS[found[position]])
+            result.rejections.append(Rejection(int(indexes[position]), cause, f"{key.subject}: {reason}"))
 
     def _targets(self, stream: Stream, event: Event) -> Sequence[SeriesKey]:
         subject, sensor, directory = event.subject, event.sensor_name, self._directory

@@ -73,7 +73,7 @@ def _step_carefully(
         except RefusedError as error:
             outcome, reasons[index] = Outcome.REFUSED, str(error)
             if type(event) is Reading:
-                series = _GroupRun(monitor, key, rule, series).through([GateOnly.of(event)]).series
+                series = GroupRun(monitor, key, rule, series).through([GateOnly.of(event)]).series
         except Exception as error:
             _log.exception("The %s monitor failed on an event of %r", key.stream, key.subject)
             outcome, reasons[index] = Outcome.MONITOR_ERROR, f"the monitor failed: {error!r}"
@@ -169,7 +169,7 @@ class _Run:
         return self.key
 
 
-class _GroupRun(_Run):
+class GroupRun(_Run):
     """The same for a group of sensors, each of which has its own tags and is retired by itself."""
 
     __slots__ = ()
@@ -246,4 +246,4 @@ class _GroupRun(_Run):
 
 
 def _run_for(key: SeriesKey) -> type[_Run]:
-    return _GroupRun if key.sensor else _Run
+    return GroupRun if key.sensor else _Run

@@ -4,7 +4,7 @@ import itertools
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal, InvalidOperation
 from functools import partial
@@ -12,13 +12,15 @@ from typing import Any
 
 from service.errors import InputError
 from service.events.parse import EventError, shown
-from service.files.headers import Plan
+from service.files.decide.plan import Plan
+from service.files.decide.sample import joined
+from service.files.formats.source import Source
 from service.files.layout import ROW_NUMBER, Layout, plain_name
 from service.files.located import Row
 from service.files.numbers import NumberColumn, looks_like_number, mark_in
 from service.files.presets import PRESETS
 from service.files.quality import goodness
-from service.files.rows import Source
+from service.files.shapes import NO_VALUE
 from service.files.times import TimeColumn
 
 Fields = dict[str, Any]
@@ -28,7 +30,7 @@ _COUNTS = {"units", "count", "failures"}
 _NUMBERS = _COUNTS | {"value", "usage", "installed", "removed", "exposure", "age"}
 _MONTH_OR_YEAR = re.compile(r"\d{4}([-/]?\d\d)?|([A-Za-z]+|\d\d?)[-/ ]\d{4}|[A-Za-z]+-\d\d")
 _CURRENCY_SIGNS = "$€£¥ \u00a0"
-_NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "00.00.0000", "0000-00-00"}
+_MOST_IN_A_ROW = 100_000
 
 
 class Fitter:
@@ -36,10 +38,10 @@ class Fitter:
 
     def __init__(self, source: Source, plan: Plan, layout: Layout, is_events: bool) -> None:
         self._source, self._plan, self._layout, self._is_events = source, plan, layout, is_events
-        self._preset = PRESETS[layout.preset] if layout.preset else None
-        self._readers: dict[tuple[str, tuple[str, ...]], Callable[..., Any]] = {}
+        self._preset = PRESETS[plan.preset] if plan.preset else None
+        self._readers: dict[tuple[str, tuple[str, ...]], Any] = {}
         self._totals: dict[object, Decimal] = defaultdict(Decimal)
-        self._gaps = layout.gaps or [*map(plain_name, plan.columns.get("usage", ()))] == ["tbf"]
+        self.has_gaps = layout.gaps or [*map(plain_name, plan.columns.get("usage", ()))] == ["tbf"]
         self._has_bad_cost = False
         self._names: set[tuple[str, str]] = set()
         self._spellings: dict[tuple[str, str], str] = {}
@@ -47,49 +49,71 @@ class Fitter:
     def fields(
         self, row: Row, columns: dict[str, tuple[str, ...]], counts: tuple[str, ...], number: int
     ) -> list[Fields]:
-        cells, recodes = row.cells, self._layout.recodes
-        if (raw := self._given(cells)) is None:
+        """Of each event that a row gives."""
+        if isinstance(raw := self._given(row.cells), str):
+            self._layout.unused[raw] += 1
             return []
         for name, sources in columns.items():
-            raw[name] = number if sources[0] == ROW_NUMBER else _cell(cells, sources)
+            raw[name] = number if sources[0] == ROW_NUMBER else joined(row.cells, sources)
         raw.update(self._plan.constants)
         fields: Fields = {}
-        for name, value in raw.items():
-            if recodes:
-                value = recodes.get((name, str(value).casefold()), value)
-            if value is None or value == "":
+        for name, cell in raw.items():
+            if (value := self.value(name, columns.get(name, ()), cell, raw, name in counts)) is None:
                 continue
-            if name in _NUMBERS or name in counts or name in _TIMES:
-                if isinstance(value, str) and value.casefold() in _NO_VALUE:
-                    continue
-                value = self._convert(name, columns.get(name, ()), value, raw, name in counts)
-            elif name == "cost":
-                value = self._cost(columns.get(name, ()), value, raw)
-            elif name == "good":
-                value = goodness(value)
-            elif isinstance(value, str):
-                value = (
-                    value.strip().lower()
-                    if name == "type"
-                    else value
-                    if value.isascii()
-                    else unicodedata.normalize("NFC", value)
-                )
-                if name in _NAMES and (name, value) not in self._names:
-                    self._note_look_alike(name, value)
             if name.startswith("tags."):
-                fields["tags"] = (fields["tags"] if isinstance(fields.get("tags"), dict) else {}) | {
-                    name[5:]: value
-                }
+                held = fields["tags"] if isinstance(fields.get("tags"), dict) else {}
+                fields["tags"] = held | {name[5:]: value}
             else:
                 fields[name] = value
-        if self._gaps and "usage" in fields:
-            fields["usage"] = self._accumulated(fields)
-        if self._layout.wide:
-            return self._per_sensor(fields, cells)
+        if self.has_gaps and "usage" in fields:
+            fields["usage"] = self.accumulated(fields)
         if fields.get("type") == "reading" and "value" not in fields and "value" in columns:
             fields["good"] = False
+        if fields.get("type") == "failure" and "count" in fields and not self._is_events:
+            return self._repeated(fields)
         return [fields]
+
+    def value(
+        self, name: str, sources: tuple[str, ...], cell: Any, raw: Fields, is_count: bool = False
+    ) -> Any:
+        """One field of a row. None if it has none."""
+        if self._plan.recodes:
+            text = "" if cell is None else str(cell).casefold()
+            cell = self._plan.recodes.get(
+                (name, text), self._plan.recodes.get((name, text.removesuffix(".0")), cell)
+            )
+        if cell is None or cell == "":
+            return None
+        if name in _NUMBERS or is_count or name in _TIMES:
+            is_text = isinstance(cell, str)
+            if is_text and (cell.casefold() in NO_VALUE or (name == "value" and not looks_like_number(cell))):
+                return None
+            return self._convert(name, sources, cell, raw, is_count)
+        if name == "cost":
+            return self._cost(sources, cell, raw)
+        if name == "good":
+            return goodness(cell)
+        if not isinstance(cell, str):
+            return str(cell) if name.startswith("tags.") else cell
+        if name == "type":
+            return cell.strip().lower()
+        text = cell if cell.isascii() else unicodedata.normalize("NFC", cell)
+        if name in _NAMES and (name, text) not in self._names:
+            self._note_look_alike(name, text)
+        return text
+
+    def _repeated(self, fields: Fields) -> list[Fields]:
+        try:
+            count = float(fields["count"])
+        except (ValueError, TypeError):
+            count = -1.0
+        if not (0 <= count <= _MOST_IN_A_ROW and count.is_integer()):
+            raise EventError(
+                f"count: expected from 0 to {_MOST_IN_A_ROW:,} failures (got {shown(fields['count'])})"
+            )
+        self._layout.unused.update(["a count of 0"] * (not count))
+        ids = [{"id": f"{fields['id']}#{n + 1}"} if n and "id" in fields else {} for n in range(int(count))]
+        return [fields | own for own in ids]
 
     def _cost(self, sources: tuple[str, ...], cell: object, raw: Fields) -> float | None:
         """A cost that cannot be read leaves its claim without one, and is remarked on once."""
@@ -99,7 +123,7 @@ class Fitter:
                 return cost
         except (InputError, ValueError, TypeError):
             pass
-        if not self._has_bad_cost and "vintage" in raw and str(cell).casefold() not in _NO_VALUE:
+        if not self._has_bad_cost and "vintage" in raw and str(cell).casefold() not in NO_VALUE:
             self._has_bad_cost = True
             self._layout.say(
                 f"cost: {shown(cell)} is not a plain amount of 0 or more, so such claims count as unpriced"
@@ -113,7 +137,7 @@ class Fitter:
         if (first := self._spellings.setdefault((field, folded), name)) != name:
             self._layout.say(f"{field} {name!r} is kept apart from {first!r} (--recode joins them)")
 
-    def _given(self, cells: Fields) -> Fields | None:
+    def _given(self, cells: Fields) -> Fields | str:
         if self._preset:
             return self._preset.fields({plain_name(name): cell for name, cell in cells.items()})
         return dict(cells) if self._is_events else {}
@@ -121,17 +145,7 @@ class Fitter:
     def _convert(self, name: str, sources: tuple[str, ...], value: Any, raw: Fields, is_count: bool) -> Any:
         if name.endswith("vintage") and _MONTH_OR_YEAR.fullmatch(str(value)):
             return value  # A month or a year.
-        if (name, sources) not in self._readers:
-            cells, usual = (
-                partial(self.column, name, sources),
-                partial(self.usual_mark, is_count or name in _COUNTS),
-            )
-            self._readers[name, sources] = (
-                TimeColumn(name, cells, self._layout)
-                if name in _TIMES
-                else NumberColumn(name, cells, self._layout.decimal, usual)
-            )
-        reader = self._readers[name, sources]
+        reader = self.reader(name, sources, is_count)
         if name not in _TIMES:
             return reader(value)
         time: datetime = reader(
@@ -140,11 +154,40 @@ class Fitter:
         is_local_day = name.endswith("vintage") and self._layout.zone and time.hour
         return time.astimezone(self._layout.zone) if is_local_day else time
 
+    def reader(self, name: str, sources: tuple[str, ...], is_count: bool = False) -> Any:
+        """A `TimeColumn` or a `NumberColumn`."""
+        if (name, sources) not in self._readers:
+            cells = partial(self.column, name, sources)
+            if (
+                name not in _TIMES
+                and len(sources) == 1
+                and (own := self._plan.profile.columns.get(sources[0]))
+            ):
+                cells = (
+                    cells
+                    if self._layout.conditions and not mark_in([own.marked])
+                    else partial(iter, [own.marked])
+                )
+            usual = partial(self.usual_mark, is_count or name in _COUNTS)
+            self._readers[name, sources] = (
+                TimeColumn(name, cells, self._layout)
+                if name in _TIMES
+                else NumberColumn(name, cells, self._layout.decimal, usual)
+            )
+        return self._readers[name, sources]
+
     def column(self, name: str, sources: tuple[str, ...]) -> Iterator[object]:
+        """The cells that give a field, in the order of the file. Repeats may be left out."""
         if name in self._plan.constants:
-            return iter([self._plan.constants[name]])
-        rows = (row.cells for row in self._source.rows())
-        return (_cell(cells, sources) if sources else (self._given(cells) or {}).get(name) for cells in rows)
+            yield self._plan.constants[name]
+        elif sources and not self._is_events:
+            for batch in self._source.batches():
+                values = batch.distinct(*sources)[0]
+                yield from (joined(dict(zip(sources, each, strict=True)), sources) for each in values)
+        else:
+            for row in self._source.rows():
+                given = {name: joined(row.cells, sources)} if sources else self._given(row.cells)
+                yield None if isinstance(given, str) else given.get(name)
 
     def usual_mark(self, is_count: bool, text: str) -> str | None:
         """For a column such as 1,234 throughout. A count has no decimals; otherwise the file's other cells may tell."""
@@ -152,11 +195,13 @@ class Fitter:
             return "," if "." in text else "."
         if self._source.delimiter != ";" and "." in text:
             return "."
+        if columns := self._plan.profile.columns:
+            return mark_in(column.marked for column in columns.values())
         return mark_in(
             cell for row in itertools.islice(self._source.rows(), 1000) for cell in row.cells.values()
         )
 
-    def _accumulated(self, fields: Fields) -> float:
+    def accumulated(self, fields: Fields) -> float:
         try:
             gap = Decimal(str(fields["usage"]))
             if not (gap.is_finite() and 0 <= gap < 10**30):
@@ -167,22 +212,3 @@ class Fitter:
             ) from None
         self._totals[str(fields.get("asset"))] += gap
         return float(self._totals[str(fields.get("asset"))])
-
-    def _per_sensor(self, fields: Fields, cells: Fields) -> list[Fields]:
-        readings = []
-        for name in self._plan.others:
-            if (cell := cells.get(name)) is not None and cell != "":
-                is_number = not isinstance(cell, str) or looks_like_number(cell)
-                value = (
-                    {"value": self._convert("value", (name,), cell, {}, False)}
-                    if is_number
-                    else {"good": False}
-                )
-                readings.append(fields | {"sensor": name} | value)
-        return readings
-
-
-def _cell(cells: Fields, sources: tuple[str, ...]) -> Any:
-    if len(sources) == 1:
-        return cells.get(sources[0])
-    return " ".join(str(cells.get(name) or "") for name in sources).strip()

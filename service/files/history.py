@@ -1,81 +1,140 @@
 """Files to validated events, in the order in which they became known, in bounded memory."""
 
-import heapq
+import math
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from operator import itemgetter
-from pathlib import Path
+from functools import partial
 from typing import IO
 
+import numpy as np
+
+from service.events.base import Stream
+from service.events.columns import RECORD, Readings, Records, order_of_time, order_of_usage
 from service.events.parse import parse_fields, parse_json
+from service.events.readings import Reading
+from service.files.columnar import ColumnReader
+from service.files.decide.events import is_warranty_table, plan_events
+from service.files.decide.warranty import plan_warranty
+from service.files.formats.source import Data, Progress
+from service.files.labels import Labels
 from service.files.layout import Layout
 from service.files.located import Located
-from service.files.rows import Progress
+from service.files.sorting import Sorter
 from service.files.table import Table
 from service.files.warranty_tables import warranty_events
 
-_IN_MEMORY = 200_000
-Order = tuple[int, float]
+OF_SENSORS, OF_OTHERS = -1, -2
+"""The labels of events that are kept whole: those that sensors hear, and the rest. Their `line` finds them."""
+
+_EVENTS_IN_MEMORY, _MOST_LABELS = 100_000, 200_000
+_NO_POSITION = np.iinfo(np.int64).min
 
 
-def read_history(paths: Sequence[Path], layout: Layout, progress: Progress) -> "History":
-    def events(path: Path) -> Iterator[Located]:
-        table = Table(path, layout, progress)
-        if table.is_empty and len(paths) > 1:
-            layout.say(f"{table.source.name} has no rows")
-        if table.is_warranty:
-            return warranty_events(table, layout)
-        return table.read(lambda line, fields: Located(parse_fields(fields), table.source.name, line))
+def read_history(sources: Sequence[Data], layout: Layout, progress: Progress) -> "History":
+    history = History()
+    for data in sources:
+        table = Table(data, layout, progress)
+        if table.is_empty and len(sources) > 1:
+            layout.doubt(f"{table.name} has no rows")
+        if not table.is_events and is_warranty_table(table.profile, layout):
+            table.decide(plan_warranty)
+            history.add(warranty_events(table))
+            continue
+        plan = table.decide(
+            partial(plan_events, sample=table.sample, name=table.name, stem=table.source.stem)
+        )
+        if not table.is_events and plan.constants.get("type", "").lower() == "reading":
+            history.add_readings(ColumnReader(table, history.labels).records())
+        else:
+            history.add(table.read(partial(_located, table.name)))
+    return history
 
-    return History(item for path in paths for item in events(path))
+
+def _located(file: str, line: int, fields: dict[str, object]) -> Located:
+    return Located(parse_fields(fields), file, line)
 
 
 class History:
     """Ordered by when each became known, after those that only have a usage. Ties keep the files' order.
 
     An event with no position at all, such as a retraction by id, follows all that the files have said of its
-    subject so far. Long histories are sorted in runs on disk, and merged as they are read.
+    subject so far. Plain readings are held as records, and other events whole.
     """
 
-    def __init__(self, items: Iterable[Located]) -> None:
-        self._runs: list[IO[bytes]] = []
+    def __init__(self) -> None:
+        self.labels = Labels()
+        self._sorter = Sorter()
+        self._events: list[Located] = []
+        self._spilled: IO[bytes] | None = None
         self._files: dict[str, int] = {}
-        self._latest: list[tuple[Order, Located]] = []
-        furthest: dict[str | None, Order] = {}
-        for item in items:
-            event = item.event
-            so_far, known_at = furthest.get(event.subject, (-1, 0.0)), event.known_at
-            order = (
-                (1, known_at) if known_at is not None else so_far if event.usage is None else (0, event.usage)
-            )
-            if order > so_far:
-                furthest[event.subject] = order
-            self._latest.append((order, item))
-            if len(self._latest) == _IN_MEMORY:
-                self._spill()
-        self._latest.sort(key=itemgetter(0))
+        self._furthest: dict[str | None, int] = {}
 
     def __len__(self) -> int:
-        return len(self._runs) * _IN_MEMORY + len(self._latest)
+        return self._sorter.count
 
     def __iter__(self) -> Iterator[Located]:
-        return map(
-            itemgetter(1), heapq.merge(*map(self._reread, self._runs), self._latest, key=itemgetter(0))
+        for block in self.blocks():
+            yield from (self.located(block, at) for at in range(len(block)))
+
+    def blocks(self) -> Iterator[Readings]:
+        """Records with a negative label stand for other events, which `located` gives."""
+        return (Readings(records, self.labels.readings) for records in self._sorter.blocks())
+
+    def located(self, block: Readings, at: int) -> Located:
+        _, _, _, line, label, _ = block.records[at].item()
+        if label >= 0:
+            return Located(block.event(at), self.labels.files[label], line)
+        if line < len(self._events):
+            return self._events[int(line)]
+        assert self._spilled is not None
+        self._spilled.seek(line - len(self._events))
+        file, line, record = self._spilled.readline().split(b" ", 2)
+        return Located(parse_json(record), list(self._files)[int(file)], int(line))
+
+    def add_readings(self, blocks: Iterable[Records]) -> None:
+        furthest = np.empty(0, np.int64)
+        for records in blocks:
+            furthest = np.append(furthest, np.full(len(self.labels.readings) - furthest.size, _NO_POSITION))
+            np.maximum.at(furthest, records["label"], records["order"])
+            self._sorter.add(records)
+        for label, order in zip(self.labels.readings, furthest.tolist(), strict=False):
+            self._furthest[label.asset] = max(self._furthest.get(label.asset, order), order)
+
+    def add(self, items: Iterable[Located]) -> None:
+        rows = []
+        for item in items:
+            rows.append(self._record(item))
+            if len(rows) == _EVENTS_IN_MEMORY:
+                self._sorter.add(np.array(rows, RECORD))
+                rows = []
+        self._sorter.add(np.array(rows, RECORD))
+
+    def _record(self, item: Located) -> tuple[int, float, float, int, int, bool]:
+        event = item.event
+        so_far, known = (
+            self._furthest.get(event.subject, _NO_POSITION),
+            getattr(event, "reported", None) or event.time,
         )
+        order = (
+            order_of_time(known)
+            if known
+            else so_far
+            if event.usage is None
+            else int(order_of_usage(event.usage))
+        )
+        self._furthest[event.subject] = max(so_far, order)
+        usage = math.nan if event.usage is None else event.usage
+        if type(event) is Reading and not event.id and len(self.labels.readings) < _MOST_LABELS:
+            value = math.nan if event.value is None else event.value
+            return order, usage, value, item.line, self.labels.index(item.file, event), event.good
+        label = OF_SENSORS if Stream.READINGS in event.streams else OF_OTHERS
+        return order, usage, math.nan, self._keep(item), label, True
 
-    def _spill(self) -> None:
-        run = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as this does
-        for (rank, position), (event, file, line) in sorted(self._latest, key=itemgetter(0)):
-            run.write(
-                b"%d %r %d %d %b\n"
-                % (rank, position, self._files.setdefault(file, len(self._files)), line, event.to_json())
-            )
-        self._runs.append(run)
-        self._latest = []
-
-    def _reread(self, run: IO[bytes]) -> Iterator[tuple[Order, Located]]:
-        files = list(self._files)
-        run.seek(0)
-        for text in run:
-            rank, position, file, line, record = text.split(b" ", 4)
-            yield (int(rank), float(position)), Located(parse_json(record), files[int(file)], int(line))
+    def _keep(self, item: Located) -> int:
+        if len(self._events) < _EVENTS_IN_MEMORY:
+            self._events.append(item)
+            return len(self._events) - 1
+        self._spilled = self._spilled or tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as this does
+        place, file = self._spilled.tell(), self._files.setdefault(item.file, len(self._files))
+        self._spilled.write(b"%d %d %b\n" % (file, item.line, item.event.to_json()))
+        return len(self._events) + place

@@ -2,10 +2,12 @@
 
 import difflib
 import re
+import shlex
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 from service.errors import InputError
 from service.events.parse import EVENT_TYPES
@@ -15,7 +17,7 @@ _CONDITION = re.compile(r"(.*?)\s*(!=|<=|>=|==|=|<|>)\s*(.*)", re.DOTALL)
 LIFE_FIELDS = {"age", "age_unit", "cohort", "status"}
 FIELDS = sorted(
     {name for model in EVENT_TYPES.values() for name in model.model_fields}
-    | {"exposure", "year", "left"}
+    | {"exposure", "year", "left", "serial"}
     | LIFE_FIELDS
 )
 
@@ -43,18 +45,41 @@ class Layout:
     wide: bool = False
     gaps: bool = False
     preset: str | None = None
-    zone: ZoneInfo | None = None
-    day_first: bool | None = None
+    zone: tzinfo | None = None
+    dates: str | None = None
+    """The order of their parts: dmy, mdy or ymd."""
     decimal: str | None = None
     encoding: str | None = None
     sheets: Sequence[str] = ()
-    say: Callable[[str], None] = lambda _: None
-    """Told what was assumed."""
+    header: int | None = None
+    """The line of the header, or 0 if there is none."""
+    tell: Callable[[str], None] = lambda _: None
+    """Given each note as it is made."""
     skip: Callable[[str, int, str, dict[str, object]], None] | None = None
     """Given each bad row's file, line, reason and cells. Without it, the first is an error."""
+    notes: list[str] = field(default_factory=list)
+    """Filled as files are read: what was assumed."""
+    doubts: list[str] = field(default_factory=list)
+    """Those of the notes that the user should check."""
+    unused: Counter[str] = field(default_factory=Counter)
+    """Likewise: how many rows gave no event, by reason."""
+
+    def say(self, text: str) -> None:
+        if text not in self.notes[-50:]:
+            self.notes.append(text)
+            self.tell(text)
+
+    def doubt(self, text: str) -> None:
+        if text not in self.doubts[-50:]:
+            self.doubts.append(text)
+        self.say(text)
+
+    def quiet(self) -> "Layout":
+        """For a trial reading, in UTC, whose notes no one hears."""
+        return replace(self, zone=None, tell=lambda _: None, notes=[], doubts=[])
 
 
-@lru_cache(maxsize=16384)
+@lru_cache(maxsize=1 << 16)
 def plain_name(header: str) -> str:
     """A header without its letter case, spaces and punctuation. Tags and dates keep theirs."""
     header = header.strip()
@@ -70,13 +95,18 @@ def plain_name(header: str) -> str:
 BY_PLAIN_NAME = {plain_name(name): name for name in FIELDS}
 
 
-def parse_pairs(flag: str, texts: Iterable[str], right: str) -> dict[str, str]:
+def flag(name: str, value: str) -> str:
+    """As it is typed. A header or a cell in it stays text in the shell."""
+    return f"--{name} {shlex.quote(value)}" if value else f"--{name}"
+
+
+def parse_pairs(option: str, texts: Iterable[str], right: str) -> dict[str, str]:
     pairs = {}
     for text in texts:
         name, equals, value = text.partition("=")
         if not equals:
-            raise InputError(f"{flag} {text}: expected FIELD={right}")
-        pairs[_field(flag, name)] = value.strip()
+            raise InputError(f"{option} {text}: expected FIELD={right}")
+        pairs[_field(option, name)] = value.strip()
     return pairs
 
 
@@ -91,10 +121,10 @@ def parse_recodes(texts: Iterable[str]) -> dict[tuple[str, str], str]:
     return recodes
 
 
-def _field(flag: str, name: str) -> str:
+def _field(option: str, name: str) -> str:
     plain = plain_name(name)
     if plain.startswith("tags.") or plain in BY_PLAIN_NAME:
         return BY_PLAIN_NAME.get(plain, plain)
     close = difflib.get_close_matches(plain, FIELDS, n=1)
     hint = f"did you mean {close[0]}?" if close else f"the fields are {', '.join(FIELDS)} and tags.NAME"
-    raise InputError(f"{flag}: events have no field {name.strip()!r}; {hint}")
+    raise InputError(f"{option}: events have no field {name.strip()!r}; {hint}")

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from dateutil.relativedelta import relativedelta
 
-from service.errors import InputError
+from service.alarms.wording import counted
+from service.errors import AmbiguousError, InputError
 from service.events.parse import EventError, parse_fields, shown
 from service.events.warranty import Withdrawal
 from service.files.located import Located
@@ -37,10 +38,19 @@ class StillRunning(Withdrawal):
 def life_events(table: Table, as_of: datetime | None) -> Iterator[Located]:
     """Each cohort is taken to have shipped as long before `as_of` as its greatest age."""
     name, has = table.source.name, table.plan.has
-    if not (as_of and has("age_unit") and has("status")):
+    if not has("status"):
         raise InputError(
-            f"{name}: a table of ages needs --as-of DATE, --set age_unit=UNIT, "
-            "and a status column (--map status=COLUMN)"
+            f"{name}: a table of ages needs a column that says which failed (--map status=COLUMN)"
+        )
+    if not has("age_unit"):
+        raise AmbiguousError(
+            f"{name}: a table of ages needs their unit; give it with --set age_unit=UNIT",
+            {f"If they are {unit}": [("set", f"age_unit={unit}")] for unit in _MONTHS},
+        )
+    if as_of is None:
+        as_of = datetime.now(UTC).replace(day=1, hour=0, minute=0, second=0, microsecond=0)
+        table.layout.say(
+            f"{name}: a life table has no dates, so its ages are as of {as_of.date()} (--as-of sets that)"
         )
     lives: list[_Life] = list(
         table.read(lambda line, fields: _life(line, {"product": table.source.stem} | fields))
@@ -48,6 +58,11 @@ def life_events(table: Table, as_of: datetime | None) -> Iterator[Located]:
     oldest = defaultdict[tuple[str, str], float](float)
     for life in lives:
         oldest[life.product, life.cohort] = max(oldest[life.product, life.cohort], life.months)
+    failed = sum(float(str(life.units)) for life in lives if life.failed and str(life.units).isdecimal())
+    running = sum(float(str(life.units)) for life in lives if not life.failed and str(life.units).isdecimal())
+    table.layout.say(
+        f"{name}: a life table of {counted(failed, 'failure')} and {counted(running, 'survivor')}"
+    )
     for life in lives:
         span = oldest[life.product, life.cohort]
         try:
@@ -71,6 +86,7 @@ def life_events(table: Table, as_of: datetime | None) -> Iterator[Located]:
                 yield Located(StillRunning.model_construct(**dict(left)), name, life.line)
         except EventError as error:
             raise InputError(f"{name}, line {life.line}: {error}") from None
+    yield Located(parse_fields({"type": "tick", "time": as_of}), name, 1)
 
 
 def _life(line: int, fields: dict[str, Any]) -> _Life:

@@ -3,8 +3,11 @@
 import re
 from collections.abc import Callable, Iterable
 
-from service.errors import InputError
+from service.errors import AmbiguousError
 from service.events.parse import EventError, shown
+
+MARKED_ONE_WAY = r"[.,][0-9]{0,2}([eE].*)?$|[.,][0-9]{4}|[.,].*[.,]|^[-+]?(0?|[0-9]{4,})[.,]"
+"""For Arrow: a number whose point or comma can be read only one way, unlike that of 1,234."""
 
 _PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?|-?(0|\d{4,})\.\d{3}", re.ASCII)
 _TO_ASCII = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}
@@ -46,14 +49,20 @@ class NumberColumn:
         if not ("." in text or "," in text) or not any(form.fullmatch(text) for form in _FORMS.values()):
             # A whole number; or no number at all, which the event's own check will say.
             return _expanded(text)
-        mark = self._mark = self._mark or mark_in(self._cells()) or self._usual(text)
-        if mark is None:
-            raise InputError(
-                f"{self._name}: {text} could be a decimal or a thousand; say which with --decimal . or --decimal ,"
-            )
+        mark = self.mark(text)
         if not _FORMS[mark].fullmatch(text):
             raise EventError(f"{self._name}: the column's decimal mark is {mark!r} (got {shown(cell)})")
         return _expanded(text.replace("," if mark == "." else ".", "").replace(mark, "."))
+
+    def mark(self, example: str) -> str:
+        """`example` is one of its cells that has a point or a comma."""
+        self._mark = self._mark or mark_in(self._cells()) or self._usual(example)
+        if self._mark is None:
+            raise AmbiguousError(
+                f"{self._name}: {example} could be a decimal or a thousand; say which with --decimal . or --decimal ,",
+                {f"If the decimal mark is {mark!r}": [("decimal", mark)] for mark in ".,"},
+            )
+        return self._mark
 
 
 def mark_in(cells: Iterable[object]) -> str | None:
@@ -69,4 +78,4 @@ def mark_in(cells: Iterable[object]) -> str | None:
 
 def looks_like_number(text: str) -> bool:
     """As against a word such as Shutdown, which a historian writes in place of a value."""
-    return any(character.isdigit() for character in text[:2])
+    return any(character.isdigit() for character in text.lstrip("'-+")[:2])

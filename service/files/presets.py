@@ -1,17 +1,21 @@
-"""Exports of SAP PM, Maximo and PI. Each turns a row, by its plain column names, into fields; or leaves it out."""
+"""Exports of SAP PM, Maximo and PI. Each turns a row, by its plain column names, into fields; or says why not."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from service.files.numbers import looks_like_number
-from service.files.quality import QUALITY_COLUMNS, goodness, is_quality
+from service.files.layout import Layout, plain_name
 
 Cells = dict[str, Any]
+_MAXIMO_PLANNED = {"PM", "PPM", "PDM", "CAL", "CP", "CAP", "PROJ", "INSP", "INS", "MOD", "EV"}
 
 
 class Preset(NamedTuple):
-    needs: tuple[str, ...]
-    fields: Callable[[Cells], Cells | None]
+    """`needs` holds, for each column that it needs, the names that will do."""
+
+    needs: tuple[tuple[str, ...], ...]
+    fields: Callable[[Cells], Cells | str]
+    known_types: frozenset[str] = frozenset()
+    """The work types that it knows to be failures, or to be none."""
 
 
 def _text(cells: Cells, *names: str) -> str:
@@ -19,50 +23,53 @@ def _text(cells: Cells, *names: str) -> str:
     return next((str(cells[name]) for name in names if str(cells.get(name) or "").strip("0.-/ ")), "")
 
 
-def _sap(cells: Cells) -> Cells | None:
+def _sap(cells: Cells) -> Cells | str:
     if "msaus" in cells and _text(cells, "msaus").upper() != "X":
-        return None
+        return "not marked as a breakdown"
     asset, began, clock = _text(cells, "equnr"), _text(cells, "ausvn"), _text(cells, "auztv")
     time = (
         f"{began} {clock.zfill(6) if clock.isdigit() else clock}".strip() if began else _text(cells, "qmdat")
     )
-    unpadded = asset.lstrip("0") if asset.isdigit() else asset
-    return {"type": "failure", "asset": unpadded, "id": _text(cells, "qmnum").lstrip("0"), "time": time}
+    asset = (asset.lstrip("0") if asset.isdigit() else asset) or _text(cells, "tplnr")
+    return {"type": "failure", "asset": asset, "id": _text(cells, "qmnum").lstrip("0"), "time": time}
 
 
-def _maximo(cells: Cells) -> Cells | None:
-    is_task = _text(cells, "istask").upper() in ("1", "Y", "TRUE")
-    if (
-        is_task
-        or _text(cells, "worktype").upper() == "PM"
-        or _text(cells, "status").upper().startswith("CAN")
-    ):
-        return None
-    order = "/".join(filter(None, (_text(cells, "siteid"), _text(cells, "wonum"))))
+def _maximo(cells: Cells) -> Cells | str:
+    if _text(cells, "istask").upper() in ("1", "Y", "TRUE"):
+        return "a task of another work order"
+    if _text(cells, "worktype").upper() in _MAXIMO_PLANNED or _text(cells, "pmnum"):
+        return "planned work"
+    if _text(cells, "status").upper().startswith("CAN"):
+        return "cancelled"
+    site, asset = _text(cells, "siteid"), _text(cells, "assetnum", "location")
     return {
         "type": "failure",
-        "asset": _text(cells, "assetnum")
-        and "/".join(filter(None, (_text(cells, "siteid"), str(cells["assetnum"])))),
-        "id": order,
+        "asset": asset and "/".join(filter(None, (site, asset))),
+        "id": "/".join(filter(None, (site, _text(cells, "wonum")))),
         "time": _text(cells, "faildate", "reportdate"),
     }
 
 
-def _pi(cells: Cells) -> Cells | None:
-    """A tag such as PUMP1.TEMP is an asset and a sensor. Words such as Shutdown stand in place of numbers."""
-    asset, _, sensor = str(cells["tag"]).rpartition(".")
-    is_number = looks_like_number(str(cells["value"]))
-    fields = {"type": "reading", "asset": asset or sensor, "sensor": sensor, "time": cells["timestamp"]}
-    marks = [
-        cells.get("good"),
-        *(goodness(cells.get(name)) for name in QUALITY_COLUMNS if is_quality(cells.get(name))),
-    ]
-    good = is_number and not any(str(mark).lower() in ("false", "0", "no") for mark in marks)
-    return fields | ({"value": cells["value"]} if good else {"good": False})
+def _pi(cells: Cells) -> Cells | str:
+    """A tag such as PUMP1.TEMP is an asset and a sensor. The other columns are read as those of any table."""
+    asset, _, sensor = str(cells.get("tag") or "").rpartition(".")
+    return {"asset": asset or sensor, "sensor": sensor}
 
 
 PRESETS = {
-    "sap-pm": Preset(("qmnum", "equnr"), _sap),
-    "maximo": Preset(("wonum", "assetnum"), _maximo),
-    "pi": Preset(("tag", "timestamp", "value"), _pi),
+    "sap-pm": Preset((("qmnum",), ("equnr", "tplnr")), _sap, frozenset({"M2"})),
+    "maximo": Preset(
+        (("wonum",), ("assetnum", "location")), _maximo, frozenset({"CM", "EM", *_MAXIMO_PLANNED})
+    ),
+    "pi": Preset((("tag",), ("timestamp", "time"), ("value",)), _pi),
 }
+
+
+def preset_for(columns: Iterable[str], layout: Layout) -> str | None:
+    """SAP's and Maximo's column names are unmistakable, so they are heeded unless the user maps the columns."""
+    if layout.preset or layout.columns or layout.constants:
+        return layout.preset
+    plain = set(map(plain_name, columns))
+    return next(
+        (name for name in ("sap-pm", "maximo") if all(plain & {*c} for c in PRESETS[name].needs)), None
+    )

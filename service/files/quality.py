@@ -1,12 +1,12 @@
 """A historian's word on whether a value can be trusted."""
 
-QUALITY_COLUMNS = ("quality", "status")
+from collections.abc import Callable
+
+from service.files.vocabulary import NO, YES
+
 _WORDS = {"good": True, "192": True, "bad": False, "uncertain": False, "questionable": False}
-
-
-def is_quality(cell: object) -> bool:
-    """0 does not tell: it is bad in classic OPC, and good in OPC UA."""
-    return str(cell).casefold().startswith(tuple(_WORDS))
+_OF_GOOD, _OF_BAD = {"good", "valid"}, {"questionable", "bad", "invalid", "suspect"}
+_OF_QUALITY = {"quality", "status", "qc", "q"}
 
 
 def goodness(cell: object) -> object:
@@ -15,3 +15,25 @@ def goodness(cell: object) -> object:
     if text.isdecimal() and int(text[:9]) > 1:
         return 192 <= int(text[:9]) < 256
     return next((good for word, good in _WORDS.items() if text.startswith(word)), cell)
+
+
+def judge_of(header: set[str], values: set[str], zero_is_good: bool) -> Callable[[object], bool] | None:
+    """How to read a column with these words in its header and these values, if it is one of quality.
+
+    0 alone does not tell: it is bad in classic OPC, and good in OPC UA and in PI.
+    """
+    if values <= YES | NO and header <= _OF_GOOD | _OF_BAD | {"is"} and header & (_OF_GOOD | _OF_BAD):
+        return lambda cell: _plain(cell) not in (NO if header & _OF_GOOD else YES)
+    if not header & _OF_QUALITY:
+        return None
+    if any(value.startswith(("good", "192")) for value in values):
+        return lambda cell: not _plain(cell) or goodness(_plain(cell)) is True
+    if any(goodness(value) is False and not value.isdecimal() for value in values):
+        return lambda cell: _plain(cell).isdecimal() or goodness(cell) is not False
+    if zero_is_good and all(value.lstrip("-").isdecimal() for value in values):
+        return lambda cell: _plain(cell) in ("", "0")
+    return None
+
+
+def _plain(cell: object) -> str:
+    return "" if cell is None else str(cell).casefold().removesuffix(".0")

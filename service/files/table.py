@@ -1,116 +1,185 @@
-"""One file: what kind of table it is, which rows are kept, and what becomes of bad ones."""
+"""One file or table: which rows are kept, what they hold, and what becomes of bad ones."""
 
+import heapq
 import itertools
 import re
 from collections.abc import Callable, Iterator
-from functools import partial
-from pathlib import Path
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
+
+import numpy as np
 
 from service.errors import InputError
 from service.events.parse import EventError
+from service.files.decide.headers import column_named, find_column
+from service.files.decide.plan import Plan, named
+from service.files.decide.profile import Profile
+from service.files.decide.sample import Sample
 from service.files.fitting import Fields, Fitter
-from service.files.guesses import SHIP_DATES, complete_for_events, is_warranty_table
-from service.files.headers import (
-    EVENT_SYNONYMS,
-    WARRANTY_SYNONYMS,
-    Plan,
-    Synonyms,
-    column_named,
-    plan_for,
-    stated_plan,
-)
+from service.files.formats.batch import Batch
+from service.files.formats.source import Data, Progress, Source
 from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, Layout, plain_name
+from service.files.located import Row
 from service.files.presets import PRESETS
-from service.files.rows import Progress, Source
+from service.files.vocabulary import EVENT_SYNONYMS, SHIP_DATES, WARRANTY_SYNONYMS, Synonyms
 from service.files.where import predicate_for
 
+Planner = Callable[[Profile, Layout], Plan]
+
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?", re.IGNORECASE)
+_FILTERED = "left out by --where"
 
 
 class Table:
-    """`plan` says which fields the file offers."""
+    """Profile it, decide on a plan, `adopt` that, and then `read` it."""
 
     def __init__(
-        self, path: Path, layout: Layout, progress: Progress, synonyms: Synonyms = EVENT_SYNONYMS
+        self, data: Data, layout: Layout, progress: Progress, synonyms: Synonyms = EVENT_SYNONYMS
     ) -> None:
-        self._layout, self.source = layout, Source(path, layout, _known_headers(layout, synonyms))
-        self._rows = self.source.rows(progress)
-        self._first = first = next(self._rows, None)
-        self.is_empty, cells = first is None, first.cells if first else {}
-        self.is_events = self.source.is_json and ("type" in cells or not first or bool(first.problem))
-        self.is_warranty = False
-        """A table of warranty data, where events were expected."""
-        try:
-            self.plan = self._plan(cells, synonyms) if first else Plan()
-            self._fitter = Fitter(self.source, self.plan, layout, self.is_events)
-            self._conditions = list(self._predicates(cells)) if cells else []
-        except InputError as error:
-            raise InputError(f"{self.source.name}: {error}") from None
-        if self.plan.assumed:
-            layout.say(f"{self.source.name}: taking {', '.join(self.plan.assumed)}")
-        for doubt in self.plan.doubts:
-            layout.say(f"{self.source.name}: {doubt}")
+        self.layout, self.source = layout, Source(data, layout, _known_headers(layout, synonyms), progress)
+        self.name, self.sample = self.source.name, Sample(self.kept)
+        first = next(self.source.rows(), None) if self.source.format == "json" else Row(0, {})
+        self.is_events = not first or "type" in first.cells or bool(first.problem)
+        """Its rows are events already, each with fields of its own."""
+        start = None if self.is_events else next((b for b in self.source.batches() if len(b) or b.bad), None)
+        self.is_empty = not first if self.is_events else start is None
+        self.names = list(start.columns) if start is not None else []
+        self.adopt(Plan(Profile({}, 0), layout))
 
-    def _plan(self, cells: Fields, synonyms: Synonyms) -> Plan:
-        layout = self._layout
-        if self.is_events:
-            return Plan({name: (column,) for name, column in layout.columns.items()}, dict(layout.constants))
-        if layout.preset:
-            for needed in PRESETS[layout.preset].needs:
-                if needed not in map(plain_name, cells):
-                    raise InputError(
-                        f"no column {needed.upper()}: --preset needs the technical names; for other headers use --map"
-                    )
-            return stated_plan(cells, layout)
-        if synonyms is not EVENT_SYNONYMS:
-            return plan_for(cells, layout, synonyms)
-        later = (row.cells for row in itertools.islice(self.source.rows(), 1, 1000))
-        self.is_warranty = is_warranty_table(itertools.chain([cells], later), layout)
-        if self.is_warranty:
-            return plan_for(cells, layout, WARRANTY_SYNONYMS)
-        plan = plan_for(cells, layout, synonyms)
-        complete_for_events(plan, cells, layout, self.source.stem)
+    @cached_property
+    def profile(self) -> Profile:
+        return Profile.of(self.kept())
+
+    def keep_to_own_columns(self) -> None:
+        """Of several files that differ, each heeds the --map and --where that name its columns."""
+        has = partial(find_column, names=self.names)
+        columns = {
+            name: own for name, own in self.layout.columns.items() if has(own) or has(own.split("+")[0])
+        }
+        conditions = [condition for condition in self.layout.conditions if has(condition.column)]
+        self.layout = replace(self.layout, columns=columns, conditions=conditions)
+
+    def decide(self, planner: Planner) -> Plan:
+        self.adopt(self.plan_by(planner))
+        return self.plan
+
+    def plan_by(self, planner: Planner) -> Plan:
+        layout = self.layout
+        if self.is_events or self.is_empty:
+            columns: dict[str, tuple[str, ...]] = {name: (column,) for name, column in layout.columns.items()}
+            plan = Plan(Profile({}, 0), layout, columns, dict(layout.constants), dict(layout.recodes))
+        else:
+            profile = self.profile
+            self._say_where_the_header_is()
+            try:
+                plan = planner(profile, layout) if profile.rows else Plan(profile, layout)
+            except InputError as error:
+                raise error.at(self.name) from None
         return plan
 
-    def _predicates(self, cells: Fields) -> Iterator[tuple[Callable[[object], bool], str]]:
-        for condition in self._layout.conditions:
-            name = condition.column if self.is_events else column_named(condition.column, cells)
-            column, mark = (
-                partial(self._fitter.column, name, (name,)),
-                partial(self._fitter.usual_mark, False),
+    def adopt(self, plan: Plan) -> None:
+        self.layout = replace(self.layout, zone=plan.zone) if plan.zone else self.layout
+        self.plan, self.fitter = plan, Fitter(self.source, plan, self.layout, self.is_events)
+        for text in [f"taking {', '.join(plan.assumed.values())}"] * bool(plan.assumed) + plan.remarks:
+            self.layout.say(f"{self.name}: {text}")
+        for doubt in plan.doubts:
+            self.layout.doubt(f"{self.name}: {doubt}")
+
+    def _say_where_the_header_is(self) -> None:
+        header, say = self.source.header, self.layout.say
+        if header and not header.line and self.layout.header is None:
+            self.layout.doubt(
+                f"{self.name}: there is no header, so columns go by number, as in --map asset=1."
+                " If there is one, give its line with --header"
             )
-            yield predicate_for(condition, column, self._layout, mark), name
+        elif header and header.line > 1 and self.layout.header is None:
+            say(f"{self.name}: the header is on line {header.line} (--header names another)")
+        if header and header.line and header.end > header.line and len(header.passed) > 1 and header.units:
+            units = named(dict.fromkeys(header.units.values()), 4)
+            say(
+                f"{self.name}: below the header are units ({units}), and the data begins on line {header.end + 1}"
+            )
+
+    @cached_property
+    def _conditions(self) -> list[tuple[Callable[[object], bool], str]]:
+        found, fitter = (
+            [],
+            Fitter(self.source, Plan(Profile({}, 0), self.layout), self.layout, self.is_events),
+        )
+        for condition in self.layout.conditions:
+            try:
+                name = condition.column if self.is_events else column_named(condition.column, self.names)
+                cells, mark = partial(fitter.column, name, (name,)), partial(fitter.usual_mark, False)
+                found.append((predicate_for(condition, cells, self.layout, mark), name))
+            except InputError as error:
+                raise error.at(self.name) from None
+        return found
+
+    def kept(self, is_counted: bool = False) -> Iterator[Batch]:
+        """The rows that meet --where."""
+        for batch in self.source.batches():
+            for holds, name in self._conditions if len(batch) else ():
+                values, codes = batch.distinct(name)
+                verdicts = [self._verdict(holds, value) for (value,) in values]
+                kept = np.array([verdict is True for verdict in verdicts], bool)[codes]
+                unread = np.flatnonzero(np.array([isinstance(each, str) for each in verdicts], bool)[codes])
+                bad = [batch.row(at)._replace(problem=str(verdicts[codes[at]])) for at in unread.tolist()]
+                if is_counted and (count := len(batch) - int(kept.sum()) - len(bad)):
+                    self.layout.unused[_FILTERED] += count
+                batch = replace(batch.only(kept), bad=sorted(batch.bad + bad, key=lambda row: row.line))
+            yield batch
+
+    def _verdict(self, holds: Callable[[object], bool], cell: object) -> bool | str:
+        try:
+            return holds(cell)
+        except EventError as error:
+            return str(error)
+        except InputError as error:
+            raise error.at(self.name) from None
+
+    def batches(self) -> Iterator[Batch]:
+        """The same, for the one pass that turns them into events."""
+        return iter(()) if self.is_empty else self.kept(is_counted=True)
+
+    def _rows(self) -> Iterator[Row]:
+        if not self.is_events:
+            for batch in self.batches():
+                yield from heapq.merge(batch.rows(), batch.bad, key=lambda row: row.line)
+            return
+        for row in self.source.rows():
+            verdicts = (self._verdict(holds, row.cells.get(name)) for holds, name in self._conditions)
+            verdict = True if row.problem else next((each for each in verdicts if each is not True), True)
+            if verdict is False:
+                self.layout.unused[_FILTERED] += 1
+            else:
+                yield row if verdict is True else row._replace(problem=verdict)
 
     def read(self, use: Callable[[int, Fields], Any], extra_counts: tuple[str, ...] = ()) -> Iterator[Any]:
         """What `use` makes of each kept row's line and fields, which include the `extra_counts` columns."""
-        layout, kept = self._layout, 0
-        columns = self.plan.columns | {name: (name,) for name in extra_counts}
-        for row in itertools.chain([self._first] if self._first else [], self._rows):
+        columns, kept = self.plan.columns | {name: (name,) for name in extra_counts}, 0
+        for row in self._rows():
             try:
                 if row.problem:
                     raise EventError(row.problem)
-                if self._conditions and not all(
-                    holds(row.cells.get(name)) for holds, name in self._conditions
-                ):
-                    continue
                 kept += 1
-                made = [
-                    use(row.line, fields) for fields in self._fitter.fields(row, columns, extra_counts, kept)
-                ]
+                made = [use(row.line, each) for each in self.fitter.fields(row, columns, extra_counts, kept)]
             except EventError as error:
-                if _TOTAL.fullmatch(str(next(filter(None, row.cells.values()), ""))):
-                    layout.say(f"{self.source.name}, line {row.line}: a row of totals is passed over")
-                    continue
-                if layout.skip is None:
-                    raise InputError(
-                        f"{self.source.name}, line {row.line}: {error}{self._hint(str(error))}"
-                    ) from None
-                layout.skip(self.source.name, row.line, str(error), row.cells)
+                self.refuse(row, str(error))
             except InputError as error:
-                raise InputError(f"{self.source.name}, line {row.line}: {error}") from None
+                raise error.at(f"{self.name}, line {row.line}") from None
             else:
                 yield from made
+
+    def refuse(self, row: Row, reason: str) -> None:
+        if _TOTAL.fullmatch(str(next(filter(None, row.cells.values()), ""))):
+            self.layout.say(f"{self.name}, line {row.line}: a row of totals is passed over")
+        elif self.layout.skip is None:
+            raise InputError(f"{self.name}, line {row.line}: {reason}{self._hint(reason)}") from None
+        else:
+            self.layout.unused["a bad row, which --skip-bad lists"] += 1
+            cells = row.cells if self.is_events else {k: "" if v is None else v for k, v in row.cells.items()}
+            self.layout.skip(self.name, row.line, reason, cells)
 
     def _hint(self, error: str) -> str:
         if error.startswith("type: expected") and "type" in self.plan.columns:
@@ -126,9 +195,10 @@ class Table:
 
 def _known_headers(layout: Layout, synonyms: Synonyms) -> set[str]:
     """By which the header row is told from titles above it."""
-    named = [*layout.columns.values(), *(condition.column for condition in layout.conditions)]
-    known = {*BY_PLAIN_NAME, *itertools.chain(*synonyms.values()), *map(plain_name, named)}
-    known.update(PRESETS[layout.preset].needs if layout.preset else ())
+    mentioned = [*layout.columns.values(), *(condition.column for condition in layout.conditions)]
+    plain = {plain_name(name) for name in mentioned if not name.isdecimal()}
+    known = {*BY_PLAIN_NAME, *itertools.chain(*synonyms.values()), *plain}
+    known.update(itertools.chain(*PRESETS[layout.preset].needs) if layout.preset else ())
     if synonyms is not WARRANTY_SYNONYMS:
-        known -= LIFE_FIELDS - set(map(plain_name, named))
+        known -= (LIFE_FIELDS | {"serial"}) - plain
     return known | SHIP_DATES

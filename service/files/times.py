@@ -1,17 +1,18 @@
-"""Dates and times as people write them. Day or month first is decided for a whole column, never for one cell."""
+"""Dates and times as people write them. Which part comes first is decided for a whole column, never for one cell."""
 
 import re
 from collections.abc import Callable, Hashable, Iterable
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property, lru_cache
+from typing import Any
 
 from dateutil import parser
 
-from service.errors import InputError
 from service.events.parse import EventError, shown
+from service.files.date_order import FIRST, YEAR_LAST, date_in, order_of
 from service.files.layout import Layout
 
-_YEAR_LAST = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?!\d)(.*)")
+_IN_PARTS = re.compile(r"\d{4}( \d\d?){2,5}|\d{4}([._-]\d\d){5}")
 _YEAR_FIRST = re.compile(r"(\d{4})([./-])(\d{1,2})\2(\d{1,2})(?!\d)(.*)")
 _COMPACT = re.compile(r"((?:18|19|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[ T]?(\d\d):?(\d\d):?(\d\d))?")
 _NUMBER = re.compile(r"\d+([.,]\d+)?([eE]\+?\d+)?")
@@ -31,7 +32,9 @@ def epoch_time(number: float) -> datetime:
 
 class TimeColumn:
     def __init__(self, name: str, cells: Callable[[], Iterable[object]], layout: Layout) -> None:
-        self._name, self._cells, self._layout, self._day_first = name, cells, layout, layout.day_first
+        self._name, self._cells, self._layout = name, cells, layout
+        self.came_twice = 0
+        """How many of its times lay in an hour that the clock showed twice."""
         self._latest: dict[Hashable, tuple[datetime, bool]] = {}
         """By series: the time of its row before, and whether its rows run backwards."""
         self._said: set[str] = set()
@@ -59,6 +62,9 @@ class TimeColumn:
             timed = not isinstance(cell, datetime) and self._layout.zone and self._has_times
             return datetime.combine(cell, datetime.min.time()) if timed else cell
         text = str(cell).strip().removeprefix("'")
+        if ":" not in text and _IN_PARTS.fullmatch(text):
+            parts: list[Any] = [int(part) for part in re.split("[ ._-]", text)]
+            return date(*parts) if len(parts) == 3 else datetime(*parts)  # noqa: DTZ001
         if text[4:5] == text[7:8] == "-" and (len(text) == 10 or (len(text) >= 16 and text[-1] not in "MmC")):
             return date.fromisoformat(text) if len(text) == 10 else _iso_or_free(text)
         if match := _COMPACT.fullmatch(text):
@@ -68,15 +74,8 @@ class TimeColumn:
             return self._from_number(int(text) if text.isdecimal() else float(text.replace(",", ".")))
         if match := _YEAR_FIRST.fullmatch(text):
             return _at(date(int(match[1]), int(match[3]), int(match[4])), match[5])
-        if match := _YEAR_LAST.fullmatch(text):
-            first, second, year = int(match[1]), int(match[3]), int(match[4])
-            year += 0 if len(match[4]) == 4 else 2000 if year < 69 else 1900
-            return _at(
-                date(year, second, first)
-                if self._is_day_first(text, match[2])
-                else date(year, first, second),
-                match[5],
-            )
+        if match := YEAR_LAST.fullmatch(text):
+            return _at(date_in((match[1], match[3], match[4]), self._order), match[5])
         if not (
             _MONTH_NAME.search(text) and len(re.findall(r"\d+", text.partition(":")[0])) >= 2 + (":" in text)
         ):
@@ -102,18 +101,18 @@ class TimeColumn:
     def _has_times(self) -> bool:
         return any(isinstance(cell, datetime) for cell in self._cells())
 
-    def _is_day_first(self, text: str, separator: str) -> bool:
-        if self._day_first is None:
-            matches = (_YEAR_LAST.fullmatch(str(cell).strip()) for cell in self._cells())
-            telling = next((m for m in matches if m and max(int(m[1]), int(m[3])) > 12), None)
-            if telling is None and separator != ".":
-                raise InputError(
-                    f"{self._name}: {text} could have its day or its month "
-                    "first; say which with --dates dmy or --dates mdy"
-                )
-            self._day_first = telling is None or int(telling[1]) > 12
-            self._say(f"dates have the {'day' if self._day_first else 'month'} first")
-        return self._day_first
+    @cached_property
+    def _order(self) -> str:
+        if self._layout.dates:
+            return self._layout.dates
+        order, is_close = order_of(self._name, self._cells())
+        if is_close:
+            self._layout.doubt(
+                f"{self._name}: dates seem to have the {FIRST[order]} first (--dates says otherwise)"
+            )
+        else:
+            self._say(f"dates have the {FIRST[order]} first")
+        return order
 
     def _in_zone(self, local: datetime, series: Hashable) -> datetime:
         """An hour that the clock showed twice is told apart by the order of the series' rows."""
@@ -124,6 +123,7 @@ class TimeColumn:
         before, backwards = self._latest.get(series, (None, False))
         chosen = early
         if early != late:
+            self.came_twice += 1
             self._say("times in an hour that came twice are placed by the order of the rows")
             if before is not None and ((late < before) if backwards else (early <= before)):
                 chosen = late

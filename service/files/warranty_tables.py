@@ -8,19 +8,15 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from service.errors import InputError
+from service.errors import AmbiguousError, InputError
 from service.events.base import Event
 from service.events.fields import YEARS
 from service.events.parse import EventError, parse_fields, shown
 from service.events.warranty import ProductEvent, parse_vintage
-from service.files.headers import WARRANTY_SYNONYMS
-from service.files.layout import Layout
-from service.files.life_tables import life_events
+from service.files.decide.plan import named
 from service.files.located import Located
-from service.files.rows import Progress
 from service.files.table import Table
 
 _MONTH_FORMATS = ("%Y-%m", "%Y-%m-%d", "%Y/%m", "%b-%Y", "%b %Y", "%B %Y", "%b-%y", "%m/%Y")
@@ -37,24 +33,10 @@ class VintageRow(NamedTuple):
     tags: dict[str, str] | None
 
 
-def read_warranty(
-    path: Path, layout: Layout, progress: Progress, as_of: datetime | None = None
-) -> Iterator[Located | VintageRow]:
-    """The kind of table is told from the columns. With no product column, the file's name is the product."""
-    table = Table(path, layout, progress, WARRANTY_SYNONYMS)
-    if table.is_empty:
-        raise InputError(f"{table.source.name}: no rows")
-    if table.is_events or table.plan.has("type"):
-        return table.read(lambda line, fields: Located(parse_fields(fields), table.source.name, line))
-    if table.plan.has("age") and not table.plan.has("vintage"):
-        return life_events(table, as_of)
-    return _items(table, layout)
-
-
-def warranty_events(table: Table, layout: Layout) -> Iterator[Located]:
+def warranty_events(table: Table) -> Iterator[Located]:
     """Each gets an id from its content, so that next month's table adds only what is new."""
     twins = Counter[str]()
-    for item in _items(table, layout):
+    for item in warranty_items(table):
         if isinstance(item, VintageRow):
             raise InputError(
                 f"{table.source.name}: a table of exposures has no dated claims; give it to forewarn warranty"
@@ -68,20 +50,26 @@ def warranty_events(table: Table, layout: Layout) -> Iterator[Located]:
         yield item._replace(event=event)
 
 
-def _items(table: Table, layout: Layout) -> Iterator[Located | VintageRow]:
-    has, name = table.plan.has, table.source.name
+def warranty_items(table: Table) -> Iterator[Located | VintageRow]:
+    has, name, layout = table.plan.has, table.name, table.layout
+    others = [column.name for column in table.plan.others]
     if not has("vintage"):
-        raise InputError(f"{name}: no column gives the ship date; name it with --map vintage=COLUMN")
-    months = {} if has("exposure") else _return_months(name, table.plan.others, layout.day_first)
+        raise InputError(
+            f"{name}: no column gives the ship date; the columns are {named(table.names, 12)}. If one does, name it"
+            " with --map vintage=COLUMN. If sales and claims are in separate files, give both"
+        )
+    months = (
+        {}
+        if has("exposure")
+        else _return_months(name, others, {"dmy": True, "mdy": False}.get(layout.dates or ""))
+    )
     if not (months or (has("exposure") and has("failures")) or has("time")):
         raise InputError(
             f"{name}: expected events, a Nevada chart (a column per return month), a row per unit"
             " (--map time=COLUMN for the failure date), or columns of vintage, exposure and failures"
         )
-    if not has("product") and (
-        unused := [column for column in table.plan.others if column not in months][:4]
-    ):
-        layout.say(
+    if not has("product") and (unused := [column for column in others if column not in months][:4]):
+        layout.doubt(
             f"{name}: all rows are one product; --map product=COLUMN parts them (unused: {', '.join(unused)})"
         )
     products: dict[str, None] = {}
@@ -104,7 +92,7 @@ def _items(table: Table, layout: Layout) -> Iterator[Located | VintageRow]:
     if products and not has_survivors:
         raise InputError(
             f"{name}: every row has a failure date, so these are claims and the units shipped are missing."
-            " Add a row with no failure date for the other units of each vintage"
+            " Give the file of sales too, or add a row with no failure date for the other units of each vintage"
         )
     # A template has empty columns for the months to come.
     for product in products if filled else ():
@@ -120,8 +108,9 @@ def _return_months(name: str, columns: list[str], day_first: bool | None) -> dic
             distinct = [len({date[at] for date in dates.values()}) for at in (1, 2)]
             past_12 = [any(int(date[at]) > 12 for date in dates.values()) for at in (1, 2)]
             if distinct[0] == distinct[1] and not any(past_12):
-                raise InputError(
-                    f"{name}: column {min(dates)!r}: say which comes first with --dates dmy or mdy"
+                raise AmbiguousError(
+                    f"{name}: column {min(dates)!r}: say which comes first with --dates dmy or mdy",
+                    {"If the day is first": [("dates", "dmy")], "If the month is first": [("dates", "mdy")]},
                 )
             day_first = past_12[0] if any(past_12) else distinct[0] < distinct[1]
         texts |= {column: f"{date[3]}-{date[2 if day_first else 1]}" for column, date in dates.items()}
@@ -154,8 +143,12 @@ def _month_after(month: datetime) -> datetime:
     return (month + timedelta(days=32)).replace(day=1)
 
 
+def middle_of(month: datetime) -> datetime:
+    return month + (_month_after(month) - month) / 2
+
+
 @lru_cache(maxsize=8192)
-def _vintage(text: str) -> datetime:
+def vintage_of(text: str) -> datetime:
     try:
         return parse_vintage(text)
     except ValueError as error:
@@ -164,7 +157,7 @@ def _vintage(text: str) -> datetime:
         raise EventError(f"vintage: {error} (got {shown(text)})") from None
 
 
-def _amount(fields: dict[str, Any], name: str) -> float:
+def amount_of(fields: dict[str, Any], name: str) -> float:
     try:
         if 0 <= (amount := float(fields[name])) < 1e15 and (
             name == "exposure" or amount == math.floor(amount)
@@ -180,37 +173,37 @@ def _amount(fields: dict[str, Any], name: str) -> float:
 
 
 def _vintage_row(fields: dict[str, Any]) -> VintageRow:
-    exposure, failures = _amount(fields, "exposure"), _amount(fields, "failures")
+    exposure, failures = amount_of(fields, "exposure"), amount_of(fields, "failures")
     if failures and not exposure:
         raise EventError("exposure: is 0, yet there are failures")
     return VintageRow(
         str(fields["product"]),
-        _vintage(str(fields.get("vintage", ""))),
+        vintage_of(str(fields.get("vintage", ""))),
         exposure,
         failures,
         fields.get("tags"),
     )
 
 
-def _base(fields: dict[str, Any]) -> dict[str, Any]:
+def base_of(fields: dict[str, Any]) -> dict[str, Any]:
     carried = {name: fields[name] for name in _CARRIED if name in fields}
-    return carried | {"product": fields["product"], "vintage": _vintage(str(fields.get("vintage", "")))}
+    return carried | {"product": fields["product"], "vintage": vintage_of(str(fields.get("vintage", "")))}
 
 
 def _nevada_events(fields: dict[str, Any], months: dict[str, datetime]) -> Iterator[Event]:
     """Returns are dated to the middle of their month."""
-    base = _base(fields)
-    yield parse_fields(base | {"type": "shipment", "units": _amount(fields, "units")})
+    base = base_of(fields)
+    yield parse_fields(base | {"type": "shipment", "units": amount_of(fields, "units")})
     for column, month in months.items():
-        if column in fields and (count := _amount(fields, column)):
+        if column in fields and (count := amount_of(fields, column)):
             if _month_after(month) <= base["vintage"]:
                 raise EventError(f"{column}: returns before the units shipped")
-            middle = max(month + (_month_after(month) - month) / 2, base["vintage"])
+            middle = max(middle_of(month), base["vintage"])
             yield parse_fields(base | {"type": "claim", "time": middle, "count": count})
 
 
 def _unit_events(fields: dict[str, Any]) -> Iterator[Event]:
-    base, units = _base(fields), _amount(fields, "units") if "units" in fields else 1
+    base, units = base_of(fields), amount_of(fields, "units") if "units" in fields else 1
     yield parse_fields(base | {"type": "shipment", "units": units})
     if "time" in fields:
         yield parse_fields(

@@ -3,7 +3,6 @@
 import operator
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import Any
 
 from service.errors import InputError
@@ -36,11 +35,11 @@ def predicate_for(
     read: Callable[[object], Any] = str
     bound: Any = condition.value
     if _DATE.match(condition.value):
-        read = TimeColumn(condition.column, cells, replace(layout, zone=None, say=lambda _: None))
+        read = TimeColumn(condition.column, cells, layout.quiet())
         try:
             bound = read(condition.value)
         except InputError as error:
-            raise InputError(f"--where {error}") from None
+            raise error.at("--where") from None
     elif (number := _number(condition.value)) is not None:
         column = NumberColumn(condition.column, cells, layout.decimal, usual_mark)
         read, bound = lambda cell: _number(str(column(cell))), number

@@ -6,10 +6,8 @@ from datetime import datetime
 from pydantic import BaseModel, Field
 
 from service.alarms.model import Alarm, SeriesKey, Status
-from service.engine.step import step
-from service.errors import RefusedError
 from service.events.base import Stream
-from service.monitors.registry import MONITORS
+from service.library.drawing import pictures_after
 from service.pictures.figure import Picture
 from service.pictures.series import pictures_of
 from service.storage.alarms import latest_alarms_of
@@ -66,14 +64,7 @@ def subject_view(
 
 
 def _pictures(service: Context, key: SeriesKey, until: float | None) -> list[Picture]:
-    monitor = MONITORS[key.stream]
-    if key.stream is Stream.READINGS:
-        state = snapshot_of(service.database, key, until)
-    else:
-        try:
-            state = step(
-                key, monitor.rule(service.config, key), None, events_of(service.database, key, until)
-            ).series.body
-        except RefusedError:
-            return []
+    if key.stream is not Stream.READINGS:
+        return pictures_after(key, events_of(service.database, key, until), service.config, until)
+    state = snapshot_of(service.database, key, until)
     return [] if state is None else pictures_of(key, state, service.config, until)

@@ -128,7 +128,7 @@ def test_a_nevada_chart_reads_alike_in_warranty_and_analyze(tmp_path, months):
         ),
         ("Ship Date,Failure Date\n2025-01-05,2025-03-01\n", "the units shipped are missing"),
         ("vintage,units\n", "table: no rows"),
-        ("age,status\n3,failed\n", "a table of ages needs --as-of"),
+        ("age,status\n3,failed\n", "a table of ages needs their unit"),
     ],
 )
 def test_tables_that_would_be_misread_are_refused(tmp_path, text, message):

@@ -13,7 +13,7 @@ from service.errors import InputError
 from service.events.parse import parse_json
 from service.files.history import read_history
 from service.files.layout import Layout
-from service.files.warranty_tables import read_warranty
+from service.files.warranty_files import read_warranty
 from service.sources.decode import decode
 
 NOW = datetime(2024, 1, 1, tzinfo=UTC)
@@ -60,7 +60,7 @@ def from_source(form, data):
 TARGETS = {
     "event": parse_json,
     "table": partial(from_file, lambda path: list(read_history([path], Layout(), lambda _: None))),
-    "warranty": partial(from_file, lambda path: list(read_warranty(path, Layout(), lambda _: None, NOW))),
+    "warranty": partial(from_file, lambda path: list(read_warranty([path], Layout(), lambda _: None, NOW))),
     "config": partial(from_file, load_config),
     **{form: partial(from_source, form) for form in ("telegraf", "influx", "sparkplug", "cloudevents")},
 }

@@ -12,7 +12,7 @@ import pyarrow.parquet
 import pytest
 
 from service.errors import InputError
-from service.files import history
+from service.files import history, sorting
 from service.files.history import read_history
 from service.files.layout import Layout
 from tests.support.events import BURST, STEADY, failures, write_events
@@ -92,9 +92,9 @@ def test_excel_and_parquet(read, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message", "answer"),
     [
-        (with_times("01/02/2024", "03/02/2024"), "--dates dmy", {"day_first": True}),
+        (with_times("01/02/2024", "03/02/2024"), "--dates dmy", {"dates": "dmy"}),
         ("time;value\n2024-01-01;1,234\n2024-01-02;5,678\n", "--decimal", {"decimal": ","}),
-        ("time,a,b\n2024-01-01,1,2\n", "--wide", {"wide": True}),
+        ("time,a\n2024-01-01,1\n", "--set type=reading", {"constants": {"type": "reading"}}),
         (
             "asset,date,timestamp\nA,2024-01-01,2024-01-02\n",
             "--map time=COLUMN",
@@ -115,7 +115,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(read, text, message, a
         ("time;value\n2024-01-01;1,5\n2024-01-02;2.5\n", "line 3: value: the column's decimal mark"),
         (with_times("2024-02-01 08:00 CST", "x"), "--timezone"),
         (with_times("13.02.2024 08:" + "9" * 32, "x"), "line 2: time"),
-        ("asset,time\nA,250\n", "go in usage"),
+        ("asset,time\nA,2024-01-01\nA,2024-01-02\nA,250\n", "go in usage"),
         ("asset,time,Time\nA,1,2\n", "two columns are called"),
         (gzip.compress(TEXT.encode(), mtime=0)[:-20], "ended before"),
     ],
@@ -146,7 +146,7 @@ def test_the_hour_that_came_twice_is_placed_by_row_order(read, order):
 
 def test_wide_tables_gaps_and_what_was_assumed(read):
     said = []
-    wide = read("Timestamp,temp,rpm\n2024-01-01,1.5,\n2024-01-02,Shutdown,3\n", wide=True, say=said.append)
+    wide = read("Timestamp,temp,rpm\n2024-01-01,1.5,\n2024-01-02,Shutdown,3\n", wide=True, tell=said.append)
     assert [(e.asset, e.sensor, e.value, e.good) for e in wide] == [
         ("pump", "temp", 1.5, True),
         ("pump", "temp", None, False),
@@ -189,7 +189,8 @@ def test_presets(read):
 def test_a_history_sorted_on_disk_is_the_one_sorted_in_memory(read, monkeypatch):
     text = "asset,usage\n" + "".join(f"A{n},{n * 37 % 11}\n" for n in range(100))
     expected = read(text)
-    monkeypatch.setattr(history, "_IN_MEMORY", 7)
+    monkeypatch.setattr(history, "_EVENTS_IN_MEMORY", 5)
+    monkeypatch.setattr(sorting, "IN_MEMORY", 7)
     assert read(text) == expected
 
 

@@ -16,7 +16,7 @@ def read(path, text=None, **layout):
     if text is not None:
         path.write_text(text)
     return [
-        item.event for item in read_history([path], Layout(say=notes.append, **layout), lambda _: None)
+        item.event for item in read_history([path], Layout(tell=notes.append, **layout), lambda _: None)
     ], " ".join(notes)
 
 
@@ -36,7 +36,7 @@ def test_where_compares_dates_and_numbers_as_the_column_writes_them(tmp_path, co
 
 
 def test_pooling_rows_into_one_asset_names_the_columns_that_might_part_them(tmp_path):
-    assert "If 'Pump' tells them apart" in read(tmp_path / "f", "Pump,Date\nP-1,2024-01-01\n")[1]
+    assert "If 'Pumpe' tells them apart" in read(tmp_path / "f", "Pumpe,Date\nP-1,2024-01-01\n")[1]
 
 
 def test_several_sheets_and_merged_cells(tmp_path):
@@ -68,7 +68,11 @@ def test_a_row_per_unit_is_shipments_and_claims(tmp_path):
 @pytest.mark.parametrize(
     ("text", "rules", "message"),
     [
-        ("asset,date,type\nA,2024-01-01,Corrective\n", "", "--recode type:WORD=failure"),
+        (
+            "asset,date,type\nA,2024-01-01,failure\nA,2024-01-02,Corrective\n",
+            "",
+            "--recode type:WORD=failure",
+        ),
         ("Work Order,asset,date,Value\n1,A,2024-01-01,5\n", "", "work orders or readings?"),
         ("asset,date\nA,2024-01-01\nB,\n", "", "--skip-bad"),
         ("asset,sensor,date,value\nA,Temp,2024-01-01,1\n", "[[sensors]]\nsensor='temp'", "no sensor matches"),

@@ -8,7 +8,7 @@ from detectors.sensor.machine import sensors_of
 from detectors.sensor.place.clock import TIME, USAGE
 from detectors.sensor.rules import RULE
 from detectors.sensor.tell.episode import reported_side
-from detectors.sensor.watch.reading import take_readings
+from detectors.sensor.watch.reading import NOW, take_run
 from service.config.model import Config
 from service.monitors.sensors.group import Group, Place
 from service.monitors.sensors.rule import AssetRules
@@ -45,7 +45,8 @@ class Watch:
         table = np.asarray(table, float).reshape(len(table), -1)
         first, (rows, slots) = self.count, np.nonzero(~np.isnan(table))
         at = (first + rows) * step if positions is None else np.asarray(positions, float)[rows]
-        for index in take_readings(self._group.machine, self._packed, slots, at, table[rows, slots]):
+        run, index = np.ascontiguousarray(np.column_stack([slots, at, table[rows, slots], 0 * at])), -1
+        while (index := take_run(self._group.machine, self._packed, run, index + 1, NOW)) < len(run):
             row, slot = first + int(rows[index]), int(slots[index])
             self.count = row + 1
             drift, spread, limit = (self.sensors[slot][part] for part in ("drift", "spread", "limit"))

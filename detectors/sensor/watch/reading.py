@@ -1,12 +1,14 @@
 """The path of one reading: place it, and if that closes a bin, expect, test and tell."""
 
 import math
-from collections.abc import Iterator
 
-from detectors._numeric import Floats, Ints, kernel
+import numpy as np
+
+from detectors._compiler import compile_for, is_cached
+from detectors._numeric import Floats, kernel
 from detectors.sensor.expect import conditions, sample
 from detectors.sensor.expect.sample import SAMPLE
-from detectors.sensor.machine import HEAD_BYTES, SENSOR, sensors_of, step_length
+from detectors.sensor.machine import HEAD_BYTES, SENSOR, new_machine, sensors_of, step_length
 from detectors.sensor.place import bins, clock, counter, gate, order, validity
 from detectors.sensor.place.fates import ACCEPTED, BAD, FALSE, FATE_BITS, FROZEN, NOT_NEXT, PAUSED, STOPPED
 from detectors.sensor.records import CONDITIONS, Buffer, Record, Records
@@ -31,7 +33,10 @@ but take the step of the newest bin.
 """
 CHANGED = 16
 """Set beside the reading's fate when one of the sensor's episodes has changed."""
+SLOT, POSITION, VALUE, FATE = range(4)
+"""The columns of a run of readings."""
 
+_NO_RUN = np.empty((0, 4))
 _TRENDS_DUE, _REVIEW_DUE, _BLAME_DUE, _FORECAST_DUE = 32, 64, 128, 256
 _RARE_WORK = (
     (_TRENDS_DUE, trends.look),
@@ -47,20 +52,39 @@ def take_reading(
     machine: Buffer, packed_rules: Buffer, slot: int, position: float, value: float, how: int
 ) -> int:
     """Returns the reading's fate, perhaps with CHANGED. A value of NaN is of bad quality."""
-    code = _take(machine, packed_rules, slot, position, value, how)
+    code, _ = _take_all(machine, packed_rules, _NO_RUN, slot, position, value, how)
     return code if code < CHANGED else _finish(machine, packed_rules, slot, position, code)
 
 
-def take_readings(
-    machine: Buffer, packed_rules: Buffer, slots: Ints, positions: Floats, values: Floats
-) -> Iterator[int]:
-    """For readings that are in order. Yields the index of each that changes an episode, as it does."""
-    for index, (slot, position, value) in enumerate(
-        zip(slots.tolist(), positions.tolist(), values.tolist(), strict=True)
-    ):
-        code = _take(machine, packed_rules, slot, position, value, NOW)
-        if code > FATE_BITS and _finish(machine, packed_rules, slot, position, code) & CHANGED:
-            yield index
+def take_run(machine: Buffer, packed_rules: Buffer, run: Floats, start: int, how: int = IF_NEXT) -> int:
+    """Take the readings of `run` from `start` on. Each is a row of slot, position, value and fate, which is filled in.
+
+    Returns the index of the first that changes an episode, or is not taken because it is not next or its slot is
+    negative; or else the length of the run.
+    """
+    while start < len(run):
+        code, index = _take_all(machine, packed_rules, run[start:], 0, 0.0, 0.0, how)
+        start += index
+        if code > FATE_BITS:
+            code = _finish(machine, packed_rules, int(run[start, SLOT]), run[start, POSITION], code)
+        if code >= NOT_NEXT:
+            break
+        start += 1
+    return start
+
+
+def is_compiled() -> bool:
+    return is_cached(_take_all)
+
+
+def compile_taking() -> None:
+    compile_for(_take_all, new_machine(), new_machine(), _NO_RUN, 0, 0.0, 0.0, NOW)
+
+
+def compile_rare_work() -> None:
+    """All but the forecast, which only a limit needs. Another process can do this during `compile_taking`."""
+    for _, work in _RARE_WORK[:-1]:
+        compile_for(work, new_machine(), new_machine(), 0)
 
 
 def _finish(machine: Buffer, packed_rules: Buffer, slot: int, position: float, code: int) -> int:
@@ -79,6 +103,25 @@ def hindrances(machine: Buffer, packed_rules: Buffer, slot: int, position: float
     """Flags from `order`, and the sensor's lateness."""
     sensors, rule = machine[HEAD_BYTES:].view(SENSOR), packed_rules.view(RULE)[slot]
     return order.hindrances(sensors, rule, slot, position), order.lateness_of(sensors[slot]["clock"], rule)
+
+
+@kernel
+def _take_all(
+    machine: Buffer, packed_rules: Buffer, run: Floats, slot: int, position: float, value: float, how: int
+) -> tuple[int, int]:
+    """The run, up to the first reading that needs more; or with no run, the one reading. It is one kernel for both,
+    since each would take as long to compile. Returns the last code, and its index.
+    """
+    index = 0
+    while True:
+        if len(run):
+            slot, position, value = int(run[index, SLOT]), run[index, POSITION], run[index, VALUE]
+        code = _take(machine, packed_rules, slot, position, value, how) if slot >= 0 else NOT_NEXT
+        if len(run):
+            run[index, FATE] = code & FATE_BITS
+        if code >= NOT_NEXT or index + 1 >= len(run):
+            return code, index
+        index += 1
 
 
 @kernel

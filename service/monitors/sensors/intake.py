@@ -14,7 +14,7 @@ from service.monitors.sensors.group import Group, Waiting
 from service.monitors.sensors.queue import Queue
 from service.monitors.sensors.rule import AssetRules, Plan, is_valid
 
-_OUTCOMES = {
+OUTCOMES = {
     fates.ACCEPTED: Outcome.APPLIED,
     fates.LATE: Outcome.LATE,
     fates.HELD: Outcome.HELD,
@@ -55,7 +55,7 @@ def read(group: Group, slot: int, event: Reading, rules: AssetRules, turn: Turn)
         fate == fates.STOPPED
     ):  # With a `gate_settle` in the wrong unit, it would stay stopped and never say why.
         amount_on(plan.rule(slot).gate_settle, timed, f"gate_settle of {event.sensor}")
-    return Outcome.NEW_METER if is_new_meter else _OUTCOMES[fate]
+    return Outcome.NEW_METER if is_new_meter else OUTCOMES[fate]
 
 
 def _made_ready(group: Group, slot: int, event: Reading, rules: AssetRules, turn: Turn) -> Plan:

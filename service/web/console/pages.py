@@ -9,12 +9,12 @@ from fastapi.responses import FileResponse, HTMLResponse
 
 from service.alarms.model import MonitorName, Severity, Status
 from service.events.base import SUBJECT_KINDS
+from service.pages.rendering import TEMPLATES, assets
 from service.storage.attention import open_episodes
 from service.storage.outbox import backlog
 from service.storage.statuses import count_series, page_of_statuses
 from service.web import operating
 from service.web.budget import plant_budget
-from service.web.console.rendering import TEMPLATES, assets
 from service.web.context import Service
 
 router = APIRouter(include_in_schema=False)

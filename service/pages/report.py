@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from service.alarms.model import Alarm
 from service.errors import InputError
+from service.pages.rendering import TEMPLATES, assets
 from service.pictures.figure import Picture
-from service.web.console.rendering import TEMPLATES, assets
 
 MOST_SECTIONS = 40
 
@@ -18,15 +18,16 @@ class Section(NamedTuple):
     alarms: Sequence[Alarm] = ()
 
 
-def write_report(path: Path, sections: Sequence[Section], total: int) -> None:
+def report_page(sections: Sequence[Section], total: int) -> str:
     inline = {
         name: file.read_text(encoding="utf-8").replace("</script", r"<\/script")
         for name, file in assets().items()
     }
+    return TEMPLATES.get_template("report.html").render(sections=sections, total=total, inline=inline)
+
+
+def write_report(path: Path, sections: Sequence[Section], total: int) -> None:
     try:
-        path.write_text(
-            TEMPLATES.get_template("report.html").render(sections=sections, total=total, inline=inline),
-            "utf-8",
-        )
+        path.write_text(report_page(sections, total), "utf-8")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None

@@ -1,24 +1,40 @@
-"""`analyze --report`."""
+"""The pictures of a replayed history."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from service.alarms.episodes import left_open
 from service.alarms.model import SEVERITY_RANK, Alarm, SeriesKey
 from service.config.model import Config
 from service.engine.shard import Shard
-from service.events.base import SUBJECT_KINDS
+from service.engine.step import step
+from service.errors import RefusedError
+from service.events.base import SUBJECT_KINDS, Event
+from service.monitors.registry import MONITORS
+from service.pages.report import Section
+from service.pictures.figure import Picture
 from service.pictures.series import pictures_of
-from service.web.console.report import MOST_SECTIONS, Section, write_report
 
 
 def _state(shard: Shard, key: SeriesKey) -> Any:
     return shard.status(key).snapshot if key.sensor else shard.series[key].body
 
 
-def write_analysis(path: Path, shard: Shard, alarms: Sequence[Alarm], config: Config) -> None:
+def pictures_after(
+    key: SeriesKey, events: Sequence[Event], config: Config, until: float | None
+) -> list[Picture]:
+    """Of one series that is no sensor, as these events leave it."""
+    try:
+        state = step(key, MONITORS[key.stream].rule(config, key), None, events).series.body
+    except RefusedError:
+        return []
+    return [] if state is None else pictures_of(key, state, config, until)
+
+
+def sections_of(
+    shard: Shard, alarms: Sequence[Alarm], config: Config, most: int
+) -> tuple[list[Section], int]:
     """A section per class that has worsened, and then per series: those in alarm first, then those that have been."""
     by_series: dict[tuple[str, str, str], list[Alarm]] = defaultdict(list)
     for alarm in alarms:
@@ -36,6 +52,6 @@ def write_analysis(path: Path, shard: Shard, alarms: Sequence[Alarm], config: Co
     sections = [Section(name, [], by_series["fleet", name, ""][-20:]) for name in classes]
     sections += [
         Section(key.subject, pictures_of(key, _state(shard, key), config), alarms_of(key)[-20:])
-        for key in keys[:MOST_SECTIONS]
+        for key in keys[:most]
     ]
-    write_report(path, sections, len(keys) + len(classes))
+    return sections, len(keys) + len(classes)

@@ -1,36 +1,30 @@
-"""The work of `forewarn warranty`: one look at every product in a file."""
+"""Each product's records as they are read, and the look at them once all are in."""
 
 import math
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
-from pydantic import ValidationError
 
 from detectors._numeric import Floats
 from service.alarms.episodes import rounded
-from service.alarms.model import SEVERITY_RANK
-from service.cli.reading import size_of
-from service.cli.terminal import progress_bar
-from service.cli.warranty_dates import FileDates
-from service.cli.warranty_entry import Ranked, details_of, entry_of
-from service.cli.warranty_peers import Peers, compare_products, with_peers
 from service.config.model import Config
-from service.config.rules import ProductRule
+from service.config.rules import ProductRule, SortOrder
 from service.errors import InputError, RefusedError
 from service.events.base import Stream
 from service.events.control import Reset, Retire, Retract, Tick
-from service.events.parse import explain as explain_error
 from service.events.warranty import Claim, Shipment, Withdrawal
-from service.files.layout import Layout
 from service.files.life_tables import StillRunning
-from service.files.located import Located
-from service.files.warranty_tables import VintageRow, read_warranty
+from service.files.warranty_files import Item
+from service.files.warranty_joins import UnplacedClaim
+from service.files.warranty_tables import VintageRow
+from service.library.warranty.dates import FileDates
+from service.library.warranty.entry import Ranked, details_of, entry_of
+from service.library.warranty.peers import Peers, compare_products, with_peers
 from service.monitors.warranty import booking
 from service.monitors.warranty.assessment import Assessment, assess
 from service.monitors.warranty.exposure import Exposure, Series
@@ -38,8 +32,10 @@ from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.months import date_of, month_of
 from service.monitors.warranty.rates import levels_of_table, look_at
 from service.peers.products import by_age
+from service.pictures.figure import Picture
 from service.pictures.warranty import warranty_pictures
-from service.web.console.report import MOST_SECTIONS, Section, write_report
+
+_A_MOMENT = 1e-6
 
 
 @dataclass(slots=True)
@@ -47,67 +43,24 @@ class _Table:
     numbers: "array[float]" = field(default_factory=lambda: array("d"))
     """Vintage, exposure and failures, row after row."""
     tags: dict[str, str] | None = None
+    order: SortOrder = "ship"
 
 
-def with_rates(config: Config, acceptable: float | None, unacceptable: float | None) -> Config:
-    given = {
-        name: rate
-        for name, rate in (("acceptable_rate", acceptable), ("unacceptable_rate", unacceptable))
-        if rate is not None
-    }
-    try:
-        return config.model_copy(update={"products": (*config.products, ProductRule.model_validate(given))})
-    except ValidationError as error:
-        raise InputError(explain_error(error.errors()[0], error.errors()[0]["loc"])) from None
-
-
-def rank_file(
-    path: Path,
-    layout: Layout,
-    config: Config,
-    until: datetime | None,
-    only: str | None,
-    report: Path | None,
-) -> list[Ranked]:
-    """Worst first. With `only`, that product alone, with its vintages and tags."""
-    book = _Book(config, until, layout.say)
-    with progress_bar("Reading", size_of([path]), long_from=1 << 20) as advance:
-        for item in read_warranty(path, layout, advance, until):
-            book.add(item)
-    names = [name for name in (*book.tables, *book.ledgers) if only in (None, name)]
-    if not names:
-        raise InputError(
-            f"{path}: no {f'product {only!r}' if only else 'shipments or claims'}{' by that date' * bool(until)}"
-        )
-    ranking = []
-    with progress_bar("Ranking", len(names), long_from=500) as advance:
-        for name in names:
-            ranking.append(book.judge(name, detailed=only is not None))
-            advance(1)
-    ranking.sort(
-        key=lambda item: (
-            -SEVERITY_RANK[item["alarm"]],
-            item["p_value"] or 2,
-            -item["claims"],
-            item["product"],
-        )
-    )
-    if report:
-        write_report(
-            report, [book.section(item["product"]) for item in ranking[:MOST_SECTIONS]], len(ranking)
-        )
-    return ranking
-
-
-class _Book:
+class Book:
     def __init__(self, config: Config, until: datetime | None, say: Callable[[str], None]) -> None:
         self._config, self._until, self._say = config, until, say
         self.tables: dict[str, _Table] = defaultdict(_Table)
         self.ledgers: dict[str, Ledger] = defaultdict(Ledger)
         self._rules: dict[str, ProductRule] = {}
         self.dates = FileDates()
+        self._unplaced: dict[str, Counter[int]] = defaultdict(Counter)
 
-    def add(self, item: Located | VintageRow) -> None:
+    def add(self, item: Item) -> None:
+        if isinstance(item, UnplacedClaim):
+            if not (self._until and item.time > self._until):
+                self._unplaced[item.product][int(month_of(item.time))] += item.units
+                self.dates.add(month_of(item.time), item.place)
+            return
         if isinstance(item, VintageRow):
             if self._until:
                 raise InputError(
@@ -139,6 +92,25 @@ class _Book:
         except RefusedError as error:
             raise InputError(f"{item.place}: {error}") from None
 
+    def close(self) -> list[str]:
+        """Returns the products. One whose claims have no vintage becomes a table of calendar months."""
+        for product in [name for name in self._unplaced if name in self.ledgers]:
+            ledger, claims = self.ledgers[product], self._unplaced[product]
+            # A claim dated as the file is still counts.
+            if not (exposure := Exposure(ledger, self._rule(product), self._now + _A_MOMENT)).is_empty:
+                months, table = exposure.series("calendar"), self.tables[product]
+                for month, size in zip(months.dates.tolist(), months.unit_months.tolist(), strict=True):
+                    table.numbers.extend((month, size, claims.pop(int(month), 0)))
+                table.order, table.tags = (
+                    "calendar",
+                    {k: v for k, v in ledger.constant_tags.items() if v is not None},
+                )
+            if claims.total():
+                self._say(
+                    f"{product}: {claims.total():,} claims come before its first sale, and are left out"
+                )
+        return list(dict.fromkeys([*self.tables, *self.ledgers]))
+
     def _rule(self, product: str) -> ProductRule:
         if product not in self._rules:
             try:
@@ -162,7 +134,7 @@ class _Book:
                 Ledger(constant_tags=dict(table.tags or {})),
                 Series.of_table(dates, exposures, failures),
             )
-            found = _assess_table(ship.take(exposures > 0), rule, now)
+            found = _assess_table(ship.take(exposures > 0), table.order, rule, now)
         else:
             ledger = self.ledgers[product]
             found = assess(ledger, rule, now)
@@ -184,9 +156,9 @@ class _Book:
             return totals
         return by_age(Exposure(self.ledgers[product], self._rule(product), self._now))
 
-    def section(self, product: str) -> Section:
+    def pictures(self, product: str) -> list[Picture]:
         ledger, _, found = self._assess(product)
-        return Section(product, warranty_pictures(product, ledger, found, self._rule(product)))
+        return warranty_pictures(product, ledger, found, self._rule(product))
 
     def judge(self, product: str, detailed: bool) -> Ranked:
         ledger, ship, found = self._assess(product)
@@ -196,8 +168,9 @@ class _Book:
         return details
 
 
-def _assess_table(series: Series, rule: ProductRule, now: float) -> Assessment:
+def _assess_table(series: Series, order: SortOrder, rule: ProductRule, now: float) -> Assessment:
     levels = levels_of_table(series, rule) if series.dates.size else None
     if levels is None:
-        return Assessment(waiting="Too few vintages to derive a target; give --acceptable.")
-    return Assessment(rates={"ship": [look_at(series, levels, rule, now, 1.0)]})
+        rows = "months" if order == "calendar" else "vintages"
+        return Assessment(waiting=f"Too few {rows} to derive a target; give --acceptable.")
+    return Assessment(rates={order: [look_at(series, levels, rule, now, 1.0)]})

@@ -1,0 +1,35 @@
+"""Forewarn for scripts and notebooks: the commands of the same names, as functions.
+
+Each takes a path, a pandas, Polars or Arrow table, or a list of those. Each result converts to a table, with
+`to_pandas`, `to_polars` or `to_arrow`, and draws itself in a notebook. Whatever is wrong raises `ForewarnError`.
+
+>>> hours = [100, 200, 300, 400, 500, 600, 700, 800, 900, 903, 906, 909]
+>>> found = analyze({"asset": ["P-101"] * 12, "hours": hours})
+>>> [(case.subject, case.is_open) for case in found.cases]
+[('P-101', True)]
+"""
+
+from forewarn._calls import analyze, fleet, inspect, warranty
+from forewarn._options import ReadOptions
+from service.alarms.model import Alarm
+from service.errors import ForewarnError
+from service.library.analysis import Analysis
+from service.library.cases import Case
+from service.library.fleet import FleetForecast
+from service.library.inspection import Inspection
+from service.library.warranty.ranking import Ranking
+
+__all__ = [
+    "Alarm",
+    "Analysis",
+    "Case",
+    "FleetForecast",
+    "ForewarnError",
+    "Inspection",
+    "Ranking",
+    "ReadOptions",
+    "analyze",
+    "fleet",
+    "inspect",
+    "warranty",
+]

@@ -1,0 +1,71 @@
+"""The four functions."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Literal, Unpack
+
+from forewarn._options import Configuration, Data, ReadOptions, config_of, layout_for, sources_of, time_of
+from service.errors import InputError
+from service.library import analysis, inspection
+from service.library.fleet import FleetForecast, Question, forecast_fleet
+from service.library.warranty.ranking import Ranking, rank, with_rates
+
+
+def inspect(data: Data, **how: Unpack[ReadOptions]) -> inspection.Inspection:
+    """What `analyze` would read, and what it would assume."""
+    with layout_for(how) as layout:
+        return inspection.inspect(sources_of(data), layout)
+
+
+def analyze(
+    data: Data, *, config: Configuration = None, as_of: str | date | None = None, **how: Unpack[ReadOptions]
+) -> analysis.Analysis:
+    """Replay history, in time order, through the live monitors. `as_of` uses only what was known by then."""
+    with layout_for(how) as layout:
+        found = analysis.analyze(sources_of(data), layout, config_of(config), time_of(as_of))
+        if found.refusals:
+            layout.doubt(
+                f"{len(found.refusals):,} could not be used, and `refusals` lists them: {found.refusals[0]}"
+            )
+        return found
+
+
+def warranty(
+    data: Data,
+    *,
+    config: Configuration = None,
+    as_of: str | date | None = None,
+    acceptable: float | None = None,
+    unacceptable: float | None = None,
+    product: str | None = None,
+    **how: Unpack[ReadOptions],
+) -> Ranking:
+    """Rank products by the severity of their claims. Separate sales and claims go in a list.
+
+    The rates are failures per unit-month. With `product`, that one is given alone, with its vintages.
+    """
+    with layout_for(how) as layout:
+        rules = with_rates(config_of(config), acceptable, unacceptable)
+        return rank(sources_of(data), layout, rules, time_of(as_of), product)
+
+
+def fleet(
+    data: Data,
+    *,
+    config: Configuration = None,
+    horizon: int | None = None,
+    target: float | None = None,
+    confidence: float | None = None,
+    replace: float | Iterable[float] | None = None,
+    method: Literal["likelihood", "least-squares"] = "likelihood",
+    fleet: str | None = None,
+    **how: Unpack[ReadOptions],
+) -> FleetForecast:
+    """Forecast a fleet's failures from its totals. With a `target` for each period, say how much to replace."""
+    if len(sources := sources_of(data)) > 1:
+        raise InputError("a fleet's totals come in one file or table")
+    amounts = replace if isinstance(replace, Iterable) and not isinstance(replace, str) else [replace]
+    plan = None if replace is None else ",".join(map(str, amounts))
+    with layout_for(how) as layout:
+        question = Question(fleet, horizon, target, confidence, plan, method)
+        return forecast_fleet(sources[0], layout, config_of(config), question)

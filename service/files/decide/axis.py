@@ -1,0 +1,136 @@
+"""Where a table's rows lie: in time, or on a meter."""
+
+import itertools
+import re
+from datetime import timedelta, timezone
+
+import numpy as np
+
+from service.errors import AmbiguousError
+from service.files.decide.headers import only_one
+from service.files.decide.plan import Plan, named
+from service.files.decide.profile import Column
+from service.files.decide.sample import Sample
+from service.files.layout import ROW_NUMBER, flag, plain_name
+from service.files.shapes import CLOCK, DATE, NUMBER
+from service.files.vocabulary import BEGINNINGS, CALENDAR, OF_A_JOB, USAGES
+
+_OFFSET = re.compile(r"(?:GMT|UTC) ?([+-])(\d\d?)(?::?(\d\d))?")
+_EPOCHS = [(1e9 * scale, 2.2e9 * scale) for scale in (1, 1e3, 1e6, 1e9)]
+
+
+def find_axis(plan: Plan) -> None:
+    """By the contents, if no header has said."""
+    if not (plan.has("time") or plan.has("usage")):
+        _find_time(plan)
+    if not (plan.has("time") or plan.has("usage")) and (found := usage_columns(plan) or _rising(plan)):
+        plan.take("usage", only_one("usage", found).name)
+    time, clocks = plan.guessed("time"), [column for column in plan.free if column.shape == CLOCK]
+    if time and time.shape == DATE and not time.has_clock and len(plan.columns["time"]) == 1:
+        stem = time.words - {"date"}
+        clocks = [clock for clock in clocks if clock.words - {"time"} == stem or len(clocks) == 1]
+        clocks = [clock for clock in clocks if not clock.words & (OF_A_JOB | {"end", "finish", "stop"})]
+        if len(clocks) == 1 and len(str(time.first).removesuffix(" 00:00:00").split()) == 1:
+            plan.take("time", time.name, clocks[0].name)
+
+
+def find_zone(plan: Plan) -> None:
+    """As in the header "Date Time, GMT-05:00"."""
+    found = _OFFSET.search(" ".join(plan.columns.get("time", ())))
+    if found and plan.layout.zone is None and (minutes := 60 * int(found[2]) + int(found[3] or 0)) < 15 * 60:
+        plan.zone = timezone(timedelta(minutes=minutes if found[1] == "+" else -minutes))
+        plan.remarks.append(
+            f"its times are in {found[0]}, as their header says (--timezone names another zone)"
+        )
+
+
+def require_axis(plan: Plan) -> None:
+    if not (plan.has("time") or plan.has("usage")):
+        numbers = [column.name for column in plan.free if column.shape == NUMBER][:3]
+        raise AmbiguousError(
+            f"no column holds dates, or hours or cycles; the columns are {named(plan.profile.columns, 12)}."
+            " Name one with --map time=COLUMN or --map usage=COLUMN",
+            {"If the rows are evenly spaced": [("map", f"usage={ROW_NUMBER}")]}
+            | {f"If {name!r} is the usage": [("map", f"usage={name}")] for name in numbers},
+        )
+
+
+def usage_columns(plan: Plan) -> list[Column]:
+    """Those whose headers say hours, cycles or the like; of several, those that mostly rise."""
+    found = [c for c in plan.free if c.shape == NUMBER and c.words & USAGES and not c.words & OF_A_JOB]
+    found = [column for column in found if column.least >= 0]
+    return [column for column in found if column.rises > 2 * column.falls] or found
+
+
+def _find_time(plan: Plan) -> None:
+    free = {plain_name(column.name): column for column in plan.profile.columns.values() if column.is_integer}
+    parts = [free[name].name for name in itertools.takewhile(free.__contains__, CALENDAR)]
+    dates = [column for column in plan.free if column.shape == DATE]
+    dates = dates or [
+        c for c in plan.free if c.words & {"date", "timestamp"} and c.least >= 20_000 and c.filled
+    ]
+    dates = (
+        dates or [c for c in plan.free if any(low < c.least <= c.most < high for low, high in _EPOCHS)][:1]
+    )
+    if len(parts) >= 3 and not any(column.shape == DATE for column in dates):
+        plan.release("year")
+        plan.take("time", *parts)
+    elif dates and (dates[0].shape == DATE or not dates[0].words & {"id", "no", "number", "serial", "order"}):
+        complete = [column for column in dates if 2 * column.filled > plan.profile.rows] or dates
+        first = [column for column in complete if column.words & (BEGINNINGS | {"incident"})] or complete
+        plan.take("time", only_one("time", first).name)
+
+
+def _rising(plan: Plan) -> list[Column]:
+    """A column that counts up, best one that starts again; or else a first column that only rises."""
+    counters = sorted((c for c in plan.free if c.counts_rows and c.filled > 2), key=lambda c: not c.falls)
+    numbers = [column for column in plan.free if column.shape == NUMBER]
+    is_elapsed = (
+        numbers and numbers[0].rises >= max(0.9 * (plan.profile.rows - 1), 3) and numbers[0].least >= 0
+    )
+    if len(numbers) == 1 and counters:
+        return []  # It only numbers the rows.
+    return counters[:1] or numbers[: bool(is_elapsed)]
+
+
+def check_meter(plan: Plan, sample: Sample) -> None:
+    """A meter rises with the date. Hours that come and go are how long each job took."""
+    if not (usage := plan.guessed("usage")) or plan.layout.gaps or plain_name(usage.name) in ("tbf", "usage"):
+        return
+    dates = [column for column in plan.free if column.shape == DATE]
+    is_dated = "time" in plan.columns
+    if not is_dated and len(dates) == 1:
+        plan.columns["time"] = (dates[0].name,)
+    is_comparable = "time" in plan.columns
+    lives = sample.by_asset(plan, *["time"] * is_comparable, "usage")
+    steps = np.concatenate(
+        [[], *(np.diff([row[-1] for row in (sorted(r) if is_comparable else r)]) for r in lives)]
+    )
+    falls, rises = int((steps < 0).sum()), int((steps > 0).sum())
+    is_no_meter = min(falls, rises) >= 3 and min(falls, rises) > 0.25 * steps.size
+    if is_no_meter and is_comparable:
+        plan.release("usage")
+        plan.take("time", *plan.columns["time"])
+        plan.doubts.append(
+            f"{usage.name!r} does not rise with the date, so it is not taken for a meter."
+            f" If it is one, give {flag('map', f'usage={usage.name}')}"
+        )
+        return
+    if not is_dated:
+        plan.columns.pop("time", None)
+    if is_no_meter:
+        plan.doubts.append(
+            f"{usage.name!r} goes up and down, and is taken for a meter in no order."
+            " If it is the time since the failure before, give --gaps"
+        )
+
+
+def is_evenly_spaced(plan: Plan, sample: Sample) -> bool:
+    """As a logger's rows are, and failures are not."""
+    if (field := "time" if "time" in plan.columns else "usage") not in plan.columns:
+        return False
+    if plan.columns[field] == (ROW_NUMBER,):
+        return False
+    lives = sample.by_asset(plan, field)
+    gaps = np.concatenate([[], *(np.diff(np.unique(rows)) for rows in lives)])
+    return gaps.size >= 2 and bool(np.mean(np.abs(gaps / np.median(gaps) - 1) <= 0.11) > 0.6)

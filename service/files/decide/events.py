@@ -1,0 +1,239 @@
+"""What kind of event a table holds, and so which of the other rules apply to it."""
+
+import re
+import shlex
+
+from service.errors import AmbiguousError, InputError
+from service.events.parse import EVENT_TYPES
+from service.files.decide import axis, failures, readings, subjects
+from service.files.decide.headers import plan_for, stated_plan
+from service.files.decide.plan import Plan, holdings, named
+from service.files.decide.profile import Column, Profile
+from service.files.decide.sample import Sample
+from service.files.layout import Layout, flag, plain_name
+from service.files.presets import PRESETS, preset_for
+from service.files.shapes import TEXT
+from service.files.vocabulary import (
+    EVENT_SYNONYMS,
+    OF_A_JOB,
+    OF_A_LOG,
+    PHYSICAL,
+    SHIP_DATES,
+    WARRANTY_SYNONYMS,
+)
+
+_MONTH = re.compile(
+    r"20\d\d[01]\d|\d{4}[-/]\d\d?([-/ ].*)?|[^\W\d]{3,9}[- ](\d\d|19\d\d|20\d\d)|(\d\d?[./-]){1,2}\d{4}"
+)
+_SUBJECTS = {
+    "failure": "asset",
+    "reading": "asset",
+    "fleet_period": "fleet",
+    "shipment": "product",
+    "claim": "product",
+}
+
+
+class LifeTableError(InputError):
+    """The table lists units and their ages, and no asset has a history."""
+
+
+def is_warranty_table(profile: Profile, layout: Layout) -> bool:
+    """Whether it lists what was shipped, failed or not, rather than events of one kind."""
+    given = {*map(plain_name, profile.columns), *layout.columns, *layout.constants}
+    if "type" in given or not given & SHIP_DATES or layout.preset:
+        return False
+    plan = plan_for(profile, layout, WARRANTY_SYNONYMS)
+    if plan.has("exposure") or any(_MONTH.fullmatch(column.name) for column in plan.others):
+        return True
+    return bool((time := plan.column("time")) and time.filled < profile.rows)
+
+
+def plan_events(profile: Profile, layout: Layout, sample: Sample, name: str, stem: str) -> Plan:
+    if preset := preset_for(profile.columns, layout):
+        return _by_preset(profile, layout, preset)
+    plan = plan_for(profile, layout, EVENT_SYNONYMS)
+    if (
+        (types := plan.guessed("type"))
+        and types.values
+        and not any(field == "type" for field, _ in plan.recodes)
+    ):
+        known = types.lowered & set(EVENT_TYPES)
+        if known != types.lowered and known <= {"start", "end"}:
+            plan.release("type")
+    if "type" in plan.columns:
+        _complete_mixed(plan, stem)
+        return plan
+    kind = plan.constants.get("type") or _kind_by_fields(plan)
+    if kind in (None, "failure", "reading"):
+        kind = _plan_for_assets(plan, sample, kind, name)
+    if not plan.has("type"):
+        plan.assume("type", kind or "")
+    if kind in _SUBJECTS:
+        subjects.pool(plan, _SUBJECTS[kind], stem)
+    if kind in ("failure", "reading"):
+        _say_what_is_left(plan)
+    return plan
+
+
+def _complete_mixed(plan: Plan, stem: str) -> None:
+    """Each row says its own type."""
+    if not (plan.has("product") or plan.has("fleet")):
+        subjects.find_named_asset(plan)
+        axis.find_axis(plan)
+        subjects.pool(plan, "asset", stem)
+    if (types := plan.column("type")) and not types.lowered & {
+        "reading",
+        "claim",
+        "shipment",
+        "fleet_period",
+    }:
+        failures.doubt_failures(plan)
+
+
+def _kind_by_fields(plan: Plan) -> str | None:
+    if plan.layout.wide or plan.has("value"):
+        ids = plan.column("id")
+        if (
+            ids
+            and plain_name(ids.name) in EVENT_SYNONYMS["id"]
+            and not (plan.has("sensor") or plan.layout.wide)
+        ):
+            raise _which_kind("are these work orders or readings?")
+        return "reading"
+    if plan.has("installed") and (plan.has("period") or plan.has("year")):
+        return "fleet_period"
+    return None if not plan.has("vintage") else "shipment" if plan.has("units") else "claim"
+
+
+def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, name: str) -> str:
+    subjects.find_named_asset(plan)
+    axis.find_axis(plan)
+    marks = None if kind else failures.recoded_marks(plan) or failures.find_marks(plan)
+    if kind != "failure":
+        readings.find_sensor_column(plan)
+    kind = kind or _kind_by_contents(plan, sample, has_marks=bool(marks))
+    if kind == "failure":
+        if marks and _is_life_table(plan):
+            raise _life_table(plan, marks, name)
+        if not (marks or plan.has("type")):
+            failures.ask_about_codes(plan)
+        failures.plan_failures(plan)
+        subjects.find_failing_asset(plan)
+        if marks:
+            failures.use_marks(plan, *marks)
+    axis.require_axis(plan)
+    axis.find_zone(plan)
+    if kind == "reading":
+        readings.plan_readings(plan, sample)
+    axis.check_meter(plan, sample)
+    subjects.find_tags(plan, sample)
+    plan.sensors = [sensor for sensor in plan.sensors if (sensor,) not in plan.columns.values()]
+    (failures.doubt_failures if kind == "failure" else readings.doubt_states)(plan)
+    return kind
+
+
+def _kind_by_contents(plan: Plan, sample: Sample, has_marks: bool) -> str:
+    """Readings are numbers, taken at an even pace. A log of failures has work orders, causes and free text."""
+    count, everything = failures.count_column(plan), list(plan.profile.columns.values())
+    measured = [
+        column
+        for column in readings.measurements(plan)
+        if column is not count
+        and not column.words & OF_A_JOB
+        and not (column.values and column.words & {"status"})
+        if not failures.marks_of(column, plan)
+        and not (column.is_integer and column.words <= {"line", "area", "site"})
+    ]
+    is_log = plan.has("mode") or any(column.words & OF_A_LOG and not column.is_flag for column in everything)
+    is_log = is_log or any(c.shape == TEXT and c.longest > 25 and c.values is None for c in plan.others)
+    has_orders = bool((ids := plan.column("id")) and plain_name(ids.name) != "id")
+    if not measured:
+        if count and count.most > 20 and not (is_log or has_marks) and axis.is_evenly_spaced(plan, sample):
+            raise _which_kind(f"does {count.name!r} count failures, or is it a reading?")
+        return "failure"
+    if plan.has("sensor") or (
+        not has_orders and axis.is_evenly_spaced(plan, sample) and not _is_a_list(plan)
+    ):
+        return "reading"
+    if is_log or has_orders or has_marks:
+        return "failure"
+    if len(measured) > 1 or measured[0].words & PHYSICAL or not (plan.has("time") or plan.has("usage")):
+        return "reading"
+    raise _which_kind(f"are these failures, or readings of {measured[0].name!r}?")
+
+
+def _is_a_list(plan: Plan) -> bool:
+    """Its rows are evenly spaced only because they are numbered, and they have a failure mode."""
+    return plan.has("mode") and not plan.has("time")
+
+
+def _which_kind(question: str) -> AmbiguousError:
+    return AmbiguousError(
+        f"{question} Say which with --set type=failure or --set type=reading",
+        {
+            "If each row is a failure": [("set", "type=failure")],
+            "If they are readings": [("set", "type=reading")],
+        },
+    )
+
+
+def _is_life_table(plan: Plan) -> bool:
+    asset = plan.column("asset")
+    return (
+        "usage" in plan.columns
+        and not plan.has("time")
+        and not (asset.repeats if asset else plan.has("asset"))
+    )
+
+
+def _life_table(plan: Plan, marks: tuple[Column, failures.Marks], name: str) -> LifeTableError:
+    return LifeTableError(
+        f"this is a life table: a row gives an age at which units failed or were still running, and"
+        f" {holdings(marks[0], plan.profile.rows)} rows. No asset has a history to replay. To read it:\n"
+        f"  {_command('warranty', name, plan.layout)}"
+    )
+
+
+def _command(command: str, name: str, layout: Layout) -> str:
+    if name == "table":
+        return f"forewarn.{command}(table)"
+    flags = [flag("where", f"{each.column}{each.comparison}{each.value}") for each in layout.conditions]
+    flags += [flag("recode", f"{field}:{old}={new}") for (field, old), new in layout.recodes.items()]
+    flags += [flag("sheet", sheet) for sheet in layout.sheets]
+    return " ".join(["forewarn", command, shlex.quote(name), *flags])
+
+
+def _say_what_is_left(plan: Plan) -> None:
+    if left := [column.name for column in plan.others if column.filled]:
+        plan.remarks.append(f"not used: {named(left, 8)}")
+    words = {word for column in plan.profile.columns.values() for word in column.words}
+    if words & {"claim", "sold", "sales", "warranty"} and not plan.is_stated("type"):
+        plan.doubts.append(
+            "these look like sales or claims, which are for forewarn warranty: it takes both files"
+        )
+
+
+def _by_preset(profile: Profile, layout: Layout, name: str) -> Plan:
+    plan, preset = stated_plan(profile, layout), PRESETS[name]
+    plan.preset, by_plain = name, {plain_name(column): column for column in profile.columns}
+    for choices in preset.needs:
+        if not by_plain.keys() & choices:
+            raise InputError(
+                f"no column {choices[0].upper()}: --preset needs the technical names; for other headers use --map"
+            )
+    if not layout.preset:
+        plan.remarks.append(f"its columns are those of --preset {name}, so it is read that way")
+    if name == "pi":
+        plan.constants.setdefault("type", "reading")
+        plan.columns.setdefault("time", (by_plain.get("timestamp") or by_plain["time"],))
+        plan.columns.setdefault("value", (by_plain["value"],))
+        readings.find_qualities(plan)
+    kinds = profile.columns.get(by_plain.get("worktype") or by_plain.get("qmart") or "")
+    is_open = kinds in plan.others and "msaus" not in by_plain
+    if kinds and is_open and (unknown := sorted(set(kinds.values or ()) - preset.known_types)):
+        plan.doubts.append(
+            f"{named(unknown)} in {kinds.name!r} {'is' if len(unknown) == 1 else 'are'} taken for failures."
+            f" To leave one out, give {flag('where', f'{kinds.name}!={unknown[0]}')}"
+        )
+    return plan

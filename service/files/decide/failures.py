@@ -1,0 +1,168 @@
+"""A table of failures: which rows are no failure, and which are several."""
+
+from collections import Counter
+
+from service.errors import AmbiguousError
+from service.files.decide.plan import Plan, holdings
+from service.files.decide.profile import Column
+from service.files.layout import flag
+from service.files.shapes import NUMBER, TEXT
+from service.files.vocabulary import COUNTS, FAILED, MEANING, NO, NOT_A_FAILURE, STARTED, SURVIVED, YES
+
+Marks = dict[str, str]
+"""The type of event that each of a column's values, in lower case, stands for."""
+
+_SURVIVING = {"censored", "censoring", "censor", "cens", "suspended", "suspension", "survived"}
+_FAILING = {"failed", "failure", "event", "observed", "breakdown", "dead", "death"}
+_OF_A_MARK = (
+    _SURVIVING | _FAILING | {"indicator", "flag", "is", "right", "machine", "status", "occurred", "has"}
+)
+_PLAINLY_SURVIVED = {"end", "censored", "suspension", "right", "survived"}
+
+
+def find_marks(plan: Plan) -> tuple[Column, Marks] | None:
+    """The column that tells failures from units that were still running, if there is one."""
+    return next(((column, marks) for column in plan.free if (marks := marks_of(column, plan))), None)
+
+
+def marks_of(column: Column, plan: Plan) -> Marks | None:
+    values, words = column.lowered, column.words
+    has_blanks = column.filled < plan.profile.rows
+    if column.is_flag and words <= _OF_A_MARK and words & (_SURVIVING | _FAILING) and values != {"f"}:
+        yes, no = ("end", "failure") if words & _SURVIVING else ("failure", "end")
+        blank = {"": no} if has_blanks and not values & NO else {}
+        return {value: yes if value in YES else no for value in values} | blank
+    unknown = values - FAILED - SURVIVED - STARTED
+    is_plain = bool(values & _PLAINLY_SURVIVED) and len(unknown) <= 2 and bool(words & (MEANING | _SURVIVING))
+    if not values & SURVIVED or not (is_plain or (not unknown and values & FAILED)):
+        return None
+    kinds = {
+        value: "end" if value in SURVIVED else "start" if value in STARTED else "failure" for value in values
+    }
+    return kinds | {"": "failure"} if has_blanks and "failure" not in kinds.values() else kinds
+
+
+def tally(plan: Plan, column: Column, marks: Marks) -> Counter[str]:
+    rows = Counter({marks.get("", ""): plan.profile.rows - column.filled})
+    for value, count in (column.values or {}).items():
+        rows[marks[value.casefold()]] += count
+    return rows
+
+
+def use_marks(plan: Plan, column: Column, marks: Marks) -> None:
+    asset, rows = plan.column("asset"), tally(plan, column, marks)
+    assets = len(asset.values) if asset and asset.values else asset.filled - asset.repeats if asset else 1
+    if rows["end"] > assets:
+        # They cannot all be last rows. Each says only that nothing had failed by then.
+        marks = {value: "tick" if kind == "end" else kind for value, kind in marks.items()}
+    plan.take("type", column.name)
+    plan.recodes = {("type", value): kind for value, kind in marks.items()} | plan.recodes
+    meanings = {
+        "failure": "a failure",
+        "end": "the end of observation",
+        "start": "its start",
+        "tick": "no failure",
+    }
+    told = [
+        f"{value or 'empty'!r} is {meanings[marks[value]]}" for value in sorted(marks, key=marks.__getitem__)
+    ]
+    plan.remarks.append(f"in {column.name!r}, {', '.join(told)} (--recode type:WORD=failure says otherwise)")
+
+
+def ask_about_codes(plan: Plan) -> None:
+    """A status of 0 and 1, or of 1 and 2, marks the survivors, but either may be the one."""
+    for column in plan.others:
+        if column.is_integer and column.words == {"status"} and column.lowered in ({"0", "1"}, {"1", "2"}):
+            pair = sorted(column.lowered, reverse=True)
+            raise AmbiguousError(
+                f"{holdings(column, plan.profile.rows)}: which of them is a failure?",
+                {
+                    f"If {failed} is": [
+                        ("recode", f"status:{failed}=failed"),
+                        ("recode", f"status:{other}=running"),
+                    ]
+                    for failed, other in (pair, pair[::-1])
+                }
+                | {"If both are": [("set", "type=failure")]},
+            )
+
+
+def recoded_marks(plan: Plan) -> tuple[Column, Marks] | None:
+    """As the answer to that question gives them."""
+    given = {old: new.casefold() for (name, old), new in plan.recodes.items() if name == "status"}
+    for column in plan.free if given else ():
+        if column.words == {"status"} and column.lowered <= given.keys():
+            return column, {old: "failure" if given[old] in FAILED else "end" for old in column.lowered}
+    return None
+
+
+def count_column(plan: Plan) -> Column | None:
+    named = (plan.column("count"), plan.column("failures"))
+    free = (
+        c
+        for c in plan.free
+        if c.words & COUNTS and c.words <= COUNTS | {"number", "no", "of", "failure", "event"}
+    )
+    return next(
+        (column for column in (*named, *free) if column and column.is_integer and column.least >= 0), None
+    )
+
+
+def plan_failures(plan: Plan) -> None:
+    if not plan.is_stated("count"):
+        count = count_column(plan)
+        plan.release("count", "failures")
+        if count:
+            plan.take("count", count.name)
+            if count.most > 1:
+                plan.remarks.append(
+                    "failures of one asset at one time all count, but are one incident for its trend"
+                )
+    plan.release("units", "cost", "year", "period", "product", "fleet", "value", "sensor", "good", "left")
+    for column in () if plan.has("mode") else plan.free:
+        is_mode = "failure" in column.words and column.words <= {"failure", "code", "type", "cause"}
+        if (
+            is_mode
+            and column.shape == TEXT
+            and column.longest <= 256
+            and not _planned(column)
+            and not column.is_flag
+        ):
+            plan.take("mode", column.name)
+            break
+
+
+def doubt_failures(plan: Plan, noun: str = "failures") -> None:
+    """Name each column that might say that a row is no failure, with the flag that would heed it."""
+    rows = plan.profile.rows
+    for column in plan.others:
+        values, planned = [value for value, _ in (column.values or Counter()).most_common()], _planned(column)
+        varies = len(values) + (0 < column.filled < rows) > 1
+        if noun == "failures" and (marks := marks_of(column, plan)):
+            planned = [value for value in values if marks[value.casefold()] != "failure"]
+        is_telling = column.is_flag or (column.words & MEANING and not column.words & {"id", "no", "number"})
+        if planned or (varies and is_telling and column.shape in (TEXT, NUMBER)):
+            kept = [value for value in values if value not in planned] if planned else values[:1]
+            where = f"{column.name}={'|'.join(kept)}" if kept else f"{column.name}!={'|'.join(planned)}"
+            plan.doubts.append(
+                f"{holdings(column, rows)}, and all are taken for {noun}."
+                f" To keep only {'some' if len(kept) != 1 else kept[0]}, give {flag('where', where)}"
+            )
+        elif (
+            column.is_integer
+            and column.words & {"quantity", "qty"}
+            and column.most > 1
+            and noun == "failures"
+        ):
+            plan.doubts.append(
+                f"if {column.name!r} counts failures, give {flag('map', f'count={column.name}')}"
+            )
+        elif column.values is None and column.shape == TEXT and is_telling and column.repeats:
+            plan.doubts.append(
+                f"{column.name!r} holds many values, and all rows are taken for {noun}."
+                f" To keep only some, give {flag('where', f'{column.name}=WORD|WORD')}"
+            )
+
+
+def _planned(column: Column) -> list[str]:
+    return [value for value in column.values or () if len(value) <= 30 and NOT_A_FAILURE.search(value)]

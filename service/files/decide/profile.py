@@ -1,0 +1,196 @@
+"""What each column holds, over the whole table."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from service.files.formats.batch import Batch
+from service.files.numbers import MARKED_ONE_WAY, mark_in
+from service.files.shapes import CLOCK, DATE, EMPTY, NO_VALUE, NUMBER, PATTERNS, TEXT, shape_of
+from service.files.vocabulary import NO, YES, words_of
+
+FEW = 40
+"""Up to this many different values are counted one by one."""
+_WITH_A_CLOCK = r"\d[ T_].*[1-9]\d*[:.]\d\d|\d:\d*[1-9]|(\.\d\d){5}"
+
+
+@dataclass
+class Column:
+    name: str
+    first: Any = None
+    shapes: Counter[str] = field(default_factory=Counter)
+    """How many cells look like a number, a date, a time of day or text."""
+    values: Counter[str] | None = field(default_factory=Counter)
+    """None if there are many, or they are fractions."""
+    repeats: int = 0
+    """Cells that have the value of another, at least."""
+    is_whole: bool = True
+    least: float = math.inf
+    most: float = -math.inf
+    rises: int = 0
+    falls: int = 0
+    steps_of_one: int = 0
+    has_clock: bool = False
+    """Some date has a time of day other than midnight."""
+    longest: int = 0
+    codes: int = 0
+    """Texts with a digit and at most one space, such as P-101."""
+    marked: str | None = None
+    """A number that has a point or a comma: one that shows which it is, if there is such a one."""
+
+    @property
+    def filled(self) -> int:
+        return self.shapes.total()
+
+    @property
+    def words(self) -> set[str]:
+        return set(words_of(self.name))
+
+    @property
+    def shape(self) -> str:
+        """That of most cells. A sensor may be off for most of the time, and write a word for that."""
+        shape = max(self.shapes, key=lambda each: (self.shapes[each], each != TEXT), default=EMPTY)
+        return (
+            NUMBER
+            if shape == TEXT and self.shapes[NUMBER] > 2 and not self.is_whole and not self.codes
+            else shape
+        )
+
+    @property
+    def is_integer(self) -> bool:
+        return self.shape == NUMBER and self.is_whole
+
+    @property
+    def could_name(self) -> bool:
+        return self.shape == TEXT or self.is_integer
+
+    @property
+    def lowered(self) -> set[str]:
+        return {value.casefold() for value in self.values or ()}
+
+    @property
+    def is_flag(self) -> bool:
+        return bool(self.values) and self.lowered <= YES | NO
+
+    @property
+    def counts_rows(self) -> bool:
+        """It goes up by one, perhaps starting again for each machine or each file."""
+        return (
+            self.is_integer and self.steps_of_one >= 0.6 * (self.filled - 1) and self.rises > 2 * self.falls
+        )
+
+    def add(self, array: pa.Array) -> None:
+        if array.null_count == len(array):
+            return
+        array, kind = array.drop_null() if array.null_count else array, array.type
+        self.first = array[0].as_py() if self.first is None else self.first
+        if pa.types.is_string(kind):
+            self._add_text(array)
+        elif pa.types.is_time(kind) or pa.types.is_nested(kind):
+            self.shapes[TEXT], self.values = self.shapes[TEXT] + len(array), None
+        elif pa.types.is_temporal(kind):
+            self.shapes[DATE], self.values = self.shapes[DATE] + len(array), None
+            if pa.types.is_timestamp(kind):
+                self.has_clock |= bool((array.cast(pa.int64()).to_numpy() % (86_400 * 10**6)).any())
+        else:
+            self._add_numbers(array.cast(pa.float64(), safe=False).to_numpy(), array)
+
+    def _add_numbers(self, numbers: NDArray[np.float64], cells: pa.Array) -> None:
+        self.shapes[NUMBER] += self._measure(numbers)
+        if self.is_whole:
+            self._count(pc.value_counts(cells))
+        else:
+            self.values = None
+
+    def _measure(self, numbers: NDArray[np.float64]) -> int:
+        numbers = numbers[np.abs(numbers) < 1e300]
+        if numbers.size:
+            steps = numbers[1:] - numbers[:-1]
+            self.is_whole = self.is_whole and bool((numbers == np.floor(numbers)).all())
+            self.least, self.most = min(self.least, numbers.min()), max(self.most, numbers.max())
+            self.rises += int(np.count_nonzero(steps > 0))
+            self.falls += int(np.count_nonzero(steps < 0))
+            self.steps_of_one += int(np.count_nonzero(steps == 1))
+        return numbers.size
+
+    def _add_text(self, array: pa.Array) -> None:
+        try:
+            if shape_of(array[0].as_py()) == NUMBER:
+                self._add_numbers(array.cast(pa.float64()).to_numpy(), array)
+                return self._note_mark(array)
+        except pa.ArrowInvalid:
+            pass
+        counted = pc.value_counts(array)
+        counted = counted.filter(pc.invert(pc.is_in(pc.utf8_lower(counted.field(0)), pa.array(NO_VALUE))))
+        self._count(counted)
+        self.longest = max(self.longest, pc.max(pc.utf8_length(array)).as_py())
+        for shape, pattern in PATTERNS.items():
+            fits = pc.match_substring_regex(counted.field(0), pattern)
+            found, counted = counted.filter(fits), counted.filter(pc.invert(fits))
+            if len(found):
+                self._add_shape(shape, found, array)
+        if len(counted):
+            self.shapes[TEXT] += _total(counted)
+            self.codes += _total(
+                counted.filter(pc.match_substring_regex(counted.field(0), r"^(\S* )?\S*\d\S*$"))
+            )
+        return None
+
+    def _add_shape(self, shape: str, counted: pa.Array, array: pa.Array) -> None:
+        self.shapes[shape] += _total(counted)
+        if shape == NUMBER:
+            self._note_mark(counted.field(0))
+            plain = array.filter(pc.match_substring_regex(array, r"^-?[0-9]+([.,][0-9]+)?$"))
+            self._measure(pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy())
+            self.is_whole = self.is_whole and (len(plain) > 0 or self.marked is None)
+        elif not self.has_clock:
+            self.has_clock = (
+                shape == CLOCK or pc.any(pc.match_substring_regex(counted.field(0), _WITH_A_CLOCK)).as_py()
+            )
+
+    def _note_mark(self, numbers: pa.Array) -> None:
+        if mark_in([self.marked]):
+            return
+        if mark_in([first := numbers[0].as_py()]):
+            self.marked = first
+            return
+        for pattern in (MARKED_ONE_WAY, "[.,]"):
+            if len(found := numbers.filter(pc.match_substring_regex(numbers, pattern))):
+                self.marked = found[0].as_py()
+                return
+
+    def _count(self, counted: pa.Array) -> None:
+        self.repeats += _total(counted) - len(counted)
+        if self.values is not None and len(counted) <= FEW:
+            for value, count in zip(counted.field(0).to_pylist(), counted.field(1).to_pylist(), strict=True):
+                self.values[str(value).removesuffix(".0")] += count
+        if len(counted) > FEW or len(self.values or ()) > FEW:
+            self.values = None
+
+
+def _total(counted: pa.Array) -> int:
+    return int(counted.field(1).to_numpy().sum())
+
+
+@dataclass
+class Profile:
+    columns: dict[str, Column]
+    rows: int
+
+    @classmethod
+    def of(cls, batches: Iterable[Batch]) -> "Profile":
+        profile = cls({}, 0)
+        for batch in batches:
+            profile.rows += len(batch)
+            for name, array in batch.columns.items():
+                if name not in profile.columns:
+                    profile.columns[name] = Column(name)
+                profile.columns[name].add(array)
+        return profile

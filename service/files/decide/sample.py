@@ -1,0 +1,82 @@
+"""Some rows of a table, for the questions that no one column can answer."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from service.errors import AmbiguousError, InputError
+from service.files.decide.plan import Plan
+from service.files.formats.batch import Batch
+from service.files.numbers import NumberColumn
+from service.files.times import TimeColumn
+
+Cells = dict[str, Any]
+_FIRST_ROWS, _PICKS, _MOST_ROWS = 5000, 60, 30_000
+
+
+class Sample:
+    def __init__(self, batches: Callable[[], Iterable[Batch]]) -> None:
+        self._batches = batches
+
+    def sharing(self, keys: Sequence[str], names: Iterable[str]) -> list[Cells]:
+        """Every row, from anywhere in the table, that has one of a few dozen values in the `keys` columns."""
+        wanted, picks = list(dict.fromkeys([*keys, *names])), {}
+        rows: list[Cells] = []
+        for batch in filter(len, self._batches()):
+            kept = np.ones(len(batch), bool)
+            for key in keys:
+                own = batch.array(key)
+                if key not in picks:
+                    picks[key] = own.take(np.linspace(0, len(own) - 1, _PICKS).astype(np.intp))
+                if picks[key].type == own.type:
+                    kept &= pc.is_in(own, picks[key]).to_numpy(zero_copy_only=False)
+            rows += (
+                row.cells for row in itertools.islice(_narrowed(batch, wanted).only(kept).rows(), _MOST_ROWS)
+            )
+            if len(rows) >= _MOST_ROWS:
+                break
+        return rows
+
+    def by_asset(self, plan: Plan, *fields: str) -> list[list[tuple[float, ...]]]:
+        """For each asset in the first rows: its `time` and `usage`, as numbers, where they can be read."""
+        assets = plan.columns.get("asset", ())
+        names = [name for field in ("asset", *fields) for name in plan.columns.get(field, ())]
+        rows = itertools.chain.from_iterable(_narrowed(batch, names).rows() for batch in self._batches())
+        head = [row.cells for row in itertools.islice(rows, _FIRST_ROWS)]
+        columns = [_positions(plan, field, head) for field in fields]
+        found: dict[str, list[tuple[float, ...]]] = defaultdict(list)
+        for cells, *positions in zip(head, *columns, strict=True):
+            if math.isfinite(sum(positions)):
+                found[repr([cells[name] for name in assets])].append(tuple(positions))
+        return list(found.values())
+
+
+def _narrowed(batch: Batch, names: Sequence[str]) -> Batch:
+    cells = {name: batch.cells[name] for name in names if name in batch.cells}
+    return Batch({name: batch.array(name) for name in names}, batch.lines, cells=cells)
+
+
+def joined(cells: Cells, sources: Sequence[str]) -> Any:
+    if len(sources) == 1:
+        return cells.get(sources[0])
+    return " ".join("" if cells.get(name) is None else str(cells[name]) for name in sources).strip()
+
+
+def _positions(plan: Plan, field: str, rows: list[Cells]) -> list[float]:
+    cells = [joined(row, plan.columns.get(field, ())) for row in rows]
+    times = TimeColumn(field, lambda: cells, plan.layout.quiet())
+    numbers = NumberColumn(field, lambda: cells, plan.layout.decimal, lambda _: ".")
+    known: dict[str, float] = {}
+    for key, cell in {str(cell): cell for cell in cells}.items():
+        try:
+            known[key] = times(cell).timestamp() if field == "time" else float(str(numbers(cell)))
+        except AmbiguousError:
+            break  # It is asked when the rows are read.
+        except (InputError, ValueError):
+            continue
+    return [known.get(str(cell), np.nan) for cell in cells]

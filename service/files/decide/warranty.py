@@ -1,0 +1,181 @@
+"""Tables of warranty data: life tables, and sales and claims that come in separate files."""
+
+from service.files.decide import axis, failures
+from service.files.decide.headers import only_one, plan_for
+from service.files.decide.plan import Plan, named
+from service.files.decide.profile import Column, Profile
+from service.files.decide.subjects import is_called
+from service.files.layout import Layout, plain_name
+from service.files.shapes import DATE, NUMBER
+from service.files.vocabulary import WARRANTY_SYNONYMS, words_of
+
+_AGE_UNITS = {
+    "hours": "h hr hrs hour",
+    "days": "d day",
+    "weeks": "week",
+    "months": "month",
+    "years": "yr yrs year",
+}
+_CLAIMED = (
+    {"fail", "failed", "failure", "failures", "defect", "fault"},
+    {"repair", "repairs", "repaired", "return", "returns", "returned", "rma", "complaint"},
+    {"claim", "claims", "filed", "reported"},
+)
+"""The nearest to the failure first."""
+_SHIPPED = (
+    {
+        "sale",
+        "sales",
+        "sold",
+        "purchase",
+        "purchased",
+        "delivery",
+        "delivered",
+        "install",
+        "installed",
+        "invoice",
+    },
+    {"ship", "shipped", "shipping", "shipment", "shipments", "vintage"},
+    {"build", "built", "production", "manufacture", "manufactured", "mfg"},
+)
+"""The nearest to the start of service first."""
+_SERIALS = {"serial", "sn", "vin", "imei"}
+_AMOUNTS = {"units", "sold", "sales", "quantity", "qty", "volume", "count", "shipped", "claims", "returns"}
+
+
+def plan_warranty(profile: Profile, layout: Layout) -> Plan:
+    """For a table that stands by itself."""
+    plan = plan_for(profile, layout, WARRANTY_SYNONYMS)
+    if plan.has("type"):
+        return plan
+    if not plan.has("vintage"):
+        _complete_life_table(plan)
+    elif plan.has("time") and not plan.has("exposure"):
+        plan.release("status", "serial")
+        if not plan.has("units") and (count := plan.guessed("count")):
+            plan.release("count")
+            plan.take("units", count.name)
+        failures.doubt_failures(plan, "claims if they have a failure date")
+    return plan
+
+
+def _complete_life_table(plan: Plan) -> None:
+    status = plan.column("status")
+    marks = (status, failures.marks_of(status, plan) or {}) if status else failures.find_marks(plan)
+    if not marks:
+        return
+    if not plan.has("status"):
+        plan.take("status", marks[0].name)
+    words = {("status", value): "running" if kind == "end" else "failed" for value, kind in marks[1].items()}
+    plan.recodes = words | plan.recodes
+    if not plan.has("age"):
+        plan.release(
+            *(name for name in ("time", "usage") if (own := plan.column(name)) and own.shape == NUMBER)
+        )
+        if found := axis.usage_columns(plan):
+            plan.take("age", only_one("age", found).name)
+    if (age := plan.column("age")) and not plan.has("age_unit"):
+        for unit, others in _AGE_UNITS.items():
+            if age.words & {unit, *others.split()}:
+                plan.assume("age_unit", unit)
+    if age and not (plan.has("count") or plan.has("units")) and (count := failures.count_column(plan)):
+        plan.take("count", count.name)
+    _say_what_is_left(plan)
+
+
+def role_of(profile: Profile, layout: Layout, stem: str) -> str | None:
+    """Of one of several files: "sales", "claims", or None if it stands by itself."""
+    plan = plan_for(profile, layout, WARRANTY_SYNONYMS)
+    time, is_dated = plan.column("time"), any(column.shape == DATE for column in profile.columns.values())
+    has_months = any(column.name[:4].isdecimal() or column.name[-2:].isdecimal() for column in plan.free)
+    if plan.has("type") or plan.has("exposure") or not (is_dated or plan.has("vintage")):
+        return None
+    if plan.has("vintage") and (time.filled < profile.rows if time else has_months and plan.has("units")):
+        return None
+    words = {*words_of(stem), *(word for column in profile.columns.values() for word in column.words)}
+    return "claims" if words & set().union(*_CLAIMED) or "time" in layout.columns else "sales"
+
+
+def plan_sales(profile: Profile, layout: Layout) -> Plan:
+    plan = _begin(profile, layout)
+    plan.release("time")
+    if not plan.has("vintage") and (dates := _dates(plan, _SHIPPED) or _dates(plan)):
+        plan.take("vintage", only_one("vintage", dates).name)
+    if not plan.has("units") and (amounts := _amounts(plan)):
+        plan.take("units", only_one("units", amounts).name)
+    return plan
+
+
+def plan_claims(profile: Profile, layout: Layout) -> Plan:
+    plan = _begin(profile, layout)
+    plan.release("time", "units", "failures", "status")
+    if (month := plan.guessed("vintage")) and not month.words & set().union(*_SHIPPED) and not _dates(plan):
+        plan.release("vintage")
+        plan.take("time" if month.shape == DATE else "period", month.name)
+    if not plan.has("vintage") and (dates := _dates(plan, _SHIPPED)):
+        plan.take("vintage", only_one("vintage", dates).name)
+    if not plan.has("time") and (dates := _dates(plan, _CLAIMED) or _dates(plan)):
+        plan.take("time", only_one("time", dates).name)
+    if not plan.has("reported") and len(dates := _dates(plan, _CLAIMED[2:])) == 1:
+        plan.take("reported", dates[0].name)
+    if not plan.has("count") and len(amounts := _amounts(plan)) == 1:
+        plan.take("count", amounts[0].name)
+    costs = [column for column in plan.free if column.shape == NUMBER and column.words & {"cost", "amount"}]
+    modes = [
+        column
+        for column in plan.free
+        if plain_name(column.name) in ("failuremode", "failurecode", "failedpart")
+    ]
+    for field, found in (("cost", costs), ("mode", modes)):
+        if len(found) == 1 and not plan.has(field):
+            plan.take(field, found[0].name)
+    return plan
+
+
+def join(sales: Plan, claims: Plan) -> None:
+    """With no serial number, a column that both have will do, if no two sales share a value in it."""
+    theirs = {plain_name(column.name): column for column in claims.free}
+    for column in () if sales.has("serial") and claims.has("serial") else sales.free:
+        is_key = (
+            column.could_name and not column.repeats and column.words & {"unit", "device", "asset", "item"}
+        )
+        if is_key and (other := theirs.get(plain_name(column.name))):
+            sales.take("serial", column.name)
+            claims.take("serial", other.name)
+            return
+
+
+def finish(plan: Plan, role: str) -> None:
+    failures.doubt_failures(plan, "claims" if role == "claims" else "units sold")
+    _say_what_is_left(plan)
+    plan.remarks.insert(0, f"read as the {role}")
+
+
+def _begin(profile: Profile, layout: Layout) -> Plan:
+    plan = plan_for(profile, layout, WARRANTY_SYNONYMS)
+    plan.release("id", "usage")
+    for field, nouns in (("product", {"product", "model", "sku"}), ("serial", _SERIALS)):
+        found = [c for c in plan.free if is_called(c, nouns) or (field == "serial" and c.words & nouns)]
+        if found and not plan.has(field):
+            plan.take(field, found[0].name)
+    return plan
+
+
+def _dates(plan: Plan, vocabularies: tuple[set[str], ...] | None = None) -> list[Column]:
+    """The free columns of dates; or those whose headers have words from the first vocabulary that any has."""
+    dates = [c for c in plan.free if c.shape == DATE or (c.words & {"date", "month"} and c.filled)]
+    found = ([column for column in dates if column.words & words] for words in vocabularies or ())
+    return dates if vocabularies is None else next(filter(None, found), [])
+
+
+def _amounts(plan: Plan) -> list[Column]:
+    found = [column for column in plan.free if column.is_integer and column.words & _AMOUNTS]
+    found = [
+        column for column in found if column.words <= _AMOUNTS | {"number", "of", "total", "claim", "unit"}
+    ]
+    return [column for column in found if column.words != {"sales"}] or found
+
+
+def _say_what_is_left(plan: Plan) -> None:
+    if left := [column.name for column in plan.others if column.filled]:
+        plan.remarks.append(f"not used: {named(left, 8)}")

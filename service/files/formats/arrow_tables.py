@@ -1,0 +1,105 @@
+"""Parquet files, and pandas, Polars and Arrow tables in memory."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+
+from service.errors import InputError
+from service.files.formats.batch import CELLS, Batch, array_of, trimmed
+from service.files.formats.header_row import unique_names
+from service.files.formats.limits import check_columns
+
+_LEAST_ROWS = 100
+
+
+def parquet_batches(name: str, file: BinaryIO) -> Iterator[Batch]:
+    import pyarrow.parquet
+
+    try:
+        parquet = pyarrow.parquet.ParquetFile(file, buffer_size=1 << 16, pre_buffer=False)
+        yield from _batches(
+            parquet.iter_batches(_rows_per_batch(name, parquet.schema_arrow), use_threads=False)
+        )
+    except (pa.ArrowException, ValueError) as error:
+        raise InputError(f"{name}: not a readable Parquet file: {error}") from None
+
+
+def memory_batches(name: str, table: pa.Table) -> Iterator[Batch]:
+    size = _rows_per_batch(name, table.schema)
+    return _batches(table.slice(start, size) for start in range(0, table.num_rows, size))
+
+
+def arrow_table(data: Any) -> pa.Table:
+    """Neither pandas nor Polars is imported: a table is known by what it can do."""
+    try:
+        if hasattr(data, "reset_index"):
+            return _from_pandas(data.to_frame() if hasattr(data, "to_frame") else data)
+        if hasattr(data, "collect_schema") and hasattr(data, "collect"):
+            data = data.collect()
+        if hasattr(data, "__arrow_c_stream__") or isinstance(data, dict):
+            return pa.table(data)
+    except (pa.ArrowException, ValueError, TypeError) as error:
+        raise InputError(f"the table cannot be read: {error}") from None
+    raise InputError(f"expected a path, or a pandas, Polars or Arrow table (got {type(data).__name__})")
+
+
+def _from_pandas(frame: Any) -> pa.Table:
+    """The index is kept if it has a name, or holds more than row numbers."""
+    index = frame.index
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    named = [
+        (level.name or ("time" if level.dtype.kind == "M" and "time" not in frame else "index"), level)
+        for level in levels
+        if level.name not in frame.columns and (level.name is not None or level.dtype.kind not in "iu")
+    ]
+    arrays, names = [], []
+    for name, column in [*named, *frame.items()]:
+        names.append(" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name))
+        try:
+            arrays.append(
+                pa.array(column.astype(str) if "period" in str(column.dtype) else column, from_pandas=True)
+            )
+        except (pa.ArrowException, OverflowError):
+            arrays.append(
+                array_of([None if gone else cell for cell, gone in zip(column, column.isna(), strict=True)])
+            )
+    return pa.table(arrays, names=names)
+
+
+def _rows_per_batch(name: str, schema: pa.Schema) -> int:
+    check_columns(name, len(schema))
+    return max(CELLS // max(len(schema), 1), _LEAST_ROWS)
+
+
+def _batches(parts: Iterable[Any]) -> Iterator[Batch]:
+    """Rows are numbered from 1."""
+    done = 0
+    for part in parts:
+        names = unique_names([name.strip() for name in part.schema.names])
+        yield Batch(
+            dict(zip(names, map(_plain, part.columns), strict=True)), done + 1 + np.arange(part.num_rows)
+        )
+        done += part.num_rows
+
+
+def _plain(column: Any) -> pa.Array:
+    """One type for each kind of value."""
+    array, types = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column, pa.types
+    if types.is_dictionary(kind := array.type):
+        return _plain(_plain(array.dictionary).take(array.indices))
+    if types.is_timestamp(kind):
+        return array.cast(pa.timestamp("us", kind.tz and "UTC"), safe=False)
+    if types.is_date(kind):
+        return array.cast(pa.date32(), safe=False)
+    if types.is_floating(kind) or types.is_decimal(kind):
+        return array.cast(pa.float64())
+    if types.is_duration(kind):
+        return array_of([None if cell is None else str(cell) for cell in array.to_pylist()])
+    if not (types.is_integer(kind) or types.is_boolean(kind) or types.is_nested(kind)):
+        with contextlib.suppress(pa.ArrowException):
+            return trimmed(array.cast(pa.string()))
+        return array_of(array.to_pylist())
+    return array

@@ -1,0 +1,58 @@
+"""The files of `forewarn warranty`, each read as the kind of table that it is."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+from service.errors import InputError
+from service.events.parse import parse_fields
+from service.files.decide.headers import find_column
+from service.files.decide.warranty import plan_warranty, role_of
+from service.files.formats.source import Data, Progress
+from service.files.layout import Layout
+from service.files.life_tables import life_events
+from service.files.located import Located
+from service.files.table import Table
+from service.files.vocabulary import WARRANTY_SYNONYMS
+from service.files.warranty_joins import UnplacedClaim, joined_events
+from service.files.warranty_tables import VintageRow, warranty_items
+
+Item = Located | VintageRow | UnplacedClaim
+
+
+def read_warranty(
+    sources: Sequence[Data], layout: Layout, progress: Progress, as_of: datetime | None = None
+) -> Iterator[Item]:
+    """With no product column, the file's name is the product."""
+    tables = [Table(data, layout, progress, WARRANTY_SYNONYMS) for data in sources]
+    if empty := next((table for table in tables if table.is_empty), None):
+        raise InputError(f"{empty.name}: no rows")
+    roles = _roles(tables, layout) if len(tables) > 1 else {}
+    sales, claims = ([table for table in roles if roles[table] == role] for role in ("sales", "claims"))
+    if sales and claims:
+        yield from joined_events(sales, claims)
+    for table in tables:
+        if not (sales and claims and roles.get(table)):
+            yield from _alone(table, as_of)
+
+
+def _roles(tables: list[Table], layout: Layout) -> dict[Table, str | None]:
+    mentioned = [
+        *(column.split("+")[0] for column in layout.columns.values()),
+        *(c.column for c in layout.conditions),
+    ]
+    for column in mentioned:
+        if not any(table.is_events or find_column(column, table.names) for table in tables):
+            raise InputError(f"no file has a column {column!r}")
+    tabular = [table for table in tables if not table.is_events]
+    for table in tabular:
+        table.keep_to_own_columns()
+    return {table: role_of(table.profile, table.layout, table.source.stem) for table in tabular}
+
+
+def _alone(table: Table, as_of: datetime | None) -> Iterator[Item]:
+    plan = table.decide(plan_warranty)
+    if table.is_events or plan.has("type") or not table.profile.rows:
+        return table.read(lambda line, fields: Located(parse_fields(fields), table.name, line))
+    if plan.has("age") and not plan.has("vintage"):
+        return life_events(table, as_of)
+    return warranty_items(table)

@@ -1,0 +1,112 @@
+"""The work of `analyze`, and its result."""
+
+import heapq
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from service.alarms.episodes import left_open
+from service.alarms.model import Alarm, Status
+from service.alarms.wording import counted, number
+from service.config.model import Config
+from service.files.formats.source import Data
+from service.files.layout import Layout
+from service.library.cases import ALARM_COLUMNS, Case, alarm_row, cases_of
+from service.library.inspection import Inspection
+from service.library.near_misses import nearest_misses
+from service.library.peer_analysis import order_of
+from service.library.reading import Watcher, read_files, unwatched
+from service.library.replay import Replay
+from service.library.results import Result, Rows
+from service.library.unused_rules import unused_rules
+from service.monitors.base import UNUSED, Outcome
+
+if TYPE_CHECKING:
+    from service.pages.report import Section
+
+_MOST_NAMED, _MANY = 10, 0.1
+_REMEDIES = {
+    Outcome.CONFLICTING: "If a column tells those rows apart, name it with --map asset=COLUMN or --map sensor=COLUMN",
+    Outcome.REPEATED: "The rows repeat an id, or a reading. If the id names an asset, give --map asset=COLUMN",
+    Outcome.TOO_LATE: "If the meter started again, give the dates too, or a reset",
+}
+
+
+class Analysis(Result):
+    """`alarms` are in the order in which they were raised, and `cases` worst first. As a table it is its alarms.
+
+    `inspection` says what was read. `refusals` lists the events that a monitor could not take.
+    """
+
+    def __init__(self, replay: Replay, inspection: Inspection, config: Config) -> None:
+        self._replay, self._config = replay, config
+        of_peers = replay.peers.judge(replay.events_again)
+        self.alarms: Rows[Alarm] = Rows(
+            heapq.merge(replay.alarms, of_peers, key=order_of), ALARM_COLUMNS, alarm_row
+        )
+        self.cases: Rows[Case] = cases_of(self.alarms)
+        self.inspection, self.notes, self.doubts = inspection, inspection.notes, inspection.doubts
+        self.refusals = replay.refusals + replay.peers.errors
+
+    @cached_property
+    def statuses(self) -> list[Status]:
+        """How each series stands at the end."""
+        return list(map(self._replay.shard.status, self._replay.shard.live()))
+
+    @cached_property
+    def near_misses(self) -> list[str]:
+        """What came nearest to an alarm without raising one, in a sentence for each kind of series."""
+        return nearest_misses(self._replay.shard, self.statuses, self._config)
+
+    @property
+    def bad_actors(self) -> list[dict[str, Any]]:
+        """The assets and products that are worse than their class, worst first."""
+        return self._replay.peers.ranking
+
+    def to_arrow(self) -> pa.Table:
+        return self.alarms.to_arrow()
+
+    def _tally(self) -> str:
+        opened, still = sum(alarm.status == "opened" for alarm in self.alarms), len(left_open(self.alarms))
+        found = f"{counted(opened, 'episode')}, {still:,} still open" if opened else "no alarms"
+        return f"{counted(self.inspection.events.total(), 'event')} in {self.inspection.series:,} series: {found}."
+
+    def lines(self) -> list[str]:
+        worst = [f"{case.severity.title()}: {case.summary}" for case in self.cases[:5] if case.is_open]
+        misses = [] if self.alarms else [f"Nearest miss: {text}" for text in self.near_misses]
+        return [*self.inspection.lines(), self._tally(), *worst, *misses]
+
+    def _sections(self, most: int) -> tuple[Sequence["Section"], int]:
+        from service.library.drawing import sections_of
+
+        return sections_of(self._replay.shard, self.alarms, self._config, most)
+
+
+def analyze(
+    sources: Sequence[Data],
+    layout: Layout,
+    config: Config,
+    until: datetime | None,
+    watch: Watcher = unwatched,
+) -> Analysis:
+    history, seen = read_files(sources, layout, watch), Inspection(layout)
+    replay = Replay(history, config, until, seen)
+    with watch("Analyzing", len(history), 5000) as advance:
+        replay.run(advance)
+    seen.unused += Counter({"after --as-of": len(history) - seen.events.total()})
+    seen.unused += Counter({reason: replay.outcomes[outcome] for outcome, reason in UNUSED.items()})
+    for outcome, remedy in _REMEDIES.items():
+        if (count := replay.outcomes[outcome]) > _MANY * len(history):
+            layout.doubt(f"{count:,} of {len(history):,} events were not used: {UNUSED[outcome]}. {remedy}")
+    analysis = Analysis(replay, seen, config)
+    for status in analysis.statuses if replay.outcomes[Outcome.NEW_METER] else ():
+        text = f"{status.subject}: usage falls while dates rise, so a new meter is taken to carry on from "
+        if (offset := status.figures.get("meter_offset")) and len(layout.doubts) < _MOST_NAMED:
+            layout.doubt(f"{text}{number(offset, 6)}.")
+    for text in unused_rules(config, replay.shard.live()):
+        layout.doubt(text)
+    return analysis

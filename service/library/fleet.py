@@ -1,0 +1,190 @@
+"""The work of `forewarn fleet`, and its result."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from datetime import date
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pyarrow as pa
+from pydantic import ValidationError
+
+from detectors.fleet import Fit, History, HistoryError, fit_counts, fit_least_squares
+from service.alarms.episodes import rounded
+from service.alarms.wording import counted, number
+from service.config.model import Config
+from service.config.rules import FleetRule
+from service.errors import AmbiguousError, InputError, RefusedError
+from service.events.control import Reset
+from service.events.fleet import FleetPeriod, Period
+from service.events.parse import EventError, explain, parse_fields
+from service.files.decide.headers import plan_for
+from service.files.decide.plan import named
+from service.files.formats.source import Data
+from service.files.layout import Layout
+from service.files.table import Table
+from service.library.reading import names_of
+from service.library.results import NUMBER, TEXT, Result
+from service.monitors.fleet.report import backtest_of, fleet_report
+from service.monitors.fleet.totals import Totals
+
+if TYPE_CHECKING:
+    from service.pages.report import Section
+
+SCENARIOS = {"forecast": "no replacement", "given_plan": "given plan", "plan": "recommended plan"}
+COLUMNS = ("period", "replace", "expected", "lower_50", "upper_50", "lower_95", "upper_95", "confidence")
+_SYNONYMS: dict[str, tuple[str, ...]] = {
+    "installed": ("installs", "added"),
+    "removed": ("removals", "replaced", "retired", "decommissioned"),
+    "failures": ("breaks", "faults"),
+}
+
+
+class Question(NamedTuple):
+    """As the flags of the same names. Those that are None come from the configuration."""
+
+    fleet: str | None = None
+    horizon: int | None = None
+    target: float | None = None
+    confidence: float | None = None
+    replace: str | None = None
+    method: str = "likelihood"
+
+
+class FleetForecast(Result):
+    """`report` is what `forewarn fleet --json` prints. As a table it has a row for each scenario and period."""
+
+    def __init__(self, report: dict[str, Any], layout: Layout) -> None:
+        self.report, self.notes, self.doubts = report, layout.notes, layout.doubts
+        self.forecast: list[dict[str, Any]] = report["forecast"]
+        self.plan: list[dict[str, Any]] | None = report.get("plan")
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {"scenario": scenario, "replace": 0} | row
+            for key, scenario in SCENARIOS.items()
+            for row in self.report.get(key) or ()
+        ]
+
+    def to_arrow(self) -> pa.Table:
+        columns = {"scenario": TEXT} | dict.fromkeys(COLUMNS, NUMBER) | {"period": TEXT}
+        return pa.Table.from_pylist(self._rows(), pa.schema(columns))
+
+    def lines(self) -> list[str]:
+        first = self.forecast[0]
+        expected = (
+            f"{number(first['expected'])} failures ({first['lower_95']:,.0f} to {first['upper_95']:,.0f})"
+        )
+        plan = (
+            [f"To meet the target, replace {number(sum(row['replace'] for row in self.plan))}."]
+            if self.plan
+            else []
+        )
+        return [
+            f"{self.report['fleet']}: {expected} are expected in {first['period']}.",
+            *plan,
+            *self.report["notes"],
+        ]
+
+    def _sections(self, most: int) -> tuple[Sequence["Section"], int]:
+        from service.pages.report import Section
+        from service.pictures.fleet import fleet_pictures
+
+        return [Section(self.report["fleet"], fleet_pictures(self.report))], 1
+
+
+def forecast_fleet(data: Data, layout: Layout, config: Config, question: Question) -> FleetForecast:
+    name, horizon, target, confidence, replace, method = question
+    if method not in ("likelihood", "least-squares"):
+        raise InputError(f"--method {method}: expected likelihood or least-squares")
+    name, totals = _read_totals(data, layout, name)
+    if horizon is None and replace and "," in replace:
+        horizon = replace.count(",") + 1
+    rule = _rule_of(config, name, horizon=horizon, target=target, confidence=confidence)
+    found = _plan(names_of([data]), totals, rule, replace, method == "least-squares")
+    return FleetForecast({"fleet": name, "method": method} | found, layout)
+
+
+def _read_totals(data: Data, layout: Layout, name: str | None) -> tuple[str, Totals]:
+    """With no fleet column, the file's name is the fleet. A later row for a period replaces an earlier one."""
+    fleets: dict[str, Totals] = defaultdict(Totals)
+    table = Table(data, layout, lambda _: None, _SYNONYMS)
+    path, others = table.name, table.decide(partial(plan_for, synonyms=_SYNONYMS)).others
+    if table.is_empty:
+        raise InputError(f"{path}: no rows")
+    for needed in () if table.is_events or table.plan.has("type") else ("installed", "failures"):
+        if not table.plan.has(needed):
+            raise InputError(f"{path}: no column {needed!r}; name it with --map {needed}=COLUMN")
+
+    if others and not (table.plan.has("removed") or table.plan.has("type")):
+        unused = named(column.name for column in others)
+        layout.doubt(
+            f"{path}: no column of removals, so none are assumed (--map removed=COLUMN; unused: {unused})"
+        )
+    elif others and not table.plan.has("type"):
+        layout.say(f"{path}: not used: {named(column.name for column in others)}")
+    replaced = []
+
+    def record(line: int, fields: dict[str, Any]) -> None:
+        for key, form in (("year", "%Y"), ("period", "%Y-%m")):
+            if isinstance(fields.get(key), date):
+                fields[key] = fields[key].strftime(form)
+        if table.plan.has("fleet") and "fleet" not in fields:
+            raise EventError("fleet: is empty")
+        unnamed = {} if "asset" in fields or "product" in fields else {"fleet": name or table.source.stem}
+        event = parse_fields({"type": "fleet_period"} | unnamed | fields)
+        if isinstance(event, FleetPeriod | Reset) and event.fleet and name in (None, event.fleet):
+            totals = fleets[event.fleet]
+            if isinstance(event, FleetPeriod) and Period.parse(event.period).number in totals.periods:
+                replaced.append(line)
+            try:
+                totals.apply(event)
+            except RefusedError as error:
+                raise EventError(str(error)) from None
+
+    for _ in table.read(record):
+        pass
+    if replaced:
+        layout.doubt(
+            f"{path}: {counted(len(replaced), 'row')}, first on line {replaced[0]}, replaced an earlier one for the"
+            " same period (if they are different fleets, give --map fleet=COLUMN)"
+        )
+    fleets = {key: totals for key, totals in fleets.items() if totals.periods}
+    if not fleets:
+        raise InputError(f"{path}: no periods{f' of {name}' * bool(name)}")
+    if len(fleets) > 1:
+        choices = {f"For {each!r}": [("fleet", each)] for each in sorted(fleets)[:5]}
+        raise AmbiguousError(f"{path}: choose with --fleet among {', '.join(sorted(fleets)[:20])}", choices)
+    return fleets.popitem()
+
+
+def _rule_of(config: Config, name: str, **flags: float | None) -> FleetRule:
+    configured = config.layered(FleetRule, config.fleets, fleet=name).model_dump()
+    try:
+        return FleetRule.model_validate(
+            configured | {key: value for key, value in flags.items() if value is not None}
+        )
+    except ValidationError as error:
+        raise InputError(f"--{explain(error.errors()[0], error.errors()[0]['loc'])}") from None
+
+
+def _plan(
+    path: str, totals: Totals, rule: FleetRule, replace: str | None, least_squares: bool
+) -> dict[str, Any]:
+    try:
+        given = [float(amount) for amount in replace.split(",")] if replace else []
+    except ValueError:
+        given = [-1.0]
+    if len(given) not in (0, 1, rule.horizon) or not all(0 <= amount < math.inf for amount in given):
+        raise InputError(f"--replace {replace}: expected one amount, or {rule.horizon} with commas between")
+    try:
+        fitter: Callable[[History], Fit] = fit_least_squares if least_squares else fit_counts
+        fit = fitter(totals.history())
+        report: dict[str, Any] = rounded(
+            fleet_report(totals, fit, rule.horizon, rule.target, rule.confidence, given)
+            | {"backtest": backtest_of(fit.history, fitter)}
+        )
+    except HistoryError as error:
+        raise InputError(f"{path}: {error}") from None
+    return {"period_unit": totals.unit} | report

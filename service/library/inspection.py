@@ -1,0 +1,212 @@
+"""What a history holds: the work of `inspect`, and the first lines of `analyze`."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from service.alarms.model import SeriesKey
+from service.alarms.wording import counted, listed, moment
+from service.events.base import SUBJECT_KINDS, Event, Stream
+from service.events.columns import FIRST_TIME, Readings, order_of_time, order_of_usage, position_at
+from service.events.fields import format_time
+from service.files.decide.events import LifeTableError
+from service.files.formats.source import Data
+from service.files.layout import Layout
+from service.files.located import Located
+from service.files.warranty_files import read_warranty
+from service.library.reading import Watcher, read_files, unwatched
+from service.library.results import COUNT, NUMBER, TEXT, TIME, Result
+
+Position = datetime | float
+_NEVER = np.iinfo(np.int64)
+_BAD, _CLASHING = "marked bad, or not a number", "a second value for the same time"
+_COLUMNS = {
+    "subject": TEXT,
+    "sensor": TEXT,
+    "stream": TEXT,
+    "events": COUNT,
+    "first_time": TIME,
+    "last_time": TIME,
+}
+
+
+@dataclass(slots=True)
+class Extent:
+    """Of one series."""
+
+    events: Counter[str]
+    first: int = _NEVER.max
+    last: int = _NEVER.min
+
+    def add(self, kind: str, count: int, first: int, last: int) -> None:
+        self.events[kind] += count
+        self.first, self.last = min(self.first, first), max(self.last, last)
+
+
+class Inspection(Result):
+    """`events` counts them by type, and `unused` counts rows and readings by the reason why they are not learnt.
+
+    `subjects` and `series` are counts. `first` and `last` are times, or else usages.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.events, self.unused = Counter[str](), layout.unused
+        self.notes, self.doubts = layout.notes, layout.doubts
+        self._extents: dict[SeriesKey, Extent] = defaultdict(lambda: Extent(Counter()))
+
+    @property
+    def subjects(self) -> int:
+        return self._kinds().total()
+
+    @property
+    def series(self) -> int:
+        return len(self._extents)
+
+    @property
+    def first(self) -> Position | None:
+        return self._span()[0]
+
+    @property
+    def last(self) -> Position | None:
+        return self._span()[1]
+
+    def _kinds(self) -> Counter[str]:
+        return Counter(
+            kind for kind, _ in sorted({(SUBJECT_KINDS[key.stream], key.subject) for key in self._extents})
+        )
+
+    def _span(self) -> tuple[Position | None, Position | None]:
+        orders = {
+            order
+            for own in self._extents.values()
+            if own.first <= own.last
+            for order in (own.first, own.last)
+        }
+        positions = [position_at(order) for order in sorted(orders)]
+        positions = [each for each in positions if isinstance(each, datetime)] or positions
+        return (positions[0], positions[-1]) if positions else (None, None)
+
+    def _add_event(self, event: Event) -> None:
+        self.events[event.type] += 1
+        order = (
+            order_of_time(event.time)
+            if event.time
+            else None
+            if event.usage is None
+            else order_of_usage(event.usage)
+        )
+        for stream in event.streams:
+            key = SeriesKey(stream, event.subject or "", event.sensor_name or "")
+            if key in self._extents or (key.subject and len(event.streams) == 1 and event.begins_series):
+                span = (_NEVER.max, _NEVER.min) if order is None else (int(order), int(order))
+                self._extents[key].add(event.type, 1, *span)
+
+    def _add_readings(self, readings: Readings) -> None:
+        labels, orders = readings.records["label"], readings.records["order"]
+        counts = np.bincount(labels, minlength=len(readings.labels))
+        firsts, lasts = np.full(counts.size, _NEVER.max), np.full(counts.size, _NEVER.min)
+        np.minimum.at(firsts, labels, orders)
+        np.maximum.at(lasts, labels, orders)
+        for at in np.flatnonzero(counts).tolist():
+            key = SeriesKey(Stream.READINGS, readings.labels[at].asset, readings.labels[at].sensor)
+            self._extents[key].add("reading", int(counts[at]), int(firsts[at]), int(lasts[at]))
+        self.events += Counter(reading=len(readings))
+
+    def _counts(self) -> dict[SeriesKey, str]:
+        """Each series' events, in words."""
+        return {key: _in_words(own.events) for key, own in sorted(self._extents.items())}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `forewarn inspect --json` prints."""
+        first, last = (format_time(each) if isinstance(each, datetime) else each for each in self._span())
+        counts = {"events": dict(self.events), "subjects": self.subjects, "series": self.series}
+        words = {"unused": dict(+self.unused), "doubts": self.doubts, "notes": self.notes}
+        return counts | {"first": first, "last": last} | words
+
+    def to_arrow(self) -> pa.Table:
+        """A row for each series."""
+        rows = []
+        for key, own in sorted(self._extents.items()):
+            row: dict[str, Any] = {
+                "subject": key.subject,
+                "sensor": key.sensor or None,
+                "stream": key.stream.value,
+            }
+            for end, order in (("first", own.first), ("last", own.last)) if own.first <= own.last else ():
+                row[f"{end}_{'time' if order > FIRST_TIME else 'usage'}"] = position_at(order)
+            rows.append(row | {"events": own.events.total()})
+        return pa.Table.from_pylist(rows, pa.schema(_COLUMNS | {"first_usage": NUMBER, "last_usage": NUMBER}))
+
+    def lines(self) -> list[str]:
+        first, last = (None if each is None else in_words(each) for each in self._span())
+        subjects = listed([counted(count, kind) for kind, count in self._kinds().items()]) or "no subject"
+        span = "" if first is None else f", at {first}" if first == last else f", from {first} to {last}"
+        lines = [f"{_in_words(self.events) or 'Nothing'} of {subjects}, in {self.series:,} series{span}."]
+        if unused := (+self.unused).most_common():
+            lines.append(f"Not used: {'; '.join(f'{count:,} ({reason})' for reason, count in unused)}.")
+        return lines
+
+
+def in_words(position: Position) -> str:
+    return moment(position.timestamp(), True) if isinstance(position, datetime) else moment(position, False)
+
+
+def _in_words(events: Counter[str]) -> str:
+    return listed([counted(count, kind.replace("_", " ")) for kind, count in events.most_common()])
+
+
+def inspect(sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched) -> Inspection:
+    """As `analyze` and `send` would read them; a life table, as `warranty` would."""
+    found, falls = Inspection(layout), _FallingMeters(layout)
+    try:
+        history = read_files(sources, layout, watch)
+    except LifeTableError as error:
+        layout.doubt(str(error))
+        for item in read_warranty(sources, layout, lambda _: None):
+            if isinstance(item, Located) and item.event.subject:
+                found._add_event(item.event)
+        return found
+    for block in history.blocks():
+        plain = block[np.flatnonzero(block.records["label"] >= 0)]
+        found._add_readings(plain)
+        found.unused += Counter({_BAD: int((~plain.records["good"]).sum()), _CLASHING: _clashes(plain)})
+        for at in np.flatnonzero(block.records["label"] < 0).tolist():
+            found._add_event(event := history.located(block, at).event)
+            falls.hear(event)
+    return found
+
+
+def _clashes(readings: Readings) -> int:
+    names: dict[tuple[str, str], int] = {}
+    series = np.array(
+        [names.setdefault((each.asset, each.sensor), len(names)) for each in readings.labels], np.int32
+    )
+    series = series[readings.records["label"]]
+    in_turn = np.argsort(series, kind="stable")
+    return int(((np.diff(series[in_turn]) == 0) & (np.diff(readings.records["order"][in_turn]) == 0)).sum())
+
+
+class _FallingMeters:
+    _MOST_NAMED = 10
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._latest: dict[str | None, Event] = {}
+        self._named: set[str | None] = set()
+
+    def hear(self, event: Event) -> None:
+        if event.type != "failure" or event.time is None or event.usage is None:
+            return
+        before, self._latest[event.subject] = self._latest.get(event.subject, event), event
+        is_news = event.subject not in self._named and len(self._named) < self._MOST_NAMED
+        if is_news and event.usage < (before.usage or 0) and event.time != before.time:
+            self._named.add(event.subject)
+            self._layout.doubt(
+                f"{event.subject}: usage falls while dates rise, on {in_words(event.time)}."
+                " If it has fallen far, that is a new meter, which carries on from the old one"
+            )

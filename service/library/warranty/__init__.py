@@ -1,0 +1,1 @@
+"""Ranking the products in warranty files."""

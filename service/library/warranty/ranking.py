@@ -1,0 +1,102 @@
+"""The work of `forewarn warranty`: one look at every product in some files."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+from pydantic import ValidationError
+
+from service.alarms.model import SEVERITY_RANK
+from service.alarms.wording import counted
+from service.config.model import Config
+from service.config.rules import ProductRule
+from service.errors import InputError
+from service.events.parse import explain
+from service.files.formats.source import Data
+from service.files.layout import Layout
+from service.files.warranty_files import read_warranty
+from service.library.reading import Watcher, names_of, reading, unwatched
+from service.library.results import COUNT, NUMBER, TEXT, Result
+from service.library.warranty.book import Book
+from service.library.warranty.entry import Ranked
+
+if TYPE_CHECKING:
+    from service.pages.report import Section
+
+_COLUMNS = {
+    "product": TEXT,
+    "alarm": TEXT,
+    "severity": NUMBER,
+    "p_value": NUMBER,
+    "claims": COUNT,
+    "exposure": NUMBER,
+}
+_AHEAD = {f"{name}{end}": NUMBER for name in ("returns", "cost") for end in ("", "_lower", "_upper")}
+
+
+class Ranking(Result):
+    """`products` is what `forewarn warranty --json` prints, worst first. As a table it has a row for each."""
+
+    def __init__(self, products: list[Ranked], book: Book, layout: Layout) -> None:
+        self.products, self._book = products, book
+        self.notes, self.doubts = layout.notes, layout.doubts
+
+    def to_arrow(self) -> pa.Table:
+        """`returns` and `cost` are next year's, with their 90% ranges."""
+        rows = []
+        for item in self.products:
+            totals = item["forecast"]["total"] if item["forecast"] else {}
+            bounds = [
+                (name, *pair) for name in ("returns", "cost") for pair in (totals.get(name) or {}).items()
+            ]
+            rows.append(
+                item | {f"{name}_{end}".removesuffix("_estimate"): value for name, end, value in bounds}
+            )
+        return pa.Table.from_pylist(rows, pa.schema(_COLUMNS | _AHEAD | {"summary": TEXT, "as_of": TEXT}))
+
+    def lines(self) -> list[str]:
+        flagged = [item for item in self.products if item["alarm"]]
+        tally = f"{len(flagged):,} of {counted(len(self.products), 'product')} in alarm"
+        worst = [f"{item['alarm'].title()}: {item['summary']}" for item in flagged[:5]]
+        return [f"{tally}, as of {self.products[0]['as_of']}.", *worst]
+
+    def _sections(self, most: int) -> tuple[Sequence["Section"], int]:
+        from service.pages.report import Section
+
+        names = [item["product"] for item in self.products[:most]]
+        return [Section(name, self._book.pictures(name)) for name in names], len(self.products)
+
+
+def with_rates(config: Config, acceptable: float | None, unacceptable: float | None) -> Config:
+    rates = {"acceptable_rate": acceptable, "unacceptable_rate": unacceptable}
+    given = {name: rate for name, rate in rates.items() if rate is not None}
+    try:
+        return config.model_copy(update={"products": (*config.products, ProductRule.model_validate(given))})
+    except ValidationError as error:
+        raise InputError(explain(error.errors()[0], error.errors()[0]["loc"])) from None
+
+
+def rank(
+    sources: Sequence[Data],
+    layout: Layout,
+    config: Config,
+    until: datetime | None,
+    only: str | None,
+    watch: Watcher = unwatched,
+) -> Ranking:
+    """With `only`, that product alone, with its vintages and tags."""
+    book = Book(config, until, layout.doubt)
+    with reading(sources, watch) as advance:
+        for item in read_warranty(sources, layout, advance, until):
+            book.add(item)
+    if not (names := [name for name in book.close() if only in (None, name)]):
+        missing = f"product {only!r}" if only else "shipments or claims"
+        raise InputError(f"{names_of(sources)}: no {missing}{' by that date' * bool(until)}")
+    products = []
+    with watch("Ranking", len(names), 500) as advance:
+        for name in names:
+            products.append(book.judge(name, detailed=only is not None))
+            advance(1)
+    products.sort(key=lambda p: (-SEVERITY_RANK[p["alarm"]], p["p_value"] or 2, -p["claims"], p["product"]))
+    return Ranking(products, book, layout)

@@ -1,0 +1,1 @@
+"""The templates and assets that the console and reports share."""
