@@ -21,11 +21,13 @@ def show(label: str, value: str) -> None:
     print(f"{label:<72}{value}", flush=True)
 
 
-def run_command(*arguments: object) -> tuple[float, float]:
+def run_command(*arguments: object, env: dict[str, str] | None = None) -> tuple[float, float]:
     """Run `forewarn`, and return its seconds and its peak memory in MB."""
     began = time.perf_counter()
     child = subprocess.Popen(
-        [sys.executable, "-m", "service", *map(str, arguments)], stdout=subprocess.DEVNULL
+        [sys.executable, "-P", "-m", "service", *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        env=os.environ | (env or {}),
     )
     _, status, usage = os.wait4(child.pid, 0)
     if status:

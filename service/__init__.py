@@ -1,4 +1,4 @@
-"""The Forewarn service. Its public surface is the command, the topics, the HTTP API and the metrics.
+"""The Forewarn service. What is public is the `forewarn` package and command, the topics, routes and metrics.
 
 bytes -> events -> monitors (call detectors) -> findings -> alarms -> topic or SQLite -> web
 """

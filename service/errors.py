@@ -33,5 +33,9 @@ class AmbiguousError(InputError):
         self.choices = choices
 
 
+class WarrantyTableError(InputError):
+    """The table is one for `forewarn warranty`, and holds no history of events."""
+
+
 class RefusedError(Exception):
     """A well-formed event that its series cannot take. The event goes to dead letters."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
 
 from detectors._numeric import Floats, finite_vector
 from detectors.wiener._readings import require_next
@@ -42,6 +41,8 @@ class StageFilter:
         return np.exp(self._log_weights)
 
     def update(self, time: float, value: float) -> None:
+        from scipy import linalg  # It is slow to load.
+
         require_next(self._last, time, value)
         if self._last:
             step, rise = time - self._last[0], value - self._last[1]

@@ -63,6 +63,23 @@ def _forewarn(
     """The earliest warning of failing equipment, at a false-alarm rate that you choose."""
 
 
+class _NoPandas:
+    """Arrow imports pandas wherever it is installed, which takes a fifth of a second. No command needs it."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+
+
+def run() -> None:
+    """`main`, in a process that does nothing else."""
+    sys.meta_path.insert(0, _NoPandas())
+    try:
+        main()
+    finally:
+        gc.freeze()  # Or Python would walk every object once more on its way out.
+
+
 def main() -> None:
     # State and histories are millions of objects with no cycles, which the collector would keep walking.
     gc.set_threshold(200_000, 50, 100)

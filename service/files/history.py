@@ -40,9 +40,7 @@ def read_history(sources: Sequence[Data], layout: Layout, progress: Progress) ->
             table.decide(plan_warranty)
             history.add(warranty_events(table))
             continue
-        plan = table.decide(
-            partial(plan_events, sample=table.sample, name=table.name, stem=table.source.stem)
-        )
+        plan = table.decide(partial(plan_events, sample=table.sample, stem=table.source.stem))
         if not table.is_events and plan.constants.get("type", "").lower() == "reading":
             history.add_readings(ColumnReader(table, history.labels).records())
         else:

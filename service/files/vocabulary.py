@@ -78,6 +78,7 @@ SURVIVED = _set(
     "end ended censored censor c right suspended suspension susp s running survived survivor alive working unfailed"
 ) | {"right censored", "right-censored", "still running", "not failed", "in service", "end of observation"}
 STARTED = _set("start started begin")
+STATES = _set("on off true false running stopped idle standby open closed auto manual tripped")
 YES, NO = _set("1 true yes y x t"), _set("0 false no n f")
 NOT_A_FAILURE = re.compile(
     r"(?i)\b(p?pm|pdm|cal|(?<!non.)(planned|scheduled)|routine|project|duplicate|void|no (fault|failure)"

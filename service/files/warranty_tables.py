@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from service.errors import AmbiguousError, InputError
+from service.errors import AmbiguousError, InputError, WarrantyTableError
 from service.events.base import Event
 from service.events.fields import YEARS
 from service.events.parse import EventError, parse_fields, shown
@@ -38,9 +38,7 @@ def warranty_events(table: Table) -> Iterator[Located]:
     twins = Counter[str]()
     for item in warranty_items(table):
         if isinstance(item, VintageRow):
-            raise InputError(
-                f"{table.source.name}: a table of exposures has no dated claims; give it to forewarn warranty"
-            )
+            raise WarrantyTableError(f"{table.name}: a table of exposures has no dated claims")
         event = item.event
         if isinstance(event, ProductEvent):
             twins[

@@ -42,13 +42,16 @@ class Analysis(Result):
     `inspection` says what was read. `refusals` lists the events that a monitor could not take.
     """
 
+    alarms: Rows[Alarm]
+    cases: Rows[Case]
+    inspection: Inspection
+    refusals: list[str]
+
     def __init__(self, replay: Replay, inspection: Inspection, config: Config) -> None:
         self._replay, self._config = replay, config
         of_peers = replay.peers.judge(replay.events_again)
-        self.alarms: Rows[Alarm] = Rows(
-            heapq.merge(replay.alarms, of_peers, key=order_of), ALARM_COLUMNS, alarm_row
-        )
-        self.cases: Rows[Case] = cases_of(self.alarms)
+        self.alarms = Rows(heapq.merge(replay.alarms, of_peers, key=order_of), ALARM_COLUMNS, alarm_row)
+        self.cases = cases_of(self.alarms)
         self.inspection, self.notes, self.doubts = inspection, inspection.notes, inspection.doubts
         self.refusals = replay.refusals + replay.peers.errors
 

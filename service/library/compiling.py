@@ -7,7 +7,11 @@ import sys
 
 from detectors.sensor.watch import reading
 
-_HELPER = "from detectors.sensor.watch.reading import compile_rare_work; compile_rare_work()"
+_HELPER = """
+from detectors.sensor.watch import reading, small_kernels
+reading.compile_rare_work()
+small_kernels.compile_small_kernels()
+"""
 
 
 def compile_sensors() -> None:

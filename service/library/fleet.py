@@ -55,10 +55,13 @@ class Question(NamedTuple):
 class FleetForecast(Result):
     """`report` is what `forewarn fleet --json` prints. As a table it has a row for each scenario and period."""
 
+    report: dict[str, Any]
+    forecast: list[dict[str, Any]]
+    plan: list[dict[str, Any]] | None
+
     def __init__(self, report: dict[str, Any], layout: Layout) -> None:
         self.report, self.notes, self.doubts = report, layout.notes, layout.doubts
-        self.forecast: list[dict[str, Any]] = report["forecast"]
-        self.plan: list[dict[str, Any]] | None = report.get("plan")
+        self.forecast, self.plan = report["forecast"], report.get("plan")
 
     def _rows(self) -> list[dict[str, Any]]:
         return [

@@ -11,14 +11,15 @@ import pyarrow as pa
 
 from service.alarms.model import SeriesKey
 from service.alarms.wording import counted, listed, moment
+from service.errors import WarrantyTableError
 from service.events.base import SUBJECT_KINDS, Event, Stream
 from service.events.columns import FIRST_TIME, Readings, order_of_time, order_of_usage, position_at
 from service.events.fields import format_time
-from service.files.decide.events import LifeTableError
 from service.files.formats.source import Data
 from service.files.layout import Layout
 from service.files.located import Located
 from service.files.warranty_files import read_warranty
+from service.files.warranty_joins import UnplacedClaim
 from service.library.reading import Watcher, read_files, unwatched
 from service.library.results import COUNT, NUMBER, TEXT, TIME, Result
 
@@ -53,6 +54,9 @@ class Inspection(Result):
 
     `subjects` and `series` are counts. `first` and `last` are times, or else usages.
     """
+
+    events: Counter[str]
+    unused: Counter[str]
 
     def __init__(self, layout: Layout) -> None:
         self.events, self.unused = Counter[str](), layout.unused
@@ -161,14 +165,24 @@ def _in_words(events: Counter[str]) -> str:
 
 
 def inspect(sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched) -> Inspection:
-    """As `analyze` and `send` would read them; a life table, as `warranty` would."""
+    """As `analyze` and `send` would read them; or as `warranty` would, if they are only for it."""
     found, falls = Inspection(layout), _FallingMeters(layout)
     try:
         history = read_files(sources, layout, watch)
-    except LifeTableError as error:
+    except WarrantyTableError as error:
+        for told in (layout.notes, layout.doubts, layout.unused):
+            told.clear()
         layout.doubt(str(error))
         for item in read_warranty(sources, layout, lambda _: None):
-            if isinstance(item, Located) and item.event.subject:
+            if not isinstance(item, Located):
+                kind, time = (
+                    ("claim", item.time) if isinstance(item, UnplacedClaim) else ("vintage", item.vintage)
+                )
+                found.events[kind] += 1
+                found._extents[SeriesKey(Stream.WARRANTY, item.product)].add(
+                    kind, 1, *[order_of_time(time)] * 2
+                )
+            elif item.event.subject:
                 found._add_event(item.event)
         return found
     for block in history.blocks():

@@ -1,5 +1,6 @@
 """What every job that reads files shares: its options, its progress, and its history."""
 
+import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -7,12 +8,12 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from service.errors import InputError
+from service.errors import InputError, WarrantyTableError
 from service.events.fields import parse_time
 from service.files.date_order import FIRST
 from service.files.formats.source import Data
 from service.files.history import History, read_history
-from service.files.layout import Condition, Layout, parse_pairs, parse_recodes
+from service.files.layout import Condition, Layout, flag, parse_pairs, parse_recodes
 from service.files.presets import PRESETS
 from service.files.skipped import skipped_rows
 from service.text import as_typed
@@ -93,13 +94,26 @@ def reading(sources: Sequence[Data], watch: Watcher) -> AbstractContextManager[A
 
 
 def read_files(sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched) -> History:
-    with reading(sources, watch) as advance:
-        history = read_history(sources, layout, advance)
+    try:
+        with reading(sources, watch) as advance:
+            history = read_history(sources, layout, advance)
+    except WarrantyTableError as error:
+        raise WarrantyTableError(f"{error}. It is read by:\n  {_warranty_command(sources, layout)}") from None
     if not history:
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in layout.unused.items())
         cause = "no row meets --where" if layout.conditions else "no events"
         raise InputError(f"{names_of(sources)}: {cause}{f' ({reasons})' * bool(reasons)}")
     return history
+
+
+def _warranty_command(sources: Sequence[Data], layout: Layout) -> str:
+    if not all(isinstance(data, Path) for data in sources):
+        return "forewarn.warranty(data)"
+    flags = [flag("where", f"{each.column}{each.comparison}{each.value}") for each in layout.conditions]
+    flags += [flag("recode", f"{field}:{old}={new}") for (field, old), new in layout.recodes.items()]
+    flags += [flag("map", f"age={column}") for field, column in layout.columns.items() if field == "usage"]
+    flags += [flag("sheet", sheet) for sheet in layout.sheets]
+    return " ".join([shlex.join(["forewarn", "warranty", *map(str, sources)]), *flags])
 
 
 def parse_as_of(text: str | None) -> datetime | None:

@@ -1,3 +1,5 @@
+import csv
+import io
 import os
 import pty
 import subprocess
@@ -6,7 +8,16 @@ import sys
 import pytest
 
 from tests.support.data import ROOT
-from tests.support.events import BURST, STEADY, dated_failures, day, failures, with_ids, write_events
+from tests.support.events import (
+    BURST,
+    STEADY,
+    dated_failures,
+    day,
+    failures,
+    readings,
+    with_ids,
+    write_events,
+)
 from tests.support.processes import COMMAND, forewarn
 
 CSV_FLAGS = ["--set", "type=failure", "--map", "asset=Tag", "--map", "usage=Hours"]
@@ -103,3 +114,60 @@ def test_help_loads_nothing_heavy():
         "import sys, service.cli; print({'numba', 'numpy', 'faust', 'kafka', 'fastapi'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"
+
+
+def test_it_says_what_was_read_and_then_what_is_open_worst_first(tmp_path):
+    events = [event for n in range(25) for event in failures(STEADY + BURST[:3], f"P{n:02}")]
+    events += failures(STEADY + BURST + [1026, 1027], "Z") + failures([*STEADY, *BURST, 1500, 1600], "over")
+    lines = forewarn("analyze", write_events(tmp_path / "e", events)).out.splitlines()
+    assert lines[0] == "359 failures of 27 assets, in 27 series, from usage 100 to usage 1,600."
+    assert lines[2].startswith("Open now: 26 cases; the worst 20")
+    assert lines[5].split()[:3] == ["Z", "1,015", "critical"]
+    assert "resolved" in "\n".join(lines[lines.index("History") :])
+
+
+def test_with_no_alarms_it_gives_each_pace_and_level_and_the_nearest_miss(tmp_path):
+    events = (
+        failures(STEADY) + failures([*STEADY, 1010], "B") + readings([20 + n**2 % 7 / 10 for n in range(99)])
+    )
+    out = forewarn("analyze", write_events(tmp_path / "e", events)).out
+    for text in ("A: One failure per 100 usage units", "A s: Near 20", "Nearest miss: B at usage 1,010"):
+        assert text in out
+
+
+def test_many_unused_rows_are_explained(tmp_path):
+    ran = forewarn("analyze", write_events(tmp_path / "e", readings([1.5] * 6) + readings([2.5] * 6)))
+    assert "Not used: 6 (a second value for the same time)." in ran.out
+    assert "--map sensor=COLUMN" in ran.err
+
+
+def test_the_csv_has_every_alarm_and_no_formula(tmp_path):
+    path = write_events(tmp_path / "e", failures(STEADY + BURST, '=cmd("é")'))
+    rows = list(csv.DictReader(io.StringIO(forewarn("analyze", path, "--csv").out)))
+    assert [row["id"] for row in rows] == [
+        alarm["id"] for alarm in forewarn("analyze", path, "--json").records
+    ]
+    assert (rows[0]["subject"], rows[0]["summary"][:5]) == ('\'=cmd("é")', "'=cmd")
+
+
+def test_an_accented_name_under_an_ascii_locale_and_nothing_slow_is_loaded(tmp_path):
+    (tmp_path / "Öfen.csv").write_text("Machine,Date\nOfén,2025-01-01\nB,2025-01-02\n", "utf-8")
+    ran = subprocess.run(
+        [
+            sys.executable,
+            "-X",
+            "importtime",
+            *COMMAND[1:],
+            "analyze",
+            tmp_path / "Öfen.csv",
+            "--where",
+            "Machine=Ofén",
+        ],
+        env=os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"},
+        capture_output=True,
+        text=True,
+    )
+    assert (ran.returncode, "Of\\xe9n: 1 failure" in ran.stdout) == (0, True), ran.stderr[-500:]
+    assert not [
+        name for name in ("pandas.core", "scipy.stats", "scipy.linalg", "jinja2") if name in ran.stderr
+    ]

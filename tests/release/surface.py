@@ -8,11 +8,13 @@ from typing import get_args
 
 import typer
 
+import forewarn
 from service.alarms.model import Alarm, MonitorName, Status
 from service.cli import app
 from service.config.model import Config
 from service.events.parse import EVENT_TYPES
 from service.kafka.layout import Topics
+from service.library.results import Result
 from service.metrics import Metrics
 from service.monitors.base import Outcome
 from service.web import api, intake, operating
@@ -61,6 +63,19 @@ def python_lines():
                     )
 
 
+def package_lines():
+    """Users make no results themselves, so only what they can read of one is public."""
+    yield from (f"python forewarn.ReadOptions.{name}" for name in forewarn.ReadOptions.__annotations__)
+    for short in forewarn.__all__:
+        name, item = f"forewarn.{short}", getattr(forewarn, short)
+        yield f"python {name}"
+        if inspect.isfunction(item):
+            yield from callable_lines(name, item)
+        elif issubclass(item, Result | forewarn.Case):
+            annotated = (member for base in item.__mro__ for member in vars(base).get("__annotations__", ()))
+            yield from (f"python {name}.{member}" for member in {*dir(item), *annotated} if member[0] != "_")
+
+
 def command_lines(command, path):
     yield from (f"command {path} {option}" for parameter in command.params for option in parameter.opts)
     for name, inner in getattr(command, "commands", {}).items():
@@ -68,7 +83,7 @@ def command_lines(command, path):
 
 
 def surface():
-    lines = {*python_lines(), *command_lines(typer.main.get_command(app), "forewarn")}
+    lines = {*python_lines(), *package_lines(), *command_lines(typer.main.get_command(app), "forewarn")}
     sections = {
         name: (get_args(field.annotation) or [field.annotation])[0]
         for name, field in Config.model_fields.items()

@@ -1,18 +1,17 @@
 """What kind of event a table holds, and so which of the other rules apply to it."""
 
 import re
-import shlex
 
-from service.errors import AmbiguousError, InputError
+from service.errors import AmbiguousError, InputError, WarrantyTableError
 from service.events.parse import EVENT_TYPES
 from service.files.decide import axis, failures, readings, subjects
 from service.files.decide.headers import plan_for, stated_plan
 from service.files.decide.plan import Plan, holdings, named
-from service.files.decide.profile import Column, Profile
+from service.files.decide.profile import Profile
 from service.files.decide.sample import Sample
 from service.files.layout import Layout, flag, plain_name
 from service.files.presets import PRESETS, preset_for
-from service.files.shapes import TEXT
+from service.files.shapes import NUMBER, TEXT
 from service.files.vocabulary import (
     EVENT_SYNONYMS,
     OF_A_JOB,
@@ -20,6 +19,7 @@ from service.files.vocabulary import (
     PHYSICAL,
     SHIP_DATES,
     WARRANTY_SYNONYMS,
+    words_of,
 )
 
 _MONTH = re.compile(
@@ -34,10 +34,6 @@ _SUBJECTS = {
 }
 
 
-class LifeTableError(InputError):
-    """The table lists units and their ages, and no asset has a history."""
-
-
 def is_warranty_table(profile: Profile, layout: Layout) -> bool:
     """Whether it lists what was shipped, failed or not, rather than events of one kind."""
     given = {*map(plain_name, profile.columns), *layout.columns, *layout.constants}
@@ -49,7 +45,7 @@ def is_warranty_table(profile: Profile, layout: Layout) -> bool:
     return bool((time := plan.column("time")) and time.filled < profile.rows)
 
 
-def plan_events(profile: Profile, layout: Layout, sample: Sample, name: str, stem: str) -> Plan:
+def plan_events(profile: Profile, layout: Layout, sample: Sample, stem: str) -> Plan:
     if preset := preset_for(profile.columns, layout):
         return _by_preset(profile, layout, preset)
     plan = plan_for(profile, layout, EVENT_SYNONYMS)
@@ -62,11 +58,11 @@ def plan_events(profile: Profile, layout: Layout, sample: Sample, name: str, ste
         if known != types.lowered and known <= {"start", "end"}:
             plan.release("type")
     if "type" in plan.columns:
-        _complete_mixed(plan, stem)
+        _complete_mixed(plan, sample, stem)
         return plan
     kind = plan.constants.get("type") or _kind_by_fields(plan)
     if kind in (None, "failure", "reading"):
-        kind = _plan_for_assets(plan, sample, kind, name)
+        kind = _plan_for_assets(plan, sample, kind, stem)
     if not plan.has("type"):
         plan.assume("type", kind or "")
     if kind in _SUBJECTS:
@@ -76,11 +72,12 @@ def plan_events(profile: Profile, layout: Layout, sample: Sample, name: str, ste
     return plan
 
 
-def _complete_mixed(plan: Plan, stem: str) -> None:
+def _complete_mixed(plan: Plan, sample: Sample, stem: str) -> None:
     """Each row says its own type."""
     if not (plan.has("product") or plan.has("fleet")):
         subjects.find_named_asset(plan)
         axis.find_axis(plan)
+        subjects.find_tags(plan, sample)
         subjects.pool(plan, "asset", stem)
     if (types := plan.column("type")) and not types.lowered & {
         "reading",
@@ -89,6 +86,7 @@ def _complete_mixed(plan: Plan, stem: str) -> None:
         "fleet_period",
     }:
         failures.doubt_failures(plan)
+        _say_what_is_left(plan)
 
 
 def _kind_by_fields(plan: Plan) -> str | None:
@@ -106,20 +104,25 @@ def _kind_by_fields(plan: Plan) -> str | None:
     return None if not plan.has("vintage") else "shipment" if plan.has("units") else "claim"
 
 
-def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, name: str) -> str:
+def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, stem: str) -> str:
+    if not (kind or plan.has("asset")) and any(c.words & {"sold", "shipments"} for c in plan.free):
+        raise WarrantyTableError("these are sales, and are judged together with their claims")
     subjects.find_named_asset(plan)
     axis.find_axis(plan)
     marks = None if kind else failures.recoded_marks(plan) or failures.find_marks(plan)
     if kind != "failure":
         readings.find_sensor_column(plan)
-    kind = kind or _kind_by_contents(plan, sample, has_marks=bool(marks))
+    kind = kind or _kind_by_contents(plan, sample, stem, has_marks=bool(marks))
     if kind == "failure":
+        subjects.find_failing_asset(plan)
         if marks and _is_life_table(plan):
-            raise _life_table(plan, marks, name)
+            raise WarrantyTableError(
+                f"this is a life table, whose rows give the ages at which units failed or were still running"
+                f" ({holdings(marks[0], plan.profile.rows)}). No asset has a history to replay"
+            )
         if not (marks or plan.has("type")):
             failures.ask_about_codes(plan)
         failures.plan_failures(plan)
-        subjects.find_failing_asset(plan)
         if marks:
             failures.use_marks(plan, *marks)
     axis.require_axis(plan)
@@ -133,7 +136,7 @@ def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, name: str) ->
     return kind
 
 
-def _kind_by_contents(plan: Plan, sample: Sample, has_marks: bool) -> str:
+def _kind_by_contents(plan: Plan, sample: Sample, stem: str, has_marks: bool) -> str:
     """Readings are numbers, taken at an even pace. A log of failures has work orders, causes and free text."""
     count, everything = failures.count_column(plan), list(plan.profile.columns.values())
     measured = [
@@ -147,6 +150,7 @@ def _kind_by_contents(plan: Plan, sample: Sample, has_marks: bool) -> str:
     ]
     is_log = plan.has("mode") or any(column.words & OF_A_LOG and not column.is_flag for column in everything)
     is_log = is_log or any(c.shape == TEXT and c.longest > 25 and c.values is None for c in plan.others)
+    is_called_a_log = not OF_A_LOG.isdisjoint(words_of(stem))
     has_orders = bool((ids := plan.column("id")) and plain_name(ids.name) != "id")
     if not measured:
         if count and count.most > 20 and not (is_log or has_marks) and axis.is_evenly_spaced(plan, sample):
@@ -157,6 +161,8 @@ def _kind_by_contents(plan: Plan, sample: Sample, has_marks: bool) -> str:
     ):
         return "reading"
     if is_log or has_orders or has_marks:
+        return "failure"
+    if is_called_a_log and len(measured) == 1 and not measured[0].words & PHYSICAL:
         return "failure"
     if len(measured) > 1 or measured[0].words & PHYSICAL or not (plan.has("time") or plan.has("usage")):
         return "reading"
@@ -180,28 +186,12 @@ def _which_kind(question: str) -> AmbiguousError:
 
 def _is_life_table(plan: Plan) -> bool:
     asset = plan.column("asset")
+    is_of_no_asset = not (asset.repeats if asset else plan.has("asset"))
     return (
-        "usage" in plan.columns
+        is_of_no_asset
         and not plan.has("time")
-        and not (asset.repeats if asset else plan.has("asset"))
+        and any(c.shape == NUMBER for c in plan.profile.columns.values())
     )
-
-
-def _life_table(plan: Plan, marks: tuple[Column, failures.Marks], name: str) -> LifeTableError:
-    return LifeTableError(
-        f"this is a life table: a row gives an age at which units failed or were still running, and"
-        f" {holdings(marks[0], plan.profile.rows)} rows. No asset has a history to replay. To read it:\n"
-        f"  {_command('warranty', name, plan.layout)}"
-    )
-
-
-def _command(command: str, name: str, layout: Layout) -> str:
-    if name == "table":
-        return f"forewarn.{command}(table)"
-    flags = [flag("where", f"{each.column}{each.comparison}{each.value}") for each in layout.conditions]
-    flags += [flag("recode", f"{field}:{old}={new}") for (field, old), new in layout.recodes.items()]
-    flags += [flag("sheet", sheet) for sheet in layout.sheets]
-    return " ".join(["forewarn", command, shlex.quote(name), *flags])
 
 
 def _say_what_is_left(plan: Plan) -> None:

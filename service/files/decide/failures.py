@@ -3,7 +3,7 @@
 from collections import Counter
 
 from service.errors import AmbiguousError
-from service.files.decide.plan import Plan, holdings
+from service.files.decide.plan import Plan, holdings, named
 from service.files.decide.profile import Column
 from service.files.layout import flag
 from service.files.shapes import NUMBER, TEXT
@@ -97,14 +97,14 @@ def recoded_marks(plan: Plan) -> tuple[Column, Marks] | None:
 
 
 def count_column(plan: Plan) -> Column | None:
-    named = (plan.column("count"), plan.column("failures"))
+    claimed = (plan.column("count"), plan.column("failures"))
     free = (
         c
         for c in plan.free
         if c.words & COUNTS and c.words <= COUNTS | {"number", "no", "of", "failure", "event"}
     )
     return next(
-        (column for column in (*named, *free) if column and column.is_integer and column.least >= 0), None
+        (column for column in (*claimed, *free) if column and column.is_integer and column.least >= 0), None
     )
 
 
@@ -134,19 +134,26 @@ def plan_failures(plan: Plan) -> None:
 
 def doubt_failures(plan: Plan, noun: str = "failures") -> None:
     """Name each column that might say that a row is no failure, with the flag that would heed it."""
-    rows = plan.profile.rows
+    rows, flags = plan.profile.rows, []
+    is_told = any(_is_telling(column) and _planned(column) for column in plan.profile.columns.values())
     for column in plan.others:
-        values, planned = [value for value, _ in (column.values or Counter()).most_common()], _planned(column)
-        varies = len(values) + (0 < column.filled < rows) > 1
+        values = [value for value, _ in (column.values or Counter()).most_common()]
+        varies, planned = len(values) + (0 < column.filled < rows) > 1, _planned(column)
         if noun == "failures" and (marks := marks_of(column, plan)):
             planned = [value for value in values if marks[value.casefold()] != "failure"]
-        is_telling = column.is_flag or (column.words & MEANING and not column.words & {"id", "no", "number"})
-        if planned or (varies and is_telling and column.shape in (TEXT, NUMBER)):
+        elif is_told and not _is_telling(column):
+            planned = []  # A description, which only repeats what the work type says.
+        if planned or (varies and _is_telling(column)):
             kept = [value for value in values if value not in planned] if planned else values[:1]
             where = f"{column.name}={'|'.join(kept)}" if kept else f"{column.name}!={'|'.join(planned)}"
             plan.doubts.append(
                 f"{holdings(column, rows)}, and all are taken for {noun}."
-                f" To keep only {'some' if len(kept) != 1 else kept[0]}, give {flag('where', where)}"
+                f" To keep only {kept[0] if len(kept) == 1 else 'some'}, give {flag('where', where)}"
+            )
+        elif column.values is None and column.shape == TEXT and _is_telling(column) and column.repeats:
+            plan.doubts.append(
+                f"{column.name!r} holds many values, and all rows are taken for {noun}."
+                f" To keep only some, give {flag('where', f'{column.name}=WORD|WORD')}"
             )
         elif (
             column.is_integer
@@ -157,11 +164,18 @@ def doubt_failures(plan: Plan, noun: str = "failures") -> None:
             plan.doubts.append(
                 f"if {column.name!r} counts failures, give {flag('map', f'count={column.name}')}"
             )
-        elif column.values is None and column.shape == TEXT and is_telling and column.repeats:
-            plan.doubts.append(
-                f"{column.name!r} holds many values, and all rows are taken for {noun}."
-                f" To keep only some, give {flag('where', f'{column.name}=WORD|WORD')}"
-            )
+        elif varies and column.is_flag:
+            flags.append((column.name, values[0]))
+    if flags:
+        plan.doubts.append(
+            f"{named(name for name, _ in flags)} {'says' if len(flags) == 1 else 'say'} yes or no, and all rows are"
+            f" taken for {noun}. To keep only some, give one such as {flag('where', '='.join(flags[0]))}"
+        )
+
+
+def _is_telling(column: Column) -> bool:
+    is_named = column.words & MEANING and not column.words & {"id", "no", "number"}
+    return bool(is_named) and column.shape in (TEXT, NUMBER)
 
 
 def _planned(column: Column) -> list[str]:

@@ -9,7 +9,7 @@ from service.files.decide.subjects import is_called, tell_series_apart
 from service.files.layout import FIELDS, flag, plain_name
 from service.files.quality import judge_of
 from service.files.shapes import NUMBER, TEXT
-from service.files.vocabulary import CALENDAR, IDENTIFYING, MEANING, ROW_COUNTERS, SENSORS, words_of
+from service.files.vocabulary import CALENDAR, IDENTIFYING, MEANING, ROW_COUNTERS, SENSORS, USAGES, words_of
 
 _OF_A_READING = {"type", "asset", "sensor", "time", "usage", "value", "good", "tags", "backfill"}
 _LABELS = {"failure", "failed", "label", "target", "anomaly", "class", "changepoint"}
@@ -56,6 +56,8 @@ def _is_bookkeeping(column: Column, plan: Plan, is_first: bool) -> bool:
         "week",
         "dayofweek",
     )
+    if plan.has("time") and column.words & USAGES and column.falls * 200 < column.rises:
+        return True  # A meter.
     is_label = column.is_flag and column.words & _LABELS
     return bool(is_of_the_date or is_label or (words and words[-1] in IDENTIFYING and len(words) <= 3))
 

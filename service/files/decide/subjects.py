@@ -8,7 +8,15 @@ from service.files.decide.profile import Column
 from service.files.decide.sample import Cells, Sample
 from service.files.layout import flag
 from service.files.shapes import TEXT
-from service.files.vocabulary import ASSETS, IDENTIFYING, KINDS_OF_ASSET, NO_NAME, PLACES, UNIT_OF_MEASURE
+from service.files.vocabulary import (
+    ASSETS,
+    IDENTIFYING,
+    KINDS_OF_ASSET,
+    NO_NAME,
+    PLACES,
+    STATES,
+    UNIT_OF_MEASURE,
+)
 
 _MOST_CANDIDATES, _LONGEST_NAME = 12, 256
 _OF_A_RECORD = {
@@ -30,7 +38,9 @@ _OF_A_RECORD = {
 def is_called(column: Column, nouns: frozenset[str] | set[str]) -> bool:
     """As Pump, pump_id or "Pump no." are. A column of numbers called Pump may well be a measurement."""
     words = column.words
-    is_name = column.shape == TEXT or (column.is_integer and bool(words & IDENTIFYING))
+    is_name = (column.shape == TEXT and not column.lowered & STATES) or (
+        column.is_integer and bool(words & IDENTIFYING)
+    )
     return (
         is_name and bool(words & nouns) and words <= nouns | IDENTIFYING and column.longest <= _LONGEST_NAME
     )
@@ -62,7 +72,8 @@ def find_failing_asset(plan: Plan) -> None:
         and not column.words & _OF_A_RECORD
         and (2 * column.codes > column.filled or (column.words & IDENTIFYING and len(column.words) <= 2))
     ]
-    found = found or [c for place in reversed(PLACES) for c in plan.free if is_called(c, {place})][:1]
+    places = [column for place in reversed(PLACES) for column in plan.free if is_called(column, {place})]
+    found = [column for column in found if not _is_place(column)] or places[: plan.has("time")]
     if len(found) == 1 and found[0].filled == plan.profile.rows and len(found[0].values or "many") > 1:
         plan.take("asset", found[0].name)
         plan.doubts.append(
@@ -115,7 +126,7 @@ def _candidates(plan: Plan) -> list[Column]:
         column
         for column in plan.free
         if column.could_name and column.repeats and len(column.values or "many") > 1
-        if not column.words & NO_NAME and column.longest <= _LONGEST_NAME
+        if not column.words & NO_NAME and not column.lowered & STATES and column.longest <= _LONGEST_NAME
     ]
     return sorted(found, key=lambda column: (column.shape != TEXT, not column.words & IDENTIFYING))
 

@@ -72,7 +72,9 @@ def _complete_life_table(plan: Plan) -> None:
         plan.release(
             *(name for name in ("time", "usage") if (own := plan.column(name)) and own.shape == NUMBER)
         )
-        if found := axis.usage_columns(plan):
+        count = failures.count_column(plan)
+        numbers = [column for column in plan.free if column.shape == NUMBER and column is not count]
+        if found := axis.usage_columns(plan) or numbers:
             plan.take("age", only_one("age", found).name)
     if (age := plan.column("age")) and not plan.has("age_unit"):
         for unit, others in _AGE_UNITS.items():

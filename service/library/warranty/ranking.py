@@ -38,6 +38,8 @@ _AHEAD = {f"{name}{end}": NUMBER for name in ("returns", "cost") for end in ("",
 class Ranking(Result):
     """`products` is what `forewarn warranty --json` prints, worst first. As a table it has a row for each."""
 
+    products: list[Ranked]
+
     def __init__(self, products: list[Ranked], book: Book, layout: Layout) -> None:
         self.products, self._book = products, book
         self.notes, self.doubts = layout.notes, layout.doubts

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _GATE_KEYS = ("gate_sensor", "gate_above", "gate_below", "gate_settle")
 _READING_KEYS = ("horizon", "valid_min", "valid_max", "invalid_values", "by_exception", "counter", "lateness")
 _SIDES = {None: None, "rising": 1, "falling": -1, "either": 0}
 _DEFAULT = SensorRule()
+_PACKED_FROM = attrgetter("name", "is_guest", "is_retired")
 
 
 class Plan(NamedTuple):
@@ -82,7 +84,14 @@ class AssetRules:
         return _DEFAULT.model_copy(update={name: getattr(own, name) for name in _READING_KEYS})
 
     def _make(self, places: Places) -> Plan:
-        rules = tuple(self._of_guest(p.name) if p.is_guest else self.of(p.name) for p in places)
+        old = self._plan
+        known = {(p.name, p.is_guest): r for p, r in zip(old.places, old.rules, strict=True)} if old else {}
+        rules = tuple(
+            known.get((p.name, p.is_guest)) or (self._of_guest(p.name) if p.is_guest else self.of(p.name))
+            for p in places
+        )
+        if old and list(map(_PACKED_FROM, old.places)) == list(map(_PACKED_FROM, places)):
+            return old._replace(places=places, is_plain=tuple(map(_is_plain, rules, places)))
         slots = {place.name: slot for slot, place in enumerate(places)}
         packed, gated, followed = [], dict[str, list[int]](), set[str]()
         for slot, (place, found) in enumerate(zip(places, rules, strict=True)):
