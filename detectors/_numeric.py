@@ -30,6 +30,15 @@ def variable(number: int) -> int:
 
 
 @kernel
+def sum_of(values: Floats) -> float:
+    """A kernel that uses numba's own `sum`, `max` or `cumsum` takes a fifth of a second longer to load."""
+    total = 0.0
+    for value in values:
+        total += value
+    return total
+
+
+@kernel
 def quantile_of(values: Floats, share: float) -> float:
     """The nearest of the values that are not NaN; NaN if there is none. Quicker to compile than NumPy's."""
     kept, count = np.empty(values.size), 0

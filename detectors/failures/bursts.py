@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors._numeric import Floats, kernel, require_positive
+from detectors._numeric import Floats, kernel, require_positive, sum_of
 from detectors.failures.history import gaps_between
 from detectors.failures.shiryaev_roberts import MEMORY, RATIOS
 
@@ -38,7 +38,7 @@ def burst_end(times: ArrayLike, failures: int, mtbf: float | None = None, *, sha
 
 @kernel
 def _fall_back(gaps: Floats, failures: int, ratios: Floats, mtbf: float) -> tuple[float, int]:
-    n, whole = gaps.size, gaps.sum()
+    n, whole = gaps.size, sum_of(gaps)
     length, ended, since, best = 0.0, -np.inf, 0, -np.inf
     for k in range(1, failures + 1):
         if best > ended:

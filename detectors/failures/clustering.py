@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors._numeric import Floats, kernel
+from detectors._numeric import Floats, kernel, sum_of
 from detectors.failures.history import gaps_between
 from detectors.failures.shiryaev_roberts import MEMORY
 
@@ -43,10 +43,16 @@ def _shape_of_gaps(gaps: Floats, caution: float) -> float:
         total, worst = total + evenness, min(worst, evenness)
     if gaps.size < 3:
         return 1.0
-    chances, pairs = np.empty(_SHAPES.size), gaps.size - 2
+    chances, pairs, most = np.empty(_SHAPES.size), gaps.size - 2, -np.inf
     for index in range(_SHAPES.size):
         shape = _SHAPES[index]
         each = math.lgamma(2 * shape) - 2 * math.lgamma(shape) - shape * math.log(4)
         chances[index] = _LOG_PRIOR[index] + _PAIR_WEIGHT * (pairs * each + shape * (total - worst))
-    chances = np.exp(chances - chances.max())
-    return min(float(_SHAPES[np.searchsorted(np.cumsum(chances), caution * chances.sum())]), 1.0)
+        most = max(most, chances[index])
+    for index in range(_SHAPES.size):
+        chances[index] = math.exp(chances[index] - most)
+    wanted, reached, index = caution * sum_of(chances), chances[0], 0
+    while reached < wanted:
+        index += 1
+        reached += chances[index]
+    return min(float(_SHAPES[index]), 1.0)

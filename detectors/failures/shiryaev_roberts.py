@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors._numeric import Floats, kernel, require_positive, variable
+from detectors._numeric import Floats, kernel, require_positive, sum_of, variable
 from detectors.failures.history import gaps_between
 
 RATIOS = np.array([2.0, 4.0, 8.0])
@@ -65,7 +65,7 @@ def statistic_of_gaps(
     gaps: Floats, ratios: Floats, mtbf: float, shape: float, look_back: int
 ) -> tuple[float, int]:
     """R_n and the likeliest k. An `mtbf` of 0 means unknown."""
-    n, whole, log_ratios = gaps.size, gaps.sum(), np.log(ratios)
+    n, whole, log_ratios = gaps.size, sum_of(gaps), np.log(ratios)
     total, recent, best, best_k = 0.0, 0.0, -np.inf, 1
     for k in range(1, min(n if mtbf else n - 1, look_back) + 1):
         recent += gaps[n - k]

@@ -1,6 +1,7 @@
 """The flags of every command that reads a file, declared once."""
 
 import functools
+import gc
 import inspect
 import shlex
 import sys
@@ -67,6 +68,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_flags(**given: Any) -> None:
+        gc.set_threshold(1_000_000, 10, 100)  # Or a collection falls among the imports, and finds nothing.
         from service.library.reading import Options, layout_of
 
         options = Options(**{flag.name: given.pop(flag.name) for flag in flags})

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
-from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
@@ -48,10 +47,12 @@ def note(text: str) -> None:
 @contextmanager
 def progress_bar(label: str, total: int, long_from: int) -> Iterator[Callable[[int], None]]:
     """Yields a function that advances it. Shown on a terminal, for a total of at least `long_from`."""
-    hidden = total < long_from or not sys.stderr.isatty()
-    with Progress(
-        console=Console(stderr=True), transient=True, disable=hidden, redirect_stdout=False
-    ) as progress:
+    if total < long_from or not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
         task = progress.add_task(label, total=total)
         unreported = 0
 

@@ -8,6 +8,8 @@ import sys
 from detectors.sensor.watch import reading
 
 _HELPER = """
+import gc
+gc.disable()
 from detectors.sensor.watch import reading, small_kernels
 reading.compile_rare_work()
 small_kernels.compile_small_kernels()
