@@ -14,7 +14,7 @@ from service.files.layout import Layout
 from service.library.reading import Options, layout_of, parse_as_of
 
 Data = Any
-"""A path, a pandas, Polars or Arrow table, a dictionary of columns, or a list of any of those."""
+"""A path, a pandas, Polars or Arrow table, a dictionary of columns, a list of any of those, or a list of rows."""
 Configuration = str | PathLike[str] | Mapping[str, Any] | None
 """A TOML file, or what one would hold."""
 
@@ -39,12 +39,20 @@ class ReadOptions(TypedDict, total=False):
 
 
 def sources_of(data: Data) -> list[Any]:
-    if isinstance(data, list) and data and all(isinstance(row, Mapping) and "type" in row for row in data):
-        raise InputError("expected a path or a table; make one of these events with pandas.DataFrame(events)")
+    if isinstance(data, list) and data and all(map(_is_a_row, data)):
+        names = dict.fromkeys(name for row in data for name in row)
+        return [{name: [row.get(name) for row in data] for name in names}]
     each = list(data) if isinstance(data, list | tuple) else [data]
     if not each:
         raise InputError("no file or table was given")
     return [Path(one).expanduser() if isinstance(one, str | PathLike) else one for one in each]
+
+
+def _is_a_row(item: object) -> bool:
+    """As against a dictionary of columns."""
+    return isinstance(item, Mapping) and any(
+        isinstance(cell, str | int | float | date) for cell in item.values()
+    )
 
 
 def config_of(config: Configuration) -> Config:

@@ -109,7 +109,8 @@ class ColumnReader:
             found = []
             for column in self._plan.sensors or self._plan.columns.get("value", ("",))[:1]:
                 own: dict[str, Any] = {"sensor": column} if self._plan.sensors else {}
-                if header and (unit := header.units.get(column)):
+                held = self._plan.profile.columns.get(column)
+                if unit := (header and header.units.get(column)) or (held and held.usual_unit):
                     own["tags"] = {"unit": unit[:256]} | (fields.get("tags") or {})
                 reading = parse_fields(fields | own)
                 assert isinstance(reading, Reading)

@@ -135,7 +135,7 @@ class Fitter:
         self._names.add((field, name))
         folded = unicodedata.normalize("NFKC", name).casefold().strip(" .")
         if (first := self._spellings.setdefault((field, folded), name)) != name:
-            self._layout.say(f"{field} {name!r} is kept apart from {first!r} (--recode joins them)")
+            self._layout.doubt(f"{field} {name!r} is kept apart from {first!r} (--recode joins them)")
 
     def _given(self, cells: Fields) -> Fields | str:
         if self._preset:
@@ -158,21 +158,14 @@ class Fitter:
         """A `TimeColumn` or a `NumberColumn`."""
         if (name, sources) not in self._readers:
             cells = partial(self.column, name, sources)
-            if (
-                name not in _TIMES
-                and len(sources) == 1
-                and (own := self._plan.profile.columns.get(sources[0]))
-            ):
-                cells = (
-                    cells
-                    if self._layout.conditions and not mark_in([own.marked])
-                    else partial(iter, [own.marked])
-                )
+            own = self._plan.profile.columns.get(sources[0]) if len(sources) == 1 else None
+            if own and name not in _TIMES and (mark_in([own.marked]) or not self._layout.conditions):
+                cells = partial(iter, [own.marked])
             usual = partial(self.usual_mark, is_count or name in _COUNTS)
             self._readers[name, sources] = (
                 TimeColumn(name, cells, self._layout)
                 if name in _TIMES
-                else NumberColumn(name, cells, self._layout.decimal, usual)
+                else NumberColumn(name, cells, self._layout.decimal, usual, own.usual_unit if own else None)
             )
         return self._readers[name, sources]
 

@@ -13,7 +13,8 @@ from service.errors import InputError
 from service.events.parse import EVENT_TYPES
 
 ROW_NUMBER = "@row"
-_CONDITION = re.compile(r"(.*?)\s*(!=|<=|>=|==|=|<|>)\s*(.*)", re.DOTALL)
+_CONDITION = re.compile(r"((?>\([^()]*\)|.)*?)\s*(!=|<=|>=|==|=|<|>)\s*(.*)", re.DOTALL)
+"""A sign in brackets is part of the header, as in "Event (F=failure)=F"."""
 LIFE_FIELDS = {"age", "age_unit", "cohort", "status"}
 FIELDS = sorted(
     {name for model in EVENT_TYPES.values() for name in model.model_fields}

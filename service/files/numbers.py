@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 from service.errors import AmbiguousError
 from service.events.parse import EventError, shown
+from service.files.units import converted, parted
 
 MARKED_ONE_WAY = r"[.,][0-9]{0,2}([eE].*)?$|[.,][0-9]{4}|[.,].*[.,]|^[-+]?(0?|[0-9]{4,})[.,]"
 """For Arrow: a number whose point or comma can be read only one way, unlike that of 1,234."""
@@ -39,10 +40,20 @@ class NumberColumn:
         cells: Callable[[], Iterable[object]],
         mark: str | None,
         usual: Callable[[str], str | None],
+        unit: str | None = None,
     ) -> None:
-        self._name, self._cells, self._mark, self._usual = name, cells, mark, usual
+        self._name, self._cells, self._mark, self._usual, self._unit = name, cells, mark, usual, unit
 
     def __call__(self, cell: object) -> object:
+        if not (self._unit and isinstance(cell, str)):
+            return self._number(cell)
+        bare, unit = parted(cell)
+        number = self._number(bare)
+        if unit in (None, self._unit) or not re.fullmatch(r"[-+]?\d+\.?\d*", str(number)):
+            return number
+        return converted(self._name, str(number), str(unit), self._unit)
+
+    def _number(self, cell: object) -> object:
         if not isinstance(cell, str) or (self._mark != "," and _PLAIN.fullmatch(cell)):
             return cell
         text = _tidy(cell)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from service.files.vocabulary import NO, YES
 
 _WORDS = {"good": True, "192": True, "bad": False, "uncertain": False, "questionable": False}
-_OF_GOOD, _OF_BAD = {"good", "valid"}, {"questionable", "bad", "invalid", "suspect"}
-_OF_QUALITY = {"quality", "status", "qc", "q"}
+_OF_GOOD, _OF_BAD = {"good", "valid", "validity"}, {"questionable", "bad", "invalid", "suspect"}
+_OF_QUALITY = {"quality", "status", "qc", "q", "integrity", "dataintegrity"}
 
 
 def goodness(cell: object) -> object:
@@ -24,6 +24,8 @@ def judge_of(header: set[str], values: set[str], zero_is_good: bool) -> Callable
     """
     if values <= YES | NO and header <= _OF_GOOD | _OF_BAD | {"is"} and header & (_OF_GOOD | _OF_BAD):
         return lambda cell: _plain(cell) not in (NO if header & _OF_GOOD else YES)
+    if header == {"validity"} and "1" in values:
+        return lambda cell: _plain(cell) in ("", "1")
     if not header & _OF_QUALITY:
         return None
     if any(value.startswith(("good", "192")) for value in values):

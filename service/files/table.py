@@ -27,7 +27,7 @@ from service.files.where import predicate_for
 
 Planner = Callable[[Profile, Layout], Plan]
 
-_TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?|\$RT_COUNT\$", re.IGNORECASE)
 _FILTERED = "left out by --where"
 
 

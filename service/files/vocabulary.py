@@ -10,7 +10,7 @@ EVENT_SYNONYMS: Synonyms = {
     "sensor": ("tagname", "channel", "signal", "parameter"),
     "value": ("reading", "measurement"),
     "time": ("timestamp", "datetime", "date", "failuredate", "faildate", "failuretime", "eventtime"),
-    "usage": ("operatinghours", "runhours", "hours", "cycles", "km", "odometer", "tbf", "xvalue"),
+    "usage": ("operatinghours", "runhours", "hours", "cycles", "km", "odometer", "tbf", "xvalue", "tstop"),
     "id": ("workorder", "order"),
     "mode": ("failuremode",),
 }
@@ -24,6 +24,8 @@ WARRANTY_SYNONYMS: Synonyms = {
     "left": ("removaldate", "withdrawn"),
     "status": ("event", "censoring"),
 }
+SECOND_CHOICES = {"part", "partnumber", "partno", "claimdate", "returndate"}
+"""A model is a product before a part is, and the date of a failure comes before that of its claim."""
 SHIP_DATES = {"vintage", "shipdate", "shipmonth"}
 
 
@@ -40,24 +42,25 @@ KINDS_OF_ASSET = _set(
 )
 PLACES = ("site", "plant", "facility", "building", "area", "hall", "zone", "line", "location")
 """The widest first."""
-SENSORS = _set("sensor tag field metric variable point entity channel signal parameter")
+SENSORS = _set("sensor tag field metric variable var point entity channel signal parameter")
 USAGES = _set(
     "hours hrs kilohours cycle cycles km miles mileage odometer days weeks months age time times usage life"
 )
 OF_A_JOB = _set(
     "cost costs price amount downtime down duration labour labor repair man priority severity criticality quantity"
-    " qty parts latitude longitude lat lon"
+    " qty parts lost latitude longitude lat lon"
 )
 """Numbers that describe a piece of work, and measure no machine."""
 OF_A_LOG = _set(
-    "failure failures failed fault breakdown break repair incident outage downtime work wo ticket"
+    "failure failures failed fault breakdown break repair incident outage downtime stoppage reason cause work wo"
+    " ticket"
 )
 MEANING = _set(
     "type kind category status state event result outcome action activity planned scheduled censored censoring"
     " censor failure failed fault breakdown corrective preventive maintenance quality valid flag running label"
 )
 NO_NAME = MEANING | _set(
-    "shift operator technician user by crew comment comments remark note notes description mode"
+    "shift operator technician user by crew comment comments remark note notes description message mode"
 )
 COUNTS = _set("count counts failures events breakdowns occurrences frequency freq n")
 ROW_COUNTERS = _set("record index row rows seq sequence sample scan line unnamed column")
@@ -75,7 +78,7 @@ FAILED = _set(
     "failed failure fail f left interval replacement replaced repair repaired breakdown broken dead event"
 )
 SURVIVED = _set(
-    "end ended censored censor c right suspended suspension susp s running survived survivor alive working unfailed"
+    "end e ended censored censor c right suspended suspension susp s running survived survivor alive working unfailed"
 ) | {"right censored", "right-censored", "still running", "not failed", "in service", "end of observation"}
 STARTED = _set("start started begin")
 STATES = _set("on off true false running stopped idle standby open closed auto manual tripped")
@@ -88,6 +91,9 @@ UNIT_OF_MEASURE = re.compile(
     r"(?i)(deg\.? ?|°)[cf]|celsius|%|[km]?(bar|pa|wh?|v|hz|nm)|psi[ag]?|rpm|amps?"
     r"|volts?|[µu]m|mm|ppm|db|\w{1,3}/\w{1,3}"
 )
+
+AMOUNTS = _set("units sold sales quantity qty volume count shipped claims returns")
+OF_MONEY = _set("price cost amount value revenue")
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*|\d+")
 _JOINED = re.compile(

@@ -15,15 +15,6 @@ T0 = datetime(2026, 5, 25, tzinfo=UTC)
 NOISE = np.random.default_rng(0).normal(0, 0.1, 400).round(2).tolist()
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def saved(*rows, name="plant.csv"):
-        (tmp_path / name).write_text("\n".join(rows) + "\n", "utf-8")
-        return tmp_path / name
-
-    return saved
-
-
 def at(hours, form="%Y-%m-%d %H:%M"):
     return (T0 + timedelta(hours=hours)).strftime(form)
 

@@ -28,8 +28,8 @@ def find_axis(plan: Plan) -> None:
     time, clocks = plan.guessed("time"), [column for column in plan.free if column.shape == CLOCK]
     if time and time.shape == DATE and not time.has_clock and len(plan.columns["time"]) == 1:
         stem = time.words - {"date"}
-        clocks = [clock for clock in clocks if clock.words - {"time"} == stem or len(clocks) == 1]
         clocks = [clock for clock in clocks if not clock.words & (OF_A_JOB | {"end", "finish", "stop"})]
+        clocks = [clock for clock in clocks if clock.words - {"time"} == stem or len(clocks) == 1]
         if len(clocks) == 1 and len(str(time.first).removesuffix(" 00:00:00").split()) == 1:
             plan.take("time", time.name, clocks[0].name)
 
@@ -76,9 +76,13 @@ def _find_time(plan: Plan) -> None:
         plan.release("year")
         plan.take("time", *parts)
     elif dates and (dates[0].shape == DATE or not dates[0].words & {"id", "no", "number", "serial", "order"}):
-        complete = [column for column in dates if 2 * column.filled > plan.profile.rows] or dates
-        first = [column for column in complete if column.words & (BEGINNINGS | {"incident"})] or complete
-        plan.take("time", only_one("time", first).name)
+        plan.take("time", only_one("time", _likeliest(plan, dates)).name)
+
+
+def _likeliest(plan: Plan, dates: list[Column]) -> list[Column]:
+    """Of several columns of dates, those that are mostly filled and that say when something began."""
+    complete = [column for column in dates if 2 * column.filled > plan.profile.rows] or dates
+    return [column for column in complete if column.words & (BEGINNINGS | {"incident"})] or complete
 
 
 def _rising(plan: Plan) -> list[Column]:
@@ -97,9 +101,9 @@ def check_meter(plan: Plan, sample: Sample) -> None:
     """A meter rises with the date. Hours that come and go are how long each job took."""
     if not (usage := plan.guessed("usage")) or plan.layout.gaps or plain_name(usage.name) in ("tbf", "usage"):
         return
-    dates = [column for column in plan.free if column.shape == DATE]
+    dates = _likeliest(plan, [column for column in plan.free if column.shape == DATE])
     is_dated = "time" in plan.columns
-    if not is_dated and len(dates) == 1:
+    if not is_dated and dates:
         plan.columns["time"] = (dates[0].name,)
     is_comparable = "time" in plan.columns
     lives = sample.by_asset(plan, *["time"] * is_comparable, "usage")
@@ -110,7 +114,7 @@ def check_meter(plan: Plan, sample: Sample) -> None:
     is_no_meter = min(falls, rises) >= 3 and min(falls, rises) > 0.25 * steps.size
     if is_no_meter and is_comparable:
         plan.release("usage")
-        plan.take("time", *plan.columns["time"])
+        plan.take("time", *(plan.columns["time"] if is_dated else [only_one("time", dates).name]))
         plan.doubts.append(
             f"{usage.name!r} does not rise with the date, so it is not taken for a meter."
             f" If it is one, give {flag('map', f'usage={usage.name}')}"

@@ -121,7 +121,7 @@ def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, stem: str) ->
                 f" ({holdings(marks[0], plan.profile.rows)}). No asset has a history to replay"
             )
         if not (marks or plan.has("type")):
-            failures.ask_about_codes(plan)
+            failures.ask_about_codes(plan, plan.others, may_all_fail=True)
         failures.plan_failures(plan)
         if marks:
             failures.use_marks(plan, *marks)
@@ -152,21 +152,43 @@ def _kind_by_contents(plan: Plan, sample: Sample, stem: str, has_marks: bool) ->
     is_log = is_log or any(c.shape == TEXT and c.longest > 25 and c.values is None for c in plan.others)
     is_called_a_log = not OF_A_LOG.isdisjoint(words_of(stem))
     has_orders = bool((ids := plan.column("id")) and plain_name(ids.name) != "id")
+    has_marks = has_marks or (not plan.has("time") and any(map(failures.holds_codes, plan.others)))
     if not measured:
         if count and count.most > 20 and not (is_log or has_marks) and axis.is_evenly_spaced(plan, sample):
             raise _which_kind(f"does {count.name!r} count failures, or is it a reading?")
+        if not (is_log or is_called_a_log or has_orders or has_marks):
+            _doubt_that_they_failed(plan, sample)
         return "failure"
+    # A busy plant's log has every date in it, so its dates are evenly spaced too.
+    is_by_day = (time := plan.column("time")) and not time.has_clock and len(plan.columns["time"]) == 1
+    is_daybook = is_log and is_by_day and len(measured) < 3 and not any(c.words & PHYSICAL for c in measured)
     if plan.has("sensor") or (
-        not has_orders and axis.is_evenly_spaced(plan, sample) and not _is_a_list(plan)
+        not (has_orders or is_daybook or _is_a_list(plan)) and axis.is_evenly_spaced(plan, sample)
     ):
         return "reading"
-    if is_log or has_orders or has_marks:
+    if is_log or has_orders or has_marks or all(c.is_flag and len(c.lowered) > 1 for c in measured):
         return "failure"
     if is_called_a_log and len(measured) == 1 and not measured[0].words & PHYSICAL:
         return "failure"
     if len(measured) > 1 or measured[0].words & PHYSICAL or not (plan.has("time") or plan.has("usage")):
         return "reading"
     raise _which_kind(f"are these failures, or readings of {measured[0].name!r}?")
+
+
+def _doubt_that_they_failed(plan: Plan, sample: Sample) -> None:
+    """The table has no measurements, but neither does any word in it speak of failures."""
+    asset, rows = plan.column("asset"), plan.profile.rows
+    if rows < 20 or not plan.others:
+        return
+    if asset and not asset.repeats:
+        plan.doubts.append(
+            "each row is taken for a failure, but no asset comes twice: this may be only a list of the assets"
+        )
+    elif axis.is_evenly_spaced(plan, sample):
+        plan.doubts.append(
+            "each row is taken for a failure, but they come at an even pace, as a logger's do."
+            " If a column holds readings, name it with --map value=COLUMN"
+        )
 
 
 def _is_a_list(plan: Plan) -> bool:
@@ -198,7 +220,7 @@ def _say_what_is_left(plan: Plan) -> None:
     if left := [column.name for column in plan.others if column.filled]:
         plan.remarks.append(f"not used: {named(left, 8)}")
     words = {word for column in plan.profile.columns.values() for word in column.words}
-    if words & {"claim", "sold", "sales", "warranty"} and not plan.is_stated("type"):
+    if words & {"claim", "sold", "sales", "warranty", "invoice"} and not plan.is_stated("type"):
         plan.doubts.append(
             "these look like sales or claims, which are for forewarn warranty: it takes both files"
         )

@@ -7,7 +7,17 @@ from service.files.decide.plan import Plan, holdings, named
 from service.files.decide.profile import Column
 from service.files.layout import flag
 from service.files.shapes import NUMBER, TEXT
-from service.files.vocabulary import COUNTS, FAILED, MEANING, NO, NOT_A_FAILURE, STARTED, SURVIVED, YES
+from service.files.vocabulary import (
+    COUNTS,
+    FAILED,
+    MEANING,
+    NO,
+    NOT_A_FAILURE,
+    STARTED,
+    SURVIVED,
+    YES,
+    words_of,
+)
 
 Marks = dict[str, str]
 """The type of event that each of a column's values, in lower case, stands for."""
@@ -69,10 +79,14 @@ def use_marks(plan: Plan, column: Column, marks: Marks) -> None:
     plan.remarks.append(f"in {column.name!r}, {', '.join(told)} (--recode type:WORD=failure says otherwise)")
 
 
-def ask_about_codes(plan: Plan) -> None:
+def holds_codes(column: Column) -> bool:
     """A status of 0 and 1, or of 1 and 2, marks the survivors, but either may be the one."""
-    for column in plan.others:
-        if column.is_integer and column.words == {"status"} and column.lowered in ({"0", "1"}, {"1", "2"}):
+    return column.is_integer and column.words == {"status"} and column.lowered in ({"0", "1"}, {"1", "2"})
+
+
+def ask_about_codes(plan: Plan, columns: list[Column], may_all_fail: bool) -> None:
+    for column in columns:
+        if holds_codes(column):
             pair = sorted(column.lowered, reverse=True)
             raise AmbiguousError(
                 f"{holdings(column, plan.profile.rows)}: which of them is a failure?",
@@ -83,7 +97,7 @@ def ask_about_codes(plan: Plan) -> None:
                     ]
                     for failed, other in (pair, pair[::-1])
                 }
-                | {"If both are": [("set", "type=failure")]},
+                | ({"If both are": [("set", "type=failure")]} if may_all_fail else {}),
             )
 
 
@@ -101,7 +115,8 @@ def count_column(plan: Plan) -> Column | None:
     free = (
         c
         for c in plan.free
-        if c.words & COUNTS and c.words <= COUNTS | {"number", "no", "of", "failure", "event"}
+        if (c.words & COUNTS and c.words <= COUNTS | {"number", "no", "of", "failure", "event"})
+        or words_of(c.name)[:2] == ("number", "in")
     )
     return next(
         (column for column in (*claimed, *free) if column and column.is_integer and column.least >= 0), None

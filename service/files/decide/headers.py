@@ -8,7 +8,13 @@ from service.files.decide.plan import Plan, named
 from service.files.decide.profile import Column, Profile
 from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ROW_NUMBER, Layout, plain_name
 from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
-from service.files.vocabulary import EVENT_SYNONYMS, UNIT_OF_MEASURE, WARRANTY_SYNONYMS, Synonyms
+from service.files.vocabulary import (
+    EVENT_SYNONYMS,
+    SECOND_CHOICES,
+    UNIT_OF_MEASURE,
+    WARRANTY_SYNONYMS,
+    Synonyms,
+)
 
 _MEASURES = ("time", "usage", "installed", "removed", "failures", "units", "exposure")
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
@@ -50,7 +56,7 @@ def plan_for(profile: Profile, layout: Layout, synonyms: Synonyms) -> Plan:
     plan = stated_plan(profile, layout)
     free = {plain_name(column.name): column for column in reversed(plan.free)}
     if not plan.has("time") and {"date", "time"} <= set(free) and free["time"].shape == CLOCK:
-        plan.columns["time"] = (free.pop("date").name, free.pop("time").name)
+        plan.take("time", free.pop("date").name, free.pop("time").name)
     for plain in reversed(list(free)):
         name = plain if plain.startswith("tags.") else BY_PLAIN_NAME.get(plain, "")
         if name and not plan.has(name) and (name not in LIFE_FIELDS or synonyms is WARRANTY_SYNONYMS):
@@ -59,6 +65,7 @@ def plan_for(profile: Profile, layout: Layout, synonyms: Synonyms) -> Plan:
         plan.release("time")  # A duration, or a time of day.
     for name, words in synonyms.items():
         found = [free[word] for word in words if word in free and _suits(name, free[word], synonyms)]
+        found = [column for column in found if plain_name(column.name) not in SECOND_CHOICES] or found
         if found and not plan.has(name) and not _is_placed(plan, name, found, synonyms):
             plan.take(name, free.pop(plain_name(only_one(name, found).name)).name)
     for plain, column in free.items() if not layout.wide else ():

@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from service.files.formats.batch import Batch
 from service.files.numbers import MARKED_ONE_WAY, mark_in
 from service.files.shapes import CLOCK, DATE, EMPTY, NO_VALUE, NUMBER, PATTERNS, TEXT, shape_of
+from service.files.units import WITH_A_UNIT, parted
 from service.files.vocabulary import NO, YES, words_of
 
 FEW = 40
 """Up to this many different values are counted one by one."""
 _WITH_A_CLOCK = r"\d[ T_].*[1-9]\d*[:.]\d\d|\d:\d*[1-9]|(\.\d\d){5}"
+_DOTTED_HOUR = r"^(0?[1-9]|1\d|2[0-3])\.00\.\d\d$"
 
 
 @dataclass
@@ -44,6 +46,11 @@ class Column:
     """Texts with a digit and at most one space, such as P-101."""
     marked: str | None = None
     """A number that has a point or a comma: one that shows which it is, if there is such a one."""
+    unit: str | None = None
+    """That of the first cell that has one, as in 59.4 °C."""
+    cells_with_units: int = 0
+    has_dotted_hours: bool = False
+    """Some cell is such as 18.00.00, which is no date."""
 
     @property
     def filled(self) -> int:
@@ -57,11 +64,13 @@ class Column:
     def shape(self) -> str:
         """That of most cells. A sensor may be off for most of the time, and write a word for that."""
         shape = max(self.shapes, key=lambda each: (self.shapes[each], each != TEXT), default=EMPTY)
-        return (
-            NUMBER
-            if shape == TEXT and self.shapes[NUMBER] > 2 and not self.is_whole and not self.codes
-            else shape
-        )
+        if shape == TEXT and self.shapes[NUMBER] > 2 and not self.is_whole and not self.codes:
+            return NUMBER
+        return CLOCK if shape == DATE and self.has_dotted_hours else shape
+
+    @property
+    def usual_unit(self) -> str | None:
+        return self.unit if 2 * self.cells_with_units > self.shapes[NUMBER] else None
 
     @property
     def is_integer(self) -> bool:
@@ -137,11 +146,25 @@ class Column:
             if len(found):
                 self._add_shape(shape, found, array)
         if len(counted):
+            counted = self._add_amounts(counted, array)
+        if len(counted):
             self.shapes[TEXT] += _total(counted)
             self.codes += _total(
                 counted.filter(pc.match_substring_regex(counted.field(0), r"^(\S* )?\S*\d\S*$"))
             )
         return None
+
+    def _add_amounts(self, counted: pa.Array, array: pa.Array) -> pa.Array:
+        """Returns the texts that are no number with a unit."""
+        fits = pc.match_substring_regex(counted.field(0), WITH_A_UNIT)
+        if len(found := counted.filter(fits)):
+            self.unit = self.unit or parted(found.field(0)[0].as_py())[1]
+            self.cells_with_units += _total(found)
+            bare = pc.replace_substring_regex(
+                array.filter(pc.is_in(array, found.field(0))), WITH_A_UNIT, r"\1"
+            )
+            self._add_shape(NUMBER, pc.value_counts(bare), bare)
+        return counted.filter(pc.invert(fits))
 
     def _add_shape(self, shape: str, counted: pa.Array, array: pa.Array) -> None:
         self.shapes[shape] += _total(counted)
@@ -151,9 +174,8 @@ class Column:
             self._measure(pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy())
             self.is_whole = self.is_whole and (len(plain) > 0 or self.marked is None)
         elif not self.has_clock:
-            self.has_clock = (
-                shape == CLOCK or pc.any(pc.match_substring_regex(counted.field(0), _WITH_A_CLOCK)).as_py()
-            )
+            self.has_dotted_hours |= _any_is(counted.field(0), _DOTTED_HOUR)
+            self.has_clock = shape == CLOCK or _any_is(counted.field(0), _WITH_A_CLOCK)
 
     def _note_mark(self, numbers: pa.Array) -> None:
         if mark_in([self.marked]):
@@ -173,6 +195,10 @@ class Column:
                 self.values[str(value).removesuffix(".0")] += count
         if len(counted) > FEW or len(self.values or ()) > FEW:
             self.values = None
+
+
+def _any_is(texts: pa.Array, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(texts, pattern)).as_py())
 
 
 def _total(counted: pa.Array) -> int:

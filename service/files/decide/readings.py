@@ -13,7 +13,7 @@ from service.files.vocabulary import CALENDAR, IDENTIFYING, MEANING, ROW_COUNTER
 
 _OF_A_READING = {"type", "asset", "sensor", "time", "usage", "value", "good", "tags", "backfill"}
 _LABELS = {"failure", "failed", "label", "target", "anomaly", "class", "changepoint"}
-_OF_QUALITY = {"quality", "status", "good", "valid", "flag", "qc", "q"}
+_OF_QUALITY = {"quality", "status", "good", "valid", "flag", "qc", "q", "validity"}
 
 
 def find_sensor_column(plan: Plan) -> None:
@@ -23,6 +23,9 @@ def find_sensor_column(plan: Plan) -> None:
     found = [column for column in plan.free if is_called(column, SENSORS) and not column.words & {"code"}]
     found += [c for c in plan.free if plain_name(c.name) in ("name", "measurement") and c.shape == TEXT]
     measured = measurements(plan)
+    values = [column for column in measured if column.name.casefold().endswith("value")]
+    if found and len(values) == 1 and not plan.has("value"):
+        plan.take("value", values[0].name)
     if found and (plan.has("value") or (len(measured) == 1 and found[0].words != {"name"})):
         plan.take("sensor", found[0].name)
 
@@ -44,6 +47,8 @@ def _is_bookkeeping(column: Column, plan: Plan, is_first: bool) -> bool:
         return False
     words = words_of(column.name)
     is_unnamed = is_first and (column.name == "column 1" or "unnamed" in words)
+    if is_unnamed and column.rises == column.filled - 1 > 1:
+        return True  # An index, some of whose rows were dropped.
     if column.counts_rows or (column.filled == 1 and column.least <= 1):
         is_counter = {word for word in words if not word.isdecimal()} <= ROW_COUNTERS | IDENTIFYING
         if is_unnamed or is_counter or (is_first and column.filled > 2):
@@ -72,6 +77,7 @@ def plan_readings(plan: Plan, sample: Sample) -> None:
         _complete_long(plan)
     else:
         _complete_wide(plan)
+        _doubt_totals(plan, sample)
     if (
         has_clashes
         and time
@@ -124,9 +130,15 @@ def _complete_wide(plan: Plan) -> None:
     for column in plan.others:
         if column.name == "column 1" and column.is_integer:
             plan.remarks.append("column 1 has no header and seems to count the rows, so it is no sensor")
-    if totals := [
-        column.name for column in measured if column.rises >= 20 and column.falls * 200 <= column.rises
-    ]:
+
+
+def _doubt_totals(plan: Plan, sample: Sample) -> None:
+    steps = {
+        name: (plan.profile.columns[name].rises, plan.profile.columns[name].falls) for name in plan.sensors
+    }
+    if "asset" in plan.columns:
+        steps |= sample.steps_within(plan.columns["asset"], [name for name in steps if steps[name][1]])
+    if totals := [name for name, (rises, falls) in steps.items() if rises >= 20 and falls * 200 <= rises]:
         plan.doubts.append(
             f"{named(totals)} hardly ever {'falls' if len(totals) == 1 else 'fall'}. A running total always drifts,"
             " unless its [[sensors]] rule says counter = true"

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from service.errors import AmbiguousError, InputError
+from service.files.cell_kernels import plain_numbers
 from service.files.decide.plan import Plan
 from service.files.formats.batch import Batch
 from service.files.numbers import NumberColumn
@@ -41,6 +42,19 @@ class Sample:
             if len(rows) >= _MOST_ROWS:
                 break
         return rows
+
+    def steps_within(self, keys: Sequence[str], names: Iterable[str]) -> dict[str, tuple[int, int]]:
+        """How often each column rises and falls among the first rows that have the same `keys`."""
+        found = {}
+        for batch in itertools.islice(filter(len, self._batches()), 1):
+            codes = batch.distinct(*keys)[1]
+            order = np.argsort(codes, kind="stable")
+            is_within = np.diff(codes[order]) == 0
+            for name in names:
+                numbers = plain_numbers(batch.array(name), ".")[order]
+                after, before = numbers[1:][is_within], numbers[:-1][is_within]
+                found[name] = (int((after > before).sum()), int((after < before).sum()))
+        return found
 
     def by_asset(self, plan: Plan, *fields: str) -> list[list[tuple[float, ...]]]:
         """For each asset in the first rows: its `time` and `usage`, as numbers, where they can be read."""

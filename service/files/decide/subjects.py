@@ -39,11 +39,16 @@ def is_called(column: Column, nouns: frozenset[str] | set[str]) -> bool:
     """As Pump, pump_id or "Pump no." are. A column of numbers called Pump may well be a measurement."""
     words = column.words
     is_name = (column.shape == TEXT and not column.lowered & STATES) or (
-        column.is_integer and bool(words & IDENTIFYING)
+        column.is_integer and (bool(words & IDENTIFYING) or _is_numbering(column))
     )
     return (
         is_name and bool(words & nouns) and words <= nouns | IDENTIFYING and column.longest <= _LONGEST_NAME
     )
+
+
+def _is_numbering(column: Column) -> bool:
+    """As 1, 1, 1, 2, 2, 3, 3 is."""
+    return column.least == 1 and not column.falls and 0 < column.rises == column.steps_of_one < column.repeats
 
 
 def find_named_asset(plan: Plan) -> None:
@@ -166,6 +171,7 @@ def pool(plan: Plan, subject: str, stem: str) -> None:
         return
     plan.assume(subject, stem)
     columns = [*filter(None, [plan.column("id")]), *plan.others]
+    columns = [column for column in columns if not column.words & NO_NAME]
     texts = [
         c.name for c in columns if c.shape == TEXT or (c.is_integer and c.repeats and c.words & IDENTIFYING)
     ]

@@ -5,9 +5,9 @@ from service.files.decide.headers import only_one, plan_for
 from service.files.decide.plan import Plan, named
 from service.files.decide.profile import Column, Profile
 from service.files.decide.subjects import is_called
-from service.files.layout import Layout, plain_name
+from service.files.layout import Layout, flag, plain_name
 from service.files.shapes import DATE, NUMBER
-from service.files.vocabulary import WARRANTY_SYNONYMS, words_of
+from service.files.vocabulary import AMOUNTS, IDENTIFYING, OF_MONEY, USAGES, WARRANTY_SYNONYMS, words_of
 
 _AGE_UNITS = {
     "hours": "h hr hrs hour",
@@ -40,7 +40,6 @@ _SHIPPED = (
 )
 """The nearest to the start of service first."""
 _SERIALS = {"serial", "sn", "vin", "imei"}
-_AMOUNTS = {"units", "sold", "sales", "quantity", "qty", "volume", "count", "shipped", "claims", "returns"}
 
 
 def plan_warranty(profile: Profile, layout: Layout) -> Plan:
@@ -50,13 +49,22 @@ def plan_warranty(profile: Profile, layout: Layout) -> Plan:
         return plan
     if not plan.has("vintage"):
         _complete_life_table(plan)
-    elif plan.has("time") and not plan.has("exposure"):
+    elif not plan.has("exposure"):
+        _complete_shipments(plan)
+    return plan
+
+
+def _complete_shipments(plan: Plan) -> None:
+    """A Nevada chart, or a row for each unit."""
+    amounts = [c for c in _amounts(plan) if not c.words & set().union(*_CLAIMED, {"count"})]
+    if len(amounts) == 1 and not (plan.has("units") or plan.has("count")):
+        plan.take("units", amounts[0].name)
+    if plan.has("time"):
         plan.release("status", "serial")
         if not plan.has("units") and (count := plan.guessed("count")):
             plan.release("count")
             plan.take("units", count.name)
         failures.doubt_failures(plan, "claims if they have a failure date")
-    return plan
 
 
 def _complete_life_table(plan: Plan) -> None:
@@ -64,6 +72,8 @@ def _complete_life_table(plan: Plan) -> None:
     marks = (status, failures.marks_of(status, plan) or {}) if status else failures.find_marks(plan)
     if not marks:
         return
+    if status and not any(field == "status" for field, _ in plan.recodes):
+        failures.ask_about_codes(plan, [status], may_all_fail=False)
     if not plan.has("status"):
         plan.take("status", marks[0].name)
     words = {("status", value): "running" if kind == "end" else "failed" for value, kind in marks[1].items()}
@@ -72,7 +82,7 @@ def _complete_life_table(plan: Plan) -> None:
         plan.release(
             *(name for name in ("time", "usage") if (own := plan.column(name)) and own.shape == NUMBER)
         )
-        count = failures.count_column(plan)
+        count = _units_in_a_row(plan)
         numbers = [column for column in plan.free if column.shape == NUMBER and column is not count]
         if found := axis.usage_columns(plan) or numbers:
             plan.take("age", only_one("age", found).name)
@@ -80,9 +90,23 @@ def _complete_life_table(plan: Plan) -> None:
         for unit, others in _AGE_UNITS.items():
             if age.words & {unit, *others.split()}:
                 plan.assume("age_unit", unit)
-    if age and not (plan.has("count") or plan.has("units")) and (count := failures.count_column(plan)):
+    if age and not (plan.has("count") or plan.has("units")) and (count := _units_in_a_row(plan)):
         plan.take("count", count.name)
+    _doubt_counts(plan)
     _say_what_is_left(plan)
+
+
+def _units_in_a_row(plan: Plan) -> Column | None:
+    return failures.count_column(plan) or next(iter(_amounts(plan)), None)
+
+
+def _doubt_counts(plan: Plan) -> None:
+    found = [c for c in plan.others if c.is_integer and c.least >= 1 < c.most and not c.counts_rows]
+    if found and not (plan.has("count") or plan.has("units")):
+        plan.doubts.append(
+            f"each row is taken for one unit. If {found[0].name!r} counts them,"
+            f" give {flag('map', f'count={found[0].name}')}"
+        )
 
 
 def role_of(profile: Profile, layout: Layout, stem: str) -> str | None:
@@ -136,6 +160,9 @@ def plan_claims(profile: Profile, layout: Layout) -> Plan:
 
 def join(sales: Plan, claims: Plan) -> None:
     """With no serial number, a column that both have will do, if no two sales share a value in it."""
+    claimed, sold = claims.guessed("product"), sales.column("product")
+    if claimed and "part" in claimed.words and not (sold and "part" in sold.words):
+        claims.release("product")  # It is the part that failed.
     theirs = {plain_name(column.name): column for column in claims.free}
     for column in () if sales.has("serial") and claims.has("serial") else sales.free:
         is_key = (
@@ -171,9 +198,14 @@ def _dates(plan: Plan, vocabularies: tuple[set[str], ...] | None = None) -> list
 
 
 def _amounts(plan: Plan) -> list[Column]:
-    found = [column for column in plan.free if column.is_integer and column.words & _AMOUNTS]
+    """Columns such as Qty Returned and Number of units, but not Sales order no."""
     found = [
-        column for column in found if column.words <= _AMOUNTS | {"number", "of", "total", "claim", "unit"}
+        column
+        for column in plan.free
+        if column.is_integer
+        and column.words & AMOUNTS
+        and not column.words & (OF_MONEY | USAGES | {"date", "order"})
+        if words_of(column.name)[-1] not in IDENTIFYING
     ]
     return [column for column in found if column.words != {"sales"}] or found
 

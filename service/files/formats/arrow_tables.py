@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from service.errors import InputError
 from service.files.formats.batch import CELLS, Batch, array_of, trimmed
@@ -50,8 +51,9 @@ def _from_pandas(frame: Any) -> pa.Table:
     """The index is kept if it has a name, or holds more than row numbers."""
     index = frame.index
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    unnamed = {kind: name for kind, name in (("M", "time"), ("m", "usage")) if name not in frame}
     named = [
-        (level.name or ("time" if level.dtype.kind == "M" and "time" not in frame else "index"), level)
+        (level.name or unnamed.get(level.dtype.kind, "index"), level)
         for level in levels
         if level.name not in frame.columns and (level.name is not None or level.dtype.kind not in "iu")
     ]
@@ -86,7 +88,7 @@ def _batches(parts: Iterable[Any]) -> Iterator[Batch]:
 
 
 def _plain(column: Any) -> pa.Array:
-    """One type for each kind of value."""
+    """One type for each kind of value. A duration becomes hours."""
     array, types = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column, pa.types
     if types.is_dictionary(kind := array.type):
         return _plain(_plain(array.dictionary).take(array.indices))
@@ -97,7 +99,8 @@ def _plain(column: Any) -> pa.Array:
     if types.is_floating(kind) or types.is_decimal(kind):
         return array.cast(pa.float64())
     if types.is_duration(kind):
-        return array_of([None if cell is None else str(cell) for cell in array.to_pylist()])
+        ticks_per_hour = 3600 * 1000 ** ["s", "ms", "us", "ns"].index(kind.unit)
+        return pc.divide(array.cast(pa.int64()).cast(pa.float64(), safe=False), ticks_per_hour)
     if not (types.is_integer(kind) or types.is_boolean(kind) or types.is_nested(kind)):
         with contextlib.suppress(pa.ArrowException):
             return trimmed(array.cast(pa.string()))

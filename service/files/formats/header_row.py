@@ -61,7 +61,7 @@ def find_header(
     shapes = [[shape_of(cell) for cell in cells[:_JUDGED_COLUMNS]] for _, cells in rows]
     body = _Body(shapes)
     if stated is None:
-        at = _likeliest(shapes, [known_among(cells, known) for _, cells in rows], body, rows[0][1])
+        at = _likeliest(shapes, [known_among(cells, known) for _, cells in rows], body, rows)
     elif (at := next((at for at, row in enumerate(rows) if row[0] == stated), None)) is None and stated:
         raise InputError(
             f"{name}: --header {stated}: that line is empty, or is not among the first {LOOK_AHEAD}"
@@ -112,7 +112,7 @@ class _Body:
         return is_unnamed and NUMBER in self.columns and not _is_typed(shape) and _filled(shape) > 0
 
 
-def _likeliest(shapes: list[list[str]], hits: list[int], body: _Body, first: Cells) -> int | None:
+def _likeliest(shapes: list[list[str]], hits: list[int], body: _Body, rows: list[Numbered]) -> int | None:
     """Of the rows that the data follows, the first with the most names that we know."""
     ranks, is_past_data = {}, False
     for at, shape in enumerate(shapes):
@@ -127,12 +127,13 @@ def _likeliest(shapes: list[list[str]], hits: list[int], body: _Body, first: Cel
                     hits[at],
                     _filled(shape) >= body.width,
                     is_words,
+                    len(set(rows[at][1]) - {""}) > 2 or len(shape) < 3,  # Not "X_Dimension Time Time".
                     len(shape) == len(body.columns),
                     -at,
                 )
     if ranks:
         return max(ranks, key=ranks.__getitem__)
-    numbered = [str(cell) for cell in first if cell != ""]
+    numbered = [str(cell) for cell in rows[0][1] if cell != ""]
     is_numbering = len(numbered) > 2 and numbered == [str(number) for number in range(len(numbered))]
     if any(map(body.fits, shapes[: _MOST_UNIT_ROWS + 1])) and not is_numbering:
         return None
