@@ -150,3 +150,8 @@ def test_a_claim_has_its_quantity_the_date_of_its_failure_and_the_product_of_its
     found = forewarn.warranty([sales, claims])
     assert [(product["product"], product["claims"]) for product in found.products] == [("Bike", 4)]
     assert "time from 'Failure Date', reported from 'Claim Date'" in " ".join(found.notes)
+
+
+def test_a_row_of_dashes_is_one_of_units_and_a_name_that_looks_like_another_is_doubted(saved):
+    found = forewarn.inspect(saved("time,Machine,temp", ",,-", f"{at(0)},P 1,5.5", f"{at(1)},P\u00a01,5.6"))
+    assert (found.events, "is kept apart from 'P 1'" in found.doubts[0]) == ({"reading": 2}, True)

@@ -109,7 +109,7 @@ class _Body:
         """A row with no number or date, and with no name where the data has names."""
         under_names = [cell for usual, cell in zip(self.columns, cells, strict=False) if usual == TEXT]
         is_unnamed = all(_NO_UNIT.fullmatch(str(cell)) for cell in under_names)
-        return is_unnamed and NUMBER in self.columns and not _is_typed(shape) and _filled(shape) > 0
+        return is_unnamed and NUMBER in self.columns and not _is_typed(shape)
 
 
 def _likeliest(shapes: list[list[str]], hits: list[int], body: _Body, rows: list[Numbered]) -> int | None:
