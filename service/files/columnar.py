@@ -26,8 +26,10 @@ from service.files.numbers import looks_like_number
 from service.files.shapes import NO_VALUE, TEXT
 from service.files.spreading import Spreader
 from service.files.table import Table
+from service.files.vocabulary import OUT_OF_ORDER
 
 _STAND_INS: dict[str, Any] = {"type": "reading", "time": None, "usage": 0, "value": 0, "good": True}
+_UNMEASURED = NO_VALUE | OUT_OF_ORDER
 _ANY_READING = _STAND_INS | {"asset": "a", "sensor": "s"}
 
 
@@ -44,6 +46,7 @@ class ColumnReader:
         }
         tag = [name for name in plan.profile.columns if plan.preset and plain_name(name) == "tag"]
         self._keys = list(dict.fromkeys([*tag, *(name for names in self._naming.values() for name in names)]))
+        self._series = [*tag, *plan.columns.get("asset", ()), *plan.columns.get("sensor", ())]
         self._known: dict[str, NDArray[np.int32]] = {}
         self._rows = 0
         self._before: tuple[list[Any], Codes, list[Any], Codes] | None = None
@@ -73,9 +76,8 @@ class ColumnReader:
         return Batch(batch.columns | {ROW_NUMBER: numbers}, batch.lines, batch.bad, batch.cells)
 
     def _convert(self, batch: Batch, errors: Errors, wordy: set[str]) -> Records:
-        plan, series = self._plan, batch.distinct(*self._keys)
-        owners, which = series
-        times, usages = self._times(batch, series, errors), self._usages(batch, series, errors)
+        plan, (owners, which) = self._plan, batch.distinct(*self._keys)
+        times, usages = self._times(batch, errors), self._usages(batch, errors)
         for at in np.flatnonzero((times == NO_TIME) & np.isnan(usages)).tolist():
             errors.setdefault(at, "time: missing; give a time or a usage")
         is_named = each_distinct(owners, which, lambda owner: self._label(owner).size > 0, False, errors)
@@ -158,15 +160,17 @@ class ColumnReader:
             numbers[rows] = each_distinct(*self._cells(odd, field, sources), convert, math.nan, errors, rows)
         return numbers
 
-    def _usages(self, batch: Batch, series: tuple[list[Any], Codes], errors: Errors) -> NDArray[np.float64]:
+    def _usages(self, batch: Batch, errors: Errors) -> NDArray[np.float64]:
         usages = self._numbers(batch, "usage", self._plan.columns.get("usage", ()), errors)
-        for at in np.flatnonzero(~np.isnan(usages)).tolist() if self._fitter.has_gaps else ():
-            usages[at] = self._fitter.accumulated(
-                {"asset": series[0][series[1][at]], "usage": usages[at].item()}
-            )
+        if self._fitter.has_gaps:
+            assets, which = self._cells(batch, "asset", self._plan.columns.get("asset", ()))
+            for at in np.flatnonzero(~np.isnan(usages)).tolist():
+                usages[at] = self._fitter.accumulated(
+                    {"asset": assets[which[at]], "usage": usages[at].item()}
+                )
         return usages
 
-    def _times(self, batch: Batch, series: tuple[list[Any], Codes], errors: Errors) -> NDArray[np.int64]:
+    def _times(self, batch: Batch, errors: Errors) -> NDArray[np.int64]:
         sources = self._plan.columns.get("time", ())
         array, convert = self._plain_column(batch, "time", sources), partial(self._checked, "time", sources)
         if array is not None and (times := plain_times(array, self._table.layout.zone is None)) is not None:
@@ -179,9 +183,9 @@ class ColumnReader:
                 # Such a time is placed by the row before it in its series, which may be in the last batch.
                 if self._before:
                     self._times_in_turn(*self._before)
-                times, self._before = self._times_in_turn(cells, codes, *series), None
+                times, self._before = self._times_in_turn(cells, codes, *batch.distinct(*self._series)), None
             elif self._table.layout.zone:
-                self._before = (cells, codes, *series)
+                self._before = (cells, codes, *batch.distinct(*self._series))
         return self._spreader.spread(batch, times) if self._spreader else times
 
     def _times_in_turn(
@@ -222,7 +226,9 @@ class ColumnReader:
         for batch in self._table.kept():
             owners, which = batch.distinct(*self._keys)
             cells, codes = self._cells(batch, "value", self._plan.columns["value"])
-            texts = ["" if cell is None or str(cell).casefold() in NO_VALUE else str(cell) for cell in cells]
+            texts = [
+                "" if cell is None or str(cell).casefold() in _UNMEASURED else str(cell) for cell in cells
+            ]
             recoded = [self._plan.recodes.get(("value", text.casefold()), text) for text in texts]
             is_number = np.array([looks_like_number(text) for text in recoded], bool)
             is_word = np.array(list(map(bool, recoded)), bool) & ~is_number

@@ -13,6 +13,7 @@ Parts = tuple[str, str, str]
 
 _ENOUGH_DATES = 400
 _MUCH_SHORTER = 4
+_TWENTY_YEARS = 7305
 
 
 def date_in(parts: Parts, order: str) -> date:
@@ -25,12 +26,13 @@ def order_of(name: str, cells: Iterable[object]) -> tuple[str, bool]:
     """The order, and whether another is nearly as likely.
 
     A date that is impossible one way settles day or month. A year of two digits may come first: records lie close
-    together in time, so that is so if it makes them span far less.
+    together in time, so that is so if it makes them span far less, and the order of the rows agrees.
     """
     seen: dict[Parts, None] = {}
-    example, separator, has_clock = "", "", False
+    example, separator, has_clock, is_timed = "", "", False, False
     for match in filter(None, (YEAR_LAST.fullmatch(str(cell).strip()) for cell in cells)):
         example, separator, has_clock = example or match[0], match[2], has_clock or ":" in match[5]
+        is_timed = is_timed or bool(match[5].strip(" T0:."))
         seen[match[1], match[3], match[4]] = None
         if max(int(match[1]), int(match[3])) > 12 and (len(match[4]) == 4 or len(seen) >= _ENOUGH_DATES):
             break
@@ -41,9 +43,11 @@ def order_of(name: str, cells: Iterable[object]) -> tuple[str, bool]:
     rival = min(spans[order] for order in usual)
     could_lead = all(len(year) == len(day) == 2 for year, _, day in seen) and spans["ymd"] < float("inf")
     if could_lead and spans["ymd"] * _MUCH_SHORTER < rival:
-        if rival == float("inf") or (len(seen) > 2 and (has_clock or len({parts[:2] for parts in seen}) > 1)):
+        is_sorted, is_rival_sorted = _is_sorted(seen, "ymd"), any(_is_sorted(seen, order) for order in usual)
+        leads = is_sorted if is_sorted != is_rival_sorted else is_timed or rival > _TWENTY_YEARS
+        if rival == float("inf") or (leads and len(seen) > 2):
             return "ymd", True
-        usual.append("ymd")
+        usual += ["ymd"] * (leads or len(usual) > 1)
     if (
         len(usual) > 1
         and has_clock
@@ -66,6 +70,14 @@ def _span(seen: Iterable[Parts], order: str) -> float:
     except ValueError:
         return float("inf")
     return max(days) - min(days) if days else 0
+
+
+def _is_sorted(seen: dict[Parts, None], order: str) -> bool:
+    """Forwards or backwards."""
+    if _span(seen, order) == float("inf"):
+        return False
+    days = [date_in(parts, order) for parts in seen]
+    return sorted(days) in (days, days[::-1])
 
 
 def _is_daily(seen: dict[Parts, None], order: str) -> bool:

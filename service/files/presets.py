@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from service.files.layout import Layout, plain_name
+from service.files.vocabulary import EVENT_SYNONYMS
 
 Cells = dict[str, Any]
 _MAXIMO_PLANNED = {"PM", "PPM", "PDM", "CAL", "CP", "CAP", "PROJ", "INSP", "INS", "MOD", "EV"}
+_TIMES = {"sap-pm": {"ausvn", "qmdat"}, "maximo": {"faildate", "reportdate"}}
 
 
 class Preset(NamedTuple):
@@ -66,10 +68,13 @@ PRESETS = {
 
 
 def preset_for(columns: Iterable[str], layout: Layout) -> str | None:
-    """SAP's and Maximo's column names are unmistakable, so they are heeded unless the user maps the columns."""
+    """SAP's and Maximo's column names are unmistakable, so they are heeded unless other headers or flags speak."""
     if layout.preset or layout.columns or layout.constants:
         return layout.preset
     plain = set(map(plain_name, columns))
+    if all(plain & {name, *EVENT_SYNONYMS[name]} - _TIMES["maximo"] for name in ("asset", "time")):
+        return None
     return next(
-        (name for name in ("sap-pm", "maximo") if all(plain & {*c} for c in PRESETS[name].needs)), None
+        (name for name, times in _TIMES.items() if all(plain & {*c} for c in (times, *PRESETS[name].needs))),
+        None,
     )

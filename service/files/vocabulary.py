@@ -48,7 +48,7 @@ USAGES = _set(
 )
 OF_A_JOB = _set(
     "cost costs price amount downtime down duration labour labor repair man priority severity criticality quantity"
-    " qty parts lost latitude longitude lat lon"
+    " qty parts lost mttr ttr wait waiting delay latitude longitude lat lon"
 )
 """Numbers that describe a piece of work, and measure no machine."""
 OF_A_LOG = _set(
@@ -82,6 +82,19 @@ SURVIVED = _set(
 ) | {"right censored", "right-censored", "still running", "not failed", "in service", "end of observation"}
 STARTED = _set("start started begin")
 STATES = _set("on off true false running stopped idle standby open closed auto manual tripped")
+CONDITIONS = _set("ok alarm alert run stop fault normal warning critical good bad high low")
+"""States too, but one of them among other words may well be a name."""
+OUT_OF_ORDER = _set(
+    "shutdown bad error err fault offline unavailable unknown timeout invalid #value! ---"
+) | {
+    "bad input",
+    "i/o timeout",
+    "no data",
+    "comm fail",
+    "scan off",
+    "pt created",
+}
+"""What a historian writes for a sensor that gives no value."""
 YES, NO = _set("1 true yes y x t"), _set("0 false no n f")
 NOT_A_FAILURE = re.compile(
     r"(?i)\b(p?pm|pdm|cal|(?<!non.)(planned|scheduled)|routine|project|duplicate|void|no (fault|failure)"
@@ -89,11 +102,13 @@ NOT_A_FAILURE = re.compile(
 )
 UNIT_OF_MEASURE = re.compile(
     r"(?i)(deg\.? ?|°)[cf]|celsius|%|[km]?(bar|pa|wh?|v|hz|nm)|psi[ag]?|rpm|amps?"
-    r"|volts?|[µu]m|mm|ppm|db|\w{1,3}/\w{1,3}"
+    r"|volts?|[µu]m|mm|ppm|db|[a-zµ]{1,3}[23²³]?/[a-z]{1,3}[2²]?"
 )
 
 AMOUNTS = _set("units sold sales quantity qty volume count shipped claims returns")
-OF_MONEY = _set("price cost amount value revenue")
+BESIDE_AMOUNTS = _set(
+    "number no of total claim unit return returned failed built ship shipments produced pcs"
+)
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*|\d+")
 _JOINED = re.compile(

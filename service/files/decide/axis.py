@@ -12,10 +12,11 @@ from service.files.decide.plan import Plan, named
 from service.files.decide.profile import Column
 from service.files.decide.sample import Sample
 from service.files.layout import ROW_NUMBER, flag, plain_name
-from service.files.shapes import CLOCK, DATE, NUMBER
+from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
 from service.files.vocabulary import BEGINNINGS, CALENDAR, OF_A_JOB, USAGES
 
 _OFFSET = re.compile(r"(?:GMT|UTC) ?([+-])(\d\d?)(?::?(\d\d))?")
+_NO_BEGINNING = OF_A_JOB | {"end", "finish", "stop", "outage", "stoppage", "length"}
 _EPOCHS = [(1e9 * scale, 2.2e9 * scale) for scale in (1, 1e3, 1e6, 1e9)]
 
 
@@ -28,7 +29,9 @@ def find_axis(plan: Plan) -> None:
     time, clocks = plan.guessed("time"), [column for column in plan.free if column.shape == CLOCK]
     if time and time.shape == DATE and not time.has_clock and len(plan.columns["time"]) == 1:
         stem = time.words - {"date"}
-        clocks = [clock for clock in clocks if not clock.words & (OF_A_JOB | {"end", "finish", "stop"})]
+        clocks = [clock for clock in clocks if not clock.words & _NO_BEGINNING]
+        if 2 * time.repeats < time.filled:  # The dates will do, and a word in the clock would spoil its row.
+            clocks = [clock for clock in clocks if not (clock.shapes[TEXT] or clock.unmeasured)]
         clocks = [clock for clock in clocks if clock.words - {"time"} == stem or len(clocks) == 1]
         if len(clocks) == 1 and len(str(time.first).removesuffix(" 00:00:00").split()) == 1:
             plan.take("time", time.name, clocks[0].name)

@@ -7,7 +7,7 @@ from service.events.parse import EVENT_TYPES
 from service.files.decide import axis, failures, readings, subjects
 from service.files.decide.headers import plan_for, stated_plan
 from service.files.decide.plan import Plan, holdings, named
-from service.files.decide.profile import Profile
+from service.files.decide.profile import Column, Profile
 from service.files.decide.sample import Sample
 from service.files.layout import Layout, flag, plain_name
 from service.files.presets import PRESETS, preset_for
@@ -18,6 +18,7 @@ from service.files.vocabulary import (
     OF_A_LOG,
     PHYSICAL,
     SHIP_DATES,
+    USAGES,
     WARRANTY_SYNONYMS,
     words_of,
 )
@@ -146,6 +147,7 @@ def _kind_by_contents(plan: Plan, sample: Sample, stem: str, has_marks: bool) ->
         and not column.words & OF_A_JOB
         and not (column.values and column.words & {"status"})
         if not failures.marks_of(column, plan)
+        and not failures.numbers_failures(column)
         and not (column.is_integer and column.words <= {"line", "area", "site"})
     ]
     is_log = plan.has("mode") or any(column.words & OF_A_LOG and not column.is_flag for column in everything)
@@ -168,11 +170,27 @@ def _kind_by_contents(plan: Plan, sample: Sample, stem: str, has_marks: bool) ->
         return "reading"
     if is_log or has_orders or has_marks or all(c.is_flag and len(c.lowered) > 1 for c in measured):
         return "failure"
+    names, measured = [c.name for c in measured], [c for c in measured if not _only_describes(c, plan)]
+    if sum(column.filled + column.unmeasured for column in measured) < 0.9 * plan.profile.rows:
+        plan.doubts.append(
+            f"each row is taken for a failure. If {named(names)} {'holds' if len(names) == 1 else 'hold'} readings,"
+            " give --set type=reading"
+        )
+        return "failure"
     if is_called_a_log and len(measured) == 1 and not measured[0].words & PHYSICAL:
         return "failure"
     if len(measured) > 1 or measured[0].words & PHYSICAL or not (plan.has("time") or plan.has("usage")):
         return "reading"
     raise _which_kind(f"are these failures, or readings of {measured[0].name!r}?")
+
+
+def _only_describes(column: Column, plan: Plan) -> bool:
+    """As a machine's age does, or its rated power, which is the same in all of its rows."""
+    asset = plan.column("asset")
+    assets = len(asset.values) if asset and asset.values else 1
+    is_fixed = column.least == column.most or 0 < len(column.values or ()) <= assets
+    is_age = plan.has("time") and bool(column.words & USAGES) and not column.words & PHYSICAL
+    return is_age or (is_fixed and column.filled >= 2 * max(assets, 2))
 
 
 def _doubt_that_they_failed(plan: Plan, sample: Sample) -> None:
@@ -217,7 +235,7 @@ def _is_life_table(plan: Plan) -> bool:
 
 
 def _say_what_is_left(plan: Plan) -> None:
-    if left := [column.name for column in plan.others if column.filled]:
+    if left := [column.name for column in plan.others if column.filled or column.unmeasured]:
         plan.remarks.append(f"not used: {named(left, 8)}")
     words = {word for column in plan.profile.columns.values() for word in column.words}
     if words & {"claim", "sold", "sales", "warranty", "invoice"} and not plan.is_stated("type"):

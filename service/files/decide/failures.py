@@ -6,7 +6,7 @@ from service.errors import AmbiguousError
 from service.files.decide.plan import Plan, holdings, named
 from service.files.decide.profile import Column
 from service.files.layout import flag
-from service.files.shapes import NUMBER, TEXT
+from service.files.shapes import DATE, NUMBER, TEXT
 from service.files.vocabulary import (
     COUNTS,
     FAILED,
@@ -28,6 +28,20 @@ _OF_A_MARK = (
     _SURVIVING | _FAILING | {"indicator", "flag", "is", "right", "machine", "status", "occurred", "has"}
 )
 _PLAINLY_SURVIVED = {"end", "censored", "suspension", "right", "survived"}
+_PLAINLY_FAILED = {"failed", "failure", "fail", "f"}
+_AT_WORK = {"running", "working", "in service"}
+_OF_ANY_COLUMN = {
+    "type",
+    "kind",
+    "result",
+    "flag",
+    "indicator",
+    "code",
+    "record",
+    "observation",
+    "column",
+    "of",
+}
 
 
 def find_marks(plan: Plan) -> tuple[Column, Marks] | None:
@@ -43,13 +57,29 @@ def marks_of(column: Column, plan: Plan) -> Marks | None:
         blank = {"": no} if has_blanks and not values & NO else {}
         return {value: yes if value in YES else no for value in values} | blank
     unknown = values - FAILED - SURVIVED - STARTED
-    is_plain = bool(values & _PLAINLY_SURVIVED) and len(unknown) <= 2 and bool(words & (MEANING | _SURVIVING))
-    if not values & SURVIVED or not (is_plain or (not unknown and values & FAILED)):
+    if not values & SURVIVED or not _speaks_of_survival(column, plan):
+        return None
+    if not ((values & _PLAINLY_SURVIVED and len(unknown) <= 2) or (not unknown and values & FAILED)):
         return None
     kinds = {
         value: "end" if value in SURVIVED else "start" if value in STARTED else "failure" for value in values
     }
     return kinds | {"": "failure"} if has_blanks and "failure" not in kinds.values() else kinds
+
+
+def _speaks_of_survival(column: Column, plan: Plan) -> bool:
+    """Left and Right may be sides, F and C phases, and Running the state of a machine after its repair."""
+    values, words, time = column.lowered, column.words, plan.column("time")
+    if time and time.shape == DATE and values & SURVIVED <= _AT_WORK and not values & _PLAINLY_FAILED:
+        return False
+    if values <= {"left", "right"}:
+        return bool(words & _SURVIVING)
+    return bool(
+        words & (_SURVIVING | _FAILING | {"status", "state", "outcome"})
+        or all(word in _OF_ANY_COLUMN or word.isdecimal() for word in words)
+        or values <= words
+        or (values & {"failed", "failure", "replacement"} and values <= FAILED | SURVIVED | STARTED)
+    )
 
 
 def tally(plan: Plan, column: Column, marks: Marks) -> Counter[str]:
@@ -111,16 +141,21 @@ def recoded_marks(plan: Plan) -> tuple[Column, Marks] | None:
 
 
 def count_column(plan: Plan) -> Column | None:
-    claimed = (plan.column("count"), plan.column("failures"))
+    """Beside dates, a frequency is more likely in hertz. A column that goes up by one numbers the failures."""
+    is_dated = any(column.shape == DATE for column in plan.profile.columns.values())
+    counts = COUNTS - {"frequency", "freq", "n"} if is_dated else COUNTS
     free = (
         c
         for c in plan.free
-        if (c.words & COUNTS and c.words <= COUNTS | {"number", "no", "of", "failure", "event"})
+        if (c.words & counts and c.words <= counts | {"number", "no", "of", "failure", "event"})
         or words_of(c.name)[:2] == ("number", "in")
     )
-    return next(
-        (column for column in (*claimed, *free) if column and column.is_integer and column.least >= 0), None
-    )
+    found = filter(None, (plan.column("count"), plan.column("failures"), *free))
+    return next((c for c in found if c.is_integer and c.least >= 0 and not numbers_failures(c)), None)
+
+
+def numbers_failures(column: Column) -> bool:
+    return bool(column.words & COUNTS) and column.counts_rows and column.filled > 4
 
 
 def plan_failures(plan: Plan) -> None:
@@ -172,7 +207,7 @@ def doubt_failures(plan: Plan, noun: str = "failures") -> None:
             )
         elif (
             column.is_integer
-            and column.words & {"quantity", "qty"}
+            and column.words & (COUNTS | {"quantity", "qty"})
             and column.most > 1
             and noun == "failures"
         ):

@@ -10,6 +10,7 @@ from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ROW_NUMBER, Layout,
 from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
 from service.files.vocabulary import (
     EVENT_SYNONYMS,
+    OF_A_JOB,
     SECOND_CHOICES,
     UNIT_OF_MEASURE,
     WARRANTY_SYNONYMS,
@@ -64,7 +65,7 @@ def plan_for(profile: Profile, layout: Layout, synonyms: Synonyms) -> Plan:
     if synonyms is EVENT_SYNONYMS and (time := plan.guessed("time")) and not could_be_time(time):
         plan.release("time")  # A duration, or a time of day.
     for name, words in synonyms.items():
-        found = [free[word] for word in words if word in free and _suits(name, free[word], synonyms)]
+        found = [free[word] for word in words if word in free and _suits(name, free[word], profile, synonyms)]
         found = [column for column in found if plain_name(column.name) not in SECOND_CHOICES] or found
         if found and not plan.has(name) and not _is_placed(plan, name, found, synonyms):
             plan.take(name, free.pop(plain_name(only_one(name, found).name)).name)
@@ -95,17 +96,21 @@ def could_be_time(column: Column) -> bool:
     return column.shape != CLOCK
 
 
-def holds_units(column: Column) -> bool:
-    return bool(column.values) and any(UNIT_OF_MEASURE.fullmatch(value) for value in column.lowered)
+def holds_units(column: Column, profile: Profile) -> bool:
+    """Units V and W are machines, unless the table has something that is measured in them."""
+    return any(UNIT_OF_MEASURE.fullmatch(value) for value in column.lowered) and any(
+        other.words & {"value", *EVENT_SYNONYMS["value"]} or not (other.is_whole or other.words & OF_A_JOB)
+        for other in profile.columns.values()
+    )
 
 
-def _suits(field: str, column: Column, synonyms: Synonyms) -> bool:
+def _suits(field: str, column: Column, profile: Profile, synonyms: Synonyms) -> bool:
     if synonyms is not EVENT_SYNONYMS:
         return True
     if field == "asset":
         is_measured = column.shape == NUMBER and not column.is_whole and 2 * column.repeats < column.filled
         return not (is_measured and column.filled > 20) and not (
-            column.words == {"unit"} and holds_units(column)
+            column.words == {"unit"} and holds_units(column, profile)
         )
     if field == "time":
         return could_be_time(column)

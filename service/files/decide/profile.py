@@ -15,7 +15,7 @@ from service.files.formats.batch import Batch
 from service.files.numbers import MARKED_ONE_WAY, mark_in
 from service.files.shapes import CLOCK, DATE, EMPTY, NO_VALUE, NUMBER, PATTERNS, TEXT, shape_of
 from service.files.units import WITH_A_UNIT, parted
-from service.files.vocabulary import NO, YES, words_of
+from service.files.vocabulary import CONDITIONS, NO, STATES, YES, words_of
 
 FEW = 40
 """Up to this many different values are counted one by one."""
@@ -33,6 +33,8 @@ class Column:
     """None if there are many, or they are fractions."""
     repeats: int = 0
     """Cells that have the value of another, at least."""
+    unmeasured: int = 0
+    """Cells such as n/a, which are not counted as filled."""
     is_whole: bool = True
     least: float = math.inf
     most: float = -math.inf
@@ -89,6 +91,10 @@ class Column:
         return bool(self.values) and self.lowered <= YES | NO
 
     @property
+    def holds_states(self) -> bool:
+        return bool(self.values) and (bool(self.lowered & STATES) or self.lowered <= CONDITIONS)
+
+    @property
     def counts_rows(self) -> bool:
         """It goes up by one, perhaps starting again for each machine or each file."""
         return (
@@ -138,6 +144,7 @@ class Column:
             pass
         counted = pc.value_counts(array)
         counted = counted.filter(pc.invert(pc.is_in(pc.utf8_lower(counted.field(0)), pa.array(NO_VALUE))))
+        self.unmeasured += len(array) - _total(counted)
         self._count(counted)
         self.longest = max(self.longest, pc.max(pc.utf8_length(array)).as_py())
         for shape, pattern in PATTERNS.items():

@@ -9,7 +9,16 @@ from service.files.decide.subjects import is_called, tell_series_apart
 from service.files.layout import FIELDS, flag, plain_name
 from service.files.quality import judge_of
 from service.files.shapes import NUMBER, TEXT
-from service.files.vocabulary import CALENDAR, IDENTIFYING, MEANING, ROW_COUNTERS, SENSORS, USAGES, words_of
+from service.files.vocabulary import (
+    CALENDAR,
+    IDENTIFYING,
+    MEANING,
+    OUT_OF_ORDER,
+    ROW_COUNTERS,
+    SENSORS,
+    USAGES,
+    words_of,
+)
 
 _OF_A_READING = {"type", "asset", "sensor", "time", "usage", "value", "good", "tags", "backfill"}
 _LABELS = {"failure", "failed", "label", "target", "anomaly", "class", "changepoint"}
@@ -37,8 +46,16 @@ def measurements(plan: Plan) -> list[Column]:
 
 
 def _has_numbers(column: Column, plan: Plan) -> bool:
-    return column.shape == NUMBER or (
-        plan.layout.wide and column.shape == TEXT and column.shapes[NUMBER] > column.codes
+    """Under --wide, a sensor that is out of order for most of the time, or all of it, is still one."""
+    if column.shape == NUMBER or not plan.layout.wide:
+        return column.shape == NUMBER
+    if not column.filled:
+        return column.unmeasured > 0
+    numbers, is_dead = column.shapes[NUMBER], bool(column.values) and column.lowered <= OUT_OF_ORDER
+    return column.shape == TEXT and (
+        numbers > column.codes
+        or (numbers > 2 and not column.is_whole)
+        or (is_dead and not column.words & MEANING)
     )
 
 
@@ -51,16 +68,21 @@ def _is_bookkeeping(column: Column, plan: Plan, is_first: bool) -> bool:
         return True  # An index, some of whose rows were dropped.
     if column.counts_rows or (column.filled == 1 and column.least <= 1):
         is_counter = {word for word in words if not word.isdecimal()} <= ROW_COUNTERS | IDENTIFYING
-        if is_unnamed or is_counter or (is_first and column.filled > 2):
+        if is_unnamed or is_counter or (is_first and column.filled > 2 and not plan.layout.wide):
             return True
-    if words[-1:] == ("id",) or plan.layout.wide:
-        return words[-1:] == ("id",)
     is_of_the_date = plan.has("time") and plain_name(column.name) in (
         *CALENDAR,
         "weekday",
         "week",
         "dayofweek",
     )
+    if plan.layout.wide:
+        is_id = words[-1:] == ("id",) and (
+            column.values is not None or not column.falls or column.counts_rows
+        )
+        return is_of_the_date or is_id
+    if words[-1:] == ("id",):
+        return True
     if plan.has("time") and column.words & USAGES and column.falls * 200 < column.rises:
         return True  # A meter.
     is_label = column.is_flag and column.words & _LABELS
@@ -96,6 +118,7 @@ def plan_readings(plan: Plan, sample: Sample) -> None:
 def _choose_long_or_wide(plan: Plan) -> None:
     if plan.layout.wide:
         plan.release("value")
+        plan.columns.pop("value", None)
     measured = measurements(plan)
     if not plan.has("value") and plan.has("sensor") and len(measured) == 1 and not plan.layout.wide:
         plan.take("value", measured[0].name)
@@ -108,7 +131,11 @@ def _choose_long_or_wide(plan: Plan) -> None:
 def _complete_long(plan: Plan) -> None:
     if "value" in plan.columns and not plan.has("sensor"):
         plan.assume("sensor", plan.columns["value"][0])
-    units = [c for c in plan.free if c.words <= {"unit", "units", "uom", "of", "measure"} and holds_units(c)]
+    units = [
+        c
+        for c in plan.free
+        if c.words <= {"unit", "units", "uom", "of", "measure"} and holds_units(c, plan.profile)
+    ]
     if units and not plan.has("tags.unit"):
         plan.take("tags.unit", units[0].name)
     if (others := [column.name for column in measurements(plan) if not column.is_whole]) and plan.guessed(

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 
 from service.events.fields import MOST_TAGS
+from service.files.decide.headers import holds_units
 from service.files.decide.plan import Plan, named
 from service.files.decide.profile import Column
 from service.files.decide.sample import Cells, Sample
@@ -14,8 +15,6 @@ from service.files.vocabulary import (
     KINDS_OF_ASSET,
     NO_NAME,
     PLACES,
-    STATES,
-    UNIT_OF_MEASURE,
 )
 
 _MOST_CANDIDATES, _LONGEST_NAME = 12, 256
@@ -38,7 +37,7 @@ _OF_A_RECORD = {
 def is_called(column: Column, nouns: frozenset[str] | set[str]) -> bool:
     """As Pump, pump_id or "Pump no." are. A column of numbers called Pump may well be a measurement."""
     words = column.words
-    is_name = (column.shape == TEXT and not column.lowered & STATES) or (
+    is_name = (column.shape == TEXT and not column.holds_states) or (
         column.is_integer and (bool(words & IDENTIFYING) or _is_numbering(column))
     )
     return (
@@ -53,17 +52,18 @@ def _is_numbering(column: Column) -> bool:
 
 def find_named_asset(plan: Plan) -> None:
     for nouns in () if plan.has("asset") else (ASSETS, ASSETS | KINDS_OF_ASSET):
-        found = [column for column in plan.free if is_called(column, nouns) and not _is_unit(column)]
+        found = [c for c in plan.free if is_called(c, nouns) and not holds_units(c, plan.profile)]
         if found := [column for column in found if 2 * column.filled > plan.profile.rows]:
             plan.take("asset", found[0].name)
             return
-    if not plan.has("asset") and (ids := plan.guessed("id")) and 2 * ids.repeats >= ids.filled > 0:
+    ids = None if plan.has("asset") else plan.guessed("id")
+    if ids and ids.words == {"id"} and 2 * ids.repeats > ids.filled:
         plan.release("id")
         plan.take("asset", ids.name)
-
-
-def _is_unit(column: Column) -> bool:
-    return any(UNIT_OF_MEASURE.fullmatch(value) for value in column.lowered)
+        plan.doubts.append(
+            f"{ids.name!r} repeats, so it is taken to name the assets."
+            f" If it names the events, give {flag('map', f'id={ids.name}')}"
+        )
 
 
 def find_failing_asset(plan: Plan) -> None:
@@ -131,7 +131,7 @@ def _candidates(plan: Plan) -> list[Column]:
         column
         for column in plan.free
         if column.could_name and column.repeats and len(column.values or "many") > 1
-        if not column.words & NO_NAME and not column.lowered & STATES and column.longest <= _LONGEST_NAME
+        if not column.words & NO_NAME and not column.holds_states and column.longest <= _LONGEST_NAME
     ]
     return sorted(found, key=lambda column: (column.shape != TEXT, not column.words & IDENTIFYING))
 

@@ -7,7 +7,7 @@ from service.files.decide.profile import Column, Profile
 from service.files.decide.subjects import is_called
 from service.files.layout import Layout, flag, plain_name
 from service.files.shapes import DATE, NUMBER
-from service.files.vocabulary import AMOUNTS, IDENTIFYING, OF_MONEY, USAGES, WARRANTY_SYNONYMS, words_of
+from service.files.vocabulary import AMOUNTS, BESIDE_AMOUNTS, IDENTIFYING, WARRANTY_SYNONYMS, words_of
 
 _AGE_UNITS = {
     "hours": "h hr hrs hour",
@@ -39,6 +39,8 @@ _SHIPPED = (
     {"build", "built", "production", "manufacture", "manufactured", "mfg"},
 )
 """The nearest to the start of service first."""
+_OF_UNITS = {"qty", "quantity", "units"}
+"""Where a row may well be one unit, only these say otherwise: its Sales may be its price."""
 _SERIALS = {"serial", "sn", "vin", "imei"}
 
 
@@ -57,6 +59,7 @@ def plan_warranty(profile: Profile, layout: Layout) -> Plan:
 def _complete_shipments(plan: Plan) -> None:
     """A Nevada chart, or a row for each unit."""
     amounts = [c for c in _amounts(plan) if not c.words & set().union(*_CLAIMED, {"count"})]
+    amounts = [column for column in amounts if column.words & _OF_UNITS or not plan.has("time")]
     if len(amounts) == 1 and not (plan.has("units") or plan.has("count")):
         plan.take("units", amounts[0].name)
     if plan.has("time"):
@@ -97,7 +100,7 @@ def _complete_life_table(plan: Plan) -> None:
 
 
 def _units_in_a_row(plan: Plan) -> Column | None:
-    return failures.count_column(plan) or next(iter(_amounts(plan)), None)
+    return failures.count_column(plan) or next((c for c in _amounts(plan) if c.words & _OF_UNITS), None)
 
 
 def _doubt_counts(plan: Plan) -> None:
@@ -198,13 +201,11 @@ def _dates(plan: Plan, vocabularies: tuple[set[str], ...] | None = None) -> list
 
 
 def _amounts(plan: Plan) -> list[Column]:
-    """Columns such as Qty Returned and Number of units, but not Sales order no."""
+    """Columns such as Qty Returned and Number of units, but not Sales region or Tank volume."""
     found = [
         column
         for column in plan.free
-        if column.is_integer
-        and column.words & AMOUNTS
-        and not column.words & (OF_MONEY | USAGES | {"date", "order"})
+        if column.is_integer and column.words & AMOUNTS and column.words <= AMOUNTS | BESIDE_AMOUNTS
         if words_of(column.name)[-1] not in IDENTIFYING
     ]
     return [column for column in found if column.words != {"sales"}] or found

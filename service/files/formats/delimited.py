@@ -164,6 +164,7 @@ def _delimiter_of(head: list[str], known: Collection[str]) -> str:
 
     fits = {mark: fit(mark) for mark in ",;\t|"}
     best, last = max(fits, key=fits.__getitem__), next((line for line in reversed(head) if line.strip()), "")
-    if 2 * fits[best][1] <= len(head) and best not in last and shape_of(last.strip()) != DATE:
+    is_one_column = shape_of(last.strip()) == DATE or known_among(head[:1], known)
+    if 2 * fits[best][1] <= len(head) and best not in last and not is_one_column:
         return " " if len(last.split()) > 1 and any(shape_of(cell) != TEXT for cell in last.split()) else best
     return best
