@@ -45,19 +45,20 @@ def quantile_of(values: Floats, share: float) -> float:
     for value in values:
         kept[count] = value
         count += not np.isnan(value)
-    rank, low, high = int(share * (count - 1) + 0.5), 0, count - 1
-    while low < high:  # Hoare's selection.
-        pivot, left, right = kept[(low + high) // 2], low, high
-        while left <= right:
-            while kept[left] < pivot:
-                left += 1
-            while kept[right] > pivot:
-                right -= 1
-            if left <= right:
-                kept[left], kept[right] = kept[right], kept[left]
-                left, right = left + 1, right - 1
-        low, high = (left if right < rank else low), (right if rank < left else high)
-    return float(kept[rank]) if count else np.nan
+    rank = int(share * (count - 1) + 0.5)
+    # Quickselect. Its loops add up comparisons, since a branch on noise is mispredicted half the time.
+    while count:
+        pivot, below, above, size = kept[count // 2], 0, 0, 0
+        for index in range(count):
+            below, above = below + (kept[index] < pivot), above + (kept[index] > pivot)
+        if below <= rank < count - above:
+            return float(pivot)
+        side = 1.0 if rank < below else -1.0
+        for index in range(count):
+            kept[size] = value = kept[index]
+            size += side * value < side * pivot
+        rank, count = (rank if rank < below else rank - (count - above)), size
+    return np.nan
 
 
 def finite_vector(values: ArrayLike, name: str, at_least: int = 1) -> Floats:

@@ -124,8 +124,9 @@ def fit(model: Record, values: Floats, drivers: Floats, positions: Floats, timed
         for family in (CURVES, OFFSETS, HOURS, WEEKDAYS):
             if family & offered & ~families:
                 trial = _held_out(terms, values, sums, _chosen(count, families | family))
-                if misfit(trial) < least:
-                    best, least, held_out = family, misfit(trial), trial
+                variance = misfit(trial)
+                if variance < least:
+                    best, least, held_out = family, variance, trial
         if not best:
             break
         families |= best
@@ -237,13 +238,11 @@ def _solve(sums: Floats, used: Floats, left_out: int) -> Floats:
 
 @kernel
 def _held_out(terms: Floats, values: Floats, sums: Floats, used: Floats) -> Floats:
-    residuals, weights, fold = np.empty(values.size), np.empty(0), -1
-    for row in range(values.size):
-        if row * _FOLDS // values.size != fold:
-            fold = row * _FOLDS // values.size
-            weights = _solve(sums, used, fold)
-        total = values[row]
+    residuals, rows = values.copy(), values.size
+    for fold in range(_FOLDS):
+        weights = _solve(sums, used, fold)
+        first, last = (fold * rows + _FOLDS - 1) // _FOLDS, ((fold + 1) * rows + _FOLDS - 1) // _FOLDS
         for term in range(TERMS):
-            total -= weights[term] * terms[row, term]
-        residuals[row] = total
+            for row in range(first, last if used[term] else first):
+                residuals[row] -= weights[term] * terms[row, term]
     return residuals
