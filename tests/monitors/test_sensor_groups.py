@@ -6,6 +6,8 @@ import random
 import numpy as np
 import pytest
 
+from detectors.sensor.machine import sensors_of
+from detectors.sensor.records import CONDITIONS
 from service.config.model import Config
 from service.engine.directory import GROUP_SIZE
 from service.engine.series import dump_series, load_series
@@ -171,3 +173,17 @@ def test_state_is_under_12_kb_a_sensor_when_old_and_in_alarm(names):
     ((key, series),) = engine.shard.series.items()
     assert len(series.episodes) >= 2 * sum("temp" in name for name in names)
     assert len(dump_series(key, series)) <= 12_000 * len(names)
+
+
+def test_a_model_from_the_first_hours_is_dropped_once_its_drivers_outgrow_it():
+    """At first the load hardly moves, and a neighbour may seem to add something to it."""
+    for seed in range(4):
+        chance, engine = np.random.default_rng(seed), Engine()
+        load = 60 + 20 * np.sin(np.arange(1000) * 2 * np.pi / 144 + seed) + chance.normal(0, 3, 1000)
+        engine.feed(
+            scans({"load": load} | {f"t{n}": 0.2 * load + chance.normal(0, 0.5, 1000) for n in range(9)})
+        )
+        (series,) = engine.shard.series.values()
+        sensors = sensors_of(series.body.machine)[1:]
+        assert (sensors["models"]["count"][:, CONDITIONS] == 1).all()
+        assert (sensors["fitting"]["wait"] > 96).all()  # With no answer, it falls back to 48 again and again.

@@ -90,8 +90,8 @@ def review(machine: Buffer, packed_rules: Buffer, slot: int) -> bool:
             continue
         if not (is_forced or (is_lost and _lacks_a_driver(sensors, slot, old))):
             is_calm = not (was_faulty or sensor["spread"]["is_open"])
-            is_wanted = is_calm and (explains_most(new) if drift["side"] else not is_blank(new))
-            if not (is_wanted and _is_better(sensor, view, held_out, table, slot, positions)):
+            is_wanted = is_calm and (explains_most(new) if drift["side"] else is_lost or not is_blank(new))
+            if not (is_wanted and _is_better(sensor, view, is_blank(new), held_out, table, slot, positions)):
                 continue
         rebuilding.adopt(sensor, view, fitted, table[slot] if is_blank(new) else held_out, table, positions)
         if drift["side"] and (drift["view"] == view or not was_faulty):
@@ -200,8 +200,9 @@ def without(slots: Ints, model: Record) -> Ints:
 
 @kernel
 def _is_better(
-    sensor: Record, view: int, held_out: Floats, table: Floats, slot: int, positions: Floats
+    sensor: Record, view: int, is_none: bool, held_out: Floats, table: Floats, slot: int, positions: Floats
 ) -> bool:
+    """Even no model is better than one whose drivers have outgrown the range that it was fitted on."""
     old, rows = sensor["models"][view], positions.size
     if sensor["tests"][view]["is_mature"] and sensor["fitting"]["sampled"] < mature_steps(sensor):
         return False
@@ -212,7 +213,9 @@ def _is_better(
     for row in range(rows):
         residuals[row] = table[slot, row] - found[0, row]
         seen += found[1, row] < old["noise"]
-    if seen < _MOSTLY_SEEN * rows or misfit(held_out) < (1 - WORTHWHILE) * misfit(residuals):
+    if seen < _MOSTLY_SEEN * rows or is_none:
+        return bool(seen < _MOSTLY_SEEN * rows)
+    if misfit(held_out) < (1 - WORTHWHILE) * misfit(residuals):
         return True
     return bool(rows > 8 * _RUN and _slow_misfit(held_out) < (1 - 2 * WORTHWHILE) * _slow_misfit(residuals))
 
