@@ -58,9 +58,9 @@ def print_analysis(found: Analysis) -> None:
         more = f": the last {_MOST_LISTED} of {len(earlier):,} changes (--csv lists all)"
         out.print(f"History{more * (len(earlier) > _MOST_LISTED)}")
         print_table(alarm_table(earlier[-_MOST_LISTED:]))
-    _print_bad_actors(found)
     out.print(found._tally())
     _print_standings(found)
+    _print_bad_actors(found)
 
 
 def _still_open(case: Case) -> list[Alarm]:
