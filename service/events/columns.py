@@ -38,6 +38,13 @@ def order_of_usage(usage: Any) -> Any:
     return (np.asarray(usage, np.float64) + 0.0).view(np.int64) - _USAGE_SHIFT
 
 
+def order_at(time: datetime | None, usage: float | None) -> int | None:
+    """Of the time, or else of the usage."""
+    if time:
+        return order_of_time(time)
+    return None if usage is None else int(order_of_usage(usage))
+
+
 def position_at(order: int) -> datetime | float:
     """The time or the usage that has this order."""
     if order > FIRST_TIME:

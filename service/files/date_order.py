@@ -63,26 +63,28 @@ def order_of(name: str, cells: Iterable[object]) -> tuple[str, bool]:
     return usual[0], could_lead and spans["ymd"] <= rival
 
 
+def _days(seen: Iterable[Parts], order: str) -> list[int] | None:
+    """None if some date is impossible."""
+    try:
+        return [date_in(parts, order).toordinal() for parts in seen]
+    except ValueError:
+        return None
+
+
 def _span(seen: Iterable[Parts], order: str) -> float:
     """In days. Infinite if some date is impossible."""
-    try:
-        days = [date_in(parts, order).toordinal() for parts in seen]
-    except ValueError:
+    if (days := _days(seen, order)) is None:
         return float("inf")
     return max(days) - min(days) if days else 0
 
 
-def _is_sorted(seen: dict[Parts, None], order: str) -> bool:
+def _is_sorted(seen: Iterable[Parts], order: str) -> bool:
     """Forwards or backwards."""
-    if _span(seen, order) == float("inf"):
-        return False
-    days = [date_in(parts, order) for parts in seen]
-    return sorted(days) in (days, days[::-1])
+    days = _days(seen, order)
+    return days is not None and sorted(days) in (days, days[::-1])
 
 
-def _is_daily(seen: dict[Parts, None], order: str) -> bool:
+def _is_daily(seen: Iterable[Parts], order: str) -> bool:
     """A logger's dates follow one another, day after day."""
-    if len(seen) < 4 or _span(seen, order) == float("inf"):
-        return False
-    days = sorted(date_in(parts, order).toordinal() for parts in seen)
-    return all(later - earlier == 1 for earlier, later in pairwise(days))
+    days = sorted(_days(seen, order) or ())
+    return len(days) >= 4 and all(later - earlier == 1 for earlier, later in pairwise(days))

@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 
 from service.events.base import Stream
-from service.events.columns import RECORD, Readings, Records, order_of_time, order_of_usage
+from service.events.columns import RECORD, Readings, Records, order_at
 from service.events.parse import parse_fields, parse_json
 from service.events.readings import Reading
 from service.files.columnar import ColumnReader
@@ -109,17 +109,9 @@ class History:
 
     def _record(self, item: Located) -> tuple[int, float, float, int, int, bool]:
         event = item.event
-        so_far, known = (
-            self._furthest.get(event.subject, _NO_POSITION),
-            getattr(event, "reported", None) or event.time,
-        )
-        order = (
-            order_of_time(known)
-            if known
-            else so_far
-            if event.usage is None
-            else int(order_of_usage(event.usage))
-        )
+        so_far = self._furthest.get(event.subject, _NO_POSITION)
+        if (order := order_at(getattr(event, "reported", None) or event.time, event.usage)) is None:
+            order = so_far
         self._furthest[event.subject] = max(so_far, order)
         usage = math.nan if event.usage is None else event.usage
         if type(event) is Reading and not event.id and len(self.labels.readings) < _MOST_LABELS:

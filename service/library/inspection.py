@@ -13,7 +13,7 @@ from service.alarms.model import SeriesKey
 from service.alarms.wording import counted, listed, moment
 from service.errors import WarrantyTableError
 from service.events.base import SUBJECT_KINDS, Event, Stream
-from service.events.columns import FIRST_TIME, Readings, order_of_time, order_of_usage, position_at
+from service.events.columns import FIRST_TIME, Readings, order_at, order_of_time, position_at
 from service.events.fields import format_time
 from service.files.formats.source import Data
 from service.files.layout import Layout
@@ -97,17 +97,11 @@ class Inspection(Result):
 
     def _add_event(self, event: Event) -> None:
         self.events[event.type] += 1
-        order = (
-            order_of_time(event.time)
-            if event.time
-            else None
-            if event.usage is None
-            else order_of_usage(event.usage)
-        )
+        order = order_at(event.time, event.usage)
         for stream in event.streams:
             key = SeriesKey(stream, event.subject or "", event.sensor_name or "")
             if key in self._extents or (key.subject and len(event.streams) == 1 and event.begins_series):
-                span = (_NEVER.max, _NEVER.min) if order is None else (int(order), int(order))
+                span = (_NEVER.max, _NEVER.min) if order is None else (order, order)
                 self._extents[key].add(event.type, 1, *span)
 
     def _add_readings(self, readings: Readings) -> None:
