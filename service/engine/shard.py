@@ -197,15 +197,8 @@ class Shard:
     def process_readings(self, readings: Readings) -> Result:
         """As `process`, for readings that have no Kafka offset. The result has no `each`."""
         result, kinds = Result(), np.zeros(len(readings), np.int8)
-        labels, firsts = np.unique(readings.records["label"], return_index=True)
         # A group overhears a sensor only from the moment that a sensor of its own needs it.
-        news = (readings.labels[label] for label in labels.tolist())
-        cuts = [
-            first
-            for first, new in zip(firsts.tolist(), news, strict=True)
-            if self._is_listening
-            and not self._directory.home(SeriesKey(Stream.READINGS, new.asset, new.sensor))
-        ]
+        cuts = self._firsts_of_new_sensors(readings) if self._is_listening else ()
         for start, end in itertools.pairwise(sorted({0, *cuts, len(readings)})):
             for key, indexes in self._grouped(readings[start:end], start, kinds, result):
                 for at in range(0, indexes.size, _BULK):
@@ -283,6 +276,13 @@ class Shard:
         if self._joining and key in self._joining:
             return replace(found, members=found.members | self._joining.pop(key))
         return found
+
+    def _firsts_of_new_sensors(self, readings: Readings) -> Iterator[int]:
+        labels, firsts = np.unique(readings.records["label"], return_index=True)
+        for label, first in zip(labels.tolist(), firsts.tolist(), strict=True):
+            named = readings.labels[label]
+            if not self._directory.home(SeriesKey(Stream.READINGS, named.asset, named.sensor)):
+                yield first
 
     def _grouped(
         self, readings: Readings, start: int, kinds: NDArray[np.int8], result: Result
