@@ -213,8 +213,10 @@ def _is_better(
     for row in range(rows):
         residuals[row] = table[slot, row] - found[0, row]
         seen += found[1, row] < old["noise"]
-    if seen < _MOSTLY_SEEN * rows or is_none:
-        return bool(seen < _MOSTLY_SEEN * rows)
+    if seen < _MOSTLY_SEEN * rows:
+        return True
+    if is_none:
+        return False
     if misfit(held_out) < (1 - WORTHWHILE) * misfit(residuals):
         return True
     return bool(rows > 8 * _RUN and _slow_misfit(held_out) < (1 - 2 * WORTHWHILE) * _slow_misfit(residuals))

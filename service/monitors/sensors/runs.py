@@ -6,6 +6,7 @@ import numpy as np
 
 from detectors._numeric import Floats
 from detectors.sensor.place.clock import TIME
+from detectors.sensor.watch.reading import POSITION, SLOT, VALUE
 from service.events.columns import FIRST_TIME, Readings
 from service.events.readings import Reading
 from service.monitors.sensors.group import Group
@@ -23,9 +24,9 @@ def run_of(group: Group, plan: Plan, readings: Readings, is_settled: Callable[[R
     slots = [_slot_of(group, plan, readings.labels[label], is_settled) for label in labels.tolist()]
     timed = np.array([slot != _NO_SLOT and group.places[slot].axis == TIME for slot in slots])[which]
     run = np.zeros((len(records), 4))
-    run[:, 0] = np.where(timed == (records["order"] > FIRST_TIME), np.array(slots)[which], _NO_SLOT)
-    run[:, 1] = np.where(timed, records["order"] / 1e6, records["usage"])
-    run[:, 2] = np.where(records["good"], records["value"], np.nan)
+    run[:, SLOT] = np.where(timed == (records["order"] > FIRST_TIME), np.array(slots)[which], _NO_SLOT)
+    run[:, POSITION] = np.where(timed, records["order"] / 1e6, records["usage"])
+    run[:, VALUE] = np.where(records["good"], records["value"], np.nan)
     return run
 
 
