@@ -18,11 +18,13 @@ from service.engine.series import dump_series, load_series
 from service.engine.shard import Arrival, Result, Shard, arrivals_of
 from service.engine.submitted import Submitted, unused_among
 from service.errors import ForewarnError
-from service.events.base import Event
+from service.events.base import Event, Stream
+from service.events.control import Tune
 from service.events.dead_letter import DeadLetter
 from service.events.parse import parse_json
 from service.metrics import Metrics
 from service.storage.alarms import save_alarms
+from service.storage.archive import Archive
 from service.storage.database import Database, set_mark
 from service.storage.dead_letters import save_dead_letters
 from service.storage.history import note_backfill, save_events
@@ -35,9 +37,9 @@ _NEXT_OFFSET = "next_offset"
 
 
 class EmbeddedRuntime:
-    def __init__(self, config: Config, database: Database, metrics: Metrics) -> None:
+    def __init__(self, config: Config, database: Database, metrics: Metrics, archive: Archive) -> None:
         self._database, self._metrics, self._interval = database, metrics, config.service.checkpoint_interval
-        self._shard = Shard(config)
+        self._shard, self._archive = Shard(config), archive
         self._lock = threading.Lock()
         self._checkpointed_at = time.monotonic()
         self.fault: ForewarnError | None = None
@@ -66,6 +68,9 @@ class EmbeddedRuntime:
             save_alarms(connection, result.alarms)
             save_dead_letters(connection, [*malformed, *letters])
             save_events(connection, ((arrival.stream, arrival.event, None) for arrival in arrivals))
+            self._archive.add(
+                connection, (e for i, e in enumerate(events) if i not in rejected) if rejected else events
+            )
             note_ticks(connection, events)
             note_backfill(connection, events)
             set_mark(connection, _NEXT_OFFSET, self._offset)
@@ -75,11 +80,16 @@ class EmbeddedRuntime:
                 connection.execute(
                     "INSERT INTO journal VALUES (?, ?)", (first, b"\n".join(map(Event.to_json, events)))
                 )
+                awaited = {
+                    shard.home(SeriesKey(Stream.READINGS, event.asset, event.sensor))
+                    for event in events
+                    if type(event) is Tune
+                }
                 alarmed = {
                     shard.home(SeriesKey(arrivals[i].stream, a.subject, a.sensor or ""))
                     for i, _, a in result.raised
                 }
-                self._store(connection, alarmed)
+                self._store(connection, alarmed | (awaited & shard.dirty.keys()))
         self._metrics.count(result.outcomes, result.alarms)
         return Submitted(
             {index: item.reason for index, item in rejected.items()},

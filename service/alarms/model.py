@@ -74,6 +74,17 @@ class Alarm(BaseModel):
         return self.__pydantic_serializer__.to_json(self)
 
 
+class Present(BaseModel):
+    """What an open episode's figures are now. Those in its alarms are of the moments when they were raised."""
+
+    summary: str
+    onset: str | float | None = Field(None, description="As in `evidence`.")
+    remaining: dict[str, float | None] | None = Field(
+        None, description="To the limit, as in `evidence`. Null while no limit is in sight."
+    )
+    culprit: str | None = Field(None, description="The machine's sensor that is furthest from normal.")
+
+
 class Status(BaseModel):
     """How one series stands."""
 
@@ -87,6 +98,9 @@ class Status(BaseModel):
     phase: Phase
     reason: str = Field(description="The phase, explained in a sentence.")
     open_alarms: list[Alarm] = Field(description="The latest transition of each open episode.")
+    present: dict[str, Present] = Field(
+        default_factory=dict, description="By `episode`, for those whose figures move while they are open."
+    )
     figures: dict[str, Any] = Field(description="The monitor's current numbers.")
     snapshot: bytes | None = Field(None, description="For Forewarn's own console; its format is not public.")
 

@@ -1,6 +1,7 @@
 """Numbers and times as a maintenance planner would say them."""
 
 import math
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
@@ -12,6 +13,7 @@ YEAR = 365.25 * DAY
 MONTH = YEAR / 12
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_BUDGET = re.compile(r"; (chance alone|that is far past) [^;]*?(?=\.( |$))")
 _UNITS = (("year", YEAR), ("day", DAY), ("hour", 3600.0), ("minute", 60.0), ("second", 1.0))
 
 
@@ -46,6 +48,11 @@ def amount(size: float, unit: str | None, noun: str | None) -> str:
 
 def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def without_budget(summary: str) -> str:
+    """An alarm's sentence, less its last clause if that only says how rarely chance raises it."""
+    return _BUDGET.sub("", summary)
 
 
 def length(amount: float, timed: bool) -> str:

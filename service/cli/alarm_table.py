@@ -49,7 +49,7 @@ def when(alarm: Dated) -> str:
 
 def state(alarm: Alarm) -> Text:
     if alarm.status == "resolved":
-        return Text("resolved", "green")
+        return Text("ended") if alarm.severity == "info" else Text("resolved", "green")
     return Text(alarm.severity, _STYLES[alarm.severity])
 
 

@@ -50,7 +50,7 @@ def print_analysis(found: Analysis) -> None:
     out.print("\n".join(found.inspection.lines()), end="\n\n")
     cases = [case for case in found.cases if case.is_open]
     if cases:
-        _print_open(cases)
+        _print_open(found, cases)
     elif found.alarms:
         out.print("Nothing is open now.", end="\n\n")
     current = {alarm.id for case in cases for alarm in _still_open(case)}
@@ -67,13 +67,14 @@ def _still_open(case: Case) -> list[Alarm]:
     return [alarm for alarm in case.episodes if alarm.status != "resolved"]
 
 
-def _print_open(cases: list[Case]) -> None:
+def _print_open(found: Analysis, cases: list[Case]) -> None:
     def rows() -> Iterator[tuple[str | Text, ...]]:
         for case in cases[:_MOST_CASES]:
             episodes = _still_open(case)
             for place, alarm in enumerate(episodes[:_MOST_IN_A_CASE]):
                 whose = ("", "") if place else (case.subject, when(case))
-                yield *whose, state(alarm), p_value(alarm), alarm.summary
+                present = found._present_of(alarm)
+                yield *whose, state(alarm), p_value(alarm), present.summary if present else alarm.summary
             if rest := episodes[_MOST_IN_A_CASE:]:
                 names = list(dict.fromkeys(alarm.sensor or alarm.monitor for alarm in rest))
                 yield (

@@ -17,8 +17,7 @@ def send_test_alarm(
     import httpx
 
     from service.config.load import load_config
-    from service.delivery.attempt import attempt
-    from service.delivery.formats import Courier
+    from service.delivery.sender import carrier_for
     from service.delivery.trial import trial_alarms
 
     loaded = load_config(config)
@@ -33,9 +32,9 @@ def send_test_alarm(
     opened, resolved = trial_alarms(str(now))
     with httpx.Client() as client:
         for item in targets:
-            courier = Courier(item, address)
-            failure = attempt(client, item, courier.request(opened, now, now)) or attempt(
-                client, item, courier.request(resolved, now, time.time(), [(opened, now)])
+            carrier = carrier_for(item, address)
+            failure = carrier.deliver(client, opened, now, now) or carrier.deliver(
+                client, resolved, now, time.time(), [(opened, now)]
             )
             print(f"{item.name}: {failure.error if failure else 'opened and resolved'}")
             failed += failure is not None

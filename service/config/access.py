@@ -27,19 +27,26 @@ class Tokens:
     def __bool__(self) -> bool:
         return bool(self._tokens)
 
+    def is_token(self, text: str) -> bool:
+        """A token typed where the name belongs must not be shown as a name."""
+        return any(hmac.compare_digest(token.encode(), text.encode()) for token in self._tokens.values())
+
     def refusal(self, authorization: str, needed: Role) -> int | None:
         """401, 403, or None to let it through. The operating token may do everything."""
-        scheme, _, given = authorization.partition(" ")
-        try:
-            offered = (
-                base64.b64decode(given).partition(b":")[2]
-                if scheme.lower() == "basic"
-                else given.strip().encode()
-            )
-        except ValueError:
-            offered = b""
+        offered = credentials(authorization)[1]
         held = {role for role, token in self._tokens.items() if hmac.compare_digest(token.encode(), offered)}
         return None if not self._tokens or held & {needed, "operate"} else 403 if held else 401
+
+
+def credentials(authorization: str) -> tuple[bytes, bytes]:
+    """The name, if there is one, and the password or bearer token."""
+    scheme, _, given = authorization.partition(" ")
+    try:
+        if scheme.lower() == "basic":
+            return base64.b64decode(given).partition(b":")[::2]
+        return b"", given.strip().encode()
+    except ValueError:
+        return b"", b""
 
 
 def is_loopback(host: str) -> bool:

@@ -34,7 +34,8 @@ def load_config(source: Path | Mapping[str, Any] | None = None, **flags: object)
     try:
         return Config.model_validate(document)
     except ValidationError as error:
-        raise InputError("\n".join(_describe(detail, path, sources) for detail in error.errors())) from None
+        details = [detail for detail in error.errors() if detail["type"] != "default_factory_not_called"]
+        raise InputError("\n".join(_describe(detail, path, sources) for detail in details)) from None
 
 
 def _read(path: Path) -> dict[str, Any]:

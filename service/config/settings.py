@@ -38,6 +38,17 @@ class Settings(Section):
         315576000.0, description="How long `serve` keeps events, unless they have a class."
     )
     keep_snapshots: Seconds = Field(1209600.0, description="And sensors' snapshots, for stepping back.")
+    keep_readings: int = Field(
+        30_000,
+        ge=0,
+        le=10**7,
+        description="Points that `serve` keeps of each sensor, for charts and previews. With 0 it keeps none.",
+    )
+    user_header: str | None = Field(
+        None,
+        pattern=r"^[A-Za-z0-9-]+$",
+        description="The header in which your proxy names the user, such as X-Forwarded-User.",
+    )
     most_alarm_series: int = Field(500, ge=0, le=10_000, description="Open alarms with metrics of their own.")
     no_auth: bool = Field(False, description="Allow an address beyond loopback with no token.")
     allowed_hosts: str = Field("", description="With no token: host names to answer to, comma-separated.")

@@ -1,27 +1,51 @@
 """`[[targets]]`: where alarms are delivered."""
 
+import re
 from pathlib import Path
 from typing import Literal, Self, get_args
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from service.config.base import Seconds, Section
 from service.events.base import MonitorName
+
+MESSAGE_KINDS = ("email", "teams", "slack")
+_ADDRESS = re.compile(r"[^\s@<>,;]+@[^\s@<>,;]+")
 
 
 class Target(Section):
     """`[[targets]]`: a system that is told of alarms. Give each Alertmanager instance its own."""
 
     name: str = Field(pattern=r"^[A-Za-z0-9_.-]{1,64}$", description="Names its outbox, so keep it.")
-    kind: Literal["webhook", "alertmanager", "pagerduty", "servicenow"]
+    kind: Literal["webhook", "alertmanager", "pagerduty", "servicenow", "email", "teams", "slack"]
     url: str | None = Field(
-        None, pattern=r"^https?://[^\s/@]+(/\S*)?$", description="PagerDuty has a default."
+        None,
+        pattern=r"^(https?://[^\s/@]+(/\S*)?|smtp(s|\+starttls)?://[^\s/@:]+(:\d{1,5})?/?)$",
+        description="PagerDuty has a default. For e-mail, `smtp://`, `smtp+starttls://` or `smtps://` and the server.",
     )
     user: str | None = Field(None, description="For basic authentication, with the secret as its password.")
     secret_env: str | None = Field(
-        None, description="The variable that holds the signing key, routing key or password."
+        None,
+        description="The variable that holds the signing key, routing key, password, or a chat webhook's address.",
     )
     secret_file: Path | None = Field(None, description="Or the file that does.")
+    sender: str | None = Field(None, description="E-mail only: the address that it comes from.")
+    to: tuple[str, ...] = Field((), description="E-mail only: the addresses that it goes to.")
+    group_by: Literal["episode", "case"] = Field(
+        default_factory=lambda fields: "case" if fields.get("kind") in MESSAGE_KINDS else "episode",
+        description="What gets one ticket. Default: `case` for e-mail, Teams and Slack, and else `episode`.",
+    )
+    group_wait: Seconds = Field(
+        10.0, description="How long a case's episodes are gathered before it is sent."
+    )
+    digest_at: str | None = Field(
+        None,
+        pattern=r"^([01]?\d|2[0-3]):[0-5]\d$",
+        description="E-mail, Teams and Slack only: the time of a daily digest, such as `07:00`.",
+    )
+    digest_timezone: str = Field("UTC", description="Of that time, such as `Europe/Berlin`.")
+    digest_only: bool = Field(False, description="Send the digest, and nothing else.")
     monitors: tuple[MonitorName, ...] = Field(get_args(MonitorName), description="Only these monitors.")
     min_severity: Literal["info", "warning", "critical"] = Field(
         "warning", description="Only this and worse."
@@ -35,10 +59,38 @@ class Target(Section):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if self.url is None and self.kind != "pagerduty":
-            raise ValueError("url: missing")
-        if self.kind != "alertmanager" and not (self.secret_env or self.secret_file):
+        is_email, is_chat = self.kind == "email", self.kind in ("teams", "slack")
+        needed = {
+            "url": not is_chat and self.kind != "pagerduty",
+            "user": self.kind == "servicenow" or (is_email and bool(self.secret_env or self.secret_file)),
+            "sender": is_email,
+            "to": is_email,
+            "digest_at": self.digest_only,
+        }
+        if missing := [key for key, is_needed in needed.items() if is_needed and not getattr(self, key)]:
+            raise ValueError(f"{missing[0]}: missing")
+        if not (
+            self.secret_env or self.secret_file or self.kind == "alertmanager" or (is_email and not self.user)
+        ):
             raise ValueError(f"a {self.kind} target needs secret_env or secret_file")
-        if self.kind == "servicenow" and not self.user:
-            raise ValueError("user: missing")
+        if self.url and is_chat:
+            raise ValueError(
+                "url: the webhook's address is a secret, so name it with secret_env or secret_file"
+            )
+        if self.url and self.url.startswith("smtp") != is_email:
+            schemes = "smtp://, smtp+starttls:// or smtps://" if is_email else "http:// or https://"
+            raise ValueError(f"url: must begin with {schemes}")
+        if is_email and not all(map(_ADDRESS.fullmatch, [self.sender or "", *self.to])):
+            raise ValueError("sender and to must be plain addresses, such as ana@plant.example")
+        if self.digest_at and self.kind not in MESSAGE_KINDS:
+            raise ValueError("digest_at: only e-mail, Teams and Slack take a digest")
         return self
+
+    @field_validator("digest_timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("expected a name such as Europe/Berlin or America/Chicago") from None
+        return name

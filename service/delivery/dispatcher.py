@@ -2,14 +2,18 @@
 
 A target that has been told of an episode always hears it resolve. Anything else is withheld while the episode is
 acknowledged, its subject muted, or history being loaded; if it is still open when that ends, it goes out then.
+An escalation ends the acknowledgement as it is stored, so that never holds one back.
 """
 
 import sqlite3
 import time
 
-from service.alarms.model import SEVERITY_RANK, Alarm
-from service.config.model import Config, matches
+from service.alarms.model import Alarm
+from service.config.model import Config
 from service.config.targets import Target
+from service.delivery.case_tickets import note_news, review_tickets, tell_case
+from service.delivery.digest import queue_digest_if_due
+from service.delivery.routing import wants
 from service.storage import outbox
 from service.storage.attention import MUTED_UNTIL
 from service.storage.database import Database, set_mark
@@ -23,15 +27,6 @@ _LOADING = (
     " AND silent_after AND NOT live), 0))"
 )
 """Whether the subject's history has grown since a time. Readings on Kafka show only in their sensor's status."""
-
-
-def wants(target: Target, alarm: Alarm) -> bool:
-    return (
-        alarm.monitor in target.monitors
-        and SEVERITY_RANK[alarm.severity] >= SEVERITY_RANK[target.min_severity]
-        and any(matches(alarm.subject, glob) for glob in target.subjects)
-        and all(name in alarm.tags and matches(alarm.tags[name], glob) for name, glob in target.tags.items())
-    )
 
 
 class Dispatcher:
@@ -52,25 +47,21 @@ class Dispatcher:
             )
             # A target that was out of the configuration has missed the ends of its episodes.
             for name, body in connection.execute(
-                "SELECT target, body FROM tickets t JOIN alarms a USING (episode) WHERE status = 'resolved'"
+                "SELECT target, a.body FROM tickets t JOIN alarms a USING (episode) WHERE status = 'resolved'"
                 " AND a.id != t.queued AND sequence <= (SELECT value FROM marks WHERE name = ?)",
                 (_CURSOR,),
             ).fetchall():
                 if any(target.name == name for target in self._targets):
                     outbox.enqueue(connection, name, Alarm.model_validate_json(body), time.time())
+            for target in self._targets:
+                review_tickets(connection, target, time.time())
         self.started = True
 
     def dispatch(self, now: float) -> None:
         database = self._database
-        while rows := database.query(
-            f"SELECT sequence, body, {_QUIET} FROM alarms a WHERE sequence > ? ORDER BY 1 LIMIT 500",
-            now,
-            database.mark(_CURSOR),
-        ):
+        while database.query("SELECT 1 FROM alarms WHERE sequence > ? LIMIT 1", database.mark(_CURSOR)):
             with database.transaction() as connection:
-                for _, body, quiet in rows:
-                    self._route(connection, Alarm.model_validate_json(body), quiet, now)
-                set_mark(connection, _CURSOR, rows[-1][0])
+                self._route_some(connection, now)
         settled = now - (database.mark(_BACKFILLED) or 0) >= self._settle
         released = database.query(
             "SELECT body FROM withheld JOIN open_episodes USING (episode) JOIN alarms a ON sequence = latest"
@@ -82,6 +73,34 @@ class Dispatcher:
             with database.transaction() as connection:
                 for (body,) in released:
                     self._tell(connection, Alarm.model_validate_json(body), now)
+        for target in self._targets:
+            self._tell_cases(target, now)
+            queue_digest_if_due(database, target, now)
+
+    def _tell_cases(self, target: Target, now: float) -> None:
+        due = self._database.query(
+            "SELECT case_id FROM case_news WHERE target = ? GROUP BY 1 HAVING min(at) <= ? ORDER BY min(at) LIMIT 500",
+            *(target.name, now - target.group_wait),
+        )
+        if due:
+            with self._database.transaction() as connection:
+                # A case is told as it stands, so all that has been stored must have been routed.
+                while self._route_some(connection, now):
+                    pass
+                for (case,) in due:
+                    tell_case(connection, target, case, now)
+
+    def _route_some(self, connection: sqlite3.Connection, now: float) -> bool:
+        rows = connection.execute(
+            f"SELECT sequence, body, iif(status = 'escalated', {MUTED_UNTIL} IS NOT NULL, {_QUIET}) FROM alarms a"
+            " WHERE sequence > (SELECT value FROM marks WHERE name = ?) ORDER BY 1 LIMIT 500",
+            (now, now, _CURSOR),
+        ).fetchall()
+        for _, body, quiet in rows:
+            self._route(connection, Alarm.model_validate_json(body), quiet, now)
+        if rows:
+            set_mark(connection, _CURSOR, rows[-1][0])
+        return bool(rows)
 
     def _route(self, connection: sqlite3.Connection, alarm: Alarm, quiet: bool, now: float) -> None:
         if alarm.status == "resolved":
@@ -97,5 +116,9 @@ class Dispatcher:
         connection.execute("DELETE FROM withheld WHERE episode = ?", (alarm.episode,))
         for target in self._targets:
             queued = outbox.last_queued(connection, target.name, alarm.episode)
-            if queued != alarm.id and (queued or (alarm.status != "resolved" and wants(target, alarm))):
+            is_wanted = wants(target, alarm) and not target.digest_only
+            if target.group_by == "case" and not queued and alarm.severity != "info":
+                if is_wanted:
+                    note_news(connection, target, alarm, now)
+            elif queued != alarm.id and (queued or (alarm.status != "resolved" and is_wanted)):
                 outbox.enqueue(connection, target.name, alarm, now)

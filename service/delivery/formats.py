@@ -15,6 +15,7 @@ import httpx
 from service.alarms.model import Alarm
 from service.config.secrets import secret_from
 from service.config.targets import Target
+from service.delivery.attempt import Failure, attempt
 from service.delivery.trial import trial_alarms
 from service.errors import InputError
 
@@ -26,11 +27,18 @@ def page_path(subject: str, sensor: str | None = None) -> str:
     return "subject?" + urlencode({"name": subject} | ({"sensor": sensor} if sensor else {}))
 
 
+def link_to(public_url: str, alarm: Alarm) -> str:
+    path = page_path(alarm.subject, alarm.sensor)
+    if "episodes" in alarm.evidence:
+        path = f"case?id={alarm.case}"
+    return f"{public_url.rstrip('/')}/{'' if 'digest' in alarm.evidence else path}"
+
+
 class Courier:
     """Builds one target's requests."""
 
     def __init__(self, target: Target, public_url: str) -> None:
-        self.target, self._public_url = target, public_url.rstrip("/")
+        self.target, self._public_url = target, public_url
         self._secret = secret_from(target.secret_env, target.secret_file, f"target {target.name}") or ""
         self._key = b""
         if target.kind == "webhook":
@@ -44,6 +52,16 @@ class Courier:
             raise InputError(
                 f"target {target.name}: its url or its secret cannot be put in a request"
             ) from None
+
+    def deliver(
+        self,
+        client: httpx.Client,
+        alarm: Alarm,
+        since: float,
+        now: float,
+        before: Sequence[tuple[Alarm, float]] = (),
+    ) -> Failure | None:
+        return attempt(client, self.target, self.request(alarm, since, now, before))
 
     def request(
         self, alarm: Alarm, since: float, now: float, before: Sequence[tuple[Alarm, float]] = ()
@@ -70,7 +88,7 @@ class Courier:
         return now + 5 * self.target.resend_every
 
     def _link(self, alarm: Alarm) -> str:
-        return f"{self._public_url}/{page_path(alarm.subject, alarm.sensor)}"
+        return link_to(self._public_url, alarm)
 
     def _post(self, path: str, body: object) -> httpx.Request:
         base, mark, query = (self.target.url or _PAGERDUTY).partition("?")

@@ -6,20 +6,28 @@ import time
 
 import httpx
 
+from service.config.targets import MESSAGE_KINDS, Target
 from service.delivery.attempt import attempt
 from service.delivery.formats import Courier
+from service.delivery.messages import Messenger
 from service.metrics import Metrics
 from service.storage import outbox
 from service.storage.database import Database, set_mark
 
 _IDLE_SECONDS = 0.2
-_PAGERDUTY_SECONDS = 0.5
-"""It takes about 120 calls a minute."""
 _RENEWED_AT_ONCE = 200
+_PAUSES = {"pagerduty": 0.5, "slack": 1.0, "teams": 1.0}
+"""Seconds between letters. PagerDuty takes about 120 calls a minute, and Slack one message a second."""
+
+Carrier = Courier | Messenger
+
+
+def carrier_for(target: Target, public_url: str) -> Carrier:
+    return (Messenger if target.kind in MESSAGE_KINDS else Courier)(target, public_url)
 
 
 class Sender:
-    def __init__(self, courier: Courier, database: Database, metrics: Metrics) -> None:
+    def __init__(self, courier: Carrier, database: Database, metrics: Metrics) -> None:
         self._courier, self._target, self._database, self._metrics = (
             courier,
             courier.target,
@@ -39,25 +47,19 @@ class Sender:
         """Returns how long to pause."""
         target, database, now = self._target, self._database, time.time()
         if target.kind == "alertmanager" and now - self._renewed_at >= target.resend_every:
-            self._renewed_at, firing = now, outbox.told(database, target.name)
-            for start in range(0, len(firing), _RENEWED_AT_ONCE):
-                if attempt(
-                    client, target, self._courier.renewal(firing[start : start + _RENEWED_AT_ONCE], now)
-                ):
-                    self._metrics.deliveries.labels(target.name, "failed").inc()
-                    break
+            self._renew(client, now)
         letter = outbox.next_letter(database, target.name, now)
         is_resting = now < (database.mark(outbox.resting_mark(target.name)) or 0)
         if letter is None or is_resting or database.mark(outbox.disabled_mark(target.name)):
             return _IDLE_SECONDS
-        before = outbox.told(database, target.name, letter.alarm.episode)
-        failure = attempt(client, target, self._courier.request(letter.alarm, letter.queued_at, now, before))
+        before = outbox.told(database, target.name, letter.ticket)
+        failure = self._courier.deliver(client, letter.alarm, letter.queued_at, now, before)
         self._metrics.deliveries.labels(target.name, "failed" if failure else "delivered").inc()
         with database.transaction() as connection:
             if failure is None:
                 outbox.delivered(connection, letter)
                 self._failures = 0
-                return _PAGERDUTY_SECONDS if target.kind == "pagerduty" else 0.0
+                return _PAUSES.get(target.kind, 0.0)
             self._failures += not failure.hopeless
             given_up = failure.hopeless or failure.disables or now - letter.queued_at > target.give_up_after
             due = time.time() + max(failure.wait, self._back_off(letter.attempts))
@@ -67,6 +69,16 @@ class Sender:
                 set_mark(connection, outbox.disabled_mark(target.name), 1)
         # The target itself rests too, but never for long: the trouble may be with this one letter.
         return min(self._back_off(self._failures - 1), 10.0)
+
+    def _renew(self, client: httpx.Client, now: float) -> None:
+        assert isinstance(self._courier, Courier)
+        self._renewed_at, firing = now, outbox.told(self._database, self._target.name)
+        for start in range(0, len(firing), _RENEWED_AT_ONCE):
+            if attempt(
+                client, self._target, self._courier.renewal(firing[start : start + _RENEWED_AT_ONCE], now)
+            ):
+                self._metrics.deliveries.labels(self._target.name, "failed").inc()
+                break
 
     def _back_off(self, attempts: int) -> float:
         return min(2.0 ** min(attempts, 30), self._target.longest_wait) * random.uniform(0.5, 1)

@@ -1,6 +1,7 @@
 """The series that one process, or one Kafka partition, holds: routes events to them and steps them."""
 
 import itertools
+import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.alarms.episodes import Episode, rounded, sensor_in
-from service.alarms.model import Alarm, SeriesKey, Status
+from service.alarms.model import Alarm, Present, SeriesKey, Status
 from service.config.model import Config
 from service.engine.bulk import KINDS, step_in_bulk
 from service.engine.directory import Directory
@@ -27,6 +28,8 @@ from service.events.control import EndOfInput
 from service.events.dead_letter import Cause
 from service.monitors.base import Outcome, Standing
 from service.monitors.registry import MONITORS, SENSORS
+
+_log = logging.getLogger(__name__)
 
 
 class Rejection(NamedTuple):
@@ -162,12 +165,33 @@ class Shard:
         )
 
     def episodes(self, key: SeriesKey) -> list[Episode]:
+        return list(self._problems(key).values())
+
+    def present(self, key: SeriesKey) -> dict[str, Present]:
+        """Of a series' open episodes."""
+        home, monitor = self.home(key), MONITORS[key.stream]
+        body, rule, found = self.series[home].body, self._rules[home], {}
+        for problem, episode in () if isinstance(rule, RefusedError) else self._problems(key).items():
+            try:
+                if present := monitor.present(body, rule, key, problem, self._tags(key)):
+                    found[episode.id] = present
+            except RefusedError:
+                pass
+            except Exception:  # A sentence is not worth a failed checkpoint.
+                _log.exception("The present figures of %r could not be worked out", key.subject)
+        return found
+
+    def _tags(self, key: SeriesKey) -> dict[str, str]:
+        series = self.series[self.home(key)]
+        return series.members[key.sensor].tags or {} if key.sensor else series.tags
+
+    def _problems(self, key: SeriesKey) -> dict[str, Episode]:
         found = self.series[self.home(key)].episodes
-        return [
-            episode
+        return {
+            problem: episode
             for problem, episode in found.items()
             if not key.sensor or sensor_in(problem) == key.sensor
-        ]
+        }
 
     def _hold(self, key: SeriesKey, series: Series) -> None:
         old, self.series[key] = self.series.get(key), series
@@ -227,10 +251,11 @@ class Shard:
             stream=key.stream,
             subject=key.subject,
             sensor=key.sensor or None,
-            tags=series.members[key.sensor].tags or {} if key.sensor else series.tags,
+            tags=self._tags(key),
             phase=standing.phase,
             reason=standing.reason,
             open_alarms=[episode.latest for episode in self.episodes(key)],
+            present=self.present(key) if series.episodes else {},
             figures=rounded(standing.figures),
             snapshot=SENSORS.snapshot(series.body, key.sensor) if key.sensor else None,
         )

@@ -2,10 +2,12 @@
 
 from typing import ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from service.events.base import SUBJECT_KINDS, Event, Stream
-from service.events.fields import Name, Time
+from service.events.fields import Name, Number, Time
+
+RANGES = (("lower_limit", "upper_limit"), ("valid_min", "valid_max"))
 
 
 class _Control(Event):
@@ -78,6 +80,41 @@ class Resume(_SensorControl):
     affects = (Stream.FAILURES, Stream.READINGS)
     begins_series = False
     type: Literal["resume"]
+
+
+class Tuning(BaseModel):
+    """Each has the meaning that it has under `[[sensors]]`. One that is left out stays as configured."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    upper_limit: Number | None = None
+    lower_limit: Number | None = None
+    valid_min: Number | None = None
+    valid_max: Number | None = None
+    harmful: Literal["rising", "falling", "either"] | None = None
+    warning_every_days: float | None = Field(None, ge=1, le=1e7, description="`warning_every`, in days.")
+    warning_every_readings: float | None = Field(None, ge=100, le=1e15)
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        for low, high in RANGES:
+            ends = getattr(self, low), getattr(self, high)
+            if None not in ends and ends[0] >= ends[1]:
+                raise ValueError(f"{low} must be less than {high}")
+        return self
+
+
+class Tune(_SensorControl):
+    """Settings for one sensor, laid over the configuration from its next reading on. They replace any earlier ones."""
+
+    affects = (Stream.READINGS,)
+    type: Literal["tune"]
+    asset: Name
+    sensor: Name
+    settings: Tuning = Field(
+        description="Any of `upper_limit`, `lower_limit`, `valid_min`, `valid_max`, `harmful`, "
+        "`warning_every_readings` and `warning_every_days`. With none, the configuration applies again."
+    )
 
 
 class Retract(_Control):

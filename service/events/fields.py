@@ -43,6 +43,10 @@ def _in_utc(time: datetime) -> datetime:
     return time
 
 
+def seconds_of(time: datetime | None) -> float | None:
+    return None if time is None else time.timestamp()
+
+
 def format_time(time: datetime) -> str:
     return time.isoformat().replace("+00:00", "Z")
 
@@ -63,5 +67,8 @@ Name = Annotated[str, Field(min_length=1, max_length=256, pattern=_NO_CONTROL_CH
 Tags = Annotated[dict[Name, Annotated[str, Field(max_length=256)]], Field(max_length=MOST_TAGS)]
 Quantity = Annotated[
     float, Field(ge=0, le=LARGEST_NUMBER, allow_inf_nan=False), BeforeValidator(_not_a_boolean)
+]
+Number = Annotated[
+    float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER, allow_inf_nan=False), BeforeValidator(_not_a_boolean)
 ]
 Count = Annotated[int, Field(ge=0, le=10**12), BeforeValidator(_not_a_boolean)]

@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from service.errors import InputError
 from service.events.base import Event
-from service.events.control import Pause, Reset, Resume, Retire, Retract, Tick
+from service.events.control import Pause, Reset, Resume, Retire, Retract, Tick, Tune
 from service.events.failures import End, Failure, Start
 from service.events.fleet import FleetPeriod
 from service.events.readings import Reading
@@ -32,6 +32,7 @@ AnyEvent = (
     | Retire
     | Retract
     | Tick
+    | Tune
 )
 EVENT_TYPES: dict[str, type[Event]] = {
     get_args(model.model_fields["type"].annotation)[0]: model for model in get_args(AnyEvent)

@@ -17,7 +17,7 @@ _CONDITION = re.compile(r"((?>\([^()]*\)|.)*?)\s*(!=|<=|>=|==|=|<|>)\s*(.*)", re
 """A sign in brackets is part of the header, as in "Event (F=failure)=F"."""
 LIFE_FIELDS = {"age", "age_unit", "cohort", "status"}
 FIELDS = sorted(
-    {name for model in EVENT_TYPES.values() for name in model.model_fields}
+    {name for model in EVENT_TYPES.values() for name in model.model_fields if name != "settings"}
     | {"exposure", "year", "left", "serial"}
     | LIFE_FIELDS
 )
@@ -64,6 +64,8 @@ class Layout:
     """Those of the notes that the user should check."""
     unused: Counter[str] = field(default_factory=Counter)
     """Likewise: how many rows gave no event, by reason."""
+    taken: dict[str, dict[str, str]] = field(default_factory=dict)
+    """Likewise: for each file, the field that each of its columns gave."""
 
     def say(self, text: str) -> None:
         if text not in self.notes[-50:]:
@@ -77,7 +79,7 @@ class Layout:
 
     def quiet(self) -> "Layout":
         """For a trial reading, in UTC, whose notes no one hears."""
-        return replace(self, zone=None, tell=lambda _: None, notes=[], doubts=[])
+        return replace(self, zone=None, tell=lambda _: None, notes=[], doubts=[], taken={})
 
 
 @lru_cache(maxsize=1 << 16)

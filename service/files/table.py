@@ -81,6 +81,11 @@ class Table:
     def adopt(self, plan: Plan) -> None:
         self.layout = replace(self.layout, zone=plan.zone) if plan.zone else self.layout
         self.plan, self.fitter = plan, Fitter(self.source, plan, self.layout, self.is_events)
+        taken = {column: name for name, columns in plan.columns.items() for column in columns}
+        taken |= {quality.column: "quality" for quality in plan.qualities} | dict.fromkeys(
+            plan.sensors, "readings"
+        )
+        self.layout.taken[self.name] = taken
         for text in [f"taking {', '.join(plan.assumed.values())}"] * bool(plan.assumed) + plan.remarks:
             self.layout.say(f"{self.name}: {text}")
         for doubt in plan.doubts:

@@ -17,13 +17,14 @@ from service.engine.submitted import Submitted
 from service.errors import ForewarnError
 from service.events.base import Event, Stream
 from service.events.dead_letter import DeadLetter
-from service.kafka.connection import client_options
 from service.kafka.intake import sort_records
 from service.kafka.layout import Topics
 from service.kafka.publisher import Publisher
+from service.kafka.readings import ReadingsFollower, following_options
 from service.kafka.records import alarm_record
 from service.kafka.topics import require_unchanged, topic_ids
 from service.storage.alarms import save_alarms
+from service.storage.archive import Archive
 from service.storage.database import Database, set_mark
 from service.storage.history import note_backfill, save_events
 from service.storage.peers import note_ticks
@@ -58,6 +59,10 @@ class BrokerRuntime:
         with self._database.transaction() as connection:
             save_alarms(connection, alarms)
 
+    def readings_follower(self, archive: Archive) -> ReadingsFollower:
+        topic_id = self._ids[self._topics.of(Stream.READINGS)]
+        return ReadingsFollower(self._settings, self._database, archive, self._publisher.partitions, topic_id)
+
     def tend(self) -> None:
         """The follower has a thread of its own."""
 
@@ -82,15 +87,7 @@ class BrokerRuntime:
                 self.fault = error if isinstance(error, ForewarnError) else ForewarnError(repr(error))
 
     def _connect_and_follow(self) -> None:
-        consumer = KafkaConsumer(
-            **client_options(self._settings),
-            enable_auto_commit=False,
-            auto_offset_reset="earliest",
-            allow_auto_create_topics=False,
-            max_poll_records=5000,
-            isolation_level="read_committed",
-            fetch_max_wait_ms=100,
-        )
+        consumer = KafkaConsumer(**following_options(self._settings))
         try:
             alerts, statuses = self._partitions(self._topics.alerts), self._partitions(self._topics.status)
             kept = [topic for topic, stream in self._topics.inputs.items() if stream is not Stream.READINGS]
@@ -158,20 +155,25 @@ class BrokerRuntime:
                         ((stream, a.event, a.origin and str(tuple(a.origin))) for a in intake.arrivals),
                     )
                 else:
-                    for record in records:
-                        self._fold_output(connection, record)
+                    self._fold_outputs(connection, records)
                 set_mark(connection, self._mark(partition), records[-1].offset + 1)
 
-    def _fold_output(self, connection: sqlite3.Connection, record: Any) -> None:
+    def _fold_outputs(self, connection: sqlite3.Connection, records: list[Any]) -> None:
+        alarms: list[Alarm] = []
+        for record in records:
+            self._fold_output(connection, record, alarms)
+        save_alarms(connection, alarms)
+
+    def _fold_output(self, connection: sqlite3.Connection, record: Any, alarms: list[Alarm]) -> None:
         try:
             if record.topic == self._topics.alerts:
-                save_alarms(connection, [Alarm.model_validate_json(record.value or b"")])
+                alarms.append(Alarm.model_validate_json(record.value or b""))
             elif record.value is None:
                 delete_statuses(connection, [SeriesKey.decode(record.key or b"")])
             else:
                 status = Status.model_validate_json(record.value)
-                save_statuses(connection, [status])
                 save_alarms(connection, status.open_alarms if self._catching_up else [])
+                save_statuses(connection, [status])
         except (ValidationError, ValueError):
             _log.warning(
                 "Skipped %s/%d offset %d: not Forewarn's", record.topic, record.partition, record.offset

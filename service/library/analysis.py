@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from service.alarms.episodes import left_open
-from service.alarms.model import Alarm, Status
+from service.alarms.model import Alarm, Present, SeriesKey, Status
 from service.alarms.wording import counted, number
 from service.config.model import Config
+from service.events.base import SUBJECT_KINDS
+from service.events.fields import seconds_of
 from service.files.formats.source import Data
 from service.files.layout import Layout
 from service.library.cases import ALARM_COLUMNS, Case, alarm_row, cases_of
-from service.library.inspection import Inspection
+from service.library.inspection import Inspection, in_words
 from service.library.near_misses import nearest_misses
 from service.library.peer_analysis import order_of
 from service.library.reading import Watcher, read_files, unwatched
@@ -26,7 +28,7 @@ from service.library.unused_rules import unused_rules
 from service.monitors.base import UNUSED, Outcome
 
 if TYPE_CHECKING:
-    from service.pages.report import Section
+    from service.pages.report import Report
 
 _MOST_NAMED, _MANY = 10, 0.1
 _REMEDIES = {
@@ -49,9 +51,11 @@ class Analysis(Result):
 
     def __init__(self, replay: Replay, inspection: Inspection, config: Config) -> None:
         self._replay, self._config = replay, config
+        self._present: dict[SeriesKey, dict[str, Present]] = {}
         of_peers = replay.peers.judge(replay.events_again)
         self.alarms = Rows(heapq.merge(replay.alarms, of_peers, key=order_of), ALARM_COLUMNS, alarm_row)
-        self.cases = cases_of(self.alarms)
+        self.cases = cases_of(self.alarms, self._present_of)
+        self._sources = inspection._sources
         self.inspection, self.notes, self.doubts = inspection, inspection.notes, inspection.doubts
         self.refusals = replay.refusals + replay.peers.errors
 
@@ -73,6 +77,17 @@ class Analysis(Result):
     def to_arrow(self) -> pa.Table:
         return self.alarms.to_arrow()
 
+    def _present_of(self, alarm: Alarm) -> Present | None:
+        """Of an episode that is open."""
+        shard = self._replay.shard
+        for stream in (stream for stream, kind in SUBJECT_KINDS.items() if kind == alarm.subject_kind):
+            key = SeriesKey(stream, alarm.subject, alarm.sensor or "")
+            if key not in self._present and shard.home(key) in shard.series:
+                self._present[key] = shard.present(key)
+            if found := self._present.get(key, {}).get(alarm.episode):
+                return found
+        return None
+
     def _tally(self) -> str:
         opened, still = sum(alarm.status == "opened" for alarm in self.alarms), len(left_open(self.alarms))
         found = f"{counted(opened, 'episode')}, {still:,} still open" if opened else "no alarms"
@@ -83,10 +98,20 @@ class Analysis(Result):
         misses = [] if self.alarms else [f"Nearest miss: {text}" for text in self.near_misses]
         return [*self.inspection.lines(), self._tally(), *worst, *misses]
 
-    def _sections(self, most: int) -> tuple[Sequence["Section"], int]:
+    def _report(self, most: int) -> "Report":
         from service.library.drawing import sections_of
+        from service.pages.report import Finding, Report
 
-        return sections_of(self._replay.shard, self.alarms, self._config, most)
+        replay, first, last = self._replay, self.inspection.first, self.inspection.last
+        until = seconds_of(replay.until)
+        sections, left_out = sections_of(replay.shard, replay.history, self.alarms, self._config, until, most)
+        dates = "" if first is None or last is None else f"{in_words(first)} to {in_words(last)}"
+        findings = [Finding(case.severity, case.subject, case.summary) for case in self.cases if case.is_open]
+        critical = sum(finding.severity == "critical" for finding in findings)
+        standing = f"{counted(len(findings), 'case')} open at the end, {critical:,} of them critical."
+        summary = [standing if findings else "No case is open at the end.", *self.inspection.lines()]
+        summary += [] if self.alarms else [f"Nearest miss: {text}" for text in self.near_misses]
+        return Report("Reliability report", dates, summary, sections, findings[: 5 * most], left_out)
 
 
 def analyze(

@@ -1,15 +1,15 @@
 """Alarms gathered into cases, and both as rows of a table."""
 
 import json
-from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
 import pyarrow as pa
 
-from service.alarms.model import SEVERITY_RANK, Alarm, Severity
+from service.alarms import cases
+from service.alarms.model import SEVERITY_RANK, Alarm, Present, Severity
 from service.library.results import COUNT, NUMBER, TEXT, TIME, Rows
 
 _WHEN = {"time": TIME, "usage": NUMBER, "subject": TEXT}
@@ -30,9 +30,10 @@ _CASE_COLUMNS = _WHEN | {
 
 @dataclass(frozen=True)
 class Case:
-    """One machine's one problem. `time` and `usage` are those of its first alarm.
+    """One machine's episodes that were open together. `time` and `usage` are those of its first alarm.
 
-    `episodes` holds the latest transition of each: those that are open first, and of those the worst.
+    `episodes` holds the latest transition of each: those that are open first, and of those the likeliest culprit's.
+    `summary` has the figures as they are at the end of the history.
     """
 
     id: str
@@ -45,37 +46,51 @@ class Case:
     episodes: list[Alarm]
 
 
-def _urgency(alarm: Alarm) -> tuple[bool, int, float]:
-    return alarm.status == "resolved", -SEVERITY_RANK[alarm.severity], alarm.p_value or 0.0
+@dataclass
+class _Gathering:
+    id: str
+    alarms: list[Alarm] = field(default_factory=list)
+    open: set[str] = field(default_factory=set)
 
 
-def cases_of(alarms: Iterable[Alarm]) -> Rows[Case]:
-    """Those that are open first, and the worst first."""
-    by_case: dict[str, list[Alarm]] = defaultdict(list)
-    for alarm in alarms:
-        by_case[alarm.case].append(alarm)
-    cases = []
-    for name, own in by_case.items():
-        episodes = sorted({alarm.episode: alarm for alarm in own}.values(), key=_urgency)
-        worst, first = episodes[0], own[0]
-        told = [alarm for alarm in own if alarm.episode == worst.episode and alarm.status != "resolved"] or [
-            worst
-        ]
-        is_open = worst.status != "resolved"
-        cases.append(
-            Case(
-                name,
-                worst.subject,
-                worst.severity,
-                is_open,
-                first.time,
-                first.usage,
-                told[-1].summary,
-                episodes,
-            )
-        )
-    cases.sort(key=lambda case: (*_urgency(case.episodes[0]), case.subject))
-    return Rows(cases, _CASE_COLUMNS, lambda case: vars(case) | {"episodes": len(case.episodes)})
+def cases_of(alarms: Iterable[Alarm], present_of: Callable[[Alarm], Present | None]) -> Rows[Case]:
+    """Those that are open first, and the worst first. Good news is no case."""
+    found: dict[str, _Gathering] = {}
+    latest: dict[str, _Gathering] = {}
+    for alarm in (alarm for alarm in alarms if alarm.severity != "info"):
+        case, ending = latest.get(cases.machine_of(alarm)), cases.ending_of(alarm)
+        if not (case and (case.open or (ending and ending == cases.ending_of(case.alarms[-1])))):
+            case = _Gathering(alarm.episode if alarm.case in found else alarm.case)
+            found[case.id] = latest[cases.machine_of(alarm)] = case
+        case.alarms.append(alarm)
+        (case.open.discard if alarm.status == "resolved" else case.open.add)(alarm.episode)
+    rows = sorted((_case(each, present_of) for each in found.values()), key=_urgency)
+    return Rows(rows, _CASE_COLUMNS, lambda case: vars(case) | {"episodes": len(case.episodes)})
+
+
+def _case(own: _Gathering, present_of: Callable[[Alarm], Present | None]) -> Case:
+    told = {alarm.episode: alarm for alarm in own.alarms if alarm.status != "resolved"}
+    figures = {
+        name: (present_of(alarm) if name in own.open else None) or cases.first_figures(alarm)
+        for name, alarm in told.items()
+        if name in own.open or not own.open
+    }
+    culprit = next((each.culprit for each in reversed(figures.values()) if each.culprit), None)
+    current, first = cases.in_order((told[name] for name in figures), culprit, figures), own.alarms[0]
+    return Case(
+        own.id,
+        first.subject,
+        cases.worst_of(current),
+        bool(own.open),
+        first.time,
+        first.usage,
+        cases.case_summary(current, figures),
+        cases.in_order({alarm.episode: alarm for alarm in own.alarms}.values(), culprit, figures),
+    )
+
+
+def _urgency(case: Case) -> tuple[bool, int, float, str]:
+    return not case.is_open, -SEVERITY_RANK[case.severity], case.episodes[0].p_value or 0.0, case.subject
 
 
 def alarm_row(alarm: Alarm) -> dict[str, Any]:

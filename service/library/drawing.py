@@ -2,23 +2,29 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
+import numpy as np
+
+from detectors._numeric import Floats
 from service.alarms.episodes import left_open
 from service.alarms.model import SEVERITY_RANK, Alarm, SeriesKey
 from service.config.model import Config
 from service.engine.shard import Shard
 from service.engine.step import step
 from service.errors import RefusedError
-from service.events.base import SUBJECT_KINDS, Event
+from service.events.base import SUBJECT_KINDS, Event, Stream
+from service.events.columns import FIRST_TIME
+from service.files.history import History
 from service.monitors.registry import MONITORS
 from service.pages.report import Section
+from service.pictures.failures import cumulative_picture
 from service.pictures.figure import Picture
-from service.pictures.series import pictures_of
+from service.pictures.marks import marks_of
+from service.pictures.sensors import Chart, on_one_axis
+from service.pictures.series import picture_of_sensor, pictures_of
+from service.storage import measured
 
-
-def _state(shard: Shard, key: SeriesKey) -> Any:
-    return shard.status(key).snapshot if key.sensor else shard.series[key].body
+_POINTS_KEPT, _ALARMS_LISTED = 30_000, 20
 
 
 def pictures_after(
@@ -33,9 +39,11 @@ def pictures_after(
 
 
 def sections_of(
-    shard: Shard, alarms: Sequence[Alarm], config: Config, most: int
+    shard: Shard, history: History, alarms: Sequence[Alarm], config: Config, until: float | None, most: int
 ) -> tuple[list[Section], int]:
-    """A section per class that has worsened, and then per series: those in alarm first, then those that have been."""
+    """A section for each class that has worsened, and then for each subject of the `most` worst series: those in
+    alarm first, then those that have been. Also how many series were left out.
+    """
     by_series: dict[tuple[str, str, str], list[Alarm]] = defaultdict(list)
     for alarm in alarms:
         by_series[alarm.subject_kind, alarm.subject, alarm.sensor or ""].append(alarm)
@@ -44,14 +52,58 @@ def sections_of(
         return by_series.get((SUBJECT_KINDS[key.stream], key.subject, key.sensor), [])
 
     def urgency(key: SeriesKey) -> tuple[int, bool, SeriesKey]:
-        worst = max((SEVERITY_RANK[alarm.severity] for alarm in left_open(alarms_of(key))), default=0)
-        return -worst, not alarms_of(key), key
+        ranks = (
+            SEVERITY_RANK[alarm.severity] for alarm in left_open(alarms_of(key)) if alarm.severity != "info"
+        )
+        return -max(ranks, default=0), not alarms_of(key), key
 
     keys = sorted(shard.live(), key=urgency)
+    readings, pictures = _readings_of(history, keys[:most]), defaultdict[str, list[Picture]](list)
+    for key in keys[:most]:
+        chart = Chart(readings.get(key), marks=marks_of(alarms_of(key)), until=until)
+        pictures[key.subject] += _pictures(shard, key, config, chart)
     classes = dict.fromkeys(alarm.subject for alarm in alarms if alarm.monitor == "class_rate")
-    sections = [Section(name, [], by_series["fleet", name, ""][-20:]) for name in classes]
-    sections += [
-        Section(key.subject, pictures_of(key, _state(shard, key), config), alarms_of(key)[-20:])
-        for key in keys[:most]
-    ]
-    return sections, len(keys) + len(classes)
+    sections = [Section(name, [], by_series["fleet", name, ""][-_ALARMS_LISTED:]) for name in classes]
+    for subject, own in pictures.items():
+        on_one_axis(own)
+        told = [alarm for alarm in alarms if alarm.subject == subject and alarm.monitor != "class_rate"]
+        sections.append(Section(subject, own, told[-_ALARMS_LISTED:]))
+    return sections, max(len(keys) - most, 0)
+
+
+def _pictures(shard: Shard, key: SeriesKey, config: Config, chart: Chart) -> list[Picture]:
+    if key.sensor:
+        status = shard.status(key)
+        points = None if "meter_offset" in status.figures else chart.points
+        chart = Chart(points, status.tags.get("unit"), chart.marks, chart.until)
+        return [
+            picture_of_sensor(
+                key, status.snapshot, config, chart, tuple(status.figures.get("tuned", {}).items())
+            )
+        ]
+    state = shard.series[key].body
+    first = []
+    if key.stream is Stream.FAILURES and state.records.size:
+        first = [cumulative_picture(state.records["at"].tolist(), bool(state.timed), chart.marks)]
+    return first + pictures_of(key, state, config)
+
+
+def _readings_of(history: History, keys: Sequence[SeriesKey]) -> dict[SeriesKey, Floats]:
+    """As measured, in bounded memory."""
+    wanted = {key: place for place, key in enumerate(keys) if key.sensor}
+    labels = (SeriesKey(Stream.READINGS, label.asset, label.sensor) for label in history.labels.readings)
+    places = np.array(
+        [*(wanted.get(key, -1) for key in labels), -1, -1]
+    )  # Other events have labels -1 and -2.
+    found: dict[SeriesKey, Floats] = {}
+    for block in history.blocks() if wanted else ():
+        records = block.records[block.records["good"] & (places[block.records["label"]] >= 0)]
+        times = np.where(records["order"] > FIRST_TIME, records["order"] / 1e6, np.nan)
+        points, own = (
+            measured.points_of(np.column_stack([times, records["usage"], records["value"]])),
+            places[records["label"]],
+        )
+        for place in np.unique(own).tolist():
+            both = np.vstack([found.get(keys[place], points[:0]), points[own == place]])
+            found[keys[place]] = measured.thinned(both, _POINTS_KEPT)
+    return found

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -30,7 +30,7 @@ from service.monitors.fleet.report import backtest_of, fleet_report
 from service.monitors.fleet.totals import Totals
 
 if TYPE_CHECKING:
-    from service.pages.report import Section
+    from service.pages.report import Report
 
 SCENARIOS = {"forecast": "no replacement", "given_plan": "given plan", "plan": "recommended plan"}
 COLUMNS = ("period", "replace", "expected", "lower_50", "upper_50", "lower_95", "upper_95", "confidence")
@@ -61,7 +61,7 @@ class FleetForecast(Result):
 
     def __init__(self, report: dict[str, Any], layout: Layout) -> None:
         self.report, self.notes, self.doubts = report, layout.notes, layout.doubts
-        self.forecast, self.plan = report["forecast"], report.get("plan")
+        self.forecast, self.plan, self._sources = report["forecast"], report.get("plan"), layout.taken
 
     def _rows(self) -> list[dict[str, Any]]:
         return [
@@ -90,11 +90,13 @@ class FleetForecast(Result):
             *self.report["notes"],
         ]
 
-    def _sections(self, most: int) -> tuple[Sequence["Section"], int]:
-        from service.pages.report import Section
+    def _report(self, most: int) -> "Report":
+        from service.pages.report import Report, Section
         from service.pictures.fleet import fleet_pictures
 
-        return [Section(self.report["fleet"], fleet_pictures(self.report))], 1
+        past, name = self.report["history"], self.report["fleet"]
+        dates = f"{past[0]['period']} to {past[-1]['period']}, and forecast to {self.forecast[-1]['period']}"
+        return Report("Fleet forecast", dates, self.lines(), [Section(name, fleet_pictures(self.report))])
 
 
 def forecast_fleet(data: Data, layout: Layout, config: Config, question: Question) -> FleetForecast:

@@ -60,7 +60,8 @@ class Inspection(Result):
 
     def __init__(self, layout: Layout) -> None:
         self.events, self.unused = Counter[str](), layout.unused
-        self.notes, self.doubts = layout.notes, layout.doubts
+        self.notes, self.doubts, self._sources = layout.notes, layout.doubts, layout.taken
+        self._is_for_warranty = False
         self._extents: dict[SeriesKey, Extent] = defaultdict(lambda: Extent(Counter()))
 
     @property
@@ -167,6 +168,7 @@ def inspect(sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched)
         for told in (layout.notes, layout.doubts, layout.unused):
             told.clear()
         layout.doubt(str(error))
+        found._is_for_warranty = True
         for item in read_warranty(sources, layout, lambda _: None):
             if not isinstance(item, Located):
                 kind, time = (

@@ -35,18 +35,18 @@ class Replay:
         self.alarms: list[Alarm] = []
         self.refusals: list[str] = []
         self.outcomes = Counter[Outcome]()
-        self._history, self._until, self._seen = history, until, seen
+        self.history, self.until, self._seen = history, until, seen
         self._raised: list[tuple[int, Alarm]] = []
         self._refused: list[tuple[int, str]] = []
 
     def run(self, advance: Callable[[int], None]) -> None:
-        if self._history.labels.readings:
+        if self.history.labels.readings:
             compile_sensors()
         for block in self._blocks():
             self._block(block, advance)
             self._gather()
-        if self._until:
-            self._events([Located(Tick(type="tick", time=self._until), "--as-of", 1)], [0])
+        if self.until:
+            self._events([Located(Tick(type="tick", time=self.until), "--as-of", 1)], [0])
             self._gather()
         self.alarms += self.shard.finish()
 
@@ -54,15 +54,15 @@ class Replay:
         """All but the plain readings."""
         for block in self._blocks():
             for at in np.flatnonzero(block.records["label"] < 0).tolist():
-                yield self._history.located(block, at).event
-        if self._until:
-            yield Tick(type="tick", time=self._until)
+                yield self.history.located(block, at).event
+        if self.until:
+            yield Tick(type="tick", time=self.until)
 
     def _blocks(self) -> Iterator[Readings]:
-        for block in self._history.blocks():
+        for block in self.history.blocks():
             count = len(block)
-            if self._until:
-                count = int(np.searchsorted(block.records["order"], order_of_time(self._until), "right"))
+            if self.until:
+                count = int(np.searchsorted(block.records["order"], order_of_time(self.until), "right"))
             yield block[:count]
             if count < len(block):
                 return
@@ -82,14 +82,14 @@ class Replay:
             self._one_by_one(block, itertools.chain(range(done, start), others.tolist()), advance)
             if indexes.size:
                 result = self.shard.process_readings(block[indexes] if others.size else block[start:end])
-                self._note(result, indexes, partial(self._history.located, block))
+                self._note(result, indexes, partial(self.history.located, block))
                 advance(indexes.size)
             done = end
         self._one_by_one(block, iter(range(done, len(block))), advance)
 
     def _one_by_one(self, block: Readings, indexes: Iterator[int], advance: Callable[[int], None]) -> None:
         while some := list(itertools.islice(indexes, _BATCH)):
-            items = [self._history.located(block, at) for at in some]
+            items = [self.history.located(block, at) for at in some]
             for item, label in zip(items, block.records["label"][some].tolist(), strict=True):
                 if label < 0:
                     self._seen._add_event(item.event)

@@ -2,7 +2,7 @@
 
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pyarrow as pa
 
 if TYPE_CHECKING:
-    from service.pages.report import Section
+    from service.pages.report import Report
 
 Item = TypeVar("Item")
 Columns = Mapping[str, Any]
@@ -68,20 +68,28 @@ class Result(Tabular):
     """What was assumed in reading the input."""
     doubts: list[str]
     """Those of the notes that should be checked."""
+    _sources: Iterable[str]
 
     @abstractmethod
     def lines(self) -> list[str]:
         """The result in a few sentences."""
 
-    def _sections(self, most: int) -> tuple[Sequence["Section"], int]:
-        """The pictures of the worst subjects, and how many subjects there are."""
-        return [], 0
+    def _report(self, most: int) -> "Report":
+        """With the pictures of the worst series."""
+        from service.pages.report import Report
+
+        return Report("What would be read", "", self.lines(), [])
+
+    def _signed(self, most: int) -> "Report":
+        return self._report(most)._replace(
+            sources=[Path(name).name for name in self._sources], doubts=self.doubts
+        )
 
     def write_report(self, path: str | PathLike[str]) -> None:
-        """Write the pictures to one HTML file that needs nothing else."""
+        """Write a summary and the pictures to one HTML file that needs nothing else."""
         from service.pages.report import MOST_SECTIONS, write_report
 
-        write_report(Path(path), *self._sections(MOST_SECTIONS))
+        write_report(Path(path), self._signed(MOST_SECTIONS))
 
     def __repr__(self) -> str:
         return "\n".join([*self.lines(), *(f"Check: {doubt}" for doubt in self.doubts)])
@@ -90,8 +98,8 @@ class Result(Tabular):
         from service.pages.report import report_page
 
         text = "".join(f"<p>{html.escape(line)}</p>" for line in repr(self).splitlines())
-        sections, total = self._sections(_IN_A_NOTEBOOK)
-        if not sections:
+        report = self._signed(_IN_A_NOTEBOOK)
+        if not report.sections:
             return text + self._table_html()
-        page = html.escape(report_page(sections, total))
+        page = html.escape(report_page(report))
         return f'{text}<iframe sandbox="allow-scripts" style="{_FRAME}" srcdoc="{page}"></iframe>'

@@ -8,7 +8,7 @@ from enum import StrEnum
 from typing import Any, Generic, Protocol, TypeVar
 
 from service.alarms.episodes import Episode, Finding
-from service.alarms.model import Phase, SeriesKey, Severity
+from service.alarms.model import Phase, Present, SeriesKey, Severity
 from service.config.model import Config
 from service.events.base import Event
 from service.events.fields import MOST_TAGS
@@ -122,6 +122,12 @@ class Monitor(ABC, Generic[State, Rule]):
 
     @abstractmethod
     def describe(self, state: State, rule: Rule) -> Standing: ...
+
+    @abstractmethod
+    def present(
+        self, state: State, rule: Rule, key: SeriesKey, problem: str, tags: Mapping[str, str]
+    ) -> Present | None:
+        """The figures of a problem that has an episode open, if they can have moved since its last alarm."""
 
     @abstractmethod
     def dump(self, state: State) -> bytes: ...

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from service.alarms import wording
-from service.alarms.model import Alarm
+from service.alarms import cases, wording
 from service.delivery.formats import page_path
+from service.pages import phrases
 
 _STATIC = Path(__file__).parent / "static"
 
@@ -17,24 +17,35 @@ def assets() -> dict[str, Path]:
     assert plotly is not None
     assert plotly.origin is not None
     library = Path(plotly.origin).parent / "package_data" / "plotly.min.js"
-    return {
-        "plotly.js": library,
-        "console.js": _STATIC / "console.js",
-        "console.css": _STATIC / "console.css",
+    return {"plotly.js": library} | {
+        name: _STATIC / name for name in ("charts.js", "console.js", "console.css")
     }
 
 
-def _when(alarm: Alarm) -> str:
-    position = alarm.time.timestamp() if alarm.time else alarm.usage
-    return "" if position is None else wording.moment(position, alarm.time is not None)
-
-
 TEMPLATES = Environment(
-    loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    loader=PackageLoader(__package__),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
 )
-TEMPLATES.globals["page_path"] = page_path
+TEMPLATES.globals |= {"page_path": page_path, "monitors": cases.TITLES, "verdict_names": phrases.VERDICTS}
 TEMPLATES.filters |= {
-    "when": _when,
+    "when": phrases.when,
+    "clock": phrases.clock,
+    "day": phrases.day,
+    "ago": phrases.ago,
+    "time_left": phrases.time_left,
+    "range_left": phrases.range_left,
+    "settings": phrases.settings,
+    "entry": phrases.entry,
+    "headline": cases.title_of,
     "number": wording.number,
-    "clock": lambda seconds: wording.moment(seconds, True),
+    "duration": wording.length,
+    "counted": wording.counted,
+    "listed": wording.listed,
+    "twice": lambda names: [(name, name) for name in names],
+    "commas": "{:,}".format,
+    "sentence": phrases.sentence,
 }

@@ -27,6 +27,10 @@ class Judgement:
     """The evidence on each bad actor as of now, with its `subject` and whether it has `ended`."""
     unfinished: tuple[float, float] = (-math.inf, -math.inf)
     """The period that has not ended. Events that become known within it change no alarm yet."""
+    members: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """Each one's failures in its present life, and those expected at the class's rate."""
+    present: dict[str, str] = field(default_factory=dict)
+    """The sentence of each bad actor that is named, with the figures as of now."""
 
 
 def judge_class(key: ClassKey, members: list[Member], tick: float | None) -> Judgement:
@@ -43,6 +47,7 @@ def judge_class(key: ClassKey, members: list[Member], tick: float | None) -> Jud
                 episodes.report(finding, lives[life].name, SUBJECT_KINDS[key.stream], lives[life].tags, end)
             if found := whole.look(census):
                 episodes.report(found, key.name, "fleet", {key.tag: key.name}, end)
+    now = standings(census, np.ones(len(lives), bool), list(actors.named))
     ranking = [
         {
             "subject": lives[each.life].name,
@@ -50,7 +55,7 @@ def judge_class(key: ClassKey, members: list[Member], tick: float | None) -> Jud
             "p_value": each.p_value,
         }
         | each.evidence(key, scale, lives[each.life].rule)
-        for each in standings(census, np.ones(len(lives), bool), list(actors.named))
+        for each in now
         if (
             actors.named[each.life].is_open
             if each.life in actors.named
@@ -58,7 +63,14 @@ def judge_class(key: ClassKey, members: list[Member], tick: float | None) -> Jud
         )
     ]
     unfinished = (float(edges[-2]), float(edges[-1])) if scale.timed else (-math.inf, -math.inf)
-    return Judgement(episodes.alarms, ranking, unfinished)
+    figures = zip(census.failures.tolist(), census.expected.tolist(), strict=True)
+    present = {
+        lives[each.life].name: each.summary(lives[each.life].name, key, scale, lives[each.life].rule)
+        for each in now
+        if each.life in actors.named
+    }
+    each_life = dict(zip((life.name for life in lives), figures, strict=True))
+    return Judgement(episodes.alarms, ranking, unfinished, each_life, present)
 
 
 class _Episodes:

@@ -1,6 +1,7 @@
-"""The probability map and the residual trend."""
+"""The cumulative plot, the probability map and the residual trend."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,8 +11,27 @@ from service.config.rules import AssetRule
 from service.monitors.failures.history import History
 from service.monitors.failures.look import view_of
 from service.pictures.figure import GREY, Picture, line, picture, places, plain
+from service.pictures.marks import Mark, add_marks
 
 _SHOWN = 40
+
+
+def cumulative_picture(positions: Sequence[float], timed: bool, marks: Sequence[Mark]) -> Picture:
+    """`positions` are in order."""
+    first, last, count = positions[0], positions[-1], len(positions)
+    x = places(positions, timed)
+    steps = line("Failures", x, range(1, count + 1), mode="lines+markers" if count <= 200 else "lines")
+    steps["line"]["shape"], traces = "hv", [steps]
+    sentence = f"One failure, at {wording.moment(first, timed)}."
+    if count > 1:
+        traces.append(line("An even pace", [x[0], x[-1]], [1, count], GREY, "dot"))
+        sentence = (
+            f"{count:,} failures from {wording.moment(first, timed)} to {wording.moment(last, timed)}. "
+            "Where the line steepens, they come faster."
+        )
+    found = picture("Cumulative failures", sentence, traces, "" if timed else "Usage", "Failures so far")
+    add_marks(found, marks, timed, first, last + max(last - first, 0))
+    return found
 
 
 def failure_pictures(history: History, rule: AssetRule) -> list[Picture]:

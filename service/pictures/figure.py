@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from service.alarms.wording import position_field
 
-BLUE, ORANGE, RED, GREY = "#3b82c4", "#d9822b", "#d1453b", "#8a8f98"
+BLUE, ORANGE, RED, GREY, GREEN = "#3b82c4", "#d9822b", "#d1453b", "#8a8f98", "#2e9e5b"
 Trace = dict[str, Any]
 
 
@@ -17,6 +17,9 @@ class Picture(BaseModel):
     title: str
     sentence: str
     figure: dict[str, Any] | None = Field(description="For Plotly: `data` and `layout`.")
+    table: list[list[str]] = Field(
+        default_factory=list, description="Figures to go with it, under a row of headings."
+    )
 
 
 def plain(values: Iterable[float]) -> list[float | None]:

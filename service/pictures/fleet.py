@@ -34,6 +34,7 @@ def fleet_pictures(report: dict[str, Any], is_target_set: bool = True) -> list[P
     pictures = [
         picture("Forecast", sentence, traces, "", "Failures", xaxis={"type": "category", "nticks": 10})
     ]
+    pictures[0].table = _table(report)
     if curve := report.get("confidence_curve"):
         goal = f"{after[0]} to {number(report['target'])} failures with {report['confidence']:.0%} confidence"
         sentence = (
@@ -57,3 +58,20 @@ def fleet_pictures(report: dict[str, Any], is_target_set: bool = True) -> list[P
             )
         )
     return pictures
+
+
+def _table(report: dict[str, Any]) -> list[list[str]]:
+    """Each period with no replacement, and under each plan."""
+
+    def failures(row: dict[str, Any]) -> str:
+        return f"{number(row['expected'])} ({row['lower_95']:,.0f} to {row['upper_95']:,.0f})"
+
+    columns = {
+        report["period_unit"].title(): [row["period"] for row in report["forecast"]],
+        "Failures with no replacement (95%)": list(map(failures, report["forecast"])),
+    }
+    for key, name in (("plan", "the plan"), ("given_plan", "the given plan")):
+        if rows := report.get(key):
+            columns[f"Replace, in {name}"] = [number(row["replace"]) for row in rows]
+            columns[f"Failures with {name} (95%)"] = list(map(failures, rows))
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]

@@ -1,11 +1,18 @@
 """What a sensor has measured, against what was expected, with the onset, the forecast fan and the limits."""
 
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
-from detectors.sensor.arrays import Bins, measured
+from detectors._numeric import Floats
+from detectors.sensor.arrays import measured
 from detectors.sensor.expect.regression import is_blank
 from detectors.sensor.outlook import Outlook, outlook
-from detectors.sensor.place.clock import TIME
+from detectors.sensor.place import clock
 from detectors.sensor.records import Record
 from detectors.sensor.rules import RULE, horizon_of, pack
 from detectors.sensor.tell.episode import reported_side
@@ -13,53 +20,122 @@ from service.alarms import wording
 from service.config.rules import SensorRule
 from service.monitors.sensors.evidence import remaining_of
 from service.monitors.sensors.rule import detector_rule
-from service.pictures.figure import GREY, ORANGE, RED, Picture, Trace, band, line, picture, places
+from service.pictures.figure import GREEN, GREY, ORANGE, RED, Picture, Trace, band, line, picture, places
+from service.pictures.marks import Mark, add_marks
+from service.storage.measured import COUNT, LEAST, MEAN, MOST, TIME, USAGE, along, believed, binned
 
-_GREEN = "#3c9a5f"
+_POINTS = 500
+_FEW = 60
 
 
-def sensor_pictures(name: str, sensor: Record, rule: SensorRule, until: float | None) -> list[Picture]:
-    timed, now, bins = (
-        bool(sensor["clock"]["axis"] == TIME),
-        float(sensor["clock"]["positions"][0]),
-        measured(sensor["bins"]),
-    )
-    cut = until if timed and until is not None and now > until else None
-    count = bins.positions.size if cut is None else int(np.count_nonzero(bins.positions <= cut))
-    if not count:
-        return [Picture(title=name, sentence="Too few readings to draw yet.", figure=None)]
-    traces, end = _history(sensor, bins, count, timed), float(bins.positions[count - 1])
-    sentence = f"Near {wording.number(float(np.median(bins.mean[max(count - 5, 0) : count])), 4)}."
+@dataclass(frozen=True)
+class Chart:
+    """What is known of a sensor besides its monitor's state."""
+
+    points: Floats | None = None
+    """Its readings as measured. Without them, the monitor's own bins are drawn."""
+    unit: str | None = None
+    marks: Sequence[Mark] = ()
+    until: float | None = None
+    start: float = -math.inf
+    """On the sensor's own axis."""
+
+
+def binned_points(sensor: Record) -> Floats:
+    """The monitor's bins, as a table of points. It does not count their readings, so that is an estimate."""
+    bins, timed = measured(sensor["bins"]), sensor["clock"]["axis"] == clock.TIME
+    points = np.full((bins.mean.size, 6), np.nan)
+    each = max(sensor["bins"]["count"] / max(bins.steps.sum(), 1), 1)
+    points[:, TIME if timed else USAGE], points[:, COUNT] = bins.positions, np.round(bins.steps * each)
+    points[:, MEAN], points[:, LEAST], points[:, MOST] = bins.mean, bins.least, bins.most
+    return points
+
+
+def sensor_picture(name: str, sensor: Record, rule: SensorRule, chart: Chart) -> Picture:
+    points, timed = _points_of(sensor, rule, chart)
+    if not len(points):
+        return Picture(title=name, sentence="No readings to draw.", figure=None)
+    axis = TIME if timed else USAGE
+    start, end, now = float(points[0, axis]), float(points[-1, axis]), float(sensor["clock"]["positions"][0])
+    traces = _history(sensor, binned(points, axis, _POINTS), timed)
+    sentence = f"Near {wording.number(float(np.median(points[-5:, MEAN])), 4)}."
     record = pack([detector_rule(rule, name, {})]).view(RULE)[0]
     side = int(
         reported_side(sensor["drift"], record) or (sensor["limit"]["side"] if sensor["limit"]["stage"] else 0)
     )
-    if cut is not None:
+    if timed and chart.until is not None and (now > chart.until or not sensor["clock"]["seen"]):
         sentence = "Readings up to then; no forecast was kept for that date."
     elif side and (view := outlook(sensor)):
-        limit = rule.upper_limit if side > 0 else rule.lower_limit
-        sentence = _trend_sentence(view, side, limit, timed)
-        horizon = horizon_of(sensor["clock"], record)
-        ahead = min(horizon, max(now - view.wear.onset(), float(np.ptp(view.positions[-2:]))) / 2)
-        low, high = float(bins.least.min()), float(bins.most.max())
-        traces += [*_fan(view, now, ahead, timed), _onset(view, low, high, timed)]
-        end = now + ahead
-    for limit in (rule.upper_limit, rule.lower_limit):
-        if limit is not None:
-            traces.append(line("Limit", places([bins.positions[0], end], timed), [limit, limit], RED, "dash"))
-    return [picture(name, sentence, traces, "" if timed else "Usage", "Value")]
+        sentence = _trend_sentence(view, side, rule.upper_limit if side > 0 else rule.lower_limit, timed)
+        reach = max(now - view.wear.onset(), float(np.ptp(view.positions[-2:]))) / 2
+        ahead = min(horizon_of(sensor["clock"], record), reach, max(end - start, 0) / 3)
+        traces += _fan(view, now, ahead, timed)
+        if view.wear.onset() >= start:
+            traces.append(_onset(view, float(points[:, LEAST].min()), float(points[:, MOST].max()), timed))
+        end = max(end, now + ahead)
+    limits = [limit for limit in (rule.upper_limit, rule.lower_limit) if limit is not None]
+    for place, limit in enumerate(limits):
+        traces.append(
+            line("Limit", places([start, end], timed), [limit] * 2, RED, "dash") | {"showlegend": not place}
+        )
+    rate = (" per hour" if timed else " per unit of usage") * rule.counter
+    label = html.escape(f"{chart.unit or ''}{rate}".strip(), quote=False)
+    found = picture(name, sentence, traces, "" if timed else "Usage", label)
+    assert found.figure is not None
+    found.figure["layout"]["meta"] = {"axis": "time" if timed else "usage", "extent": [start, end]}
+    last = chart.until if timed and chart.until is not None else math.inf
+    add_marks(found, chart.marks, timed, start, min(last, end + 0.1 * (end - start)))
+    return found
 
 
-def _history(sensor: Record, bins: Bins, count: int, timed: bool) -> list[Trace]:
-    x = places(bins.positions[:count], timed)
-    extremes = band("Least to most", x, bins.least[:count], bins.most[:count]) | {
-        "fillcolor": "rgba(59,130,196,0.15)"
-    }
-    traces = [line("Readings", x, bins.mean[:count]), extremes]
-    if not is_blank(sensor["models"][sensor["fitting"]["lead"]]):
-        closed = sensor["bins"]["closed"][: min(count, sensor["bins"]["filled"])]
-        expected = np.where(closed["used"].any(axis=1), sensor["bins"]["origin"] + closed["expected"], np.nan)
-        traces.append(line("Expected", x[: closed.size], expected, _GREEN, "dot"))
+def on_one_axis(pictures: Sequence[Picture]) -> None:
+    """Give a machine's sensors the same range, so that they can be read down the page."""
+    layouts: list[dict[str, Any]] = [each.figure["layout"] for each in pictures if each.figure]
+    for axis in ("time", "usage"):
+        own = [layout for layout in layouts if layout.get("meta", {}).get("axis") == axis]
+        ends = [end for layout in own for end in layout["meta"]["extent"]]
+        for layout in own if ends and max(ends) > min(ends) else ():
+            margin = 0.01 * (max(ends) - min(ends))
+            layout["xaxis"]["range"] = places([min(ends) - margin, max(ends) + margin], axis == "time")
+
+
+def _points_of(sensor: Record, rule: SensorRule, chart: Chart) -> tuple[Floats, bool]:
+    """Those to draw, and whether by time. A counter is drawn by its rate, which only the bins hold."""
+    points = binned_points(sensor) if chart.points is None or rule.counter else chart.points
+    timed = bool(sensor["clock"]["axis"] == clock.TIME)
+    if sensor["clock"]["axis"] == clock.UNKNOWN:
+        timed = bool(np.isnan(points[:, USAGE]).any())
+    points = believed(along(points, TIME if timed else USAGE), TIME if timed else USAGE)
+    is_left_out = points[:, TIME if timed else USAGE] < chart.start
+    is_left_out |= points[:, TIME] > (math.inf if chart.until is None else chart.until)
+    is_left_out |= points[:, MOST] < (-math.inf if rule.valid_min is None else rule.valid_min)
+    is_left_out |= points[:, LEAST] > (math.inf if rule.valid_max is None else rule.valid_max)
+    is_left_out |= np.isin(points[:, MEAN], rule.invalid_values)
+    return points[~is_left_out], timed
+
+
+def _history(sensor: Record, points: Floats, timed: bool) -> list[Trace]:
+    """What was expected is kept only as averages over the monitor's bins. Where it moves with the load, the
+    measured average over the same bins is drawn beside it, since single readings would swing around both.
+    """
+    at = points[:, TIME if timed else USAGE]
+    x, bins = places(at, timed), sensor["bins"]
+    traces = [line("Readings", x, points[:, MEAN], mode="lines+markers" if len(x) <= _FEW else "lines")]
+    traces[0]["line"]["width"], traces[0]["marker"]["size"] = 1.5, 4
+    if (points[:, COUNT] > 1).any():
+        outline = {
+            "fillcolor": "rgba(59,130,196,0.16)",
+            "line": {"width": 0.5, "color": "rgba(59,130,196,0.35)"},
+        }
+        traces.append(band("Least to most", x, points[:, LEAST], points[:, MOST]) | outline)
+    closed = bins["closed"][: bins["filled"]]
+    closed = closed[(closed["at"] >= at[0]) & (closed["at"] <= at[-1]) & closed["used"].any(axis=1)]
+    if closed.size > 1:
+        x, lead = places(closed["at"], timed), sensor["fitting"]["lead"]
+        if not is_blank(sensor["models"][lead]):
+            traces[0]["line"]["width"], traces[0]["opacity"] = 1, 0.45
+            traces.append(line("Average", x, bins["origin"] + closed["mean"].astype(float), "#1f6fb8"))
+        traces.append(line("Expected", x, bins["origin"] + closed["expected"].astype(float), GREEN, "dot"))
     return traces
 
 
@@ -76,7 +152,10 @@ def _fan(view: Outlook, now: float, ahead: float, timed: bool) -> list[Trace]:
     offsets = np.linspace(0, ahead, 10)
     low, middle, high = ([view.wear.level(time, share) for time in offsets] for share in (0.05, 0.5, 0.95))
     x = places(now + offsets, timed)
-    return [band("90% range of the level", x, low, high), line("Forecast", x, middle, ORANGE)]
+    return [
+        band("90% range of the level", x, low, high) | {"showlegend": False},
+        line("Forecast", x, middle, ORANGE),
+    ]
 
 
 def _onset(view: Outlook, low: float, high: float, timed: bool) -> Trace:

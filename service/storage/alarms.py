@@ -1,9 +1,11 @@
 """Alarm transitions, each stored once, and the episodes that are open."""
 
 import sqlite3
+import time
 from collections.abc import Iterable
 
 from service.alarms.model import Alarm, Status
+from service.storage.cases.filing import file_alarms
 from service.storage.database import Database
 
 
@@ -14,7 +16,7 @@ def search_words(item: Alarm | Status) -> str:
 
 def save_alarms(connection: sqlite3.Connection, alarms: Iterable[Alarm]) -> list[Alarm]:
     """Returns those that are new. A repeat changes nothing, so it cannot reopen a resolved episode."""
-    new = []
+    new, now = [], time.time()
     for alarm in alarms:
         names = (
             alarm.id,
@@ -27,11 +29,14 @@ def save_alarms(connection: sqlite3.Connection, alarms: Iterable[Alarm]) -> list
         )
         words = search_words(alarm)
         rest = (alarm.time and alarm.time.timestamp(), alarm.p_value, alarm.backfill, words, alarm.to_json())
-        inserted = connection.execute(f"INSERT OR IGNORE INTO alarms VALUES (NULL{', ?' * 12})", names + rest)
+        inserted = connection.execute(
+            f"INSERT OR IGNORE INTO alarms VALUES (NULL{', ?' * 13})", (*names, *rest, now)
+        )
         if inserted.rowcount:
-            new.append(alarm)
+            new.append((inserted.lastrowid or 0, alarm))
             _refresh_episode(connection, alarm.episode)
-    return new
+    file_alarms(connection, new)
+    return [alarm for _, alarm in new]
 
 
 def _refresh_episode(connection: sqlite3.Connection, episode: str) -> None:
@@ -59,7 +64,11 @@ def page_of_alarms(
 
 
 def latest_alarms_of(database: Database, subject: str, until: float | None, limit: int) -> list[Alarm]:
-    sql = "SELECT body FROM alarms WHERE subject = ? AND coalesce(at <= ?, 1) ORDER BY sequence DESC LIMIT ?"
+    """One with no time of its own, such as that of a reset, was known when it was stored."""
+    sql = (
+        "SELECT body FROM alarms WHERE subject = ? AND coalesce(coalesce(at, stored_at) <= ?, 1)"
+        " ORDER BY sequence DESC LIMIT ?"
+    )
     return [Alarm.model_validate_json(body) for (body,) in database.query(sql, subject, until, limit)]
 
 

@@ -2,7 +2,7 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,8 @@ class Database:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
-        self._write_lock, self._read_lock = threading.RLock(), threading.Lock()
+        self._write_lock, self._read_lock = threading.RLock(), threading.RLock()
+        self._after_commit: list[Callable[[], None]] = []
         self._folder_lock = FileLock(folder / "lock", thread_local=False)
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -62,11 +63,28 @@ class Database:
                 self._writer.execute("BEGIN IMMEDIATE")
                 yield self._writer
                 self._writer.execute("COMMIT")
+                for action in self._after_commit:
+                    action()
             except sqlite3.Error as error:
                 raise StorageError(f"cannot write to {self.path}: {error}") from error
             finally:
+                self._after_commit = []
                 if self._writer.in_transaction:
                     self._writer.execute("ROLLBACK")
+
+    def after_commit(self, action: Callable[[], None]) -> None:
+        """Within a transaction: do this once it is stored, before another can begin."""
+        self._after_commit.append(action)
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Queries within it all see the same commit."""
+        with self._read_lock:
+            self._reader.execute("SAVEPOINT snapshot")
+            try:
+                yield
+            finally:
+                self._reader.execute("RELEASE snapshot")
 
     def query(self, sql: str, *parameters: object) -> list[Any]:
         with self._read_lock:

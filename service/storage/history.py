@@ -3,9 +3,12 @@
 import sqlite3
 import time
 from collections.abc import Iterable
+from typing import Any
 
 from service.alarms.model import SeriesKey
 from service.events.base import Event, Stream
+from service.events.control import Retract
+from service.events.failures import Failure
 from service.events.parse import parse_json
 from service.storage.database import Database
 
@@ -31,6 +34,35 @@ def events_of(database: Database, key: SeriesKey, until: float | None) -> list[E
         *(key.stream, key.subject, 1e18 if until is None else until),
     )
     return [parse_json(body) for (body,) in rows]
+
+
+def failures_of(database: Database, asset: str, until: float | None) -> list[Failure]:
+    """Across resets, and without those that were repeated or retracted."""
+    found: dict[object, Failure] = {}
+    retracted = set[str | None]()
+    for place, event in enumerate(events_of(database, SeriesKey(Stream.FAILURES, asset), until)):
+        if isinstance(event, Failure) and event.id not in retracted:
+            found.setdefault(event.id or place, event)
+        elif isinstance(event, Retract) and event.id:
+            retracted.add(event.id)
+            found.pop(event.id, None)
+        elif isinstance(event, Retract):
+            timed = event.usage is None
+            same = [key for key, failure in found.items() if failure.position(timed) == event.position(timed)]
+            found.pop(same[-1] if same else None, None)
+    return list(found.values())
+
+
+def latest_numbers(database: Database, subject: str, stream: Stream, kind: str, limit: int) -> list[Any]:
+    """Of a subject's latest events of one type: the time, usage, count, period and failures."""
+    fields = ", ".join(
+        f"json_extract(CAST(body AS TEXT), '$.{name}')" for name in ("usage", "count", "period", "failures")
+    )
+    return database.query(
+        f"SELECT known_at, {fields} FROM events WHERE subject = ? AND stream = ?"
+        " AND json_extract(CAST(body AS TEXT), '$.type') = ? ORDER BY sequence DESC LIMIT ?",
+        *(subject, stream, kind, limit),
+    )
 
 
 def forget_old(connection: sqlite3.Connection, events_before: float, snapshots_before: float) -> None:

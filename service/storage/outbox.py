@@ -15,29 +15,34 @@ class Letter(NamedTuple):
     attempts: int
     error: str | None
     failed: bool
+    ticket: str
+    """Letters of one ticket go out in order. It is the episode, or for a case or a digest, a name of its own."""
 
 
 _COLUMNS = (
-    "o.sequence, o.target, body, queued_at, attempts, error, "
-    "failed FROM outbox o JOIN alarms a ON a.id = o.alarm"
+    "o.sequence, o.target, coalesce(o.body, a.body), queued_at, attempts, error, "
+    "failed, o.episode FROM outbox o LEFT JOIN alarms a ON a.id = o.alarm"
 )
 
 
-def _letter(row: tuple[int, str, bytes, float, int, str | None, int]) -> Letter:
-    return Letter(row[0], row[1], Alarm.model_validate_json(row[2]), *row[3:6], bool(row[6]))
+def _letter(row: tuple[int, str, bytes, float, int, str | None, int, str]) -> Letter:
+    return Letter(row[0], row[1], Alarm.model_validate_json(row[2]), *row[3:6], bool(row[6]), row[7])
 
 
-def enqueue(connection: sqlite3.Connection, target: str, alarm: Alarm, now: float) -> None:
+def enqueue(
+    connection: sqlite3.Connection, target: str, alarm: Alarm, now: float, ticket: str | None = None
+) -> None:
+    """Give `ticket` for what was made for this target, and is not among the stored alarms."""
     connection.execute(
-        "INSERT INTO outbox (target, episode, alarm, queued_at) VALUES (?, ?, ?, ?)",
-        (target, alarm.episode, alarm.id, now),
+        "INSERT INTO outbox (target, episode, alarm, queued_at, body) VALUES (?, ?, ?, ?, ?)",
+        (target, ticket or alarm.episode, alarm.id, now, alarm.to_json() if ticket else None),
     )
     connection.execute(
         (
             "INSERT INTO tickets (target, episode, queued) VALUES (?, ?, ?) "
             "ON CONFLICT DO UPDATE SET queued = excluded.queued"
         ),
-        (target, alarm.episode, alarm.id),
+        (target, ticket or alarm.episode, alarm.id),
     )
 
 
@@ -60,14 +65,17 @@ def next_letter(database: Database, target: str, now: float) -> Letter | None:
 
 
 def delivered(connection: sqlite3.Connection, letter: Letter) -> None:
-    ticket = (letter.target, letter.alarm.episode)
-    connection.execute("DELETE FROM outbox WHERE sequence = ?", (letter.sequence,))
+    ticket = (letter.target, letter.ticket)
+    ((body,),) = connection.execute(
+        "DELETE FROM outbox WHERE sequence = ? RETURNING body", (letter.sequence,)
+    ).fetchall()
     if letter.alarm.status == "resolved":
         connection.execute("DELETE FROM tickets WHERE target = ? AND episode = ?", ticket)
     else:
         connection.execute(
-            "UPDATE tickets SET told = ?, told_at = ? WHERE target = ? AND episode = ?",
-            (letter.alarm.id, letter.queued_at, *ticket),
+            "INSERT INTO tickets VALUES (?1, ?2, ?3, ?3, ?4, ?5)"
+            " ON CONFLICT DO UPDATE SET told = ?3, told_at = ?4, body = ?5",
+            (*ticket, letter.alarm.id, letter.queued_at, body),
         )
 
 
@@ -82,7 +90,8 @@ def told(database: Database, target: str, episode: str | None = None) -> list[tu
     """The open alarms that a target holds, and since when."""
     where, values = ("", []) if episode is None else ("AND t.episode = ?", [episode])
     rows = database.query(
-        f"SELECT body, told_at FROM tickets t JOIN alarms ON id = told WHERE target = ? {where}",
+        "SELECT coalesce(t.body, a.body), told_at FROM tickets t LEFT JOIN alarms a ON id = told"
+        f" WHERE target = ? AND told IS NOT NULL {where}",
         target,
         *values,
     )

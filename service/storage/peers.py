@@ -79,3 +79,24 @@ def published(database: Database, episode: str) -> set[str]:
     """The statuses and the severities that an episode has had."""
     rows = database.query("SELECT status, severity FROM alarms WHERE episode = ?", episode)
     return {word for row in rows for word in row}
+
+
+def save_standings(
+    connection: sqlite3.Connection, key: tuple[str, str, str], members: dict[str, tuple[float, float]]
+) -> None:
+    """`key` is a stream, a tag and a class. Each member has its failures, and those expected at its class's rate."""
+    connection.execute("DELETE FROM class_standings WHERE (stream, tag, name) = (?, ?, ?)", key)
+    connection.executemany(
+        "INSERT INTO class_standings VALUES (?, ?, ?, ?, ?, ?)",
+        ((subject, *key, *figures) for subject, figures in members.items()),
+    )
+
+
+def standings_around(database: Database, subject: str) -> list[tuple[str, str, str, float, float]]:
+    """The stream, class, name, failures and expected failures of every member of the classes that it is in."""
+    return database.query(
+        "SELECT s.stream, s.name, s.subject, s.observed, s.expected FROM class_members m"
+        " JOIN class_standings own USING (stream, tag, name, subject) JOIN class_standings s USING (stream, tag, name)"
+        " WHERE m.subject = ? ORDER BY 1, 2",
+        subject,
+    )

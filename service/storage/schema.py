@@ -115,4 +115,132 @@ MIGRATIONS = (
         PRIMARY KEY (subject, stream, tag, name)
     ) WITHOUT ROWID
     """,
+    # Cases, which `file_earlier_alarms` fills from the alarms that are there.
+    """
+    CREATE TABLE cases (
+        sequence INTEGER PRIMARY KEY,
+        id TEXT NOT NULL UNIQUE,
+        machine TEXT NOT NULL,
+        subject TEXT NOT NULL,
+        is_outage INTEGER NOT NULL,
+        began REAL NOT NULL,
+        ended REAL,
+        ending TEXT,
+        is_open INTEGER NOT NULL DEFAULT 1,
+        is_critical INTEGER NOT NULL DEFAULT 0,
+        time_left REAL,
+        culprit TEXT,
+        acknowledged INTEGER NOT NULL DEFAULT 0,
+        owner TEXT,
+        woken_by TEXT,
+        verdict TEXT
+    );
+    CREATE INDEX cases_by_machine ON cases (machine);
+    CREATE INDEX open_cases ON cases (is_open) WHERE is_open = 1;
+    CREATE TABLE case_episodes (
+        episode TEXT PRIMARY KEY,
+        case_id TEXT NOT NULL,
+        subject TEXT NOT NULL,
+        monitor TEXT NOT NULL,
+        severity TEXT NOT NULL,
+        is_open INTEGER NOT NULL,
+        first INTEGER NOT NULL REFERENCES alarms,
+        told INTEGER NOT NULL REFERENCES alarms,  -- the latest that did not resolve it
+        latest INTEGER NOT NULL REFERENCES alarms,
+        present TEXT,
+        time_left REAL
+    );
+    CREATE INDEX case_episodes_by_case ON case_episodes (case_id, is_open);
+    CREATE INDEX case_episodes_by_subject ON case_episodes (subject);
+    CREATE INDEX subjects_in_alarm ON case_episodes (subject, is_open) WHERE is_open = 1;
+    CREATE TABLE case_log (
+        sequence INTEGER PRIMARY KEY,
+        case_id TEXT,
+        subject TEXT NOT NULL,
+        kind TEXT NOT NULL,
+        at REAL NOT NULL,
+        who TEXT,
+        text TEXT NOT NULL,
+        date REAL,
+        sensors TEXT NOT NULL
+    );
+    CREATE INDEX case_log_by_case ON case_log (case_id);
+    CREATE INDEX case_log_by_subject ON case_log (subject);
+    CREATE TABLE case_news (
+        target TEXT NOT NULL,
+        case_id TEXT NOT NULL,
+        alarm TEXT NOT NULL,
+        at REAL NOT NULL,
+        PRIMARY KEY (target, case_id, alarm)
+    ) WITHOUT ROWID;
+    CREATE TABLE case_tickets (
+        target TEXT NOT NULL,
+        case_id TEXT NOT NULL,
+        serial INTEGER NOT NULL,
+        marks TEXT NOT NULL,
+        alarm BLOB,  -- the last that was queued, or null once it is resolved
+        PRIMARY KEY (target, case_id)
+    );
+    ALTER TABLE outbox ADD COLUMN body BLOB;
+    ALTER TABLE tickets ADD COLUMN body BLOB;
+    -- An acknowledgement no longer hides an escalation that a target is owed.
+    DELETE FROM acknowledgements WHERE episode IN (
+        SELECT a.episode FROM open_episodes JOIN alarms a ON sequence = latest JOIN tickets t ON t.episode = a.episode
+        WHERE status = 'escalated' AND queued != a.id
+    );
+    ALTER TABLE alarms ADD COLUMN stored_at REAL;
+    UPDATE alarms SET stored_at = (julianday() - 2440587.5) * 86400 WHERE at IS NULL AND status = 'resolved'
+        AND episode IN (SELECT episode FROM alarms WHERE at IS NOT NULL);
+    CREATE TABLE readings (
+        sequence INTEGER PRIMARY KEY,
+        subject TEXT NOT NULL,
+        sensor TEXT NOT NULL,
+        size INTEGER NOT NULL,
+        points BLOB NOT NULL
+    );
+    CREATE INDEX readings_by_sensor ON readings (subject, sensor, size);
+    CREATE TABLE unfiled_readings (sequence INTEGER PRIMARY KEY AUTOINCREMENT, readings BLOB NOT NULL);
+    CREATE TABLE rule_changes (at REAL NOT NULL, rules TEXT NOT NULL);
+    CREATE TABLE class_standings (
+        subject TEXT NOT NULL,
+        stream TEXT NOT NULL,
+        tag TEXT NOT NULL,
+        name TEXT NOT NULL,
+        observed REAL NOT NULL,
+        expected REAL NOT NULL,
+        PRIMARY KEY (stream, tag, name, subject)
+    ) WITHOUT ROWID;
+    ALTER TABLE statuses ADD COLUMN tuned TEXT;
+    CREATE INDEX tuned_sensors ON statuses (subject, sensor) WHERE tuned IS NOT NULL;
+    -- These two follow `statuses`, so that machines can be listed without reading it.
+    CREATE TABLE subjects (subject TEXT PRIMARY KEY) WITHOUT ROWID;
+    CREATE TABLE series_tags (
+        subject TEXT NOT NULL,
+        stream TEXT NOT NULL,
+        sensor TEXT NOT NULL,
+        name TEXT NOT NULL,
+        value TEXT NOT NULL,
+        PRIMARY KEY (subject, stream, sensor, name)
+    ) WITHOUT ROWID;
+    CREATE INDEX series_by_tag ON series_tags (name, value);
+    CREATE VIEW tags_in_statuses AS SELECT subject, stream, sensor, key, value
+        FROM statuses, json_each(CAST(body AS TEXT), '$.tags') WHERE key != 'unit';
+    INSERT INTO subjects SELECT DISTINCT subject FROM statuses;
+    INSERT INTO series_tags SELECT * FROM tags_in_statuses;
+    CREATE TRIGGER status_added AFTER INSERT ON statuses BEGIN
+        INSERT INTO subjects SELECT new.subject WHERE new.subject NOT IN subjects;
+        INSERT INTO series_tags SELECT * FROM tags_in_statuses
+            WHERE (subject, stream, sensor) = (new.subject, new.stream, new.sensor);
+    END;
+    CREATE TRIGGER status_retagged AFTER UPDATE ON statuses WHEN old.words != new.words BEGIN
+        DELETE FROM series_tags WHERE (subject, stream, sensor) = (new.subject, new.stream, new.sensor);
+        INSERT INTO series_tags SELECT * FROM tags_in_statuses
+            WHERE (subject, stream, sensor) = (new.subject, new.stream, new.sensor);
+    END;
+    CREATE TRIGGER status_deleted AFTER DELETE ON statuses BEGIN
+        DELETE FROM series_tags WHERE (subject, stream, sensor) = (old.subject, old.stream, old.sensor);
+        DELETE FROM subjects WHERE subject = old.subject
+            AND NOT EXISTS (SELECT 1 FROM statuses WHERE subject = old.subject);
+    END
+    """,
 )

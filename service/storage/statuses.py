@@ -1,26 +1,33 @@
 """The latest status of each series, and the sensors' snapshots for stepping back."""
 
+import json
 import sqlite3
 import time
+from collections import Counter
 from collections.abc import Iterable
 
 from service.alarms.model import SeriesKey, Status
 from service.alarms.wording import DAY
 from service.storage.alarms import search_words
+from service.storage.cases.filing import save_present
 from service.storage.database import Database
 
 
 def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) -> None:
-    now, rows, snapshots, ticks = time.time(), [], [], []
+    now, rows, snapshots, ticks, present = time.time(), [], [], [], []
     for status in statuses:
         figures = status.figures
         words = search_words(status)
         body = status.model_dump_json(exclude={"snapshot"}).encode()
         numbers = (figures.get("false_per_month"), figures.get("readings", 0), figures.get("silent_after"))
         idle_since = now if status.phase in ("stopped", "paused") else None
+        tuned = json.dumps(figures["tuned"]) if "tuned" in figures else None
         rows.append(
-            (*status.key, status.phase, words, *numbers, now, idle_since, _is_live(status, now), body)
+            (*status.key, status.phase, words, *numbers, now, idle_since, _is_live(status, now), body, tuned)
         )
+        present += [
+            (a.id, status.present[a.episode]) for a in status.open_alarms if a.episode in status.present
+        ]
         if (tick_at := figures.get("tick_at")) and now - tick_at < DAY:  # Loaded history waits for no one.
             ticks.append((status.subject, status.sensor, tick_at, max(tick_at, now + figures["tick_after"])))
         if status.snapshot:
@@ -29,12 +36,12 @@ def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) ->
             slot = f"{'' if at is None else int(at // DAY)}/{'/'.join(alarm.id[:6] for alarm in status.open_alarms)}"
             snapshots.append((status.subject, status.sensor, slot, at, now, status.snapshot))
     connection.executemany(
-        "INSERT INTO statuses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ?, ?) ON CONFLICT DO UPDATE SET"
+        "INSERT INTO statuses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ?, ?, ?) ON CONFLICT DO UPDATE SET"
         " phase = excluded.phase, words = excluded.words, false_per_month = excluded.false_per_month,"
         " silent_after = excluded.silent_after, body = excluded.body, readings = excluded.readings,"
         " live = iif(readings = excluded.readings, live, excluded.live),"
         " idle_for = iif(readings = excluded.readings, idle_for + coalesce(excluded.heard_at - idle_since, 0), 0),"
-        " idle_since = excluded.idle_since,"
+        " idle_since = excluded.idle_since, tuned = excluded.tuned,"
         " heard_at = iif(readings = excluded.readings, heard_at, excluded.heard_at)",
         rows,
     )
@@ -48,6 +55,7 @@ def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) ->
         " due = iif(at = excluded.at, due, excluded.due), at = excluded.at",
         ticks,
     )
+    save_present(connection, present)
 
 
 def _is_live(status: Status, now: float) -> bool:
@@ -79,9 +87,38 @@ def count_series(database: Database) -> list[tuple[str, str, int, int, float]]:
 
 
 def snapshot_of(database: Database, key: SeriesKey, until: float | None) -> bytes | None:
-    """The last by `until`; failing that, the first after it."""
-    order = "stored_at DESC" if until is None else f"at > {until:f}, abs(at - {until:f})"
+    """The last by `until`; failing that, the first after it. One that was just reset has no time."""
+    order = "stored_at DESC"
+    if until is not None:
+        order = f"at IS NULL, at > {until:f}, abs(at - {until:f}), stored_at > {until:f}, abs(stored_at - {until:f})"
     rows = database.query(
         f"SELECT state FROM snapshots WHERE subject = ? AND sensor = ? ORDER BY {order} LIMIT 1", *key[1:]
     )
     return rows[0][0] if rows else None
+
+
+def statuses_of(database: Database, subject: str, limit: int) -> list[tuple[Status, float]]:
+    """Each with when its latest event arrived."""
+    rows = database.query(
+        "SELECT body, iif(sensor != '', heard_at, coalesce((SELECT stored_at FROM events e WHERE e.subject = s.subject"
+        " AND e.stream = s.stream ORDER BY sequence DESC LIMIT 1), heard_at))"
+        " FROM statuses s WHERE subject = ? ORDER BY rowid LIMIT ?",
+        *(subject, limit),
+    )
+    return [(Status.model_validate_json(body), heard_at) for body, heard_at in rows]
+
+
+def status_of(database: Database, key: SeriesKey) -> Status | None:
+    rows = database.query("SELECT body FROM statuses WHERE stream = ? AND subject = ? AND sensor = ?", *key)
+    return Status.model_validate_json(rows[0][0]) if rows else None
+
+
+def tuned_sensors(database: Database) -> list[tuple[str, str, dict[str, float | str]]]:
+    rows = database.query("SELECT subject, sensor, tuned FROM statuses WHERE tuned IS NOT NULL ORDER BY 1, 2")
+    return [(subject, sensor, json.loads(tuned)) for subject, sensor, tuned in rows]
+
+
+def phases_of(database: Database, subject: str) -> Counter[str]:
+    return Counter(
+        dict(database.query("SELECT +phase, count(*) FROM statuses WHERE subject = ? GROUP BY 1", subject))
+    )

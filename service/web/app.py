@@ -8,8 +8,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, Response
 
 from service.errors import ForewarnError
-from service.web import api, intake, operating
-from service.web.console import pages
+from service.web import api, cases, intake, operating, sensors
+from service.web.console import history, loading, machine, overview, pages, tuning
 from service.web.context import Context
 from service.web.guard import Guard
 
@@ -18,10 +18,10 @@ def create_app(context: Context) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet, which a plant network lacks.
     app = FastAPI(title="Forewarn", version=version("forewarn"), docs_url=None, redoc_url=None)
     app.state.context, app.state.reserved_bytes = context, 0
-    app.include_router(intake.router)
-    app.include_router(api.router)
-    app.include_router(operating.router)
-    app.include_router(pages.router)
+    for module in (intake, api, operating, cases, sensors):
+        app.include_router(module.router)
+    for module in (overview, machine, history, tuning, loading, pages):
+        app.include_router(module.router, include_in_schema=False)
     app.add_exception_handler(ForewarnError, _unavailable)
     app.add_exception_handler(RequestValidationError, _invalid)
     app.add_middleware(Guard, settings=context.config.service)

@@ -41,6 +41,13 @@ def keep_time(service: Context, stop: threading.Event) -> None:
             cleaning_due = now + 3600
 
 
+def keep_tidy(service: Context, stop: threading.Event) -> None:
+    """Apart from the other chores, since filing a large plant's readings takes seconds."""
+    while not stop.wait(1):
+        service.archive.file_if_due(stop)
+        service.uploads.forget_old()
+
+
 def _try(chore: Callable[[], None]) -> None:
     try:
         chore()

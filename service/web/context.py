@@ -9,13 +9,16 @@ from fastapi import Depends, Request
 from service.alarms.model import Alarm
 from service.config.model import Config
 from service.delivery.dispatcher import Dispatcher
-from service.delivery.formats import Courier
+from service.delivery.sender import Carrier
 from service.engine.submitted import Submitted
 from service.errors import ForewarnError
 from service.events.base import Event
 from service.events.dead_letter import DeadLetter
 from service.metrics import Metrics
+from service.storage.archive import Archive
 from service.storage.database import Database
+from service.web.guard import Visitor
+from service.web.uploads.store import Uploads
 
 
 class Runtime(Protocol):
@@ -46,7 +49,9 @@ class Context:
     runtime: Runtime
     metrics: Metrics
     dispatcher: Dispatcher
-    couriers: Sequence[Courier]
+    couriers: Sequence[Carrier]
+    archive: Archive
+    uploads: Uploads
 
 
 async def _context(request: Request) -> Context:
@@ -55,3 +60,11 @@ async def _context(request: Request) -> Context:
 
 
 Service = Annotated[Context, Depends(_context)]
+
+
+async def _visitor(request: Request) -> Visitor:
+    visitor: Visitor = request.state.visitor
+    return visitor
+
+
+Who = Annotated[Visitor, Depends(_visitor)]

@@ -1,21 +1,29 @@
 """Tokens, and the defences against other web sites, in front of every route."""
 
 import ipaddress
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from service.config.access import Role, Tokens
+from service.config.access import Role, Tokens, credentials
 from service.config.settings import Settings
 
 _LARGEST_COMMAND_BYTES = 65536
+_LONGEST_NAME = 100
+
+
+class Visitor(NamedTuple):
+    name: str | None
+    may_operate: bool
 
 
 class Guard:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app, self._tokens = app, Tokens()
+        self._user_header = settings.user_header
         self._public = urlsplit(settings.public_url or "")
         self._hosts = {
             "localhost",
@@ -26,8 +34,28 @@ class Guard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         guarded = scope["type"] == "http" and scope["path"] not in ("/healthz", "/readyz")
-        refusal = self._refusal(scope["method"], scope["path"], Headers(scope=scope)) if guarded else None
+        refusal = None
+        if guarded:
+            headers = Headers(scope=scope)
+            refusal = self._refusal(scope["method"], scope["path"], headers)
+            scope.setdefault("state", {})["visitor"] = self._visitor(headers)
         await (refusal or self._app)(scope, receive, send)
+
+    def _visitor(self, headers: Headers) -> Visitor:
+        """Behind a proxy that names its users, a name typed at the sign-in counts for nothing."""
+        authorization = headers.get("authorization", "")
+        given = credentials(authorization)[0]
+        if self._user_header:
+            given = headers.get(self._user_header, "").encode("latin-1")
+        try:
+            name = given.decode()
+        except UnicodeDecodeError:
+            name = given.decode("latin-1")
+        name = "".join(filter(str.isprintable, name)).strip()[:_LONGEST_NAME]
+        is_secret = self._tokens.is_token(name)
+        return Visitor(
+            None if is_secret else name or None, not self._tokens.refusal(authorization, "operate")
+        )
 
     def _refusal(self, method: str, path: str, headers: Headers) -> Response | None:
         reads, host = method in ("GET", "HEAD"), headers.get("host", "")
@@ -51,8 +79,14 @@ class Guard:
         if status := self._tokens.refusal(headers.get("authorization", ""), role):
             return _answer(status, f"this needs the {role} token, as a bearer token or as the password")
         length = headers.get("content-length", "0")
-        if role == "operate" and (
-            "transfer-encoding" in headers or not length.isdecimal() or int(length) > _LARGEST_COMMAND_BYTES
+        if (
+            role == "operate"
+            and (method, path) != ("POST", "/uploads")
+            and (
+                "transfer-encoding" in headers
+                or not length.isdecimal()
+                or int(length) > _LARGEST_COMMAND_BYTES
+            )
         ):
             return _answer(413, f"the body must state its length, of at most {_LARGEST_COMMAND_BYTES} bytes")
         return None

@@ -1,19 +1,20 @@
 """The routes behind the console: what needs attention, and acting on it."""
 
 import time
-from datetime import timedelta
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
 from service.alarms.model import Alarm, MonitorName, Severity
-from service.events.fields import Name, parse_time
+from service.events.fields import Name
 from service.sources.resend import reread
 from service.storage import attention, outbox
+from service.storage.cases.log import follow_episode
 from service.storage.dead_letters import page_of_dead_letters
 from service.web.budget import Budget, plant_budget
-from service.web.context import Service
+from service.web.context import Service, Who
+from service.web.dates import end_of
 from service.web.subjects import SubjectView, subject_view
 
 router = APIRouter(prefix="/v1")
@@ -66,21 +67,22 @@ def get_episodes(
     return Episodes(episodes=found, total=total)
 
 
-def _acknowledge(service: Service, episode: str, acknowledged: bool) -> None:
+def _acknowledge(service: Service, who: Who, episode: str, acknowledged: bool) -> None:
     with service.database.transaction() as connection:
         if not attention.acknowledge(connection, episode, acknowledged):
             raise HTTPException(404, "no such episode is open")
+        follow_episode(connection, episode, who.name)
 
 
 @router.put("/episodes/{episode}/acknowledgement", status_code=204, responses={404: {}})
-def acknowledge(service: Service, episode: str) -> None:
-    """Nothing more of it is delivered until it clears."""
-    _acknowledge(service, episode, True)
+def acknowledge(service: Service, who: Who, episode: str) -> None:
+    """It lasts until the episode clears or escalates."""
+    _acknowledge(service, who, episode, True)
 
 
 @router.delete("/episodes/{episode}/acknowledgement", status_code=204, responses={404: {}})
-def unacknowledge(service: Service, episode: str) -> None:
-    _acknowledge(service, episode, False)
+def unacknowledge(service: Service, who: Who, episode: str) -> None:
+    _acknowledge(service, who, episode, False)
 
 
 @router.post("/mutes", status_code=204)
@@ -95,11 +97,7 @@ def get_subject(
     service: Service, name: str, sensor: str | None = None, as_of: str | None = None
 ) -> SubjectView:
     """A subject's alarms and pictures. `as_of` is a time, or a date, which stands for its end."""
-    try:
-        until = parse_time(as_of) + timedelta(seconds=86399 * (len(as_of) == 10)) if as_of else None
-    except ValueError as error:
-        raise HTTPException(422, f"as_of: {error}") from None
-    if (view := subject_view(service, name, sensor or None, until)) is None:
+    if (view := subject_view(service, name, sensor or None, end_of("as_of", as_of))) is None:
         raise HTTPException(404, "nothing is known of that subject")
     return view
 

@@ -7,12 +7,14 @@ import time
 from collections import defaultdict
 
 from service.alarms.episodes import digest, transition, transition_id, withdrawn
-from service.alarms.model import Alarm, Severity
+from service.alarms.model import Alarm, Present, Severity
+from service.alarms.wording import without_budget
 from service.errors import ForewarnError
 from service.events.base import SUBJECT_KINDS, Stream
 from service.peers.classes import STREAMS, ClassKey, class_of, classes_of
 from service.peers.judge import Judgement, judge_class
 from service.storage import peers
+from service.storage.cases.filing import save_present
 from service.storage.database import Database, StorageError
 from service.web.context import Context
 
@@ -113,7 +115,21 @@ class PeerWatch:
             return
         if alarms := _unpublished(service.database, key, judgement.alarms):
             service.runtime.raise_alarms(alarms)
+        _keep_figures(service.database, key, judgement)
         self._unfinished[key] = judgement.unfinished
+
+
+def _keep_figures(database: Database, key: ClassKey, judgement: Judgement) -> None:
+    """For the console."""
+    named = peers.open_in_class(database, key.tag, key.name, f"{SUBJECT_KINDS[key.stream]}s")
+    present = [
+        (alarm.id, Present(summary=without_budget(judgement.present[alarm.subject])))
+        for alarm in named
+        if alarm.monitor == "bad_actor" and alarm.subject in judgement.present
+    ]
+    with database.transaction() as connection:
+        peers.save_standings(connection, key, judgement.members)
+        save_present(connection, present)
 
 
 def _unpublished(database: Database, key: ClassKey, alarms: list[Alarm]) -> list[Alarm]:

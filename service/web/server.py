@@ -12,18 +12,21 @@ import uvicorn
 
 from service.config.model import Config
 from service.delivery.dispatcher import Dispatcher
-from service.delivery.formats import Courier
-from service.delivery.sender import Sender
+from service.delivery.sender import Sender, carrier_for
 from service.embedded import EmbeddedRuntime
 from service.engine.warm_up import warm_up
 from service.errors import ForewarnError
 from service.kafka.follower import BrokerRuntime
 from service.metrics import Metrics
+from service.storage.archive import Archive
+from service.storage.cases.filing import file_earlier_alarms
 from service.storage.database import Database
+from service.storage.rule_changes import note_rules
 from service.web.app import create_app
-from service.web.chores import keep_time
+from service.web.chores import keep_tidy, keep_time
 from service.web.context import Context, Runtime
 from service.web.peer_watch import watch_peers
+from service.web.uploads.store import Uploads
 
 Job = Callable[[threading.Event], None]
 _log = logging.getLogger(__name__)
@@ -34,19 +37,23 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
     """`address` is where links point, unless `public_url` is set."""
     if config.targets and not config.service.public_url and config.service.host in ("0.0.0.0", "::"):
         _log.warning("Links in tickets will not work: set public_url to the address that people use")
-    couriers = [Courier(target, config.service.public_url or address) for target in config.targets]
+    couriers = [carrier_for(target, config.service.public_url or address) for target in config.targets]
     with ExitStack() as stack:
         database = stack.enter_context(closing(Database(config.service.data)))
         metrics, dispatcher = Metrics(), Dispatcher(config, database)
+        archive = Archive(database, config.service.keep_readings)
+        file_earlier_alarms(database)
+        note_rules(database, config)
         runtime: Runtime
         if config.service.broker:
             runtime = BrokerRuntime(config.service, database)
         else:
             dispatcher.start()
             warm_up(config)
-            runtime = EmbeddedRuntime(config, database, metrics)
+            runtime = EmbeddedRuntime(config, database, metrics, archive)
         stack.callback(runtime.close)
-        yield Context(config, database, runtime, metrics, dispatcher, couriers)
+        uploads = stack.enter_context(closing(Uploads(config, runtime.submit)))
+        yield Context(config, database, runtime, metrics, dispatcher, couriers, archive, uploads)
 
 
 def serve(context: Context, listener: socket.socket, beside: Job | None = None) -> None:
@@ -74,9 +81,12 @@ def serve(context: Context, listener: socket.socket, beside: Job | None = None) 
         watch,
         partial(keep_time, context),
         partial(watch_peers, context),
+        partial(keep_tidy, context),
         *senders,
         *([beside] if beside else []),
     ]
+    if isinstance(runtime, BrokerRuntime) and context.archive.most:
+        jobs.append(runtime.readings_follower(context.archive).follow)
     threads = [threading.Thread(target=fatally, args=[job], daemon=True) for job in jobs]
     for number in (signal.SIGINT, signal.SIGTERM):
         # uvicorn raises the signal again once it has stopped, which would skip our own closing.

@@ -6,18 +6,20 @@ from service.alarms import wording
 from service.alarms.episodes import digest
 from service.alarms.model import Alarm, Status
 from service.web.context import Context
+from service.web.outages import Outages
 
 
 def check_silence(service: Context, now: float, listening_since: float) -> None:
     """Time for which `serve` itself was not listening does not count against a sensor."""
     database, stamp, alarms = service.database, datetime.fromtimestamp(int(now), UTC), []
-    silent = set()
+    silent, outages = set(), Outages(database, now)
     for body, readings, phase in database.query(
         "SELECT a.body, s.readings, s.phase FROM open_episodes JOIN alarms a ON sequence = latest LEFT JOIN statuses s"
         " ON (s.subject, s.stream, s.sensor) = (a.subject, 'readings', a.sensor) WHERE monitor = 'silence'"
     ):
         alarm = Alarm.model_validate_json(body)
         silent.add((alarm.subject, alarm.sensor))
+        outages.remember(alarm)
         if ending := _ending(alarm.evidence["readings"], readings, phase):
             summary = f"{alarm.subject} {alarm.sensor} {ending}."
             changes = {
@@ -29,12 +31,13 @@ def check_silence(service: Context, now: float, listening_since: float) -> None:
             alarms.append(alarm.model_copy(update=changes))
     for body, heard_at, idle_for, readings in database.query(
         "SELECT body, heard_at, idle_for, readings FROM statuses WHERE live AND phase IN ('watching', 'warming_up')"
-        " AND max(heard_at + idle_for, ?) + silent_after < ?",
+        " AND max(heard_at + idle_for, ?) + silent_after < ? ORDER BY heard_at",
         *(listening_since, now),
     ):
         status = Status.model_validate_json(body)
         if (status.subject, status.sensor) not in silent:
-            alarms.append(_opened(status, heard_at, idle_for, readings, stamp))
+            opened = _opened(status, heard_at, idle_for, readings, stamp)
+            alarms.append(outages.in_its_case(opened, heard_at, status.figures["silent_after"]))
     if alarms:
         service.runtime.raise_alarms(alarms)
 

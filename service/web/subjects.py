@@ -1,22 +1,30 @@
 """What is known of one subject, now or as of an earlier date."""
 
+import math
 import time
+from collections.abc import Sequence
 from datetime import datetime
 
 from pydantic import BaseModel, Field
 
 from service.alarms.model import Alarm, SeriesKey, Status
 from service.events.base import Stream
+from service.events.fields import seconds_of
 from service.library.drawing import pictures_after
 from service.pictures.figure import Picture
-from service.pictures.series import pictures_of
+from service.pictures.marks import Mark, marks_of
+from service.pictures.sensors import Chart, on_one_axis
+from service.pictures.series import picture_of_sensor
 from service.storage.alarms import latest_alarms_of
 from service.storage.attention import OpenEpisode, muted_until, open_episodes
-from service.storage.history import events_of
+from service.storage.cases.log import entries_of_subject
+from service.storage.history import events_of, failures_of
 from service.storage.statuses import page_of_statuses, snapshot_of
 from service.web.context import Context
+from service.web.measurements import measurements
 
 _SENSORS_DRAWN = 6
+_ALARMS_MARKED = 2000
 
 
 class SubjectView(BaseModel):
@@ -42,17 +50,16 @@ def subject_view(
         return None
     episodes = open_episodes(database, now, 200, subject=subject)[0]
     if as_of:
-        latest = {alarm.episode: alarm for alarm in reversed(alarms)}
         episodes = [
-            OpenEpisode(alarm=a, acknowledged=False, muted_until=None)
-            for a in latest.values()
-            if a.status != "resolved"
+            OpenEpisode(alarm=alarm, acknowledged=False, muted_until=None) for alarm in open_among(alarms)
         ]
     sensors = sorted(
         (s for s in series if s.sensor and sensor in (None, s.sensor)), key=lambda s: -len(s.open_alarms)
     )
-    drawn = [status.key for status in [*sensors[:_SENSORS_DRAWN], *(s for s in series if not s.sensor)]]
-    pictures = [picture for key in drawn for picture in _pictures(service, key, until)]
+    pictures = sensor_pictures(service, sensors[:_SENSORS_DRAWN], until)
+    pictures += [
+        picture for s in series if not s.sensor for picture in method_pictures(service, s.key, until)
+    ]
     return SubjectView(
         subject=subject,
         series=series,
@@ -63,8 +70,60 @@ def subject_view(
     )
 
 
-def _pictures(service: Context, key: SeriesKey, until: float | None) -> list[Picture]:
-    if key.stream is not Stream.READINGS:
-        return pictures_after(key, events_of(service.database, key, until), service.config, until)
-    state = snapshot_of(service.database, key, until)
-    return [] if state is None else pictures_of(key, state, service.config, until)
+def open_among(newest_first: Sequence[Alarm]) -> list[Alarm]:
+    latest = {alarm.episode: alarm for alarm in reversed(newest_first)}
+    return [alarm for alarm in latest.values() if alarm.status != "resolved"]
+
+
+def method_pictures(service: Context, key: SeriesKey, until: float | None) -> list[Picture]:
+    """Of a series that is no sensor."""
+    return pictures_after(key, events_of(service.database, key, until), service.config, until)
+
+
+def sensor_pictures(
+    service: Context, sensors: Sequence[Status], until: float | None, start: float = -math.inf
+) -> list[Picture]:
+    """Of one machine, on one axis. `start` is a time."""
+    if not sensors:
+        return []
+    database, asset, pictures = service.database, sensors[0].subject, []
+    alarms = latest_alarms_of(database, asset, until, _ALARMS_MARKED)
+    failures = [
+        Mark("Failure", each.position(True), each.usage, " ".join(filter(None, [each.id, each.mode])))
+        for each in failures_of(database, asset, until)
+    ]
+    for status in sensors:
+        marks = [*marks_of(a for a in alarms if a.sensor == status.sensor), *failures]
+        chart = sensor_chart(
+            service, status, marks + repair_marks(service, asset, status.sensor), until, start
+        )
+        pictures.append(draw_sensor(service, status, chart, status.figures.get("tuned", {})))
+    on_one_axis(pictures)
+    return pictures
+
+
+def repair_marks(service: Context, subject: str, sensor: str | None = None) -> list[Mark]:
+    return [
+        Mark("Repair", seconds_of(entry.date), None, entry.text[:80])
+        for entry in entries_of_subject(service.database, subject, "repair")
+        if not (sensor and entry.sensors) or sensor in entry.sensors
+    ]
+
+
+def sensor_chart(
+    service: Context, status: Status, marks: list[Mark], until: float | None = None, start: float = -math.inf
+) -> Chart:
+    """After a change of meter the monitor's usage is no longer the one that was sent, so its own bins are drawn."""
+    points = None
+    if "meter_offset" not in status.figures:
+        points = measurements(service, status, service.archive.points(status.subject, status.key.sensor))
+    return Chart(
+        points, status.tags.get("unit"), marks, until, start if status.figures.get("timed") else -math.inf
+    )
+
+
+def draw_sensor(service: Context, status: Status, chart: Chart, tuned: dict[str, float | str]) -> Picture:
+    state = snapshot_of(
+        service.database, SeriesKey(Stream.READINGS, status.subject, status.key.sensor), chart.until
+    )
+    return picture_of_sensor(status.key, state, service.config, chart, tuple(tuned.items()))

@@ -9,6 +9,7 @@ from operator import attrgetter
 from typing import Any
 
 from service.alarms.model import SeriesKey
+from service.events.control import Reset, Tune
 from service.kafka.intake import dead_letter, sort_records
 from service.kafka.layout import Topics
 from service.kafka.records import alarm_record, cause_header, dead_letter_record
@@ -16,6 +17,9 @@ from service.metrics import Metrics
 from service.monitors.base import Outcome
 from service.worker.partition import Partition
 from service.worker.writer import Writer
+
+_AWAITED = (Reset, Tune)
+"""Someone is waiting to see these take effect, so their status goes out at once."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,9 @@ class Pipeline:
         await self.writer.send(outgoing + intake.forwards)
         partition.positions[topic] = position
         partition.alarmed.update(SeriesKey(stream, alarm.subject, alarm.sensor or "") for alarm in alarms)
+        for event in (arrival.event for arrival in intake.arrivals if type(arrival.event) in _AWAITED):
+            key = SeriesKey(stream, event.subject or "", event.sensor_name or "")
+            partition.alarmed.add(key)
         self.metrics.count(
             result.outcomes + Counter({(stream, Outcome.MALFORMED): len(intake.malformed)}), alarms
         )

@@ -17,7 +17,7 @@ from service.kafka.layout import Topics
 from service.library.results import Result
 from service.metrics import Metrics
 from service.monitors.base import Outcome
-from service.web import api, intake, operating
+from service.web import api, cases, intake, operating, sensors
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 PACKAGES = (
@@ -100,12 +100,14 @@ def surface():
                     f"{kind} {name} requires "
                     f"{[key for key, field in model.model_fields.items() if field.is_required()]}"
                 )
-    for route in (route for module in (api, intake, operating) for route in module.router.routes):
+    for route in (
+        route for module in (api, cases, intake, operating, sensors) for route in module.router.routes
+    ):
         lines |= {f"route {method} {route.path}" for method in route.methods}
         lines |= {
             f"route {route.path} ?{name}"
             for name in inspect.signature(route.endpoint).parameters
-            if name not in ("service", "request")
+            if name not in ("service", "request", "who")
         }
     for metric in vars(Metrics()).values():
         lines |= {

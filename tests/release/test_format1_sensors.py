@@ -20,6 +20,7 @@ from service.events.parse import parse_fields
 from service.kafka.layout import partition_of
 from service.metrics import Metrics
 from service.monitors.sensors.group import Group
+from service.storage.archive import Archive
 from service.storage.database import Database, set_mark
 from service.worker.partition import Partition
 from tests.release.format1_sensors import BEHIND, HOURS, RULES, STORED_AT, events
@@ -130,7 +131,7 @@ def test_a_database_is_converted_once_and_goes_on(tmp_path):
             connection.executemany("INSERT INTO series VALUES (?, ?)", LATEST.items())
             set_mark(connection, "next_offset", STORED)
         for part in (ARRIVALS[STORED : STORED + 2000], ARRIVALS[STORED + 2000 :]):
-            runtime = EmbeddedRuntime(Config.model_validate(RULES), database, Metrics())
+            runtime = EmbeddedRuntime(Config.model_validate(RULES), database, Metrics(), Archive(database, 0))
             runtime.submit([arrival.event for arrival in part])
             runtime.close()
         assert len(database.query("SELECT key FROM series")) == 1

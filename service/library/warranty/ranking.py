@@ -22,7 +22,7 @@ from service.library.warranty.book import Book
 from service.library.warranty.entry import Ranked
 
 if TYPE_CHECKING:
-    from service.pages.report import Section
+    from service.pages.report import Report
 
 _COLUMNS = {
     "product": TEXT,
@@ -42,7 +42,7 @@ class Ranking(Result):
 
     def __init__(self, products: list[Ranked], book: Book, layout: Layout) -> None:
         self.products, self._book = products, book
-        self.notes, self.doubts = layout.notes, layout.doubts
+        self.notes, self.doubts, self._sources = layout.notes, layout.doubts, layout.taken
 
     def to_arrow(self) -> pa.Table:
         """`returns` and `cost` are next year's, with their 90% ranges."""
@@ -63,11 +63,18 @@ class Ranking(Result):
         worst = [f"{item['alarm'].title()}: {item['summary']}" for item in flagged[:5]]
         return [f"{tally}, as of {self.products[0]['as_of']}.", *worst]
 
-    def _sections(self, most: int) -> tuple[Sequence["Section"], int]:
-        from service.pages.report import Section
+    def _report(self, most: int) -> "Report":
+        from service.pages.report import Finding, Report, Section
 
-        names = [item["product"] for item in self.products[:most]]
-        return [Section(name, self._book.pictures(name)) for name in names], len(self.products)
+        shown = self.products[:most]
+        return Report(
+            "Warranty report",
+            f"up to {self.products[0]['as_of']}",
+            self.lines()[:1],
+            [Section(item["product"], self._book.pictures(item["product"])) for item in shown],
+            [Finding(item["alarm"], item["product"], item["summary"]) for item in shown if item["alarm"]],
+            len(self.products) - len(shown),
+        )
 
 
 def with_rates(config: Config, acceptable: float | None, unacceptable: float | None) -> Config:

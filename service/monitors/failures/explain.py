@@ -6,7 +6,7 @@ from typing import Any
 from detectors import failures
 from service.alarms import wording
 from service.alarms.episodes import Finding
-from service.alarms.model import Severity
+from service.alarms.model import Present, Severity
 from service.config.rules import AssetRule
 from service.monitors.failures.look import Verdict, View
 
@@ -38,6 +38,12 @@ def finding_for(
         budget = _budget(_budget_of(rule, verdict.severity, improving))
         summary = f"{_change(name, view, verdict, improving)}; {budget}."
     return Finding(problem, "failure_rate", verdict.severity, p_value, summary, evidence)
+
+
+def present_figures(subject: str, mode: str, view: View, verdict: Verdict) -> Present:
+    name = f"{subject} ({mode})" if mode else subject
+    onset = wording.position_field(_split(view, verdict)[0], view.timed)
+    return Present(summary=f"{_change(name, view, verdict, improving=False)}.", onset=onset)
 
 
 def _split(view: View, verdict: Verdict) -> tuple[float, float, float]:

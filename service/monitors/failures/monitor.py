@@ -2,13 +2,14 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
 
 from service.alarms import wording
 from service.alarms.episodes import transition
-from service.alarms.model import SeriesKey
+from service.alarms.model import Present, SeriesKey
 from service.config.model import Config
 from service.config.rules import AssetRule
 from service.errors import RefusedError
@@ -18,9 +19,9 @@ from service.events.failures import End, Failure, Start
 from service.monitors import pauses
 from service.monitors.axis import choose_axis, position_on
 from service.monitors.base import Monitor, Outcome, Standing, Turn
-from service.monitors.failures.explain import finding_for
+from service.monitors.failures.explain import finding_for, present_figures
 from service.monitors.failures.history import History
-from service.monitors.failures.look import decide, merge_within, view_of
+from service.monitors.failures.look import decide, judge, merge_within, view_of
 from service.monitors.ids import fingerprint
 from service.monitors.meter import is_replaced, meter_after, standing_with_remark, with_remark
 
@@ -72,6 +73,16 @@ class FailureMonitor(Monitor[History, AssetRule]):
 
     def describe(self, state: History, rule: AssetRule) -> Standing:
         return standing_with_remark(self._standing(state, rule), state.meter)
+
+    def present(
+        self, state: History, rule: AssetRule, key: SeriesKey, problem: str, tags: Mapping[str, str]
+    ) -> Present | None:
+        direction, _, mode = problem.partition("/")
+        if direction != "degradation" or mode not in state.modes:
+            return None
+        view = view_of(state, rule, state.modes.index(mode) if "/" in problem else None, math.inf, None)
+        verdict = judge(view, rule, improving=False)
+        return present_figures(key.subject, mode, view, verdict) if verdict.failures else None
 
     def _standing(self, state: History, rule: AssetRule) -> Standing:
         timed = bool(state.timed)

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Mapping
 
 import msgspec
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from detectors import fleet
 from service.alarms import wording
 from service.alarms.episodes import Finding
-from service.alarms.model import SeriesKey
+from service.alarms.model import Present, SeriesKey
 from service.config.model import Config
 from service.config.rules import FleetRule
 from service.errors import RefusedError
@@ -44,6 +45,13 @@ class FleetMonitor(Monitor[Totals, FleetRule]):
         tested, reason = state.standing
         figures = {"periods": len(state.periods), "false_per_month": 1 / (12 * rule.warning_every_years)}
         return Standing("watching" if tested else "warming_up", reason, figures)
+
+    def present(
+        self, state: Totals, rule: FleetRule, key: SeriesKey, problem: str, tags: Mapping[str, str]
+    ) -> Present | None:
+        is_judged, latest = state.standing
+        text = state.against_target if problem == "target" else f"{key.subject} had {latest}" * is_judged
+        return Present(summary=text) if text else None
 
     def apply(self, state: Totals, event: Event, rule: FleetRule, turn: Turn) -> Outcome:
         assert isinstance(event, FleetPeriod | Reset)
@@ -87,7 +95,12 @@ def _judge_target(totals: Totals, rule: FleetRule, turn: Turn) -> None:
     # The chance, given the data, that the mean stays within the target throughout.
     within = float((np.sum(ahead.means.max(axis=0) <= target) + 0.5) / (ahead.means.shape[1] + 1))
     passed = ahead.expected > target
+    totals.against_target = (
+        f"{name} is now forecast to have up to {wording.number(float(ahead.expected.max()))} failures a "
+        f"{totals.unit}, against its target of {wording.number(target)}."
+    )
     if passed.any() and not turn.level("target"):
+        totals.against_target = ""
         rows, plan = (
             forecast_rows(totals, ahead),
             recommended_plan(fit, rule.horizon, target, rule.confidence),

@@ -28,6 +28,8 @@ class Totals(msgspec.Struct):
     alarmed: tuple[int, ...] = ()
     """The latest periods that opened or escalated an episode."""
     ids: tuple[int, ...] = ()
+    against_target: str = ""
+    """The latest forecast in a sentence, unless an alarm has just given it."""
 
     def apply(self, event: FleetPeriod | Reset) -> Outcome:
         mark = fingerprint(event.id)

@@ -1,4 +1,4 @@
-"""What steers a sensor besides its own readings: its gate, and `pause`, `resume` and `reset`."""
+"""What steers a sensor besides its own readings: its gate, and `pause`, `resume`, `reset` and `tune`."""
 
 import math
 
@@ -6,7 +6,7 @@ from detectors.dating import FAR_GAPS
 from detectors.sensor.place.clock import TIME, UNKNOWN
 from service.config.rules import SensorRule
 from service.events.base import Event
-from service.events.control import Pause, Reset, Resume
+from service.events.control import Pause, Reset, Resume, Tune
 from service.monitors.axis import choose_axis
 from service.monitors.base import Outcome, Turn
 from service.monitors.ids import fingerprint
@@ -41,6 +41,9 @@ def steer(group: Group, slot: int, event: Event, turn: Turn) -> Outcome:
     control, clock, name = group.sensor(slot)["control"], group.sensor(slot)["clock"], group.places[slot].name
     if isinstance(event, Pause | Resume):
         control["paused"] = isinstance(event, Pause)
+    elif isinstance(event, Tune):
+        tuned = tuple(event.settings.model_dump(exclude_none=True).items())
+        group.put(slot, group.places[slot]._replace(tuned=tuned))
     elif isinstance(event, Reset):
         mark = fingerprint(event.id or (event.time.isoformat() if event.time else None))
         if mark and mark == control["reset_id"]:

@@ -11,6 +11,7 @@ from detectors.sensor.place.clock import TIME, UNKNOWN
 from detectors.sensor.records import Buffer, Record
 from detectors.sensor.stored import dump_machine, joined, load_machine
 from service.alarms.wording import time_at
+from service.config.tuning import Tuned
 from service.events.base import Event
 from service.monitors.meter import Meter
 
@@ -22,6 +23,7 @@ class Place(NamedTuple):
     """It belongs to another group, and is here because one of ours `follows` it."""
     is_retired: bool = False
     is_counter: bool = False
+    tuned: Tuned = ()
 
 
 class Waiting(NamedTuple):
@@ -117,4 +119,7 @@ class Group:
         clear_sensor(self.machine, slot)
         self.waiting.pop(slot, None)
         self.meters.pop(slot, None)
-        self.put(slot, self.places[slot]._replace(axis=UNKNOWN, is_retired=is_retired))
+        place = self.places[slot]
+        self.put(
+            slot, place._replace(axis=UNKNOWN, is_retired=is_retired, tuned=() if is_retired else place.tuned)
+        )

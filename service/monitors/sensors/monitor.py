@@ -1,18 +1,21 @@
 """Feed readings to a group of sensors, and report when their episodes change."""
 
+from collections.abc import Mapping
+
 from detectors.sensor.machine import sensors_of
 from detectors.sensor.place import clock
 from detectors.sensor.stored import dump_sensor
-from service.alarms.model import SeriesKey
+from service.alarms.model import Present, SeriesKey
 from service.config.model import Config
 from service.config.rules import SensorRule
 from service.events.base import Event
-from service.events.control import EndOfInput, Reset, Retire, Tick
+from service.events.control import EndOfInput, Reset, Retire, Tick, Tune
 from service.events.readings import Reading
 from service.monitors.base import GroupMonitor, Outcome, Standing, Turn
 from service.monitors.sensors.controls import hear_gate, steer
 from service.monitors.sensors.group import Group, Place
 from service.monitors.sensors.intake import read
+from service.monitors.sensors.present import present_of
 from service.monitors.sensors.queue import Queue
 from service.monitors.sensors.rule import AssetRules, Plan, is_valid
 from service.monitors.sensors.standing import standing_in
@@ -39,6 +42,12 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
 
     def describe(self, state: Group, rule: AssetRules, sensor: str = "") -> Standing:
         return standing_in(state, rule, sensor)
+
+    def present(
+        self, state: Group, rule: AssetRules, key: SeriesKey, problem: str, tags: Mapping[str, str]
+    ) -> Present | None:
+        plan, kind = rule.plan(state.places), problem.partition(" ")[0]
+        return present_of(state, plan, state.slots[key.sensor], key.subject, tags.get("unit"), kind)
 
     def snapshot(self, state: Group, sensor: str) -> bytes | None:
         return dump_sensor(state.machine, state.slots[sensor]) if sensor in state.slots else None
@@ -88,7 +97,8 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
         plan = rule.plan(state.places)
         if event.sensor not in plan.gated or not event.good or event.value is None:
             return
-        own = rule.of(event.sensor)
+        slot = state.slots.get(event.sensor)
+        own = rule.of(event.sensor) if slot is None else plan.rules[slot]
         if not isinstance(own, SensorRule) or is_valid(own, event.value):
             for gated in plan.gated[event.sensor]:
                 hear_gate(state, gated, event, event.value, plan.rule(gated))
@@ -142,7 +152,7 @@ def _steer_guests(group: Group, event: Event, turn: Turn) -> None:
     """A guest begins again when its original does, since its meter may have gone back."""
     for slot, place in enumerate(group.places):
         if place.is_guest and event.sensor_name in (None, place.name):
-            if isinstance(event, Reset):
+            if isinstance(event, Reset | Tune):
                 steer(group, slot, event, turn)
             elif isinstance(event, Retire):
                 group.clear(slot)

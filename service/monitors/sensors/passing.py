@@ -22,6 +22,15 @@ class Passing:
         state = self._sensor["limit"]
         return self._finding("limit", "critical", f"{self._so_far(state)}.", self._evidence(state))
 
+    def standing(self) -> Finding:
+        """While the episode is open, which it stays for a time after the readings have come back."""
+        state, now = self._sensor["limit"], wording.number(float(self._sensor["validity"]["latest"][0]), 6)
+        since = wording.moment(float(state["passed_from"]), self._timed)
+        summary = f"{self._title} has been {self._past(state)} since {since}, and now reads {now}."
+        if not state["outside"]:
+            summary = f"{self._title} has lately been {self._past(state)}, and now reads {now}."
+        return self._finding("limit", "critical", summary, self._evidence(state))
+
     def false(self) -> Finding:
         state = self._sensor["false_limit"]
         if not state["stage"]:

@@ -12,6 +12,7 @@ from detectors.sensor.records import Buffer, Record
 from detectors.sensor.rules import RULE, Rule, pack
 from service.config.model import Config, matches
 from service.config.rules import SensorRule
+from service.config.tuning import Tuned, with_tuning
 from service.errors import RefusedError
 from service.monitors.sensors.group import Place, Places
 from service.monitors.sensors.names import role_of
@@ -20,7 +21,7 @@ _GATE_KEYS = ("gate_sensor", "gate_above", "gate_below", "gate_settle")
 _READING_KEYS = ("horizon", "valid_min", "valid_max", "invalid_values", "by_exception", "counter", "lateness")
 _SIDES = {None: None, "rising": 1, "falling": -1, "either": 0}
 _DEFAULT = SensorRule()
-_PACKED_FROM = attrgetter("name", "is_guest", "is_retired")
+_PACKED_FROM = attrgetter("name", "is_guest", "is_retired", "tuned")
 
 
 class Plan(NamedTuple):
@@ -55,7 +56,7 @@ class AssetRules:
         self._config, self._asset = config, asset
         self._plan: Plan | None = None
 
-    def of(self, sensor: str) -> SensorRule | RefusedError:
+    def of(self, sensor: str, tuned: Tuned = ()) -> SensorRule | RefusedError:
         """A sensor that gates others is gated by itself too: a machine that stops has not drifted."""
         config = self._config
         try:
@@ -66,7 +67,7 @@ class AssetRules:
             for other in config.sensors:
                 if other.gate_sensor == sensor and matches(self._asset, other.asset):
                     rule = rule.model_copy(update={name: getattr(other, name) for name in _GATE_KEYS})
-        return rule
+        return with_tuning(rule, tuned)
 
     def plan(self, places: Places) -> Plan:
         plan = self._plan
@@ -76,18 +77,18 @@ class AssetRules:
             )
         return plan
 
-    def _of_guest(self, sensor: str) -> SensorRule:
+    def _of_guest(self, sensor: str, tuned: Tuned) -> SensorRule:
         """Of its own rule, only what says how to read it."""
-        own = self.of(sensor)
+        own = self.of(sensor, tuned)
         if isinstance(own, RefusedError):
             return _DEFAULT
         return _DEFAULT.model_copy(update={name: getattr(own, name) for name in _READING_KEYS})
 
     def _make(self, places: Places) -> Plan:
         old = self._plan
-        known = {(p.name, p.is_guest): r for p, r in zip(old.places, old.rules, strict=True)} if old else {}
+        known = dict(zip(map(_PACKED_FROM, old.places), old.rules, strict=True)) if old else {}
         rules = tuple(
-            known.get((p.name, p.is_guest)) or (self._of_guest(p.name) if p.is_guest else self.of(p.name))
+            known.get(_PACKED_FROM(p)) or (self._of_guest if p.is_guest else self.of)(p.name, p.tuned)
             for p in places
         )
         if old and list(map(_PACKED_FROM, old.places)) == list(map(_PACKED_FROM, places)):

@@ -38,6 +38,8 @@ def standing_in(group: Group, rules: AssetRules, name: str) -> Standing:
     slot, plan = group.slots[name], rules.plan(group.places)
     sensor, rule, record = group.sensor(slot), plan.rule(slot), plan.record(slot)
     figures = _figures(sensor, rule, record, group.waiting.get(slot, ()))
+    if tuned := group.places[slot].tuned:
+        figures["tuned"] = {key: Exact(v) if isinstance(v, float) else v for key, v in tuned}
     return standing_with_remark(_standing(group, plan, slot, figures), group.meters.get(slot))
 
 
@@ -110,6 +112,8 @@ def _figures(sensor: Record, rule: SensorRule, record: Record, waiting: Sequence
     }
     if seen and timed:
         figures["time"] = Exact(clock["positions"][0])
+    if rule.counter:
+        figures["counter"] = True
     if waiting:
         figures["waiting"] = len(waiting)
     if timed and waiting:

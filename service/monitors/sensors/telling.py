@@ -40,7 +40,11 @@ def given_of(group: Group, model: Record) -> list[str]:
 
 
 class Telling:
-    def __init__(self, group: Group, plan: Plan, slot: int, asset: str, unit: str | None) -> None:
+    def __init__(
+        self, group: Group, plan: Plan, slot: int, asset: str, unit: str | None, is_brief: bool = False
+    ) -> None:
+        """`is_brief` leaves the papers' own statistics, which are slow, out of the evidence."""
+        self._is_brief = is_brief
         self._group, self._sensor, self._sensor_name = group, group.sensor(slot), group.places[slot].name
         self._rule, self._record, self._unit = plan.rule(slot), plan.record(slot), unit
         self._timed, self._side = (
@@ -150,14 +154,16 @@ class Telling:
             "speeding_up": view and view.wear.speeding_up,
             "limit": limit,
             "budget": {"readings": self._budget_readings},
-            "wiener": view and wiener_posterior(view),
+            "wiener": wiener_posterior(view) if view and not self._is_brief else None,
         }
         if view and limit is not None:
             evidence |= {
                 "remaining": remaining_of(view, limit, side > 0),
                 "horizon": self._horizon,
                 "crossing_chance": view.wear.chance_within(self._horizon, limit, side > 0),
-                "arima": arima_forecast(
+                "arima": None
+                if self._is_brief
+                else arima_forecast(
                     view, limit, side > 0, self._horizon, float(self._sensor["clock"]["spacing"])
                 ),
             }
@@ -179,7 +185,7 @@ class Telling:
     def _reach(self, evidence: dict[str, Any]) -> str:
         """Nothing for a change so sudden that it may be a step, or so small that the limit is not yet in sight."""
         median = evidence.get("remaining", {}).get("median")
-        if not median or not (has_a_pace(self._sensor) and is_in_sight(self._sensor, self._record)):
+        if not (median and self.is_limit_in_sight):
             return ""
         limit = wording.number(evidence["limit"], 6)
         return f", and may reach its limit of {limit} in about {wording.length(median, self._timed)}"
@@ -214,6 +220,10 @@ class Telling:
     def _since(self) -> str:
         onset = self._onset(0.5)
         return wording.moment(onset if self._timed else float(f"{onset:.4g}"), self._timed)
+
+    @property
+    def is_limit_in_sight(self) -> bool:
+        return bool(has_a_pace(self._sensor) and is_in_sight(self._sensor, self._record))
 
     @cached_property
     def _view(self) -> Outlook | None:

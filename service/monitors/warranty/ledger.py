@@ -94,6 +94,8 @@ class Ledger(msgspec.Struct):
     """Claims, by where in the month they are dated, in steps of two days."""
     withdrawn_still_run: bool = False
     """Of a life table, where a withdrawal only says how old some units are."""
+    present: dict[str, str] = {}
+    """The sentence of each open problem at the last look."""
 
     def copy(self) -> "Ledger":
         return Ledger(*map(copy.copy, msgspec.structs.astuple(self)))

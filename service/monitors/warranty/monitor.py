@@ -1,13 +1,15 @@
 """Book each record, and look at the product once a week of event time, or sooner after a burst of claims."""
 
 import math
+from collections.abc import Mapping
 from typing import cast
 
 import msgspec
 
 from detectors.dating import is_implausible
-from service.alarms.episodes import Finding, transition
-from service.alarms.model import SeriesKey
+from service.alarms import wording
+from service.alarms.episodes import Finding
+from service.alarms.model import Present, SeriesKey
 from service.config.model import Config
 from service.config.rules import ProductRule, SortOrder
 from service.events.base import Event
@@ -57,6 +59,11 @@ class WarrantyMonitor(Monitor[Ledger, ProductRule]):
         }
         return Standing("watching" if tested else "warming_up", reason or "Waiting for shipments.", figures)
 
+    def present(
+        self, state: Ledger, rule: ProductRule, key: SeriesKey, problem: str, tags: Mapping[str, str]
+    ) -> Present | None:
+        return Present(summary=state.present[problem]) if problem in state.present else None
+
     def apply(self, state: Ledger, event: Event, rule: ProductRule, turn: Turn) -> Outcome:
         outcome = Outcome.APPLIED
         if isinstance(event, Shipment | Claim | Withdrawal):
@@ -103,7 +110,7 @@ def _reset(ledger: Ledger, event: Reset, turn: Turn) -> Outcome:
 
 def _look(ledger: Ledger, rule: ProductRule, turn: Turn, now: float) -> None:
     ledger.regimes = {problem: span for problem, span in ledger.regimes.items() if problem in turn.episodes}
-    found = assess(ledger, rule, now)
+    found, ledger.present = assess(ledger, rule, now), {}
     ledger.looked_at, ledger.unseen = now, 0
     # A date in doubt resolves nothing: if it is wrong, every excess would seem to have faded.
     may_resolve = now <= ledger.tick or (now <= ledger.clock and ledger.jumped_from is None)
@@ -122,8 +129,8 @@ def _look(ledger: Ledger, rule: ProductRule, turn: Turn, now: float) -> None:
             )
             rest = found.rates.get(order)
             turn.report(Finding(problem, "warranty_rate", None, rest[-1].p_value if rest else 1.0, summary))
-    _report_wearout(found, rule, turn, may_resolve)
-    _report_modes(found, rule, turn, may_resolve)
+    _report_wearout(ledger, found, rule, turn, may_resolve)
+    _report_modes(ledger, found, rule, turn, may_resolve)
     figures: dict[str, float | None] = {
         "claims": float(ledger.claims),
         "p_value": p_value,
@@ -150,36 +157,51 @@ def _report_regime(
     if same:
         start, end, spread = ledger.regimes.get(same[0], (first, last, look.spread))
         ledger.regimes[same[0]] = (min(start, first), max(end, last), spread)
-        if severity and transition(turn.level(same[0]), severity):
+        if look.tests.regime and (severity or turn.level(same[0])):
             evidence = explain.rate_evidence(found, look, order, rule) | explain.tag_evidence(
                 ledger, found, look, order
             )
             summary = explain.rate_summary(turn.key.subject, evidence, rule)
-            turn.report(Finding(same[0], "warranty_rate", severity, look.p_value, summary, evidence))
+            _restate(
+                ledger, turn, Finding(same[0], "warranty_rate", severity, look.p_value, summary, evidence)
+            )
     return set(same)
 
 
-def _report_modes(found: Assessment, rule: ProductRule, turn: Turn, may_resolve: bool) -> None:
+def _restate(ledger: Ledger, turn: Turn, finding: Finding) -> None:
+    """Keep the sentence of a problem that goes on, even while its evidence is too weak to raise it."""
+    ledger.present.setdefault(finding.problem, wording.without_budget(finding.summary))
+    if finding.severity:
+        turn.report(finding)
+
+
+def _report_modes(
+    ledger: Ledger, found: Assessment, rule: ProductRule, turn: Turn, may_resolve: bool
+) -> None:
     runs, product = {f"mode/{run.mode}": run for run in found.modes}, turn.key.subject
     for problem, run in runs.items():
         severity = severity_of(run.p_value, rule)
-        if severity and transition(turn.level(problem), severity):
+        if severity:
             evidence = explain.mode_evidence(run, rule)
             summary = explain.mode_summary(product, evidence, rule)
-            turn.report(Finding(problem, "warranty_rate", severity, run.p_value, summary, evidence))
+            _restate(
+                ledger, turn, Finding(problem, "warranty_rate", severity, run.p_value, summary, evidence)
+            )
     for problem in [problem for problem in turn.episodes if may_resolve and problem.startswith("mode/")]:
         if (p_value := runs[problem].p_value if problem in runs else 1.0) > min(FADED**2 * found.level, 0.9):
             summary = f"{product} no longer shows too many claims of mode {problem.partition('/')[2]}."
             turn.report(Finding(problem, "warranty_rate", None, p_value, summary))
 
 
-def _report_wearout(found: Assessment, rule: ProductRule, turn: Turn, may_resolve: bool) -> None:
+def _report_wearout(
+    ledger: Ledger, found: Assessment, rule: ProductRule, turn: Turn, may_resolve: bool
+) -> None:
     p_value, product = found.wearout_p, turn.key.subject
     severity = severity_of(p_value, rule)
-    if severity and transition(turn.level("wearout"), severity):
+    if severity:
         evidence = explain.wearout_evidence(found, rule)
         summary = explain.wearout_summary(product, evidence, rule)
-        turn.report(Finding("wearout", "warranty_wearout", severity, p_value, summary, evidence))
+        _restate(ledger, turn, Finding("wearout", "warranty_wearout", severity, p_value, summary, evidence))
     elif may_resolve and found.wear and found.wear.is_slight and turn.level("wearout"):
         summary = explain.slight_wear_summary(product, explain.wearout_evidence(found, rule))
         turn.report(Finding("wearout", "warranty_wearout", None, p_value, summary))

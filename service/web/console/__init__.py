@@ -1,1 +1,1 @@
-"""The pages of `serve`, and the self-contained report."""
+"""The pages of `serve`. They only read: their buttons call the public routes."""

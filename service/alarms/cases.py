@@ -1,0 +1,137 @@
+"""What makes episodes one case, in which order they are told, and when a case has become worse."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Protocol, TypeVar
+
+from service.alarms import wording
+from service.alarms.model import SEVERITY_RANK, Alarm, MonitorName, Present, Severity
+
+TITLES: dict[MonitorName, str] = {
+    "limit_forecast": "Limit",
+    "drift": "Drift",
+    "failure_rate": "Failing more often",
+    "warranty_rate": "Too many claims",
+    "warranty_wearout": "Wearing out",
+    "fleet": "Fleet failures",
+    "class_rate": "Class worsening",
+    "bad_actor": "Bad actor",
+    "sensor_fault": "Sensor fault",
+    "silence": "Silent",
+}
+"""In the order in which episodes of equal severity are told."""
+_PLACES = {monitor: place for place, monitor in enumerate(TITLES)}
+_SAME_NEWS: dict[MonitorName, MonitorName] = {"limit_forecast": "drift"}
+_MOST_NAMED = 6
+
+Told = TypeVar("Told", bound=Alarm)
+
+
+class Graded(Protocol):
+    @property
+    def monitor(self) -> MonitorName: ...
+
+    @property
+    def severity(self) -> Severity: ...
+
+
+def is_outage(alarm: Alarm) -> bool:
+    return alarm.monitor == "silence" and "machines" in alarm.evidence
+
+
+def machine_of(alarm: Alarm) -> str:
+    """Episodes that give the same answer, and are open at the same time, are one case."""
+    return f"outage {alarm.case}" if is_outage(alarm) else f"{alarm.subject_kind} {alarm.subject}"
+
+
+def ending_of(alarm: Alarm) -> str | None:
+    """A case that closes and gains an episode at this same moment has changed, and not ended."""
+    return f"{alarm.time} {alarm.usage}" if alarm.time or alarm.usage is not None else None
+
+
+def first_figures(alarm: Alarm) -> Present:
+    remaining = alarm.evidence.get("remaining") if alarm.monitor == "limit_forecast" else None
+    return Present(
+        summary=wording.without_budget(alarm.summary),
+        onset=alarm.evidence.get("onset"),
+        remaining=remaining,
+        culprit=alarm.evidence.get("likeliest_culprit"),
+    )
+
+
+def time_left(present: Present | None) -> float | None:
+    return present.remaining["median"] if present and present.remaining else None
+
+
+def in_order(episodes: Iterable[Told], culprit: str | None, figures: Mapping[str, Present]) -> list[Told]:
+    """Open ones first; of those the likeliest culprit's, then the worst, and then those nearest to a limit.
+
+    `figures` are by episode.
+    """
+
+    def left(alarm: Alarm) -> float:
+        found = time_left(figures.get(alarm.episode))
+        return math.inf if found is None else found
+
+    return sorted(
+        episodes,
+        key=lambda alarm: (
+            alarm.status == "resolved",
+            not (alarm.sensor == culprit and alarm.monitor in ("drift", "limit_forecast")),
+            -SEVERITY_RANK[alarm.severity],
+            left(alarm),
+            _PLACES[alarm.monitor],
+            alarm.p_value or 0.0,
+        ),
+    )
+
+
+def worst_of(episodes: Iterable[Graded]) -> Severity:
+    return max((episode.severity for episode in episodes), key=SEVERITY_RANK.__getitem__)
+
+
+def mark_of(episode: Graded) -> str:
+    """What kind of news it is. A twelfth drifting sensor is no news, but a first failure or a passed limit is."""
+    monitor = episode.monitor
+    return f"{episode.severity} {monitor if episode.severity == 'critical' else _SAME_NEWS.get(monitor, monitor)}"
+
+
+def is_worse(before: set[str], after: set[str]) -> bool:
+    """Given the marks of a case's open episodes. A new warning does not make a critical case worse."""
+    criticals = {mark for mark in after if mark.startswith("critical")}
+    return bool((criticals or after) - before)
+
+
+def title_of(alarm: Alarm) -> str:
+    """A few words for what is wrong."""
+    if alarm.monitor == "limit_forecast":
+        return "Past its limit" if alarm.severity == "critical" else "Heading for its limit"
+    if alarm.monitor == "drift":
+        return {"rising": "Rising", "falling": "Falling", "wider": "Unsteady"}.get(
+            alarm.evidence.get("direction", ""), TITLES["drift"]
+        )
+    return "Failing less often" if alarm.severity == "info" else TITLES[alarm.monitor]
+
+
+def case_summary(episodes: Sequence[Alarm], figures: Mapping[str, Present], machines: int = 0) -> str:
+    """The first one's sentence, the worst one's, and who else is in it. `machines` counts those of an outage."""
+    first = episodes[0]
+    if machines > 1:
+        names = list(dict.fromkeys(alarm.subject for alarm in episodes))
+        since = first.evidence["onset"][:16].replace("T", " ")
+        return (
+            f"{machines:,} machines fell silent together at about {since} UTC, which points to their gateway or "
+            f"network: {_some(names, machines)}."
+        )
+    worst = max(range(len(episodes)), key=lambda place: SEVERITY_RANK[episodes[place].severity])
+    told = dict.fromkeys([0, worst])
+    others = dict.fromkeys(alarm.sensor or TITLES[alarm.monitor].lower() for alarm in episodes)
+    for place in told:
+        others.pop(episodes[place].sensor or TITLES[episodes[place].monitor].lower(), None)
+    rest = [f"Also in this case: {_some(list(others), len(others))}."] * bool(others)
+    return " ".join([*(figures[episodes[place].episode].summary for place in told), *rest])
+
+
+def _some(names: list[str], total: int) -> str:
+    shown = names[:_MOST_NAMED]
+    return wording.listed(shown + [f"{total - len(shown):,} more"] * (total > len(shown)))

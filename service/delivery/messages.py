@@ -1,0 +1,144 @@
+"""E-mail, Teams and Slack, through Apprise."""
+
+import logging
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+import httpx
+
+from service.alarms import cases
+from service.alarms.model import Alarm
+from service.config.secrets import secret_from
+from service.config.targets import Target
+from service.delivery.attempt import Failure
+from service.delivery.formats import link_to
+from service.errors import InputError
+
+_SMTP = {"smtp": ("insecure", 25), "smtp+starttls": ("starttls", 587), "smtps": ("ssl", 465)}
+_SERVICES = {"slack": "NotifySlack", "teams": "NotifyWorkflows"}
+_TONES = {"critical": "failure", "warning": "warning", "info": "info"}
+_MOST_LISTED = 8
+_LONGEST_BODY = 12_000
+"""Characters. Teams takes a message of 28 kB."""
+_MARKDOWN = re.compile(r"([\\`*_\[\]<>#~|])")
+_STATUS = re.compile(r"error=(\d{3})")
+
+
+class Message(NamedTuple):
+    title: str
+    paragraphs: list[str]
+    tone: str
+
+
+def message_of(alarm: Alarm) -> Message:
+    if lines := alarm.evidence.get("digest"):
+        return Message(alarm.summary, lines, "info")
+    name = " ".join(filter(None, [alarm.subject, alarm.sensor]))
+    if cases.is_outage(alarm):
+        name = f"{alarm.evidence['machines']:,} machines"
+    if alarm.status == "resolved":
+        state, tone = ("Ended", "info") if alarm.severity == "info" else ("Resolved", "success")
+        return Message(f"{state}: {name}", [alarm.summary], tone)
+    state = "Good news" if alarm.severity == "info" else alarm.severity.title()
+    state = f"Worse, {alarm.severity}" if alarm.status == "escalated" else state
+    others = [
+        item["summary"] for item in alarm.evidence.get("episodes", ()) if item["summary"] not in alarm.summary
+    ]
+    listed = [] if cases.is_outage(alarm) else others[:_MOST_LISTED]
+    return Message(
+        f"{state}: {name}, {cases.title_of(alarm).lower()}", [alarm.summary, *listed], _TONES[alarm.severity]
+    )
+
+
+class Messenger:
+    """Sends one target's messages. Users' text goes as plain text, so it can neither link nor mention anyone."""
+
+    def __init__(self, target: Target, public_url: str) -> None:
+        self.target, self._public_url = target, public_url
+        self._secret = secret_from(target.secret_env, target.secret_file, f"target {target.name}") or ""
+        # Its own log would repeat what the outbox says, and at some levels holds addresses.
+        logging.getLogger("apprise").propagate = False
+        if not self._service():
+            what = (
+                "its addresses are not valid"
+                if target.kind == "email"
+                else f"its secret must be the address of a {target.kind.title()} webhook"
+            )
+            raise InputError(f"target {target.name}: {what}")
+
+    def deliver(
+        self,
+        client: httpx.Client,
+        alarm: Alarm,
+        since: float,
+        now: float,
+        before: Sequence[tuple[Alarm, float]] = (),
+    ) -> Failure | None:
+        import apprise
+
+        title, paragraphs, tone = message_of(alarm)
+        link, text = link_to(self._public_url, alarm), "\n\n".join(paragraphs)[:_LONGEST_BODY]
+        body, form = f"{text}\n\n{link}", "text"
+        if self.target.kind == "teams":  # It has no plain text.
+            title, text = (_MARKDOWN.sub(r"\\\1", each) for each in (title, text))
+            body, form = f"{text}\n\n[Open in Forewarn]({link})", "markdown"
+        notifier, heard = apprise.Apprise(), list[str]()
+        notifier.add(self._service())
+        sent = notifier.notify(
+            body,
+            title,
+            tone,
+            body_format=form,
+            log_callback=lambda entry, _: heard.append(entry.message),
+            log_level=logging.DEBUG,
+        )
+        return None if sent else _failure(" ".join(heard))
+
+    def _service(self) -> Any:
+        """A new one each time, since one remembers to whom it has delivered."""
+        import apprise
+
+        target, asset = (
+            self.target,
+            apprise.AppriseAsset(image_url_mask="", app_id="Forewarn", app_desc="Forewarn"),
+        )
+        if target.kind == "email":
+            service = apprise.Apprise.instantiate(self._email_options(), asset)
+            is_valid = service is not None and len(service.targets) == len(target.to)  # type: ignore[attr-defined]
+        else:
+            service = apprise.Apprise.instantiate(self._secret, asset)
+            is_valid = type(service).__name__ == _SERVICES[target.kind]
+        if service is None or not is_valid:
+            return None
+        service.socket_connect_timeout = service.socket_read_timeout = target.timeout
+        service.redirects = False
+        return service
+
+    def _email_options(self) -> dict[str, Any]:
+        target, address = self.target, urlsplit(self.target.url or "")
+        mode, port = _SMTP[address.scheme]
+        return {
+            "schema": "mailto",
+            "host": address.hostname,
+            "smtp_host": address.hostname,
+            "port": address.port or port,
+            "secure_mode": mode,
+            "user": target.user,
+            "password": self._secret or None,
+            "from_addr": target.sender,
+            "targets": list(target.to),
+            "format": "text",
+        }
+
+
+def _failure(log: str) -> Failure:
+    """Only what is known to hold no secret is taken from Apprise's log."""
+    if status := _STATUS.search(log):
+        return Failure(f"HTTP {status[1]}", hopeless=status[1] in ("400", "413", "422"))
+    if "CERTIFICATE_VERIFY" in log:
+        return Failure("its certificate is not trusted")
+    if code := re.search(r"Socket Exception: [^\n]*?\(([45]\d\d), b", log):
+        return Failure(f"SMTP {code[1]}")
+    return Failure("unreachable, or it refused the message")

@@ -1,0 +1,85 @@
+"""`serve` with a broker: follow the readings topic into the archive.
+
+It has a consumer and a thread of its own, so that however far behind it falls, no alarm waits for it.
+"""
+
+import logging
+import threading
+from typing import Any
+
+from kafka import KafkaConsumer, TopicPartition
+from kafka.errors import CorruptRecordError, KafkaError, UnsupportedCodecError
+
+from service.config.settings import Settings
+from service.events.base import Stream
+from service.kafka.connection import client_options
+from service.kafka.intake import sort_records
+from service.kafka.layout import Topics
+from service.storage.archive import Archive
+from service.storage.database import Database, set_mark
+
+_log = logging.getLogger(__name__)
+_REST_SECONDS = 0.5
+"""Between polls that found little, so that a trickle of readings is not a stream of transactions."""
+_AT_ONCE = 5000
+
+
+def following_options(settings: Settings) -> dict[str, Any]:
+    return client_options(settings) | {
+        "enable_auto_commit": False,
+        "auto_offset_reset": "earliest",
+        "allow_auto_create_topics": False,
+        "max_poll_records": _AT_ONCE,
+        "isolation_level": "read_committed",
+        "fetch_max_wait_ms": 100,
+    }
+
+
+class ReadingsFollower:
+    def __init__(
+        self, settings: Settings, database: Database, archive: Archive, partitions: int, topic_id: str
+    ) -> None:
+        self._settings, self._database, self._archive = settings, database, archive
+        self._topics, self._count, self._topic_id = Topics(settings.prefix), partitions, topic_id
+
+    def follow(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            try:
+                self._connect_and_follow(stop)
+            except KafkaError:  # The other follower says so.
+                stop.wait(1)
+
+    def _connect_and_follow(self, stop: threading.Event) -> None:
+        consumer = KafkaConsumer(**following_options(self._settings))
+        try:
+            topic = self._topics.of(Stream.READINGS)
+            partitions = [TopicPartition(topic, number) for number in range(self._count)]
+            consumer.assign(partitions)
+            for partition in partitions:
+                if (offset := self._database.mark(self._mark(partition))) is not None:
+                    consumer.seek(partition, offset)
+            while not stop.wait(0 if self._poll(consumer) >= _AT_ONCE // 5 else _REST_SECONDS):
+                pass
+        finally:
+            consumer.close(timeout_ms=1000)
+
+    def _poll(self, consumer: Any) -> int:
+        try:
+            fetched = consumer.poll(timeout_ms=200)
+        except (UnicodeDecodeError, CorruptRecordError, UnsupportedCodecError) as error:
+            _log.warning("Cannot keep some readings for the console: %s", error)
+            consumer.seek_to_end()
+            return 0
+        intakes = [
+            sort_records(records, Stream.READINGS, partition.partition, self._topics, self._count)
+            for partition, records in fetched.items()
+        ]
+        if fetched:
+            with self._database.transaction() as connection:
+                self._archive.add(connection, [each.event for intake in intakes for each in intake.arrivals])
+                for partition, records in fetched.items():
+                    set_mark(connection, self._mark(partition), records[-1].offset + 1)
+        return sum(map(len, fetched.values()))
+
+    def _mark(self, partition: Any) -> str:
+        return f"{partition.topic}/{partition.partition} of {self._topic_id}"

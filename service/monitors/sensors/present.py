@@ -1,0 +1,45 @@
+"""The figures of a sensor's open episodes, as they are now."""
+
+from detectors.sensor.tell.episode import reported_side
+from detectors.sensor.tell.limit import LIKELY, PASSED
+from service.alarms import wording
+from service.alarms.episodes import Finding, rounded
+from service.alarms.model import Present
+from service.monitors.meter import with_remark
+from service.monitors.sensors.faults import fault_finding
+from service.monitors.sensors.group import Group
+from service.monitors.sensors.passing import Passing
+from service.monitors.sensors.rule import Plan
+from service.monitors.sensors.telling import Telling
+
+
+def present_of(
+    group: Group, plan: Plan, slot: int, asset: str, unit: str | None, kind: str
+) -> Present | None:
+    """None where a changed rule no longer raises the episode, which the next reading will resolve."""
+    sensor, rule, name = group.sensor(slot), plan.rule(slot), group.places[slot].name
+    told, limit = Telling(group, plan, slot, asset, unit, is_brief=True), sensor["limit"]
+    is_drifting = bool(reported_side(sensor["drift"], plan.record(slot)))
+    stage = (
+        limit["stage"] if (rule.upper_limit if limit["side"] > 0 else rule.lower_limit) is not None else None
+    )
+    finding: Finding
+    if kind in ("drift", "further") and is_drifting:
+        finding = told.drift() if kind == "drift" else told.further()
+    elif kind == "spread" and sensor["spread"]["is_open"]:
+        finding = told.spread()
+    elif kind == "limit" and stage == LIKELY:
+        finding = told.limit_likely()
+    elif kind == "limit" and stage == PASSED:
+        finding = Passing(sensor, rule, told.name, name).standing()
+    elif kind == "fault" and sensor["fault"]["kind"]:
+        finding = fault_finding(sensor, asset, name)
+    else:
+        return None
+    remaining = finding.evidence.get("remaining")
+    return Present(
+        summary=wording.without_budget(with_remark(finding, group.meters.get(slot)).summary),
+        onset=finding.evidence.get("onset"),
+        remaining=rounded(remaining) if remaining and (kind == "limit" or told.is_limit_in_sight) else None,
+        culprit=finding.evidence.get("likeliest_culprit"),
+    )

@@ -1,0 +1,112 @@
+"""Dates, lengths and log entries, as the pages word them."""
+
+import json
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Protocol
+
+from service.alarms import wording
+from service.storage.cases.log import Entry
+from service.storage.cases.views import CaseView
+
+VERDICTS = {"real": "Real", "not_useful": "Not useful", "sensor_fault": "Sensor fault"}
+_SETTINGS = {
+    "upper_limit": "upper limit {}",
+    "lower_limit": "lower limit {}",
+    "valid_min": "valid from {}",
+    "valid_max": "valid up to {}",
+    "harmful": "harmful direction: {}",
+    "warning_every_days": "one false warning in {} days",
+    "warning_every_readings": "one false warning in {} readings",
+}
+
+
+class Dated(Protocol):
+    @property
+    def time(self) -> datetime | None: ...
+
+    @property
+    def usage(self) -> float | None: ...
+
+
+def clock(moment: datetime | float) -> str:
+    return wording.moment(moment.timestamp() if isinstance(moment, datetime) else moment, True)
+
+
+def when(item: Dated) -> str:
+    return clock(item.time) if item.time else "" if item.usage is None else wording.moment(item.usage, False)
+
+
+def day(place: datetime | float | None) -> str:
+    """A date, or a usage."""
+    return (
+        f"{place:%Y-%m-%d}"
+        if isinstance(place, datetime)
+        else ""
+        if place is None
+        else wording.moment(place, False)
+    )
+
+
+def ago(moment: datetime | float, now: float) -> str:
+    elapsed = now - (moment.timestamp() if isinstance(moment, datetime) else moment)
+    return "just now" if elapsed < 120 else f"{_roughly(elapsed, True)} ago"
+
+
+def _roughly(amount: float, timed: bool) -> str:
+    number, _, unit = wording.length(amount, timed).partition(" ")
+    return (
+        f"{number} {unit}" if "year" in unit or not timed else f"{float(number.replace(',', '')):,.0f} {unit}"
+    )
+
+
+def time_left(case: CaseView) -> str:
+    if not case.remaining:
+        return ""
+    median = case.remaining["median"]
+    return (
+        "Not in sight"
+        if median is None
+        else wording.length(median, case.is_timed)
+        if median
+        else "At its limit"
+    )
+
+
+def range_left(case: CaseView) -> str:
+    lower, upper = ((case.remaining or {}).get(end) for end in ("lower", "upper"))
+    if lower is None or upper == 0:
+        return ""
+    if upper is None:
+        return f"at least {wording.length(lower, case.is_timed)}" if lower else ""
+    least, most = (wording.length(end, case.is_timed).partition(" ") for end in (lower, upper))
+    return f"{least[0] if least[2] == most[2] or not lower else ''.join(least)} to {''.join(most)}"
+
+
+def settings(tuned: Mapping[str, float | str]) -> str:
+    told = (
+        _SETTINGS[key].format(v if isinstance(v, str) else wording.number(v, 9)) for key, v in tuned.items()
+    )
+    return ", ".join(told) or "back to the configuration"
+
+
+def entry(item: Entry) -> str:
+    """What was done, to follow the name of who did it."""
+    sensors = wording.listed(item.sensors)
+    match item.kind:
+        case "repair":
+            return f"recorded a repair{f' of {sensors}' * bool(sensors)}, dated {clock(item.date or item.at)}"
+        case "verdict":
+            return f"judged it: {VERDICTS[item.text].lower()}"
+        case "tuned":
+            return f"tuned {sensors}: {settings(json.loads(item.text))}"
+    return {"acknowledged": "acknowledged it", "unacknowledged": "let it go", "note": "noted"}.get(
+        item.kind, ""
+    )
+
+
+def sentence(text: str) -> str:
+    """An error, as a page shows it. One that begins with a name keeps that as it is."""
+    first = text.partition(" ")[0]
+    text = text.capitalize()[:1] + text[1:] if first.isalpha() else text
+    return text if text.endswith((".", "?")) or "\n" in text else f"{text}."

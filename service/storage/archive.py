@@ -1,0 +1,147 @@
+"""The readings that `serve` keeps, to draw them and to try settings on them.
+
+A row for each reading would cost more than the monitors do. So a batch is stored as it came, and held in memory by
+sensor. From time to time each sensor's share is filed as a chunk, and a sensor with many chunks has them merged.
+"""
+
+import math
+import sqlite3
+import threading
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import msgspec
+import numpy as np
+
+from detectors._numeric import Floats
+from service.events.base import Event
+from service.events.control import Reset, Retire
+from service.events.readings import Reading
+from service.storage import measured
+from service.storage.database import Database
+
+_Row = tuple[str, str, float, float, float]
+_DECODER = msgspec.msgpack.Decoder(list[_Row])
+_MOST_UNFILED, _MOST_BATCHES, _MOST_CHUNKS = 2_000_000, 20_000, 8
+_FILED_AT_ONCE = 500
+
+
+class Archive:
+    def __init__(self, database: Database, most: int) -> None:
+        """`most` is the points kept for one sensor. With 0, nothing new is."""
+        self._database, self.most = database, most
+        self._lock = threading.RLock()
+        self._unfiled: dict[str, dict[str, array[float]]] = defaultdict(dict)
+        self._count = self._batches = 0
+        for (batch,) in database.scan("SELECT readings FROM unfiled_readings ORDER BY sequence"):
+            self._hold(_DECODER.decode(batch))
+
+    def add(self, connection: sqlite3.Connection, events: Iterable[Event]) -> None:
+        """Readings of good quality, and what resets or retires their sensors."""
+        rows: list[_Row] = []
+        for event in events if self.most else ():
+            if type(event) is Reading:
+                if event.good and event.value is not None:
+                    at, usage = event.time.timestamp() if event.time else math.nan, event.usage
+                    rows.append(
+                        (event.asset, event.sensor, at, math.nan if usage is None else usage, event.value)
+                    )
+            elif isinstance(event, Reset | Retire) and event.asset:
+                self._store(connection, rows)
+                self._mark(connection, event, event.asset)
+                rows = []
+        self._store(connection, rows)
+
+    def points(self, asset: str, sensor: str) -> Floats:
+        """Memory is read first: a reading that is filed meanwhile is then seen twice, and never missed."""
+        with self._lock:
+            unfiled = _points(self._unfiled.get(asset, {}).get(sensor, array("d")))
+        rows = self._database.query(
+            "SELECT points FROM readings WHERE subject = ? AND sensor = ? ORDER BY sequence", asset, sensor
+        )
+        return measured.tidy(np.vstack([*(measured.unpack(packed) for (packed,) in rows), unfiled]))
+
+    def file_if_due(self, stop: threading.Event) -> None:
+        """In small transactions, between which events are taken. A crash halfway only files some readings twice."""
+        if self._count < _MOST_UNFILED and self._batches < _MOST_BATCHES:
+            return
+        with self._database.transaction() as connection, self._lock:
+            (last,) = connection.execute("SELECT max(sequence) FROM unfiled_readings").fetchone()
+            names = [(asset, sensor) for asset, sensors in self._unfiled.items() for sensor in sensors]
+            self._count = self._batches = 0
+        for first in range(0, len(names), _FILED_AT_ONCE):
+            with self._database.transaction() as connection:
+                filed = [
+                    name for name in names[first : first + _FILED_AT_ONCE] if self._file(connection, *name)
+                ]
+                self._database.after_commit(partial(self._let_go, filed))
+            if stop.wait(0.001):
+                return
+        with self._database.transaction() as connection:
+            connection.execute("DELETE FROM unfiled_readings WHERE sequence <= ?", (last,))
+
+    def _store(self, connection: sqlite3.Connection, rows: Sequence[_Row]) -> None:
+        if rows:
+            connection.execute(
+                "INSERT INTO unfiled_readings VALUES (NULL, ?)", (msgspec.msgpack.encode(rows),)
+            )
+            self._hold(rows)
+
+    def _hold(self, rows: Sequence[_Row]) -> None:
+        with self._lock:
+            for asset, sensor, at, usage, value in rows:
+                sensors = self._unfiled[asset]
+                if value == math.inf:
+                    sensors.pop(sensor, None)
+                elif sensor in sensors:
+                    sensors[sensor].extend((at, usage, value))
+                else:
+                    sensors[sensor] = array("d", (at, usage, value))
+            self._count, self._batches = self._count + len(rows), self._batches + 1
+
+    def _mark(self, connection: sqlite3.Connection, event: Reset | Retire, asset: str) -> None:
+        """In a batch, a value of NaN stands for a reset, and one of infinity for a retirement."""
+        filed = connection.execute("SELECT DISTINCT sensor FROM readings WHERE subject = ?", (asset,))
+        known = {sensor for (sensor,) in filed} | self._unfiled.get(asset, {}).keys()
+        sensors = sorted(known & {event.sensor} if event.sensor else known)
+        at, value = event.known_at or math.nan, math.nan if isinstance(event, Reset) else math.inf
+        if isinstance(event, Retire):
+            connection.executemany(
+                "DELETE FROM readings WHERE subject = ? AND sensor = ?", ((asset, name) for name in sensors)
+            )
+        self._store(connection, [(asset, name, at, math.nan, value) for name in sensors])
+
+    def _file(self, connection: sqlite3.Connection, asset: str, sensor: str) -> bool:
+        if (unfiled := self._unfiled.get(asset, {}).get(sensor)) is None:
+            return False
+        points, own = _points(unfiled), "FROM readings WHERE subject = ? AND sensor = ?"
+        chunks, size = connection.execute(f"SELECT count(*), total(size) {own}", (asset, sensor)).fetchone()
+        if self.most and size + len(points) > self.most:
+            points = measured.thinned(self._taken_out(connection, asset, sensor, points), self.most)
+        elif chunks >= _MOST_CHUNKS:
+            points = self._taken_out(connection, asset, sensor, points)
+        connection.execute(
+            "INSERT INTO readings VALUES (NULL, ?, ?, ?, ?)",
+            (asset, sensor, len(points), measured.pack(points)),
+        )
+        return True
+
+    def _taken_out(self, connection: sqlite3.Connection, asset: str, sensor: str, newest: Floats) -> Floats:
+        rows = connection.execute(
+            "DELETE FROM readings WHERE subject = ? AND sensor = ? RETURNING sequence, points",
+            (asset, sensor),
+        )
+        return measured.tidy(np.vstack([*(measured.unpack(packed) for _, packed in sorted(rows)), newest]))
+
+    def _let_go(self, names: list[tuple[str, str]]) -> None:
+        with self._lock:
+            for asset, sensor in names:
+                del self._unfiled[asset][sensor]
+                if not self._unfiled[asset]:
+                    del self._unfiled[asset]
+
+
+def _points(unfiled: "array[float]") -> Floats:
+    return measured.points_of(np.array(unfiled).reshape(-1, 3))

@@ -1,0 +1,1 @@
+"""Cases: each machine's episodes gathered as they arrive, and what people have said about them."""

@@ -1,0 +1,154 @@
+"""Cases as the API and the console give them."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from service.alarms import cases
+from service.alarms.model import Alarm, Present, Severity
+from service.alarms.wording import time_at
+from service.events.base import SubjectKind
+from service.events.fields import Time, parse_time
+from service.storage.cases.log import Entry, Verdict, entries_of_case
+from service.storage.database import Database
+
+MOST_EPISODES = 200
+
+
+class CaseEpisode(Alarm):
+    """An episode's latest alarm, which for one that has resolved is the last before that."""
+
+    present: Present = Field(description="Its figures now; if it has resolved, those of this alarm.")
+    first: Alarm = Field(description="The alarm that opened it.")
+    resolution: Alarm | None
+
+
+class CaseView(BaseModel):
+    id: str = Field(description="The `case` of its first alarm.")
+    subject: str = Field(description="For an outage, the first machine that fell silent.")
+    subject_kind: SubjectKind
+    machines: int = Field(description="More than 1 when many fell silent together.")
+    is_outage: bool
+    status: Literal["open", "resolved"]
+    severity: Severity = Field(
+        description="Of its open episodes; once it is resolved, the highest it reached."
+    )
+    summary: str = Field(description="With the present figures.")
+    time: Time | None = Field(description="Of its first alarm.")
+    usage: float | None
+    onset: Time | float | None = Field(
+        description="When the trouble of its first episode is thought to have begun."
+    )
+    ended: Time | None
+    remaining: dict[str, float | None] | None = Field(description="To the nearest limit, as in `evidence`.")
+    remaining_of: str | None = Field(description="The sensor whose limit that is.")
+    is_timed: bool = Field(description="Whether `remaining` is in seconds, or else in usage units.")
+    tags: dict[str, str]
+    acknowledged: bool
+    owner: str | None = Field(description="Who last acknowledged it.")
+    verdict: Verdict | None
+    episode_count: int
+    episodes: list[CaseEpisode] = Field(description="Up to 200, with the likeliest culprit first.")
+    log: list[Entry]
+
+    @property
+    def current(self) -> list[CaseEpisode]:
+        """The open episodes; for a resolved case, all."""
+        return [episode for episode in self.episodes if not episode.resolution] or self.episodes
+
+
+def case_named(database: Database, name: str) -> CaseView | None:
+    """By its id, or by the `case` or `episode` of any of its alarms."""
+    rows = database.query(
+        "SELECT id FROM cases WHERE id = ?1 UNION ALL SELECT case_id FROM case_episodes WHERE episode = ?1",
+        name,
+    )
+    return load_case(database, rows[0][0]) if rows else None
+
+
+def load_case(database: Database, case: str) -> CaseView:
+    with database.snapshot():
+        ((is_outage, ended, acknowledged, owner, verdict, culprit),) = database.query(
+            "SELECT is_outage, ended, acknowledged, owner, verdict, culprit FROM cases WHERE id = ?", case
+        )
+        ((count, machines, earliest),) = database.query(
+            "SELECT count(*), count(DISTINCT iif(is_open OR ?, subject, NULL)), min(first) FROM case_episodes"
+            " WHERE case_id = ?",
+            *(ended is not None, case),
+        )
+        ((opening,),) = database.query("SELECT body FROM alarms WHERE sequence = ?", earliest)
+        found = _episodes(database, case, culprit)
+    figures = {episode.episode: episode.present for episode in found}
+    episodes = cases.in_order(found, culprit, figures)
+    first = Alarm.model_validate_json(opening)
+    current = [episode for episode in episodes if not episode.resolution] or episodes
+    nearest = min(current, key=_time_left)
+    return CaseView(
+        id=case,
+        subject=first.subject,
+        subject_kind=first.subject_kind,
+        machines=machines,
+        is_outage=is_outage,
+        status="open" if ended is None else "resolved",
+        severity=cases.worst_of(current),
+        summary=cases.case_summary(current, figures, machines),
+        time=first.time,
+        usage=first.usage,
+        onset=_onset(current[0]),
+        ended=None if ended is None else time_at(round(ended, 3)),
+        remaining=nearest.present.remaining if ended is None else None,
+        remaining_of=nearest.sensor if nearest.present.remaining and ended is None else None,
+        is_timed=isinstance(nearest.evidence.get("onset"), str),
+        tags=_shared_tags(current) if is_outage else _all_tags(current),
+        acknowledged=acknowledged,
+        owner=owner,
+        verdict=verdict,
+        episode_count=count,
+        episodes=episodes,
+        log=entries_of_case(database, case),
+    )
+
+
+def _episodes(database: Database, case: str, culprit: str | None) -> list[CaseEpisode]:
+    rows = database.query(
+        "SELECT t.body, present, iif(first = told, NULL, (SELECT body FROM alarms WHERE sequence = first)),"
+        " iif(is_open, NULL, (SELECT body FROM alarms WHERE sequence = latest))"
+        " FROM case_episodes e JOIN alarms t ON t.sequence = told WHERE case_id = ?"
+        " ORDER BY is_open DESC, t.sensor IS NOT ?, e.severity, time_left IS NULL, time_left, first LIMIT ?",
+        *(case, culprit, MOST_EPISODES),
+    )
+    found = []
+    for body, present, first, last in rows:
+        alarm = Alarm.model_validate_json(body)
+        fields: dict[str, Any] = vars(alarm) | {
+            "present": Present.model_validate_json(present) if present else cases.first_figures(alarm),
+            "first": Alarm.model_validate_json(first) if first else alarm,
+            "resolution": Alarm.model_validate_json(last) if last else None,
+        }
+        fields["status"] = "resolved" if last else alarm.status
+        found.append(CaseEpisode.model_construct(**fields))
+    return found
+
+
+def _time_left(episode: CaseEpisode) -> float:
+    left = cases.time_left(episode.present)
+    return float("inf") if left is None else left
+
+
+def _onset(episode: CaseEpisode) -> datetime | float | None:
+    known = (episode.present.onset, episode.evidence.get("onset"), episode.first.time, episode.first.usage)
+    onset = next((each for each in known if each is not None), None)
+    return parse_time(onset) if isinstance(onset, str) else onset
+
+
+def _all_tags(episodes: list[CaseEpisode]) -> dict[str, str]:
+    return {name: value for each in reversed(episodes) for name, value in each.tags.items() if name != "unit"}
+
+
+def _shared_tags(episodes: list[CaseEpisode]) -> dict[str, str]:
+    return {
+        name: value
+        for name, value in _all_tags(episodes).items()
+        if all(each.tags.get(name) == value for each in episodes)
+    }

@@ -1,0 +1,80 @@
+"""Cases as a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+
+from service.alarms.wording import DAY
+from service.events.fields import format_time
+from service.files.skipped import as_text
+from service.storage.cases.log import Entry
+from service.storage.cases.views import CaseView
+
+_COLUMNS = (
+    *(
+        "subject",
+        "status",
+        "severity",
+        "summary",
+        "onset",
+        "time",
+        "usage",
+        "ended",
+        "days_left",
+        "usage_left",
+    ),
+    *(
+        "monitors",
+        "sensors",
+        "episodes",
+        "acknowledged",
+        "owner",
+        "verdict",
+        "repairs",
+        "notes",
+        "tags",
+        "id",
+    ),
+)
+_AFTER_A_BREAK = re.compile(r'([;\t\r\n][ "]*)(?=[=+@-])')
+
+
+def csv_of(cases: Iterable[CaseView]) -> Iterator[bytes]:
+    """With the mark by which Excel knows UTF-8. No cell can be run as a formula."""
+    yield b"\xef\xbb\xbf" + _line(_COLUMNS)
+    for case in cases:
+        left = (case.remaining or {}).get("median")
+        row = vars(case) | {
+            "days_left": round(left / DAY, 2) if left is not None and case.is_timed else None,
+            "usage_left": None if case.is_timed else left,
+            "monitors": ", ".join(dict.fromkeys(episode.monitor for episode in case.episodes)),
+            "sensors": ", ".join(
+                dict.fromkeys(episode.sensor for episode in case.episodes if episode.sensor)
+            ),
+            "episodes": case.episode_count,
+            "repairs": "\n".join(_entry(entry) for entry in case.log if entry.kind == "repair"),
+            "notes": "\n".join(_entry(entry) for entry in case.log if entry.kind == "note"),
+            "tags": ", ".join(f"{name}={value}" for name, value in case.tags.items()),
+        }
+        yield _line(row[name] for name in _COLUMNS)
+
+
+def _entry(entry: Entry) -> str:
+    return " ".join(
+        filter(None, [f"{entry.date or entry.at:%Y-%m-%d}", entry.who and f"({entry.who})", entry.text])
+    )
+
+
+def _line(cells: Iterable[object]) -> bytes:
+    csv.writer(text := io.StringIO()).writerow(
+        format_time(cell) if isinstance(cell, datetime) else _safe(cell) if isinstance(cell, str) else cell
+        for cell in cells
+    )
+    return text.getvalue().encode()
+
+
+def _safe(cell: str) -> str:
+    """A spreadsheet that is set to semicolons begins a new cell after one, even within quotes."""
+    return _AFTER_A_BREAK.sub(r"\1'", as_text(cell))

@@ -1,0 +1,146 @@
+"""The routes of cases: listing them, and writing in their logs."""
+
+import time
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field, StringConstraints
+
+from service.alarms.model import MonitorName, Severity
+from service.alarms.wording import time_at
+from service.events.fields import Name, seconds_of
+from service.storage.cases import log
+from service.storage.cases.search import Filter, find_cases
+from service.storage.cases.views import CaseView, case_named, load_case
+from service.web.case_export import csv_of
+from service.web.context import Service, Who
+from service.web.dates import end_of, start_of
+from service.web.repairs import start_anew
+
+router = APIRouter(prefix="/v1", responses={404: {}})
+
+LONGEST_NOTE = 4000
+_Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=LONGEST_NOTE)]
+_CLOCK_ERROR = 15 * 3600
+"""Someone east of Greenwich may give their own date or time for now."""
+
+
+class Cases(BaseModel):
+    cases: list[CaseView]
+    total: int
+
+
+class Note(BaseModel):
+    text: _Text = Field(min_length=1)
+
+
+class Repair(BaseModel):
+    time: str | None = Field(
+        None, description="When it was finished. A date stands for its end. Default: now."
+    )
+    text: _Text = ""
+    sensors: list[Name] | Literal["all"] | None = Field(
+        None,
+        description="Those that learn their normal anew. `all` begins a new history of failures too. Default: the"
+        " sensors in alarm, or `all` if the case is about failures or claims.",
+    )
+
+
+class Judged(BaseModel):
+    verdict: log.Verdict
+
+
+class VerdictCounts(BaseModel):
+    monitors: list[log.Verdicts]
+
+
+@router.get("/cases", response_model=Cases)
+def get_cases(
+    service: Service,
+    only_open: Annotated[bool, Query(alias="open", description="False for all, newest first.")] = True,
+    subject: str | None = None,
+    search: str = "",
+    tag: Annotated[str, Query(description="As name=value.")] = "",
+    severity: Severity | None = None,
+    monitor: MonitorName | None = None,
+    since: Annotated[
+        str | None, Query(description="Cases that were open at some time from this date")
+    ] = None,
+    until: Annotated[str | None, Query(description="to the end of this one.")] = None,
+    form: Annotated[Literal["json", "csv"], Query(alias="format", description="CSV is not paged.")] = "json",
+    skip: Annotated[int, Query(ge=0, le=10**9)] = 0,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 200,
+) -> Cases | Response:
+    """Open cases, most urgent first."""
+    start, end = (seconds_of(each) for each in (start_of("since", since), end_of("until", until)))
+    wanted, database = (
+        Filter(search, tag, severity, monitor, subject, only_open, start, end),
+        service.database,
+    )
+    found = find_cases(database, wanted, *((0, -1) if form == "csv" else (skip, limit)))
+    views = (load_case(database, case) for case, _ in found.items)
+    if form == "json":
+        return Cases(cases=list(views), total=found.total)
+    headers = {"Content-Disposition": 'attachment; filename="cases.csv"'}
+    return StreamingResponse(csv_of(views), media_type="text/csv", headers=headers)
+
+
+@router.get("/cases/{case}")
+def get_case(service: Service, case: str) -> CaseView:
+    """By its id, or by the `case` or `episode` of any of its alarms."""
+    if (view := case_named(service.database, case)) is None:
+        raise HTTPException(404, "no such case is known")
+    return view
+
+
+def _acknowledge(service: Service, who: Who, case: str, is_taken: bool) -> None:
+    view = get_case(service, case)
+    with service.database.transaction() as connection:
+        if not log.acknowledge_case(connection, view.id, who.name, is_taken):
+            raise HTTPException(404, "that case is no longer open")
+
+
+@router.put("/cases/{case}/acknowledgement", status_code=204)
+def acknowledge_case(service: Service, who: Who, case: str) -> None:
+    """Take the case. That lasts until it gets worse."""
+    _acknowledge(service, who, case, True)
+
+
+@router.delete("/cases/{case}/acknowledgement", status_code=204)
+def unacknowledge_case(service: Service, who: Who, case: str) -> None:
+    _acknowledge(service, who, case, False)
+
+
+@router.post("/cases/{case}/notes", status_code=204)
+def add_note(service: Service, who: Who, case: str, note: Note) -> None:
+    view = get_case(service, case)
+    with service.database.transaction() as connection:
+        log.write_entry(connection, view.id, view.subject, "note", who.name, note.text)
+
+
+@router.post("/cases/{case}/repairs", status_code=204)
+def add_repair(service: Service, who: Who, case: str, repair: Repair) -> None:
+    """Record a repair. The alarms of what was repaired resolve, and its new reference starts at that time."""
+    view, now = get_case(service, case), time.time()
+    begins, ends = start_of("time", repair.time), end_of("time", repair.time)
+    if begins and begins.timestamp() > now + _CLOCK_ERROR:
+        raise HTTPException(422, "time: that is in the future; record a repair once it is done")
+    date = min(filter(None, [ends, time_at(int(now))]))
+    sensors = start_anew(service, view, date, repair.sensors)
+    with service.database.transaction() as connection:
+        log.write_entry(connection, view.id, view.subject, "repair", who.name, repair.text, date, sensors)
+
+
+@router.put("/cases/{case}/verdict", status_code=204)
+def give_verdict(service: Service, who: Who, case: str, judged: Judged) -> None:
+    """Say whether the case was real. A later verdict replaces an earlier one, which stays in the log."""
+    view = get_case(service, case)
+    with service.database.transaction() as connection:
+        log.give_verdict(connection, view.id, view.subject, who.name, judged.verdict)
+
+
+@router.get("/verdicts")
+def get_verdicts(service: Service) -> VerdictCounts:
+    """How each monitor's cases were judged."""
+    return VerdictCounts(monitors=log.count_verdicts(service.database))

@@ -1,0 +1,68 @@
+"""What every page shares."""
+
+import time
+from collections.abc import Awaitable, Callable
+from typing import Annotated, Any, NamedTuple
+from urllib.parse import urlencode
+
+from fastapi import HTTPException, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse
+from fastapi.routing import APIRoute
+
+from service.pages.rendering import TEMPLATES
+from service.storage.outbox import backlog
+
+Skip = Annotated[int, Query(ge=0, le=10**9)]
+ROWS = 50
+_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; frame-ancestors 'none'"
+)
+_LATE_SECONDS = 60
+
+
+class Paging(NamedTuple):
+    skip: int
+    total: int
+    size: int = ROWS
+
+
+def page(request: Request, template: str, status: int = 200, /, **values: Any) -> HTMLResponse:
+    def link(**changes: object) -> str:
+        """This page, with some parameters changed. One that is None or empty is dropped."""
+        query = {name: value for name, value in (dict(request.query_params) | changes).items() if value}
+        return f"{request.url.path.lstrip('/') or './'}{'?' * bool(query)}{urlencode(query)}"
+
+    now, waiting = time.time(), backlog(request.app.state.context.database).values()
+    shared = {
+        "visitor": request.state.visitor,
+        "path": request.url.path,
+        "link": link,
+        "now": now,
+        "undelivered": sum(pending + failed for pending, failed, _ in waiting),
+        "is_stuck": any(failed or now - oldest > _LATE_SECONDS for _, failed, oldest in waiting),
+    }
+    headers = {"Content-Security-Policy": _POLICY, "Cache-Control": "no-store"}
+    text = TEMPLATES.get_template(template).render(shared | values)
+    return HTMLResponse(text.encode(errors="replace"), status, headers)
+
+
+class PageRoute(APIRoute):
+    """A page that cannot be shown says why as a page, and not as JSON."""
+
+    def get_route_handler(self) -> Callable[[Request], Awaitable[Response]]:  # type: ignore[override]
+        handle = super().get_route_handler()
+
+        async def or_problem(request: Request) -> Response:
+            try:
+                return await handle(request)
+            except HTTPException as error:
+                status, problem = error.status_code, error.detail
+            except RequestValidationError as error:
+                status, problem = (
+                    422,
+                    "; ".join(f"{each['loc'][-1]}: {each['msg']}" for each in error.errors()),
+                )
+            return page(request, "problem.html", status, problem=problem)
+
+        return or_problem

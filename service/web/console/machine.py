@@ -1,0 +1,146 @@
+"""The page of one machine, product or fleet."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Annotated, NamedTuple
+
+from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi.responses import HTMLResponse
+
+from service.alarms import wording
+from service.alarms.model import Alarm, Status
+from service.events.base import SUBJECT_KINDS, Stream
+from service.events.failures import Failure
+from service.events.fields import seconds_of
+from service.pictures.classes import class_picture
+from service.pictures.failures import cumulative_picture
+from service.pictures.figure import Picture
+from service.pictures.marks import marks_of
+from service.storage.alarms import latest_alarms_of
+from service.storage.attention import muted_until
+from service.storage.cases.search import Filter, find_cases
+from service.storage.cases.views import CaseView, load_case
+from service.storage.history import failures_of
+from service.storage.peers import standings_around
+from service.storage.statuses import statuses_of
+from service.web.console.awaiting import awaited_changes
+from service.web.console.frame import PageRoute, Paging, Skip, page
+from service.web.context import Context, Service
+from service.web.dates import end_of
+from service.web.repairs import MOST_SERIES, repaired_by_default
+from service.web.subjects import method_pictures, open_among, repair_marks, sensor_pictures
+
+router = APIRouter(route_class=PageRoute)
+_CHARTS, _EARLIER_CASES, _ALARMS = 8, 10, 500
+_LEAST_DAYS = 14
+
+
+class Failures(NamedTuple):
+    picture: Picture
+    work_orders: list[Failure]
+    """Newest first."""
+
+
+@router.get("/subject")
+def subject(
+    request: Request,
+    service: Service,
+    name: str = "",
+    sensor: str = "",
+    as_of: str = "",
+    days: Annotated[int | None, Query(ge=-1, le=100_000)] = None,
+    skip: Skip = 0,
+) -> HTMLResponse:
+    """`days` is how far back the sensors are drawn: -1 for all, and by default enough to show an open case."""
+    database, then = service.database, end_of("as_of", as_of)
+    until = seconds_of(then)
+    heard, alarms = statuses_of(database, name, MOST_SERIES), latest_alarms_of(database, name, until, _ALARMS)
+    if not (heard or latest_alarms_of(database, name, None, 1)):
+        raise HTTPException(404, "nothing is known of that subject")
+    series, still_open = [status for status, _ in heard], open_among(alarms)
+    cases = _cases(service, Filter(subject=name)) if until is None else []
+    sensors = _in_order([s for s in series if s.sensor and sensor in ("", s.sensor)], cases, still_open)
+    latest = max((status.figures.get("time", -math.inf) for status in series), default=-math.inf)
+    start = _start(min(latest, until or math.inf), days, cases)
+    shown, others = sensors[skip : skip + _CHARTS], [status for status in series if not status.sensor]
+    return page(
+        request,
+        "subject.html",
+        subject=name,
+        resets=[
+            {"type": "reset", kind: name} | ({"sensor": sensor} if sensor and kind == "asset" else {})
+            for kind in sorted({SUBJECT_KINDS[status.stream] for status in series})
+        ],
+        tags={key: value for status in series for key, value in status.tags.items() if key != "unit"},
+        heard_at=max((at for _, at in heard), default=None),
+        latest=latest if latest > -math.inf else None,
+        muted_until=muted_until(database, name, time.time()),
+        awaiting=awaited_changes(service, heard),
+        cases=cases,
+        repaired_by_default=repaired_by_default,
+        still_open=still_open,
+        sensor=sensor,
+        as_of=as_of,
+        days=days,
+        charts=list(zip(shown, sensor_pictures(service, shown, until, start), strict=True)),
+        paging=Paging(skip, len(sensors), _CHARTS),
+        sensor_names=sorted(status.sensor for status in series if status.sensor),
+        others=others,
+        failures=_failures(service, others, alarms, until),
+        standings=[] if until else _standings(service, name),
+        pictures=[picture for status in others for picture in method_pictures(service, status.key, until)],
+        earlier=[
+            c for c in _cases(service, Filter(subject=name, only_open=False, end=until)) if c.status != "open"
+        ],
+        alarms=alarms[:100],
+    )
+
+
+def _cases(service: Context, wanted: Filter) -> list[CaseView]:
+    found = find_cases(service.database, wanted, 0, _EARLIER_CASES)
+    return [load_case(service.database, case) for case, _ in found.items]
+
+
+def _in_order(sensors: list[Status], cases: Sequence[CaseView], still_open: Sequence[Alarm]) -> list[Status]:
+    """The culprit, the others in alarm, those that explain them, and then the rest."""
+    named = [each.sensor for case in cases for each in case.current] or [each.sensor for each in still_open]
+    given = [name for status in sensors if status.sensor in named for name in status.figures.get("given", ())]
+    places = {name: place for place, name in reversed(list(enumerate([*named, *given])))}
+    return sorted(sensors, key=lambda status: places.get(status.sensor, len(named) + len(given)))
+
+
+def _start(end: float, days: int | None, cases: Sequence[CaseView]) -> float:
+    onsets = [case.onset.timestamp() for case in cases if isinstance(case.onset, datetime)]
+    if days is None and onsets:
+        return end - max(4 * (end - min(onsets)), _LEAST_DAYS * wording.DAY)
+    return -math.inf if days is None or days < 0 else end - days * wording.DAY
+
+
+def _failures(
+    service: Context, series: list[Status], alarms: list[Alarm], until: float | None
+) -> Failures | None:
+    status = next((status for status in series if status.stream is Stream.FAILURES), None)
+    if status is None or not (orders := failures_of(service.database, status.subject, until)):
+        return None
+    is_dated = all(order.time for order in orders)
+    timed = is_dated and ("meter_offset" in status.figures or status.figures.get("timed", True))
+    timed = timed or all(order.usage is None for order in orders)
+    placed = sorted(((at, place) for place, o in enumerate(orders) if (at := o.position(timed)) is not None))
+    marks = marks_of(alarm for alarm in alarms if not alarm.sensor) + repair_marks(service, status.subject)
+    return Failures(
+        cumulative_picture([at for at, _ in placed], timed, marks), [orders[p] for _, p in reversed(placed)]
+    )
+
+
+def _standings(service: Context, subject: str) -> list[Picture]:
+    classes: dict[tuple[str, str], dict[str, tuple[float, float]]] = defaultdict(dict)
+    for stream, name, member, observed, expected in standings_around(service.database, subject):
+        classes[stream, name][member] = (observed, expected)
+    return [
+        class_picture(subject, name, "claim" if stream == Stream.WARRANTY else "failure", members)
+        for (stream, name), members in classes.items()
+        if len(members) > 1
+    ]

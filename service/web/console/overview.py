@@ -1,0 +1,111 @@
+"""The overview: a row for each machine, most urgent first."""
+
+import time
+from collections import Counter
+from typing import Literal, NamedTuple
+
+from fastapi import APIRouter, Request
+from fastapi.responses import HTMLResponse
+
+from service.alarms.model import Alarm, MonitorName, SeriesKey, Severity, Status
+from service.alarms.wording import listed
+from service.events.base import Stream
+from service.storage.attention import muted_until
+from service.storage.cases.search import Filter, count_cases, find_cases, find_quiet, known_tags
+from service.storage.cases.views import CaseView, load_case
+from service.storage.database import Database
+from service.storage.statuses import count_series, phases_of, statuses_of
+from service.web.console.frame import ROWS, PageRoute, Paging, Skip, page
+from service.web.console.sparks import spark_of
+from service.web.context import Service
+
+router = APIRouter(route_class=PageRoute)
+
+_STREAMS: dict[MonitorName, Stream] = {
+    "failure_rate": Stream.FAILURES,
+    "warranty_rate": Stream.WARRANTY,
+    "warranty_wearout": Stream.WARRANTY,
+    "fleet": Stream.FLEET,
+}
+_PHASES = {"watching": "watched", "warming_up": "warming up", "paused": "paused", "stopped": "stopped"}
+
+
+class CaseRow(NamedTuple):
+    case: CaseView
+    group: str | None
+    spark: str
+    is_muted: bool
+
+
+class QuietRow(NamedTuple):
+    subject: str
+    group: str | None
+    phase: str
+    text: str
+    tags: dict[str, str]
+    spark: str
+    good_news: Alarm | None
+
+
+@router.get("/")
+def overview(
+    request: Request,
+    service: Service,
+    search: str = "",
+    tag: str = "",
+    group: str = "",
+    severity: Severity | Literal[""] = "",
+    monitor: MonitorName | Literal[""] = "",
+    skip: Skip = 0,
+) -> HTMLResponse:
+    database, wanted = service.database, Filter(search.strip(), tag, severity or None, monitor or None)
+    with database.snapshot():
+        cases = find_cases(database, wanted, skip, ROWS, group)
+        quiet = find_quiet(database, wanted, max(skip - cases.total, 0), ROWS - len(cases.items), group)
+        case_rows = [_case_row(database, case, value) for case, value in cases.items]
+        quiet_rows = [_quiet_row(database, subject, value) for subject, value in quiet.items]
+    series = count_series(database)
+    return page(
+        request,
+        "overview.html",
+        wanted=wanted,
+        group=group,
+        is_filtered=wanted != Filter(),
+        cases=case_rows,
+        quiet=quiet_rows,
+        case_count=cases.total,
+        paging=Paging(skip, cases.total + quiet.total),
+        counts=count_cases(database),
+        series_count=sum(row[2] for row in series),
+        warming_count=sum(row[2] for row in series if row[1] == "warming_up"),
+        tags=known_tags(database),
+    )
+
+
+def _case_row(database: Database, name: str, group: str | None) -> CaseRow:
+    case = load_case(database, name)
+    first = case.episodes[0]
+    stream = Stream.WARRANTY if first.subject_kind == "product" else Stream.FAILURES
+    stream = Stream.READINGS if first.sensor else _STREAMS.get(first.monitor, stream)
+    spark = "" if case.is_outage else spark_of(database, SeriesKey(stream, first.subject, first.sensor or ""))
+    return CaseRow(case, group, spark, muted_until(database, case.subject, time.time()) is not None)
+
+
+def _quiet_row(database: Database, subject: str, group: str | None) -> QuietRow:
+    phases: Counter[str] = phases_of(database, subject)
+    statuses: list[Status] = [status for status, _ in statuses_of(database, subject, 1)]
+    first, counts = statuses[0], [f"{count:,} {_PHASES[phase]}" for phase, count in phases.most_common()]
+    text = first.reason if phases.total() == 1 else f"{phases.total():,} series: {listed(counts)}."
+    rows = database.query(
+        "SELECT body FROM alarms JOIN open_episodes USING (episode) WHERE subject = ? AND sequence = latest",
+        subject,
+    )
+    return QuietRow(
+        subject,
+        group,
+        "watching" if phases["watching"] else phases.most_common(1)[0][0],
+        text,
+        {name: value for name, value in first.tags.items() if name != "unit"},
+        spark_of(database, first.key) if phases.total() == 1 else "",
+        Alarm.model_validate_json(rows[0][0]) if rows else None,
+    )

@@ -1,0 +1,110 @@
+"""Tuning one sensor, with a preview; and the plant's tunings and budget."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.responses import HTMLResponse
+from pydantic import ValidationError
+
+from service.alarms.model import Alarm
+from service.events.control import Tuning
+from service.events.parse import explain
+from service.pictures.marks import marks_of
+from service.storage.cases.log import entries_of_subject
+from service.storage.statuses import statuses_of, tuned_sensors
+from service.web.budget import plant_budget
+from service.web.console.awaiting import awaited_changes
+from service.web.console.frame import ROWS, PageRoute, Paging, Skip, page
+from service.web.context import Service
+from service.web.repairs import MOST_SERIES
+from service.web.sensors import Preview, SensorTuning, configured_rule, get_preview, sensor_status
+from service.web.subjects import draw_sensor, sensor_chart, sensor_pictures
+
+router = APIRouter(route_class=PageRoute)
+
+
+class Tried(NamedTuple):
+    """One episode of a preview."""
+
+    first: Alarm
+    last: Alarm
+    is_in_both: bool
+
+
+@router.get("/tune")
+def tune(
+    request: Request, service: Service, asset: str = "", sensor: str = "", preview: bool = False
+) -> HTMLResponse:
+    status, rule = sensor_status(service, asset, sensor), configured_rule(service, asset, sensor)
+    heard = [each for each in statuses_of(service.database, asset, MOST_SERIES) if each[0].sensor == sensor]
+    entries = [e for e in entries_of_subject(service.database, asset, "tuned") if e.sensors == [sensor]]
+    values: dict[str, Any] = status.figures.get("tuned", {})
+    found, problem = None, None
+    if preview:
+        values = {
+            name: text for name in Tuning.model_fields if (text := request.query_params.get(name, "").strip())
+        }
+        try:
+            wanted = SensorTuning(asset=asset, sensor=sensor, **values)
+            found = get_preview(service, wanted)
+        except ValidationError as error:
+            problem = explain(error.errors()[0], error.errors()[0]["loc"])
+        except HTTPException as error:
+            problem = error.detail
+    if found:
+        chart = sensor_chart(service, status, marks_of(found.proposed))
+        picture = draw_sensor(service, status, chart, wanted.settings.model_dump(exclude_none=True))
+    else:
+        (picture,) = sensor_pictures(service, [status], None)
+    return page(
+        request,
+        "tune.html",
+        status=status,
+        rule=rule,
+        values=values,
+        problem=problem,
+        preview=found,
+        tried=found and _compared(found),
+        picture=picture,
+        awaiting=awaited_changes(service, heard),
+        entries=entries[:-11:-1],
+    )
+
+
+def _compared(preview: Preview) -> dict[str, list[Tried]]:
+    def name(alarm: Alarm) -> tuple[object, ...]:
+        return alarm.monitor, alarm.time, alarm.usage
+
+    def episodes(own: Sequence[Alarm], other: Sequence[Alarm]) -> list[Tried]:
+        last, there = (
+            {alarm.episode: alarm for alarm in own},
+            {name(a) for a in other if a.status == "opened"},
+        )
+        return [
+            Tried(alarm, last[alarm.episode], name(alarm) in there)
+            for alarm in own
+            if alarm.status == "opened"
+        ]
+
+    return {
+        "present": episodes(preview.present, preview.proposed),
+        "proposed": episodes(preview.proposed, preview.present),
+    }
+
+
+@router.get("/tuning")
+def tuning(request: Request, service: Service, total: str = "", skip: Skip = 0) -> HTMLResponse:
+    try:
+        wanted = float(total) if 1e-4 <= float(total) <= 1e9 else None
+    except ValueError:
+        wanted = None
+    tuned = tuned_sensors(service.database)
+    return page(
+        request,
+        "tuning.html",
+        tuned=tuned[skip : skip + ROWS],
+        paging=Paging(skip, len(tuned)),
+        budget=plant_budget(service, wanted),
+        wanted=wanted,
+    )
