@@ -50,14 +50,14 @@ def day(place: datetime | float | None) -> str:
 
 def ago(moment: datetime | float, now: float) -> str:
     elapsed = now - (moment.timestamp() if isinstance(moment, datetime) else moment)
-    return "just now" if elapsed < 120 else f"{_roughly(elapsed, True)} ago"
+    return "just now" if elapsed < 120 else f"{wording.length(elapsed // 60 * 60, True)} ago"
 
 
-def _roughly(amount: float, timed: bool) -> str:
-    number, _, unit = wording.length(amount, timed).partition(" ")
-    return (
-        f"{number} {unit}" if "year" in unit or not timed else f"{float(number.replace(',', '')):,.0f} {unit}"
-    )
+def began_before_it_opened(case: CaseView) -> bool:
+    """A case that has been open for long may by now be about a later turn for the worse."""
+    if isinstance(case.onset, datetime):
+        return case.time is not None and case.onset < case.time
+    return case.onset is not None and case.usage is not None and case.onset < case.usage
 
 
 def time_left(case: CaseView) -> str:

@@ -36,6 +36,7 @@ TEMPLATES.filters |= {
     "clock": phrases.clock,
     "day": phrases.day,
     "ago": phrases.ago,
+    "began_before_it_opened": phrases.began_before_it_opened,
     "time_left": phrases.time_left,
     "range_left": phrases.range_left,
     "settings": phrases.settings,

@@ -31,7 +31,7 @@ def class_picture(subject: str, name: str, noun: str, members: Mapping[str, tupl
         | {"showlegend": False},
         {"type": "scatter", "mode": "markers", "name": "At the class's rate", "x": x}
         | {"y": [round(members[member][1], 3) for member in shown], "showlegend": True}
-        | {"marker": {"symbol": "line-ew", "size": 14, "line": {"width": 2, "color": GREY}}},
+        | {"marker": {"symbol": "line-ew", "size": 20, "line": {"width": 3, "color": GREY}}},
     ]
     return picture(
         f"In its class, {name}", sentence, traces, "", f"{noun.title()}s", xaxis={"type": "category"}

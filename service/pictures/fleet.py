@@ -67,7 +67,7 @@ def _table(report: dict[str, Any]) -> list[list[str]]:
         return f"{number(row['expected'])} ({row['lower_95']:,.0f} to {row['upper_95']:,.0f})"
 
     columns = {
-        report["period_unit"].title(): [row["period"] for row in report["forecast"]],
+        "Period": [row["period"] for row in report["forecast"]],
         "Failures with no replacement (95%)": list(map(failures, report["forecast"])),
     }
     for key, name in (("plan", "the plan"), ("given_plan", "the given plan")):

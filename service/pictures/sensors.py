@@ -13,7 +13,7 @@ from detectors.sensor.arrays import measured
 from detectors.sensor.expect.regression import is_blank
 from detectors.sensor.outlook import Outlook, outlook
 from detectors.sensor.place import clock
-from detectors.sensor.records import Record
+from detectors.sensor.records import Record, Records
 from detectors.sensor.rules import RULE, horizon_of, pack
 from detectors.sensor.tell.episode import reported_side
 from service.alarms import wording
@@ -131,12 +131,20 @@ def _history(sensor: Record, points: Floats, timed: bool) -> list[Trace]:
     closed = bins["closed"][: bins["filled"]]
     closed = closed[(closed["at"] >= at[0]) & (closed["at"] <= at[-1]) & closed["used"].any(axis=1)]
     if closed.size > 1:
-        x, lead = places(closed["at"], timed), sensor["fitting"]["lead"]
-        if not is_blank(sensor["models"][lead]):
+        if not is_blank(sensor["models"][sensor["fitting"]["lead"]]):
             traces[0]["line"]["width"], traces[0]["opacity"] = 1, 0.45
-            traces.append(line("Average", x, bins["origin"] + closed["mean"].astype(float), "#1f6fb8"))
-        traces.append(line("Expected", x, bins["origin"] + closed["expected"].astype(float), GREEN, "dot"))
+            traces.append(line("Average", *_averages(bins, closed, "mean", timed), "#1f6fb8"))
+        traces.append(line("Expected", *_averages(bins, closed, "expected", timed), GREEN, "dot"))
     return traces
+
+
+def _averages(bins: Record, closed: Records, name: str, timed: bool) -> tuple[list[str | float], Floats]:
+    """The newest bins are so fine that they would draw as a blot, so they are merged."""
+    values = bins["origin"] + closed[name].astype(float)
+    points = binned(
+        np.column_stack([closed["at"], closed["at"], values, closed["steps"], values, values]), TIME, _FEW
+    )
+    return places(points[:, TIME], timed), points[:, MEAN]
 
 
 def _trend_sentence(view: Outlook, side: int, limit: float | None, timed: bool) -> str:

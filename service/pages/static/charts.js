@@ -15,6 +15,9 @@ function draw(chart) {
     legend: { orientation: "h", yanchor: "bottom", y: 1.05, x: 0, itemwidth: 30 },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
   });
+  if (layout.meta && isNarrow) {
+    for (const trace of data) trace.showlegend = ["Readings", "Expected"].includes(trace.name);
+  }
   if (layout.meta) Object.assign(layout, { showlegend: true, hovermode: "closest" });
   const isNew = !chart.layout;
   Plotly.react(chart, data, layout, { responsive: true, displayModeBar: false, doubleClick: "reset" });

@@ -1,5 +1,6 @@
 """The page of one machine, product or fleet."""
 
+import itertools
 import math
 import time
 from collections import defaultdict
@@ -42,6 +43,8 @@ class Failures(NamedTuple):
     picture: Picture
     work_orders: list[Failure]
     """Newest first."""
+    gaps: list[str]
+    """Of each, since the one before it."""
 
 
 @router.get("/subject")
@@ -130,8 +133,10 @@ def _failures(
     timed = timed or all(order.usage is None for order in orders)
     placed = sorted(((at, place) for place, o in enumerate(orders) if (at := o.position(timed)) is not None))
     marks = marks_of(alarm for alarm in alarms if not alarm.sensor) + repair_marks(service, status.subject)
+    positions = [at for at, _ in placed]
+    gaps = ["", *(wording.length(b - a, timed) if b > a else "" for a, b in itertools.pairwise(positions))]
     return Failures(
-        cumulative_picture([at for at, _ in placed], timed, marks), [orders[p] for _, p in reversed(placed)]
+        cumulative_picture(positions, timed, marks), [orders[p] for _, p in placed][::-1], gaps[::-1]
     )
 
 

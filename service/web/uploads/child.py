@@ -3,6 +3,7 @@
 import itertools
 import json
 import pickle
+import re
 import sys
 from contextlib import suppress
 from dataclasses import replace
@@ -21,6 +22,7 @@ from service.web.uploads.outcome import Outcome, Task
 
 _ROWS, _COLUMNS, _LETTERS, _SERIES, _NOTES = 6, 200, 60, 12, 30
 _OUT = Path("..")
+_FLAG = re.compile(r"""--(?:where|map|set|recode) (?:(?:'[^']*'|"'")+|[\w@%+=:,./-]*[\w%])""")
 
 
 def run(task: Task, file: Path, choices: Choices, config: Config) -> Outcome:
@@ -39,6 +41,7 @@ def run(task: Task, file: Path, choices: Choices, config: Config) -> Outcome:
                 taken = next(iter(layout.taken.values()), {})
                 found.columns = {name: taken.get(name, "") for name in found.columns}
                 found.doubts = layout.doubts[:_NOTES]
+                found.remedies = {text: _flags_in(text) for text in found.doubts}
                 found.notes = [note for note in layout.notes if note not in layout.doubts][:_NOTES]
     except AmbiguousError as error:
         found.error = str(error)
@@ -52,6 +55,11 @@ def run(task: Task, file: Path, choices: Choices, config: Config) -> Outcome:
             f"reading it needs more than the limit of {outcome.MOST_MEMORY_BYTES >> 30} GB of memory"
         )
     return found
+
+
+def _flags_in(doubt: str) -> list[str]:
+    """Those that it suggests and that can be used as they stand."""
+    return [each for each in _FLAG.findall(doubt) if not re.search(r"\b(COLUMN|NAME|WORD)\b", each)]
 
 
 def _inspect(file: Path, layout: Layout, found: Outcome) -> None:
@@ -82,6 +90,8 @@ def _analyze(file: Path, layout: Layout, config: Config, found: Outcome) -> None
         result = analyze([file], layout, config, None)
     except WarrantyTableError:
         result = rank([file], layout, config, None, None)
+    # The plant's rules are mostly for other machines than this file's.
+    result.doubts = [text for text in result.doubts if " matches the rule " not in text]
     result.write_report(_OUT / outcome.REPORT)
     found.lines = result.lines()
 

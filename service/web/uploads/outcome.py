@@ -23,6 +23,8 @@ class Outcome(BaseModel):
     series: list[tuple[str, str, str]] = []
     notes: list[str] = []
     doubts: list[str] = []
+    remedies: dict[str, list[str]] = {}
+    """For each doubt, the flags that it suggests."""
     error: str | None = None
     choices: dict[str, str] = {}
     """Where the error is a question: the flags that give each answer."""
