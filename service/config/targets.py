@@ -80,6 +80,8 @@ class Target(Section):
         if self.url and self.url.startswith("smtp") != is_email:
             schemes = "smtp://, smtp+starttls:// or smtps://" if is_email else "http:// or https://"
             raise ValueError(f"url: must begin with {schemes}")
+        if is_email and int((re.findall(r":(\d+)/?$", self.url or "") or [1])[0]) not in range(1, 65536):
+            raise ValueError("url: the port must be from 1 to 65535")
         if is_email and not all(map(_ADDRESS.fullmatch, [self.sender or "", *self.to])):
             raise ValueError("sender and to must be plain addresses, such as ana@plant.example")
         if self.digest_at and self.kind not in MESSAGE_KINDS:

@@ -63,7 +63,7 @@ def tell_case(connection: sqlite3.Connection, target: Target, case: str, now: fl
     culprit, woken_by = connection.execute(
         "SELECT culprit, woken_by FROM cases WHERE id = ?", (case,)
     ).fetchone()
-    members = _members(connection, target, case, news) if _takes_cases(target) else []
+    members = _members(connection, target, case, news, bool(last)) if _takes_cases(target) else []
     heard = [member for member in members if not member.is_withheld]
     current = {cases.mark_of(member.alarm) for member in heard}
     letters = []
@@ -75,8 +75,13 @@ def tell_case(connection: sqlite3.Connection, target: Target, case: str, now: fl
         last = None
     still = {cases.mark_of(member.alarm) for member in members if member.is_open}
     kept = sorted((told | current) & still | {woken_by} & (news | told)) if last else []
+    ticket = f"case/{case}"
+    if letters and not _takes_cases(
+        target
+    ):  # Its first episode is to reuse the key, and must wait for this end.
+        outbox.rename_ticket(connection, target.name, ticket, ticket := letters[0].episode)
     for letter in letters:
-        outbox.enqueue(connection, target.name, letter, now, f"case/{case}")
+        outbox.enqueue(connection, target.name, letter, now, ticket)
     if serial or letters:
         connection.execute(
             "INSERT OR REPLACE INTO case_tickets VALUES (?, ?, ?, ?, ?)",
@@ -84,14 +89,17 @@ def tell_case(connection: sqlite3.Connection, target: Target, case: str, now: fl
         )
 
 
-def _members(connection: sqlite3.Connection, target: Target, case: str, news: set[str]) -> list[_Member]:
+def _members(
+    connection: sqlite3.Connection, target: Target, case: str, news: set[str], is_told: bool
+) -> list[_Member]:
     """The open episodes, and those that came and went during the wait. One with a ticket of its own keeps that."""
     rows = connection.execute(
         "SELECT body, present, is_open, is_open AND e.episode IN withheld"
+        " AND NOT (?4 AND e.episode IN acknowledgements)"
         " FROM case_episodes e JOIN alarms ON sequence = told"
         " WHERE case_id = ?1 AND (is_open OR id IN (SELECT value FROM json_each(?3)))"
         " AND e.episode NOT IN (SELECT episode FROM tickets WHERE target = ?2) ORDER BY first",
-        (case, target.name, json.dumps(list(news))),
+        (case, target.name, json.dumps(list(news)), is_told),
     )
     found = []
     for body, present, is_open, is_withheld in rows:

@@ -44,8 +44,8 @@ def _digest(database: Database, target: Target, since: float, due: datetime) -> 
     wanted = _wanted(database, target, "is_open = 1")
     cases = [case for case, _ in find_cases(database, Filter(), 0, -1).items if case in wanted]
     stored_since = "(SELECT stored_at FROM alarms WHERE sequence = {}) > ?"
-    is_first = "first = (SELECT min(first) FROM case_episodes o WHERE o.case_id = e.case_id)"
-    new = _wanted(database, target, f"{stored_since.format('first')} AND {is_first}", since)
+    is_first = "first IN (SELECT min(first) FROM case_episodes GROUP BY case_id)"
+    new = _wanted(database, target, f"{is_first} AND {stored_since.format('first')}", since)
     ended = _wanted(database, target, f"NOT is_open AND {stored_since.format('latest')}", since) - wanted
     lines = [f"Since the last digest, {len(new):,} opened and {len(ended):,} resolved."]
     for view in (load_case(database, case) for case in cases[:_MOST_LISTED]):

@@ -118,7 +118,7 @@ class Dispatcher:
             queued = outbox.last_queued(connection, target.name, alarm.episode)
             is_wanted = wants(target, alarm) and not target.digest_only
             if target.group_by == "case" and not queued and alarm.severity != "info":
-                if is_wanted:
+                if is_wanted or alarm.status == "resolved":  # Its tags may have changed since it was told.
                     note_news(connection, target, alarm, now)
             elif queued != alarm.id and (queued or (alarm.status != "resolved" and is_wanted)):
                 outbox.enqueue(connection, target.name, alarm, now)

@@ -58,8 +58,10 @@ class Messenger:
     def __init__(self, target: Target, public_url: str) -> None:
         self.target, self._public_url = target, public_url
         self._secret = secret_from(target.secret_env, target.secret_file, f"target {target.name}") or ""
-        # Its own log would repeat what the outbox says, and at some levels holds addresses.
-        logging.getLogger("apprise").propagate = False
+        # Only its most detailed log gives the cause of a failure. That holds addresses, so it goes nowhere else.
+        log = logging.getLogger("apprise")
+        log.propagate = False
+        log.setLevel(logging.DEBUG)
         if not self._service():
             what = (
                 "its addresses are not valid"
@@ -107,6 +109,8 @@ class Messenger:
         if target.kind == "email":
             service = apprise.Apprise.instantiate(self._email_options(), asset)
             is_valid = service is not None and len(service.targets) == len(target.to)  # type: ignore[attr-defined]
+            if service is not None:  # It would take a % in either for an escape.
+                service.user, service.password = target.user, self._secret
         else:
             service = apprise.Apprise.instantiate(self._secret, asset)
             is_valid = type(service).__name__ == _SERVICES[target.kind]
@@ -125,8 +129,6 @@ class Messenger:
             "smtp_host": address.hostname,
             "port": address.port or port,
             "secure_mode": mode,
-            "user": target.user,
-            "password": self._secret or None,
             "from_addr": target.sender,
             "targets": list(target.to),
             "format": "text",

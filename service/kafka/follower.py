@@ -159,25 +159,26 @@ class BrokerRuntime:
                 set_mark(connection, self._mark(partition), records[-1].offset + 1)
 
     def _fold_outputs(self, connection: sqlite3.Connection, records: list[Any]) -> None:
-        alarms: list[Alarm] = []
+        """All at once, since each call brings the cases that it touches up to date."""
+        alarms, statuses, retired = list[Alarm](), dict[SeriesKey, list[Status]](), list[SeriesKey]()
         for record in records:
-            self._fold_output(connection, record, alarms)
+            try:
+                if record.topic == self._topics.alerts:
+                    alarms.append(Alarm.model_validate_json(record.value or b""))
+                elif record.value is None:
+                    retired.append(SeriesKey.decode(record.key or b""))
+                    statuses.pop(retired[-1], None)
+                else:
+                    status = Status.model_validate_json(record.value)
+                    statuses.setdefault(status.key, []).append(status)
+                    alarms += status.open_alarms if self._catching_up else []
+            except (ValidationError, ValueError):
+                _log.warning(
+                    "Skipped %s/%d offset %d: not Forewarn's", record.topic, record.partition, record.offset
+                )
         save_alarms(connection, alarms)
-
-    def _fold_output(self, connection: sqlite3.Connection, record: Any, alarms: list[Alarm]) -> None:
-        try:
-            if record.topic == self._topics.alerts:
-                alarms.append(Alarm.model_validate_json(record.value or b""))
-            elif record.value is None:
-                delete_statuses(connection, [SeriesKey.decode(record.key or b"")])
-            else:
-                status = Status.model_validate_json(record.value)
-                save_alarms(connection, status.open_alarms if self._catching_up else [])
-                save_statuses(connection, [status])
-        except (ValidationError, ValueError):
-            _log.warning(
-                "Skipped %s/%d offset %d: not Forewarn's", record.topic, record.partition, record.offset
-            )
+        delete_statuses(connection, retired)
+        save_statuses(connection, (status for own in statuses.values() for status in own))
 
     def _mark(self, partition: Any) -> str:
         return f"{partition.topic}/{partition.partition} of {self._ids[partition.topic]}"

@@ -22,6 +22,7 @@ _log = logging.getLogger(__name__)
 _REST_SECONDS = 0.5
 """Between polls that found little, so that a trickle of readings is not a stream of transactions."""
 _AT_ONCE = 5000
+_UNREADABLE = (UnicodeDecodeError, CorruptRecordError, UnsupportedCodecError)
 
 
 def following_options(settings: Settings) -> dict[str, Any]:
@@ -66,10 +67,8 @@ class ReadingsFollower:
     def _poll(self, consumer: Any) -> int:
         try:
             fetched = consumer.poll(timeout_ms=200)
-        except (UnicodeDecodeError, CorruptRecordError, UnsupportedCodecError) as error:
-            _log.warning("Cannot keep some readings for the console: %s", error)
-            consumer.seek_to_end()
-            return 0
+        except _UNREADABLE:
+            fetched = _one_by_one(consumer)
         intakes = [
             sort_records(records, Stream.READINGS, partition.partition, self._topics, self._count)
             for partition, records in fetched.items()
@@ -83,3 +82,19 @@ class ReadingsFollower:
 
     def _mark(self, partition: Any) -> str:
         return f"{partition.topic}/{partition.partition} of {self._topic_id}"
+
+
+def _one_by_one(consumer: Any) -> dict[Any, list[Any]]:
+    """Finds the partition that another producer has written unreadably, and passes over what it holds just now."""
+    fetched, partitions = dict[Any, list[Any]](), consumer.assignment()
+    consumer.pause(*partitions)
+    for partition in partitions:
+        consumer.resume(partition)
+        try:
+            fetched |= consumer.poll(timeout_ms=200)
+        except _UNREADABLE as error:
+            _log.warning("Cannot keep some readings of %s for the console: %s", partition, error)
+            consumer.seek_to_end(partition)
+        consumer.pause(partition)
+    consumer.resume(*partitions)
+    return fetched

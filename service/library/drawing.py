@@ -16,6 +16,7 @@ from service.events.base import SUBJECT_KINDS, Event, Stream
 from service.events.columns import FIRST_TIME
 from service.files.history import History
 from service.monitors.registry import MONITORS
+from service.monitors.sensors.rule import rule_or_none
 from service.pages.report import Section
 from service.pictures.failures import cumulative_picture
 from service.pictures.figure import Picture
@@ -58,7 +59,7 @@ def sections_of(
         return -max(ranks, default=0), not alarms_of(key), key
 
     keys = sorted(shard.live(), key=urgency)
-    readings, pictures = _readings_of(history, keys[:most]), defaultdict[str, list[Picture]](list)
+    readings, pictures = _readings_of(history, keys[:most], config), defaultdict[str, list[Picture]](list)
     for key in keys[:most]:
         chart = Chart(readings.get(key), marks=marks_of(alarms_of(key)), until=until)
         pictures[key.subject] += _pictures(shard, key, config, chart)
@@ -88,7 +89,7 @@ def _pictures(shard: Shard, key: SeriesKey, config: Config, chart: Chart) -> lis
     return first + pictures_of(key, state, config)
 
 
-def _readings_of(history: History, keys: Sequence[SeriesKey]) -> dict[SeriesKey, Floats]:
+def _readings_of(history: History, keys: Sequence[SeriesKey], config: Config) -> dict[SeriesKey, Floats]:
     """As measured, in bounded memory."""
     wanted = {key: place for place, key in enumerate(keys) if key.sensor}
     labels = (SeriesKey(Stream.READINGS, label.asset, label.sensor) for label in history.labels.readings)
@@ -105,5 +106,5 @@ def _readings_of(history: History, keys: Sequence[SeriesKey]) -> dict[SeriesKey,
         )
         for place in np.unique(own).tolist():
             both = np.vstack([found.get(keys[place], points[:0]), points[own == place]])
-            found[keys[place]] = measured.thinned(both, _POINTS_KEPT)
+            found[keys[place]] = measured.thinned(both, _POINTS_KEPT, rule_or_none(config, keys[place]))
     return found

@@ -22,7 +22,7 @@ from service.monitors.sensors.evidence import remaining_of
 from service.monitors.sensors.rule import detector_rule
 from service.pictures.figure import GREEN, GREY, ORANGE, RED, Picture, Trace, band, line, picture, places
 from service.pictures.marks import Mark, add_marks
-from service.storage.measured import COUNT, LEAST, MEAN, MOST, TIME, USAGE, along, believed, binned
+from service.storage.measured import COUNT, LEAST, MEAN, MOST, TIME, USAGE, along, believed, binned, valid
 
 _POINTS = 500
 _FEW = 60
@@ -108,10 +108,7 @@ def _points_of(sensor: Record, rule: SensorRule, chart: Chart) -> tuple[Floats, 
     points = believed(along(points, TIME if timed else USAGE), TIME if timed else USAGE)
     is_left_out = points[:, TIME if timed else USAGE] < chart.start
     is_left_out |= points[:, TIME] > (math.inf if chart.until is None else chart.until)
-    is_left_out |= points[:, MOST] < (-math.inf if rule.valid_min is None else rule.valid_min)
-    is_left_out |= points[:, LEAST] > (math.inf if rule.valid_max is None else rule.valid_max)
-    is_left_out |= np.isin(points[:, MEAN], rule.invalid_values)
-    return points[~is_left_out], timed
+    return valid(points[~is_left_out], rule), timed
 
 
 def _history(sensor: Record, points: Floats, timed: bool) -> list[Trace]:

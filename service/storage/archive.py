@@ -4,6 +4,7 @@ A row for each reading would cost more than the monitors do. So a batch is store
 sensor. From time to time each sensor's share is filed as a chunk, and a sensor with many chunks has them merged.
 """
 
+import json
 import math
 import sqlite3
 import threading
@@ -16,9 +17,12 @@ import msgspec
 import numpy as np
 
 from detectors._numeric import Floats
-from service.events.base import Event
+from service.alarms.model import SeriesKey
+from service.config.model import Config
+from service.events.base import Event, Stream
 from service.events.control import Reset, Retire
 from service.events.readings import Reading
+from service.monitors.sensors.rule import rule_or_none
 from service.storage import measured
 from service.storage.database import Database
 
@@ -26,17 +30,24 @@ _Row = tuple[str, str, float, float, float]
 _DECODER = msgspec.msgpack.Decoder(list[_Row])
 _MOST_UNFILED, _MOST_BATCHES, _MOST_CHUNKS = 2_000_000, 20_000, 8
 _FILED_AT_ONCE = 500
+_TUNED = "SELECT coalesce(max(tuned), '{}') FROM statuses WHERE stream = ? AND subject = ? AND sensor = ?"
 
 
 class Archive:
-    def __init__(self, database: Database, most: int) -> None:
-        """`most` is the points kept for one sensor. With 0, nothing new is."""
-        self._database, self.most = database, most
+    def __init__(self, database: Database, config: Config) -> None:
+        self._database, self._config, self.most = database, config, config.service.keep_readings
         self._lock = threading.RLock()
         self._unfiled: dict[str, dict[str, array[float]]] = defaultdict(dict)
         self._count = self._batches = 0
-        for (batch,) in database.scan("SELECT readings FROM unfiled_readings ORDER BY sequence"):
-            self._hold(_DECODER.decode(batch))
+        filed = {
+            (asset, sensor): batch
+            for asset, sensor, batch in database.query(
+                "SELECT subject, sensor, max(batch) FROM readings"
+                " WHERE batch >= (SELECT min(sequence) FROM unfiled_readings) GROUP BY 1, 2"
+            )
+        }
+        for number, batch in database.scan("SELECT sequence, readings FROM unfiled_readings ORDER BY 1"):
+            self._hold([row for row in _DECODER.decode(batch) if number > filed.get(row[:2], 0)])
 
     def add(self, connection: sqlite3.Connection, events: Iterable[Event]) -> None:
         """Readings of good quality, and what resets or retires their sensors."""
@@ -64,7 +75,7 @@ class Archive:
         return measured.tidy(np.vstack([*(measured.unpack(packed) for (packed,) in rows), unfiled]))
 
     def file_if_due(self, stop: threading.Event) -> None:
-        """In small transactions, between which events are taken. A crash halfway only files some readings twice."""
+        """In small transactions, between which events are taken."""
         if self._count < _MOST_UNFILED and self._batches < _MOST_BATCHES:
             return
         with self._database.transaction() as connection, self._lock:
@@ -119,11 +130,14 @@ class Archive:
         points, own = _points(unfiled), "FROM readings WHERE subject = ? AND sensor = ?"
         chunks, size = connection.execute(f"SELECT count(*), total(size) {own}", (asset, sensor)).fetchone()
         if self.most and size + len(points) > self.most:
-            points = measured.thinned(self._taken_out(connection, asset, sensor, points), self.most)
+            key = SeriesKey(Stream.READINGS, asset, sensor)
+            (tuned,) = connection.execute(_TUNED, key).fetchone()
+            rule = rule_or_none(self._config, key, tuple(json.loads(tuned).items()))
+            points = measured.thinned(self._taken_out(connection, asset, sensor, points), self.most, rule)
         elif chunks >= _MOST_CHUNKS:
             points = self._taken_out(connection, asset, sensor, points)
         connection.execute(
-            "INSERT INTO readings VALUES (NULL, ?, ?, ?, ?)",
+            "INSERT INTO readings VALUES (NULL, ?, ?, ?, (SELECT max(sequence) FROM unfiled_readings), ?)",
             (asset, sensor, len(points), measured.pack(points)),
         )
         return True

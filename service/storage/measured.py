@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors._numeric import Floats
+from service.config.rules import SensorRule
 
 TIME, USAGE, MEAN, COUNT, LEAST, MOST = range(6)
 """The columns of a table of points. Time or usage may be NaN. A reset is a point with a count of 0."""
@@ -31,10 +32,11 @@ def unpack(packed: bytes) -> Floats:
 def tidy(points: Floats) -> Floats:
     """From the order of arrival to that of time, or else of usage. Of two for one moment, the first stands."""
     is_reset, has_time = points[:, COUNT] == 0, ~np.isnan(points[:, TIME])
-    if (has_time & ~is_reset).any():
+    if (has_time & ~is_reset).sum() >= max((~np.isnan(points[:, USAGE])).sum(), 1):
         points, axis = points[has_time], TIME
     else:
-        points, axis = _present_meter(points, is_reset), USAGE
+        has_place = is_reset | ~np.isnan(points[:, USAGE])
+        points, axis = _present_meter(points[has_place], is_reset[has_place]), USAGE
     points = points[np.lexsort([points[:, COUNT] > 0, points[:, USAGE], points[:, axis]])]
     same = np.nan_to_num(points[:, [axis, USAGE]], nan=-1e300)
     is_new = (np.diff(same, axis=0) != 0).any(axis=1) | np.diff(points[:, COUNT] > 0)
@@ -44,8 +46,13 @@ def tidy(points: Floats) -> Floats:
 def _present_meter(points: Floats, is_reset: NDArray[np.bool_]) -> Floats:
     """Where usage begins again after a reset, what came before has no place on the axis. A last reset is kept."""
     for place in np.flatnonzero(is_reset)[::-1]:
-        before, after = points[:place][~is_reset[:place], USAGE], points[place:][~is_reset[place:], USAGE]
-        if before.size and after.size and after[0] < before.max():
+        before, after = (
+            points[part][~is_reset[part]][:, [USAGE, MEAN]] for part in (np.s_[:place], np.s_[place:])
+        )
+        if not (before.size and after.size) or after[0, 0] >= before[:, 0].max():
+            continue
+        is_resent = all((before == row).all(axis=1).any() for row in after[:5])
+        if not is_resent:
             points, is_reset = points[place:], is_reset[place:]
             break
     last = np.full((int(is_reset[-1:].sum()), 6), np.nan)
@@ -53,12 +60,23 @@ def _present_meter(points: Floats, is_reset: NDArray[np.bool_]) -> Floats:
     return np.vstack([points[~is_reset], last])
 
 
-def thinned(points: Floats, most: int) -> Floats:
-    """Past `most` points, all but the newest two thirds of that are merged into a sixth."""
+def valid(points: Floats, rule: SensorRule) -> Floats:
+    """Without those that hold a value which cannot be a measurement."""
+    ends = points[:, [LEAST, MOST]]
+    is_invalid = np.isin(
+        ends, [*rule.invalid_values, *(float(np.float32(v)) for v in rule.invalid_values if abs(v) < 1e38)]
+    )
+    is_invalid |= ends < (-np.inf if rule.valid_min is None else rule.valid_min)
+    is_invalid |= ends > (np.inf if rule.valid_max is None else rule.valid_max)
+    return np.compress(~is_invalid.any(axis=1), points, axis=0)
+
+
+def thinned(points: Floats, most: int, rule: SensorRule | None = None) -> Floats:
+    """Past `most` points, all but the newest two thirds of that are merged into a sixth, less the invalid."""
     if len(points) <= most:
         return points
     old, new = np.split(points, [len(points) - 2 * most // 3])
-    old = old[old[:, COUNT] > 0]
+    old = valid(old[old[:, COUNT] > 0], rule or SensorRule())
     before = np.cumsum(old[:, COUNT]) - old[:, COUNT]
     return np.vstack([_merged(old, before * max(most // 6, 1) // max(old[:, COUNT].sum(), 1)), new])
 

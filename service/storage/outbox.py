@@ -46,6 +46,13 @@ def enqueue(
     )
 
 
+def rename_ticket(connection: sqlite3.Connection, target: str, old: str, new: str) -> None:
+    for table in ("outbox", "tickets"):
+        connection.execute(
+            f"UPDATE {table} SET episode = ? WHERE target = ? AND episode = ?", (new, target, old)
+        )
+
+
 def last_queued(connection: sqlite3.Connection, target: str, episode: str) -> str | None:
     """The id of the episode's latest transition that this target has been or will be told."""
     row = connection.execute(
@@ -70,11 +77,12 @@ def delivered(connection: sqlite3.Connection, letter: Letter) -> None:
         "DELETE FROM outbox WHERE sequence = ? RETURNING body", (letter.sequence,)
     ).fetchall()
     if letter.alarm.status == "resolved":
-        connection.execute("DELETE FROM tickets WHERE target = ? AND episode = ?", ticket)
+        own = "WHERE target = ? AND episode = ?"
+        connection.execute(f"DELETE FROM tickets {own} AND queued = ?", (*ticket, letter.alarm.id))
+        connection.execute(f"UPDATE tickets SET told = NULL, body = NULL {own}", ticket)  # It opens again.
     else:
         connection.execute(
-            "INSERT INTO tickets VALUES (?1, ?2, ?3, ?3, ?4, ?5)"
-            " ON CONFLICT DO UPDATE SET told = ?3, told_at = ?4, body = ?5",
+            "UPDATE tickets SET told = ?3, told_at = ?4, body = ?5 WHERE target = ?1 AND episode = ?2",
             (*ticket, letter.alarm.id, letter.queued_at, body),
         )
 

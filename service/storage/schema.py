@@ -196,9 +196,10 @@ MIGRATIONS = (
         subject TEXT NOT NULL,
         sensor TEXT NOT NULL,
         size INTEGER NOT NULL,
+        batch INTEGER NOT NULL,  -- the last of `unfiled_readings` that it covers
         points BLOB NOT NULL
     );
-    CREATE INDEX readings_by_sensor ON readings (subject, sensor, size);
+    CREATE INDEX readings_by_sensor ON readings (subject, sensor, size, batch);
     CREATE TABLE unfiled_readings (sequence INTEGER PRIMARY KEY AUTOINCREMENT, readings BLOB NOT NULL);
     CREATE TABLE rule_changes (at REAL NOT NULL, rules TEXT NOT NULL);
     CREATE TABLE class_standings (

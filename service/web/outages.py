@@ -15,8 +15,10 @@ from service.events.fields import parse_time
 from service.storage.database import Database
 
 LEAST_MACHINES = 3
-_SLACK = "max(silent_after / 5, min(silent_after, 60))"
-"""How long after its last reading a sensor may have been cut off: two usual spacings, or a late status."""
+_SPACING = (
+    "iif(json_extract(CAST(body AS TEXT), '$.figures.timed'),"
+    " json_extract(CAST(body AS TEXT), '$.figures.spacing'), silent_after / 2)"
+)
 
 
 class Outages:
@@ -27,6 +29,7 @@ class Outages:
         self._open: dict[str, tuple[float, float, int]] = {}
         """By case: when its first sensor was last heard, that one's slack, and how many machines it has."""
         self._lone: dict[str, str] = {}
+        self._counts: dict[tuple[int, int], int] = {}
 
     def remember(self, alarm: Alarm) -> None:
         """A silence that is open."""
@@ -35,6 +38,7 @@ class Outages:
             self._open.setdefault(alarm.case, (onset, alarm.evidence["within"], alarm.evidence["machines"]))
 
     def in_its_case(self, alarm: Alarm, heard_at: float, silent_after: float) -> Alarm:
+        """A sensor may have been cut off up to two usual spacings after its last reading, or a status's delay."""
         slack = max(silent_after / 5, min(silent_after, 60))
         near = (case for case, (at, own, _) in self._open.items() if -slack <= heard_at - at <= own)
         if (case := next(near, None)) is None:
@@ -52,12 +56,15 @@ class Outages:
     def _count_near(self, heard_at: float, slack: float) -> int:
         first = bisect_left(self._overdue, heard_at - slack, key=itemgetter(0))
         last = bisect_right(self._overdue, heard_at + slack, key=itemgetter(0))
-        return len({subject for _, subject in self._overdue[first:last]})
+        if (first, last) not in self._counts:
+            self._counts[first, last] = len({subject for _, subject in self._overdue[first:last]})
+        return self._counts[first, last]
 
     @cached_property
     def _overdue(self) -> list[tuple[float, str]]:
         return self._database.query(
             "SELECT heard_at, subject FROM statuses WHERE live AND phase IN ('watching', 'warming_up')"
-            f" AND heard_at + idle_for + 0.75 * {_SLACK} < ? ORDER BY 1",
+            " AND heard_at + idle_for + min(0.75 * silent_after, 45) < ?1"
+            f" AND heard_at + idle_for + min(silent_after, 1.5 * {_SPACING}) < ?1 ORDER BY 1",
             self._now,
         )

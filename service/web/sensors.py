@@ -87,7 +87,11 @@ def get_readings(
     table = service.archive.points(asset, sensor)
     if not len(table) or status_of(service.database, SeriesKey(Stream.READINGS, asset, sensor)):
         table = measurements(service, sensor_status(service, asset, sensor), table)
-    axis = measured.USAGE if np.isnan(table[:, measured.TIME]).all() else measured.TIME
+    axis = (
+        measured.USAGE
+        if np.isnan(table[table[:, measured.COUNT] > 0, measured.TIME]).any()
+        else measured.TIME
+    )
     table = measured.along(table, axis)
     for side, time in ((1, start_of("since", since)), (-1, end_of("until", until))):
         table = table[~(side * (table[:, measured.TIME] - time.timestamp()) < 0)] if time else table

@@ -41,7 +41,7 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
     with ExitStack() as stack:
         database = stack.enter_context(closing(Database(config.service.data)))
         metrics, dispatcher = Metrics(), Dispatcher(config, database)
-        archive = Archive(database, config.service.keep_readings)
+        archive = Archive(database, config)
         file_earlier_alarms(database)
         note_rules(database, config)
         runtime: Runtime

@@ -4,17 +4,17 @@ import tomllib
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from simulators import simulate_plant, warranty_events
-from tests.support.data import ROOT, program
+from tests.support.browser import watched_page
+from tests.support.data import ROOT
 from tests.support.events import BURST, STEADY, dated_failures, day, readings, write_events
 from tests.support.processes import Processes, forewarn, free_port
 from tests.support.receiver import SECRET, target
 
 pytestmark = pytest.mark.xdist_group("browser")
 MARKUP, PATHLIKE = "<img src=x onerror=alert(1)>", "a/b?c#d"
-QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
 def plant():
@@ -38,52 +38,27 @@ def serve(tmp_path_factory):
         yield serve
 
 
-@pytest.fixture(scope="module")
-def browser():
-    executable = program("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable, args=QUIET)
-
-
 @pytest.fixture
 def page(browser):
-    """Fails on a console error, a script's alert, or a request to any other host."""
-    page, problems = browser.new_page(), []
-    expect.set_options(timeout=30_000)
-    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-    page.on("pageerror", lambda error: problems.append(str(error)))
-    page.on(
-        "dialog",
-        lambda dialog: (
-            dialog.accept() if dialog.type == "confirm" else (problems.append("alert"), dialog.dismiss())
-        ),
-    )
-    page.on(
-        "request",
-        lambda r: r.url.startswith(("http://127.0.0.1", "file:", "data:", "blob:")) or problems.append(r.url),
-    )
-    yield page
-    page.close()
-    assert problems == []
+    with watched_page(browser) as page:
+        yield page
 
 
 def test_the_overview_is_worst_first_and_filters_by_keyboard(serve, page):
     page.goto(serve.url)
-    badges = page.locator("#episodes .badge").all_inner_texts()
+    badges = page.locator(".alarm .level").all_inner_texts()
     assert badges == sorted(badges) != []
     expect(page.get_by_text("Needs 10 more readings").first).to_be_visible()
-    for _ in range(4):
-        page.keyboard.press("Tab")
+    page.get_by_label("Search").focus()
     page.keyboard.type("wt-1")
     page.keyboard.press("Enter")
-    expect(page.locator("#episodes a")).to_have_text(["WT-1 bearing_temp"] * 2)
-    page.get_by_label("Monitor").select_option("drift")
-    page.get_by_role("button", name="Filter").click()
-    expect(page.locator("#episodes li")).to_have_count(1)
+    expect(page.locator(".name > a")).to_have_text(["WT-1"])
+    page.get_by_label("Monitor").select_option("fleet")
+    expect(page.get_by_text("No machine matches")).to_be_visible()
 
 
 def test_the_suggested_setting_meets_the_wanted_total(serve, page, processes):
-    page.goto(serve.url)
+    page.goto(f"{serve.url}/tuning")
     page.get_by_label("Wanted a month").fill("0.02")
     page.keyboard.press("Enter")
     settings = page.locator("pre").inner_text()
@@ -97,8 +72,8 @@ def test_the_suggested_setting_meets_the_wanted_total(serve, page, processes):
 @pytest.mark.parametrize(
     ("link", "titles"),
     [
-        (MARKUP, ["Probability map", "Residual trend"]),
-        ("WT-1 bearing_temp", ["bearing_temp"]),
+        (MARKUP, ["Cumulative failures", "Probability map", "Residual trend"]),
+        ("WT-1", ["bearing_temp"]),
         (PATHLIKE, ["Rate by vintage", "CUSUM", "Wear-out", "By tag", "Returns to come"]),
         ("cable-2", ["Forecast", "Confidence against replacement"]),
     ],
@@ -109,8 +84,8 @@ def test_each_kind_of_subject_has_its_pictures_at_phone_width_in_the_dark(serve,
     page.goto(serve.url)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.get_by_role("link", name=link, exact=True).first.click()
-    expect(page.locator("h1")).to_have_text(link.removesuffix(" bearing_temp"))
-    expect(page.locator(".picture h2")).to_have_text(titles)
+    expect(page.locator("h1")).to_have_text(link)
+    expect(page.locator(".picture h3")).to_have_text(titles)
     expect(page.locator(".chart.js-plotly-plot")).to_have_count(len(titles))
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(18, 22, 28)"
@@ -120,12 +95,12 @@ def test_each_kind_of_subject_has_its_pictures_at_phone_width_in_the_dark(serve,
 
 def test_stepping_back_shows_what_was_known_then(serve, page):
     page.goto(f"{serve.url}/subject?name=P-101")
-    expect(page.locator("#episodes .episode")).to_have_count(1)
+    expect(page.locator("#cases .episode")).to_have_count(1)
     page.get_by_label("As of").fill("2025-06-01")
     page.get_by_role("button", name="Step back").click()
-    expect(page.get_by_text("No alarm was open.")).to_be_visible()
+    expect(page.get_by_text("No case was open")).to_be_visible()
     assert (
-        page.evaluate("JSON.parse(document.querySelectorAll('.chart')[1].dataset.figure).data[0].x.at(-1)")
+        page.evaluate("JSON.parse(document.querySelectorAll('.chart')[2].dataset.figure).data[0].x.at(-1)")
         < "2025-06-02"
     )
     earlier = serve.get("/v1/subject", name="WT-1", as_of="2025-12-10").json()
@@ -145,18 +120,14 @@ def test_acknowledge_mute_and_reset(serve, page):
     page.get_by_role("link", name="pump 'x\"").first.click()
     expect(page.locator(".js-plotly-plot").first).to_be_visible()
     page.get_by_role("button", name="Acknowledge").press("Enter")
-    expect(page.get_by_text("acknowledged")).to_be_visible()
-    for button, then in (
-        ("Undo", "Acknowledge"),
-        ("Mute for a day", "Unmute"),
-        ("Unmute", "Mute for a week"),
-    ):
-        page.wait_for_load_state()
-        page.get_by_role("button", name=button).click()
-        expect(page.get_by_role("button", name=then)).to_be_visible()
-    page.wait_for_load_state()
-    page.get_by_role("button", name="Reset").click()
-    expect(page.get_by_text("No alarm is open.")).to_be_visible()
+    expect(page.locator(".owner")).to_have_text("Acknowledged")
+    page.get_by_role("button", name="Let go").click()
+    expect(page.get_by_text("let it go")).to_be_visible()
+    for button, then in (("Mute for a day", "Muted until"), ("Unmute", None), ("Reset", "No case is open")):
+        page.get_by_text("More", exact=True).click()
+        with page.expect_navigation():
+            page.get_by_role("button", name=button).click()
+        expect(page.get_by_text(then or "Muted until")).to_have_count(int(bool(then)))
 
 
 def test_the_delivery_page_shows_what_is_stuck_and_retries(serve, page):
@@ -178,3 +149,9 @@ def test_reports_stand_alone(page, tmp_path):
         page.goto(report.as_uri())
         assert page.locator(".chart").count() >= least
         expect(page.locator(".chart:not(.js-plotly-plot)")).to_have_count(0)
+        expect(page.locator(".facts dt")).to_have_text(["Source", "Covers", "Made"])
+        expect(page.locator(".facts dd").first).to_have_text(command[1].name)
+        expect(page.locator("#summary .lead")).not_to_be_empty()
+    plan = forewarn(*command, "--json").records[0]["plan"]
+    replaced = page.locator(".figures td:nth-child(3)").all_inner_texts()
+    assert list(map(float, replaced)) == pytest.approx([row["replace"] for row in plan], rel=0.01)

@@ -89,7 +89,9 @@ def test_pagerduty_servicenow_routing_and_retrying_by_hand(serve_with):
     )
 
 
-def test_acknowledgements_mutes_and_backfill_hold_alarms_back_across_a_restart(serve_with):
+def test_mutes_and_backfill_hold_alarms_back_across_a_restart_but_an_acknowledgement_no_escalation(
+    serve_with,
+):
     receiver = Receiver().start()
     config = target("hook", "webhook", receiver.url)
     serve = serve_with(config)
@@ -114,7 +116,7 @@ def test_acknowledgements_mutes_and_backfill_hold_alarms_back_across_a_restart(s
     )
     wait_for(lambda: len(heard(receiver, "last")) == 2, "the last alarm")
     assert [heard(receiver, name) for name in ("acked", "muted", "over", "lasting")] == [
-        ["opened", "resolved"],
+        ["opened", "escalated", "resolved"],
         [],
         [],
         [],

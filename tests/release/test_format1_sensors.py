@@ -131,7 +131,9 @@ def test_a_database_is_converted_once_and_goes_on(tmp_path):
             connection.executemany("INSERT INTO series VALUES (?, ?)", LATEST.items())
             set_mark(connection, "next_offset", STORED)
         for part in (ARRIVALS[STORED : STORED + 2000], ARRIVALS[STORED + 2000 :]):
-            runtime = EmbeddedRuntime(Config.model_validate(RULES), database, Metrics(), Archive(database, 0))
+            runtime = EmbeddedRuntime(
+                Config.model_validate(RULES), database, Metrics(), Archive(database, Config())
+            )
             runtime.submit([arrival.event for arrival in part])
             runtime.close()
         assert len(database.query("SELECT key FROM series")) == 1

@@ -58,6 +58,12 @@ def test_a_stored_database_opens_whole(folder, processes):
     assert all(alarm["case"] == alarm["episode"] for alarm in serve.get("/v1/alarms").json()["alarms"])
     assert len(serve.get("/v1/dead-letters").json()["dead_letters"]) == 1
     assert all(serve.get("/v1/subject", name=name).json()["pictures"][0]["figure"] for name in IN_ALARM)
+    cases = {case["subject"]: case for case in serve.get("/v1/cases").json()["cases"]}
+    assert {name: case["acknowledged"] for name, case in cases.items()} == {n: n == "P-101" for n in IN_ALARM}
+    assert serve.get("/v1/readings", asset="WT-1", sensor="bearing_temp").json()["points"]
+    for path in ("/", "/history", "/tune?asset=WT-1&sensor=bearing_temp&preview=true"):
+        assert "WT-1" in serve.get(path).raise_for_status().text
+    assert all(serve.get("/subject", name=name).status_code == 200 for name in IN_ALARM)
     serve.post("/v1/events", json=RECOVERY).raise_for_status()
     assert {
         alarm["subject"] for alarm in serve.get("/v1/alarms", status="resolved").json()["alarms"]

@@ -13,7 +13,8 @@ SECRET = "whsec_" + "c2VjcmV0" * 4
 class Receiver:
     """`script` lists its next answers: a status, or "hang". After those it accepts."""
 
-    def __init__(self, *script):
+    def __init__(self, *script, success=202):
+        self._success = success
         self.script, self.accepted, self.times, self._server = list(script), [], [], None
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
@@ -22,27 +23,31 @@ class Receiver:
     def bodies(self):
         return [json.loads(body) for _, _, body in self.accepted]
 
-    def start(self):
+    def start(self, tls=None):
         receiver = self
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 body = self.rfile.read(int(self.headers["Content-Length"]))
-                answer = receiver.script.pop(0) if receiver.script else 202
+                answer = receiver.script.pop(0) if receiver.script else receiver._success
                 receiver.times.append(time.monotonic())
                 if answer == "hang":
                     return time.sleep(6)
-                if answer == 202:
+                if answer == receiver._success:
                     receiver.accepted.append((self.path, dict(self.headers), body))
                 self.send_response(answer)
                 self.send_header("Retry-After", {429: "2", 503: "3600"}.get(answer, "0"))
+                self.send_header("Content-Length", "2")
                 self.send_header("Location", "/elsewhere")
-                return self.end_headers()
+                self.end_headers()
+                return self.wfile.write(b"ok")
 
             def log_message(self, *_):
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", self.port), Handler)
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
         threading.Thread(target=self._server.serve_forever, daemon=True).start()
         return self
 

@@ -11,6 +11,7 @@ from service.monitors.axis import choose_axis
 from service.monitors.base import Outcome, Turn
 from service.monitors.ids import fingerprint
 from service.monitors.sensors.group import Group
+from service.monitors.sensors.rule import is_running
 
 
 def hear_gate(group: Group, slot: int, reading: Event, value: float, rule: SensorRule) -> None:
@@ -24,8 +25,7 @@ def hear_gate(group: Group, slot: int, reading: Event, value: float, rule: Senso
     if at is not None and at < gate["heard_at"]:
         is_misdated = gate["heard_at"] - FAR_GAPS * clock["spacing"] > at >= clock["positions"][0]
         gate = gate if is_misdated else sensor["backlog"]["gate"]
-    above = rule.gate_above if rule.gate_above is not None or rule.gate_below is not None else 0.0
-    running = (above is None or value > above) and (rule.gate_below is None or value < rule.gate_below)
+    running = is_running(rule, value)
     if at is None or at < gate["heard_at"]:
         gate["stopped_from"] = gate["running_from"] = -math.inf
     elif running and gate["stopped"]:

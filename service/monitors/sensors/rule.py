@@ -10,6 +10,7 @@ import numpy as np
 from detectors.sensor.place.clock import TIME, UNKNOWN
 from detectors.sensor.records import Buffer, Record
 from detectors.sensor.rules import RULE, Rule, pack
+from service.alarms.model import SeriesKey
 from service.config.model import Config, matches
 from service.config.rules import SensorRule
 from service.config.tuning import Tuned, with_tuning
@@ -111,12 +112,22 @@ class AssetRules:
         )
 
 
+def rule_or_none(config: Config, key: SeriesKey, tuned: Tuned = ()) -> SensorRule | None:
+    rule = AssetRules(config, key.subject).of(key.sensor, tuned)
+    return None if isinstance(rule, RefusedError) else rule
+
+
 def _is_plain(rule: SensorRule | RefusedError, place: Place) -> bool:
     if isinstance(rule, RefusedError) or place.axis == UNKNOWN or place.is_counter != rule.counter:
         return False
     lengths = filter(None, (rule.horizon, rule.lateness, rule.limit_for))
     is_screened = rule.invalid_values or rule.valid_min is not None or rule.valid_max is not None
     return not is_screened and all(length.timed == (place.axis == TIME) for length in lengths)
+
+
+def is_running(rule: SensorRule, gate: float) -> bool:
+    above = rule.gate_above if rule.gate_above is not None or rule.gate_below is not None else 0.0
+    return (above is None or gate > above) and (rule.gate_below is None or gate < rule.gate_below)
 
 
 def is_valid(rule: SensorRule, value: float) -> bool:

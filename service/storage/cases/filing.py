@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from service.alarms import cases
+from service.alarms.episodes import digest
 from service.alarms.model import SEVERITY_RANK, Alarm, MonitorName, Present, Severity
 from service.storage.cases.log import write_entry
 from service.storage.database import Database, set_mark
 
 _FILED = "cases_filed"
+_NAMED = "SELECT 1 FROM cases WHERE id = ?"
 
 
 class _Grade(NamedTuple):
@@ -20,7 +22,10 @@ class _Grade(NamedTuple):
 
 def file_alarms(connection: sqlite3.Connection, alarms: Iterable[tuple[int, Alarm]]) -> None:
     """Each comes with its sequence number. Good news joins no case."""
-    touched = {_file(connection, sequence, alarm) for sequence, alarm in alarms if alarm.severity != "info"}
+    marks: dict[str, set[str]] = {}
+    touched = {
+        _file(connection, number, alarm, marks) for number, alarm in alarms if alarm.severity != "info"
+    }
     for case in touched:
         refresh(connection, case)
 
@@ -56,7 +61,8 @@ def save_present(connection: sqlite3.Connection, figures: Iterable[tuple[str, Pr
         refresh(connection, case)
 
 
-def _file(connection: sqlite3.Connection, sequence: int, alarm: Alarm) -> str:
+def _file(connection: sqlite3.Connection, sequence: int, alarm: Alarm, marks: dict[str, set[str]]) -> str:
+    """`marks` remembers those of each case's open episodes, since a case may gain thousands at once."""
     known = connection.execute(
         "SELECT case_id, is_open, severity FROM case_episodes WHERE episode = ?", (alarm.episode,)
     ).fetchone()
@@ -64,7 +70,11 @@ def _file(connection: sqlite3.Connection, sequence: int, alarm: Alarm) -> str:
     case: str = known[0] if known else _case_for(connection, alarm, at)
     if known and not (known[1] and (alarm.status == "resolved" or _rises(known[2], alarm))):
         return case
-    before, present = _marks(connection, case), cases.first_figures(alarm)
+    if known or alarm.status == "resolved":
+        marks.pop(case, None)
+    elif case not in marks:
+        marks[case] = _marks(connection, case)
+    present = cases.first_figures(alarm)
     if not known:
         connection.execute(
             "INSERT INTO case_episodes VALUES (?, ?, ?, ?, ?, 1, ?, ?, ?, NULL, NULL)",
@@ -81,8 +91,9 @@ def _file(connection: sqlite3.Connection, sequence: int, alarm: Alarm) -> str:
     _name_culprit(connection, case, present)
     if known:
         connection.execute("DELETE FROM acknowledgements WHERE episode = ?", (alarm.episode,))
-    if known or cases.is_worse(before, before | {cases.mark_of(alarm)}):
+    if known or cases.is_worse(marks[case], marks[case] | {cases.mark_of(alarm)}):
         _wake(connection, case, alarm)
+    marks.get(case, set()).add(cases.mark_of(alarm))
     return case
 
 
@@ -99,8 +110,8 @@ def _case_for(connection: sqlite3.Connection, alarm: Alarm, at: float) -> str:
     if latest and (latest[1] or cases.is_outage(alarm)):
         connection.execute("UPDATE cases SET is_open = 1, ended = NULL WHERE id = ?", (latest[0],))
         return str(latest[0])
-    is_taken = connection.execute("SELECT 1 FROM cases WHERE id = ?", (alarm.case,)).fetchone()
-    case = alarm.episode if is_taken else alarm.case
+    names = (alarm.case, alarm.episode, digest(alarm.episode, "case"))
+    case = next(name for name in names if not connection.execute(_NAMED, (name,)).fetchone())
     connection.execute(
         "INSERT INTO cases (id, machine, subject, is_outage, began) VALUES (?, ?, ?, ?, ?)",
         (case, machine, alarm.subject, cases.is_outage(alarm), at),

@@ -1,5 +1,6 @@
 """Cases by date, and how each monitor's were judged."""
 
+from functools import partial
 from typing import Literal
 from urllib.parse import urlencode
 
@@ -59,4 +60,6 @@ def case(request: Request, service: Service, id: str = "") -> Response:
     view = get_case(service, id)
     if view.status == "open" and not view.is_outage:
         return RedirectResponse(page_path(view.subject))
-    return page(request, "case.html", case=view, repaired_by_default=repaired_by_default)
+    return page(
+        request, "case.html", case=view, repaired_by_default=partial(repaired_by_default, service.database)
+    )

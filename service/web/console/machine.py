@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
+from functools import partial
 from typing import Annotated, NamedTuple
 
 from fastapi import APIRouter, HTTPException, Query, Request
@@ -83,7 +84,7 @@ def subject(
         muted_until=muted_until(database, name, time.time()),
         awaiting=awaited_changes(service, heard),
         cases=cases,
-        repaired_by_default=repaired_by_default,
+        repaired_by_default=partial(repaired_by_default, service.database),
         still_open=still_open,
         sensor=sensor,
         as_of=as_of,

@@ -1,0 +1,88 @@
+"""The limits on a file that is loaded in the browser, and the process that reads it."""
+
+import gzip
+from pathlib import Path
+
+import pytest
+
+from service.config.model import Config
+from service.web.uploads import child, outcome
+from service.web.uploads.choices import Choices
+from tests.support.data import ROOT
+from tests.support.processes import wait_for
+
+
+def uploaded(desk, name, content):
+    address = desk.http.post("/uploads", params={"name": name}, content=content).json()["next"]
+    upload = desk.service.uploads.get(address.partition("=")[2])
+    wait_for(lambda: not upload.running, "the file to be read")
+    return upload
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    """As the other process would."""
+    (tmp_path / "file").mkdir()
+    monkeypatch.chdir(tmp_path / "file")
+
+    def read(content, task="inspect", **choices):
+        Path("f.csv").write_text(content)
+        return child.run(task, Path("f.csv"), Choices(**choices), Config())
+
+    return read
+
+
+def test_a_file_past_a_limit_is_refused_and_the_service_goes_on(desk, monkeypatch):
+    monkeypatch.setattr(outcome, "LARGEST_FILE_BYTES", 1 << 20)
+    for content in (b"x" * (1 << 21), iter([b"x" * (1 << 20)] * 2)):
+        answer = desk.start().http.post("/uploads", content=content)
+        assert (answer.status_code, "larger than 1 MB" in answer.text) == (413, True)
+        assert not list(desk.folder.glob("uploaded-files/*"))
+    bomb = uploaded(desk, "../../numpy.py", gzip.compress(b"a,b\n" + b"0" * (1 << 26)))
+    assert (bomb.name, "longer than the limit" in bomb.outcomes["inspect"].error) == ("numpy.py", True)
+    monkeypatch.setattr(outcome, "LONGEST_SECONDS", 0)
+    for _ in range(outcome.MOST_KEPT):
+        assert "took longer than the limit" in uploaded(desk, "", b"a").outcomes["inspect"].error
+    assert (desk.http.get(f"/load?id={bomb.id}").status_code, bomb.folder.exists()) == (404, False)
+    monkeypatch.setattr(outcome, "KEPT_SECONDS", 0)
+    desk.service.uploads.forget_old()
+    assert not list(desk.folder.glob("uploaded-files/*"))
+
+
+def test_a_file_named_like_a_module_is_read_and_not_run(desk):
+    upload = uploaded(desk.start(), "pickle.py", b"open('../ran', 'w')\n")
+    assert (
+        bool(upload.outcomes["inspect"].rows or upload.outcomes["inspect"].error),
+        (upload.folder / "ran").exists(),
+    ) == (True, False)
+
+
+def test_a_question_comes_with_its_answers_and_a_doubt_with_its_remedy(read):
+    table = "Pump,Date\nP1,01/02/2024\nP1,03/04/2024\n"
+    found = read(table)
+    assert (found.rows[0], sorted(found.choices.values())) == (
+        ["P1", "01/02/2024"],
+        ["--dates dmy", "--dates mdy"],
+    )
+    assert "2024-02-01 to 2024-04-03" in read(table, flags="--dates dmy").lines[0]
+    orders = (ROOT / "examples/work_orders.csv").read_text()
+    ((remedy,),) = read(orders).remedies.values()
+    assert (remedy, read(orders, flags=remedy).doubts) == ("--where Kind=repair", [])
+
+
+@pytest.mark.parametrize("flags", ["--skip-bad /tmp/x", "--where", "--where 'a", "f.csv", "--header x"])
+def test_other_options_are_only_those_that_say_how_to_read(read, flags):
+    assert read("asset,time\nA,2024-01-01\n", flags=flags).error.startswith(("other options:", "--header"))
+
+
+def test_too_many_events_are_not_loaded_and_a_life_table_is_only_analysed(read, monkeypatch):
+    monkeypatch.setattr(outcome, "MOST_EVENTS_LOADED", 1)
+    assert "the limit here is 1" in read("asset,time\nA,2024-01-01\nA,2024-02-01\n", "load").error
+    lives = "unit,hours,status\n" + "".join(
+        f"u{n},{900 + 70 * n},{'censored' if n % 5 else 'failed'}\n" for n in range(40)
+    )
+    assert not read(lives).can_load
+    assert (read(lives, "analyze").error, "Warranty report" in Path("../report.html").read_text()) == (
+        None,
+        True,
+    )
