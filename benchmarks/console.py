@@ -1,11 +1,14 @@
-"""The console's overview with 100,000 sensors, 5,000 of them in alarm."""
+"""The console with 100,000 sensors, 5,000 of them in alarm; and what keeping readings costs `serve`."""
 
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks.measure import seconds, show
 from tests.support.events import readings
 from tests.support.processes import Processes
+
+PATHS = ("/", "/?search=A99999", "/?group=area", "/?skip=99950", "/v1/cases?limit=50", "/metrics")
 
 
 def run() -> None:
@@ -14,7 +17,7 @@ def run() -> None:
         serve = processes.serve("--config", Path(name) / "c.toml")
         for first in range(0, 100_000, 10_000):
             events = [
-                event
+                event | {"tags": {"area": f"area-{n % 7}"}}
                 for n in range(first, first + 10_000)
                 for event in readings([n % 20 == 0], asset=f"A{n}")
             ]
@@ -22,6 +25,27 @@ def run() -> None:
         serve.terminate()
         serve = processes.serve("--config", Path(name) / "c.toml")
         floor = seconds(lambda: serve.get("/healthz"))
-        for path in ("/", "/?search=A99999", "/metrics"):
+        for path in PATHS:
             elapsed = seconds(lambda path=path: serve.get(path).raise_for_status())
             show(f"GET {path}", f"{elapsed * 1e3:.0f} ms; {elapsed / floor:.0f} times an empty request")
+        serve.kill()
+        kept, unkept = (_rate(processes, most) for most in (30_000, 0))
+        show("Readings a second into serve", f"{kept:,.0f}; {kept / unkept:.2f} of the rate with none kept")
+
+
+def _rate(processes: Processes, most: int) -> float:
+    serve = processes.serve(data=f"kept-{most}", env={"FOREWARN_KEEP_READINGS": str(most)})
+    elapsed = 0.0
+    for hour in range(0, 300, 10):
+        events = [
+            event
+            for n in range(1000)
+            for event in readings(
+                [(n + k) ** 2 % 11 for k in range(hour, hour + 10)], asset=f"A{n}", start=3600 * hour
+            )
+        ]
+        began = time.perf_counter()
+        serve.post("/v1/events", json=events).raise_for_status()
+        elapsed += time.perf_counter() - began
+    serve.kill()
+    return 300_000 / elapsed

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from service.engine.step import step
 from service.errors import RefusedError
 from service.events.base import SUBJECT_KINDS, Event, Stream
 from service.events.columns import FIRST_TIME
-from service.files.history import History
 from service.monitors.registry import MONITORS
 from service.monitors.sensors.rule import rule_or_none
 from service.pages.report import Section
@@ -24,6 +24,9 @@ from service.pictures.marks import marks_of
 from service.pictures.sensors import Chart, on_one_axis
 from service.pictures.series import picture_of_sensor, pictures_of
 from service.storage import measured
+
+if TYPE_CHECKING:
+    from service.files.history import History
 
 _POINTS_KEPT, _ALARMS_LISTED = 30_000, 20
 
@@ -40,7 +43,7 @@ def pictures_after(
 
 
 def sections_of(
-    shard: Shard, history: History, alarms: Sequence[Alarm], config: Config, until: float | None, most: int
+    shard: Shard, history: "History", alarms: Sequence[Alarm], config: Config, until: float | None, most: int
 ) -> tuple[list[Section], int]:
     """A section for each class that has worsened, and then for each subject of the `most` worst series: those in
     alarm first, then those that have been. Also how many series were left out.
@@ -89,7 +92,7 @@ def _pictures(shard: Shard, key: SeriesKey, config: Config, chart: Chart) -> lis
     return first + pictures_of(key, state, config)
 
 
-def _readings_of(history: History, keys: Sequence[SeriesKey], config: Config) -> dict[SeriesKey, Floats]:
+def _readings_of(history: "History", keys: Sequence[SeriesKey], config: Config) -> dict[SeriesKey, Floats]:
     """As measured, in bounded memory."""
     wanted = {key: place for place, key in enumerate(keys) if key.sensor}
     labels = (SeriesKey(Stream.READINGS, label.asset, label.sensor) for label in history.labels.readings)

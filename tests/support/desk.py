@@ -34,7 +34,10 @@ class Desk:
 
     def __init__(self, folder):
         self.folder, self.now, self._stack = folder, START.timestamp(), ExitStack()
-        self._clock = mock.patch.object(time, "time", new=lambda: self.now)
+        self._clock = mock.patch.object(time, "time", new=self._time)
+
+    def _time(self):
+        return self.now
 
     def __enter__(self):
         self._clock.start()
