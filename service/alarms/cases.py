@@ -51,8 +51,11 @@ def ending_of(alarm: Alarm) -> str | None:
 
 def first_figures(alarm: Alarm) -> Present:
     remaining = alarm.evidence.get("remaining") if alarm.monitor == "limit_forecast" else None
+    summary = wording.without_budget(alarm.summary)
+    if alarm.monitor == "silence" and "onset" in alarm.evidence:  # For how long would soon be out of date.
+        summary = f"{alarm.subject} {alarm.sensor} has sent nothing since {_minute(alarm.evidence['onset'])}."
     return Present(
-        summary=wording.without_budget(alarm.summary),
+        summary=summary,
         onset=alarm.evidence.get("onset"),
         remaining=remaining,
         culprit=alarm.evidence.get("likeliest_culprit"),
@@ -118,9 +121,9 @@ def case_summary(episodes: Sequence[Alarm], figures: Mapping[str, Present], mach
     first = episodes[0]
     if machines > 1:
         names = list(dict.fromkeys(alarm.subject for alarm in episodes))
-        since = first.evidence["onset"][:16].replace("T", " ")
+        since = _minute(first.evidence["onset"])
         return (
-            f"{machines:,} machines fell silent together at about {since} UTC, which points to their gateway or "
+            f"{machines:,} machines fell silent together at about {since}, which points to their gateway or "
             f"network: {_some(names, machines)}."
         )
     worst = max(range(len(episodes)), key=lambda place: SEVERITY_RANK[episodes[place].severity])
@@ -130,6 +133,10 @@ def case_summary(episodes: Sequence[Alarm], figures: Mapping[str, Present], mach
         others.pop(episodes[place].sensor or TITLES[episodes[place].monitor].lower(), None)
     rest = [f"Also in this case: {_some(list(others), len(others))}."] * bool(others)
     return " ".join([*(figures[episodes[place].episode].summary for place in told), *rest])
+
+
+def _minute(time: str) -> str:
+    return f"{time[:10]} {time[11:16]} UTC"
 
 
 def _some(names: list[str], total: int) -> str:

@@ -1,15 +1,18 @@
 """Dates, lengths and log entries, as the pages word them."""
 
 import json
+import re
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Protocol
 
 from service.alarms import wording
+from service.alarms.model import Status
 from service.storage.cases.log import Entry
 from service.storage.cases.views import CaseView
 
 VERDICTS = {"real": "Real", "not_useful": "Not useful", "sensor_fault": "Sensor fault"}
+_LEVEL = re.compile(r"^Near \S+,")
 _SETTINGS = {
     "upper_limit": "upper limit {}",
     "lower_limit": "lower limit {}",
@@ -81,6 +84,15 @@ def range_left(case: CaseView) -> str:
         return f"at least {wording.length(lower, case.is_timed)}" if lower else ""
     least, most = (wording.length(end, case.is_timed).partition(" ") for end in (lower, upper))
     return f"{least[0] if least[2] == most[2] or not lower else ''.join(least)} to {''.join(most)}"
+
+
+def caption(status: Status) -> str:
+    """The last reading, in place of the level that its reason opens with, which lags a sensor that is climbing."""
+    last = status.figures.get("last_value")
+    if last is None or status.figures.get("counter"):
+        return status.reason
+    reason, has_level = _LEVEL.subn(f"Last at {wording.number(last, 4)},", status.reason)
+    return reason if has_level else f"Last at {wording.number(last, 4)}. {reason}"
 
 
 def settings(tuned: Mapping[str, float | str]) -> str:

@@ -39,6 +39,8 @@ class Chart:
     until: float | None = None
     start: float = -math.inf
     """On the sensor's own axis."""
+    may_forecast: bool = True
+    """False for a date at which it had no alarm open, whatever the snapshot nearest to that says."""
 
 
 def binned_points(sensor: Record) -> Floats:
@@ -58,14 +60,16 @@ def sensor_picture(name: str, sensor: Record, rule: SensorRule, chart: Chart) ->
     axis = TIME if timed else USAGE
     start, end, now = float(points[0, axis]), float(points[-1, axis]), float(sensor["clock"]["positions"][0])
     traces = _history(sensor, binned(points, axis, _POINTS), timed)
-    sentence = f"Near {wording.number(float(np.median(points[-5:, MEAN])), 4)}."
+    sentence = (
+        f"{'Last at' if points[-1, COUNT] == 1 else 'Near'} {wording.number(float(points[-1, MEAN]), 4)}."
+    )
     record = pack([detector_rule(rule, name, {})]).view(RULE)[0]
     side = int(
         reported_side(sensor["drift"], record) or (sensor["limit"]["side"] if sensor["limit"]["stage"] else 0)
     )
     if timed and chart.until is not None and (now > chart.until or not sensor["clock"]["seen"]):
         sentence = "Readings up to then; no forecast was kept for that date."
-    elif side and (view := outlook(sensor)):
+    elif side and chart.may_forecast and (view := outlook(sensor)):
         sentence = _trend_sentence(view, side, rule.upper_limit if side > 0 else rule.lower_limit, timed)
         reach = max(now - view.wear.onset(), float(np.ptp(view.positions[-2:]))) / 2
         ahead = min(horizon_of(sensor["clock"], record), reach, max(end - start, 0) / 3)

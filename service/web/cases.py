@@ -9,13 +9,13 @@ from pydantic import BaseModel, Field, StringConstraints
 
 from service.alarms.model import MonitorName, Severity
 from service.alarms.wording import time_at
-from service.events.fields import Name, seconds_of
+from service.events.fields import Name
 from service.storage.cases import log
 from service.storage.cases.search import Filter, find_cases
 from service.storage.cases.views import CaseView, case_named, load_case
 from service.web.case_export import csv_of
 from service.web.context import Service, Who
-from service.web.dates import end_of, start_of
+from service.web.dates import end_of, period_of, start_of
 from service.web.repairs import start_anew
 
 router = APIRouter(prefix="/v1", responses={404: {}})
@@ -73,7 +73,7 @@ def get_cases(
     limit: Annotated[int, Query(ge=1, le=1000)] = 200,
 ) -> Cases | Response:
     """Open cases, most urgent first."""
-    start, end = (seconds_of(each) for each in (start_of("since", since), end_of("until", until)))
+    start, end = period_of(since, until)
     wanted, database = (
         Filter(search, tag, severity, monitor, subject, only_open, start, end),
         service.database,

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from fastapi import HTTPException
 
-from service.events.fields import parse_time
+from service.events.fields import parse_time, seconds_of
 
 
 def start_of(field: str, text: str | None) -> datetime | None:
@@ -12,6 +12,13 @@ def start_of(field: str, text: str | None) -> datetime | None:
         return parse_time(text) if text else None
     except ValueError as error:
         raise HTTPException(422, f"{field}: {error}") from None
+
+
+def period_of(since: str | None, until: str | None) -> tuple[float | None, float | None]:
+    start, end = start_of("since", since), end_of("until", until)
+    if start and end and end < start:
+        raise HTTPException(422, "the first date is later than the second")
+    return seconds_of(start), seconds_of(end)
 
 
 def end_of(field: str, text: str | None) -> datetime | None:

@@ -28,12 +28,20 @@ _MOST_READ_AGAIN = 200_000
 
 def repaired_by_default(database: Database, case: CaseView) -> list[str] | Literal["all"]:
     """Silence says nothing about a machine's normal, and a class is no one machine."""
+    if _is_superseded(database, case):
+        return []
     rows = database.query(
         "SELECT DISTINCT sensor FROM case_episodes e JOIN alarms ON sequence = told"
         " WHERE case_id = ? AND is_open = ? AND e.monitor NOT IN ('silence', 'class_rate') ORDER BY first",
         *(case.id, case.status == "open"),
     )
     return "all" if (None,) in rows else [sensor for (sensor,) in rows]
+
+
+def _is_superseded(database: Database, case: CaseView) -> bool:
+    """A reset for an old case would end the machine's later one, and learn its fault as normal."""
+    later = "SELECT 1 FROM cases c JOIN cases l USING (machine) WHERE c.id = ? AND l.sequence > c.sequence"
+    return bool(database.query(later, case.id))
 
 
 def start_anew(
@@ -45,8 +53,16 @@ def start_anew(
     known = [status.sensor for status in statuses if status.sensor and case.subject_kind == "asset"]
     if chosen != "all" and sensors is not None and (unknown := sorted(set(chosen) - set(known))):
         raise HTTPException(422, f"sensors: {case.subject} has no sensor named {unknown[0]}")
-    if case.is_outage or not statuses:
+    if case.is_outage or not statuses or _is_superseded(service.database, case):
         return ()
+    if (
+        chosen
+        and chosen != "all"
+        and len(kept := along(service.archive.points(case.subject, chosen[0]), TIME))
+    ):
+        first = time_at(float(kept[0, TIME]))
+        if date < first:
+            raise HTTPException(422, f"time: that is before the first reading, of {first:%Y-%m-%d}")
     names: list[str | None] = [None] if chosen == "all" else list(dict.fromkeys(chosen))
     fields = {"type": "reset", case.subject_kind: case.subject, "time": date, "id": digest("repair", date)}
     resets = [Reset.model_validate(fields | {"sensor": name}) for name in names]

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 
 from pydantic import BaseModel, Field
@@ -97,6 +98,8 @@ def sensor_pictures(
         chart = sensor_chart(
             service, status, marks + repair_marks(service, asset, status.sensor), until, start
         )
+        if until is not None:
+            chart = replace(chart, may_forecast=any(a.sensor == status.sensor for a in open_among(alarms)))
         pictures.append(draw_sensor(service, status, chart, status.figures.get("tuned", {})))
     on_one_axis(pictures)
     return pictures

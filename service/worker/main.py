@@ -51,7 +51,9 @@ def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
     probes = Probes(metrics)
     if listener:
         probes.serve(listener)
-    warm_up()  # All of it: a sensor may be given a limit at any time, and a pause would cost the partitions.  # Before joining: compiling holds the GIL, which would stop heartbeats.
+    # Before joining, since compiling holds the GIL and would stop heartbeats. All of it, since a sensor may be
+    # given a limit at any time.
+    warm_up()
     asyncio.run(_run(config, partitions, identities, sources, metrics, probes))
 
 

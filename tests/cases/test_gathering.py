@@ -295,3 +295,51 @@ def test_alarms_may_arrive_in_any_order(desk):
     for alarm in (*second, resolved, opened):
         desk.start().service.runtime.raise_alarms([alarm])
     assert [case["status"] for case in desk.cases(open="false")] == ["resolved"] * 2
+
+
+def test_a_repair_of_an_old_case_leaves_the_machines_later_case_alone(desk):
+    desk.start(sensors=LIMITS).send(
+        [*readings([11]), {"type": "reset", "asset": "A"}, *readings([11], start=60)]
+    )
+    desk.now += 86400
+    later, earlier = desk.cases(open="false")
+    desk.call("POST", f"/v1/cases/{earlier['id']}/repairs", {"sensors": "all"})
+    assert [(case["status"], len(case["log"])) for case in desk.cases(open="false")] == [
+        ("open", 0),
+        ("resolved", 1),
+    ]
+    assert desk.http.post(f"/v1/cases/{later['id']}/repairs", json={"time": "2023-01-01"}).status_code == 422
+
+
+def test_a_repaired_case_keeps_its_last_figures_and_dates_from_its_earliest_alarm(desk):
+    desk.start(sensors=LIMITS).send(readings([11], start=3000 * 86400))
+    desk.now += 3001 * 86400
+    desk.send(dated_failures([*STEADY, *BURST, 1030, 1035]))
+    desk.call("POST", f"/v1/cases/{desk.cases()[0]['id']}/repairs", {})
+    (case,) = desk.cases(open="false", since=day(1100), until=day(1200))
+    assert (case["status"], case["time"] < day(1030)) == ("resolved", True)
+    assert any("7 failures" in episode["present"]["summary"] for episode in case["episodes"])
+
+
+def test_an_outage_that_is_nearly_over_names_the_machine_that_is_still_silent(desk):
+    silent_plant(desk, 3)
+    desk.wait(1000)
+    desk.send(
+        [e for asset in ("M0", "M1") for s in "ab" for e in readings([1], asset=asset, sensor=s, start=1700)]
+    )
+    desk.wait(1)
+    (case,) = desk.cases()
+    assert (case["subject"], case["summary"][:27]) == ("M2", "M2 a has sent nothing since")
+
+
+def test_the_present_sentence_follows_the_last_reading_and_a_changed_limit(desk):
+    def sentence():
+        return next(e for e in desk.cases()[0]["episodes"] if e["monitor"] == "limit_forecast")["present"][
+            "summary"
+        ]
+
+    values = noise(1, 800) * 0.1 + 0.06 * np.maximum(np.arange(800) - 350, 0)
+    desk.start(sensors=[{"upper_limit": 27.2}]).send(readings([*values, 27.5]))
+    assert sentence().startswith("A s reads 27.5, and has been at or above its limit of 27.2")
+    desk.call("PUT", "/v1/tuning", {"asset": "A", "sensor": "s", "upper_limit": 1000})
+    assert "is 0% likely to reach its limit of 1,000" in sentence()

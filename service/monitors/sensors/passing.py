@@ -5,12 +5,15 @@ from typing import Any
 from detectors.sensor.place.clock import TIME
 from detectors.sensor.place.validity import looks_false
 from detectors.sensor.records import Record
+from detectors.sensor.tell.limit import PASSED
 from service.alarms import wording
 from service.alarms.episodes import Finding, problem_of
 from service.alarms.model import Severity
 from service.config.rules import SensorRule
 from service.monitors.sensors.faults import doubt_about
 from service.monitors.sensors.telling import direction
+
+_NONE_LEFT = {"median": 0.0, "lower": 0.0, "upper": 0.0}
 
 
 class Passing:
@@ -23,13 +26,22 @@ class Passing:
         return self._finding("limit", "critical", f"{self._so_far(state)}.", self._evidence(state))
 
     def standing(self) -> Finding:
-        """While the episode is open, which it stays for a time after the readings have come back."""
-        state, now = self._sensor["limit"], wording.number(float(self._sensor["validity"]["latest"][0]), 6)
-        since = wording.moment(float(state["passed_from"]), self._timed)
-        summary = f"{self._title} has been {self._past(state)} since {since}, and now reads {now}."
-        if not state["outside"]:
-            summary = f"{self._title} has lately been {self._past(state)}, and now reads {now}."
-        return self._finding("limit", "critical", summary, self._evidence(state))
+        """While the episode is open: from before enough readings are past the limit, until well after they are back."""
+        state, now = self._sensor["limit"], float(self._sensor["validity"]["latest"][0])
+        reads, limit = f"{self._title} reads {wording.number(now, 6)}", self._limit(state)
+        if state["side"] * (now - limit) < 0:
+            summary = (
+                f"{reads}, inside its limit of {wording.number(limit, 6)}; the alarm ends once that has held."
+            )
+            return self._finding("limit", "critical", summary, {})
+        since = float(state["passed_from" if state["stage"] == PASSED else "outside_from"])
+        if not state["outside"]:  # The limit has been moved to it.
+            return self._finding(
+                "limit", "critical", f"{reads}, {self._past(state)}.", {"remaining": _NONE_LEFT}
+            )
+        evidence = {"onset": wording.position_field(since, self._timed), "remaining": _NONE_LEFT}
+        summary = f"{reads}, and has been {self._past(state)} since {wording.moment(since, self._timed)}."
+        return self._finding("limit", "critical", summary, evidence)
 
     def false(self) -> Finding:
         state = self._sensor["false_limit"]
@@ -89,7 +101,7 @@ class Passing:
             "observed": float(state["value"]),
             "limit": self._limit(state),
             "onset": wording.position_field(float(state["passed_from"]), self._timed),
-            "remaining": {"median": 0.0, "lower": 0.0, "upper": 0.0},
+            "remaining": _NONE_LEFT,
         }
 
     def _finding(

@@ -1,10 +1,12 @@
 """The figures of a sensor's open episodes, as they are now."""
 
+from detectors.sensor.records import Record
 from detectors.sensor.tell.episode import reported_side
 from detectors.sensor.tell.limit import LIKELY, PASSED
 from service.alarms import wording
 from service.alarms.episodes import Finding, rounded
 from service.alarms.model import Present
+from service.config.rules import SensorRule
 from service.monitors.meter import with_remark
 from service.monitors.sensors.faults import fault_finding
 from service.monitors.sensors.group import Group
@@ -28,9 +30,9 @@ def present_of(
         finding = told.drift() if kind == "drift" else told.further()
     elif kind == "spread" and sensor["spread"]["is_open"]:
         finding = told.spread()
-    elif kind == "limit" and stage == LIKELY:
+    elif kind == "limit" and stage == LIKELY and not _is_past(sensor, rule):
         finding = told.limit_likely()
-    elif kind == "limit" and stage == PASSED:
+    elif kind == "limit" and stage in (LIKELY, PASSED):
         finding = Passing(sensor, rule, told.name, name).standing()
     elif kind == "fault" and sensor["fault"]["kind"]:
         finding = fault_finding(sensor, asset, name)
@@ -43,3 +45,9 @@ def present_of(
         remaining=rounded(remaining) if remaining and (kind == "limit" or told.is_limit_in_sight) else None,
         culprit=finding.evidence.get("likeliest_culprit"),
     )
+
+
+def _is_past(sensor: Record, rule: SensorRule) -> bool:
+    now, side = float(sensor["validity"]["latest"][0]), int(sensor["limit"]["side"])
+    limit = rule.upper_limit if side > 0 else rule.lower_limit
+    return limit is not None and side * (now - limit) >= 0

@@ -43,7 +43,7 @@ class Telling:
     def __init__(
         self, group: Group, plan: Plan, slot: int, asset: str, unit: str | None, is_brief: bool = False
     ) -> None:
-        """`is_brief` leaves the papers' own statistics, which are slow, out of the evidence."""
+        """`is_brief` is for the present figures. It leaves out the papers' own statistics, which are slow."""
         self._is_brief = is_brief
         self._group, self._sensor, self._sensor_name = group, group.sensor(slot), group.places[slot].name
         self._rule, self._record, self._unit = plan.rule(slot), plan.record(slot), unit
@@ -105,6 +105,8 @@ class Telling:
     def limit_likely(self) -> Finding:
         side, horizon = int(self._sensor["limit"]["side"]), self._horizon
         evidence, chance = self._trend(side) | {"observed": self._now}, float(self._sensor["limit"]["chance"])
+        if self._is_brief:  # Between looks, when the limit may have been changed.
+            chance = evidence.get("crossing_chance", chance)
         summary = (
             f"{self.name} is at {self._level(self._now, evidence['limit'])}, {direction(side)} since about "
             f"{self._since()}, and is {min(chance, 0.99):.0%} likely to reach its limit of "

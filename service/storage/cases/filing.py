@@ -108,7 +108,9 @@ def _case_for(connection: sqlite3.Connection, alarm: Alarm, at: float) -> str:
         (cases.ending_of(alarm), machine),
     ).fetchone()
     if latest and (latest[1] or cases.is_outage(alarm)):
-        connection.execute("UPDATE cases SET is_open = 1, ended = NULL WHERE id = ?", (latest[0],))
+        connection.execute(
+            "UPDATE cases SET is_open = 1, ended = NULL, began = min(began, ?) WHERE id = ?", (at, latest[0])
+        )
         return str(latest[0])
     names = (alarm.case, alarm.episode, digest(alarm.episode, "case"))
     case = next(name for name in names if not connection.execute(_NAMED, (name,)).fetchone())
@@ -120,9 +122,12 @@ def _case_for(connection: sqlite3.Connection, alarm: Alarm, at: float) -> str:
 
 
 def _end(connection: sqlite3.Connection, case: str, sequence: int, alarm: Alarm, at: float) -> None:
+    """One that was cut short, as by a repair, keeps its last figures. Those of one that cleared had faded."""
+    is_cut_short = alarm.p_value is None and not alarm.evidence
     connection.execute(
-        "UPDATE case_episodes SET is_open = 0, latest = ?, present = NULL, time_left = NULL WHERE episode = ?",
-        (sequence, alarm.episode),
+        "UPDATE case_episodes SET is_open = 0, latest = ?, present = iif(?, present, NULL), time_left = NULL"
+        " WHERE episode = ?",
+        (sequence, is_cut_short, alarm.episode),
     )
     connection.execute(
         "UPDATE cases SET is_open = 0, ended = max(?, began), ending = ? WHERE id = ?"

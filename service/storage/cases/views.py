@@ -19,14 +19,16 @@ MOST_EPISODES = 200
 class CaseEpisode(Alarm):
     """An episode's latest alarm, which for one that has resolved is the last before that."""
 
-    present: Present = Field(description="Its figures now; if it has resolved, those of this alarm.")
+    present: Present = Field(
+        description="Its figures now, or when a repair or reset ended it; else this alarm's."
+    )
     first: Alarm = Field(description="The alarm that opened it.")
     resolution: Alarm | None
 
 
 class CaseView(BaseModel):
     id: str = Field(description="The `case` of its first alarm.")
-    subject: str = Field(description="For an outage, the first machine that fell silent.")
+    subject: str = Field(description="For an outage, the first machine that is still silent.")
     subject_kind: SubjectKind
     machines: int = Field(description="More than 1 when many fell silent together.")
     is_outage: bool
@@ -35,7 +37,7 @@ class CaseView(BaseModel):
         description="Of its open episodes; once it is resolved, the highest it reached."
     )
     summary: str = Field(description="With the present figures.")
-    time: Time | None = Field(description="Of its first alarm.")
+    time: Time | None = Field(description="Of its earliest alarm.")
     usage: float | None
     onset: Time | float | None = Field(
         description="When the trouble of its first episode is thought to have begun."
@@ -72,12 +74,15 @@ def load_case(database: Database, case: str) -> CaseView:
         ((is_outage, ended, acknowledged, owner, verdict, culprit),) = database.query(
             "SELECT is_outage, ended, acknowledged, owner, verdict, culprit FROM cases WHERE id = ?", case
         )
-        ((count, machines, earliest),) = database.query(
-            "SELECT count(*), count(DISTINCT iif(is_open OR ?, subject, NULL)), min(first) FROM case_episodes"
-            " WHERE case_id = ?",
+        ((count, machines),) = database.query(
+            "SELECT count(*), count(DISTINCT iif(is_open OR ?, subject, NULL)) FROM case_episodes WHERE case_id = ?",
             *(ended is not None, case),
         )
-        ((opening,),) = database.query("SELECT body FROM alarms WHERE sequence = ?", earliest)
+        ((opening,),) = database.query(
+            "SELECT body FROM alarms WHERE sequence = (SELECT first FROM case_episodes JOIN alarms ON sequence = first"
+            " WHERE case_id = ? ORDER BY at IS NULL, at, first LIMIT 1)",
+            case,
+        )
         found = _episodes(database, case, culprit)
     figures = {episode.episode: episode.present for episode in found}
     episodes = cases.in_order(found, culprit, figures)
@@ -86,7 +91,7 @@ def load_case(database: Database, case: str) -> CaseView:
     nearest = min(current, key=_time_left)
     return CaseView(
         id=case,
-        subject=first.subject,
+        subject=current[0].subject,
         subject_kind=first.subject_kind,
         machines=machines,
         is_outage=is_outage,

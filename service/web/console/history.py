@@ -9,14 +9,13 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 
 from service.alarms.model import MonitorName
 from service.delivery.formats import page_path
-from service.events.fields import seconds_of
 from service.storage.cases.log import count_verdicts
 from service.storage.cases.search import Filter, find_cases, known_tags
 from service.storage.cases.views import load_case
 from service.web.cases import get_case
 from service.web.console.frame import ROWS, PageRoute, Paging, Skip, page
 from service.web.context import Service
-from service.web.dates import end_of, start_of
+from service.web.dates import period_of
 from service.web.repairs import repaired_by_default
 
 router = APIRouter(route_class=PageRoute)
@@ -33,7 +32,7 @@ def history(
     until: str = "",
     skip: Skip = 0,
 ) -> HTMLResponse:
-    start, end = (seconds_of(each) for each in (start_of("since", since), end_of("until", until)))
+    start, end = period_of(since, until)
     wanted = Filter(search.strip(), tag, monitor=monitor or None, only_open=False, start=start, end=end)
     found = find_cases(service.database, wanted, skip, ROWS)
     given = {"search": wanted.search, "tag": tag, "monitor": monitor, "since": since, "until": until}

@@ -79,7 +79,7 @@ def subject(
             for kind in sorted({SUBJECT_KINDS[status.stream] for status in series})
         ],
         tags={key: value for status in series for key, value in status.tags.items() if key != "unit"},
-        heard_at=max((at for _, at in heard), default=None),
+        heard_at=max((at for status, at in heard if status.figures.get("readings", 1)), default=None),
         latest=latest if latest > -math.inf else None,
         muted_until=muted_until(database, name, time.time()),
         awaiting=awaited_changes(service, heard),
@@ -97,7 +97,9 @@ def subject(
         standings=[] if until else _standings(service, name),
         pictures=[picture for status in others for picture in method_pictures(service, status.key, until)],
         earlier=[
-            c for c in _cases(service, Filter(subject=name, only_open=False, end=until)) if c.status != "open"
+            case
+            for case in _cases(service, Filter(subject=name, only_open=False, end=until))
+            if case.ended and case.ended <= (then or case.ended)
         ],
         alarms=alarms[:100],
     )
@@ -133,7 +135,10 @@ def _failures(
     timed = is_dated and ("meter_offset" in status.figures or status.figures.get("timed", True))
     timed = timed or all(order.usage is None for order in orders)
     placed = sorted(((at, place) for place, o in enumerate(orders) if (at := o.position(timed)) is not None))
-    marks = marks_of(alarm for alarm in alarms if not alarm.sensor) + repair_marks(service, status.subject)
+    marks = marks_of(alarm for alarm in alarms if not alarm.sensor)
+    marks += [
+        mark for mark in repair_marks(service, status.subject) if (mark.time or 0) <= (until or math.inf)
+    ]
     positions = [at for at, _ in placed]
     gaps = ["", *(wording.length(b - a, timed) if b > a else "" for a, b in itertools.pairwise(positions))]
     return Failures(

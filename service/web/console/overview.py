@@ -27,7 +27,6 @@ _STREAMS: dict[MonitorName, Stream] = {
     "warranty_wearout": Stream.WARRANTY,
     "fleet": Stream.FLEET,
 }
-_PHASES = {"watching": "watched", "warming_up": "warming up", "paused": "paused", "stopped": "stopped"}
 
 
 class CaseRow(NamedTuple):
@@ -94,8 +93,12 @@ def _case_row(database: Database, name: str, group: str | None) -> CaseRow:
 def _quiet_row(database: Database, subject: str, group: str | None) -> QuietRow:
     phases: Counter[str] = phases_of(database, subject)
     statuses: list[Status] = [status for status, _ in statuses_of(database, subject, 1)]
-    first, counts = statuses[0], [f"{count:,} {_PHASES[phase]}" for phase, count in phases.most_common()]
-    text = first.reason if phases.total() == 1 else f"{phases.total():,} series: {listed(counts)}."
+    first, others = (
+        statuses[0],
+        [f"{n:,} {phase.replace('_', ' ')}" for phase, n in phases.items() if phase != "watching"],
+    )
+    rest = f", with {listed(others)}" * bool(others)
+    text = first.reason if phases.total() == 1 else f"Nothing unusual in its {phases.total():,} series{rest}."
     rows = database.query(
         "SELECT body FROM alarms JOIN open_episodes USING (episode) WHERE subject = ? AND sequence = latest",
         subject,

@@ -75,6 +75,10 @@ def _inspect(file: Path, layout: Layout, found: Outcome) -> None:
         (k.subject, k.sensor, text) for k, text in itertools.islice(inspection._counts().items(), _SERIES)
     ]
     found.can_load = not inspection._is_for_warranty
+    found.names_all_columns = not inspection.events.keys() & {"claim", "shipment", "vintage"}
+    if inspection._is_for_warranty:  # Its first doubt gives the command that Analyse runs.
+        layout.notes.remove(layout.doubts.pop(0))
+        found.lines.append("It is analysed as warranty records, and holds no history to load.")
 
 
 def _cell(value: object) -> str:

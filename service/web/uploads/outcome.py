@@ -28,5 +28,7 @@ class Outcome(BaseModel):
     error: str | None = None
     choices: dict[str, str] = {}
     """Where the error is a question: the flags that give each answer."""
+    names_all_columns: bool = False
+    """Whether a column with no field is unused. In a warranty table it may hold a month's claims."""
     can_load: bool = False
     events: int = 0

@@ -20,10 +20,11 @@ from pathlib import Path
 import service
 from service.alarms.wording import counted
 from service.config.model import Config
-from service.engine.submitted import Submitted, in_words
+from service.engine.submitted import Submitted
 from service.errors import ForewarnError, InputError
 from service.events.base import Event
 from service.events.parse import parse_json
+from service.monitors.base import UNUSED
 from service.monitors.base import Outcome as Fate
 from service.web.uploads import outcome
 from service.web.uploads.choices import Choices
@@ -165,7 +166,7 @@ class Uploads:
                 unused += submitted.unused or Counter()
         (upload.folder / outcome.EVENTS).unlink()
         told = [f"Loaded {counted(upload.loaded, 'event')} as history."]
-        told += [f"Not used: {in_words(unused)}."] * bool(unused)
+        told += [f"Not used: {count:,} ({UNUSED[fate]})." for fate, count in unused.most_common()]
         return told + [
             f"{counted(len(refusals), 'event')} went to dead letters. The first: {text}"
             for text in refusals[:1]
