@@ -54,6 +54,10 @@ class Reset(_SensorControl):
 
     begins_series = False
     type: Literal["reset"]
+    keep_models: bool = Field(
+        False,
+        description="A repair: sensors keep what they have learnt of load and noise, and take only their level anew.",
+    )
 
 
 class Retire(_SensorControl):

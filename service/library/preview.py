@@ -14,7 +14,7 @@ from service.events.base import Event
 from service.events.columns import RECORD, Readings, Records, order_of_usage
 from service.events.control import Reset, Tune, Tuning
 from service.events.readings import Reading
-from service.storage.measured import COUNT, MEAN, TIME, USAGE
+from service.storage.measured import COUNT, MEAN, REPAIR, TIME, USAGE
 
 
 class Kept(NamedTuple):
@@ -42,7 +42,8 @@ def alarms_under(config: Config, asset: str, sensor: str, machine: Mapping[str, 
     for part in np.split(records, np.flatnonzero(~records["good"])):
         if len(part) and not part["good"][0]:
             time, name = time_at(int(part["order"][0]) / 1e6), names[part["label"][0]]
-            alarms += apply(Reset(type="reset", asset=asset, sensor=name, time=time))
+            is_repair = bool(part["usage"][0] == REPAIR)
+            alarms += apply(Reset(type="reset", asset=asset, sensor=name, time=time, keep_models=is_repair))
         if (readings := part[part["good"]]).size:
             alarms += shard.process_readings(Readings(readings, labels)).alarms
     return [alarm for alarm in alarms + shard.finish() if alarm.sensor == sensor]

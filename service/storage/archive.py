@@ -122,7 +122,8 @@ class Archive:
             connection.executemany(
                 "DELETE FROM readings WHERE subject = ? AND sensor = ?", ((asset, name) for name in sensors)
             )
-        self._store(connection, [(asset, name, at, math.nan, value) for name in sensors])
+        usage = measured.REPAIR if isinstance(event, Reset) and event.keep_models else math.nan
+        self._store(connection, [(asset, name, at, usage, value) for name in sensors])
 
     def _file(self, connection: sqlite3.Connection, asset: str, sensor: str) -> bool:
         if (unfiled := self._unfiled.get(asset, {}).get(sensor)) is None:

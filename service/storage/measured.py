@@ -10,6 +10,8 @@ from service.config.rules import SensorRule
 
 TIME, USAGE, MEAN, COUNT, LEAST, MOST = range(6)
 """The columns of a table of points. Time or usage may be NaN. A reset is a point with a count of 0."""
+REPAIR = -1.0
+"""The usage of a reset that keeps the models."""
 
 
 def points_of(readings: Floats) -> Floats:
@@ -32,10 +34,10 @@ def unpack(packed: bytes) -> Floats:
 def tidy(points: Floats) -> Floats:
     """From the order of arrival to that of time, or else of usage. Of two for one moment, the first stands."""
     is_reset, has_time = points[:, COUNT] == 0, ~np.isnan(points[:, TIME])
-    if (has_time & ~is_reset).sum() >= max((~np.isnan(points[:, USAGE])).sum(), 1):
+    if (has_time & ~is_reset).sum() >= max((points[:, USAGE] >= 0).sum(), 1):
         points, axis = points[has_time], TIME
     else:
-        has_place = is_reset | ~np.isnan(points[:, USAGE])
+        has_place = (is_reset | ~np.isnan(points[:, USAGE])) & (points[:, USAGE] != REPAIR)
         points, axis = _present_meter(points[has_place], is_reset[has_place]), USAGE
     points = points[np.lexsort([points[:, COUNT] > 0, points[:, USAGE], points[:, axis]])]
     same = np.nan_to_num(points[:, [axis, USAGE]], nan=-1e300)

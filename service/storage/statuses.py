@@ -97,7 +97,7 @@ def snapshot_of(database: Database, key: SeriesKey, until: float | None) -> byte
     return rows[0][0] if rows else None
 
 
-def statuses_of(database: Database, subject: str, limit: int) -> list[tuple[Status, float]]:
+def statuses_of(database: Database, subject: str, limit: int = -1) -> list[tuple[Status, float]]:
     """Each with when its latest event arrived."""
     rows = database.query(
         "SELECT body, iif(sensor != '', heard_at, coalesce((SELECT stored_at FROM events e WHERE e.subject = s.subject"

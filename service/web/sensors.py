@@ -27,7 +27,6 @@ from service.storage.statuses import status_of, statuses_of, tuned_sensors
 from service.web.context import Context, Service, Who
 from service.web.dates import end_of, start_of
 from service.web.measurements import measurements
-from service.web.repairs import MOST_SERIES
 
 router = APIRouter(prefix="/v1", responses={404: {}})
 _REPLAYING = threading.Lock()
@@ -178,7 +177,7 @@ def get_preview(service: Service, wanted: Annotated[SensorTuning, Query()]) -> P
 
 def _machine_of(service: Context, asset: str, sensor: str) -> dict[str, Kept]:
     """The sensor's group, and any others that its rule names."""
-    statuses = [status for status, _ in statuses_of(service.database, asset, MOST_SERIES) if status.sensor]
+    statuses = [status for status, _ in statuses_of(service.database, asset) if status.sensor]
     rule, group = (
         configured_rule(service, asset, sensor),
         [s.sensor for s in statuses].index(sensor) // GROUP_SIZE,

@@ -9,7 +9,7 @@ import pytest
 
 import forewarn
 from service.delivery.trial import trial_alarms
-from tests.support.desk import noise, twelve_sensors
+from tests.support.desk import twelve_sensors
 from tests.support.events import (
     BURST,
     START,
@@ -21,6 +21,7 @@ from tests.support.events import (
     scans,
     write_events,
 )
+from tests.support.sensors import noise
 
 LIMITS = [{"upper_limit": 10, "lower_limit": -10, "limit_readings": 1, "report_silence": False}]
 
@@ -179,7 +180,7 @@ def test_the_log_says_who_and_when_and_outlasts_a_restart(desk):
     assert desk.http.put("/v1/cases/none/acknowledgement").status_code == 404
 
 
-def test_a_repair_dated_in_the_past_starts_the_reference_then_and_spares_other_sensors(desk):
+def test_a_repair_dated_in_the_past_starts_the_reference_then(desk):
     hours = np.arange(900)
     columns = {"worn": noise(1, 900) + 6 * (hours >= 400) + 14 * (hours >= 600), "sound": noise(2, 900)}
     desk.start().send(scans(columns))
@@ -190,7 +191,10 @@ def test_a_repair_dated_in_the_past_starts_the_reference_then_and_spares_other_s
     desk.call("POST", f"{path}/repairs", {"time": day(25), "text": "new bearing"})
     series = {status["sensor"]: status for status in desk.get("/v1/series")["series"]}
     assert (desk.cases(), series["worn"]["phase"]) == ([], "watching")
-    assert [series[name]["figures"]["readings"] for name in columns] == [300, 900]
+    desk.send(readings(noise(3, 300) + 20, sensor="worn", start=900 * 3600))
+    assert desk.cases() == []
+    desk.send(readings(noise(4, 30) + 25, sensor="worn", start=1200 * 3600))
+    assert desk.cases()[0]["episodes"][0]["evidence"]["expected"] == pytest.approx(20, abs=0.5)
     assert desk.get(path)["log"][0] | {"at": 0} == {
         "kind": "repair",
         "at": 0,
@@ -200,7 +204,7 @@ def test_a_repair_dated_in_the_past_starts_the_reference_then_and_spares_other_s
         "sensors": ["worn"],
     }
     assert (
-        sum(point["count"] for point in desk.get("/v1/readings", asset="A", sensor="worn")["points"]) == 900
+        sum(point["count"] for point in desk.get("/v1/readings", asset="A", sensor="worn")["points"]) == 1230
     )
 
 
@@ -259,18 +263,6 @@ def test_the_overview_pages_through_every_machine_once_however_it_is_grouped(des
         [{"type": "retire", "asset": "M2"}, readings([0], asset="M4", start=60)[0] | {"tags": {"area": "z"}}]
     )
     assert (2 in names(), names(tag="area=z"), 4 in names(tag="area=b")) == (False, [4], False)
-
-
-def test_a_repair_of_a_gated_sensor_does_not_judge_the_hours_when_it_stood_still(desk):
-    hours = np.arange(1200)
-    rpm = 1500.0 * (hours % 50 < 40) + (hours >= 1190) * 1500.0
-    level = np.where(rpm > 0, 60 + noise(1, 1200) + 9 * (hours >= 400), 20)
-    desk.start(sensors=[{"sensor": "s", "gate_sensor": "rpm", "lower_limit": 40, "harmful": "either"}])
-    desk.send(scans({"rpm": rpm, "s": level}))
-    desk.now += 60 * 86400
-    desk.call("POST", f"/v1/cases/{desk.cases()[0]['id']}/repairs", {"time": day(25), "sensors": ["s"]})
-    (status,) = desk.get("/v1/series", search="a s")["series"]
-    assert (status["open_alarms"], status["figures"]["readings"]) == ([], np.count_nonzero(rpm[600:]))
 
 
 def test_a_repair_ends_more_episodes_than_a_page_shows(desk):

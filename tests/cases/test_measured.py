@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import forewarn
 from service.storage import archive, measured
 from tests.support.data import shared
-from tests.support.desk import noise
 from tests.support.events import day, readings, write_events
+from tests.support.sensors import noise
 
 
 def points(desk, sensor="s", asset="A", **query):

@@ -7,8 +7,8 @@ import pytest
 
 from service.config.model import Config
 from service.monitors.sensors.rule import AssetRules
-from tests.support.desk import noise
 from tests.support.events import Engine, alarms_of, readings, scans
+from tests.support.sensors import noise
 
 HOURS = np.arange(900)
 LOAD = 5 * np.sin(HOURS / 7) + noise(5, 900)

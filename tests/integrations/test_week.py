@@ -8,10 +8,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import watched_page
-from tests.support.desk import noise
 from tests.support.events import BURST, STEADY, day, failures
 from tests.support.processes import Processes, free_port
 from tests.support.receiver import SECRET, target
+from tests.support.sensors import noise
 
 pytestmark = pytest.mark.xdist_group("browser")
 TOKENS = {

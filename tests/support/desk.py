@@ -13,13 +13,10 @@ from service.web.app import create_app
 from service.web.server import open_service
 from service.web.silence import check_silence
 from tests.support.events import START, scans
+from tests.support.sensors import noise
 
 BY_CASE = {"name": "case", "kind": "alertmanager", "url": "http://127.0.0.1:1", "group_by": "case"}
 BY_EPISODE = BY_CASE | {"name": "episode", "group_by": "episode"}
-
-
-def noise(seed, count):
-    return np.random.default_rng(seed).normal(0, 1, count)
 
 
 def twelve_sensors(asset="A"):

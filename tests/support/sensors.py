@@ -9,11 +9,16 @@ from detectors.sensor.place.clock import TIME, USAGE
 from detectors.sensor.rules import RULE
 from detectors.sensor.tell.episode import reported_side
 from detectors.sensor.watch.reading import NOW, take_run
+from detectors.sensor.watch.repair import begin_repair
 from service.config.model import Config
 from service.monitors.sensors.group import Group, Place
 from service.monitors.sensors.rule import AssetRules
 
 HOUR = 3600.0
+
+
+def noise(seed, count):
+    return np.random.default_rng(seed).normal(0, 1, count)
 
 
 @dataclass
@@ -64,6 +69,10 @@ class Watch:
                     self._open[slot, kind] = Opened(self._group.places[slot].name, kind, int(side), row)
                     yield self._open[slot, kind]
         self.count = first + len(table)
+
+    def repair(self, name, position):
+        begin_repair(self._group.machine, slot := self._group.slots[name], position)
+        self._open = {key: found for key, found in self._open.items() if key[0] != slot}
 
     def openings(self, values, step=HOUR):
         """Yields the index and monitor of each episode that opens, as it does."""

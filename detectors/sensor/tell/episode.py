@@ -6,9 +6,10 @@ from detectors._numeric import kernel
 from detectors.sensor.records import Record, layout
 from detectors.sensor.test.reference import SCALES, allow, length_of, room_of, settle
 
-STILL_OPEN, DRIFTED_BACK, EXCURSION, REPAIRED, OVERSHOT, EXPLAINED = range(6)
+STILL_OPEN, DRIFTED_BACK, EXCURSION, REPAIRED, OVERSHOT, EXPLAINED, MENDING = range(7)
 """How an episode ended: slowly; suddenly, soon after it began; suddenly, after lasting; far out on the other side; or
-because a new model has taken the place of the one that saw it.
+because a new model has taken the place of the one that saw it. MENDING is a reported repair whose new level is not
+known yet; `calm` then counts the steps toward it.
 """
 _ESCALATING = 5.0
 _LEAST_CALM_STEPS = 8
@@ -70,6 +71,11 @@ def begin(drift: Record, side: int, home: float, room: float, level: float, step
 def reported_side(drift: Record, rule: Record) -> int:
     """A move to the harmless side is followed, so that it is not learnt as noise, but no one is told."""
     return 0 if drift["side"] * rule["side"] < 0 else int(drift["side"])
+
+
+@kernel
+def is_mending(drift: Record) -> bool:
+    return bool(drift["ending"] == MENDING)
 
 
 @kernel

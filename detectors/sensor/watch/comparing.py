@@ -11,6 +11,7 @@ from detectors.sensor.expect.regression import TERMS, is_blank, predict
 from detectors.sensor.machine import SPREAD_TEST, mature_steps
 from detectors.sensor.place.bins import WHOLE
 from detectors.sensor.records import CONDITIONS, VIEWS, Record, Records
+from detectors.sensor.tell import episode
 from detectors.sensor.test import jumps, reference
 
 
@@ -20,6 +21,8 @@ def compare(sample: Record, sensors: Records, slot: int) -> bool:
     sensor, fitting, bins = sensors[slot], sensors[slot]["fitting"], sensors[slot]["bins"]
     newest, shift = bins["closed"][bins["filled"] - 1], sensor["life"]["shift"]
     is_sound, found = not (sensor["drift"]["side"] or abs(sensor["looks"]["departure"]) > 1), False
+    is_mending = episode.is_mending(sensor["drift"])
+    is_sound = is_sound and not is_mending
     is_answered = not conditions.is_unfamiliar(sensor["seen"], sensors, newest["at"], bins["width"])
     for view in range(VIEWS if is_answered else 0):
         model, test = sensor["models"][view], sensor["tests"][view]
@@ -47,6 +50,7 @@ def compare(sample: Record, sensors: Records, slot: int) -> bool:
     if is_answered and not found and is_its_row and sensor["jumps"][CONDITIONS]["is_usual"]:
         sensor["column"][sample["rows"] - 1] = np.nan  # A familiar stop is no part of any model either.
     fitting["unanswered"] = max(fitting["unanswered"] + (-1 if is_answered else 1), 0)
+    sensor["drift"]["calm"] += is_mending and found
     return found
 
 

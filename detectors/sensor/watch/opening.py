@@ -41,9 +41,14 @@ def look(sample: Record, sensors: Records, rules: Records, slot: int) -> None:
             is_news = abs(departure) > max(abs(most), 1.0) and not is_routine(sensor, rule, departure)
             if is_news and not is_spill(sensors, rules, slot, view, departure):
                 most, where, seen_in = departure, scale, view
-    looks["outside"] = looks["outside"] + 1 if seen_in >= 0 and not sensor["drift"]["side"] else 0
+    looks["outside"] = looks["outside"] + 1 if seen_in >= 0 and _may_open(sensor) else 0
     if looks["outside"] >= _LEAST_OUTSIDE and not is_only_a_driver(sensors, rules, slot):
         _open(sample, sensor, seen_in, where, 1 if most > 0 else -1, least)
+
+
+@kernel
+def _may_open(sensor: Record) -> bool:
+    return not (sensor["drift"]["side"] or episode.is_mending(sensor["drift"]))
 
 
 @kernel
@@ -117,7 +122,8 @@ def _look_at_spread(sensors: Records, rules: Records, slot: int, budget: float) 
     elif (
         departure > 1
         and test["is_mature"]
-        and not (sensor["drift"]["side"] or is_only_a_driver(sensors, rules, slot))
+        and _may_open(sensor)
+        and not is_only_a_driver(sensors, rules, slot)
     ):
         spread["is_open"], spread["scale"], spread["opened_step"], spread["calm"] = 1, scale, step, 0
         spread["usual"] = usual

@@ -20,7 +20,7 @@ from detectors.sensor.place.clock import FIRST_READINGS, TIME
 from detectors.sensor.records import CONDITIONS, NEIGHBOURS, VIEWS, Buffer, Record, Records
 from detectors.sensor.rules import DUTY, RULE, SYMPTOM
 from detectors.sensor.tell import episode
-from detectors.sensor.watch import rebuilding
+from detectors.sensor.watch import rebuilding, repair
 from detectors.sensor.watch.opening import is_only_a_driver
 
 MODEL_BYTES = MODEL.itemsize
@@ -37,6 +37,8 @@ def is_due(sensor: Record, rule: Record) -> bool:
     fitting, steps = sensor["fitting"], sensor["bins"]["steps"]
     if not sensor["life"]["has_begun"]:
         return bool(steps >= FIRST_READINGS)
+    if episode.is_mending(sensor["drift"]):
+        return bool(repair.steps_to_go(sensor) <= 0 or fitting["unanswered"] > _FIRST_REVIEW)
     is_stale = steps >= max(fitting["next_review"], _FIRST_REVIEW) and not is_faulty(sensor)
     return bool(is_stale or fitting["follows"] != _signature(rule) or fitting["unanswered"] > _FIRST_REVIEW)
 
@@ -66,6 +68,9 @@ def review(machine: Buffer, packed_rules: Buffer, slot: int) -> bool:
     if not sensor["life"]["has_begun"]:
         rebuilding.begin(sensor)
         fitting["follows"] = _signature(rule)
+        return False
+    if episode.is_mending(drift):
+        repair.finish_repair(sample, sensor, rule)
         return False
     is_forced, is_lost = fitting["follows"] != _signature(rule), fitting["unanswered"] > _FIRST_REVIEW
     was_open, was_faulty = (drift["side"], sensor["spread"]["is_open"]), is_faulty(sensor)

@@ -7,7 +7,7 @@ from detectors.sensor import machine, rules
 from detectors.sensor.expect import regression, sample
 from detectors.sensor.place import bins, clock, counter, gate, order
 from detectors.sensor.tell import episode, fault, limit
-from detectors.sensor.watch import forecast, opening, reading
+from detectors.sensor.watch import ending, forecast, opening, reading, repair
 
 
 def compile_small_kernels() -> None:
@@ -36,6 +36,9 @@ def compile_small_kernels() -> None:
         (limit.pass_limit, sensor["limit"], own, 0, 0.0, 0.0),
         (limit.pass_limit, sensor["false_limit"], own, 0, 0.0, 0.0),
         (forecast.is_in_sight, sensor, rule),
+        (forecast.has_a_pace, sensor),
+        (repair.steps_to_go, sensor),
+        (ending.mend, buffer[: machine.HEAD_BYTES].view(sample.SAMPLE)[0], sensor, 0, 0.0),
         (opening.is_only_a_driver, sensors, records, 0),
     ):
         compile_for(kernel, *examples)

@@ -20,7 +20,8 @@ _YOUNG_LIVES = 8
 
 @kernel
 def is_due(sensor: Record) -> bool:
-    return bool(not sensor["drift"]["side"] and sensor["bins"]["steps"] >= sensor["looks"]["next_trend"])
+    is_free = not (sensor["drift"]["side"] or episode.is_mending(sensor["drift"]))
+    return bool(is_free and sensor["bins"]["steps"] >= sensor["looks"]["next_trend"])
 
 
 @kernel

@@ -4,6 +4,9 @@ import math
 
 from detectors.dating import FAR_GAPS
 from detectors.sensor.place.clock import TIME, UNKNOWN
+from detectors.sensor.rules import SYMPTOM
+from detectors.sensor.watch.repair import begin_repair
+from service.alarms.episodes import sensor_in
 from service.config.rules import SensorRule
 from service.events.base import Event
 from service.events.control import Pause, Reset, Resume, Tune
@@ -11,7 +14,7 @@ from service.monitors.axis import choose_axis
 from service.monitors.base import Outcome, Turn
 from service.monitors.ids import fingerprint
 from service.monitors.sensors.group import Group
-from service.monitors.sensors.rule import is_running
+from service.monitors.sensors.names import role_of
 
 
 def hear_gate(group: Group, slot: int, reading: Event, value: float, rule: SensorRule) -> None:
@@ -25,7 +28,8 @@ def hear_gate(group: Group, slot: int, reading: Event, value: float, rule: Senso
     if at is not None and at < gate["heard_at"]:
         is_misdated = gate["heard_at"] - FAR_GAPS * clock["spacing"] > at >= clock["positions"][0]
         gate = gate if is_misdated else sensor["backlog"]["gate"]
-    running = is_running(rule, value)
+    above = rule.gate_above if rule.gate_above is not None or rule.gate_below is not None else 0.0
+    running = (above is None or value > above) and (rule.gate_below is None or value < rule.gate_below)
     if at is None or at < gate["heard_at"]:
         gate["stopped_from"] = gate["running_from"] = -math.inf
     elif running and gate["stopped"]:
@@ -48,6 +52,10 @@ def steer(group: Group, slot: int, event: Event, turn: Turn) -> Outcome:
         mark = fingerprint(event.id or (event.time.isoformat() if event.time else None))
         if mark and mark == control["reset_id"]:
             return Outcome.REPEATED
+        if event.keep_models:
+            control["reset_id"] = mark
+            _repair(group, slot, event, turn)
+            return Outcome.APPLIED
         turn.resolve_all(f"{turn.key.subject} {name} was reset, and learns its normal anew.", sensor=name)
         stopped, floor = int(control["gate"]["stopped"]), float(clock["floor"])
         if event.time and clock["axis"] == TIME and clock["seen"]:
@@ -58,3 +66,18 @@ def steer(group: Group, slot: int, event: Event, turn: Turn) -> Outcome:
         if event.time:
             clock["floor"] = floor
     return Outcome.APPLIED
+
+
+def _repair(group: Group, slot: int, event: Reset, turn: Turn) -> None:
+    """Load and weather are not repaired along with a whole machine."""
+    place, meter = group.places[slot], group.meters.get(slot)
+    is_in_alarm = any(sensor_in(problem) == place.name for problem in turn.episodes)
+    if not (event.sensor or is_in_alarm or role_of(place.name) == SYMPTOM):
+        return
+    turn.resolve_all(
+        f"{turn.key.subject} {place.name} was repaired, and takes its level anew.", sensor=place.name
+    )
+    at = event.position(place.axis == TIME)
+    if at is not None and meter:
+        at = meter.carried(event.known_at, at)
+    begin_repair(group.machine, slot, math.inf if at is None else at)

@@ -125,11 +125,6 @@ def _is_plain(rule: SensorRule | RefusedError, place: Place) -> bool:
     return not is_screened and all(length.timed == (place.axis == TIME) for length in lengths)
 
 
-def is_running(rule: SensorRule, gate: float) -> bool:
-    above = rule.gate_above if rule.gate_above is not None or rule.gate_below is not None else 0.0
-    return (above is None or gate > above) and (rule.gate_below is None or gate < rule.gate_below)
-
-
 def is_valid(rule: SensorRule, value: float) -> bool:
     too_low, too_high = (
         rule.valid_min is not None and value < rule.valid_min,

@@ -10,11 +10,12 @@ from detectors.sensor.place.clock import FIRST_READINGS, TIME
 from detectors.sensor.place.order import lateness_of
 from detectors.sensor.records import Record
 from detectors.sensor.rules import RULE, SYMPTOM, budget_readings
-from detectors.sensor.tell.episode import reported_side
+from detectors.sensor.tell.episode import MENDING, reported_side
 from detectors.sensor.tell.limit import LIKELY
 from detectors.sensor.test.reference import FIRST_STEPS
 from detectors.sensor.watch.holding import next_change
 from detectors.sensor.watch.opening import is_only_a_driver
+from detectors.sensor.watch.repair import steps_to_go
 from service.alarms import wording
 from service.alarms.episodes import Exact
 from service.config.rules import SensorRule
@@ -63,6 +64,10 @@ def _standing(group: Group, plan: Plan, slot: int, figures: dict[str, Any]) -> S
         return Standing(
             "warming_up", f"Needs {needed} to learn its noise; limits are already checked.", figures
         )
+    if sensor["drift"]["ending"] == MENDING and (to_go := steps_to_go(sensor)) > 0:
+        left = wording.length(to_go * step_length(sensor), bool(sensor["clock"]["axis"] == TIME))
+        reason = f"Was repaired, and needs {left} more of running to learn its new level; limits are already checked."
+        return Standing("warming_up", reason, figures)
     steps, side = int(sensor["bins"]["steps"]) + 1, reported_side(sensor["drift"], record)
     if steps < steps_in(sensor, 2.0) and not side:
         left = wording.length((steps_in(sensor, 2.0) - steps) * step_length(sensor), timed=True)

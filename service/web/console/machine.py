@@ -32,7 +32,7 @@ from service.web.console.awaiting import awaited_changes
 from service.web.console.frame import PageRoute, Paging, Skip, page
 from service.web.context import Context, Service
 from service.web.dates import end_of
-from service.web.repairs import MOST_SERIES, repaired_by_default
+from service.web.repairs import repaired_by_default
 from service.web.subjects import method_pictures, open_among, repair_marks, sensor_pictures
 
 router = APIRouter(route_class=PageRoute)
@@ -61,7 +61,7 @@ def subject(
     """`days` is how far back the sensors are drawn: -1 for all, and by default enough to show an open case."""
     database, then = service.database, end_of("as_of", as_of)
     until = seconds_of(then)
-    heard, alarms = statuses_of(database, name, MOST_SERIES), latest_alarms_of(database, name, until, _ALARMS)
+    heard, alarms = statuses_of(database, name), latest_alarms_of(database, name, until, _ALARMS)
     if not (heard or latest_alarms_of(database, name, None, 1)):
         raise HTTPException(404, "nothing is known of that subject")
     series, still_open = [status for status, _ in heard], open_among(alarms)

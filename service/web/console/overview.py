@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse
 
-from service.alarms.model import Alarm, MonitorName, SeriesKey, Severity, Status
+from service.alarms.model import Alarm, MonitorName, SeriesKey, Severity
 from service.alarms.wording import listed
 from service.events.base import Stream
 from service.storage.attention import muted_until
@@ -92,11 +92,8 @@ def _case_row(database: Database, name: str, group: str | None) -> CaseRow:
 
 def _quiet_row(database: Database, subject: str, group: str | None) -> QuietRow:
     phases: Counter[str] = phases_of(database, subject)
-    statuses: list[Status] = [status for status, _ in statuses_of(database, subject, 1)]
-    first, others = (
-        statuses[0],
-        [f"{n:,} {phase.replace('_', ' ')}" for phase, n in phases.items() if phase != "watching"],
-    )
+    ((first, _),) = statuses_of(database, subject, 1)
+    others = [f"{n:,} {phase.replace('_', ' ')}" for phase, n in phases.items() if phase != "watching"]
     rest = f", with {listed(others)}" * bool(others)
     text = first.reason if phases.total() == 1 else f"Nothing unusual in its {phases.total():,} series{rest}."
     rows = database.query(

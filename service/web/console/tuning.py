@@ -17,7 +17,6 @@ from service.web.budget import plant_budget
 from service.web.console.awaiting import awaited_changes
 from service.web.console.frame import ROWS, PageRoute, Paging, Skip, page
 from service.web.context import Service
-from service.web.repairs import MOST_SERIES
 from service.web.sensors import Preview, SensorTuning, configured_rule, get_preview, sensor_status
 from service.web.subjects import draw_sensor, sensor_chart, sensor_pictures
 
@@ -37,7 +36,7 @@ def tune(
     request: Request, service: Service, asset: str = "", sensor: str = "", preview: bool = False
 ) -> HTMLResponse:
     status, rule = sensor_status(service, asset, sensor), configured_rule(service, asset, sensor)
-    heard = [each for each in statuses_of(service.database, asset, MOST_SERIES) if each[0].sensor == sensor]
+    heard = [each for each in statuses_of(service.database, asset) if each[0].sensor == sensor]
     entries = [e for e in entries_of_subject(service.database, asset, "tuned") if e.sensors == [sensor]]
     values: dict[str, Any] = status.figures.get("tuned", {})
     found, problem = None, None
