@@ -33,20 +33,27 @@ def spark_of(database: Database, key: SeriesKey) -> str:
 
 
 def _of_sensor(snapshot: bytes | None) -> str:
-    """Over three times as long as it has been drifting, in equal strokes, so that old and new look alike."""
+    """Over three times as long as it has been drifting, in equal strokes, so that old and new look alike.
+
+    A sensor that follows its load is drawn by its distance from what was expected, or the load would hide its trend.
+    """
     if not snapshot:
         return ""
     sensor = sensors_of(load_machine(snapshot))[0]
-    bins = measured(sensor["bins"])
-    if bins.positions.size < 2:
+    bins, drift = measured(sensor["bins"]), sensor["drift"]
+    at, steps, values = bins.positions, bins.steps, bins.mean
+    view = drift["view"] if drift["side"] else sensor["fitting"]["lead"]
+    if sensor["models"][view]["count"] and not sensor["fault"]["kind"]:
+        closed = sensor["bins"]["closed"][: sensor["bins"]["filled"]]
+        closed = closed[closed["used"][:, view] > 0]
+        at, steps, values = closed["at"], closed["steps"], closed["residual"][:, view]
+    if at.size < 2:
         return ""
-    now, start = bins.positions[-1], bins.positions[0]
-    if sensor["drift"]["side"]:
-        start = max(min(now - 3 * (now - sensor["drift"]["onset_at"]), bins.positions[-_STROKES:][0]), start)
-    kept = bins.positions >= start
-    strokes = np.minimum(
-        (bins.positions[kept] - start) / max(now - start, 1e-300) * _STROKES, _STROKES - 1
-    ).astype(int)
-    weights = np.bincount(strokes, bins.steps[kept])
+    now, start = at[-1], at[0]
+    if drift["side"]:
+        start = max(min(now - 3 * (now - drift["onset_at"]), at[-_STROKES:][0]), start)
+    kept = at >= start
+    strokes = np.minimum((at[kept] - start) / max(now - start, 1e-300) * _STROKES, _STROKES - 1).astype(int)
+    weights = np.bincount(strokes, steps[kept])
     filled = np.flatnonzero(weights)
-    return sparkline(filled, np.bincount(strokes, (bins.steps * bins.mean)[kept])[filled] / weights[filled])
+    return sparkline(filled, np.bincount(strokes, (steps * values)[kept])[filled] / weights[filled])
