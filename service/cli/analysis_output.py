@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from rich.text import Text
 
 from service.alarms.model import Alarm
-from service.alarms.wording import counted, number
-from service.cli.alarm_table import alarm_table, p_value, state, when
+from service.alarms.wording import counted, number, without_budget
+from service.cli.alarm_table import alarm_table, state, when
 from service.cli.terminal import console, plain_table, print_table
 from service.errors import InputError
 from service.events.base import Stream
@@ -53,11 +53,10 @@ def print_analysis(found: Analysis) -> None:
         _print_open(found, cases)
     elif found.alarms:
         out.print("Nothing is open now.", end="\n\n")
-    current = {alarm.id for case in cases for alarm in _still_open(case)}
-    if earlier := [alarm for alarm in found.alarms if alarm.id not in current]:
-        more = f": the last {_MOST_LISTED} of {len(earlier):,} changes (--csv lists all)"
-        out.print(f"History{more * (len(earlier) > _MOST_LISTED)}")
-        print_table(alarm_table(earlier[-_MOST_LISTED:]))
+    if alarms := found.alarms:
+        more = f": the last {_MOST_LISTED} of {len(alarms):,} changes (--csv lists all)"
+        out.print(f"History{more * (len(alarms) > _MOST_LISTED)}")
+        print_table(alarm_table(alarms[-_MOST_LISTED:]))
     out.print(found._tally())
     _print_standings(found)
     _print_bad_actors(found)
@@ -67,18 +66,21 @@ def _still_open(case: Case) -> list[Alarm]:
     return [alarm for alarm in case.episodes if alarm.status != "resolved"]
 
 
+def _now(found: Analysis, alarm: Alarm) -> str:
+    present = found._present_of(alarm)
+    return present.summary if present else without_budget(alarm.summary)
+
+
 def _print_open(found: Analysis, cases: list[Case]) -> None:
     def rows() -> Iterator[tuple[str | Text, ...]]:
         for case in cases[:_MOST_CASES]:
             episodes = _still_open(case)
             for place, alarm in enumerate(episodes[:_MOST_IN_A_CASE]):
                 whose = ("", "") if place else (case.subject, when(case))
-                present = found._present_of(alarm)
-                yield *whose, state(alarm), p_value(alarm), present.summary if present else alarm.summary
+                yield *whose, state(alarm), _now(found, alarm)
             if rest := episodes[_MOST_IN_A_CASE:]:
                 names = list(dict.fromkeys(alarm.sensor or alarm.monitor for alarm in rest))
                 yield (
-                    "",
                     "",
                     "",
                     "",
@@ -88,7 +90,7 @@ def _print_open(found: Analysis, cases: list[Case]) -> None:
     more = f"; the worst {_MOST_CASES} (--csv lists all)" * (len(cases) > _MOST_CASES)
     console().print(f"Open now: {counted(len(cases), 'case')}{more}")
     since = ">Since (UTC)" if any(case.time for case in cases) else ">Since"
-    print_table(plain_table(("Subject", since, "Alarm", ">p-value", "What is wrong"), rows()))
+    print_table(plain_table(("Subject", since, "Alarm", "What is wrong now"), rows()))
 
 
 def _print_standings(found: Analysis) -> None:

@@ -19,7 +19,9 @@ _WHAT = {
 }
 
 
-def rate_evidence(found: Assessment, look: RateLook, order: SortOrder, rule: ProductRule) -> dict[str, Any]:
+def rate_evidence(
+    found: Assessment, look: RateLook, order: SortOrder, rule: ProductRule, forecasts: bool = True
+) -> dict[str, Any]:
     series, tests, levels = look.series, look.tests, look.levels
     plain = levels.scheme(series.unit_months, rule.gamma)
     plain_path = plain.path(series.failures)
@@ -42,7 +44,7 @@ def rate_evidence(found: Assessment, look: RateLook, order: SortOrder, rule: Pro
         "budget": _budget(rule),
     }
     if tests.regime:
-        dates, fallout = series.dates[look.bad], found.fallout(order, look, rule)
+        dates, fallout = series.dates[look.bad], found.fallout(order, look, rule) if forecasts else None
         evidence |= {
             "onset": f"{date_of(dates[0])}T00:00:00Z",
             "first_bad_vintage": date_of(dates[0]),

@@ -8,7 +8,7 @@ import msgspec
 
 from detectors.dating import is_implausible
 from service.alarms import wording
-from service.alarms.episodes import Finding
+from service.alarms.episodes import Finding, transition
 from service.alarms.model import Present, SeriesKey
 from service.config.model import Config
 from service.config.rules import ProductRule, SortOrder
@@ -158,9 +158,10 @@ def _report_regime(
         start, end, spread = ledger.regimes.get(same[0], (first, last, look.spread))
         ledger.regimes[same[0]] = (min(start, first), max(end, last), spread)
         if look.tests.regime and (severity or turn.level(same[0])):
-            evidence = explain.rate_evidence(found, look, order, rule) | explain.tag_evidence(
-                ledger, found, look, order
-            )
+            # The forecast costs more than all the tests, so only an alarm gets one.
+            is_news = bool(severity and transition(turn.level(same[0]), severity))
+            evidence = explain.rate_evidence(found, look, order, rule, forecasts=is_news)
+            evidence |= explain.tag_evidence(ledger, found, look, order)
             summary = explain.rate_summary(turn.key.subject, evidence, rule)
             _restate(
                 ledger, turn, Finding(same[0], "warranty_rate", severity, look.p_value, summary, evidence)

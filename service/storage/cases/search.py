@@ -7,7 +7,8 @@ from service.alarms.model import MonitorName, Severity
 from service.storage.database import Database
 
 _URGENCY = "is_critical DESC, acknowledged, time_left IS NULL, time_left, began DESC, c.sequence"
-_TAG_OF = "(SELECT min(value) FROM series_tags t WHERE t.subject = {}.subject AND name = ?)"
+_TAG_OF = "(SELECT min(value) FROM series_tags t WHERE t.subject = {}.subject AND +name = ?)"
+"""The plus keeps SQLite from the index of tags, where it would read every machine's for each row."""
 _MOST_TAG_NAMES, _MOST_TAG_VALUES = 30, 100
 
 
