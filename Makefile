@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet
 # The tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test faults benchmarks lint compile install
+.PHONY: demo test calibrations faults benchmarks lint compile install
 
 demo: install
 	$(BIN)/forewarn demo $(ARGS)
@@ -12,7 +12,10 @@ demo: install
 # Two test processes keep the cores busy, so NumPy's own threads would only wait for each other.
 test: .venv/installed-test .venv/kernels
 	$(MAKE) --no-print-directory -j 2 lint compile
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -m 'not long' $(ARGS)
+
+calibrations: .venv/installed-test .venv/kernels
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m long $(ARGS)
 
 faults: .venv/installed-test .venv/kernels
 	FAULT_SEEDS=$(or $(SEEDS),20) $(BIN)/pytest tests/faults

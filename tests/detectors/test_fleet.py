@@ -60,7 +60,7 @@ def test_both_fits_are_as_good_as_scipys():
     assert misfit([counts.a, counts.b, counts.g, counts.dispersion]) <= best.fun + 0.05
 
 
-@pytest.mark.parametrize("dispersion", [0, 0.05])
+@pytest.mark.parametrize("dispersion", [pytest.param(0, marks=pytest.mark.long), 0.05])
 def test_ranges_cover_and_plans_meet_their_target_as_often_as_stated(dispersion):
     random, wide, narrow, met = np.random.default_rng(3), [], [], []
     for _ in range(120):

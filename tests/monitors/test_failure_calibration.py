@@ -26,7 +26,9 @@ def within_budget(alarms, total):
     )
 
 
-@pytest.mark.parametrize(("assets", "length"), [(600, 30), (150, 150), (8, 3000)])
+@pytest.mark.parametrize(
+    ("assets", "length"), [(600, 30), pytest.param(150, 150, marks=pytest.mark.long), (8, 3000)]
+)
 @pytest.mark.parametrize("rule", [{}, {"mtbf": 1}], ids=["learnt", "known"])
 def test_budget_holds_at_any_age(assets, length, rule):
     random = np.random.default_rng(length)
@@ -46,7 +48,7 @@ def test_budget_holds_for_date_only_times(mtbf_days):
     assert all(alarm.p_value > 0 for alarm in alarms)
 
 
-@pytest.mark.parametrize("shape", [0.3, 0.6])
+@pytest.mark.parametrize("shape", [0.3, pytest.param(0.6, marks=pytest.mark.long)])
 def test_budget_holds_when_failures_cluster(shape):
     gaps = np.random.default_rng(8).gamma(shape, size=(150, 80)) + 1e-9
     events = [event for a, row in enumerate(gaps) for event in failures(row.cumsum(), f"A{a}")]

@@ -13,7 +13,7 @@ def doubled(events):
     return [*events[:-1], events[-1] | {"failures": 2 * events[-1]["failures"]}]
 
 
-@pytest.mark.parametrize("dispersion", [0, 0.06])
+@pytest.mark.parametrize("dispersion", [pytest.param(0, marks=pytest.mark.long), 0.06])
 def test_at_most_one_false_warning_in_50_judged_years(dispersion):
     alarms = [alarm for seed in range(50) for alarm in alarms_of(periods(seed, dispersion, recorded=25))]
     assert sum(alarm.status == "opened" for alarm in alarms) <= 50 * 20 / 50

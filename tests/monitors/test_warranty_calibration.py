@@ -22,7 +22,9 @@ def openings(products, rule, **habits):
         yield [alarm for alarm in alarms if alarm.status == "opened"]
 
 
-@pytest.mark.parametrize("rule", [TARGET, {}], ids=["stated", "derived"])
+@pytest.mark.parametrize(
+    "rule", [pytest.param(TARGET, marks=pytest.mark.long), {}], ids=["stated", "derived"]
+)
 @pytest.mark.parametrize(
     ("habits", "products", "most"),
     [
@@ -42,7 +44,9 @@ def test_healthy_products_stay_within_the_budget(rule, habits, products, most):
     )
 
 
-@pytest.mark.parametrize("rule", [TARGET, {}], ids=["stated", "derived"])
+@pytest.mark.parametrize(
+    "rule", [TARGET, pytest.param({}, marks=pytest.mark.long)], ids=["stated", "derived"]
+)
 def test_tripled_vintages_are_caught_within_four_months(rule):
     found = list(openings(100, rule, rates=[0.001] * 12 + [0.003] * 4))
     firsts = [alarms[0].evidence["first_bad_vintage"] for alarms in found if alarms]
