@@ -123,7 +123,7 @@ def test_it_says_what_was_read_and_then_what_is_open_worst_first(tmp_path):
     assert lines[0] == "359 failures of 27 assets, in 27 series, from usage 100 to usage 1,600."
     assert lines[2].startswith("Open now: 26 cases; the worst 20")
     assert lines[5].split()[:3] == ["Z", "1,015", "critical"]
-    assert "resolved" in "\n".join(lines[lines.index("History") :])
+    assert "resolved" in "\n".join(lines).partition("\nHistory")[2]
 
 
 def test_with_no_alarms_it_gives_each_pace_and_level_and_the_nearest_miss(tmp_path):

@@ -95,11 +95,10 @@ def find_quiet(database: Database, wanted: Filter, skip: int, limit: int, group:
         values.append(wanted.search.casefold())
     where = " AND ".join(clauses) or "1"
     in_alarm = "s.subject IN (SELECT subject FROM case_episodes WHERE is_open = 1)"
-    ((total,),) = database.query(
-        f"SELECT (SELECT count(*) FROM subjects s WHERE {where})"
-        f" - (SELECT count(*) FROM subjects s WHERE {where} AND {in_alarm})",
-        *values * 2,
-    )
+    counting = f"SELECT count(*) FROM subjects s WHERE {where} AND NOT {in_alarm}"
+    if not clauses:  # Far quicker than asking of each subject.
+        counting = f"SELECT (SELECT count(*) FROM subjects) - count(*) FROM subjects s WHERE {in_alarm}"
+    ((total,),) = database.query(counting, *values)
     value, order = (_TAG_OF.format("s"), "value IS NULL, value, 1") if group else ("NULL", "1")
     sql = (
         f"SELECT subject, {value} AS value FROM subjects s WHERE {where} AND NOT {in_alarm}"
