@@ -73,13 +73,15 @@ def tell_case(connection: sqlite3.Connection, target: Target, case: str, now: fl
     if last and not any(member.is_open for member in members):
         letters.append(_resolution(connection, last, case, serial + len(letters), not _takes_cases(target)))
         last = None
+    # A mark is forgotten once its episodes have ended, so that it is news if it comes again. The id of the alarm
+    # that ended an acknowledgement is kept with the marks, so that it is told once.
     still = {cases.mark_of(member.alarm) for member in members if member.is_open}
-    kept = sorted((told | current) & still | {woken_by} & (news | told)) if last else []
+    kept = sorted(((told | current) & still) | ({woken_by} & (news | told))) if last else []
     ticket = f"case/{case}"
-    if letters and not _takes_cases(
-        target
-    ):  # Its first episode is to reuse the key, and must wait for this end.
-        outbox.rename_ticket(connection, target.name, ticket, ticket := letters[0].episode)
+    if letters and not _takes_cases(target):
+        # Its first episode is to reuse the key, and must wait for this end.
+        outbox.rename_ticket(connection, target.name, ticket, letters[0].episode)
+        ticket = letters[0].episode
     for letter in letters:
         outbox.enqueue(connection, target.name, letter, now, ticket)
     if serial or letters:
