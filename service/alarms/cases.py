@@ -41,7 +41,11 @@ def is_outage(alarm: Alarm) -> bool:
 
 def machine_of(alarm: Alarm) -> str:
     """Episodes that give the same answer, and are open at the same time, are one case."""
-    return f"outage {alarm.case}" if is_outage(alarm) else f"{alarm.subject_kind} {alarm.subject}"
+    return f"outage {alarm.case}" if is_outage(alarm) else machine_named(alarm.subject_kind, alarm.subject)
+
+
+def machine_named(kind: str, subject: str) -> str:
+    return f"{kind} {subject}"
 
 
 def ending_of(alarm: Alarm) -> str | None:
@@ -66,23 +70,24 @@ def time_left(present: Present | None) -> float | None:
     return present.remaining["median"] if present and present.remaining else None
 
 
+def nearness(present: Present | None) -> float:
+    """To sort by: the time left, which is endless where no limit is in sight."""
+    left = time_left(present)
+    return math.inf if left is None else left
+
+
 def in_order(episodes: Iterable[Told], culprit: str | None, figures: Mapping[str, Present]) -> list[Told]:
     """Open ones first; of those the likeliest culprit's, then the worst, and then those nearest to a limit.
 
     `figures` are by episode.
     """
-
-    def left(alarm: Alarm) -> float:
-        found = time_left(figures.get(alarm.episode))
-        return math.inf if found is None else found
-
     return sorted(
         episodes,
         key=lambda alarm: (
             alarm.status == "resolved",
             not (alarm.sensor == culprit and alarm.monitor in ("drift", "limit_forecast")),
             -SEVERITY_RANK[alarm.severity],
-            left(alarm),
+            nearness(figures.get(alarm.episode)),
             _PLACES[alarm.monitor],
             alarm.p_value or 0.0,
         ),
@@ -124,21 +129,16 @@ def case_summary(episodes: Sequence[Alarm], figures: Mapping[str, Present], mach
         since = _minute(first.evidence["onset"])
         return (
             f"{machines:,} machines fell silent together at about {since}, which points to their gateway or "
-            f"network: {_some(names, machines)}."
+            f"network: {wording.some_of(names, _MOST_NAMED, machines)}."
         )
     worst = max(range(len(episodes)), key=lambda place: SEVERITY_RANK[episodes[place].severity])
     told = dict.fromkeys([0, worst])
     others = dict.fromkeys(alarm.sensor or TITLES[alarm.monitor].lower() for alarm in episodes)
     for place in told:
         others.pop(episodes[place].sensor or TITLES[episodes[place].monitor].lower(), None)
-    rest = [f"Also in this case: {_some(list(others), len(others))}."] * bool(others)
+    rest = [f"Also in this case: {wording.some_of(list(others), _MOST_NAMED)}."] * bool(others)
     return " ".join([*(figures[episodes[place].episode].summary for place in told), *rest])
 
 
 def _minute(time: str) -> str:
     return f"{time[:10]} {time[11:16]} UTC"
-
-
-def _some(names: list[str], total: int) -> str:
-    shown = names[:_MOST_NAMED]
-    return wording.listed(shown + [f"{total - len(shown):,} more"] * (total > len(shown)))

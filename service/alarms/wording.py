@@ -50,6 +50,13 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def some_of(names: Sequence[str], most: int, total: int | None = None) -> str:
+    """The first few, and how many more there are. Give `total` if `names` are not all of them."""
+    shown = list(names[:most])
+    rest = (len(names) if total is None else total) - len(shown)
+    return listed(shown + [f"{rest:,} more"] * (rest > 0))
+
+
 def without_budget(summary: str) -> str:
     """An alarm's sentence, less its last clause if that only says how rarely chance raises it."""
     return _BUDGET.sub("", summary)

@@ -159,14 +159,15 @@ def _resolution(
         | {"episodes": []},
         "summary": f"This ticket on {last.subject} ends, since this target no longer takes cases.",
     }
+    if is_regrouped:
+        return last.model_copy(update=changes)
     row = connection.execute(
         "SELECT body FROM case_episodes JOIN alarms ON sequence = latest WHERE case_id = ? AND NOT is_open"
         " ORDER BY latest DESC LIMIT 1",
         (case,),
     ).fetchone()
-    if not is_regrouped:
-        changes["summary"] = "No alarm of this ticket is open any longer."
-    if row and not is_regrouped:
+    changes["summary"] = "No alarm of this ticket is open any longer."
+    if row:
         ending = Alarm.model_validate_json(row[0])
         changes |= {
             "time": ending.time,

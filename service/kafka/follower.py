@@ -20,7 +20,7 @@ from service.events.dead_letter import DeadLetter
 from service.kafka.intake import sort_records
 from service.kafka.layout import Topics
 from service.kafka.publisher import Publisher
-from service.kafka.readings import ReadingsFollower, following_options
+from service.kafka.readings import ReadingsFollower, following_options, offset_mark
 from service.kafka.records import alarm_record
 from service.kafka.topics import require_unchanged, topic_ids
 from service.storage.alarms import save_alarms
@@ -181,4 +181,4 @@ class BrokerRuntime:
         save_statuses(connection, (status for own in statuses.values() for status in own))
 
     def _mark(self, partition: Any) -> str:
-        return f"{partition.topic}/{partition.partition} of {self._ids[partition.topic]}"
+        return offset_mark(partition, self._ids[partition.topic])

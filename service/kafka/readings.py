@@ -36,6 +36,11 @@ def following_options(settings: Settings) -> dict[str, Any]:
     }
 
 
+def offset_mark(partition: Any, topic_id: str) -> str:
+    """Holds how far `serve` has read it. A topic that is made again has another id, and is read from its start."""
+    return f"{partition.topic}/{partition.partition} of {topic_id}"
+
+
 class ReadingsFollower:
     def __init__(
         self, settings: Settings, database: Database, archive: Archive, partitions: int, topic_id: str
@@ -57,7 +62,7 @@ class ReadingsFollower:
             partitions = [TopicPartition(topic, number) for number in range(self._count)]
             consumer.assign(partitions)
             for partition in partitions:
-                if (offset := self._database.mark(self._mark(partition))) is not None:
+                if (offset := self._database.mark(offset_mark(partition, self._topic_id))) is not None:
                     consumer.seek(partition, offset)
             while not stop.wait(0 if self._poll(consumer) >= _AT_ONCE // 5 else _REST_SECONDS):
                 pass
@@ -77,11 +82,8 @@ class ReadingsFollower:
             with self._database.transaction() as connection:
                 self._archive.add(connection, [each.event for intake in intakes for each in intake.arrivals])
                 for partition, records in fetched.items():
-                    set_mark(connection, self._mark(partition), records[-1].offset + 1)
+                    set_mark(connection, offset_mark(partition, self._topic_id), records[-1].offset + 1)
         return sum(map(len, fetched.values()))
-
-    def _mark(self, partition: Any) -> str:
-        return f"{partition.topic}/{partition.partition} of {self._topic_id}"
 
 
 def _one_by_one(consumer: Any) -> dict[Any, list[Any]]:

@@ -4,10 +4,10 @@ import json
 import re
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Protocol
 
 from service.alarms import wording
-from service.alarms.model import Status
+from service.alarms.model import Alarm, Status
+from service.events.base import Event
 from service.storage.cases.log import Entry
 from service.storage.cases.views import CaseView
 
@@ -24,19 +24,11 @@ _SETTINGS = {
 }
 
 
-class Dated(Protocol):
-    @property
-    def time(self) -> datetime | None: ...
-
-    @property
-    def usage(self) -> float | None: ...
-
-
 def clock(moment: datetime | float) -> str:
     return wording.moment(moment.timestamp() if isinstance(moment, datetime) else moment, True)
 
 
-def when(item: Dated) -> str:
+def when(item: Alarm | Event) -> str:
     return clock(item.time) if item.time else "" if item.usage is None else wording.moment(item.usage, False)
 
 

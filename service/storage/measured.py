@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from detectors._numeric import Floats
 from service.config.rules import SensorRule
+from service.monitors.sensors.rule import in_either_precision
 
 TIME, USAGE, MEAN, COUNT, LEAST, MOST = range(6)
 """The columns of a table of points. Time or usage may be NaN. A reset is a point with a count of 0."""
@@ -65,9 +66,7 @@ def _present_meter(points: Floats, is_reset: NDArray[np.bool_]) -> Floats:
 def valid(points: Floats, rule: SensorRule) -> Floats:
     """Without those that hold a value which cannot be a measurement."""
     ends = points[:, [LEAST, MOST]]
-    is_invalid = np.isin(
-        ends, [*rule.invalid_values, *(float(np.float32(v)) for v in rule.invalid_values if abs(v) < 1e38)]
-    )
+    is_invalid = np.isin(ends, list(in_either_precision(rule.invalid_values)))
     is_invalid |= ends < (-np.inf if rule.valid_min is None else rule.valid_min)
     is_invalid |= ends > (np.inf if rule.valid_max is None else rule.valid_max)
     return np.compress(~is_invalid.any(axis=1), points, axis=0)

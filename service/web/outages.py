@@ -8,10 +8,11 @@ from bisect import bisect_left, bisect_right
 from functools import cached_property
 from operator import itemgetter
 
-from service.alarms.cases import is_outage, machine_of
+from service.alarms.cases import is_outage
 from service.alarms.model import Alarm
 from service.alarms.wording import position_field
 from service.events.fields import parse_time
+from service.storage.cases.search import open_case_of
 from service.storage.database import Database
 
 LEAST_MACHINES = 3
@@ -50,8 +51,9 @@ class Outages:
         return alarm.model_copy(update={"case": case, "evidence": alarm.evidence | together})
 
     def _case_of_machine(self, alarm: Alarm) -> str:
-        rows = self._database.query("SELECT id FROM cases WHERE machine = ? AND is_open", machine_of(alarm))
-        return self._lone.setdefault(alarm.subject, rows[0][0] if rows else alarm.episode)
+        if alarm.subject not in self._lone:
+            self._lone[alarm.subject] = open_case_of(self._database, alarm.subject) or alarm.episode
+        return self._lone[alarm.subject]
 
     def _count_near(self, heard_at: float, slack: float) -> int:
         first = bisect_left(self._overdue, heard_at - slack, key=itemgetter(0))

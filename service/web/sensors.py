@@ -23,6 +23,7 @@ from service.library.preview import Kept, alarms_under
 from service.monitors.sensors.rule import AssetRules
 from service.storage import measured
 from service.storage.cases.log import write_entry
+from service.storage.cases.search import open_case_of
 from service.storage.statuses import status_of, statuses_of, tuned_sensors
 from service.web.context import Context, Service, Who
 from service.web.dates import end_of, start_of
@@ -84,8 +85,10 @@ def get_readings(
 ) -> Points:
     """A sensor's readings as they were measured, oldest first. Merged ones keep their least and most."""
     table = service.archive.points(asset, sensor)
-    if not len(table) or status_of(service.database, SeriesKey(Stream.READINGS, asset, sensor)):
-        table = measurements(service, sensor_status(service, asset, sensor), table)
+    if status := status_of(service.database, SeriesKey(Stream.READINGS, asset, sensor)):
+        table = measurements(service, status, table)
+    elif not len(table):  # A new sensor's readings may be kept before its status is.
+        raise HTTPException(404, "no such sensor is known")
     axis = (
         measured.USAGE
         if np.isnan(table[table[:, measured.COUNT] > 0, measured.TIME]).any()
@@ -129,12 +132,8 @@ def tune(service: Service, who: Who, wanted: SensorTuning) -> None:
     )
     text = json.dumps(wanted.settings.model_dump(exclude_none=True))
     with service.database.transaction() as connection:
-        row = connection.execute(
-            "SELECT id FROM cases WHERE machine = ? AND is_open", (f"asset {wanted.asset}",)
-        ).fetchone()
-        write_entry(
-            connection, row and row[0], wanted.asset, "tuned", who.name, text, sensors=(wanted.sensor,)
-        )
+        case = open_case_of(service.database, wanted.asset)
+        write_entry(connection, case, wanted.asset, "tuned", who.name, text, sensors=(wanted.sensor,))
 
 
 @router.get("/tuning", response_class=Response)

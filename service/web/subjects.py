@@ -8,8 +8,8 @@ from datetime import datetime
 
 from pydantic import BaseModel, Field
 
+from service.alarms.episodes import left_open
 from service.alarms.model import Alarm, SeriesKey, Status
-from service.events.base import Stream
 from service.events.fields import seconds_of
 from service.library.drawing import pictures_after
 from service.pictures.figure import Picture
@@ -52,7 +52,8 @@ def subject_view(
     episodes = open_episodes(database, now, 200, subject=subject)[0]
     if as_of:
         episodes = [
-            OpenEpisode(alarm=alarm, acknowledged=False, muted_until=None) for alarm in open_among(alarms)
+            OpenEpisode(alarm=alarm, acknowledged=False, muted_until=None)
+            for alarm in left_open(reversed(alarms))
         ]
     sensors = sorted(
         (s for s in series if s.sensor and sensor in (None, s.sensor)), key=lambda s: -len(s.open_alarms)
@@ -71,11 +72,6 @@ def subject_view(
     )
 
 
-def open_among(newest_first: Sequence[Alarm]) -> list[Alarm]:
-    latest = {alarm.episode: alarm for alarm in reversed(newest_first)}
-    return [alarm for alarm in latest.values() if alarm.status != "resolved"]
-
-
 def method_pictures(service: Context, key: SeriesKey, until: float | None) -> list[Picture]:
     """Of a series that is no sensor."""
     return pictures_after(key, events_of(service.database, key, until), service.config, until)
@@ -89,6 +85,7 @@ def sensor_pictures(
         return []
     database, asset, pictures = service.database, sensors[0].subject, []
     alarms = latest_alarms_of(database, asset, until, _ALARMS_MARKED)
+    in_alarm = {alarm.sensor for alarm in left_open(reversed(alarms))}
     failures = [
         Mark("Failure", each.position(True), each.usage, " ".join(filter(None, [each.id, each.mode])))
         for each in failures_of(database, asset, until)
@@ -99,7 +96,7 @@ def sensor_pictures(
             service, status, marks + repair_marks(service, asset, status.sensor), until, start
         )
         if until is not None:
-            chart = replace(chart, may_forecast=any(a.sensor == status.sensor for a in open_among(alarms)))
+            chart = replace(chart, may_forecast=status.sensor in in_alarm)
         pictures.append(draw_sensor(service, status, chart, status.figures.get("tuned", {})))
     on_one_axis(pictures)
     return pictures
@@ -126,7 +123,5 @@ def sensor_chart(
 
 
 def draw_sensor(service: Context, status: Status, chart: Chart, tuned: dict[str, float | str]) -> Picture:
-    state = snapshot_of(
-        service.database, SeriesKey(Stream.READINGS, status.subject, status.key.sensor), chart.until
-    )
+    state = snapshot_of(service.database, status.key, chart.until)
     return picture_of_sensor(status.key, state, service.config, chart, tuple(tuned.items()))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import NamedTuple
 
-from service.alarms.wording import listed
+from service.alarms.wording import listed, some_of
 from service.files.decide.profile import Column, Profile
 from service.files.layout import Layout, plain_name
 
@@ -85,8 +85,7 @@ def named(names: Iterable[str], most: int = 6) -> str:
     >>> named("abc"), named("abc", most=2)
     ("'a', 'b' and 'c'", "'a', 'b' and 1 more")
     """
-    quoted = list(map(repr, names))
-    return listed(quoted[:most] + [f"{len(quoted) - most:,} more"] * (len(quoted) > most))
+    return some_of(list(map(repr, names)), most)
 
 
 def holdings(column: Column, rows: int) -> str:

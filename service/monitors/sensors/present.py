@@ -1,12 +1,10 @@
 """The figures of a sensor's open episodes, as they are now."""
 
-from detectors.sensor.records import Record
 from detectors.sensor.tell.episode import reported_side
 from detectors.sensor.tell.limit import LIKELY, PASSED
 from service.alarms import wording
 from service.alarms.episodes import Finding, rounded
 from service.alarms.model import Present
-from service.config.rules import SensorRule
 from service.monitors.meter import with_remark
 from service.monitors.sensors.faults import fault_finding
 from service.monitors.sensors.group import Group
@@ -22,15 +20,15 @@ def present_of(
     sensor, rule, name = group.sensor(slot), plan.rule(slot), group.places[slot].name
     told, limit = Telling(group, plan, slot, asset, unit, is_brief=True), sensor["limit"]
     is_drifting = bool(reported_side(sensor["drift"], plan.record(slot)))
-    stage = (
-        limit["stage"] if (rule.upper_limit if limit["side"] > 0 else rule.lower_limit) is not None else None
-    )
+    level = rule.upper_limit if limit["side"] > 0 else rule.lower_limit
+    stage = None if level is None else limit["stage"]
+    is_past = level is not None and limit["side"] * (sensor["validity"]["latest"][0] - level) >= 0
     finding: Finding
     if kind in ("drift", "further") and is_drifting:
         finding = told.drift() if kind == "drift" else told.further()
     elif kind == "spread" and sensor["spread"]["is_open"]:
         finding = told.spread()
-    elif kind == "limit" and stage == LIKELY and not _is_past(sensor, rule):
+    elif kind == "limit" and stage == LIKELY and not is_past:
         finding = told.limit_likely()
     elif kind == "limit" and stage in (LIKELY, PASSED):
         finding = Passing(sensor, rule, told.name, name).standing()
@@ -45,9 +43,3 @@ def present_of(
         remaining=rounded(remaining) if remaining and (kind == "limit" or told.is_limit_in_sight) else None,
         culprit=finding.evidence.get("likeliest_culprit"),
     )
-
-
-def _is_past(sensor: Record, rule: SensorRule) -> bool:
-    now, side = float(sensor["validity"]["latest"][0]), int(sensor["limit"]["side"])
-    limit = rule.upper_limit if side > 0 else rule.lower_limit
-    return limit is not None and side * (now - limit) >= 0

@@ -130,11 +130,11 @@ def is_valid(rule: SensorRule, value: float) -> bool:
         rule.valid_min is not None and value < rule.valid_min,
         rule.valid_max is not None and value > rule.valid_max,
     )
-    return not (too_low or too_high or value in _in_either_precision(rule.invalid_values))
+    return not (too_low or too_high or value in in_either_precision(rule.invalid_values))
 
 
 @lru_cache(maxsize=256)
-def _in_either_precision(values: tuple[float, ...]) -> frozenset[float]:
+def in_either_precision(values: tuple[float, ...]) -> frozenset[float]:
     """A device that works in single precision sends 999.9 as 999.9000244140625."""
     return frozenset(values) | {float(np.float32(value)) for value in values if abs(value) < 1e38}
 

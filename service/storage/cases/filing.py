@@ -74,7 +74,6 @@ def _file(connection: sqlite3.Connection, sequence: int, alarm: Alarm, marks: di
         marks.pop(case, None)
     elif case not in marks:
         marks[case] = _marks(connection, case)
-    present = cases.first_figures(alarm)
     if not known:
         connection.execute(
             "INSERT INTO case_episodes VALUES (?, ?, ?, ?, ?, 1, ?, ?, ?, NULL, NULL)",
@@ -83,6 +82,7 @@ def _file(connection: sqlite3.Connection, sequence: int, alarm: Alarm, marks: di
     if alarm.status == "resolved":
         _end(connection, case, sequence, alarm, at)
         return case
+    present = cases.first_figures(alarm)
     connection.execute(
         "UPDATE case_episodes SET severity = ?, told = ?, latest = ?, present = NULL, time_left = ?"
         " WHERE episode = ?",
@@ -92,7 +92,7 @@ def _file(connection: sqlite3.Connection, sequence: int, alarm: Alarm, marks: di
     if known:
         connection.execute("DELETE FROM acknowledgements WHERE episode = ?", (alarm.episode,))
     if known or cases.is_worse(marks[case], marks[case] | {cases.mark_of(alarm)}):
-        _wake(connection, case, alarm)
+        _wake(connection, case, alarm, present)
     marks.get(case, set()).add(cases.mark_of(alarm))
     return case
 
@@ -146,13 +146,13 @@ def _marks(connection: sqlite3.Connection, case: str) -> set[str]:
     return {cases.mark_of(_Grade(*row)) for row in rows}
 
 
-def _wake(connection: sqlite3.Connection, case: str, alarm: Alarm) -> None:
+def _wake(connection: sqlite3.Connection, case: str, alarm: Alarm, present: Present) -> None:
     """An acknowledgement lasts until the case gets worse."""
     if connection.execute(
         "UPDATE cases SET acknowledged = 0, woken_by = ? WHERE id = ? AND acknowledged AND NOT is_outage",
         (alarm.id, case),
     ).rowcount:
-        write_entry(connection, case, alarm.subject, "worsened", None, cases.first_figures(alarm).summary)
+        write_entry(connection, case, alarm.subject, "worsened", None, present.summary)
 
 
 def _name_culprit(connection: sqlite3.Connection, case: str, present: Present) -> None:

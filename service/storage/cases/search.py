@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from service.alarms.cases import machine_named
 from service.alarms.model import MonitorName, Severity
 from service.storage.database import Database
 
@@ -105,6 +106,12 @@ def find_quiet(database: Database, wanted: Filter, skip: int, limit: int, group:
         f" ORDER BY {order} LIMIT ? OFFSET ?"
     )
     return Found(database.query(sql, *[group] * bool(group), *values, limit, skip) if limit else [], total)
+
+
+def open_case_of(database: Database, asset: str) -> str | None:
+    """The machine's own, and not an outage that it is part of."""
+    rows = database.query("SELECT id FROM cases WHERE machine = ? AND is_open", machine_named("asset", asset))
+    return rows[0][0] if rows else None
 
 
 def count_cases(database: Database) -> tuple[int, int, int]:

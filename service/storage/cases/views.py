@@ -88,7 +88,7 @@ def load_case(database: Database, case: str) -> CaseView:
     episodes = cases.in_order(found, culprit, figures)
     first = Alarm.model_validate_json(opening)
     current = [episode for episode in episodes if not episode.resolution] or episodes
-    nearest = min(current, key=_time_left)
+    nearest = min(current, key=lambda episode: cases.nearness(episode.present))
     return CaseView(
         id=case,
         subject=current[0].subject,
@@ -134,11 +134,6 @@ def _episodes(database: Database, case: str, culprit: str | None) -> list[CaseEp
         fields["status"] = "resolved" if last else alarm.status
         found.append(CaseEpisode.model_construct(**fields))
     return found
-
-
-def _time_left(episode: CaseEpisode) -> float:
-    left = cases.time_left(episode.present)
-    return float("inf") if left is None else left
 
 
 def _onset(episode: CaseEpisode) -> datetime | float | None:

@@ -33,9 +33,4 @@ def awaited_changes(service: Context, series: Sequence[tuple[Status, float]]) ->
             names[
                 f"was tuned. {later if has_arrived else 'That is stored, and on its way to the workers.'}"
             ].append(name)
-    return [f"The rule for {_some(own)} {text}" for text, own in names.items()]
-
-
-def _some(names: list[str]) -> str:
-    rest = len(names) - _MOST_NAMED
-    return wording.listed(names[:_MOST_NAMED] + [f"{rest:,} more"] * (rest > 0))
+    return [f"The rule for {wording.some_of(own, _MOST_NAMED)} {text}" for text, own in names.items()]

@@ -13,6 +13,7 @@ from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse
 
 from service.alarms import wording
+from service.alarms.episodes import left_open
 from service.alarms.model import Alarm, Status
 from service.events.base import SUBJECT_KINDS, Stream
 from service.events.failures import Failure
@@ -33,7 +34,7 @@ from service.web.console.frame import PageRoute, Paging, Skip, page
 from service.web.context import Context, Service
 from service.web.dates import end_of
 from service.web.repairs import repaired_by_default
-from service.web.subjects import method_pictures, open_among, repair_marks, sensor_pictures
+from service.web.subjects import method_pictures, repair_marks, sensor_pictures
 
 router = APIRouter(route_class=PageRoute)
 _CHARTS, _EARLIER_CASES, _ALARMS = 8, 10, 500
@@ -64,7 +65,7 @@ def subject(
     heard, alarms = statuses_of(database, name), latest_alarms_of(database, name, until, _ALARMS)
     if not (heard or latest_alarms_of(database, name, None, 1)):
         raise HTTPException(404, "nothing is known of that subject")
-    series, still_open = [status for status, _ in heard], open_among(alarms)
+    series, still_open = [status for status, _ in heard], left_open(reversed(alarms))
     cases = _cases(service, Filter(subject=name)) if until is None else []
     sensors = _in_order([s for s in series if s.sensor and sensor in ("", s.sensor)], cases, still_open)
     latest = max((status.figures.get("time", -math.inf) for status in series), default=-math.inf)

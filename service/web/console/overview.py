@@ -21,13 +21,6 @@ from service.web.context import Service
 
 router = APIRouter(route_class=PageRoute)
 
-_STREAMS: dict[MonitorName, Stream] = {
-    "failure_rate": Stream.FAILURES,
-    "warranty_rate": Stream.WARRANTY,
-    "warranty_wearout": Stream.WARRANTY,
-    "fleet": Stream.FLEET,
-}
-
 
 class CaseRow(NamedTuple):
     case: CaseView
@@ -43,7 +36,7 @@ class QuietRow(NamedTuple):
     text: str
     tags: dict[str, str]
     spark: str
-    good_news: Alarm | None
+    good_news: bool
 
 
 @router.get("/")
@@ -83,11 +76,16 @@ def overview(
 
 def _case_row(database: Database, name: str, group: str | None) -> CaseRow:
     case = load_case(database, name)
-    first = case.episodes[0]
-    stream = Stream.WARRANTY if first.subject_kind == "product" else Stream.FAILURES
-    stream = Stream.READINGS if first.sensor else _STREAMS.get(first.monitor, stream)
-    spark = "" if case.is_outage else spark_of(database, SeriesKey(stream, first.subject, first.sensor or ""))
+    spark = "" if case.is_outage else spark_of(database, _series_of(case.episodes[0]))
     return CaseRow(case, group, spark, muted_until(database, case.subject, time.time()) is not None)
+
+
+def _series_of(alarm: Alarm) -> SeriesKey:
+    if alarm.sensor:
+        return SeriesKey(Stream.READINGS, alarm.subject, alarm.sensor)
+    if alarm.subject_kind == "product":
+        return SeriesKey(Stream.WARRANTY, alarm.subject)
+    return SeriesKey(Stream.FLEET if alarm.monitor == "fleet" else Stream.FAILURES, alarm.subject)
 
 
 def _quiet_row(database: Database, subject: str, group: str | None) -> QuietRow:
@@ -97,7 +95,7 @@ def _quiet_row(database: Database, subject: str, group: str | None) -> QuietRow:
     rest = f", with {listed(others)}" * bool(others)
     text = first.reason if phases.total() == 1 else f"Nothing unusual in its {phases.total():,} series{rest}."
     rows = database.query(
-        "SELECT body FROM alarms JOIN open_episodes USING (episode) WHERE subject = ? AND sequence = latest",
+        "SELECT 1 FROM alarms JOIN open_episodes USING (episode) WHERE subject = ? AND sequence = latest",
         subject,
     )
     return QuietRow(
@@ -107,5 +105,5 @@ def _quiet_row(database: Database, subject: str, group: str | None) -> QuietRow:
         text,
         {name: value for name, value in first.tags.items() if name != "unit"},
         spark_of(database, first.key) if phases.total() == 1 else "",
-        Alarm.model_validate_json(rows[0][0]) if rows else None,
+        bool(rows),
     )
