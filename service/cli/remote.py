@@ -8,6 +8,7 @@ import httpx
 from service.config.access import Role
 from service.config.secrets import named_secret
 from service.errors import ForewarnError, InputError
+from service.network.http import http_client, trouble
 
 _TRIES_WHEN_BUSY = 60
 
@@ -18,8 +19,9 @@ class Remote:
             raise InputError(f"--url: put the token in FOREWARN_{role.upper()}_TOKEN, not in the address")
         self._url = (url if "://" in url else f"http://{url}").rstrip("/").removesuffix("/v1/events")
         token = named_secret(f"{role}_token") or named_secret("operate_token")
-        headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self._client = httpx.Client(timeout=httpx.Timeout(120, connect=10), headers=headers)
+        self._client = http_client(httpx.Timeout(120, connect=10))
+        if token:
+            self._client.headers["Authorization"] = f"Bearer {token}"
 
     def call(self, method: str, path: str, body: bytes | None = None) -> Any:
         try:
@@ -31,7 +33,7 @@ class Remote:
                 time.sleep(1)
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise InputError(
-                f"cannot reach {self._url}: {error if isinstance(error, httpx.NetworkError) else type(error).__name__}"
+                f"cannot reach {self._url}: {error if isinstance(error, httpx.NetworkError) else trouble(error)}"
             ) from None
         try:
             return response.raise_for_status().json()

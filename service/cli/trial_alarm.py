@@ -14,8 +14,6 @@ def send_test_alarm(
     target: Annotated[str | None, Option(metavar="NAME", help="Only this target.")] = None,
 ) -> None:
     """Open and then resolve a test alarm at each configured target, whatever its routing."""
-    import httpx
-
     from service.config.load import load_config
     from service.delivery.sender import carrier_for
     from service.delivery.trial import trial_alarms
@@ -30,13 +28,12 @@ def send_test_alarm(
         0,
     )
     opened, resolved = trial_alarms(str(now))
-    with httpx.Client() as client:
-        for item in targets:
-            carrier = carrier_for(item, address)
-            failure = carrier.deliver(client, opened, now, now) or carrier.deliver(
-                client, resolved, now, time.time(), [(opened, now)]
-            )
-            print(f"{item.name}: {failure.error if failure else 'opened and resolved'}")
-            failed += failure is not None
+    for item in targets:
+        carrier = carrier_for(item, address)
+        failure = carrier.deliver(opened, now, now) or carrier.deliver(
+            resolved, now, time.time(), [(opened, now)]
+        )
+        print(f"{item.name}: {failure.error if failure else 'opened and resolved'}")
+        failed += failure is not None
     if failed:
         raise ForewarnError(f"{failed} of {len(targets)} targets did not take the test alarm")

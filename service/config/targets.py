@@ -30,6 +30,7 @@ class Target(Section):
         description="The variable that holds the signing key, routing key, password, or a chat webhook's address.",
     )
     secret_file: Path | None = Field(None, description="Or the file that does.")
+    ca_file: Path | None = Field(None, description="PEM: the authorities to trust. Default: the system's.")
     sender: str | None = Field(None, description="E-mail only: the address that it comes from.")
     to: tuple[str, ...] = Field((), description="E-mail only: the addresses that it goes to.")
     group_by: Literal["episode", "case"] = Field(

@@ -7,6 +7,7 @@ from email.utils import parsedate_to_datetime
 import httpx
 
 from service.config.targets import Target
+from service.network.http import HEADERS, http_client, trouble
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,12 @@ class Failure:
     wait: float = 0.0
 
 
+def client_for(target: Target) -> httpx.Client:
+    return http_client(target.timeout, target.ca_file, f"target {target.name}: ca_file")
+
+
 def attempt(client: httpx.Client, target: Target, request: httpx.Request) -> Failure | None:
+    request.headers.update(HEADERS)
     request.extensions["timeout"] = httpx.Timeout(target.timeout).as_dict()
     try:
         response = client.send(request, stream=True, follow_redirects=False)
@@ -27,11 +33,7 @@ def attempt(client: httpx.Client, target: Target, request: httpx.Request) -> Fai
     except httpx.TimeoutException:
         return Failure(f"no answer within {target.timeout:g} s")
     except (httpx.HTTPError, ValueError) as error:
-        return Failure(
-            "its certificate is not trusted"
-            if "CERTIFICATE" in str(error)
-            else f"unreachable ({type(error).__name__})"
-        )
+        return Failure(trouble(error))
     status = response.status_code
     if response.is_success:
         return None

@@ -15,7 +15,7 @@ import httpx
 from service.alarms.model import Alarm
 from service.config.secrets import secret_from
 from service.config.targets import Target
-from service.delivery.attempt import Failure, attempt
+from service.delivery.attempt import Failure, attempt, client_for
 from service.delivery.trial import trial_alarms
 from service.errors import InputError
 
@@ -35,12 +35,12 @@ def link_to(public_url: str, alarm: Alarm) -> str:
 
 
 class Courier:
-    """Builds one target's requests."""
+    """Builds and sends one target's requests."""
 
     def __init__(self, target: Target, public_url: str) -> None:
         self.target, self._public_url = target, public_url
         self._secret = secret_from(target.secret_env, target.secret_file, f"target {target.name}") or ""
-        self._key = b""
+        self._key, self._client = b"", client_for(target)
         if target.kind == "webhook":
             try:
                 self._key = base64.b64decode(self._secret.removeprefix("whsec_"), validate=True)
@@ -55,13 +55,12 @@ class Courier:
 
     def deliver(
         self,
-        client: httpx.Client,
         alarm: Alarm,
         since: float,
         now: float,
         before: Sequence[tuple[Alarm, float]] = (),
     ) -> Failure | None:
-        return attempt(client, self.target, self.request(alarm, since, now, before))
+        return attempt(self._client, self.target, self.request(alarm, since, now, before))
 
     def request(
         self, alarm: Alarm, since: float, now: float, before: Sequence[tuple[Alarm, float]] = ()
@@ -79,10 +78,9 @@ class Courier:
             alerts.append(self._alert(alarm, since, now if alarm.status == "resolved" else self._expiry(now)))
         return self._post("/api/v2/alerts", alerts)
 
-    def renewal(self, alarms: Sequence[tuple[Alarm, float]], now: float) -> httpx.Request:
-        return self._post(
-            "/api/v2/alerts", [self._alert(alarm, since, self._expiry(now)) for alarm, since in alarms]
-        )
+    def renew(self, alarms: Sequence[tuple[Alarm, float]], now: float) -> Failure | None:
+        alerts = [self._alert(alarm, since, self._expiry(now)) for alarm, since in alarms]
+        return attempt(self._client, self.target, self._post("/api/v2/alerts", alerts))
 
     def _expiry(self, now: float) -> float:
         return now + 5 * self.target.resend_every
@@ -139,6 +137,12 @@ class Courier:
         }
 
     def _servicenow(self, alarm: Alarm) -> dict[str, str]:
+        # ServiceNow takes only strings here, and nothing nested.
+        details = {f"tag_{name}": value for name, value in alarm.tags.items()} | {
+            "url": self._link(alarm),
+            "p_value": "" if alarm.p_value is None else repr(alarm.p_value),
+            "tags": json.dumps(alarm.tags),
+        }
         return {
             "source": "Forewarn",
             "node": alarm.subject[:100],
@@ -148,9 +152,7 @@ class Courier:
             "message_key": alarm.episode,
             "severity": "0" if alarm.status == "resolved" else _SERVICENOW_SEVERITY[alarm.severity],
             "description": f"{alarm.summary} {self._link(alarm)}"[:4000],
-            "additional_info": json.dumps(
-                {"url": self._link(alarm), "p_value": alarm.p_value, "tags": alarm.tags}
-            ),
+            "additional_info": json.dumps(details),
         }
 
     def _alert(self, alarm: Alarm, starts: float, ends: float) -> dict[str, Any]:

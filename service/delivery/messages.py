@@ -3,18 +3,19 @@
 import logging
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
-
-import httpx
 
 from service.alarms import cases
 from service.alarms.model import Alarm
 from service.config.secrets import secret_from
 from service.config.targets import Target
-from service.delivery.attempt import Failure
+from service.delivery.apprise_network import Way, connecting
+from service.delivery.attempt import Failure, attempt, client_for
 from service.delivery.formats import link_to
 from service.errors import InputError
+from service.network.trust import trusting
 
 _SMTP = {"smtp": ("insecure", 25), "smtp+starttls": ("starttls", 587), "smtps": ("ssl", 465)}
 _SERVICES = {"slack": "NotifySlack", "teams": "NotifyWorkflows"}
@@ -23,7 +24,6 @@ _MOST_LISTED = 8
 _LONGEST_BODY = 12_000
 """Characters. Teams takes a message of 28 kB."""
 _MARKDOWN = re.compile(r"([\\`*_\[\]<>#~|])")
-_STATUS = re.compile(r"error=(\d{3})")
 
 
 class Message(NamedTuple):
@@ -58,6 +58,7 @@ class Messenger:
     def __init__(self, target: Target, public_url: str) -> None:
         self.target, self._public_url = target, public_url
         self._secret = secret_from(target.secret_env, target.secret_file, f"target {target.name}") or ""
+        self._client = client_for(target)
         # Only its most detailed log gives the cause of a failure. That holds addresses, so it goes nowhere else.
         log = logging.getLogger("apprise")
         log.propagate = False
@@ -72,7 +73,6 @@ class Messenger:
 
     def deliver(
         self,
-        client: httpx.Client,
         alarm: Alarm,
         since: float,
         now: float,
@@ -88,15 +88,19 @@ class Messenger:
             body, form = f"{text}\n\n[Open in Forewarn]({link})", "markdown"
         notifier, heard = apprise.Apprise(), list[str]()
         notifier.add(self._service())
-        sent = notifier.notify(
-            body,
-            title,
-            tone,
-            body_format=form,
-            log_callback=lambda entry, _: heard.append(entry.message),
-            log_level=logging.DEBUG,
+        way = Way(
+            partial(trusting, self.target.ca_file, "ca_file"), partial(attempt, self._client, self.target)
         )
-        return None if sent else _failure(" ".join(heard))
+        with connecting(way):
+            sent = notifier.notify(
+                body,
+                title,
+                tone,
+                body_format=form,
+                log_callback=lambda entry, _: heard.append(entry.message),
+                log_level=logging.DEBUG,
+            )
+        return way.failure or (None if sent else _failure(" ".join(heard)))
 
     def _service(self) -> Any:
         """A new one each time, since one remembers to whom it has delivered."""
@@ -104,7 +108,7 @@ class Messenger:
 
         target, asset = (
             self.target,
-            apprise.AppriseAsset(image_url_mask="", app_id="Forewarn", app_desc="Forewarn"),
+            apprise.AppriseAsset(image_url_mask="", app_id="Forewarn", app_desc="Forewarn", async_mode=False),
         )
         if target.kind == "email":
             service = apprise.Apprise.instantiate(self._email_options(), asset)
@@ -117,7 +121,6 @@ class Messenger:
         if service is None or not is_valid:
             return None
         service.socket_connect_timeout = service.socket_read_timeout = target.timeout
-        service.redirects = False
         return service
 
     def _email_options(self) -> dict[str, Any]:
@@ -137,8 +140,6 @@ class Messenger:
 
 def _failure(log: str) -> Failure:
     """Only what is known to hold no secret is taken from Apprise's log."""
-    if status := _STATUS.search(log):
-        return Failure(f"HTTP {status[1]}", hopeless=status[1] in ("400", "413", "422"))
     if "CERTIFICATE_VERIFY" in log:
         return Failure("its certificate is not trusted")
     if code := re.search(r"Socket Exception: [^\n]*?\(([45]\d\d), b", log):

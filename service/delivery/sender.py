@@ -4,10 +4,7 @@ import random
 import threading
 import time
 
-import httpx
-
 from service.config.targets import MESSAGE_KINDS, Target
-from service.delivery.attempt import attempt
 from service.delivery.formats import Courier
 from service.delivery.messages import Messenger
 from service.metrics import Metrics
@@ -39,21 +36,20 @@ class Sender:
             metrics.deliveries.labels(self._target.name, outcome)
 
     def run(self, stop: threading.Event) -> None:
-        with httpx.Client() as client:
-            while not stop.wait(self._turn(client)):
-                pass
+        while not stop.wait(self._turn()):
+            pass
 
-    def _turn(self, client: httpx.Client) -> float:
+    def _turn(self) -> float:
         """Returns how long to pause."""
         target, database, now = self._target, self._database, time.time()
         if target.kind == "alertmanager" and now - self._renewed_at >= target.resend_every:
-            self._renew(client, now)
+            self._renew(now)
         letter = outbox.next_letter(database, target.name, now)
         is_resting = now < (database.mark(outbox.resting_mark(target.name)) or 0)
         if letter is None or is_resting or database.mark(outbox.disabled_mark(target.name)):
             return _IDLE_SECONDS
         before = outbox.told(database, target.name, letter.ticket)
-        failure = self._courier.deliver(client, letter.alarm, letter.queued_at, now, before)
+        failure = self._courier.deliver(letter.alarm, letter.queued_at, now, before)
         self._metrics.deliveries.labels(target.name, "failed" if failure else "delivered").inc()
         with database.transaction() as connection:
             if failure is None:
@@ -70,13 +66,11 @@ class Sender:
         # The target itself rests too, but never for long: the trouble may be with this one letter.
         return min(self._back_off(self._failures - 1), 10.0)
 
-    def _renew(self, client: httpx.Client, now: float) -> None:
+    def _renew(self, now: float) -> None:
         assert isinstance(self._courier, Courier)
         self._renewed_at, firing = now, outbox.told(self._database, self._target.name)
         for start in range(0, len(firing), _RENEWED_AT_ONCE):
-            if attempt(
-                client, self._target, self._courier.renewal(firing[start : start + _RENEWED_AT_ONCE], now)
-            ):
+            if self._courier.renew(firing[start : start + _RENEWED_AT_ONCE], now):
                 self._metrics.deliveries.labels(self._target.name, "failed").inc()
                 break
 

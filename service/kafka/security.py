@@ -6,13 +6,14 @@ from typing import Any
 from service.config.secrets import named_secret
 from service.config.settings import Settings
 from service.errors import InputError
+from service.network.trust import trusting
 
 
 def tls_context(settings: Settings) -> ssl.SSLContext | None:
     if not (settings.kafka_tls or settings.kafka_ca_file or settings.kafka_cert_file):
         return None
+    context = trusting(settings.kafka_ca_file, "kafka_ca_file")
     try:
-        context = ssl.create_default_context(cafile=settings.kafka_ca_file)
         if settings.kafka_cert_file:
             context.load_cert_chain(
                 settings.kafka_cert_file,
@@ -20,9 +21,7 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
                 lambda: named_secret("kafka_key_password") or "",
             )
     except OSError as error:
-        raise InputError(
-            f"cannot load kafka_ca_file, kafka_cert_file or kafka_key_file: {error.strerror}"
-        ) from None
+        raise InputError(f"cannot load kafka_cert_file or kafka_key_file: {error.strerror}") from None
     return context
 
 

@@ -41,8 +41,7 @@ def tls(tmp_path, monkeypatch):
     authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    for variable in ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"):
-        monkeypatch.setenv(variable, str(tmp_path / "ca.pem"))
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
     monkeypatch.setenv("SECRET", PASSWORD)
     return context
 
@@ -61,9 +60,7 @@ def smtp_server(**options):
 
 
 def deliver(target, alarm):
-    return carrier_for(load_config({"targets": [target]}).targets[0], "http://console").deliver(
-        None, alarm, 0, 0
-    )
+    return carrier_for(load_config({"targets": [target]}).targets[0], "http://console").deliver(alarm, 0, 0)
 
 
 def test_a_case_reaches_a_real_server_through_a_refusal_with_starttls_and_a_password(processes, tls):

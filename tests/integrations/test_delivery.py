@@ -83,10 +83,12 @@ def test_pagerduty_servicenow_routing_and_retrying_by_hand(serve_with):
         ("Q", "1"),
         ("Q", "0"),
     ]
-    assert (now.accepted[0][0], json.loads(records[0]["additional_info"])["tags"]) == (
-        "/api/global/em/jsonv2",
-        {"area": "north"},
-    )
+    details = json.loads(records[0]["additional_info"])
+    assert (now.accepted[0][0], details["tag_area"]) == ("/api/global/em/jsonv2", "north")
+    assert (json.loads(details["tags"]), 0 < float(details["p_value"]) < 1) == ({"area": "north"}, True)
+    assert {type(value) for each in records for value in json.loads(each["additional_info"]).values()} == {
+        str
+    }
 
 
 def test_mutes_and_backfill_hold_alarms_back_across_a_restart_but_an_acknowledgement_no_escalation(
