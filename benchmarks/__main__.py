@@ -10,6 +10,7 @@ NAMES = (
     "fleet",
     "classes",
     "runtime",
+    "sources",
     "files",
     "console",
     "quality",

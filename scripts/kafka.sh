@@ -2,9 +2,9 @@
 # Fetch Apache Kafka and run one node on loopback, in the foreground. Needs Java 17+ and Maven.
 #
 #   scripts/kafka.sh [PORT [DATA_DIR]]     default: port 9092, data in a temporary folder
-#   scripts/kafka.sh --fetch               download only
+#   scripts/kafka.sh --fetch               download only, and print the class path
 #
-# EXTRA_PROPERTIES may name a file of further broker settings, which win.
+# EXTRA_PROPERTIES may name a file of further broker settings, which win. EXTRA_CLASSPATH may name plug-ins.
 # The controller listens on CONTROLLER_PORT (default PORT + 1). For trials and tests: nothing is replicated.
 set -euo pipefail
 
@@ -42,7 +42,7 @@ POM
 
 need java "Debian: apt-get install default-jre-headless"
 [ -d "$home/lib" ] || fetch
-[ "${1:-}" != --fetch ] || exit 0
+[ "${1:-}" != --fetch ] || { echo "$home/lib/*"; exit 0; }
 
 port=${1:-9092}
 controller=${CONTROLLER_PORT:-$((port + 1))}
@@ -76,7 +76,7 @@ group.min.session.timeout.ms=1000
 PROPERTIES
 [ -z "${EXTRA_PROPERTIES:-}" ] || cat "$EXTRA_PROPERTIES" >>"$data/server.properties"
 
-java=(java -Xmx1g -Dorg.slf4j.simpleLogger.defaultLogLevel=warn -cp "$home/lib/*")
+java=(java -Xmx1g -Dorg.slf4j.simpleLogger.defaultLogLevel=warn -cp "$home/lib/*${EXTRA_CLASSPATH:+:$EXTRA_CLASSPATH}")
 "${java[@]}" kafka.tools.StorageTool format --ignore-formatted -t Rm9yZXdhcm4tbG9jYWwtMQ \
   -c "$data/server.properties" >"$data/format.log" 2>&1 || { cat "$data/format.log" >&2; exit 1; }
 echo "Kafka $version is starting on 127.0.0.1:$port, with its data in $data. Ctrl-C stops it." >&2

@@ -1,7 +1,7 @@
 """Every metric that Forewarn exposes. Names and labels are public."""
 
 from collections import Counter as Tally
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import get_args
 
 from prometheus_client import (
@@ -47,6 +47,12 @@ class Metrics:
             "forewarn_event_latency_seconds",
             "From the oldest event of a batch being sent to its having been judged.",
             buckets=(0.01, 0.05, 0.25, 1, 5, 30, 300, 3600),
+            registry=registry,
+        )
+        self._skipped = Counter(
+            "forewarn_source_skipped",
+            "Values and records of a source that rightly give no event, such as text.",
+            ["source", "reason"],
             registry=registry,
         )
         # Workers only.
@@ -119,6 +125,10 @@ class Metrics:
             self._events.labels(*labels).inc(amount)
         for alarm in alarms:
             self._alarms.labels(alarm.monitor, alarm.severity, alarm.status).inc()
+
+    def count_skipped(self, source: str, skipped: Mapping[str, int]) -> None:
+        for reason, amount in skipped.items():
+            self._skipped.labels(source, reason).inc(amount)
 
     def checkpointed(self, seconds: float | None) -> None:
         """`seconds` is None when there was nothing to write."""

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from tests.support.broker import Broker, Cluster
+from tests.support.desk import Desk
 from tests.support.processes import Processes
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -39,6 +40,12 @@ def broker(tmp_path_factory):
 def processes(tmp_path):
     with Processes(tmp_path) as processes:
         yield processes
+
+
+@pytest.fixture
+def desk(tmp_path):
+    with Desk(tmp_path / "data") as desk:
+        yield desk
 
 
 @pytest.fixture

@@ -2,9 +2,12 @@
 
 from importlib.metadata import version
 
+import msgspec
+
 from service.alarms.model import Alarm, Status
 from service.events.base import Stream
 from service.events.parse import EVENT_TYPES
+from service.events.scan import Scans
 
 OWN_TYPES = {
     Stream.FAILURES: ("failure", "start", "end"),
@@ -33,7 +36,8 @@ def message(name: str, key: str, headers: tuple[str, ...] = (), payload: dict | 
 def files() -> dict[str, dict]:
     schemas = {name: model.model_json_schema() for name, model in EVENT_TYPES.items()}
     schemas |= {"alarm": Alarm.model_json_schema(mode="serialization"), "status": Status.model_json_schema()}
-    messages = {name: message(name, "The subject.") for name in EVENT_TYPES} | {
+    schemas["scans"] = msgspec.json.schema(Scans)["$defs"]["Scans"]
+    messages = {name: message(name, "The subject.") for name in [*EVENT_TYPES, "scans"]} | {
         "alarm": message("alarm", "The subject.", CLOUD_EVENTS),
         "status": message("status", "Stream, subject and sensor, joined by U+001F."),
         "dead_letter": message(
@@ -42,6 +46,7 @@ def files() -> dict[str, dict]:
     }
     carried = {stream.value: types_on(stream) for stream in Stream}
     carried |= {"alerts": ["alarm"], "status": ["status"], "dead-letters": ["dead_letter"]}
+    carried["readings"].append("scans")
     channels = {
         topic: {
             "address": f"forewarn.{topic}",

@@ -14,6 +14,9 @@ from service.errors import InputError
 from service.events.dead_letter import DeadLetter
 from service.kafka.dead_letters import dead_letter_queue
 from service.kafka.publisher import Publisher
+from service.kafka.source_memory import TopicLog
+from service.sources.decode import decoders_for
+from service.sources.memory import Memory
 from service.sources.resend import reread
 
 
@@ -70,10 +73,14 @@ def resend_all(config: Config, url: str | None) -> None:
             answer = remote.call("POST", "/v1/dead-letters/resend")
         sent, kept = answer["sent"], answer["unusable"]
     else:
-        with dead_letter_queue(config.service) as queue, closing(Publisher(config.service)) as publisher:
-            seen = set[str]()
+        with (
+            dead_letter_queue(config.service) as queue,
+            closing(Publisher(config.service)) as publisher,
+            closing(TopicLog(config.service)) as log,
+        ):
+            seen, decoders = set[str](), decoders_for(config, Memory(log))
             for batch in queue.batches():
-                events, unreadable = reread(_unseen(batch, seen), config)
+                events, unreadable = reread(_unseen(batch, seen), decoders)
                 publisher.publish(events, unreadable)
                 queue.mark_done()
                 sent, kept = sent + len(events), kept + len(unreadable)

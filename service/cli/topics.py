@@ -32,7 +32,7 @@ def create(
     """Create the topics that are missing, and check those that exist."""
     from service.config.base import parse_seconds
     from service.config.load import load_config
-    from service.kafka.topics import create_topics
+    from service.kafka.creation import create_topics
 
     settings = load_config(config, broker=broker, prefix=prefix).service
     try:
@@ -41,9 +41,9 @@ def create(
         raise InputError(f"--retention {retention}: {error}") from None
     for plan in create_topics(settings, partitions, replication, min_in_sync, seconds, dry_run):
         verb = "exists" if plan.exists else "would create" if dry_run else "created"
-        keeps = {"compact": ", compacted", "delete": f", kept {retention}"}.get(
-            plan.configs.get("cleanup.policy", "")
-        )
-        print(
-            f"{verb} {plan.name}: {plan.partitions} partitions, replication {plan.replication}{keeps or ''}"
-        )
+        keeps = ", compacted" if plan.configs.get("cleanup.policy") == "compact" else ""
+        keeps += f", kept {retention}" if "retention.ms" in plan.configs else ""
+        parts = f"{plan.partitions} partition{'s' * (plan.partitions > 1)}"
+        print(f"{verb} {plan.name}: {parts}, replication {plan.replication}{keeps}")
+        for key, value in plan.refused.items():
+            print(f"  the cluster refused {key}={value}, so its own setting applies")

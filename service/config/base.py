@@ -4,8 +4,9 @@ import math
 import re
 from dataclasses import dataclass
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, BaseModel, ConfigDict, PlainValidator, WithJsonSchema
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 _SECONDS |= {"mo": 2629800, "y": 31557600}
@@ -68,6 +69,15 @@ def parse_seconds(value: object) -> float:
     return _Parsed(_positive_length(value).amount)
 
 
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("expected a name such as Europe/Berlin or America/Chicago") from None
+    return name
+
+
+Zone = Annotated[str, AfterValidator(_zone)]
 _LENGTH_SCHEMA = WithJsonSchema({"type": ["string", "number"], "title": "duration or usage"})
 Span = Annotated[Length, PlainValidator(parse_length), _LENGTH_SCHEMA]
 PositiveSpan = Annotated[Length, PlainValidator(_positive_length), _LENGTH_SCHEMA]

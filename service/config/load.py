@@ -85,7 +85,7 @@ def _describe(detail: ErrorDetails, path: Path | None, sources: dict[str, str]) 
         return f"{place if inside else path}: unknown key {key}; {hint}"
     if detail["type"] == "tuple_type" and not inside:
         return f"{place}: write each rule under [[{section}]], with double brackets"
-    if section == "targets":  # An address may hold a password.
+    if section == "targets" or "schema_registry" in inside:  # An address may hold a password.
         return f"{place}: {explain(detail, tuple(inside)).partition(' (got ')[0]}"
     return f"{place}: {explain(detail, tuple(inside))}"
 

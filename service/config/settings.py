@@ -1,9 +1,10 @@
 """`[service]`: where things are and how the processes run."""
 
+import re
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from service.config.base import Seconds, Section
 
@@ -55,11 +56,43 @@ class Settings(Section):
     most_series: int = Field(
         1_000_000, ge=1, description="In one process or partition. Further ones are refused."
     )
+    kafka_compression: Literal["lz4", "gzip", "zstd", "snappy", "none"] = Field(
+        "lz4",
+        description="Of workers' state, statuses and forwards. Alerts and dead letters are never compressed.",
+    )
+    kafka_max_request_bytes: int | None = Field(
+        None,
+        ge=1_000_000,
+        le=100_000_000,
+        description="If the broker limits a request's size. Default: no limit, with batches of up to 2,000,000 bytes.",
+    )
     kafka_tls: bool = Field(False, description="Use TLS. Naming a CA or a certificate does too.")
     kafka_ca_file: Path | None = Field(None, description="PEM. Default: the system's authorities.")
     kafka_cert_file: Path | None = Field(None, description="PEM, for mutual TLS.")
     kafka_key_file: Path | None = Field(
         None, description="Its key; any password is FOREWARN_KAFKA_KEY_PASSWORD."
     )
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
-    sasl_user: str | None = Field(None, description="The password is FOREWARN_SASL_PASSWORD.")
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] | None = Field(
+        None, description="PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER."
+    )
+    sasl_user: str | None = Field(
+        None,
+        description="The password is FOREWARN_SASL_PASSWORD. For OAuth, they are the client's id and secret.",
+    )
+    sasl_oauth_url: str | None = Field(
+        None,
+        pattern=r"^https?://[^\s/@]+(/\S*)?$",
+        description="Where tokens are issued. With none, the token is FOREWARN_SASL_TOKEN.",
+    )
+    sasl_oauth_scope: str | None = Field(None, description="The scope to ask for.")
+    sasl_oauth_ca_file: Path | None = Field(None, description="PEM, for that address. Default: the system's.")
+    sasl_oauth_extensions: str = Field(
+        "", description="Sent with the token, as `name=value`, comma-separated."
+    )
+
+    @field_validator("sasl_oauth_extensions")
+    @classmethod
+    def _are_pairs(cls, text: str) -> str:
+        if text and not all(re.fullmatch(r" *[A-Za-z]+=[ -~]+", pair) for pair in text.split(",")):
+            raise ValueError("expected pairs such as logicalCluster=lkc-1,identityPoolId=pool-2")
+        return text

@@ -1,19 +1,29 @@
 """`[[sources]]`: other systems' messages."""
 
-from typing import Literal
+import difflib
+from pathlib import Path
+from typing import Literal, Self
 
-from pydantic import Field
+import jmespath
+from pydantic import Field, field_validator, model_validator
 
-from service.config.base import Section
+from service.config.base import Section, Zone
+from service.events.parse import EVENT_TYPES
 
-Format = Literal["telegraf", "influx", "sparkplug", "cloudevents"]
+Format = Literal["telegraf", "influx", "sparkplug", "cloudevents", "json", "avro"]
+Precision = Literal["d", "h", "m", "s", "ms", "us", "ns"]
+_ONLY_FOR = {
+    ("json", "avro"): ("type", "map", "where", "records", "timezone"),
+    ("avro",): ("schema_registry", "user", "secret_env", "secret_file", "ca_file"),
+}
 
 
 class Source(Section):
     """`[[sources]]`: messages in another format, posted to `/v1/sources/NAME` or read from a topic of the plant's."""
 
     name: str = Field(
-        pattern=r"^[A-Za-z0-9_.-]{1,64}$", description="Each format's own name works with no configuration."
+        pattern=r"^[A-Za-z0-9_.-]{1,64}$",
+        description="Each format's own name works with no configuration, but for Avro.",
     )
     format: Format
     topic: str | None = Field(
@@ -38,3 +48,58 @@ class Source(Section):
     )
     fields: tuple[str, ...] = Field(("*",), description="Only fields that match one of these globs.")
     tags: tuple[str, ...] = Field((), description="The message's tags to keep.")
+    ignore_tags: tuple[str, ...] = Field(
+        (), description="Tags that change while the series stays the same, such as a batch number."
+    )
+    precision: Precision | None = Field(
+        None, description="The unit of times that are counted from 1970. Default: told by their size."
+    )
+    scans: bool = Field(
+        True, description="Pass on a topic's readings that share an asset and a time as one record."
+    )
+    type: str | None = Field(
+        None, description="JSON and Avro: the event that each record is. Default: the record's own `type`."
+    )
+    map: dict[str, str] = Field(
+        {}, description="For each field of that event, a key of the record or a JMESPath expression."
+    )
+    where: str | None = Field(None, description="Only records for which this JMESPath expression is true.")
+    records: str | None = Field(None, description="Where in a message its records are, if it has many.")
+    timezone: Zone = Field("UTC", description="Of those records' times that have none.")
+    schema_registry: str | None = Field(
+        None, pattern=r"^https?://[^\s/@]+(/[^\s?#]*)?$", description="Avro: the registry's address."
+    )
+    user: str | None = Field(None, description="For the registry. With none, the secret is a bearer token.")
+    secret_env: str | None = Field(None, description="The variable that holds the registry's password.")
+    secret_file: Path | None = Field(None, description="Or the file that does.")
+    ca_file: Path | None = Field(None, description="PEM: the registry's authorities. Default: the system's.")
+
+    @field_validator("where", "records")
+    @classmethod
+    def _is_an_expression(cls, text: str) -> str:
+        try:
+            jmespath.compile(text)
+        except ValueError:
+            raise ValueError("expected a JMESPath expression, such as kind == 'CM' or data.rows") from None
+        return text
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        for formats, keys in _ONLY_FOR.items():
+            if self.format not in formats and (
+                given := [key for key in keys if key in self.model_fields_set]
+            ):
+                raise ValueError(f"{given[0]}: only for the format {' or '.join(formats)}")
+        if self.format == "avro" and not self.schema_registry:
+            raise ValueError("schema_registry: missing")
+        if self.type is not None and self.type not in EVENT_TYPES:
+            raise ValueError(f"type: expected one of {', '.join(EVENT_TYPES)}")
+        models = [EVENT_TYPES[self.type]] if self.type else EVENT_TYPES.values()
+        known = list(dict.fromkeys(name for model in models for name in model.model_fields))
+        for name in sorted(self.map.keys() - known):
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"did you mean {close[0]}?" if close else f"expected one of {', '.join(known)}"
+            raise ValueError(
+                f"map: {f'a {self.type}' if self.type else 'an event'} has no field {name}; {hint}"
+            )
+        return self

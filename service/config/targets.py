@@ -3,11 +3,10 @@
 import re
 from pathlib import Path
 from typing import Literal, Self, get_args
-from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from service.config.base import Seconds, Section
+from service.config.base import Seconds, Section, Zone
 from service.events.base import MonitorName
 
 MESSAGE_KINDS = ("email", "teams", "slack")
@@ -45,7 +44,7 @@ class Target(Section):
         pattern=r"^([01]?\d|2[0-3]):[0-5]\d$",
         description="E-mail, Teams and Slack only: the time of a daily digest, such as `07:00`.",
     )
-    digest_timezone: str = Field("UTC", description="Of that time, such as `Europe/Berlin`.")
+    digest_timezone: Zone = Field("UTC", description="Of that time, such as `Europe/Berlin`.")
     digest_only: bool = Field(False, description="Send the digest, and nothing else.")
     monitors: tuple[MonitorName, ...] = Field(get_args(MonitorName), description="Only these monitors.")
     min_severity: Literal["info", "warning", "critical"] = Field(
@@ -88,12 +87,3 @@ class Target(Section):
         if self.digest_at and self.kind not in MESSAGE_KINDS:
             raise ValueError("digest_at: only e-mail, Teams and Slack take a digest")
         return self
-
-    @field_validator("digest_timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError("expected a name such as Europe/Berlin or America/Chicago") from None
-        return name

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import msgspec
 
@@ -29,19 +29,31 @@ class Arrival(msgspec.Struct, gc=False):
     origin: Origin | None = None
 
 
+class Placed(Protocol):
+    @property
+    def offset(self) -> int: ...
+
+    @property
+    def origin(self) -> Origin | None: ...
+
+
 def fresh_among(
-    arrivals: Sequence[Arrival], indexes: list[int], offset: int, origins: dict[str, int]
+    arrivals: Sequence[Placed], indexes: list[int], offset: int, origins: dict[str, int]
 ) -> tuple[list[int], int, dict[str, int]]:
     """Those that a record with this offset and these origins has not seen, and its offset and origins after them."""
-    fresh = []
+    fresh, record, before, taken = [], -1, offset, -1
     for index in indexes:
         at, origin = arrivals[index].offset, arrivals[index].origin
-        if not (0 <= at <= offset or (origin and origin.sequence <= origins.get(origin.partition, -1))):
+        if (
+            at != record
+        ):  # The readings in a record of scans share its offset, and those of a scan their origin.
+            record, before, offset = at, offset, max(at, offset)
+        is_seen = 0 <= at <= before or (origin and origin.sequence <= origins.get(origin.partition, -1))
+        if at == taken >= 0 or not is_seen:
             fresh.append(index)
-            if origin:
+            taken = at
+            if origin and origin.sequence != origins.get(origin.partition):
                 origins = origins | {origin.partition: origin.sequence}
-        if at > offset:
-            offset = at
     return fresh, offset, origins
 
 

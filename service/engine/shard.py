@@ -18,6 +18,7 @@ from service.engine.directory import Directory
 from service.engine.progress import Arrival as Arrival
 from service.engine.progress import Origin as Origin
 from service.engine.progress import caught_up, fresh_among, unseen_by_members
+from service.engine.scans import Columns
 from service.engine.series import Member, Series
 from service.engine.step import Raised, step
 from service.engine.upgrade import with_former_record
@@ -51,6 +52,12 @@ class Result:
     @property
     def alarms(self) -> list[Alarm]:
         return [raised.alarm for raised in self.raised]
+
+    def counted(self, kinds: NDArray[np.int8]) -> "Result":
+        """For readings that were taken as arrays."""
+        counts = enumerate(np.bincount(kinds).tolist())
+        self.outcomes.update({(Stream.READINGS, KINDS[kind]): count for kind, count in counts if count})
+        return self.in_order()
 
     def in_order(self) -> "Result":
         self.raised.sort(key=lambda raised: (raised.cause, raised.alarm.subject, raised.alarm.sensor or ""))
@@ -227,9 +234,26 @@ class Shard:
             for key, indexes in self._grouped(readings[start:end], start, kinds, result):
                 for at in range(0, indexes.size, _BULK):
                     self._advance_in_bulk(key, readings, indexes[at : at + _BULK], kinds, result)
-        counts = enumerate(np.bincount(kinds).tolist())
-        result.outcomes.update({(Stream.READINGS, KINDS[kind]): count for kind, count in counts if count})
-        return result.in_order()
+        return result.counted(kinds)
+
+    def is_settled(self, label: Event) -> bool:
+        """Whether its sensor has a group already, which is not still being converted from format 1."""
+        found = self._directory.targets[Stream.READINGS].get(label.subject or "", _NO_SENSORS)
+        return label.sensor_name in found and self._upgraded.isdisjoint(found[label.sensor_name or ""])
+
+    def process_scans(self, columns: Columns) -> Result:
+        """As `process`, for scans of settled sensors. The result's indexes are those of their readings."""
+        readings = columns.readings
+        result, kinds = Result(), np.zeros(len(readings), np.int8)
+        for key, indexes in self._grouped(readings, 0, kinds, result):
+            old = self.series[key]
+            is_fresh, offset, origins = columns.fresh_among(indexes, old.offset, old.origins)
+            kinds[indexes[~is_fresh]], indexes = KINDS.index(Outcome.REPLAYED), indexes[is_fresh]
+            for at in range(0, indexes.size, _BULK):
+                self._advance_in_bulk(key, readings, indexes[at : at + _BULK], kinds, result)
+            self._hold(key, replace(self.series[key], offset=offset, origins=origins))
+            self.touch(key)
+        return result.counted(kinds)
 
     def finish(self) -> list[Alarm]:
         """At the end of a file: judge the readings that are still waiting their turn."""

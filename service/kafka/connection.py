@@ -18,6 +18,8 @@ from service.kafka.security import security_options
 
 _SERVER = re.compile(r"(\[[0-9A-Fa-f:]+\]|[\w.-]+)(?::(\d{1,5}))?")
 
+IDLE_MS = 180_000
+"""Azure drops a connection that has been idle for four minutes, and tells neither end."""
 _REFUSED = "refused our certificate; see kafka_cert_file"
 _API_VERSIONS = struct.pack(">ihhih", 10, 18, 0, 1, -1)
 """The one request that a broker answers before a login."""
@@ -54,6 +56,7 @@ def client_options(settings: Settings) -> dict[str, Any]:
         "client_id": "forewarn",
         "bootstrap_timeout_ms": int(settings.connect_timeout * 1000),
         "reconnect_backoff_max_ms": 2000,
+        "connections_max_idle_ms": IDLE_MS,
     } | security_options(settings)
 
 
@@ -62,11 +65,13 @@ def admin_client(settings: Settings) -> Iterator[Any]:
     options = client_options(settings)
     if options["ssl_context"]:
         _shake_hands(options["bootstrap_servers"], options["ssl_context"], settings.connect_timeout)
+    if tokens := options.get("sasl_oauth_token_provider"):
+        tokens.current()  # Within the client, its error would be lost.
     try:
         client = KafkaAdminClient(**options)
     except (SaslAuthenticationFailedError, UnsupportedSaslMechanismError) as error:
         cause = (
-            "the SASL user or password"
+            ("the OAuth token" if tokens else "the SASL user or password")
             if isinstance(error, SaslAuthenticationFailedError)
             else "that SASL mechanism"
         )

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
+from service.engine.scans import ScanArrival
 from service.engine.shard import Arrival, Origin
 from service.events.base import Event, Stream
 from service.events.dead_letter import Cause, DeadLetter
 from service.events.parse import EventError, parse_json
+from service.events.scan import SCANS_START, Scans, parse_scans
 from service.kafka.layout import Topics, partition_of
 from service.kafka.records import EVERY_PARTITION, Outgoing, event_records, origin_header, origin_in
 
@@ -15,8 +17,7 @@ from service.kafka.records import EVERY_PARTITION, Outgoing, event_records, orig
 @dataclass(slots=True)
 class Intake:
     arrivals: list[Arrival] = field(default_factory=list)
-    sources: list[Any] = field(default_factory=list)
-    """The record of each arrival."""
+    scans: list[ScanArrival] = field(default_factory=list)
     forwards: list[Outgoing] = field(default_factory=list)
     malformed: list[DeadLetter] = field(default_factory=list)
 
@@ -27,25 +28,29 @@ def sort_records(
     """The subject inside the event decides where it belongs; the record's key is never trusted."""
     intake, place = Intake(), f"{topics.of(stream)}/{number}"
     for record in records:
+        event: Event | Scans
         try:
-            if record.value is None:
+            if (value := record.value) is None:
                 raise EventError("the record has no value (a tombstone)")
-            event = parse_json(record.value)
+            event = parse_scans(value) if value.startswith(SCANS_START) else parse_json(value)
         except EventError as error:
             intake.malformed.append(dead_letter(record, place, "malformed", str(error)))
             continue
         origin = origin_in(record.headers) if record.headers else None
-        if stream in event.streams and _belongs(event, record, number, partitions):
-            intake.arrivals.append(Arrival(stream, event, record.offset, origin))
-            intake.sources.append(record)
-        else:
+        if not (stream in event.streams and _belongs(event, record, number, partitions)):
+            if origin is None and isinstance(event, Scans):
+                event.sequences = None
             header = origin_header(origin or Origin(place, record.offset))
             streams = [stream] if stream in event.streams else event.streams
             intake.forwards += event_records(event, streams, topics, partitions, [header])
+        elif type(event) is Scans:
+            intake.scans.append(ScanArrival(event, record.offset, origin))
+        else:
+            intake.arrivals.append(Arrival(stream, cast(Event, event), record.offset, origin))
     return intake
 
 
-def _belongs(event: Event, record: Any, number: int, partitions: int) -> bool:
+def _belongs(event: Event | Scans, record: Any, number: int, partitions: int) -> bool:
     subject = event.subject
     if subject is None:
         return EVERY_PARTITION in dict(record.headers)

@@ -36,7 +36,12 @@ class Topics:
         return f"{self.prefix}.status"
 
     @property
+    def names(self) -> str:
+        return f"{self.prefix}.names"
+
+    @property
     def all(self) -> list[str]:
+        """Those that have a partition for each share of the subjects. `names` has only one."""
         return [*self.inputs, self.alerts, self.dead_letters, self.state, self.status]
 
     @property

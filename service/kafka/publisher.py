@@ -11,7 +11,7 @@ from service.events.base import Event
 from service.events.dead_letter import DeadLetter
 from service.kafka.connection import client_options
 from service.kafka.layout import Topics
-from service.kafka.records import LARGEST_REQUEST_BYTES, Outgoing, dead_letter_record, event_records
+from service.kafka.records import Outgoing, dead_letter_record, event_records, largest_batch
 from service.kafka.topics import check_topics
 
 
@@ -30,7 +30,7 @@ class Publisher:
             allow_auto_create_topics=False,
             batch_size=256_000,
             linger_ms=5,
-            max_request_size=LARGEST_REQUEST_BYTES,
+            max_request_size=largest_batch(settings),
             max_block_ms=timeout_ms,
             request_timeout_ms=timeout_ms // 2,
             delivery_timeout_ms=timeout_ms,
@@ -39,7 +39,8 @@ class Publisher:
 
     def publish(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> None:
         """Returns once every record is acknowledged."""
-        records = [dead_letter_record(letter, self._topics, 0) for letter in malformed]
+        most = largest_batch(self._settings)
+        records = [dead_letter_record(letter, self._topics, 0, most) for letter in malformed]
         for event in events:
             records += event_records(event, event.streams, self._topics, self.partitions)
         self.send(records)

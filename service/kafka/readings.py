@@ -8,9 +8,10 @@ import threading
 from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition
-from kafka.errors import CorruptRecordError, KafkaError, UnsupportedCodecError
+from kafka.errors import CorruptRecordError, KafkaError, TopicAuthorizationFailedError, UnsupportedCodecError
 
 from service.config.settings import Settings
+from service.engine.scans import as_readings
 from service.events.base import Stream
 from service.kafka.connection import client_options
 from service.kafka.intake import sort_records
@@ -52,6 +53,9 @@ class ReadingsFollower:
         while not stop.is_set():
             try:
                 self._connect_and_follow(stop)
+            except TopicAuthorizationFailedError as error:
+                _log.warning("Cannot keep readings for the console: %s", error)
+                stop.wait(60)
             except KafkaError:  # The other follower says so.
                 stop.wait(1)
 
@@ -78,9 +82,10 @@ class ReadingsFollower:
             sort_records(records, Stream.READINGS, partition.partition, self._topics, self._count)
             for partition, records in fetched.items()
         ]
+        events = [each.event for intake in intakes for each in as_readings(intake.arrivals, intake.scans)]
         if fetched:
             with self._database.transaction() as connection:
-                self._archive.add(connection, [each.event for intake in intakes for each in intake.arrivals])
+                self._archive.add(connection, events)
                 for partition, records in fetched.items():
                     set_mark(connection, offset_mark(partition, self._topic_id), records[-1].offset + 1)
         return sum(map(len, fetched.values()))

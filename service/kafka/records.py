@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from service.alarms.model import Alarm
+from service.config.settings import Settings
 from service.engine.shard import Origin
 from service.events.base import Event, Stream
 from service.events.dead_letter import DeadLetter
 from service.events.fields import format_time
 from service.events.parse import LARGEST_RECORD_BYTES
+from service.events.scan import Scans
 from service.kafka.layout import Topics, partition_of
 
 Headers = Sequence[tuple[str, bytes]]
@@ -17,7 +19,8 @@ EVERY_PARTITION = "forewarn-broadcast"
 """Marks one copy of an event that has no subject. Without it, a worker makes the copies."""
 FORWARDED_FROM = "forewarn-forwarded-from"
 _CAUSED_BY = "forewarn-caused-by"
-LARGEST_REQUEST_BYTES = 2 * LARGEST_RECORD_BYTES
+_FRAMING_BYTES = 20_000
+"""What a request holds besides its batches."""
 
 
 class Outgoing(NamedTuple):
@@ -30,8 +33,14 @@ class Outgoing(NamedTuple):
     headers: Headers = ()
 
 
+def largest_batch(settings: Settings) -> int:
+    """In bytes."""
+    limit = settings.kafka_max_request_bytes
+    return limit - _FRAMING_BYTES if limit else 2 * LARGEST_RECORD_BYTES
+
+
 def event_records(
-    event: Event, streams: Sequence[Stream], topics: Topics, partitions: int, headers: Headers = ()
+    event: Event | Scans, streams: Sequence[Stream], topics: Topics, partitions: int, headers: Headers = ()
 ) -> Iterator[Outgoing]:
     value, subject = event.to_json(), event.subject
     for topic in map(topics.of, streams):
@@ -81,7 +90,7 @@ def alarm_record(alarm: Alarm, topics: Topics, partitions: int, extra: Headers =
     return Outgoing(topics.alerts, partition, alarm.subject.encode(), alarm.to_json(), [*headers, *extra])
 
 
-def dead_letter_record(letter: DeadLetter, topics: Topics, partition: int) -> Outgoing:
+def dead_letter_record(letter: DeadLetter, topics: Topics, partition: int, most_bytes: int) -> Outgoing:
     """The rejected bytes as they came, with the rest in headers."""
     notes = {
         "forewarn-origin": letter.origin,
@@ -90,7 +99,7 @@ def dead_letter_record(letter: DeadLetter, topics: Topics, partition: int) -> Ou
     }
     if 0 < len(letter.envelope) < 20_000:
         notes["forewarn-envelope"] = letter.envelope
-    room = LARGEST_REQUEST_BYTES - 100_000
+    room = most_bytes - 100_000
     if len(letter.value) > room:
         notes["forewarn-cut-from-bytes"] = str(len(letter.value))
     headers = [(name, text.encode(errors="replace")) for name, text in notes.items()]

@@ -6,6 +6,7 @@ from typing import Any
 from service.config.secrets import named_secret
 from service.config.settings import Settings
 from service.errors import InputError
+from service.kafka.oauth import tokens_for
 from service.network.trust import trusting
 
 
@@ -29,16 +30,18 @@ def security_options(settings: Settings) -> dict[str, Any]:
     """kafka-python and aiokafka name these alike."""
     context = tls_context(settings)
     options: dict[str, Any] = {"security_protocol": "SSL" if context else "PLAINTEXT", "ssl_context": context}
-    if settings.sasl_mechanism or settings.sasl_user:
+    if settings.sasl_mechanism == "OAUTHBEARER":
+        options["sasl_oauth_token_provider"] = tokens_for(settings)
+    elif settings.sasl_oauth_url:
+        raise InputError('sasl_oauth_url needs sasl_mechanism = "OAUTHBEARER"')
+    elif settings.sasl_mechanism or settings.sasl_user:
         password = named_secret("sasl_password")
         if not (settings.sasl_mechanism and settings.sasl_user and password):
             raise InputError(
                 "SASL needs sasl_mechanism, sasl_user, and FOREWARN_SASL_PASSWORD or FOREWARN_SASL_PASSWORD_FILE"
             )
+        options |= {"sasl_plain_username": settings.sasl_user, "sasl_plain_password": password}
+    if settings.sasl_mechanism:
         options["security_protocol"] = f"SASL_{options['security_protocol']}"
-        options |= {
-            "sasl_mechanism": settings.sasl_mechanism,
-            "sasl_plain_username": settings.sasl_user,
-            "sasl_plain_password": password,
-        }
+        options["sasl_mechanism"] = settings.sasl_mechanism
     return options

@@ -1,6 +1,9 @@
-"""The plant's own topics: which they are, and where reading them begins."""
+"""The plant's own topics: which they are, what a record says, and where reading them begins."""
 
 from contextlib import closing, suppress
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import CommitFailedError, KafkaError
@@ -9,10 +12,27 @@ from service.config.settings import Settings
 from service.config.sources import Source
 from service.errors import ForewarnError, InputError
 from service.kafka.connection import admin_client, client_options
+from service.sources.avro import SCHEMA_HEADER
+from service.sources.message import Message
 
 
 def source_group(settings: Settings, source: Source) -> str:
     return f"{settings.prefix}.source.{source.name}"
+
+
+def message_of(record: Any) -> Message:
+    headers = {
+        name: (value or b"").hex() if name == SCHEMA_HEADER else (value or b"").decode(errors="replace")
+        for name, value in record.headers
+    }
+    return Message(
+        record.value, _time(record.timestamp), (record.key or b"").decode(errors="replace"), headers
+    )
+
+
+@lru_cache(maxsize=64)
+def _time(milliseconds: int | None) -> datetime:
+    return datetime.fromtimestamp(min(max(milliseconds or 0, 0) / 1000, 7e9), UTC)
 
 
 def source_ids(settings: Settings, names: list[str]) -> dict[str, str]:

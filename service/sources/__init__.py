@@ -1,1 +1,1 @@
-"""Other systems' messages to events: Telegraf JSON, Influx line protocol, Sparkplug JSON and CloudEvents."""
+"""Other systems' messages to events. `decode` is the way in, and each format has a module."""

@@ -2,45 +2,77 @@
 
 import base64
 import hashlib
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 from urllib.parse import unquote
 
 import msgspec
 
 from service.events.base import Event
-from service.events.parse import parse_fields
+from service.events.parse import EVENT_TYPES, parse_fields
+from service.sources.message import Message, Skipped, as_object, json_documents
 
 HEADER_PREFIXES = ("ce_", "ce-")
 _LONGEST_ID = 256
 _SUBJECTS = {"shipment": "product", "claim": "product", "withdrawal": "product", "fleet_period": "fleet"}
+_VERSION = re.compile(r"[._-]v?\d+(?:[._]\d+)*(?:(?:alpha|beta)\d*)?$", re.IGNORECASE)
 
 
-def cloud_events(documents: list[Any], headers: Mapping[str, str]) -> list[Event]:
-    # HTTP's headers are percent-encoded, and Kafka's are not.
-    envelope = {
-        name[3:]: unquote(value) if name[2] == "-" else value
+class CloudEventsReader:
+    def split(self, message: Message) -> list[Any]:
+        """Each part is a structured event, so that it needs no headers to be read again."""
+        documents = json_documents(message.value)
+        if not (envelope := _envelope(message.headers)):
+            return documents
+        # The content type says which mode it is, whatever headers a relay has added.
+        is_structured = message.headers.get("content-type", "").lower().startswith("application/cloudevents")
+        return [
+            data
+            if is_structured or not isinstance(data, dict) or data.keys() >= {"specversion", "id", "type"}
+            else {"specversion": "1.0"} | envelope | {"data": data} | _place(envelope, index)
+            for index, data in enumerate(documents or [{}])
+        ]
+
+    def read(self, part: Any, message: Message, skipped: Skipped) -> Iterator[Event]:
+        envelope = as_object(part)
+        data = _data_of(envelope)
+        kind = str(data.get("type") or _kind(envelope["type"]))
+        # An id is unique only within its source.
+        identity = "#".join(str(each) for each in (envelope.get("source"), str(envelope["id"])) if each)
+        if len(identity) > _LONGEST_ID:
+            identity = hashlib.sha256(identity.encode()).hexdigest()
+        defaults = {"type": kind, "time": envelope.get("time"), "id": None if kind == "retract" else identity}
+        if not {"asset", "product", "fleet"} & set(data):
+            defaults[_SUBJECTS.get(kind, "asset")] = envelope.get("subject")
+        yield parse_fields({name: value for name, value in defaults.items() if value is not None} | data)
+
+
+def _envelope(headers: Mapping[str, str]) -> dict[str, Any]:
+    """HTTP's headers may be quoted, and are percent-encoded. Kafka's are neither."""
+    return {
+        name[3:]: unquote(_unquoted(value)) if name[2] == "-" else value
         for name, value in headers.items()
         if name.startswith(HEADER_PREFIXES)
     }
-    if envelope:
-        return [_event(envelope, data, index) for index, data in enumerate(documents or [{}])]
-    return [_event(document, _data_of(document), 0) for document in documents]
 
 
-def _data_of(document: Any) -> Any:
-    if "data_base64" in document:
-        return msgspec.json.decode(base64.b64decode(document["data_base64"]))
-    return document.get("data") or {}
+def _unquoted(value: str) -> str:
+    return re.sub(r"\\(.)", r"\1", value[1:-1]) if re.fullmatch(r'"(?:[^"\\]|\\.)*+"', value) else value
 
 
-def _event(envelope: Any, data: Any, index: int) -> Event:
-    kind = str(data.get("type") or envelope["type"].rpartition(".")[2])
-    # An id is unique only within its source.
-    identity = "#".join(str(part) for part in (envelope.get("source"), str(envelope["id"]), index) if part)
-    if len(identity) > _LONGEST_ID:
-        identity = hashlib.sha256(identity.encode()).hexdigest()
-    defaults = {"type": kind, "time": envelope.get("time"), "id": None if kind == "retract" else identity}
-    if not {"asset", "product", "fleet"} & set(data):
-        defaults[_SUBJECTS.get(kind, "asset")] = envelope.get("subject")
-    return parse_fields({name: value for name, value in defaults.items() if value is not None} | data)
+def _place(envelope: dict[str, Any], index: int) -> dict[str, str]:
+    return {"id": f"{envelope['id']}#{index}"} if index and "id" in envelope else {}
+
+
+def _data_of(envelope: dict[str, Any]) -> dict[str, Any]:
+    if "data_base64" in envelope:
+        return as_object(msgspec.json.decode(base64.b64decode(envelope["data_base64"])))
+    return as_object(envelope.get("data") or {})
+
+
+def _kind(text: str) -> str:
+    """The last word of a reverse-DNS type, before any version."""
+    word = _VERSION.sub("", text[-300:]).rpartition(".")[2]
+    plain = word.casefold().replace("-", "_")
+    return plain if plain in EVENT_TYPES else word

@@ -1,49 +1,155 @@
-"""One message, which may hold many events, by its source's format."""
+"""Messages to events and scans, by their source's format. A part that cannot be used holds no other back."""
 
-from collections.abc import Iterator, Mapping
-from datetime import datetime
-from typing import Any
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from typing import Any, NamedTuple, get_args
 
 import msgspec
 
-from service.config.sources import Source
+from service.config.model import Config
+from service.config.sources import Format, Source
 from service.events.base import Event
 from service.events.parse import EventError
-from service.sources.cloud_events import cloud_events
-from service.sources.influx import influx_points
-from service.sources.points import Point, measured, readings_of
-from service.sources.sparkplug import sparkplug_points
+from service.events.scan import Scan
+from service.sources.avro import AvroReader
+from service.sources.claims import Claims
+from service.sources.cloud_events import CloudEventsReader
+from service.sources.influx import InfluxReader
+from service.sources.mapped import MappedReader
+from service.sources.memory import Memory
+from service.sources.message import UNREADABLE, ForeignError, Message, Reader, Sample, Skipped
+from service.sources.naming import Naming
+from service.sources.sparkplug import SparkplugReader
+from service.sources.telegraf import TelegrafReader
+
+_OWN_LETTERS = 1000
+"""Of one message. Further bad parts share letters."""
+_SHARED_LETTER_BYTES = 500_000
+_MOST_NOTES = 5
 
 
-def decode(
-    source: Source, message: bytes, key: str, headers: Mapping[str, str], received: datetime
-) -> list[Event]:
-    """`received` stands in where the message has no time. A message is taken whole, or raises EventError."""
-    try:
-        if source.format == "influx":
-            return list(readings_of(influx_points(message.decode("utf-8-sig")), source, received))
-        documents = _documents(message.removeprefix(b"\xef\xbb\xbf"))
-        if source.format == "cloudevents":
-            return cloud_events(documents, headers)
-        points = _telegraf(documents) if source.format == "telegraf" else sparkplug_points(documents, key)
-        return list(readings_of(points, source, received))
-    except KeyError as error:
-        raise EventError(f"not {source.format}: {error} is missing") from None
-    except (ValueError, TypeError, AttributeError, RecursionError) as error:
-        raise EventError(f"not {source.format}: {str(error)[:200]}") from None
+class Failed(NamedTuple):
+    place: int
+    part: Any
+    reason: str
+    is_foreign: bool = False
 
 
-def _documents(message: bytes) -> list[Any]:
-    try:
-        found = msgspec.json.decode(message)
-    except msgspec.DecodeError:
-        return msgspec.json.Decoder().decode_lines(message)
-    return found if isinstance(found, list) else [found]
+class Decoded(msgspec.Struct):
+    items: list[Event | Scan]
+    places: list[int]
+    """For each item, the index of the part that gave it: the line, the metric or the document."""
+    failed: list[Failed]
+    skipped: Skipped
+    notes: Sequence[str] = ()
+    is_foreign: bool = False
+    """No part of it is in the source's format."""
+
+    @property
+    def size(self) -> int:
+        """In events."""
+        return sum(len(item.values) if isinstance(item, Scan) else 1 for item in self.items)
+
+    def events(self) -> Iterator[tuple[int, Event]]:
+        for place, item in zip(self.places, self.items, strict=True):
+            for event in item.readings() if isinstance(item, Scan) else [item]:
+                yield place, event
+
+    def unusable(self) -> Iterator[tuple[bytes, str]]:
+        """What to keep as dead letters, each with its reason. Each is a message in the source's format."""
+        yield from ((_as_bytes(each.part), each.reason) for each in self.failed[:_OWN_LETTERS])
+        shared, reason = bytearray(), ""
+        for each in self.failed[_OWN_LETTERS:]:
+            if len(shared) + len(value := _as_bytes(each.part)) > _SHARED_LETTER_BYTES and shared:
+                yield bytes(shared), reason
+                shared.clear()
+            reason = reason if shared else each.reason
+            shared += value + b"\n"
+        if shared:
+            yield bytes(shared), reason
 
 
-def _telegraf(documents: list[Any]) -> Iterator[Point]:
-    for document in documents:
-        for metric in document.get("metrics", [document]):
-            yield from measured(
-                metric["name"], dict(metric.get("tags") or {}), metric["fields"], metric.get("timestamp")
-            )
+def _as_bytes(part: Any) -> bytes:
+    return (
+        part
+        if isinstance(part, bytes)
+        else part.encode(errors="surrogateescape")
+        if type(part) is str
+        else msgspec.json.encode(part)
+    )
+
+
+class Decoder:
+    def __init__(self, source: Source, memory: Memory, most_series: int = 1_000_000) -> None:
+        self.source, self.memory, self.reader = source, memory, _reader_for(source, memory)
+        self._naming = Naming(source, Claims(memory, source.ignore_tags, most_series))
+
+    def decode(self, messages: Sequence[Message]) -> list[Decoded]:
+        """Names and aliases are durable when it returns. What it raises is never the messages' fault."""
+        is_named = self.source.format in ("telegraf", "influx", "sparkplug")
+        with self.memory.lock if is_named else nullcontext():
+            if self.source.format == "sparkplug":
+                self.memory.refresh()
+            self._naming.forget_if_full()
+            unnamed: list[list[Sample]] = [[] for _ in messages]
+            decoded = list(map(self._decoded, messages, unnamed))
+            # New series are named all at once, since that waits for a write. Their messages are then read again.
+            if again := [index for index, samples in enumerate(unnamed) if samples]:
+                notes = self._naming.name(itertools.chain.from_iterable(unnamed))
+                for index in again:
+                    decoded[index] = self._decoded(messages[index], None)
+                decoded[again[0]].notes = notes[:_MOST_NOTES]
+            if is_named:
+                self.memory.save()
+        return decoded
+
+    def _decoded(self, message: Message, unnamed: list[Sample] | None) -> Decoded:
+        """Samples of new series are put in `unnamed`; or with none, named on the spot."""
+        decoded, parts = Decoded([], [], [], defaultdict(int)), self.reader.split(message)
+        for place, part in enumerate(parts):
+            read: list[Any] = []
+            failed = None
+            try:
+                for item in self.reader.read(part, message, decoded.skipped):
+                    read.append(item)
+            except EventError as error:
+                failed = Failed(place, part, str(error), isinstance(error, ForeignError))
+            except UNREADABLE as error:
+                cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200]
+                failed = Failed(place, part, f"not {self.source.format}: {cause}", not read)
+            for item in read:
+                if type(item) is not Sample:
+                    decoded.items.append(item)
+                elif reason := self._naming.add_scans(item, decoded.items, decoded.skipped, unnamed):
+                    failed = failed or Failed(place, part, reason)
+            decoded.places += [place] * (len(decoded.items) - len(decoded.places))
+            if failed:
+                decoded.failed.append(failed)
+        if decoded.failed:
+            decoded.is_foreign = len(parts) == sum(each.is_foreign for each in decoded.failed)
+        return decoded
+
+
+def decoders_for(config: Config, memory: Memory) -> dict[str, Decoder]:
+    """By name: the configured sources, and each format that needs no configuration."""
+    plain = {form: Source(name=form, format=form) for form in get_args(Format) if form != "avro"}
+    sources = plain | {source.name: source for source in config.sources}
+    return {name: Decoder(source, memory, config.service.most_series) for name, source in sources.items()}
+
+
+def _reader_for(source: Source, memory: Memory) -> Reader:
+    match source.format:
+        case "telegraf":
+            return TelegrafReader(source)
+        case "influx":
+            return InfluxReader(source)
+        case "sparkplug":
+            return SparkplugReader(memory)
+        case "cloudevents":
+            return CloudEventsReader()
+        case "json":
+            return MappedReader(source)
+        case "avro":
+            return AvroReader(source)

@@ -1,41 +1,185 @@
-"""Sparkplug B, as a bridge writes it in JSON."""
+"""Sparkplug B. The MQTT topic, spBv1.0/group/type/node/device, names the device."""
 
+import contextlib
+import math
 from collections.abc import Iterator
 from typing import Any
 
-from service.events.parse import EventError
-from service.sources.points import Point
+from service.events.parse import EventError, shown
+from service.sources.memory import Birth, Memory, Moment
+from service.sources.message import UNREADABLE, Message, Sample, Skipped, as_object, json_documents, labels_of
+from service.sources.quality import is_good_code, verdict_of_text
+from service.sources.sparkplug_payloads import (
+    from_protobuf,
+    is_protobuf,
+    path_of,
+    quality_of,
+    type_of,
+    value_of,
+)
+from service.sources.telegraf import keep_number
+from service.sources.times import time_of
 
-_GOOD = 192
+TOPIC_HEADERS = ("mqtt.topic", "mqtt_topic", "mqtt-topic", "topic")
 _HOUSEKEEPING = ("Node Control", "Device Control", "Properties")
-_DATE_TIME = ("DateTime", 13)
+_LONGEST_NAME = 300
 
 
-def sparkplug_points(documents: list[Any], key: str) -> Iterator[Point]:
-    """The MQTT topic, spBv1.0/group/type/node/device, names the device. A bridge puts it in the key or the body."""
-    for document in documents:
-        root, *parts = str(document.get("topic") or key).split("/")
-        path = (
-            dict(zip(("group", "type", "node", "device"), parts, strict=False))
-            if root.startswith("spB")
-            else {}
-        )
+class SparkplugReader:
+    def __init__(self, memory: Memory) -> None:
+        self._memory = memory
+
+    def split(self, message: Message) -> list[Any]:
+        is_whole = is_protobuf(message.value) or path_of(_topic(message)).get("type") == "STATE"
+        return [message.value] if is_whole else json_documents(message.value)
+
+    def read(self, part: Any, message: Message, skipped: Skipped) -> Iterator[Sample]:
+        path, payload = _opened(part, message)
         if not path.get("type", "DATA").endswith(("BIRTH", "DATA")):
-            continue  # Commands, deaths and states measure nothing.
-        payload, owner = document.get("payload", document), path.get("device") or path.get("node") or key
-        for metric in payload["metrics"]:
-            if not metric.get("name") and "alias" in metric:
-                raise EventError("a metric has only an alias; have the bridge fill in the names")
-            folder, _, field = metric["name"].rpartition("/")
-            kind = metric.get("dataType", metric.get("datatype", metric.get("type")))
-            if metric["name"] == "bdSeq" or folder in _HOUSEKEEPING or kind in _DATE_TIME:
-                continue
-            quality = metric.get("Quality", (metric.get("properties") or {}).get("Quality", _GOOD))
-            good = (quality["value"] if isinstance(quality, dict) else quality) == _GOOD
-            yield Point(
-                path | {"measurement": owner or folder, "field": metric["name"] if owner else field},
-                metric.get("value"),
-                metric.get("timestamp", payload.get("timestamp")),
-                good and not (metric.get("is_null") or metric.get("isNull")),
-                bool(metric.get("is_historical") or metric.get("isHistorical")),
-            )
+            skipped["housekeeping"] += 1
+            return
+        birth = self._note(path, payload, message) or self._memory.birth_at(
+            _device(path, message), _moment(message, payload, math.inf), or_later=message.is_resent
+        )
+        owner, failure = path.get("device") or path.get("node") or message.key, None
+        sample, shared = None, None
+        for name, metric in _flattened(payload["metrics"], birth):
+            try:
+                if name is None:
+                    raise EventError(
+                        f"alias {shown(metric['alias'])} is in no birth of this device that has been read; ask the"
+                        " node for a rebirth, and resend the dead letters"
+                    )
+                if not (values := _measured(name, metric, birth, skipped)):
+                    continue
+                folder, _, field = (owner, "", name) if owner else name.rpartition("/")
+                if not folder and not path:
+                    raise EventError(
+                        f"{shown(name)} has no device: give the MQTT topic as the key, or as `topic`"
+                    )
+                is_old = bool(metric.get("is_historical") or metric.get("isHistorical"))
+                own = folder, metric.get("timestamp", payload.get("timestamp")), is_old
+                if sample is None or own != shared or field in sample.values:
+                    time = time_of(own[1], None, message.received)
+                    sample, shared = Sample(labels_of(path | {"measurement": folder}), time, {}, is_old), own
+                    yield sample  # Its reader waits for the whole part, so it may still be added to.
+                sample.values[field] = values[name]
+            except EventError as error:
+                failure = failure or error
+        if failure:
+            raise failure
+
+    def note_births(self, message: Message) -> None:
+        """Ahead of their turn. What is wrong with the message is told when that comes."""
+        for part in self.split(message):
+            with contextlib.suppress(EventError, *UNREADABLE):
+                self._note(*_opened(part, message), message)
+
+    def _note(self, path: dict[str, str], payload: dict[str, Any], message: Message) -> Birth | None:
+        """With no topic, a birth is known by its giving both names and aliases."""
+        is_birth = path["type"].endswith("BIRTH") if "type" in path else _names_aliases(payload, message)
+        if not is_birth:
+            return None
+        birth = Birth(_device(path, message), _moment(message, payload, 0.0), {}, {})
+        for name, metric in _flattened(payload["metrics"], None):
+            if name and metric.get("alias") is not None:
+                birth.aliases[int(metric["alias"]) % (1 << 64)] = name[:_LONGEST_NAME]
+            if name and (kind := type_of(metric)):
+                birth.types[name[:_LONGEST_NAME]] = kind
+        if "type" not in path and (last := self._memory.birth_at(birth.device, birth.at)):
+            birth.aliases, birth.types = last.aliases | birth.aliases, last.types | birth.types
+        self._memory.note(birth)
+        return birth
+
+
+def may_be_a_birth(message: Message) -> bool:
+    topic = _topic(message)
+    return "BIRTH" in topic or b"BIRTH" in message.value
+
+
+def _names_aliases(payload: dict[str, Any], message: Message) -> bool:
+    return bool(message.key) and any(each.get("name") and "alias" in each for each in payload["metrics"])
+
+
+def _topic(message: Message) -> str:
+    """A bridge puts it in the key or a header, if not in the body."""
+    given = (message.key, *(message.headers.get(name, "") for name in TOPIC_HEADERS))
+    return next((text for text in given if path_of(text)), "")
+
+
+def _opened(part: Any, message: Message) -> tuple[dict[str, str], dict[str, Any]]:
+    path = path_of(_topic(message))
+    if path.get("type") == "STATE":
+        return path, {}
+    document = from_protobuf(part) if isinstance(part, bytes) and is_protobuf(part) else as_object(part)
+    if isinstance(part, bytes):
+        document.setdefault("metrics", [])
+    return path_of(document["topic"]) if document.get("topic") else path, document.get("payload", document)
+
+
+def _device(path: dict[str, str], message: Message) -> str:
+    return ("/".join(value for level, value in path.items() if level != "type") or message.key)[:1000]
+
+
+def _moment(message: Message, payload: dict[str, Any], otherwise: float) -> Moment:
+    """A device's own clock may be set back when it restarts, which is just when it is born."""
+    own = str(payload.get("timestamp"))
+    return message.received.timestamp(), float(own) if own.isdecimal() and len(own) < 30 else otherwise
+
+
+def _flattened(
+    metrics: list[Any], birth: Birth | None, outer: str = "", shared: dict[str, Any] | None = None
+) -> Iterator[tuple[str | None, dict[str, Any]]]:
+    """Each metric by its full name, with a template's members after it. None is for an alias that is not known."""
+    for own in metrics:
+        metric = shared | own if shared else own
+        if metric.get("name") or "alias" not in metric:
+            name = outer + metric["name"]
+        else:
+            name = birth and birth.aliases.get(int(metric["alias"]) % (1 << 64))
+        yield name, metric
+        if name and (template := _template(metric)) and not _is_definition(template):
+            passed = {
+                key: metric[key] for key in ("timestamp", "is_historical", "isHistorical") if key in metric
+            }
+            passed |= {} if _is_good(metric) else {"is_null": True}
+            yield from _flattened(template.get("metrics") or [], birth, f"{name}/", passed)
+
+
+def _template(metric: dict[str, Any]) -> dict[str, Any] | None:
+    found = metric.get("template_value") or metric.get("templateValue") or metric.get("value")
+    return found if isinstance(found, dict) and ("metrics" in found or _is_definition(found)) else None
+
+
+def _is_definition(template: dict[str, Any]) -> bool:
+    return bool(template.get("isDefinition") or template.get("is_definition"))
+
+
+def _measured(
+    name: str, metric: dict[str, Any], birth: Birth | None, skipped: Skipped
+) -> dict[str, float | None]:
+    """Its value by its name, or nothing."""
+    kind, template = type_of(metric) or (birth.types.get(name) if birth else None), _template(metric)
+    values: dict[str, float | None] = {}
+    if template and not _is_definition(template):
+        return values
+    if (
+        name == "bdSeq"
+        or name.rpartition("/")[0] in _HOUSEKEEPING
+        or kind in ("DateTime", "Template")
+        or template
+    ):
+        skipped["housekeeping"] += 1
+    elif kind in ("String", "Text"):
+        skipped["text"] += 1
+    else:
+        keep_number(values, name, value_of(metric, kind) if _is_good(metric) else None, skipped)
+    return values
+
+
+def _is_good(metric: dict[str, Any]) -> bool:
+    quality = quality_of(metric)
+    is_good = quality is None or (
+        verdict_of_text(quality) if isinstance(quality, str) else is_good_code(quality)
+    )
+    return bool(is_good) and not (metric.get("is_null") or metric.get("isNull"))

@@ -244,4 +244,8 @@ MIGRATIONS = (
             AND NOT EXISTS (SELECT 1 FROM statuses WHERE subject = old.subject);
     END
     """,
+    """
+    ALTER TABLE dead_letters ADD COLUMN envelope TEXT NOT NULL DEFAULT '';
+    CREATE TABLE source_memory (sequence INTEGER PRIMARY KEY, record BLOB NOT NULL)
+    """,
 )

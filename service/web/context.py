@@ -1,6 +1,6 @@
 """What the routes share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Protocol
 
@@ -15,6 +15,7 @@ from service.errors import ForewarnError
 from service.events.base import Event
 from service.events.dead_letter import DeadLetter
 from service.metrics import Metrics
+from service.sources.decode import Decoder
 from service.storage.archive import Archive
 from service.storage.database import Database
 from service.web.guard import Visitor
@@ -52,6 +53,7 @@ class Context:
     couriers: Sequence[Carrier]
     archive: Archive
     uploads: Uploads
+    decoders: Mapping[str, Decoder]
 
 
 async def _context(request: Request) -> Context:

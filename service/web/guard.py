@@ -2,7 +2,7 @@
 
 import ipaddress
 from typing import NamedTuple
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 from starlette.datastructures import Headers
 from starlette.responses import JSONResponse, Response
@@ -13,6 +13,8 @@ from service.config.settings import Settings
 
 _LARGEST_COMMAND_BYTES = 65536
 _LONGEST_NAME = 100
+_OPEN = ("/healthz", "/readyz", "/ping", "/health")
+_INFLUX = ("/write", "/query", "/api/v2/write", "/api/v3/write_lp")
 
 
 class Visitor(NamedTuple):
@@ -33,13 +35,24 @@ class Guard:
         }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        guarded = scope["type"] == "http" and scope["path"] not in ("/healthz", "/readyz")
+        guarded = scope["type"] == "http" and scope["path"] not in _OPEN
         refusal = None
         if guarded:
             headers = Headers(scope=scope)
-            refusal = self._refusal(scope["method"], scope["path"], headers)
+            refusal = self._refusal(
+                scope["method"], scope["path"], headers, self._authorization(scope, headers)
+            )
             scope.setdefault("state", {})["visitor"] = self._visitor(headers)
         await (refusal or self._app)(scope, receive, send)
+
+    def _authorization(self, scope: Scope, headers: Headers) -> str:
+        """InfluxDB's first clients put the password in the address, or write `Token user:password`."""
+        given = headers.get("authorization", "")
+        if scope["path"] not in _INFLUX or not self._tokens.refusal(given, "send"):
+            return given
+        if given.lower().startswith("token ") and ":" in given:
+            return f"Bearer {given.partition(':')[2]}"
+        return given or f"Bearer {parse_qs(scope['query_string'].decode('latin-1')).get('p', [''])[0]}"
 
     def _visitor(self, headers: Headers) -> Visitor:
         """Behind a proxy that names its users, a name typed at the sign-in counts for nothing."""
@@ -57,7 +70,7 @@ class Guard:
             None if is_secret else name or None, not self._tokens.refusal(authorization, "operate")
         )
 
-    def _refusal(self, method: str, path: str, headers: Headers) -> Response | None:
+    def _refusal(self, method: str, path: str, headers: Headers, authorization: str) -> Response | None:
         reads, host = method in ("GET", "HEAD"), headers.get("host", "")
         if not (self._tokens or self._is_ours(host)):
             return _answer(421, "this host name is not ours; add it to allowed_hosts")
@@ -69,14 +82,9 @@ class Guard:
         )
         if foreign and not reads:
             return _answer(403, "requests from other web sites are refused")
-        role: Role = (
-            "read"
-            if reads
-            else "send"
-            if path == "/v1/events" or path.startswith("/v1/sources/")
-            else "operate"
-        )
-        if status := self._tokens.refusal(headers.get("authorization", ""), role):
+        sends = path in _INFLUX or (not reads and (path == "/v1/events" or path.startswith("/v1/sources/")))
+        role: Role = "send" if sends else "read" if reads else "operate"
+        if status := self._tokens.refusal(authorization, role):
             return _answer(status, f"this needs the {role} token, as a bearer token or as the password")
         length = headers.get("content-length", "0")
         if (

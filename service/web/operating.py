@@ -141,7 +141,7 @@ def resend_dead_letters(service: Service) -> dict[str, int]:
     database, after, sent, unusable = service.database, 0, 0, 0
     ((last,),) = database.query("SELECT coalesce(max(sequence), 0) FROM dead_letters")
     while page := [row for row in page_of_dead_letters(database, after, 1000) if row[0] <= last]:
-        events, unreadable = reread((letter for _, letter in page), service.config)
+        events, unreadable = reread((letter for _, letter in page), service.decoders)
         refused, after = len(service.runtime.submit(events, unreadable).refused), page[-1][0]
         with database.transaction() as connection:
             connection.execute("DELETE FROM dead_letters WHERE sequence <= ?", (after,))

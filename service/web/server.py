@@ -17,11 +17,15 @@ from service.embedded import EmbeddedRuntime
 from service.engine.warm_up import warm_up
 from service.errors import ForewarnError
 from service.kafka.follower import BrokerRuntime
+from service.kafka.source_memory import TopicLog
 from service.metrics import Metrics
+from service.sources.decode import decoders_for
+from service.sources.memory import Memory
 from service.storage.archive import Archive
 from service.storage.cases.filing import file_earlier_alarms
 from service.storage.database import Database
 from service.storage.rule_changes import note_rules
+from service.storage.source_memory import StoredLog
 from service.web.app import create_app
 from service.web.chores import keep_tidy, keep_time
 from service.web.context import Context, Runtime
@@ -44,8 +48,11 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
         archive = Archive(database, config)
         file_earlier_alarms(database)
         note_rules(database, config)
+        broker = config.service.broker
+        log = stack.enter_context(closing(TopicLog(config.service))) if broker else StoredLog(database)
+        decoders = decoders_for(config, Memory(log))
         runtime: Runtime
-        if config.service.broker:
+        if broker:
             runtime = BrokerRuntime(config.service, database)
         else:
             dispatcher.start()
@@ -53,7 +60,7 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
             runtime = EmbeddedRuntime(config, database, metrics, archive)
         stack.callback(runtime.close)
         uploads = stack.enter_context(closing(Uploads(config, runtime.submit)))
-        yield Context(config, database, runtime, metrics, dispatcher, couriers, archive, uploads)
+        yield Context(config, database, runtime, metrics, dispatcher, couriers, archive, uploads, decoders)
 
 
 def serve(context: Context, listener: socket.socket, beside: Job | None = None) -> None:

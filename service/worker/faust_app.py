@@ -10,23 +10,27 @@ from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any, Protocol
 
 import aiokafka
+import aiokafka.abc
 import aiokafka.codec
 import faust
-from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError
+from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaConnectionError, KafkaError
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
 from faust.transport.drivers import aiokafka as driver
 
 from service.config.settings import Settings
-from service.kafka.connection import servers
+from service.errors import ForewarnError
+from service.kafka.connection import IDLE_MS, servers
 from service.kafka.layout import Topics
-from service.kafka.records import LARGEST_REQUEST_BYTES
+from service.kafka.oauth import Tokens
+from service.kafka.records import largest_batch
 from service.kafka.security import security_options
 from service.worker.batches import Batches
 
 _MOST_RECORDS = 10_000
 
-# aiokafka has no setting for the level of LZ4. Its own, 9, takes over ten times as long to save a tenth of the bytes.
+# aiokafka has no setting for the level. Its own, 9, takes LZ4 over ten times as long, to save a tenth of the bytes.
 aiokafka.codec.lz4_encode.__defaults__ = (0,)
+aiokafka.codec.gzip_encode.__defaults__ = (1,)
 
 
 class RebalanceListener(Protocol):
@@ -36,11 +40,27 @@ class RebalanceListener(Protocol):
     def assigned(self, partitions: list[TopicPartition], generation: int) -> None: ...
 
 
+class _AwaitedTokens(aiokafka.abc.AbstractTokenProvider):  # type: ignore[misc]
+    def __init__(self, tokens: Tokens) -> None:
+        self._tokens, self.extensions = tokens, tokens.extensions
+
+    async def token(self) -> str:
+        try:
+            return await asyncio.to_thread(self._tokens.current)
+        except ForewarnError as error:  # aiokafka tries again after this kind.
+            raise KafkaConnectionError(str(error)) from None
+
+
 def client_options(settings: Settings) -> dict[str, Any]:
     """What every aiokafka client of the worker shares."""
-    return {"bootstrap_servers": servers(settings), "client_id": "forewarn-worker"} | security_options(
-        settings
-    )
+    options = security_options(settings)
+    if tokens := options.get("sasl_oauth_token_provider"):
+        options["sasl_oauth_token_provider"] = _AwaitedTokens(tokens)
+    return options | {
+        "bootstrap_servers": servers(settings),
+        "client_id": "forewarn-worker",
+        "connections_max_idle_ms": IDLE_MS,
+    }
 
 
 aiokafka.consumer.fetcher.MemoryRecords = Batches
@@ -116,6 +136,18 @@ class Consumer(driver.Consumer):  # type: ignore[misc]
         records, reached = await self._in_thread(fetch)
         return records, reached
 
+    async def check_joining(self) -> None:
+        """aiokafka stops trying to join after an error, and tells it only to a fetch."""
+
+        async def check(consumer: Any) -> None:
+            try:
+                consumer._coordinator.check_errors()
+            except KafkaError as error:
+                if not error.retriable:
+                    raise
+
+        await self._in_thread(check)
+
     async def first_offset(self, source: TopicPartition) -> int:
         return int((await self._in_thread(lambda consumer: consumer.beginning_offsets([source])))[source])
 
@@ -177,18 +209,19 @@ class Consumer(driver.Consumer):  # type: ignore[misc]
         await self._in_thread(lambda consumer: consumer._coordinator.close())
 
 
+def new_producer(settings: Settings) -> Any:
+    return aiokafka.AIOKafkaProducer(
+        **client_options(settings),
+        enable_idempotence=True,
+        acks="all",
+        max_request_size=largest_batch(settings),
+        request_timeout_ms=int(settings.write_timeout * 1000),
+    )
+
+
 class Producer(driver.Producer):  # type: ignore[misc]
     def _new_producer(self, transactional_id: str | None = None) -> Any:
-        settings: Settings = self.app.forewarn_settings
-        return aiokafka.AIOKafkaProducer(
-            **client_options(settings),
-            enable_idempotence=True,
-            acks="all",
-            compression_type="lz4",
-            max_batch_size=1 << 19,
-            max_request_size=LARGEST_REQUEST_BYTES,
-            request_timeout_ms=int(settings.write_timeout * 1000),
-        )
+        return new_producer(self.app.forewarn_settings)
 
     @property
     def client(self) -> Any:

@@ -6,22 +6,26 @@ import logging
 import os
 import signal
 import socket
+import sys
 import threading
 import time
 from collections.abc import Awaitable
 from typing import NoReturn
 
+from aiokafka.errors import GroupAuthorizationFailedError, TopicAuthorizationFailedError
 from aiokafka.structs import TopicPartition
 
 from service.config.model import Config
 from service.config.settings import Settings
-from service.config.sources import Source
 from service.engine.warm_up import warm_up
 from service.errors import ForewarnError
 from service.kafka.layout import Topics
+from service.kafka.source_memory import TopicLog
 from service.kafka.sources import mark_latest_start, source_ids
 from service.kafka.topics import check_topics, require_unchanged, topic_ids
 from service.metrics import Metrics
+from service.sources.decode import Decoder
+from service.sources.memory import Memory
 from service.worker.faust_app import App
 from service.worker.pipeline import Pipeline
 from service.worker.probes import Probes
@@ -33,6 +37,8 @@ from service.worker.writer import Writer
 _log = logging.getLogger(__name__)
 _STOP_SECONDS = 50.0
 _LEAVE_SECONDS = 5.0
+_SWITCH_SECONDS = 2e-4
+"""A detector that returns waits this long for a relay to give up the GIL. Python's own 5 ms would halve its pace."""
 
 
 def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
@@ -43,10 +49,11 @@ def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
         logging.getLogger(name).setLevel(logging.CRITICAL)
     names = [source.topic for source in config.sources if source.topic]
     known = source_ids(config.service, names) if names else {}
-    sources = [(source, known[source.topic]) for source in config.sources if source.topic]
-    for source, _ in sources:
-        if source.start == "latest":
-            mark_latest_start(config.service, source)
+    memory, most = Memory(TopicLog(config.service)), config.service.most_series
+    sources = [(Decoder(each, memory, most), known[each.topic]) for each in config.sources if each.topic]
+    for decoder, _ in sources:
+        if decoder.source.start == "latest":
+            mark_latest_start(config.service, decoder.source)
     metrics = Metrics()
     probes = Probes(metrics)
     if listener:
@@ -61,7 +68,7 @@ async def _run(
     config: Config,
     partitions: int,
     identities: dict[str, str],
-    sources: list[tuple[Source, str]],
+    sources: list[tuple[Decoder, str]],
     metrics: Metrics,
     probes: Probes,
 ) -> NoReturn:
@@ -69,21 +76,20 @@ async def _run(
         app, topics = App(config.service), Topics(config.service.prefix)
         app.finalize()
         await app.start()
-        writer = Writer(app.producer.client, config.service.write_timeout)
+        writer = Writer(app.producer.client, config.service)
         pipeline = Pipeline(topics, partitions, writer, metrics)
         processor = Processor(
             app.consumer, pipeline, Takeover(config, identities, partitions, writer, metrics)
         )
-        relays = [
-            asyncio.create_task(_fatally(relay(config, source, name, pipeline))) for source, name in sources
-        ]
+        for decoder, name in sources:
+            sys.setswitchinterval(_SWITCH_SECONDS)
+            work = _fatally(relay(config, decoder, name, partitions, metrics))
+            threading.Thread(target=asyncio.run, args=[work], daemon=True).start()
         app.listener, probes.unready = _FatalOnError(processor), processor.unready
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, _stop, processor)
         await app.consumer.subscribe(list(topics.inputs))
         await processor.run()
-        for task in relays:
-            task.cancel()
     except Exception as error:
         _die(error)
     # All is durable. Leaving the group only spares the others the session timeout.
@@ -136,5 +142,7 @@ def _exit_after(seconds: float, code: int) -> None:
 
 def _die(error: Exception) -> NoReturn:
     """Exit without unwinding, so that nothing can commit past a write that failed."""
+    if isinstance(error, GroupAuthorizationFailedError | TopicAuthorizationFailedError):
+        error = ForewarnError(f"{error}; a worker needs the permissions in the manual's page on operating")
     _log.error("Stopping: %s", error, exc_info=None if isinstance(error, ForewarnError) else error)
     os._exit(1)

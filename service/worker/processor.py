@@ -72,6 +72,7 @@ class Processor:
         while not self._stopping:
             offered = self._offered
             if offered is None:
+                await self._consumer.check_joining()
                 await asyncio.sleep(0.05)
             elif offered is not self._held:
                 async with self._lock:

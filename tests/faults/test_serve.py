@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 from service.alarms.model import SeriesKey
 from service.engine.series import load_series
 from service.storage.database import Database
-from service.web.intake import LARGEST_BODY_BYTES
+from service.web.bodies import LARGEST_BODY_BYTES
 from tests.faults.rig import comparable
 from tests.support.events import BURST, STEADY, Engine, failures
 from tests.support.processes import forewarn, wait_for

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 
 from service.config.load import load_config
-from service.config.sources import Source
 from service.errors import InputError
 from service.events.parse import parse_json
+from service.events.scan import parse_scans
 from service.files.history import read_history
 from service.files.layout import Layout
 from service.files.warranty_files import read_warranty
-from service.sources.decode import decode
+from tests.support.sources import Feed
 
 NOW = datetime(2024, 1, 1, tzinfo=UTC)
 SEEDS = {
@@ -38,7 +38,16 @@ SEEDS = {
     ],
     "influx": [b'my\\ m,host=h\\,1 t=1.5,n=3i,s="a \\"b\\", c=d",on=t 1706774400000000000\n'],
     "sparkplug": [
-        b'{"timestamp":1706774400000,"metrics":[{"name":"pump/t","value":1.5,"properties":{"Quality":{"value":192}}}]}'
+        b'{"timestamp":1706774400000,"metrics":[{"name":"pump/t","value":1.5,"properties":{"Quality":{"value":192}}}]}',
+        b'{"topic":"spBv1.0/g/NBIRTH/n","metrics":[{"name":"p","alias":1,"value":{"metrics":[{"name":"t","value":1}]}}]}',
+        b"\x08\x01\x12\x09\x0a\x01t\x10\x07\x20\x03\x50\x05",
+    ],
+    "json": [
+        b'{"op":"u","before":{"id":1,"asset":"A","time":19723},"after":{"id":1,"asset":"A","time":"2024-01-02"}}',
+        b'{"schema":{"type":"struct","fields":[{"field":"time","name":"io.debezium.time.Date"}]},"payload":{"time":1}}',
+    ],
+    "scans": [
+        b'{"type":"scans","asset":"A","sensors":["s"],"times":["2024-01-01T00:00:00Z"],"values":[[1]]}'
     ],
     "cloudevents": [
         b'{"specversion":"1.0","id":"1","type":"com.x.failure","subject":"A","time":"2024-01-01T00:00:00Z","data":{}}'
@@ -54,15 +63,22 @@ def from_file(read, data):
 
 
 def from_source(form, data):
-    return decode(Source(name=form, format=form), data, "", {}, NOW)
+    return Feed(form, **SETTINGS.get(form, {})).events(
+        data, "spBv1.0/g/DBIRTH/n/d" if data[:1] == b"\x08" else ""
+    )
 
 
+SETTINGS = {"json": {"type": "failure", "where": "kind != 'PM'"}}
 TARGETS = {
     "event": parse_json,
+    "scans": parse_scans,
     "table": partial(from_file, lambda path: list(read_history([path], Layout(), lambda _: None))),
     "warranty": partial(from_file, lambda path: list(read_warranty([path], Layout(), lambda _: None, NOW))),
     "config": partial(from_file, load_config),
-    **{form: partial(from_source, form) for form in ("telegraf", "influx", "sparkplug", "cloudevents")},
+    **{
+        form: partial(from_source, form)
+        for form in ("telegraf", "influx", "sparkplug", "cloudevents", "json")
+    },
 }
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from service.web.intake import LARGEST_BODY_BYTES
+from service.web.bodies import LARGEST_BODY_BYTES
 from tests.support.events import Engine, failures, write_events
 from tests.support.processes import forewarn
 

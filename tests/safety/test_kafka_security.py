@@ -1,80 +1,54 @@
 """TLS, mutual TLS and SASL against the real broker."""
 
-import pytest
-import trustme
-from confluent_kafka.admin import ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
-from cryptography.hazmat.primitives import serialization
+import time
 
-from tests.support.broker import Broker, Cluster
+import pytest
+
+from tests.support.broker import QUICK
 from tests.support.events import BURST, STEADY, failures, write_events
-from tests.support.processes import Processes, forewarn, free_port, wait_for
+from tests.support.managed import PASSWORD, unsigned_token
+from tests.support.processes import forewarn, wait_for
 
 pytestmark = pytest.mark.xdist_group("secured")
-PASSWORD = "correct-horse"
-
-
-@pytest.fixture(scope="module")
-def secured(tmp_path_factory):
-    """A cluster, and for each way in, its address and variables."""
-    folder, authority = tmp_path_factory.mktemp("secured"), trustme.CA()
-    authority.cert_pem.write_to_path(folder / "ca.pem")
-    authority.issue_cert("client").private_key_and_cert_chain_pem.write_to_path(folder / "client.pem")
-    server = authority.issue_cert("127.0.0.1")
-    key = serialization.load_pem_private_key(server.private_key_pem.bytes(), None)
-    pkcs8 = key.private_bytes(
-        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )
-    (folder / "server.pem").write_bytes(pkcs8 + server.cert_chain_pems[0].bytes())
-    mutual, sasl = (f"127.0.0.1:{free_port()}" for _ in range(2))
-    listeners, jaas = (
-        f"PLAINTEXT://{{plain}},SSL://{mutual},SASL_SSL://{sasl}",
-        "org.apache.kafka.common.security",
-    )
-    broker = Broker(folder)
-    broker.extra_properties = f"""
-        listeners={listeners},CONTROLLER://{{controller}}
-        advertised.listeners={listeners}
-        listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT
-        ssl.keystore.type=PEM
-        ssl.keystore.location={folder}/server.pem
-        ssl.truststore.type=PEM
-        ssl.truststore.location={folder}/ca.pem
-        listener.name.ssl.ssl.client.auth=required
-        sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-512
-        listener.name.sasl_ssl.plain.sasl.jaas.config={jaas}.plain.PlainLoginModule required user_me="{PASSWORD}";
-        listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config={jaas}.scram.ScramLoginModule required;
-    """
-    trust = {"FOREWARN_KAFKA_CA_FILE": str(folder / "ca.pem")}
-    login = trust | {"FOREWARN_BROKER": sasl, "FOREWARN_SASL_USER": "me", "FOREWARN_SASL_PASSWORD": PASSWORD}
-    ways = {
-        "mutual": trust | {"FOREWARN_BROKER": mutual, "FOREWARN_KAFKA_CERT_FILE": str(folder / "client.pem")},
-        "plain": login | {"FOREWARN_SASL_MECHANISM": "PLAIN"},
-        "scram": login | {"FOREWARN_SASL_MECHANISM": "SCRAM-SHA-512"},
-    }
-    try:
-        broker.start()
-        with Processes(folder) as processes:
-            cluster = Cluster(broker, processes, "forewarn")
-            admin, scram = cluster.admin(), ScramCredentialInfo(ScramMechanism.SCRAM_SHA_512, 4096)
-            admin.alter_user_scram_credentials(
-                [UserScramCredentialUpsertion("me", scram, PASSWORD.encode())]
-            )["me"].result(30)
-            yield cluster, ways
-    finally:
-        broker.stop()
 
 
 @pytest.mark.parametrize("way", ["mutual", "plain", "scram"])
 def test_every_command_takes_the_same_settings(secured, way, monkeypatch, tmp_path):
-    cluster, ways = secured
-    for name, value in ways[way].items():
+    cluster = secured
+    for name, value in cluster.ways[way].items():
         monkeypatch.setenv(name, value)
-    assert forewarn("topics", "create").out.count("exists") == 8
+    assert forewarn("topics", "create").out.count("exists") == 9
     assert forewarn("send", write_events(tmp_path / "e", failures(STEADY + BURST, way))).code == 0
     worker, serve = cluster.processes.start("worker"), cluster.processes.serve(data=way)
     wait_for(lambda: len(serve.get("/v1/alarms", subject=way).json()["alarms"]) == 2, "the alarms")
     assert (worker.terminate(), serve.terminate()) == (0, 0)
     assert PASSWORD not in worker.output + serve.output
+
+
+def test_oauth_goes_on_as_tokens_expire_and_while_their_issuer_is_down(
+    secured, processes, monkeypatch, tmp_path
+):
+    """The broker ends each connection when its token expires."""
+    issuer, asked = (
+        secured.issuer,
+        {"FOREWARN_SASL_OAUTH_SCOPE": "kafka", "FOREWARN_SASL_OAUTH_EXTENSIONS": "pool=a"},
+    )
+    for name, value in (secured.ways["oauth"] | QUICK | asked).items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(issuer, "seconds", 4)
+    worker, serve = processes.start("worker"), processes.serve()
+    for turn in range(3):
+        serve.post("/v1/events", json=failures(STEADY + BURST, f"O{turn}")).raise_for_status()
+        wait_for(lambda turn=turn: serve.get("/v1/alarms", subject=f"O{turn}").json()["alarms"], "the alarms")
+        issuer.is_down = turn == 1
+        time.sleep(5 * (turn < 2))
+        issuer.is_down = False
+    assert issuer.forms[-1] == {"grant_type": ["client_credentials"], "scope": ["kafka"]}
+    assert (worker.terminate(), serve.terminate()) == (0, 0)
+    (tmp_path / "token").write_text(unsigned_token("me", 600) + "\n")
+    monkeypatch.setenv("FOREWARN_SASL_OAUTH_URL", "")
+    monkeypatch.setenv("FOREWARN_SASL_TOKEN_FILE", str(tmp_path / "token"))
+    assert forewarn("topics", "create").code == 0
 
 
 @pytest.mark.parametrize(
@@ -83,13 +57,16 @@ def test_every_command_takes_the_same_settings(secured, way, monkeypatch, tmp_pa
         ("plain", {"FOREWARN_SASL_PASSWORD": "wrong-horse"}, "refused the SASL user or password"),
         ("scram", {"FOREWARN_SASL_PASSWORD": "wrong-horse"}, "refused the SASL user or password"),
         ("plain", {"FOREWARN_KAFKA_CA_FILE": "", "FOREWARN_KAFKA_TLS": "true"}, "is not trusted"),
+        ("oauth", {"FOREWARN_SASL_PASSWORD": "wrong-horse"}, "gave no token: HTTP 401, invalid_client"),
+        ("oauth", {"FOREWARN_SASL_OAUTH_URL": "", "FOREWARN_SASL_TOKEN": "horse"}, "refused the OAuth token"),
+        ("oauth", {"FOREWARN_SASL_OAUTH_URL": ""}, "OAUTHBEARER needs"),
         ("mutual", {"FOREWARN_KAFKA_CERT_FILE": ""}, "refused our certificate"),
     ],
 )
 def test_a_wrong_password_or_certificate_fails_at_once_and_says_which(
     secured, way, change, message, monkeypatch
 ):
-    for name, value in (secured[1][way] | change).items():
+    for name, value in (secured.ways[way] | change).items():
         monkeypatch.setenv(name, value)
     monkeypatch.setenv("FOREWARN_CONNECT_TIMEOUT", "60s")
     ran = forewarn("topics", "create")

@@ -18,34 +18,41 @@ SCRIPT = ROOT / "scripts" / "kafka.sh"
 QUICK = {"FOREWARN_SESSION_TIMEOUT": "4s", "FOREWARN_CHECKPOINT_INTERVAL": "0.3s"}
 
 
+def kafka_libraries():
+    """Their class path."""
+    if not (shutil.which("java") and shutil.which("mvn")):
+        pytest.skip("Kafka needs Java and Maven")
+    fetch = subprocess.run([SCRIPT, "--fetch"], capture_output=True, text=True)
+    if fetch.returncode:
+        pytest.skip(f"Kafka could not be fetched: {fetch.stderr[-500:]}")
+    return fetch.stdout.strip()
+
+
 class Broker:
     def __init__(self, folder):
-        self._folder, self._port, self._controller_port = folder, free_port(), free_port()
+        self.folder, self._port, self._controller_port = folder, free_port(), free_port()
         self._child, self.extra_properties = None, ""
         self.address = f"127.0.0.1:{self._port}"
 
     def start(self):
-        if not (shutil.which("java") and shutil.which("mvn")):
-            pytest.skip("Kafka needs Java and Maven")
-        fetch = subprocess.run([SCRIPT, "--fetch"], capture_output=True, text=True)
-        if fetch.returncode:
-            pytest.skip(f"Kafka could not be fetched: {fetch.stderr[-500:]}")
-        extra = self._folder / "extra.properties"
+        kafka_libraries()
+        extra = self.folder / "extra.properties"
         extra.write_text(
             self.extra_properties.replace("{plain}", self.address).replace(
                 "{controller}", f"127.0.0.1:{self._controller_port}"
             )
         )
         env = os.environ | {"CONTROLLER_PORT": str(self._controller_port), "EXTRA_PROPERTIES": str(extra)}
-        with (self._folder / "broker.log").open("ab") as log:
+        env["EXTRA_CLASSPATH"] = str(self.folder)
+        with (self.folder / "broker.log").open("ab") as log:
             self._child = subprocess.Popen(
-                [SCRIPT, str(self._port), self._folder], stdout=log, stderr=log, env=env
+                [SCRIPT, str(self._port), self.folder], stdout=log, stderr=log, env=env
             )
         wait_for(self._listening, "the broker")
         Producer({"bootstrap.servers": self.address, "log_level": 0}).list_topics(timeout=60)
 
     def _listening(self):
-        assert self._child.poll() is None, (self._folder / "broker.log").read_text()
+        assert self._child.poll() is None, (self.folder / "broker.log").read_text()
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self._port)) == 0
 

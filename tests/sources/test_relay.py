@@ -1,55 +1,16 @@
-"""Other systems' formats, over HTTP and from the plant's own topics; and dead letters."""
+"""The plant's own topics on a real broker, and dead letters."""
 
-import gzip
 import json
 
+import pysparkplug as psp
 import pytest
 from confluent_kafka.admin import NewTopic
 
-from service.config.sources import Source
-from service.sources.decode import decode
-from tests.files.targets import SEEDS, TARGETS
-from tests.support.events import BURST, START, STEADY, alarms_of, dated_failures, readings
+from tests.files.targets import SEEDS
+from tests.sources.test_mapping import CLAIM, PLACE, RECORD
+from tests.support.events import BURST, STEADY, alarms_of, dated_failures, readings
 from tests.support.processes import forewarn, wait_for
-
-
-@pytest.mark.parametrize(
-    ("form", "expected"),
-    [
-        ("telegraf", [("h", "m.t", 1.5)]),
-        ("influx", [("h,1", "my m.t", 1.5), ("h,1", "my m.n", 3), ("h,1", "my m.on", 1)]),
-        ("sparkplug", [("pump", "t", 1.5)]),
-    ],
-)
-def test_each_metric_format(form, expected):
-    events = TARGETS[form](SEEDS[form][0])
-    assert [(event.asset, event.sensor, event.value) for event in events] == expected
-    assert {event.time.isoformat() for event in events} == {"2024-02-01T08:00:00+00:00"}
-
-
-def test_over_http_with_gzip_cloud_events_and_bad_quality(processes):
-    serve = processes.serve()
-    bad = [
-        SEEDS["telegraf"][0].replace(b"Good", b"BadSensorFailure"),
-        SEEDS["sparkplug"][0].replace(b"192", b"0"),
-    ]
-    for form, body in (
-        ("telegraf", bad[0]),
-        ("sparkplug", gzip.compress(bad[1])),
-        ("cloudevents", SEEDS["cloudevents"][0]),
-    ):
-        assert serve.post(f"/v1/sources/{form}", content=body).json()["accepted"] == 1
-    binary = {
-        "ce-specversion": "1.0",
-        "ce-id": "1",
-        "ce-type": "com.x.failure",
-        "ce-time": "2024-01-01T00:00:00Z",
-    }
-    serve.post("/v1/sources/cloudevents", json={"asset": "A"}, headers=binary)
-    assert [
-        serve.metric("forewarn_events_total", outcome=name) for name in ("bad_quality", "applied", "repeated")
-    ] == [2, 1, 1]
-    assert serve.post("/v1/sources/influx", content=b"nonsense").status_code == 422
+from tests.support.sources import MS, Registry, spark
 
 
 def test_a_plants_own_topic_is_relayed_and_a_second_reading_counts_nothing_twice(cluster, tmp_path):
@@ -59,6 +20,7 @@ def test_a_plants_own_topic_is_relayed_and_a_second_reading_counts_nothing_twice
     lines = [f"m,site=s,unit=u a={v},b=1 {(1704067200 + 86400 * n) * 10**9}" for n, v in enumerate(values)]
     cluster.produce("plant", [("k", "\n".join(lines[:20])), ("k", "garbage"), ("k", "\n".join(lines[20:]))])
     wanted = {alarm.to_json() for alarm in alarms_of(readings(values, 86400, "s/u", "m.a"))}
+    serve = cluster.processes.serve(*cluster.flags)
     for name, outcome in (("first", "applied"), ("again", "replayed")):
         (tmp_path / "c").write_text(
             f'[[sources]]\nname = "{name}"\nformat = "influx"\ntopic = "{topic}"\nasset = "{{site}}/{{unit}}"'
@@ -74,6 +36,7 @@ def test_a_plants_own_topic_is_relayed_and_a_second_reading_counts_nothing_twice
         assert worker.terminate() == 0
         assert cluster.alarm_bytes() == wanted != set()
     assert {letter.value() for letter in cluster.read("dead-letters")} == {b"garbage"}
+    wait_for(lambda: "2024-02-05" in serve.get("/v1/readings", asset="s/u", sensor="m.a").text, "the chart")
 
 
 def test_a_sources_dead_letter_is_read_again_with_its_key(cluster, tmp_path):
@@ -89,38 +52,57 @@ def test_a_sources_dead_letter_is_read_again_with_its_key(cluster, tmp_path):
     assert [json.loads(record.value())["asset"] for record in cluster.read("readings")] == ["P-1"]
 
 
-def test_measurements_hosts_and_faulty_values_stay_apart():
-    lines = b"temperature,asset=I value=61\npressure,asset=I value=3.4e38\ndisk,host=h,device=sda used=1\npump flow=2"
-    assert [(event.asset, event.sensor, event.value) for event in TARGETS["influx"](lines)] == [
-        ("I", "temperature", 61),
-        ("I", "pressure", None),
-        ("h/sda", "disk.used", 1),
-        ("pump", "flow", 2),
-    ]
+def test_births_and_names_reach_every_process_whatever_the_partition(cluster, tmp_path):
+    """As after an upgrade, the names topic does not exist at first."""
+    admin, topic, names = cluster.admin(), f"{cluster.prefix}.plant", f"{cluster.prefix}.names"
+    admin.delete_topics([names])[names].result(30)
+    admin.create_topics([NewTopic(topic, 2)])[topic].result(30)
+    (config := tmp_path / "c").write_text(f'[[sources]]\nname = "s"\nformat = "sparkplug"\ntopic = "{topic}"')
+    producer, registry, clock = cluster.producer(), Registry(), iter(range(MS, 2 * MS, 1000))
 
+    def send(kind, name=None, node="line1"):
+        metrics = (psp.Metric(at := next(clock), name, psp.DataType.INT16, value=-5, alias=1),)
+        value = (psp.DBirth if name else psp.DData)(at, 0, metrics).encode(include_dtypes=bool(name))
+        producer.produce(topic, value, f"spBv1.0/g/{kind}/{node}/PLC", partition=int(bool(name)))
+        producer.flush()
 
-def test_only_sparkplugs_measurements_are_read():
-    metrics = [
-        {"name": "old", "value": 1, "is_historical": True},
-        {"name": "clock", "value": 1706774400000, "dataType": "DateTime"},
-        {"name": "motor", "value": {"metrics": []}},
-    ]
-    messages = [{"topic": f"spBv1.0/g/{kind}/n/d", "metrics": metrics} for kind in ("DCMD", "DDATA")]
-    events = TARGETS["sparkplug"](json.dumps([*messages, {"topic": "spBv1.0/g/DDEATH/n/d"}]).encode())
-    assert [(event.asset, event.sensor, event.backfill) for event in events] == [("d", "old", True)]
-
-
-def test_cloud_events_are_told_apart_by_source_and_place():
-    def events(source, body):
-        headers = {"ce-id": "1", "ce-source": source, "ce-type": "x.failure", "ce-subject": "Pump%20%C3%A9"}
-        return decode(
-            Source(name="c", format="cloudevents"), body, "", headers | {"ce-time": "2024-01-01"}, START
+    def read(count):
+        found = wait_for(
+            lambda: len(records := cluster.read("readings")) >= count and records, "the readings"
+        )
+        rows = [json.loads(record.value()) for record in found]
+        return sorted(
+            (time, row["asset"], *row.get("sensors", [row.get("sensor")]))
+            for row in rows
+            for time in row.get("times", [row.get("time")])
         )
 
-    found = events("/a", b"") + events("/b", b"[{}, {}]")
-    assert [(event.asset, event.id) for event in found] == [
-        ("Pump é", mark) for mark in ("/a#1", "/b#1", "/b#1#1")
-    ]
+    for name in ("temp", "flow"):
+        send("DBIRTH", name)
+        send("DDATA")
+    value = registry.writer(CLAIM, [PLACE])(RECORD)
+    registry.status = 503
+    admin.create_topics([NewTopic(f"{topic}2", 1)])[f"{topic}2"].result(30)
+    cluster.produce("plant2", [(None, value)])
+    avro = (
+        f'name = "a"\nformat = "avro"\ntopic = "{topic}2"\nschema_registry = "{registry.url}"\ntype = "claim"'
+    )
+    config.write_text(f'{config.read_text()}\n[[sources]]\n{avro}\nmap.product = "of.tag"')
+    worker = cluster.worker("--config", config).ready()
+    assert [sensor for *_, sensor in read(4)] == ["temp", "temp", "flow", "flow"]
+    wait_for(lambda: "Waiting for the schema registry" in worker.output, "the warning")
+    registry.status = None
+    assert json.loads(wait_for(lambda: cluster.read("warranty"), "the claim")[0].value())["cost"] == 123.45
+    assert worker.terminate() == 0
+    serve = cluster.processes.serve(*cluster.flags)
+    message = spark("g/DBIRTH/line2/PLC", {"name": "rpm", "alias": 1, "value": 1}, at=next(clock))
+    assert "line2/PLC" in serve.post("/v1/sources/sparkplug", json=message).json()["detail"]
+    send("DDATA", node="line2")
+    send("DDATA")
+    cluster.worker("--config", config)
+    wait_for(lambda: len(set(read(7))) == 7, "the rest")
+    assert [row[1:] for row in sorted(set(read(7)))[4:]] == [("line2/PLC", "rpm")] * 2 + [("PLC", "flow")]
+    assert cluster.read("dead-letters") == []
 
 
 @pytest.mark.parametrize("where", ["embedded", "kafka"])

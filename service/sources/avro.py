@@ -1,0 +1,107 @@
+"""`format = "avro"`: records whose schema is in a registry with Confluent's interface."""
+
+import io
+import json
+import time
+from typing import Any
+from urllib.parse import quote
+from uuid import UUID
+
+import fastavro
+import httpx
+from fastavro.schema import SchemaParseException, UnknownType
+
+from service.config.secrets import secret_from
+from service.config.sources import Source
+from service.errors import ForewarnError
+from service.events.parse import EventError
+from service.network.http import http_client, trouble
+from service.sources.mapped import MappedReader
+from service.sources.message import ForeignError, Message
+
+SCHEMA_HEADER = "__value_schema_id"
+"""Confluent's serializers can put the schema's id here instead of in front. We hold it as hexadecimal."""
+_ID_BYTES = {0: 5, 1: 17}
+"""By the first of them: a number follows a 0, and a GUID a 1."""
+_ASK_AGAIN_SECONDS = 30.0
+_MOST_SCHEMAS = 10_000
+
+
+class RegistryError(ForewarnError):
+    """The fault is not the message's, so the message waits and is no dead letter."""
+
+
+class AvroReader(MappedReader):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        place, self._url = f"source {source.name}", (source.schema_registry or "").rstrip("/")
+        self._client = http_client(15.0, source.ca_file, f"{place}: ca_file")
+        if secret := secret_from(source.secret_env, source.secret_file, place):
+            if source.user:
+                self._client.auth = (source.user, secret)
+            else:
+                self._client.headers["Authorization"] = f"Bearer {secret}"
+        self._schemas: dict[bytes, Any] = {}
+        self._refused: dict[bytes, tuple[float, str]] = {}
+
+    def split(self, message: Message) -> list[Any]:
+        return [message.value]
+
+    def _document(self, part: bytes, message: Message) -> Any:
+        try:
+            framed = bytes.fromhex(message.headers.get(SCHEMA_HEADER, "")) + part
+        except ValueError:
+            framed = b""
+        if not framed or len(framed) < (size := _ID_BYTES.get(framed[0], len(framed) + 1)):
+            raise ForeignError("not avro: it does not begin with a schema's id")
+        schema, body = self._schema(framed[:size]), io.BytesIO(framed[size:])
+        try:
+            document = fastavro.schemaless_reader(body, schema, handle_unicode_errors="replace")
+        except (EOFError, LookupError, ValueError, ArithmeticError, MemoryError):
+            raise EventError("the record does not fit the schema that it names") from None
+        if body.read(1):
+            raise EventError("the record is longer than the schema that it names")
+        return document
+
+    def _schema(self, name: bytes) -> Any:
+        if name in self._schemas:
+            return self._schemas[name]
+        if len(self._schemas) + len(self._refused) > _MOST_SCHEMAS:
+            self._schemas, self._refused = {}, {}
+        if time.monotonic() >= self._refused.get(name, (0.0, ""))[0]:
+            path = f"guids/{UUID(bytes=name[1:])}" if name[0] else f"ids/{int.from_bytes(name[1:])}"
+            try:
+                self._schemas[name] = self._parsed(f"/schemas/{path}", {}, set())
+                return self._schemas[name]
+            except EventError as error:
+                self._refused[name] = time.monotonic() + _ASK_AGAIN_SECONDS, str(error)
+        raise EventError(self._refused[name][1])
+
+    def _parsed(self, path: str, named: dict[str, Any], seen: set[str]) -> Any:
+        """The schemas that it refers to come first, and gather in `named`."""
+        found = self._get(path)
+        if found.get("schemaType", "AVRO") != "AVRO":
+            raise EventError(f"{path} in the schema registry is {str(found['schemaType'])[:20]}, not Avro")
+        for reference in found.get("references") or ():
+            inner = f"/subjects/{quote(reference['subject'], safe='')}/versions/{int(reference['version'])}"
+            if inner not in seen:
+                seen.add(inner)
+                self._parsed(inner, named, seen)
+        try:
+            return fastavro.parse_schema(json.loads(found["schema"]), named)
+        except (SchemaParseException, UnknownType, ValueError) as error:
+            raise EventError(f"{path} in the schema registry cannot be used: {str(error)[:200]}") from None
+
+    def _get(self, path: str) -> dict[str, Any]:
+        place = f"the schema registry of source {self._source.name}"
+        try:
+            response = self._client.get(self._url + path)
+            found = response.json() if "json" in response.headers.get("content-type", "") else None
+        except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+            raise RegistryError(f"{place}: {trouble(error)}") from None
+        if isinstance(found, dict) and response.is_success and "schema" in found:
+            return found
+        # A plain 404 comes from a wrong address. The registry's own has a code of five digits.
+        if response.status_code == 404 and isinstance(found, dict) and found.get("error_code", 404) != 404:
+            raise EventError(f"the schema registry has no {path}")
+        raise RegistryError(f"{place} answered {response.status_code}, and gave no schema")

@@ -1,0 +1,245 @@
+"""One record of any shape to events, by its source's `type`, `map` and templates."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date, datetime, time
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any, cast
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+import jmespath
+
+from service.config.model import matches
+from service.config.sources import Precision, Source
+from service.events.base import Event
+from service.events.parse import EVENT_TYPES, EventError, parse_fields, shown
+from service.events.readings import Reading
+from service.events.scan import MOST_SENSORS, Scan, Shape, labels_for
+from service.sources.connect import decimal_of
+from service.sources.message import Message, Skipped
+from service.sources.naming import filled, placeholders
+from service.sources.quality import verdict_of_text
+from service.sources.telegraf import sample_of
+from service.sources.times import since_1970
+
+Record = dict[str, Any]
+_TIMES, _DATES = ("time", "reported"), ("vintage", "component_vintage")
+_USUAL_KEYS = {"time": ("time", "timestamp", "ts")}
+_MOST_DAYS, _FEWEST_SECONDS = 100_000, 10**8
+_NOT_SENSORS = ("__", "tags.")
+"""The first begins the columns that Debezium adds to a flattened row."""
+
+
+class Mapping:
+    def __init__(self, source: Source) -> None:
+        self._source, self._zone = source, ZoneInfo(source.timezone)
+        self._templated = {*placeholders(source.asset), *placeholders(source.sensor), *source.tags}
+        self._used = self._templated | {path.replace('"', "") for path in source.map.values()}
+        self._taken = self._used | {*Reading.model_fields, *_USUAL_KEYS["time"]} - {"value"}
+        self._places = {
+            kind: [(name, _USUAL_KEYS.get(name, (name,))) for name in model.model_fields if name != "type"]
+            for kind, model in EVENT_TYPES.items()
+        }
+
+    def kind_of(self, record: Record) -> str:
+        kind = self._source.type or self._found(record, "type")
+        if not isinstance(kind, str) or kind not in EVENT_TYPES:
+            raise EventError(f"type: set the source's `type`, or give one of our events' (got {shown(kind)})")
+        return kind
+
+    def has_subject(self, record: Record) -> bool:
+        if self._source.asset:
+            return set(placeholders(self._source.asset)) <= self._names(record, "-").keys()
+        return any(self._found(record, name) is not None for name in ("asset", "product"))
+
+    def items(
+        self, record: Record, operation: str, message: Message, skipped: Skipped
+    ) -> Iterator[Event | Scan]:
+        """`operation` is Debezium's, if the record is a row of a database."""
+        source = self._source
+        if source.where and not _is_true(search(source.where, record)):
+            skipped["not_chosen"] += 1
+            return
+        kind, names = self.kind_of(record), self._names(record, message.key)
+        fields: Record = {"type": kind, "backfill": operation == "r"}
+        for name, keys in self._places[kind]:
+            is_given = name in source.map or not record.keys().isdisjoint(keys)
+            if is_given and (value := self._found(record, name)) is not None:
+                fields[name] = (
+                    self._time(name, value, bool(operation), message) if name in _TIMES + _DATES else value
+                )
+        if source.asset:
+            fields["asset"] = filled(source.asset, names)
+        if tags := {tag: str(names[tag]) for tag in source.tags if tag in names}:
+            fields["tags"] = dict(fields.get("tags") or {}) | tags
+        if kind != "reading":
+            yield _parsed(fields, record)
+            return
+        if "time" not in source.map and not {"time", "usage"} & fields.keys():
+            fields["time"] = message.received
+        if "good" in fields and not isinstance(fields["good"], bool):
+            fields["good"] = _is_good(str(fields["good"]))
+        has_one_name = bool(source.sensor) and "field" not in self._templated
+        if "value" in source.map or "sensor" in source.map or "sensor" in fields or has_one_name:
+            yield self._one(record, fields, names, message)
+        else:
+            yield from self._many(record, fields, names, message, skipped)
+
+    def _one(self, record: Record, fields: Record, names: Record, message: Message) -> Event:
+        path = self._source.map.get("value", "value")
+        if self._source.sensor:
+            fields["sensor"] = filled(self._source.sensor, {"field": fields.get("sensor", path)} | names)
+        value = fields.get("value")
+        if isinstance(value, int | float) or (value is None and path in dict(_leaves(record))):
+            beside = {name: item for name, item in record.items() if name.casefold() == "quality"}
+            is_good = fields.get("good", True)
+            found = sample_of(
+                (), beside | {"value": value}, message.received, is_good, defaultdict(int)
+            ).values
+            fields["value"], fields["good"] = found["value"], found["value"] is not None
+        return _parsed(fields, record)
+
+    def _many(
+        self, record: Record, fields: Record, names: Record, message: Message, skipped: Skipped
+    ) -> Iterator[Event | Scan]:
+        """Each number that the mapping does not use is a sensor."""
+        source, shared = self._source, cast(Reading, _parsed(fields | {"sensor": "-", "value": 0}, record))
+        columns = {name: value for name, value in _leaves(record) if value is not None}
+        for name in self._taken:
+            columns.pop(name, None)
+        found = sample_of((), columns, message.received, shared.good, skipped).values
+        chosen, not_chosen = _chosen(tuple(found), source.fields)
+        if not_chosen:
+            skipped["not_chosen"] += not_chosen
+        sensors = (
+            tuple(filled(source.sensor, names | {"field": name}) for name in chosen)
+            if source.sensor
+            else chosen
+        )
+        if shared.time is None or shared.usage is not None:
+            for sensor, name in zip(sensors, chosen, strict=True):
+                yield _parsed(
+                    fields | {"sensor": sensor, "value": found[name], "good": found[name] is not None}, record
+                )
+            return
+        for at in range(0, len(chosen), MOST_SENSORS):
+            part = slice(at, at + MOST_SENSORS)
+            shape = Shape(shared.asset, sensors[part], tuple((shared.tags or {}).items()), shared.backfill)
+            labels_for(shape)
+            yield Scan(shape, shared.time, [found[name] for name in chosen[part]])
+
+    def _found(self, record: Record, name: str) -> Any:
+        """A field that is not mapped is looked for under its own name, unless that key serves another field."""
+        if name in self._source.map:
+            value = search(self._source.map[name], record)
+        else:
+            keys = (key for key in _USUAL_KEYS.get(name, (name,)) if key in record)
+            value = next((record[key] for key in keys if key not in self._used or name != "id"), None)
+        return None if value == "" else _plain(value)
+
+    def _names(self, record: Record, key: str) -> Record:
+        if not self._templated:
+            return {}
+        found = {name: value for name, value in _leaves(record) if value is not None and value != ""}
+        return ({"key": key} if key else {}) | found
+
+    def _time(self, name: str, value: object, is_from_database: bool, message: Message) -> object:
+        try:
+            if isinstance(value, str) and name in _TIMES:
+                value = int(value) if value.isdecimal() and len(value) != len("20240131") else _written(value)
+            if isinstance(value, int | float) and not isinstance(value, bool):
+                value = _counted(value, is_from_database, message.precision or self._source.precision)
+        except ValueError as error:
+            raise EventError(f"{name}: {error} (got {shown(value)})") from None
+        if not isinstance(value, date):
+            return value
+        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+        if name in _DATES:
+            return moment.date().isoformat()
+        return moment if moment.tzinfo else moment.replace(tzinfo=self._zone)
+
+
+@lru_cache(maxsize=1024)
+def _chosen(names: tuple[str, ...], globs: tuple[str, ...]) -> tuple[tuple[str, ...], int]:
+    """And how many are not."""
+    own = [name for name in names if not name.startswith(_NOT_SENSORS)]
+    chosen = tuple(name for name in own if any(matches(name, glob) for glob in globs))
+    return chosen, len(own) - len(chosen)
+
+
+def _counted(count: float, is_from_database: bool, precision: Precision | None) -> datetime:
+    """Debezium writes a date as days, and a time as a number only if its column has no zone."""
+    is_days = abs(count) < _MOST_DAYS and (is_from_database or precision == "d")
+    precision = "d" if is_days else None if precision == "d" else precision
+    if not precision and abs(count) < _FEWEST_SECONDS:
+        raise ValueError("too small for a time since 1970; if it is one, set the source's `precision`")
+    moment = since_1970(count, precision)
+    return moment.replace(tzinfo=None) if is_days or is_from_database else moment
+
+
+def search(path: str, document: Any) -> Any:
+    """A key just as it is written, or else a JMESPath expression."""
+    if isinstance(document, dict) and path in document:
+        return document[path]
+    try:
+        return expression.search(document) if (expression := _compiled(path)) else None
+    except (ValueError, TypeError) as error:
+        raise EventError(f"{path}: {str(error)[:200]}") from None
+
+
+@lru_cache(maxsize=1024)
+def _compiled(path: str) -> Any:
+    try:
+        return jmespath.compile(path)
+    except ValueError:
+        return None
+
+
+def _is_true(value: object) -> bool:
+    """As JMESPath has it."""
+    return value is not False and value not in (None, "", [], {})
+
+
+def _is_good(text: str) -> bool:
+    verdict = verdict_of_text(text)
+    return text.casefold() in ("1", "true", "yes", "y", "t") if verdict is None else verdict
+
+
+def _written(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text.strip().upper())
+    except ValueError:
+        raise ValueError("expected a time such as 2026-03-01T08:00:00Z, or a number since 1970") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        return int(value) if value == value.to_integral_value() else float(value)
+    if (
+        isinstance(value, dict)
+        and value.keys() == {"scale", "value"}
+        and isinstance(value["value"], str | bytes)
+    ):
+        return decimal_of(value["value"], value["scale"])  # Debezium's VariableScaleDecimal.
+    return str(value) if isinstance(value, UUID) else value
+
+
+def _leaves(record: Record, outer: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested names are joined with dots."""
+    for name, item in record.items():
+        if type(item) is float:
+            yield outer + name, item
+        elif isinstance(value := _plain(item), dict):
+            yield from _leaves(value, f"{outer}{name}.")
+        else:
+            yield outer + name, value
+
+
+def _parsed(fields: Record, record: Record) -> Event:
+    try:
+        return parse_fields(fields)
+    except EventError as error:
+        hint = f"; the record has {', '.join(record)[:200]}" if ": missing" in str(error) else ""
+        raise EventError(f"{error}{hint}") from None

@@ -1,0 +1,98 @@
+"""What goes into a format's reader, and what comes out."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any, NamedTuple, Protocol
+
+import msgspec
+
+from service.config.sources import Precision
+from service.events.base import Event
+from service.events.parse import EventError
+from service.events.scan import Scan
+
+SKIPPED = {
+    "text": "text, not a number",
+    "structure": "an array, a table or a file",
+    "not_chosen": "left out by the source's `fields` or `where`",
+    "housekeeping": "a command, a state, a clock or a definition",
+    "deletion": "a deletion that has nothing to withdraw",
+    "unchanged": "an update that changes nothing in the event",
+}
+"""Why something in a message rightly gives no event."""
+UNREADABLE = (LookupError, ValueError, TypeError, AttributeError, ArithmeticError, RecursionError)
+"""What a reader raises for a part that has some other shape than its format's."""
+Skipped = dict[str, int]
+"""A `defaultdict`, which is made far faster than a `Counter`."""
+Labels = tuple[tuple[str, str], ...]
+"""Sorted pairs of name and value."""
+
+
+class Message(NamedTuple):
+    value: bytes
+    received: datetime
+    """It stands in where the message has no time."""
+    key: str = ""
+    headers: Mapping[str, str] = {}
+    precision: Precision | None = None
+    bucket: str = ""
+    is_resent: bool = False
+
+
+class Sample(msgspec.Struct, gc=False):
+    """Values of one device at one time, which have yet to be given their asset and sensors."""
+
+    labels: Labels
+    """The message's tags, and `measurement`."""
+    time: datetime
+    values: dict[str, float | None]
+    """By field. None is a value of bad quality."""
+    historical: bool = False
+
+
+class ForeignError(EventError):
+    """Not in the source's format at all."""
+
+
+class Reader(Protocol):
+    def split(self, message: Message) -> list[Any]:
+        """Its parts, such as lines. Each is read by itself, and is a message in the same format if it must be kept."""
+
+    def read(self, part: Any, message: Message, skipped: Skipped) -> Iterator[Event | Scan | Sample]:
+        """What it gives before it raises EventError is used."""
+
+
+def labels_of(names: Mapping[str, object]) -> Labels:
+    return tuple(sorted((name, str(value)) for name, value in names.items()))
+
+
+def json_documents(value: bytes) -> list[Any]:
+    """One, an array or JSON Lines. A line that is not JSON is given as its bytes."""
+    value = value.removeprefix(b"\xef\xbb\xbf")
+    try:
+        found = msgspec.json.decode(value)
+    except (ValueError, RecursionError):
+        lines = [line for line in value.splitlines() if line.strip()]
+        documents = [_object_or_bytes(line) for line in lines]
+        # An indented line lies inside a document that is broken, and is not one itself.
+        is_lines = any(isinstance(each, dict) for each in documents) and not any(
+            line[:1].isspace() and isinstance(each, bytes)
+            for line, each in zip(lines, documents, strict=True)
+        )
+        return documents if is_lines or not lines else [value]
+    return found if isinstance(found, list) else [found]
+
+
+def _object_or_bytes(line: bytes) -> Any:
+    try:
+        return msgspec.json.decode(line, type=dict)
+    except (ValueError, RecursionError):
+        return line
+
+
+def as_object(part: Any) -> dict[str, Any]:
+    """Of a part from `json_documents`. Raises what is wrong with it."""
+    found = msgspec.json.decode(part) if isinstance(part, bytes) else part
+    if not isinstance(found, dict):
+        raise TypeError("expected a JSON object")
+    return found

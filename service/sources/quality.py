@@ -1,0 +1,41 @@
+"""A tag or a field called quality may be OPC's word on the values beside it, or a figure such as OEE's."""
+
+import re
+from collections.abc import Iterable
+
+_BAD = re.compile(r"bad|uncertain|questionable|stale|error|fail|invalid|time.?out|not.?(good|connected)")
+_GOOD = re.compile(r"good|^ok|succeeded")
+_CODE = re.compile(r"^\d{1,10}$|0x[0-9a-f]{1,8}\b")
+_NOT_GOOD = {4, 8, 12, 16, 20, 24, 28, 32, 64, 68, 80, 84, 88, 500}
+"""Classic OPC's bad and uncertain codes, but for 0; and Sparkplug's stale."""
+_OEE = re.compile(r"availability|performance|oee")
+
+
+def is_good_code(code: float) -> bool:
+    return 192 <= code < 256
+
+
+def verdict_of_text(text: str) -> bool | None:
+    """None for a word that says nothing of the data, such as a product's grade."""
+    text = text.casefold().strip()
+    if _BAD.search(text) or _GOOD.search(text):
+        return not _BAD.search(text)
+    if not (code := _CODE.search(text)):
+        return None
+    number = int(code[0], 16 if "x" in code[0] else 10)
+    if len(code[0]) == len("0x00000000") and "x" in code[0]:  # OPC UA: the first two bits are the severity.
+        return number < 1 << 30
+    return is_good_code(number) if is_good_code(number) or _is_bad_code(number) else None
+
+
+def verdict_of_number(value: float, beside: Iterable[str]) -> bool | None:
+    """None if it is a measurement. `beside` are the names of the other fields, and of the measurement."""
+    if any(_OEE.search(name.casefold()) for name in beside):
+        return None
+    if value in (192, 216):
+        return True
+    return False if value == 0 or (isinstance(value, int) and _is_bad_code(value)) else None
+
+
+def _is_bad_code(code: int) -> bool:
+    return code == 0 or code in _NOT_GOOD or code >= 1 << 30

@@ -1,0 +1,95 @@
+"""The ways in which a Sparkplug B message is written: its own protobuf, Tahu's JSON, and protobuf's JSON."""
+
+from typing import Any
+
+from service.events.parse import EventError, shown
+
+_LEVELS = {"group": "groupId", "type": "type", "node": "edgeNodeId", "device": "deviceId"}
+_TYPES = {
+    1: "Int8",
+    2: "Int16",
+    3: "Int32",
+    4: "Int64",
+    12: "String",
+    13: "DateTime",
+    14: "Text",
+    19: "Template",
+}
+"""The specification's numbers, for the types that change how a value is read."""
+_BITS = {"Int8": 8, "Int16": 16, "Int32": 32, "Int64": 64}
+_KINDS = ("double", "float", "int", "long", "boolean", "string", "template", "dataset", "bytes", "extension")
+_VALUE_KEYS = {key: kind for kind in _KINDS for key in (f"{kind}_value", f"{kind}Value")}
+
+
+def path_of(topic: object) -> dict[str, str]:
+    """Of spBv1.0/group/type/node/device, or Tahu's object for it. Empty for anything else."""
+    if isinstance(topic, dict):
+        return {level: str(topic[key]) for level, key in _LEVELS.items() if topic.get(key)}
+    root, *parts = str(topic).strip('"').split("/")
+    if root == "STATE" or parts[:1] == ["STATE"]:
+        return {"type": "STATE"}
+    return dict(zip(_LEVELS, parts, strict=False)) if root.startswith("spB") else {}
+
+
+def is_protobuf(value: bytes) -> bool:
+    """It begins with its timestamp, a metric or its sequence number."""
+    return value[:1] in (b"\x08", b"\x12", b"\x18")
+
+
+def from_protobuf(value: bytes) -> dict[str, Any]:
+    from google.protobuf.message import DecodeError
+    from pysparkplug._protobuf import Payload
+
+    try:
+        return _plain(Payload.FromString(value))
+    except DecodeError:
+        raise ValueError("neither JSON nor a valid protobuf") from None
+
+
+def _plain(message: Any) -> dict[str, Any]:
+    found = {}
+    for field, value in message.ListFields():
+        if field.message_type is None:
+            found[field.name] = value
+        else:
+            found[field.name] = (
+                _plain(value) if hasattr(value, "ListFields") else [_plain(each) for each in value]
+            )
+    return found
+
+
+def type_of(metric: dict[str, Any]) -> str | None:
+    kind = metric.get("dataType", metric.get("datatype", metric.get("type")))
+    return _TYPES.get(kind, "Other") if isinstance(kind, int) else kind and str(kind)[:20]
+
+
+def value_of(metric: dict[str, Any], kind: str | None) -> Any:
+    """Protobuf carries a signed number as an unsigned one, and its JSON writes long ones and NaN as text."""
+    if "value" in metric or not (key := next((key for key in metric if key in _VALUE_KEYS), None)):
+        return metric.get("value")
+    value, form = metric[key], _VALUE_KEYS[key]
+    if value is None or form not in ("int", "long"):
+        return (
+            float(value)
+            if form in ("double", "float") and value is not None
+            else []
+            if form == "bytes"
+            else value
+        )
+    value = int(value)
+    if bits := _BITS.get(kind or ""):
+        return (value + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
+    if kind is None and value >= 1 << (31 if form == "int" else 63):
+        raise EventError(
+            f"{shown(value)} may stand for a negative number, and only the device's birth would tell"
+        )
+    return value
+
+
+def quality_of(metric: dict[str, Any]) -> Any:
+    """None if it has none."""
+    properties = metric.get("properties") or {}
+    if "keys" in properties and "values" in properties:
+        properties = dict(zip(properties["keys"], properties["values"], strict=False))
+    quality = metric.get("Quality", properties.get("Quality"))
+    return value_of(quality, "Int32") if isinstance(quality, dict) else quality

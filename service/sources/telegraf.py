@@ -1,0 +1,83 @@
+"""Telegraf's model of a metric, and its JSON."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+from service.config.sources import Source
+from service.events.fields import LARGEST_NUMBER
+from service.sources.message import Labels, Message, Sample, Skipped, as_object, json_documents, labels_of
+from service.sources.quality import verdict_of_number, verdict_of_text
+from service.sources.times import time_of
+
+_QUALITY_LETTERS = len("quality")
+
+
+class TelegrafReader:
+    def __init__(self, source: Source) -> None:
+        self._precision = source.precision
+
+    def split(self, message: Message) -> list[Any]:
+        parts = []
+        for document in json_documents(message.value):
+            batch = document.get("metrics") if isinstance(document, dict) else None
+            parts += batch if isinstance(batch, list) else [document]
+        return parts
+
+    def read(self, part: Any, message: Message, skipped: Skipped) -> Iterator[Sample]:
+        metric = as_object(part)
+        labels, is_good = series_of(metric["name"], dict(metric.get("tags") or {}))
+        time = time_of(metric.get("timestamp"), message.precision or self._precision, message.received)
+        yield sample_of(labels, metric["fields"], time, is_good, skipped)
+
+
+def series_of(measurement: object, tags: Mapping[str, object]) -> tuple[Labels, bool]:
+    """And whether its tags call the values good. A series is the same one while its quality is bad."""
+    verdicts = {name: verdict_of_text(str(tags[name])) for name in tags if name.casefold() == "quality"}
+    kept = {name: value for name, value in tags.items() if verdicts.get(name) is None}
+    if "measurement" in kept:
+        kept["tag.measurement"] = kept["measurement"]
+    return labels_of(kept | {"measurement": measurement}), False not in verdicts.values()
+
+
+def sample_of(
+    labels: Labels, fields: Mapping[str, Any], time: datetime, is_good: bool, skipped: Skipped
+) -> Sample:
+    """OPC UA may repeat the last good value beside a bad quality."""
+    values: dict[str, float | None] = {}
+    for name, value in fields.items():
+        if (
+            type(value) is float
+            and len(name) != _QUALITY_LETTERS
+            and -LARGEST_NUMBER <= value <= LARGEST_NUMBER
+        ):
+            values[name] = value
+        elif name.casefold() == "quality" and (verdict := _verdict(name, fields, labels)) is not None:
+            is_good &= verdict
+        else:
+            keep_number(values, name, value, skipped)
+    if not (values or is_good):
+        skipped["housekeeping"] += 1
+    return Sample(labels, time, values if is_good else dict.fromkeys(values))
+
+
+def keep_number(values: dict[str, float | None], name: str, value: object, skipped: Skipped) -> None:
+    """Devices mark a fault with NaN or the largest float."""
+    if isinstance(value, int | float):
+        values[name] = float(value) if abs(value) <= LARGEST_NUMBER else None
+    elif value is None:
+        values[name] = None
+    else:
+        skipped["text" if isinstance(value, str) else "structure"] += 1
+
+
+def _verdict(name: str, fields: Mapping[str, Any], labels: Labels) -> bool | None:
+    value = fields[name]
+    if isinstance(value, str):
+        verdict = verdict_of_text(value)
+        # Telegraf's OPC UA input writes just this name, with any of hundreds of texts.
+        return False if verdict is None and name == "Quality" else verdict
+    if isinstance(value, int | float) and len(fields) > 1:
+        beside = [*fields, dict(labels).get("measurement", "")]
+        return value if isinstance(value, bool) else verdict_of_number(value, beside)
+    return None

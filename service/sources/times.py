@@ -1,0 +1,39 @@
+"""A message's time, which may be a count of some unit since 1970."""
+
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+
+from service.config.sources import Precision
+from service.events.fields import parse_time
+from service.events.parse import EventError, shown
+from service.files.times import epoch_time
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECONDS = {"d": 86_400_000_000, "h": 3_600_000_000, "m": 60_000_000, "s": 10**6, "ms": 1000, "us": 1}
+
+
+def time_of(value: object, precision: Precision | None, received: datetime) -> datetime:
+    if value is None:
+        return received
+    try:
+        if type(value) is int:
+            return since_1970(value, precision)
+        if isinstance(value, str) and value.isdecimal():  # Protobuf's JSON writes long numbers as text.
+            value = int(value)
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            return since_1970(value, precision)
+        return parse_time(value)
+    except (ValueError, OverflowError) as error:
+        raise EventError(f"timestamp: {error} (got {shown(value)})") from None
+
+
+@lru_cache(maxsize=1024)
+def since_1970(count: float, precision: Precision | None) -> datetime:
+    """With no precision, the size of the number tells it. Raises ValueError."""
+    try:
+        if precision is None:
+            return parse_time(epoch_time(count))
+        microseconds = count // 1000 if precision == "ns" else count * _MICROSECONDS[precision]
+        return parse_time(_EPOCH + timedelta(microseconds=microseconds))
+    except (ValueError, OverflowError):
+        raise ValueError(f"not a time since 1970{f', in {precision}' if precision else ''}") from None

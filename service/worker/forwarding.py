@@ -1,0 +1,58 @@
+"""What one batch of a source's partition sends on to our own topics."""
+
+from collections.abc import Iterator
+
+from service.engine.shard import Origin
+from service.events.base import Event
+from service.events.scan import Scan, Scans, Shape
+from service.kafka.layout import Topics
+from service.kafka.records import Outgoing, event_records, origin_header
+
+INDEX_BITS = 20
+_MOST_VALUES = 8000
+"""In one record."""
+
+
+class Forwards:
+    """Each subject's records keep the source's order. An asset's scans of one shape, one after another, share one."""
+
+    def __init__(self, origin: str, gathers_scans: bool) -> None:
+        self._origin, self._gathers = origin, gathers_scans
+        self._items: list[tuple[Event | Scans, list[int]]] = []
+        self._open: dict[str | None, tuple[Shape, Scans, list[int]]] = {}
+        self.count = 0
+
+    def add(self, items: list[Event | Scan], offset: int) -> None:
+        """A sequence counts the readings up to its own last, so it is the same however they are gathered."""
+        sequence = first = (offset << INDEX_BITS) - 1
+        for item in items:
+            if isinstance(item, Scan) and self._gathers:
+                self._gather(item, sequence := sequence + len(item.values))
+                continue
+            for event in item.readings() if isinstance(item, Scan) else [item]:
+                self._items.append((event, [sequence := sequence + 1]))
+                if event.subject is None:
+                    self._open.clear()
+                self._open.pop(event.subject, None)
+        self.count += sequence - first
+
+    def records(self, topics: Topics, partitions: int) -> Iterator[Outgoing]:
+        for item, sequences in self._items:
+            if isinstance(item, Scans) and len(item.times) == len(item.sensors) == 1:
+                (item,) = next(item.each()).readings()
+            header = origin_header(Origin(self._origin, sequences[-1]))
+            yield from event_records(item, item.streams, topics, partitions, [header])
+
+    def _gather(self, scan: Scan, sequence: int) -> None:
+        shape = scan.shape
+        found = self._open.get(shape.asset)
+        if found is None or found[0] != shape or len(found[2]) * (len(shape.sensors) + 2) >= _MOST_VALUES:
+            sequences: list[int] = []
+            scans = Scans(
+                shape.asset, shape.sensors, [], [], sequences, dict(shape.tags) or None, shape.backfill
+            )
+            found = self._open[shape.asset] = shape, scans, sequences
+            self._items.append((scans, sequences))
+        found[1].times.append(scan.time)
+        found[1].values.append(scan.values)
+        found[2].append(sequence)
