@@ -4,7 +4,11 @@ INSTALL := $(BIN)/python -m pip install --quiet
 # The tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test calibrations faults benchmarks lint compile install
+# What calls into other people's libraries, without the long simulations and the fault rig.
+AGAINST_LIBRARIES := -m 'not long' tests/cli tests/files tests/sources tests/cases tests/library tests/release \
+	tests/detectors tests/integrations/test_network.py tests/safety tests/runtimes/test_behaviour.py
+
+.PHONY: demo test calibrations lowest newest faults benchmarks lint compile install
 
 demo: install
 	$(BIN)/forewarn demo $(ARGS)
@@ -16,6 +20,18 @@ test: .venv/installed-test .venv/kernels
 
 calibrations: .venv/installed-test .venv/kernels
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m long $(ARGS)
+
+# The lowest version that pyproject.toml allows of each dependency; and the pinned ones on the newest Python.
+lowest: RESOLVE = --resolution lowest-direct
+newest: RESOLVE = --constraints constraints.txt
+newest: PYTHON = python3.13
+lowest newest:
+	$(PYTHON) -m venv --clear .venv-$@
+	.venv-$@/bin/python -m pip install --quiet uv
+	.venv-$@/bin/uv pip compile --quiet --python .venv-$@ $(RESOLVE) pyproject.toml --output-file .venv-$@/pins.txt >/dev/null
+	.venv-$@/bin/uv pip install --quiet --python .venv-$@ --constraints .venv-$@/pins.txt --editable '.[test]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-$@/kernels .venv-$@/bin/forewarn compile
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-$@/kernels OPENBLAS_NUM_THREADS=1 .venv-$@/bin/pytest -n 2 --dist loadgroup $(or $(ARGS),$(AGAINST_LIBRARIES))
 
 faults: .venv/installed-test .venv/kernels
 	FAULT_SEEDS=$(or $(SEEDS),20) $(BIN)/pytest tests/faults

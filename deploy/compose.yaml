@@ -3,8 +3,8 @@
 name: forewarn
 
 x-forewarn: &forewarn
-  build: ..
   image: forewarn:local
+  pull_policy: never
   read_only: true
   tmpfs: [/tmp]
   volumes: ["./forewarn.toml:/etc/forewarn.toml:ro"]
@@ -27,8 +27,10 @@ services:
       KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: 1
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: 1
       KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+  # Only this one builds the image, since builds that run side by side cannot share a name. The others wait for it.
   topics:
     <<: *forewarn
+    build: ..
     command: [topics, create, --partitions, "6"]
     depends_on: [kafka]
   worker:

@@ -33,3 +33,16 @@ def test_each_real_record_matches_exactly_one_message_of_its_channel():
         assert [matches(stream.value, event) for stream in event.streams] == [1] * len(event.streams)
     assert {matches("alerts", alarm) for alarm in engine.feed(events)} == {1}
     assert {matches("status", engine.shard.status(key)) for key in engine.shard.live()} == {1}
+
+
+def test_only_alarms_have_a_colour_and_one_alarm_is_enough():
+    """Grafana shows the colour of the last step that a value reaches. With no steps, it turns red at 80."""
+    colours = {}
+    for board in ROOT.glob("helm/forewarn/files/dashboards/*.json"):
+        for panel in json.loads(board.read_text())["panels"]:
+            steps = panel["fieldConfig"]["defaults"]["thresholds"]["steps"]
+            shown = [
+                [step["color"] for step in steps if (step["value"] or 0) <= n][-1] for n in (0, 1, 79, 80)
+            ]
+            colours |= {} if set(shown) == {"text"} else {panel["title"]: shown}
+    assert colours == {"Critical": ["green", *["red"] * 3], "Warnings": ["green", *["orange"] * 3]}

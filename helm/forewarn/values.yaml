@@ -13,11 +13,39 @@ config: ""
 # -- Existing secrets whose keys become variables of `serve`, for the targets' secret_env.
 secretEnv: []
 
+# -- Further variables for all pods, as Kubernetes writes them. For a proxy, or any FOREWARN_ setting.
+extraEnv: []
+# -- Secrets and config maps whose keys become variables of all pods.
+extraEnvFrom: []
+# -- Further volumes for all pods, such as a CA file or a projected token.
+extraVolumes: []
+# -- Where they are mounted.
+extraVolumeMounts: []
+
+serviceAccount:
+  # -- Make one. It needs no rights in Kubernetes; it is for the cloud's identity, or a policy.
+  create: false
+  # -- Default: the release's name if it is made, and else the namespace's default account.
+  name: ""
+  # -- Such as the cloud role that it may assume.
+  annotations: {}
+  # -- Mount its token in the pods.
+  automountToken: false
+
+# -- For all pods.
+podLabels: {}
+# -- For all pods.
+podAnnotations: {}
+
 kafka:
   # -- Bootstrap servers, as host:port with commas between. Required.
   broker: ""
   # -- Begins the name of every topic and consumer group.
   prefix: forewarn
+  # -- lz4, gzip, zstd, snappy or none. Default: what `config` says, or lz4.
+  compression: ""
+  # -- If the broker limits a request's size, as Event Hubs does at 1046528.
+  maxRequestBytes: 0
   tls:
     # -- Use TLS.
     enabled: false
@@ -26,12 +54,16 @@ kafka:
     # -- An existing secret with tls.crt and tls.key, for mutual TLS.
     clientSecret: ""
   sasl:
-    # -- PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512; empty for none.
+    # -- PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER; empty for none.
     mechanism: ""
-    # -- The SASL user.
+    # -- The SASL user, or the OAuth client's id.
     user: ""
-    # -- An existing secret with the key password.
+    # -- An existing secret with the key password, which for OAuth is the client's secret.
     existingSecret: ""
+    # -- Where OAuth tokens are issued. Leave it empty, and set FOREWARN_SASL_TOKEN_FILE, for a mounted token.
+    oauthUrl: ""
+    # -- The scope to ask for.
+    oauthScope: ""
 
 auth:
   # -- An existing secret with the keys send, read and operate. Required, unless `disabled`.

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import yaml
 
-FREE_FORM = {"resources", "annotations", "labels", "nodeSelector"}
+FREE_FORM = {"resources", "annotations", "labels", "nodeSelector", "podLabels", "podAnnotations"}
 TYPES = {bool: "boolean", int: "integer", str: "string", list: "array", dict: "object"}
 LIMITS = {
     "pullPolicy": {"enum": ["Always", "IfNotPresent", "Never"]},
-    "mechanism": {"enum": ["", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]},
+    "mechanism": {"enum": ["", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]},
+    "compression": {"enum": ["", "lz4", "gzip", "zstd", "snappy", "none"]},
     "partitions": {"minimum": 1},
     "startupSeconds": {"minimum": 5},
     "from": {"minItems": 1},  # An empty list would admit everyone.

@@ -4,11 +4,19 @@ import json
 
 from grafana_foundation_sdk.builders import dashboard, prometheus, stat, table, timeseries
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from grafana_foundation_sdk.models.dashboard import DataSourceRef, DataTransformerConfig
+from grafana_foundation_sdk.models.dashboard import (
+    DataSourceRef,
+    DataTransformerConfig,
+    Threshold,
+    ThresholdsMode,
+)
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
 WORST = "max by (subject, sensor, monitor, severity)"
+
+COLOURS = {"Critical": "red", "Warnings": "orange"}
+"""Green at none, and this from the first. Grafana's own thresholds would turn every other figure red at 80."""
 
 # Kind, title, unit, query, legend.
 PLANT = [
@@ -80,6 +88,12 @@ def build(name: str, panels: list) -> dict:
             .span(6 if kind is stat else 12)
             .height(4 if kind is stat else 8)
         )
+        steps = (
+            [Threshold(None, "green"), Threshold(1, COLOURS[title])]
+            if title in COLOURS
+            else [Threshold(None, "text")]
+        )
+        panel.thresholds(dashboard.ThresholdsConfig().mode(ThresholdsMode.ABSOLUTE).steps(steps))
         if kind is table:
             query.instant().format(PromQueryFormat.TABLE)
             panel.with_transformation(

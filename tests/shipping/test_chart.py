@@ -6,6 +6,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
+from service.config.load import load_config
 from tests.support.data import ROOT, program
 from tests.support.events import BURST, STEADY, failures
 from tests.support.processes import COMMAND, free_port, wait_for
@@ -19,6 +20,13 @@ EVERYTHING = {
     },
     "auth": {"existingSecret": "tokens"},
     "secretEnv": ["tickets"],
+    "extraEnv": [{"name": "NO_PROXY", "value": "10.0.0.0/8,fd00::/8"}],
+    "extraEnvFrom": [{"secretRef": {"name": "registry"}}],
+    "extraVolumes": [{"name": "plant-ca", "configMap": {"name": "plant-ca"}}],
+    "extraVolumeMounts": [{"name": "plant-ca", "mountPath": "/plant"}],
+    "serviceAccount": {"create": True, "annotations": {"eks.amazonaws.com/role-arn": "arn:role"}},
+    "podLabels": {"azure.workload.identity/use": "true"},
+    "podAnnotations": {"team": "reliability"},
     "image": {"pullSecrets": ["pull"]},
     "topics": {"replication": 3},
     "worker": {"autoscaling": {"enabled": True, "authenticationRef": "keda"}},
@@ -55,6 +63,32 @@ def test_it_lints_and_its_manifests_are_valid(values):
     for item in rendered(values).values():
         if item["apiVersion"].partition("/")[0] not in ("keda.sh", "monitoring.coreos.com"):
             kubernetes_validate.validate(item, kubernetes_validate.utils.latest_version(), strict=True)
+
+
+def test_every_pod_gets_the_extras_and_the_kafka_settings_load(monkeypatch):
+    sasl = {"mechanism": "OAUTHBEARER", "oauthScope": "kafka"}
+    kafka = {"broker": "k:9093", "compression": "gzip", "maxRequestBytes": 1046528, "sasl": sasl}
+    items = rendered(EVERYTHING | {"kafka": kafka})
+    pods = [item["spec"]["template"] for (kind, _), item in items.items() if kind in ("Job", "Deployment")]
+    assert (len(pods), ("ServiceAccount", "plant-forewarn") in items) == (3, True)
+    for pod in pods:
+        (container,), spec = pod["spec"]["containers"], pod["spec"]
+        last = [container["env"], container["envFrom"], spec["volumes"], container["volumeMounts"]]
+        assert [each[-1:] for each in last] == [value for key, value in EVERYTHING.items() if "extra" in key]
+        assert (spec["serviceAccountName"], pod["metadata"]["annotations"]["team"]) == (
+            "plant-forewarn",
+            "reliability",
+        )
+        assert EVERYTHING["podLabels"].items() <= pod["metadata"]["labels"].items()
+        with monkeypatch.context() as patch:
+            for item in container["env"]:
+                patch.setenv(item["name"], item.get("value", ""))
+            found = load_config().service
+        assert (found.kafka_compression, found.kafka_max_request_bytes, found.sasl_oauth_scope) == (
+            "gzip",
+            1046528,
+            "kafka",
+        )
 
 
 def test_rules_and_dashboards_have_one_source():

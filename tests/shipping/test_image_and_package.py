@@ -128,13 +128,17 @@ def test_an_install_runs_outside_the_checkout(image, processes, way, tmp_path, m
 
 def test_the_compose_file_names_real_files_commands_and_settings():
     folder = ROOT / "deploy"
-    for service in yaml.safe_load((folder / "compose.yaml").read_text())["services"].values():
+    services = yaml.safe_load((folder / "compose.yaml").read_text())["services"]
+    (builder,) = [name for name, service in services.items() if "build" in service]
+    for name, service in services.items():
         assert all(
             (folder / volume.partition(":")[0]).exists()
             for volume in service.get("volumes", [])
             if volume[0] == "."
         )
-        if "build" in service:
+        if service["image"] == services[builder]["image"]:
+            assert service["pull_policy"] == "never"
+            assert name == builder or builder in service["depends_on"]
             assert forewarn(*service["command"], "--help").code == 0
     assert load_config(folder / "forewarn.toml").sensors
     run(program("promtool"), "check", "config", "--syntax-only", folder / "prometheus.yaml")

@@ -20,7 +20,12 @@ app.kubernetes.io/managed-by: {{ .Release.Service }}
 {{- $name := include "forewarn.name" .root -}}
 # A service called forewarn would otherwise set FOREWARN_PORT.
 enableServiceLinks: false
-automountServiceAccountToken: false
+{{- with $values.serviceAccount }}
+{{- if or .create .name }}
+serviceAccountName: {{ .name | default $name | quote }}
+{{- end }}
+automountServiceAccountToken: {{ .automountToken }}
+{{- end }}
 terminationGracePeriodSeconds: 60
 securityContext:
   runAsNonRoot: true
@@ -56,8 +61,11 @@ containers:
       - { name: FOREWARN_KAFKA_CERT_FILE, value: /secrets/client/tls.crt }
       - { name: FOREWARN_KAFKA_KEY_FILE, value: /secrets/client/tls.key }
       {{- end }}
-      {{- if $kafka.sasl.mechanism }}
-      - { name: FOREWARN_SASL_MECHANISM, value: {{ quote $kafka.sasl.mechanism }} }
+      {{- $optional := dict "KAFKA_COMPRESSION" $kafka.compression "KAFKA_MAX_REQUEST_BYTES" (int64 $kafka.maxRequestBytes) "SASL_MECHANISM" $kafka.sasl.mechanism "SASL_OAUTH_URL" $kafka.sasl.oauthUrl "SASL_OAUTH_SCOPE" $kafka.sasl.oauthScope }}
+      {{- range $key, $value := $optional }}{{ if $value }}
+      - { name: FOREWARN_{{ $key }}, value: {{ quote $value }} }
+      {{- end }}{{ end }}
+      {{- if and $kafka.sasl.mechanism (or (ne $kafka.sasl.mechanism "OAUTHBEARER") $kafka.sasl.oauthUrl) }}
       - { name: FOREWARN_SASL_USER, value: {{ required "kafka.sasl.user is required" $kafka.sasl.user | quote }} }
       - name: FOREWARN_SASL_PASSWORD
         valueFrom:
@@ -81,12 +89,21 @@ containers:
       {{- if $values.ingress.enabled }}
       - { name: FOREWARN_PUBLIC_URL, value: "http{{ if $values.ingress.tlsSecret }}s{{ end }}://{{ $values.ingress.host }}" }
       {{- end }}
-    {{- if and (eq .component "serve") $values.secretEnv }}
+      {{- end }}
+      {{- range $values.extraEnv }}
+      - {{ toJson . }}
+      {{- end }}
+    {{- $secretEnv := eq (toString .component) "serve" | ternary $values.secretEnv list }}
+    {{- if or $secretEnv $values.extraEnvFrom }}
     envFrom:
-      {{- range $values.secretEnv }}
+      {{- range $secretEnv }}
       - secretRef: { name: {{ quote . }} }
       {{- end }}
+      {{- range $values.extraEnvFrom }}
+      - {{ toJson . }}
+      {{- end }}
     {{- end }}
+      {{- if .component }}
     ports: [{ name: http, containerPort: 8080 }]
     resources: {{ toJson .settings.resources }}
     startupProbe:
@@ -113,6 +130,9 @@ containers:
       {{- range $kind, $secret := $secrets }}{{ if $secret }}
       - { name: {{ $kind }}, mountPath: /secrets/{{ $kind }}, readOnly: true }
       {{- end }}{{ end }}
+      {{- range $values.extraVolumeMounts }}
+      - {{ toJson . }}
+      {{- end }}
 volumes:
   - { name: tmp, emptyDir: {} }
   {{- if .component }}
@@ -124,6 +144,9 @@ volumes:
   {{- range $kind, $secret := $secrets }}{{ if $secret }}
   - { name: {{ $kind }}, secret: { secretName: {{ quote $secret }} } }
   {{- end }}{{ end }}
+  {{- range $values.extraVolumes }}
+  - {{ toJson . }}
+  {{- end }}
 {{- end }}
 
 {{/* The selector and pod template of a Deployment. Takes what forewarn.pod does. */}}
@@ -137,8 +160,10 @@ template:
     labels:
       {{- include "forewarn.labels" .root | nindent 6 }}
       app.kubernetes.io/component: {{ .component }}
+      {{- with .root.Values.podLabels }}{{ toYaml . | nindent 6 }}{{ end }}
     annotations:
       checksum/config: {{ sha256sum .root.Values.config }}
+      {{- with .root.Values.podAnnotations }}{{ toYaml . | nindent 6 }}{{ end }}
   spec:
     {{- include "forewarn.pod" . | nindent 4 }}
 {{- end }}

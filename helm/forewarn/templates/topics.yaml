@@ -10,6 +10,9 @@ kind: Job
 spec:
   backoffLimit: 4
   template:
+    metadata:
+      labels: {{ toJson $.Values.podLabels }}
+      annotations: {{ toJson $.Values.podAnnotations }}
     spec:
       restartPolicy: Never
       {{- include "forewarn.pod" (dict "root" $ "args" $args) | nindent 6 }}
