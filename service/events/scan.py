@@ -86,7 +86,7 @@ def parse_scans(record: bytes) -> Scans:
         if len(record) > LARGEST_RECORD_BYTES:
             raise ValueError(f"the record is larger than {LARGEST_RECORD_BYTES:,} bytes")
         scans = _DECODER.decode(record)
-        parse_time(min(scans.times)), parse_time(max(scans.times))
+        scans.times = list(map(parse_time, scans.times))
         if len(scans.values) != len(scans.times) or set(map(len, scans.values)) != {len(scans.sensors)}:
             raise ValueError("values: expected a list for each time, with a value for each sensor")
         if scans.sequences is not None and (
@@ -99,9 +99,13 @@ def parse_scans(record: bytes) -> Scans:
     return scans
 
 
-@lru_cache(maxsize=1 << 13)
-def labels_for(shape: Shape) -> tuple[Reading, ...]:
+def labels_for(shape: Shape) -> list[Reading]:
     """For each sensor, a reading that has its names. Raises EventError for what cannot be a name or a tag."""
-    fields = {"type": "reading", "asset": shape.asset, "usage": 0, "good": False, "backfill": shape.backfill}
-    fields["tags"] = dict(shape.tags) or None
-    return tuple(cast(Reading, parse_fields(fields | {"sensor": sensor})) for sensor in shape.sensors)
+    asset, sensors, tags, backfill = shape
+    return [_label(asset, sensor, tags, backfill) for sensor in sensors]
+
+
+@lru_cache(maxsize=1 << 16)
+def _label(asset: str, sensor: str, tags: Tags, backfill: bool) -> Reading:
+    fields = {"asset": asset, "sensor": sensor, "tags": dict(tags) or None, "backfill": backfill}
+    return cast(Reading, parse_fields({"type": "reading", "usage": 0, "good": False, **fields}))

@@ -45,7 +45,8 @@ class AvroReader(MappedReader):
         self._refused: dict[bytes, tuple[float, str]] = {}
 
     def split(self, message: Message) -> list[Any]:
-        return [message.value]
+        is_letter = message.is_resent and message.value.startswith(b'{"forewarn.')
+        return super().split(message) if is_letter else [message.value]
 
     def _document(self, part: bytes, message: Message) -> Any:
         try:
@@ -101,7 +102,14 @@ class AvroReader(MappedReader):
             raise RegistryError(f"{place}: {trouble(error)}") from None
         if isinstance(found, dict) and response.is_success and "schema" in found:
             return found
-        # A plain 404 comes from a wrong address. The registry's own has a code of five digits.
-        if response.status_code == 404 and isinstance(found, dict) and found.get("error_code", 404) != 404:
+        # A plain 404 comes from a wrong address, but also from a stray record whose id the registry cannot parse.
+        is_its_own = isinstance(found, dict) and found.get("error_code", 404) != 404
+        if response.status_code == 404 and (is_its_own or self._is_there()):
             raise EventError(f"the schema registry has no {path}")
         raise RegistryError(f"{place} answered {response.status_code}, and gave no schema")
+
+    def _is_there(self) -> bool:
+        try:
+            return "AVRO" in self._client.get(f"{self._url}/schemas/types").raise_for_status().json()
+        except (httpx.HTTPError, ValueError, TypeError):
+            return False

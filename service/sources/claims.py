@@ -48,14 +48,14 @@ class Claims:
             notes += [
                 f"More than one series would be called {_shown(claim.usual)}, so one is {_shown(claim.name)}."
                 for claim in claims
-                if claim.usual != claim.name == self._known((claim.usual, claim.labels))
+                if not claim.adopts and claim.usual != claim.name == self._known((claim.usual, claim.labels))
             ]
         for note in notes:
             _log.warning("%s", note)
         return notes
 
     def _known(self, thing: Thing) -> Name | None:
-        """Buckets are compared only where both have one, so that a series may move from one route to another."""
+        """A series with no bucket is the same as the first with one, so that it may move between routes."""
         for claim in self._memory.claims[self._seen :]:
             labels, bucket = self._telling(claim.labels)
             self._names[claim.usual, labels].setdefault(bucket, claim.name)
@@ -63,7 +63,7 @@ class Claims:
             self._seen += 1
         labels, bucket = self._telling(thing[1])
         found = self._names.get((thing[0], labels), {})
-        return found.get(bucket) or found.get("") or (None if bucket else next(iter(found.values()), None))
+        return found.get(bucket) if bucket else next(iter(found.values()), None)
 
     def _telling(self, labels: Labels) -> tuple[Labels, str]:
         kept = {name: value for name, value in labels if name not in self._ignored}
@@ -75,7 +75,13 @@ class Claims:
         newcomers: dict[Name, dict[tuple[Labels, str], Labels]] = defaultdict(dict)
         unknown = [thing for thing in things if not self._known(thing)]
         for usual, labels in unknown[: max(self._most - len(self._memory.claims), 0)]:
-            newcomers[usual].setdefault(self._telling(labels), labels)
+            telling = self._telling(labels)
+            if (
+                name := self._names.get((usual, telling[0]), {}).get("")
+            ) and name not in self._memory.adopted:
+                yield Claim(usual, labels, name, adopts=True)
+            else:
+                newcomers[usual].setdefault(telling, labels)
         for usual, own in newcomers.items():
             everyone, earlier = list(own.values()), self._rivals.get(usual, [])
             is_free = not earlier and usual not in self._memory.taken
@@ -95,8 +101,10 @@ class Claims:
             ]
             texts = [f"{sensor} ({', '.join(differing) or 'untagged'})"]
         else:
-            path = [own[level] for level in ("group", "node", "device") if level in own] or [asset]
-            texts = ["/".join(path[-2:]), "/".join(path)]
+            path = [own[level] for level in ("group", "node", "device") if level in own]
+            path = path or [own.get("topic", ""), asset]
+            is_node_enough = sum(each.get("node") == own.get("node") for each in rivals) < 2
+            texts = ["/".join(path[-2:]), "/".join(path)][not is_node_enough :]
         mark = hashlib.sha256(repr((usual, labels)).encode()).hexdigest()[:16]
         texts = ["".join(filter(str.isprintable, text)).strip() for text in texts]
         for text in [*texts, f"{texts[-1][: _LONGEST_NAME - 18]} #{mark}"]:

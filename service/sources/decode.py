@@ -19,7 +19,16 @@ from service.sources.cloud_events import CloudEventsReader
 from service.sources.influx import InfluxReader
 from service.sources.mapped import MappedReader
 from service.sources.memory import Memory
-from service.sources.message import UNREADABLE, ForeignError, Message, Reader, Sample, Skipped
+from service.sources.message import (
+    UNREADABLE,
+    ForeignError,
+    Message,
+    Reader,
+    Sample,
+    Skipped,
+    SomeFailedError,
+    cause_of,
+)
 from service.sources.naming import Naming
 from service.sources.sparkplug import SparkplugReader
 from service.sources.telegraf import TelegrafReader
@@ -32,7 +41,7 @@ _MOST_NOTES = 5
 
 class Failed(NamedTuple):
     place: int
-    part: Any
+    value: bytes
     reason: str
     is_foreign: bool = False
 
@@ -59,26 +68,29 @@ class Decoded(msgspec.Struct):
 
     def unusable(self) -> Iterator[tuple[bytes, str]]:
         """What to keep as dead letters, each with its reason. Each is a message in the source's format."""
-        yield from ((_as_bytes(each.part), each.reason) for each in self.failed[:_OWN_LETTERS])
+        # A part that is too deep to be written again stands for the whole message, which is kept once.
+        failed = list(
+            {id(each.value) if len(each.value) > 1 else each: each for each in self.failed}.values()
+        )
+        yield from ((each.value, each.reason) for each in failed[:_OWN_LETTERS])
         shared, reason = bytearray(), ""
-        for each in self.failed[_OWN_LETTERS:]:
-            if len(shared) + len(value := _as_bytes(each.part)) > _SHARED_LETTER_BYTES and shared:
+        for each in failed[_OWN_LETTERS:]:
+            if len(shared) + len(each.value) > _SHARED_LETTER_BYTES and shared:
                 yield bytes(shared), reason
                 shared.clear()
             reason = reason if shared else each.reason
-            shared += value + b"\n"
+            shared += each.value + b"\n"
         if shared:
             yield bytes(shared), reason
 
 
-def _as_bytes(part: Any) -> bytes:
-    return (
-        part
-        if isinstance(part, bytes)
-        else part.encode(errors="surrogateescape")
-        if type(part) is str
-        else msgspec.json.encode(part)
-    )
+def _as_bytes(part: Any, message: Message) -> bytes:
+    if isinstance(part, str | bytes):
+        return part if isinstance(part, bytes) else part.encode(errors="surrogateescape")
+    try:
+        return msgspec.json.encode(part)
+    except RecursionError:
+        return message.value
 
 
 class Decoder:
@@ -110,23 +122,25 @@ class Decoder:
         decoded, parts = Decoded([], [], [], defaultdict(int)), self.reader.split(message)
         for place, part in enumerate(parts):
             read: list[Any] = []
-            failed = None
+            failures: list[tuple[Any, str]] = []
+            is_foreign = False
             try:
                 for item in self.reader.read(part, message, decoded.skipped):
                     read.append(item)
+            except SomeFailedError as error:
+                failures = error.failures
             except EventError as error:
-                failed = Failed(place, part, str(error), isinstance(error, ForeignError))
+                failures, is_foreign = [(part, str(error))], isinstance(error, ForeignError)
             except UNREADABLE as error:
-                cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200]
-                failed = Failed(place, part, f"not {self.source.format}: {cause}", not read)
+                failures, is_foreign = [(part, f"not {self.source.format}: {cause_of(error)}")], not read
             for item in read:
                 if type(item) is not Sample:
                     decoded.items.append(item)
                 elif reason := self._naming.add_scans(item, decoded.items, decoded.skipped, unnamed):
-                    failed = failed or Failed(place, part, reason)
+                    failures = failures or [(part, reason)]
             decoded.places += [place] * (len(decoded.items) - len(decoded.places))
-            if failed:
-                decoded.failed.append(failed)
+            for kept, reason in failures:
+                decoded.failed.append(Failed(place, _as_bytes(kept, message), reason, is_foreign))
         if decoded.failed:
             decoded.is_foreign = len(parts) == sum(each.is_foreign for each in decoded.failed)
         return decoded

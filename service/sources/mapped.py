@@ -11,9 +11,19 @@ from service.events.parse import EventError, parse_fields, shown
 from service.events.scan import Scan
 from service.sources.connect import Change, change_of
 from service.sources.mapping import Mapping, Record, search
-from service.sources.message import Message, Skipped, as_object, json_documents
+from service.sources.message import (
+    UNREADABLE,
+    Message,
+    Skipped,
+    SomeFailedError,
+    as_object,
+    cause_of,
+    json_documents,
+)
 
 _RETRACTABLE = ("failure", "shipment", "claim", "withdrawal")
+_ALONE = ("forewarn.record", "forewarn.operation")
+"""The keys of a dead letter that holds one record of a message whose others were taken."""
 
 
 class MappedReader:
@@ -25,7 +35,10 @@ class MappedReader:
         return json_documents(message.value[5:] if message.value[:1] == b"\0" else message.value)
 
     def read(self, part: Any, message: Message, skipped: Skipped) -> Iterator[Event | Scan]:
-        change = change_of(self._document(part, message))
+        if isinstance(part, dict) and part.keys() == set(_ALONE):
+            yield from self._mapping.items(as_object(part[_ALONE[0]]), part[_ALONE[1]], message, skipped)
+            return
+        change = Change(None, None, "d") if part is None else change_of(self._document(part, message))
         if change.operation not in ("", "c", "r", "u", "d"):
             skipped["housekeeping"] += 1
         elif change.operation in ("u", "d") and change.before and self._is_retractable(change.before):
@@ -41,17 +54,19 @@ class MappedReader:
     def _items(
         self, document: Any, operation: str, message: Message, skipped: Skipped
     ) -> Iterator[Event | Scan]:
-        path, failure = self._source.records, None
-        found = search(path, document) if path else as_object(document)
-        for record in found if isinstance(found, list) else [found]:
+        if not (path := self._source.records):
+            yield from self._mapping.items(as_object(document), operation, message, skipped)
+            return
+        records, failures = found if isinstance(found := search(path, document), list) else [found], []
+        for record in records:
             try:
                 if not isinstance(record, dict):
                     raise EventError(f"records: {path!r} must give objects (got {shown(record)})")
-                yield from self._mapping.items(record, operation, message, skipped)
-            except EventError as error:
-                failure = failure or error
-        if failure:
-            raise failure
+                yield from list(self._mapping.items(record, operation, message, skipped))
+            except (EventError, *UNREADABLE) as error:
+                failures.append((dict(zip(_ALONE, (record, operation), strict=True)), cause_of(error)))
+        if failures:
+            raise SomeFailedError(failures) if len(failures) < len(records) else EventError(failures[0][1])
 
     def _is_retractable(self, row: Record) -> bool:
         try:
@@ -61,29 +76,35 @@ class MappedReader:
 
     def _amended(self, change: Change, message: Message, skipped: Skipped) -> Iterator[Event]:
         """A correction withdraws the old event and adds the new one."""
-        if change.after is None and not self._mapping.has_subject(change.before):
+        new = self._events(change.after, message, skipped)
+        try:
+            old, is_whole = self._events(change.before, message, defaultdict(int)), True
+        except EventError:
+            old, is_whole = [], False
+        if change.after is None and not (is_whole and self._mapping.has_subject(change.before)):
             raise EventError(
                 "a deletion must carry the whole row to be withdrawn; in PostgreSQL, set REPLICA IDENTITY FULL"
             )
-        new = self._events(change.after, message, skipped)
-        try:
-            old = self._events(change.before, message, defaultdict(int))
-        except EventError:
-            old = []  # It gave no event at the time, either.
         if old == new:
             skipped["deletion" if change.after is None else "unchanged"] += bool(old) or change.after is None
             return
-        for event in old:
-            retraction = {"type": "retract", SUBJECT_KINDS[event.streams[0]]: event.subject}
-            if event.id is None:
-                yield parse_fields(retraction | {"time": event.time, "usage": event.usage})
-            else:  # It may itself have been a correction.
-                yield from (parse_fields(retraction | {"id": each.id}) for each in (event, _corrected(event)))
+        # The old one may itself have been a correction. The new one's own id must not come back with a snapshot.
+        gone = [
+            *old,
+            *(_corrected(event) for event in old if event.id),
+            *(each for each in new if old and each.id),
+        ]
+        yield from dict.fromkeys(map(_retraction, gone))
         yield from map(_corrected, new) if old else new
 
     def _events(self, row: Record | None, message: Message, skipped: Skipped) -> list[Event]:
         items = () if row is None else self._items(row, "u", message, skipped)
         return [item for item in items if isinstance(item, Event)]
+
+
+def _retraction(event: Event) -> Event:
+    place = {"id": event.id} if event.id else {"time": event.time, "usage": event.usage}
+    return parse_fields({"type": "retract", SUBJECT_KINDS[event.streams[0]]: event.subject, **place})
 
 
 def _corrected(event: Event) -> Event:

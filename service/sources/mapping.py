@@ -1,5 +1,6 @@
 """One record of any shape to events, by its source's `type`, `map` and templates."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, datetime, time
@@ -26,8 +27,9 @@ from service.sources.times import since_1970
 
 Record = dict[str, Any]
 _TIMES, _DATES = ("time", "reported"), ("vintage", "component_vintage")
-_USUAL_KEYS = {"time": ("time", "timestamp", "ts")}
+_USUAL_KEYS = {"time": ("time", "timestamp", "ts", "Time", "Timestamp")}
 _MOST_DAYS, _FEWEST_SECONDS = 100_000, 10**8
+_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 _NOT_SENSORS = ("__", "tags.")
 """The first begins the columns that Debezium adds to a flattened row."""
 
@@ -91,7 +93,7 @@ class Mapping:
         path = self._source.map.get("value", "value")
         if self._source.sensor:
             fields["sensor"] = filled(self._source.sensor, {"field": fields.get("sensor", path)} | names)
-        value = fields.get("value")
+        value = _number(fields.get("value"))
         if isinstance(value, int | float) or (value is None and path in dict(_leaves(record))):
             beside = {name: item for name, item in record.items() if name.casefold() == "quality"}
             is_good = fields.get("good", True)
@@ -106,10 +108,10 @@ class Mapping:
     ) -> Iterator[Event | Scan]:
         """Each number that the mapping does not use is a sensor."""
         source, shared = self._source, cast(Reading, _parsed(fields | {"sensor": "-", "value": 0}, record))
-        columns = {name: value for name, value in _leaves(record) if value is not None}
+        columns = {name: value for name, value in _leaves(record) if value is not None and name.strip()}
         for name in self._taken:
             columns.pop(name, None)
-        found = sample_of((), columns, message.received, shared.good, skipped).values
+        found = _judged(columns, shared.good, message, skipped)
         chosen, not_chosen = _chosen(tuple(found), source.fields)
         if not_chosen:
             skipped["not_chosen"] += not_chosen
@@ -159,6 +161,25 @@ class Mapping:
         if name in _DATES:
             return moment.date().isoformat()
         return moment if moment.tzinfo else moment.replace(tzinfo=self._zone)
+
+
+def _judged(columns: Record, is_good: bool, message: Message, skipped: Skipped) -> dict[str, float | None]:
+    """A `quality` speaks for what lies beside and under it."""
+    inner, own = defaultdict[str, Record](dict), {}
+    for name, value in columns.items():
+        outer, dot, rest = name.partition(".")
+        if dot:
+            inner[outer][rest] = value
+        else:
+            own[name] = _number(value) if type(value) is str and name.casefold() != "quality" else value
+    for outer, nested in inner.items():
+        own |= {f"{outer}.{name}": value for name, value in _judged(nested, True, message, skipped).items()}
+    return sample_of((), own, message.received, is_good, skipped).values
+
+
+def _number(value: object) -> object:
+    """Databases and gateways write decimals as text. Digits with a zero in front are a code."""
+    return float(value) if isinstance(value, str) and _DECIMAL.fullmatch(value) else value
 
 
 @lru_cache(maxsize=1024)

@@ -19,6 +19,7 @@ Name = tuple[str, str]
 Moment = tuple[float, float]
 """When a message was received, and to break a tie, its own timestamp."""
 _METRICS_IN_A_RECORD = 400
+_MOST_REPEATS = 50
 
 
 class Claim(msgspec.Struct, tag="name", frozen=True):
@@ -26,6 +27,8 @@ class Claim(msgspec.Struct, tag="name", frozen=True):
     """What it would be called, if nothing else were."""
     labels: Labels
     name: Name
+    adopts: bool = False
+    """The name is that of the same series with no bucket, which only one bucket may take over."""
 
 
 class Birth(msgspec.Struct, tag="birth"):
@@ -74,6 +77,8 @@ class Memory:
         self.claims: list[Claim] = []
         """Those that won, oldest first."""
         self.taken: set[Name] = set()
+        self.adopted: set[Name] = set()
+        self._repeats: dict[str, list[Birth]] = defaultdict(list)
         self._births: dict[str, list[Birth]] = defaultdict(list)
         self._unsaved: list[Birth] = []
 
@@ -87,8 +92,8 @@ class Memory:
                 ) from None
             if isinstance(entry, Birth):
                 self._add(entry)
-            elif entry.name not in self.taken:
-                self.taken.add(entry.name)
+            elif entry.name not in (held := self.adopted if entry.adopts else self.taken):
+                held.add(entry.name)
                 self.claims.append(entry)
 
     def claim(self, claims: Sequence[Claim]) -> None:
@@ -106,6 +111,9 @@ class Memory:
         if last is None or (last.aliases, last.types) != (birth.aliases, birth.types):
             self._add(birth)
             self._unsaved.append(birth)
+        elif birth.at != last.at:
+            repeats = self._repeats[birth.device]
+            repeats[:] = [*repeats[-_MOST_REPEATS:], Birth(birth.device, birth.at, last.aliases, last.types)]
 
     def save(self) -> None:
         if self._unsaved:
@@ -119,6 +127,9 @@ class Memory:
             last.types |= birth.types
         else:
             insort(self._births[birth.device], birth, key=lambda each: each.at)
+            # Births may be read out of order. One that seemed a repeat is none if this came before it.
+            for repeat in self._repeats.pop(birth.device, ()):
+                self.note(Birth(repeat.device, repeat.at, dict(repeat.aliases), dict(repeat.types)))
 
 
 def _parts(birth: Birth) -> list[Birth]:

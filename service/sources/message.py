@@ -1,5 +1,6 @@
 """What goes into a format's reader, and what comes out."""
 
+import json
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any, NamedTuple, Protocol
@@ -15,7 +16,7 @@ SKIPPED = {
     "text": "text, not a number",
     "structure": "an array, a table or a file",
     "not_chosen": "left out by the source's `fields` or `where`",
-    "housekeeping": "a command, a state, a clock or a definition",
+    "housekeeping": "a command, a state, a clock, a definition or a lone quality",
     "deletion": "a deletion that has nothing to withdraw",
     "unchanged": "an update that changes nothing in the event",
 }
@@ -54,6 +55,14 @@ class ForeignError(EventError):
     """Not in the source's format at all."""
 
 
+class SomeFailedError(EventError):
+    """The rest of a part was used. Only `failures` are kept, each with its reason, so that a resend repeats nothing."""
+
+    def __init__(self, failures: list[tuple[Any, str]]) -> None:
+        super().__init__(failures[0][1])
+        self.failures = failures
+
+
 class Reader(Protocol):
     def split(self, message: Message) -> list[Any]:
         """Its parts, such as lines. Each is read by itself, and is a message in the same format if it must be kept."""
@@ -70,7 +79,7 @@ def json_documents(value: bytes) -> list[Any]:
     """One, an array or JSON Lines. A line that is not JSON is given as its bytes."""
     value = value.removeprefix(b"\xef\xbb\xbf")
     try:
-        found = msgspec.json.decode(value)
+        found = _leniently(value)
     except (ValueError, RecursionError):
         lines = [line for line in value.splitlines() if line.strip()]
         documents = [_object_or_bytes(line) for line in lines]
@@ -85,14 +94,33 @@ def json_documents(value: bytes) -> list[Any]:
 
 def _object_or_bytes(line: bytes) -> Any:
     try:
-        return msgspec.json.decode(line, type=dict)
+        return as_object(_leniently(line))
     except (ValueError, RecursionError):
         return line
+
+
+def _leniently(value: bytes) -> Any:
+    """Devices write NaN, 1e999 and a Latin-1 degree sign, none of which is JSON. The numbers become null."""
+    try:
+        return msgspec.json.decode(value)
+    except ValueError:
+        try:
+            text = value.decode()
+        except UnicodeDecodeError:
+            text = value.decode("latin-1")
+        return msgspec.json.decode(msgspec.json.encode(json.loads(text)))
 
 
 def as_object(part: Any) -> dict[str, Any]:
     """Of a part from `json_documents`. Raises what is wrong with it."""
     found = msgspec.json.decode(part) if isinstance(part, bytes) else part
     if not isinstance(found, dict):
-        raise TypeError("expected a JSON object")
+        raise ValueError("expected a JSON object")
     return found
+
+
+def cause_of(error: Exception) -> str:
+    """Of an EventError, or one of `UNREADABLE`."""
+    if isinstance(error, TypeError | AttributeError):
+        return "one of its fields holds the wrong kind of value"
+    return f"{error} is missing" if isinstance(error, KeyError) else str(error)[:500]

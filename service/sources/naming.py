@@ -58,7 +58,9 @@ class Naming:
         self, sample: Sample, scans: list[Any], skipped: Skipped, unnamed: list[Sample] | None
     ) -> str | None:
         """Returns why a field gave none. A sample with a new field is only put in `unnamed`, if that is given."""
-        known, values = self._known[sample.labels], sample.values
+        if not (values := sample.values):
+            return None
+        known = self._known[sample.labels]
         if known.plan.fields != (fields := tuple(values)):
             if not values.keys() <= known.names.keys():
                 if unnamed is not None:
@@ -103,12 +105,12 @@ class Naming:
         if sum(len(tag) + len(value) for tag, value in names.items()) > _LONGEST_LABELS:
             return f"its tags are longer than {_LONGEST_LABELS:,} characters"
         try:
-            asset = filled(source.asset or _usual_asset(names), names)
+            asset = filled(source.asset or _usual_asset(names.keys() - source.ignore_tags), names)
             sensor = filled(source.sensor or _usual_sensor(names, asset, source), names)
             tags = tuple(
                 (tag, names[tag]) for tag in source.tags[:MOST_TAGS] if tag in names and tag != "field"
             )
-            (label,) = labels_for.__wrapped__(Shape(asset, (sensor,), tags))
+            (label,) = labels_for(Shape(asset, (sensor,), tags))
         except EventError as error:
             return str(error)
         self._known[labels].tags = tags
@@ -124,7 +126,7 @@ class Naming:
         device = tuple(pair for pair in labels if pair[0] != "type")
         if source.asset:
             return (asset, sensor), (*device, ("field", name))
-        return ((asset, ""), device) if "node" in dict(labels) else None
+        return ((asset, ""), device) if dict(labels).keys() & {"node", "topic"} else None
 
 
 def _planned(known: _Known, fields: tuple[str, ...]) -> _Plan:
@@ -143,7 +145,7 @@ def _planned(known: _Known, fields: tuple[str, ...]) -> _Plan:
     return _Plan(fields, shapes, not_chosen, error)
 
 
-def _usual_asset(names: Mapping[str, str]) -> str:
+def _usual_asset(names: set[str]) -> str:
     tags = [tag for tag in _ASSET_TAGS if tag in names][:1] or [
         tag for tag in ("host", "device") if tag in names
     ]

@@ -5,9 +5,11 @@ from collections.abc import Iterable
 
 _BAD = re.compile(r"bad|uncertain|questionable|stale|error|fail|invalid|time.?out|not.?(good|connected)")
 _GOOD = re.compile(r"good|^ok|succeeded")
-_CODE = re.compile(r"^\d{1,10}$|0x[0-9a-f]{1,8}\b")
-_NOT_GOOD = {4, 8, 12, 16, 20, 24, 28, 32, 64, 68, 80, 84, 88, 500}
-"""Classic OPC's bad and uncertain codes, but for 0; and Sparkplug's stale."""
+_CODE = re.compile(r"^-?\d{1,10}$|0x[0-9a-f]{1,8}\b")
+_NOT_GOOD = {4, 8, 12, 16, 20, 24, 28, 32, 64, 500}
+"""Classic OPC's bad codes but for 0, its plain uncertain, and Sparkplug's stale."""
+_UNCERTAIN = {68, 80, 84, 88}
+"""As a field's value, these are more often a percentage."""
 _OEE = re.compile(r"availability|performance|oee")
 
 
@@ -25,12 +27,12 @@ def verdict_of_text(text: str) -> bool | None:
     number = int(code[0], 16 if "x" in code[0] else 10)
     if len(code[0]) == len("0x00000000") and "x" in code[0]:  # OPC UA: the first two bits are the severity.
         return number < 1 << 30
-    return is_good_code(number) if is_good_code(number) or _is_bad_code(number) else None
+    return False if _is_bad_code(number) or number in _UNCERTAIN else is_good_code(number) or None
 
 
-def verdict_of_number(value: float, beside: Iterable[str]) -> bool | None:
-    """None if it is a measurement. `beside` are the names of the other fields, and of the measurement."""
-    if any(_OEE.search(name.casefold()) for name in beside):
+def verdict_of_number(value: float, fields: Iterable[str], measurement: str) -> bool | None:
+    """None if it is a measurement."""
+    if "oee" in measurement.casefold() or any(_OEE.search(name.casefold()) for name in fields):
         return None
     if value in (192, 216):
         return True
@@ -38,4 +40,4 @@ def verdict_of_number(value: float, beside: Iterable[str]) -> bool | None:
 
 
 def _is_bad_code(code: int) -> bool:
-    return code == 0 or code in _NOT_GOOD or code >= 1 << 30
+    return code == 0 or code in _NOT_GOOD or abs(code) >= 1 << 30

@@ -7,10 +7,20 @@ from typing import Any
 
 from service.events.parse import EventError, shown
 from service.sources.memory import Birth, Memory, Moment
-from service.sources.message import UNREADABLE, Message, Sample, Skipped, as_object, json_documents, labels_of
+from service.sources.message import (
+    UNREADABLE,
+    Message,
+    Sample,
+    Skipped,
+    as_object,
+    cause_of,
+    json_documents,
+    labels_of,
+)
 from service.sources.quality import is_good_code, verdict_of_text
 from service.sources.sparkplug_payloads import (
     from_protobuf,
+    inflated,
     is_protobuf,
     path_of,
     quality_of,
@@ -45,6 +55,8 @@ class SparkplugReader:
         sample, shared = None, None
         for name, metric in _flattened(payload["metrics"], birth):
             try:
+                if name is None and metric.get("alias") is None:
+                    raise EventError("a metric has neither a name nor an alias")
                 if name is None:
                     raise EventError(
                         f"alias {shown(metric['alias'])} is in no birth of this device that has been read; ask the"
@@ -53,7 +65,7 @@ class SparkplugReader:
                 if not (values := _measured(name, metric, birth, skipped)):
                     continue
                 folder, _, field = (owner, "", name) if owner else name.rpartition("/")
-                if not folder and not path:
+                if not folder and "type" not in path:
                     raise EventError(
                         f"{shown(name)} has no device: give the MQTT topic as the key, or as `topic`"
                     )
@@ -64,8 +76,8 @@ class SparkplugReader:
                     sample, shared = Sample(labels_of(path | {"measurement": folder}), time, {}, is_old), own
                     yield sample  # Its reader waits for the whole part, so it may still be added to.
                 sample.values[field] = values[name]
-            except EventError as error:
-                failure = failure or error
+            except (EventError, *UNREADABLE) as error:
+                failure = failure or EventError(cause_of(error))
         if failure:
             raise failure
 
@@ -82,8 +94,8 @@ class SparkplugReader:
             return None
         birth = Birth(_device(path, message), _moment(message, payload, 0.0), {}, {})
         for name, metric in _flattened(payload["metrics"], None):
-            if name and metric.get("alias") is not None:
-                birth.aliases[int(metric["alias"]) % (1 << 64)] = name[:_LONGEST_NAME]
+            if name and (alias := _alias(metric)) >= 0:
+                birth.aliases[alias] = name[:_LONGEST_NAME]
             if name and (kind := type_of(metric)):
                 birth.types[name[:_LONGEST_NAME]] = kind
         if "type" not in path and (last := self._memory.birth_at(birth.device, birth.at)):
@@ -112,9 +124,10 @@ def _opened(part: Any, message: Message) -> tuple[dict[str, str], dict[str, Any]
     if path.get("type") == "STATE":
         return path, {}
     document = from_protobuf(part) if isinstance(part, bytes) and is_protobuf(part) else as_object(part)
-    if isinstance(part, bytes):
-        document.setdefault("metrics", [])
-    return path_of(document["topic"]) if document.get("topic") else path, document.get("payload", document)
+    if topic := document.get("topic"):
+        path = path_of(topic) or path or {"topic": str(topic)}
+    payload = inflated(as_object(document.get("payload", document)))
+    return path, {"metrics": []} | payload if "type" in path else payload
 
 
 def _device(path: dict[str, str], message: Message) -> str:
@@ -132,11 +145,11 @@ def _flattened(
 ) -> Iterator[tuple[str | None, dict[str, Any]]]:
     """Each metric by its full name, with a template's members after it. None is for an alias that is not known."""
     for own in metrics:
-        metric = shared | own if shared else own
-        if metric.get("name") or "alias" not in metric:
-            name = outer + metric["name"]
+        metric = {} if not isinstance(own, dict) else shared | own if shared else own
+        if name := metric.get("name"):
+            name = f"{outer}{name}"
         else:
-            name = birth and birth.aliases.get(int(metric["alias"]) % (1 << 64))
+            name = birth.aliases.get(_alias(metric)) if birth else None
         yield name, metric
         if name and (template := _template(metric)) and not _is_definition(template):
             passed = {
@@ -144,6 +157,12 @@ def _flattened(
             }
             passed |= {} if _is_good(metric) else {"is_null": True}
             yield from _flattened(template.get("metrics") or [], birth, f"{name}/", passed)
+
+
+def _alias(metric: dict[str, Any]) -> int:
+    """-1 if it has none. Java writes a large one as a negative number."""
+    text = str(metric.get("alias"))
+    return int(text) % (1 << 64) if len(text) <= 20 and text.removeprefix("-").isdecimal() else -1
 
 
 def _template(metric: dict[str, Any]) -> dict[str, Any] | None:

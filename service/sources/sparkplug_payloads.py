@@ -1,5 +1,7 @@
 """The ways in which a Sparkplug B message is written: its own protobuf, Tahu's JSON, and protobuf's JSON."""
 
+import base64
+import zlib
 from typing import Any
 
 from service.events.parse import EventError, shown
@@ -16,6 +18,7 @@ _TYPES = {
     19: "Template",
 }
 """The specification's numbers, for the types that change how a value is read."""
+_GZIP_OR_DEFLATE, _LARGEST_PAYLOAD = 47, 4 << 20
 _BITS = {"Int8": 8, "Int16": 16, "Int32": 32, "Int64": 64}
 _KINDS = ("double", "float", "int", "long", "boolean", "string", "template", "dataset", "bytes", "extension")
 _VALUE_KEYS = {key: kind for kind in _KINDS for key in (f"{kind}_value", f"{kind}Value")}
@@ -25,10 +28,14 @@ def path_of(topic: object) -> dict[str, str]:
     """Of spBv1.0/group/type/node/device, or Tahu's object for it. Empty for anything else."""
     if isinstance(topic, dict):
         return {level: str(topic[key]) for level, key in _LEVELS.items() if topic.get(key)}
-    root, *parts = str(topic).strip('"').split("/")
-    if root == "STATE" or parts[:1] == ["STATE"]:
+    parts = str(topic).strip('"').split("/")
+    root = next((at for at, part in enumerate(parts) if part.startswith("spB")), None)
+    if parts[0 if root is None else root + 1 :][:1] == ["STATE"]:
         return {"type": "STATE"}
-    return dict(zip(_LEVELS, parts, strict=False)) if root.startswith("spB") else {}
+    if root is None or len(parts) == root + 1:
+        return {}
+    # A broker that bridges sites puts their names in front, and their groups may well be named alike.
+    return dict(zip(_LEVELS, ["/".join([*parts[:root], parts[root + 1]]), *parts[root + 2 :]], strict=False))
 
 
 def is_protobuf(value: bytes) -> bool:
@@ -41,9 +48,25 @@ def from_protobuf(value: bytes) -> dict[str, Any]:
     from pysparkplug._protobuf import Payload
 
     try:
-        return _plain(Payload.FromString(value))
+        return {"metrics": []} | _plain(Payload.FromString(value))
     except DecodeError:
         raise ValueError("neither JSON nor a valid protobuf") from None
+
+
+def inflated(payload: dict[str, Any]) -> dict[str, Any]:
+    """Tahu may put a payload, compressed, in the body of another."""
+    if payload.get("uuid") != "SPBV1.0_COMPRESSED":
+        return payload
+    body, unpacker = payload["body"], zlib.decompressobj(_GZIP_OR_DEFLATE)
+    try:
+        inner = unpacker.decompress(
+            base64.b64decode(body) if isinstance(body, str) else body, _LARGEST_PAYLOAD
+        )
+    except zlib.error:
+        raise EventError("its compressed body is damaged") from None
+    if not unpacker.eof:
+        raise EventError(f"its compressed body is cut short, or larger than {_LARGEST_PAYLOAD >> 20} MiB")
+    return from_protobuf(inner)
 
 
 def _plain(message: Any) -> dict[str, Any]:
@@ -91,5 +114,7 @@ def quality_of(metric: dict[str, Any]) -> Any:
     properties = metric.get("properties") or {}
     if "keys" in properties and "values" in properties:
         properties = dict(zip(properties["keys"], properties["values"], strict=False))
-    quality = metric.get("Quality", properties.get("Quality"))
+    quality = metric.get("Quality", metric.get("quality"))
+    if quality is None and properties:
+        quality = next((properties[key] for key in properties if key.casefold() == "quality"), None)
     return value_of(quality, "Int32") if isinstance(quality, dict) else quality

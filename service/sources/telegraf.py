@@ -35,8 +35,9 @@ def series_of(measurement: object, tags: Mapping[str, object]) -> tuple[Labels, 
     """And whether its tags call the values good. A series is the same one while its quality is bad."""
     verdicts = {name: verdict_of_text(str(tags[name])) for name in tags if name.casefold() == "quality"}
     kept = {name: value for name, value in tags.items() if verdicts.get(name) is None}
-    if "measurement" in kept:
-        kept["tag.measurement"] = kept["measurement"]
+    if measurement is None:
+        raise KeyError("name")
+    kept |= {f"tag.{name}": kept.pop(name) for name in ("measurement", "field") if name in kept}
     return labels_of(kept | {"measurement": measurement}), False not in verdicts.values()
 
 
@@ -78,6 +79,6 @@ def _verdict(name: str, fields: Mapping[str, Any], labels: Labels) -> bool | Non
         # Telegraf's OPC UA input writes just this name, with any of hundreds of texts.
         return False if verdict is None and name == "Quality" else verdict
     if isinstance(value, int | float) and len(fields) > 1:
-        beside = [*fields, dict(labels).get("measurement", "")]
-        return value if isinstance(value, bool) else verdict_of_number(value, beside)
+        measurement = dict(labels).get("measurement", "")
+        return value if isinstance(value, bool) else verdict_of_number(value, fields, measurement)
     return None

@@ -44,9 +44,11 @@ async def write_v2(request: Request, service: Service, bucket: Bucket = "", prec
 
 @router.post("/write", status_code=204, responses=_ANSWERS)
 @router.post("/api/v3/write_lp", status_code=204, responses=_ANSWERS)
-async def write(request: Request, service: Service, db: Bucket = "", precision: Unit = "") -> Response:
+async def write(
+    request: Request, service: Service, db: Bucket = "", rp: str = "", precision: Unit = ""
+) -> Response:
     """Take line protocol, as InfluxDB 1 and 3 do."""
-    return await _write(request, service, db, precision)
+    return await _write(request, service, f"{db}/{rp}" if rp else db, precision)
 
 
 @router.get("/ping", status_code=204)
@@ -99,7 +101,7 @@ async def _write(request: Request, service: Context, bucket: str, precision: str
 
 
 def _decoder_for(service: Context, bucket: str) -> Decoder:
-    for name in (bucket, "influx"):
+    for name in (bucket.partition("/")[0], "influx"):
         if (decoder := service.decoders.get(name)) and decoder.source.format == "influx":
             return decoder
     raise ForewarnError("the source called influx has another format; name an Influx source as the bucket")

@@ -70,6 +70,13 @@ def test_readings_one_or_many_to_a_record():
     assert feed.skipped == {"text": 1, "not_chosen": 1}
     assert feed.read(record | {"quality": "Bad"})[0] == ("P", "motor.temp", None)
     assert [event.usage for event in feed.events({"id": "P", "usage": 5, "motor": {"temp": 1}})] == [5]
+    nested = {
+        "id": "P",
+        "Timestamp": MS,
+        "motor": {"a": {"value": 0, "quality": "Bad"}, "b": "2.50", "c": "007"},
+    }
+    assert sorted(feed.read(nested)) == [("P", "motor.a.value", None), ("P", "motor.b", 2.5)]
+    assert feed.read({"id": "P", "sensor": "t", "value": "0.0", "quality": "Bad"}) == [("P", "t", None)]
     feed = Feed("json", type="reading", asset="{key}", map={"sensor": "tag", "value": "v", "good": "q"})
     rows = [
         {"tag": "t", "v": v, "q": q, "ts": MS} for v, q in ((1, 192), ("2.5", "Good"), (3, 0), (None, True))
@@ -154,6 +161,8 @@ def test_a_tables_inserts_corrections_and_deletions_leave_the_history_that_the_t
         [],
         True,
     )
+    moved = change("u", row(2, 300), row(2, 300, equipment="B"))
+    assert next((each.type, each.id) for each in moved if each.asset == "B") == ("retract", "2")
     assert (change("t", None, None), feed.skipped) == ([], {"housekeeping": 1})
 
 
@@ -196,6 +205,7 @@ def test_avro_as_confluents_serializer_writes_it(monkeypatch):
         (value[:-2], "does not fit"),
         (value + b"x", "longer"),
         (b"\0\0\0\0\x63", "has no"),
+        (b"\0\xff\xff\xff\xff", "has no"),
         (b"{}", "not avro"),
     ):
         assert (feed.events(wrong), reason in feed.reasons[0]) == ([], True)

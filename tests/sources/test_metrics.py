@@ -1,6 +1,7 @@
 """Influx line protocol, Telegraf's JSON and CloudEvents."""
 
 import json
+import sys
 from datetime import UTC, datetime
 
 import pytest
@@ -95,6 +96,9 @@ def test_the_quick_way_to_read_numbers_agrees_with_the_grammar(pieces):
             for bad in ("Quality=0i", "quality=24i", 'quality="bad"', "Quality=false")
         ),
         (' t=5,Quality="The operation timed out. (0x800A0000)"', {"t": None}),
+        (" t=5,quality=-2147483132i", {"t": None}),
+        (",quality=-2147483132 t=5", {"t": None}),
+        (" t=5,quality=80i", {"t": 5, "quality": 80}),
         (" t=5,Quality=2147483648i", {"t": None}),
         (" t=5,Quality=98.5", {"t": 5, "Quality": 98.5}),
         (" t=5,Quality=88", {"t": 5, "Quality": 88}),
@@ -163,3 +167,15 @@ def test_http_headers_are_unquoted_and_kafkas_are_left_alone():
         names = {"id": "1", "type": "failure", "time": "2024-01-01", "subject": r'"Pump \"A\" 5%25"'}
         headers = {f"ce{mark}{name}": value for name, value in names.items()}
         assert Feed("cloudevents").events({}, headers=headers)[0].asset == subject
+
+
+def test_what_devices_write_that_is_not_quite_json_is_read():
+    body = b'{"metrics":[{"name":"m","fields":{"a":NaN,"b":1e999,"\xb0C":1}}]}'
+    assert Feed("telegraf").read(body) == [("m", "a", None), ("m", "b", None), ("m", "°C", 1)]
+
+
+@pytest.mark.parametrize("form", ["telegraf", "json", "sparkplug", "cloudevents"])
+def test_json_of_any_depth_becomes_a_dead_letter(form):
+    for depth in range(sys.getrecursionlimit() - 150, sys.getrecursionlimit() + 10):
+        assert (feed := Feed(form)).events(body := b'{"a":' * depth + b"1" + b"}" * depth) == []
+        assert [value for value, _ in feed.decoded.unusable()] == [body]

@@ -49,6 +49,26 @@ def test_a_series_may_move_to_a_bucket_but_two_buckets_are_two_series():
     assert found == [("P", "m.t"), ("P", "m.t"), ("P", "m.t (_bucket=south)")]
 
 
+def test_only_one_bucket_takes_over_a_series_that_had_none():
+    feed = Feed("influx", SharedLog(records := []))
+    found = [name for bucket in ("", "north", "south") for name in names(feed, "m t=1", bucket=bucket)]
+    assert found == [("m", "t"), ("m", "t"), ("m", "t (_bucket=south)")]
+    assert names(Feed("influx", SharedLog(records)), "m t=1", bucket="south") == found[2:]
+
+
+def test_tags_called_field_or_measurement_and_any_topic_tell_series_apart():
+    lines = [f"soil,{tag}={where} t=1" for tag in ("field", "measurement") for where in ("north", "south")]
+    assert len(set(names(Feed("influx"), *lines))) == 4
+    topics = ["a/spBv1.0/g/DDATA/n/p", "b/spBv1.0/g/DDATA/n/p", "b/spBv1.0/g/DCMD/n/p", "line/1", "line/2"]
+    messages = [{"topic": topic, "metrics": [{"name": "Motor/t", "value": 1}]} for topic in topics]
+    assert [asset for asset, _ in names(Feed("sparkplug"), *messages)] == [
+        "p",
+        "b/g/n/p",
+        "Motor",
+        "line/2/Motor",
+    ]
+
+
 def test_devices_of_one_id_are_two_machines():
     paths = [
         "g/DBIRTH/line1/PLC",

@@ -157,3 +157,14 @@ def test_the_samples_from_the_field(desk):
         used = sum(each["accepted"] - sum(each["unused"].values()) - each["rejected"] for each in receipts)
         found[name] = (used, len(series(desk)) - known)
     assert found == expected
+
+
+def test_a_resend_repeats_none_of_the_records_that_were_taken(desk):
+    source = {"name": "s", "format": "json", "type": "failure", "records": "rows"}
+    rows = [{"asset": "A", "usage": 1}, {"unit": "B", "usage": 2}, {"usage": 3}]
+    answer = desk.start(sources=[source]).http.post("/v1/sources/s", json={"rows": rows}).json()
+    assert (answer["accepted"], answer["rejected"]) == (1, 2)
+    post = desk.start(sources=[source | {"map": {"asset": "asset || unit"}}]).http.post
+    assert [post("/v1/dead-letters/resend").json() for _ in range(2)] == [
+        {"sent": n, "unusable": 1} for n in (1, 0)
+    ]

@@ -106,6 +106,7 @@ def test_a_record_of_scans_fits_its_schema_and_a_wrong_one_is_a_dead_letter():
     wrongs = [
         {"values": [[1]]},
         {"asset": ""},
+        {"times": [*good["times"][:2], "2200-01-01T00:00:00+14:00", "2199-12-31T20:00:00Z"]},
         {"times": ["1001-01-01T00:00:00Z"] * 4},
         {"sequences": [3, 2, 1, 0]},
     ]

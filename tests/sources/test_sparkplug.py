@@ -1,10 +1,16 @@
 """Sparkplug B in each of its forms. The protobuf is written by pysparkplug, and its JSON by protobuf itself."""
 
+import gzip
+import zlib
+
 import pysparkplug as psp
 import pytest
 from google.protobuf.json_format import MessageToDict
+from hypothesis import given
+from hypothesis import strategies as st
 from pysparkplug._protobuf import Payload
 
+from service.sources.memory import Birth, Memory
 from tests.support.sources import MS, Feed, SharedLog, spark
 
 KINDS = psp.DataType
@@ -126,3 +132,31 @@ def test_what_cannot_be_told_is_not_guessed():
         [],
         True,
     )
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, zlib.compress])
+def test_a_compressed_payload_is_read_unless_it_is_cut_or_huge(compress):
+    def wrapped(body):
+        return Payload(uuid="SPBV1.0_COMPRESSED", body=body, seq=1).SerializeToString()
+
+    inner, feed = Payload(metrics=[{"name": "t", "double_value": 1}]).SerializeToString(), Feed("sparkplug")
+    assert feed.read(wrapped(compress(inner)), "spBv1.0/g/NDATA/n") == [("n", "t", 1)]
+    for body in (compress(inner)[:-6], compress(bytes(5 << 20)), b"?"):
+        assert (feed.read(wrapped(body), "spBv1.0/g/NDATA/n"), "compressed" in feed.reasons[0]) == ([], True)
+
+
+@pytest.mark.parametrize("bad", [{"value": 2}, {"name": "x", "double_value": "?"}, {"alias": None}, 5])
+def test_a_bad_metric_leaves_the_others(bad):
+    stale = {"name": "s", "value": 1, "properties": {"quality": {"value": 500}}}
+    found = (feed := Feed("sparkplug")).read(spark("g/NBIRTH/n", bad, {"name": "t", "value": 1}, stale))
+    assert (found, len(feed.reasons)) == ([("n", "t", 1), ("n", "s", None)], 1)
+
+
+@given(st.permutations(range(5)))
+def test_births_may_be_read_in_any_order(order):
+    names, memory = "abaab", Memory(SharedLog(records := []))
+    for at in order:
+        memory.note(Birth("d", (at, 0), {1: names[at]}, {}))
+    memory.save()
+    (restored := Memory(SharedLog(records))).refresh()
+    assert "".join(restored.birth_at("d", (at, 1)).aliases[1] for at in range(5)) == names

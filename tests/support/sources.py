@@ -92,7 +92,9 @@ class Registry:
             def do_GET(self):
                 registry.logins.append(self.headers["Authorization"])
                 found = re.match(r"/(schemas/ids|schemas/guids|subjects)/([^/?]+)", self.path)
-                if registry.status or not found:
+                if self.path == "/schemas/types" and not registry.status:
+                    return self.send(200, ["AVRO"])
+                if registry.status or not found or (found[1] == "schemas/ids" and int(found[2]) >= 2**31):
                     return self.send(registry.status or 404, {"error_code": registry.status or 404})
                 kind, name = found.groups()
                 if kind == "subjects":

@@ -24,8 +24,8 @@ enableServiceLinks: false
 {{- if or .create .name }}
 serviceAccountName: {{ .name | default $name | quote }}
 {{- end }}
-automountServiceAccountToken: {{ .automountToken }}
 {{- end }}
+automountServiceAccountToken: {{ ($values.serviceAccount).automountToken | default false }}
 terminationGracePeriodSeconds: 60
 securityContext:
   runAsNonRoot: true

@@ -11,8 +11,8 @@ spec:
   backoffLimit: 4
   template:
     metadata:
-      labels: {{ toJson $.Values.podLabels }}
-      annotations: {{ toJson $.Values.podAnnotations }}
+      labels: {{ toJson ($.Values.podLabels | default dict) }}
+      annotations: {{ toJson ($.Values.podAnnotations | default dict) }}
     spec:
       restartPolicy: Never
       {{- include "forewarn.pod" (dict "root" $ "args" $args) | nindent 6 }}
