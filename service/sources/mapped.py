@@ -10,7 +10,7 @@ from service.events.base import SUBJECT_KINDS, Event
 from service.events.parse import EventError, parse_fields, shown
 from service.events.scan import Scan
 from service.sources.connect import Change, change_of
-from service.sources.mapping import Mapping, Record, search
+from service.sources.mapping import Mapping
 from service.sources.message import (
     UNREADABLE,
     Message,
@@ -20,6 +20,7 @@ from service.sources.message import (
     cause_of,
     json_documents,
 )
+from service.sources.records import Record, search
 
 _RETRACTABLE = ("failure", "shipment", "claim", "withdrawal")
 _ALONE = ("forewarn.record", "forewarn.operation")

@@ -1,35 +1,27 @@
 """One record of any shape to events, by its source's `type`, `map` and templates."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, datetime, time
-from decimal import Decimal
 from functools import lru_cache
 from typing import Any, cast
-from uuid import UUID
 from zoneinfo import ZoneInfo
 
-import jmespath
-
 from service.config.model import matches
-from service.config.sources import Precision, Source
+from service.config.sources import Source
 from service.events.base import Event
 from service.events.parse import EVENT_TYPES, EventError, parse_fields, shown
 from service.events.readings import Reading
 from service.events.scan import MOST_SENSORS, Scan, Shape, labels_for
-from service.sources.connect import decimal_of
 from service.sources.message import Message, Skipped
 from service.sources.naming import filled, placeholders
 from service.sources.quality import verdict_of_text
+from service.sources.records import Record, as_number, is_true, leaves, plain, search
 from service.sources.telegraf import sample_of
-from service.sources.times import since_1970
+from service.sources.times import counted_time, written_time
 
-Record = dict[str, Any]
 _TIMES, _DATES = ("time", "reported"), ("vintage", "component_vintage")
 _USUAL_KEYS = {"time": ("time", "timestamp", "ts", "Time", "Timestamp")}
-_MOST_DAYS, _FEWEST_SECONDS = 100_000, 10**8
-_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 _NOT_SENSORS = ("__", "tags.")
 """The first begins the columns that Debezium adds to a flattened row."""
 
@@ -61,7 +53,7 @@ class Mapping:
     ) -> Iterator[Event | Scan]:
         """`operation` is Debezium's, if the record is a row of a database."""
         source = self._source
-        if source.where and not _is_true(search(source.where, record)):
+        if source.where and not is_true(search(source.where, record)):
             skipped["not_chosen"] += 1
             return
         kind, names = self.kind_of(record), self._names(record, message.key)
@@ -93,8 +85,8 @@ class Mapping:
         path = self._source.map.get("value", "value")
         if self._source.sensor:
             fields["sensor"] = filled(self._source.sensor, {"field": fields.get("sensor", path)} | names)
-        value = _number(fields.get("value"))
-        if isinstance(value, int | float) or (value is None and path in dict(_leaves(record))):
+        value = as_number(fields.get("value"))
+        if isinstance(value, int | float) or (value is None and path in dict(leaves(record))):
             beside = {name: item for name, item in record.items() if name.casefold() == "quality"}
             is_good = fields.get("good", True)
             found = sample_of(
@@ -108,7 +100,7 @@ class Mapping:
     ) -> Iterator[Event | Scan]:
         """Each number that the mapping does not use is a sensor."""
         source, shared = self._source, cast(Reading, _parsed(fields | {"sensor": "-", "value": 0}, record))
-        columns = {name: value for name, value in _leaves(record) if value is not None and name.strip()}
+        columns = {name: value for name, value in leaves(record) if value is not None and name.strip()}
         for name in self._taken:
             columns.pop(name, None)
         found = _judged(columns, shared.good, message, skipped)
@@ -139,20 +131,22 @@ class Mapping:
         else:
             keys = (key for key in _USUAL_KEYS.get(name, (name,)) if key in record)
             value = next((record[key] for key in keys if key not in self._used or name != "id"), None)
-        return None if value == "" else _plain(value)
+        return None if value == "" else plain(value)
 
     def _names(self, record: Record, key: str) -> Record:
         if not self._templated:
             return {}
-        found = {name: value for name, value in _leaves(record) if value is not None and value != ""}
+        found = {name: value for name, value in leaves(record) if value is not None and value != ""}
         return ({"key": key} if key else {}) | found
 
     def _time(self, name: str, value: object, is_from_database: bool, message: Message) -> object:
         try:
             if isinstance(value, str) and name in _TIMES:
-                value = int(value) if value.isdecimal() and len(value) != len("20240131") else _written(value)
+                value = (
+                    int(value) if value.isdecimal() and len(value) != len("20240131") else written_time(value)
+                )
             if isinstance(value, int | float) and not isinstance(value, bool):
-                value = _counted(value, is_from_database, message.precision or self._source.precision)
+                value = counted_time(value, is_from_database, message.precision or self._source.precision)
         except ValueError as error:
             raise EventError(f"{name}: {error} (got {shown(value)})") from None
         if not isinstance(value, date):
@@ -171,15 +165,10 @@ def _judged(columns: Record, is_good: bool, message: Message, skipped: Skipped) 
         if dot:
             inner[outer][rest] = value
         else:
-            own[name] = _number(value) if type(value) is str and name.casefold() != "quality" else value
+            own[name] = as_number(value) if type(value) is str and name.casefold() != "quality" else value
     for outer, nested in inner.items():
         own |= {f"{outer}.{name}": value for name, value in _judged(nested, True, message, skipped).items()}
     return sample_of((), own, message.received, is_good, skipped).values
-
-
-def _number(value: object) -> object:
-    """Databases and gateways write decimals as text. Digits with a zero in front are a code."""
-    return float(value) if isinstance(value, str) and _DECIMAL.fullmatch(value) else value
 
 
 @lru_cache(maxsize=1024)
@@ -190,72 +179,9 @@ def _chosen(names: tuple[str, ...], globs: tuple[str, ...]) -> tuple[tuple[str, 
     return chosen, len(own) - len(chosen)
 
 
-def _counted(count: float, is_from_database: bool, precision: Precision | None) -> datetime:
-    """Debezium writes a date as days, and a time as a number only if its column has no zone."""
-    is_days = abs(count) < _MOST_DAYS and (is_from_database or precision == "d")
-    precision = "d" if is_days else None if precision == "d" else precision
-    if not precision and abs(count) < _FEWEST_SECONDS:
-        raise ValueError("too small for a time since 1970; if it is one, set the source's `precision`")
-    moment = since_1970(count, precision)
-    return moment.replace(tzinfo=None) if is_days or is_from_database else moment
-
-
-def search(path: str, document: Any) -> Any:
-    """A key just as it is written, or else a JMESPath expression."""
-    if isinstance(document, dict) and path in document:
-        return document[path]
-    try:
-        return expression.search(document) if (expression := _compiled(path)) else None
-    except (ValueError, TypeError) as error:
-        raise EventError(f"{path}: {str(error)[:200]}") from None
-
-
-@lru_cache(maxsize=1024)
-def _compiled(path: str) -> Any:
-    try:
-        return jmespath.compile(path)
-    except ValueError:
-        return None
-
-
-def _is_true(value: object) -> bool:
-    """As JMESPath has it."""
-    return value is not False and value not in (None, "", [], {})
-
-
 def _is_good(text: str) -> bool:
     verdict = verdict_of_text(text)
     return text.casefold() in ("1", "true", "yes", "y", "t") if verdict is None else verdict
-
-
-def _written(text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text.strip().upper())
-    except ValueError:
-        raise ValueError("expected a time such as 2026-03-01T08:00:00Z, or a number since 1970") from None
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Decimal):
-        return int(value) if value == value.to_integral_value() else float(value)
-    if (
-        isinstance(value, dict)
-        and value.keys() == {"scale", "value"}
-        and isinstance(value["value"], str | bytes)
-    ):
-        return decimal_of(value["value"], value["scale"])  # Debezium's VariableScaleDecimal.
-    return str(value) if isinstance(value, UUID) else value
-
-
-def _leaves(record: Record, outer: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested names are joined with dots."""
-    for name, item in record.items():
-        if type(item) is float:
-            yield outer + name, item
-        elif isinstance(value := _plain(item), dict):
-            yield from _leaves(value, f"{outer}{name}.")
-        else:
-            yield outer + name, value
 
 
 def _parsed(fields: Record, record: Record) -> Event:

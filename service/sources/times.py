@@ -10,6 +10,7 @@ from service.files.times import epoch_time
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECONDS = {"d": 86_400_000_000, "h": 3_600_000_000, "m": 60_000_000, "s": 10**6, "ms": 1000, "us": 1}
+_MOST_DAYS, _FEWEST_SECONDS = 100_000, 10**8
 
 
 def time_of(value: object, precision: Precision | None, received: datetime) -> datetime:
@@ -37,3 +38,20 @@ def since_1970(count: float, precision: Precision | None) -> datetime:
         return parse_time(_EPOCH + timedelta(microseconds=microseconds))
     except (ValueError, OverflowError):
         raise ValueError(f"not a time since 1970{f', in {precision}' if precision else ''}") from None
+
+
+def counted_time(count: float, is_from_database: bool, precision: Precision | None) -> datetime:
+    """Debezium writes a date as days, and a time as a number only if its column has no zone."""
+    is_days = abs(count) < _MOST_DAYS and (is_from_database or precision == "d")
+    precision = "d" if is_days else None if precision == "d" else precision
+    if not precision and abs(count) < _FEWEST_SECONDS:
+        raise ValueError("too small for a time since 1970; if it is one, set the source's `precision`")
+    moment = since_1970(count, precision)
+    return moment.replace(tzinfo=None) if is_days or is_from_database else moment
+
+
+def written_time(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text.strip().upper())
+    except ValueError:
+        raise ValueError("expected a time such as 2026-03-01T08:00:00Z, or a number since 1970") from None

@@ -1,0 +1,67 @@
+"""Finding values in a record of any shape."""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+from uuid import UUID
+
+import jmespath
+
+from service.events.parse import EventError
+from service.sources.connect import decimal_of
+
+Record = dict[str, Any]
+_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
+
+
+def search(path: str, document: Any) -> Any:
+    """A key just as it is written, or else a JMESPath expression."""
+    if isinstance(document, dict) and path in document:
+        return document[path]
+    try:
+        return expression.search(document) if (expression := _compiled(path)) else None
+    except (ValueError, TypeError) as error:
+        raise EventError(f"{path}: {str(error)[:200]}") from None
+
+
+@lru_cache(maxsize=1024)
+def _compiled(path: str) -> Any:
+    try:
+        return jmespath.compile(path)
+    except ValueError:
+        return None
+
+
+def is_true(value: object) -> bool:
+    """As JMESPath has it."""
+    return value is not False and value not in (None, "", [], {})
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        return int(value) if value == value.to_integral_value() else float(value)
+    if (
+        isinstance(value, dict)
+        and value.keys() == {"scale", "value"}
+        and isinstance(value["value"], str | bytes)
+    ):
+        return decimal_of(value["value"], value["scale"])  # Debezium's VariableScaleDecimal.
+    return str(value) if isinstance(value, UUID) else value
+
+
+def leaves(record: Record, outer: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested names are joined with dots."""
+    for name, item in record.items():
+        if type(item) is float:
+            yield outer + name, item
+        elif isinstance(value := plain(item), dict):
+            yield from leaves(value, f"{outer}{name}.")
+        else:
+            yield outer + name, value
+
+
+def as_number(value: object) -> object:
+    """Databases and gateways write decimals as text. Digits with a zero in front are a code."""
+    return float(value) if isinstance(value, str) and _DECIMAL.fullmatch(value) else value
