@@ -116,14 +116,14 @@ def test_a_new_serve_recovers_open_episodes_from_the_status_topic(cluster, tmp_p
 
 def test_topics_are_created_once_checked_after_and_never_by_accident(broker):
     flags = ["--broker", broker.address, "--prefix", "made"]
-    assert forewarn("topics", "create", *flags, "--dry-run").out.count("would create") == 8
+    assert forewarn("topics", "create", *flags, "--dry-run").out.count("would create") == 9
     refused = forewarn("worker", *flags)
     assert (refused.code, "run: forewarn topics create" in refused.err) == (2, True)
     assert "more than the cluster's 1 brokers" in forewarn("topics", "create", *flags, "--replication", 3).err
     assert (
-        forewarn("topics", "create", *flags, "--partitions", 2, "--retention", "7d").out.count("created") == 8
+        forewarn("topics", "create", *flags, "--partitions", 2, "--retention", "7d").out.count("created") == 9
     )
-    assert forewarn("topics", "create", *flags).out.count("exists") == 8
+    assert forewarn("topics", "create", *flags).out.count("exists") == 9
     assert "has 2 partitions, not 3" in forewarn("topics", "create", *flags, "--partitions", 3).err
 
 
