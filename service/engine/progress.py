@@ -44,9 +44,8 @@ def fresh_among(
     fresh, record, before, taken = [], -1, offset, -1
     for index in indexes:
         at, origin = arrivals[index].offset, arrivals[index].origin
-        if (
-            at != record
-        ):  # The readings in a record of scans share its offset, and those of a scan their origin.
+        # The readings in a record of scans share its offset, and those of a scan their origin.
+        if at != record:
             record, before, offset = at, offset, max(at, offset)
         is_seen = 0 <= at <= before or (origin and origin.sequence <= origins.get(origin.partition, -1))
         if at == taken >= 0 or not is_seen:

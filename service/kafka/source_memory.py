@@ -78,7 +78,8 @@ class TopicLog:
         (end,) = self._consumer.end_offsets([self._partition], timeout_ms=seconds * 1000).values()
         while (self._consumer.position(self._partition, timeout_ms=seconds * 1000) or 0) < end:
             if fetched := self._consumer.poll(timeout_ms=100).get(self._partition):
-                records, deadline = records + fetched, time.monotonic() + seconds
+                records += fetched
+                deadline = time.monotonic() + seconds
             elif time.monotonic() > deadline:
                 raise KafkaError(f"no answer within {seconds:g} s")
         return [record.value for record in records if record.value]

@@ -38,7 +38,7 @@ _log = logging.getLogger(__name__)
 _STOP_SECONDS = 50.0
 _LEAVE_SECONDS = 5.0
 _SWITCH_SECONDS = 2e-4
-"""A detector that returns waits this long for a relay to give up the GIL. Python's own 5 ms would halve its pace."""
+"""A detector that returns waits this long for a relay to give up the GIL. Python's own 5 ms is slower."""
 
 
 def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
