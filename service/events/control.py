@@ -127,6 +127,10 @@ class Retract(_Control):
     affects = (Stream.FAILURES, Stream.WARRANTY)
     type: Literal["retract"]
     reported: Time | None = Field(None, description="When the record was withdrawn.")
+    frees_id: bool = Field(
+        False,
+        description="A later record may have this `id`, as a corrected one does. If not, it is a repeat.",
+    )
 
     @model_validator(mode="after")
     def _names_a_record(self) -> Self:

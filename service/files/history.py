@@ -10,6 +10,7 @@ import numpy as np
 
 from service.events.base import Stream
 from service.events.columns import RECORD, Readings, Records, order_at
+from service.events.freed_ids import FreedIds
 from service.events.parse import parse_fields, parse_json
 from service.events.readings import Reading
 from service.files.columnar import ColumnReader
@@ -66,6 +67,7 @@ class History:
         self._spilled: IO[bytes] | None = None
         self._files: dict[str, int] = {}
         self._furthest: dict[str | None, int] = {}
+        self._freed = FreedIds[int]()
 
     def __len__(self) -> int:
         return self._sorter.count
@@ -112,6 +114,7 @@ class History:
         so_far = self._furthest.get(event.subject, _NO_POSITION)
         if (order := order_at(getattr(event, "reported", None) or event.time, event.usage)) is None:
             order = so_far
+        order = self._freed.placed(event, order)
         self._furthest[event.subject] = max(so_far, order)
         usage = math.nan if event.usage is None else event.usage
         if type(event) is Reading and not event.id and len(self.labels.readings) < _MOST_LABELS:

@@ -11,6 +11,7 @@ from service.config.model import Config
 from service.config.rules import AssetRule, ProductRule
 from service.errors import RefusedError
 from service.events.base import Event, Stream
+from service.events.freed_ids import FreedIds
 
 STREAMS = (Stream.FAILURES, Stream.WARRANTY)
 
@@ -30,10 +31,10 @@ class Member:
 
     def in_order(self, timed: bool = True) -> list[tuple[float, Event]]:
         """With when each became known, or its usage. An event with neither follows all that came before it."""
-        placed, furthest = [], -math.inf
+        placed, furthest, freed = [], -math.inf, FreedIds[float]()
         for event in self.events:
             known = event.known_at if timed else event.usage
-            placed.append((furthest if known is None else known, event))
+            placed.append((freed.placed(event, furthest if known is None else known), event))
             furthest = max(furthest, placed[-1][0])
         return sorted(placed, key=itemgetter(0))
 

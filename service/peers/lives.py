@@ -69,6 +69,8 @@ def lives_of(member: Member, timed: bool) -> list[Life]:
             if event.id in seen:
                 continue
             seen.add(event.id)
+        elif isinstance(event, Retract) and event.frees_id:
+            seen.discard(event.id or "")
         at = event.position(timed)
         if isinstance(event, Retract) or (isinstance(event, Failure) and at is not None):
             failures.append((known, known if at is None else at, event))
@@ -113,6 +115,8 @@ def _incidents(records: list[tuple[float, float, Event]], within: float) -> list
     for known, at, event in records:
         if isinstance(event, Retract):
             incident, by_name[event.id or at] = by_name.get(event.id or at), None
+            if event.frees_id:
+                del by_name[event.id or at]
             if incident and incident.records:
                 incident.records -= 1
                 if not incident.records:

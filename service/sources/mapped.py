@@ -1,6 +1,5 @@
 """`format = "json"`: plain documents, Kafka Connect's, and Debezium's changes to rows."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -89,14 +88,8 @@ class MappedReader:
         if old == new:
             skipped["deletion" if change.after is None else "unchanged"] += bool(old) or change.after is None
             return
-        # The old one may itself have been a correction. The new one's own id must not come back with a snapshot.
-        gone = [
-            *old,
-            *(_corrected(event) for event in old if event.id),
-            *(each for each in new if old and each.id),
-        ]
-        yield from dict.fromkeys(map(_retraction, gone))
-        yield from map(_corrected, new) if old else new
+        yield from (_retraction(event) for event in old if event not in new)
+        yield from (event for event in new if event not in old)
 
     def _events(self, row: Record | None, message: Message, skipped: Skipped) -> list[Event]:
         items = () if row is None else self._items(row, "u", message, skipped)
@@ -104,11 +97,6 @@ class MappedReader:
 
 
 def _retraction(event: Event) -> Event:
-    place = {"id": event.id} if event.id else {"time": event.time, "usage": event.usage}
+    """The row may come back, corrected or as it was."""
+    place = {"id": event.id, "frees_id": True} if event.id else {"time": event.time, "usage": event.usage}
     return parse_fields({"type": "retract", SUBJECT_KINDS[event.streams[0]]: event.subject, **place})
-
-
-def _corrected(event: Event) -> Event:
-    """An id that has been retracted cannot be used again, so a mark of the contents is added to it."""
-    mark = hashlib.sha256(event.to_json()).hexdigest()[:12]
-    return event.model_copy(update={"id": f"{event.id[:240]}#{mark}"}) if event.id else event

@@ -44,7 +44,7 @@ def failures_of(database: Database, asset: str, until: float | None) -> list[Fai
         if isinstance(event, Failure) and event.id not in retracted:
             found.setdefault(event.id or place, event)
         elif isinstance(event, Retract) and event.id:
-            retracted.add(event.id)
+            (retracted.discard if event.frees_id else retracted.add)(event.id)
             found.pop(event.id, None)
         elif isinstance(event, Retract):
             timed = event.usage is None

@@ -162,7 +162,10 @@ def test_a_tables_inserts_corrections_and_deletions_leave_the_history_that_the_t
         True,
     )
     moved = change("u", row(2, 300), row(2, 300, equipment="B"))
-    assert next((each.type, each.id) for each in moved if each.asset == "B") == ("retract", "2")
+    assert [(each.type, each.asset, each.id) for each in moved] == [
+        ("retract", "A", "2"),
+        ("failure", "B", "2"),
+    ]
     assert (change("t", None, None), feed.skipped) == ([], {"housekeeping": 1})
 
 

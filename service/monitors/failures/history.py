@@ -69,6 +69,9 @@ class History:
         if record_id != NO_ID:
             self.closed_ids = np.append(self.closed_ids, record_id)[-WINDOW:]
 
+    def free_id(self, record_id: int) -> None:
+        self.closed_ids = self.closed_ids[self.closed_ids != record_id]
+
     def mode_index(self, mode: str | None) -> int:
         name = mode or ""
         if name not in self.modes and len(self.modes) > MOST_MODES:

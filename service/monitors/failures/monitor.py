@@ -167,6 +167,8 @@ def _pause(history: History, event: Pause | Resume, rule: AssetRule, turn: Turn)
 def _retract(history: History, event: Retract, rule: AssetRule, turn: Turn) -> Outcome:
     at = None if event.id else position_on(event, bool(history.timed))
     outcome = history.retract(fingerprint(event.id), at)
+    if event.frees_id:
+        history.free_id(fingerprint(event.id))
     if outcome is Outcome.APPLIED:
         _look(history, rule, turn, math.inf, history.clock)
     return outcome

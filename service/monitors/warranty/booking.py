@@ -50,7 +50,13 @@ def record(ledger: Ledger, event: Shipment | Claim | Withdrawal, rule: ProductRu
 
 
 def retract(ledger: Ledger, event: Retract) -> Outcome:
-    record_id = fingerprint(event.id)
+    outcome = _withdraw(ledger, record_id := fingerprint(event.id))
+    if event.frees_id:
+        ledger.recent.pop(record_id, None)
+    return outcome
+
+
+def _withdraw(ledger: Ledger, record_id: int) -> Outcome:
     entry = ledger.entry(record_id)
     if entry is not None:
         ledger.book(entry, -1)
