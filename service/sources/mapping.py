@@ -1,5 +1,6 @@
 """One record of any shape to events, by its source's `type`, `map` and templates."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, datetime, time
@@ -10,18 +11,20 @@ from zoneinfo import ZoneInfo
 from service.config.model import matches
 from service.config.sources import Source
 from service.events.base import Event
+from service.events.fields import LARGEST_NUMBER
 from service.events.parse import EVENT_TYPES, EventError, parse_fields, shown
 from service.events.readings import Reading
 from service.events.scan import MOST_SENSORS, Scan, Shape, labels_for
 from service.sources.message import Message, Skipped
 from service.sources.naming import filled, placeholders
 from service.sources.quality import verdict_of_text
-from service.sources.records import Record, as_number, is_true, leaves, plain, search
+from service.sources.records import Record, as_number, flat, is_true, plain, search
 from service.sources.telegraf import sample_of
 from service.sources.times import counted_time, written_time
 
 _TIMES, _DATES = ("time", "reported"), ("vintage", "component_vintage")
 _USUAL_KEYS = {"time": ("time", "timestamp", "ts", "Time", "Timestamp")}
+_NUMBERS = frozenset({float, int, bool})
 _NOT_SENSORS = ("__", "tags.")
 """The first begins the columns that Debezium adds to a flattened row."""
 
@@ -32,10 +35,7 @@ class Mapping:
         self._templated = {*placeholders(source.asset), *placeholders(source.sensor), *source.tags}
         self._used = self._templated | {path.replace('"', "") for path in source.map.values()}
         self._taken = self._used | {*Reading.model_fields, *_USUAL_KEYS["time"]} - {"value"}
-        self._places = {
-            kind: [(name, _USUAL_KEYS.get(name, (name,))) for name in model.model_fields if name != "type"]
-            for kind, model in EVENT_TYPES.items()
-        }
+        self._given = lru_cache(maxsize=256)(self._fields_among)
 
     def kind_of(self, record: Record) -> str:
         kind = self._source.type or self._found(record, "type")
@@ -58,9 +58,8 @@ class Mapping:
             return
         kind, names = self.kind_of(record), self._names(record, message.key)
         fields: Record = {"type": kind, "backfill": operation == "r"}
-        for name, keys in self._places[kind]:
-            is_given = name in source.map or not record.keys().isdisjoint(keys)
-            if is_given and (value := self._found(record, name)) is not None:
+        for name in self._given(kind, tuple(record)):
+            if (value := self._found(record, name)) is not None:
                 fields[name] = (
                     self._time(name, value, bool(operation), message) if name in _TIMES + _DATES else value
                 )
@@ -86,7 +85,7 @@ class Mapping:
         if self._source.sensor:
             fields["sensor"] = filled(self._source.sensor, {"field": fields.get("sensor", path)} | names)
         value = as_number(fields.get("value"))
-        if isinstance(value, int | float) or (value is None and path in dict(leaves(record))):
+        if isinstance(value, int | float) or (value is None and path in flat(record)):
             beside = {name: item for name, item in record.items() if name.casefold() == "quality"}
             is_good = fields.get("good", True)
             found = sample_of(
@@ -100,10 +99,15 @@ class Mapping:
     ) -> Iterator[Event | Scan]:
         """Each number that the mapping does not use is a sensor."""
         source, shared = self._source, cast(Reading, _parsed(fields | {"sensor": "-", "value": 0}, record))
-        columns = {name: value for name, value in leaves(record) if value is not None and name.strip()}
-        for name in self._taken:
-            columns.pop(name, None)
-        found = _judged(columns, shared.good, message, skipped)
+        columns = flat(record).copy()
+        for name in self._taken.intersection(columns):
+            del columns[name]
+        found = (shared.good and _all_numbers(columns)) or _judged(
+            {name: value for name, value in columns.items() if value is not None and name.strip()},
+            shared.good,
+            message,
+            skipped,
+        )
         chosen, not_chosen = _chosen(tuple(found), source.fields)
         if not_chosen:
             skipped["not_chosen"] += not_chosen
@@ -122,21 +126,30 @@ class Mapping:
             part = slice(at, at + MOST_SENSORS)
             shape = Shape(shared.asset, sensors[part], tuple((shared.tags or {}).items()), shared.backfill)
             labels_for(shape)
-            yield Scan(shape, shared.time, [found[name] for name in chosen[part]])
+            yield Scan(shape, shared.time, list(map(found.__getitem__, chosen[part])))
+
+    def _fields_among(self, kind: str, keys: tuple[str, ...]) -> list[str]:
+        """Those of an event's fields that a record with these keys may give."""
+        names = (name for name in EVENT_TYPES[kind].model_fields if name != "type")
+        return [
+            name
+            for name in names
+            if name in self._source.map or any(key in keys for key in _USUAL_KEYS.get(name, (name,)))
+        ]
 
     def _found(self, record: Record, name: str) -> Any:
         """A field that is not mapped is looked for under its own name, unless that key serves another field."""
         if name in self._source.map:
             value = search(self._source.map[name], record)
         else:
-            keys = (key for key in _USUAL_KEYS.get(name, (name,)) if key in record)
-            value = next((record[key] for key in keys if key not in self._used or name != "id"), None)
+            key = next(filter(record.__contains__, _USUAL_KEYS.get(name, (name,))), None)
+            value = None if key is None or (name == "id" and key in self._used) else record[key]
         return None if value == "" else plain(value)
 
     def _names(self, record: Record, key: str) -> Record:
         if not self._templated:
             return {}
-        found = {name: value for name, value in leaves(record) if value is not None and value != ""}
+        found = {name: value for name, value in flat(record).items() if value is not None and value != ""}
         return ({"key": key} if key else {}) | found
 
     def _time(self, name: str, value: object, is_from_database: bool, message: Message) -> object:
@@ -155,6 +168,20 @@ class Mapping:
         if name in _DATES:
             return moment.date().isoformat()
         return moment if moment.tzinfo else moment.replace(tzinfo=self._zone)
+
+
+def _all_numbers(columns: Record) -> dict[str, float | None] | None:
+    """Most records hold only sound numbers and no quality, and need no look at each value. None for the others."""
+    values = columns.values()
+    if not (values and _NUMBERS.issuperset(map(type, values)) and _are_plain_names(tuple(columns))):
+        return None
+    is_sound = max(map(abs, values)) <= LARGEST_NUMBER and not math.isnan(sum(values))
+    return dict(zip(columns, map(float, values), strict=True)) if is_sound else None
+
+
+@lru_cache(maxsize=1024)
+def _are_plain_names(names: tuple[str, ...]) -> bool:
+    return all(name.strip() and "quality" not in name.casefold() for name in names)
 
 
 def _judged(columns: Record, is_good: bool, message: Message, skipped: Skipped) -> dict[str, float | None]:

@@ -1,7 +1,6 @@
 """Finding values in a record of any shape."""
 
 import re
-from collections.abc import Iterator
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
@@ -9,10 +8,11 @@ from uuid import UUID
 
 import jmespath
 
-from service.events.parse import EventError
+from service.events.parse import EventError, shown
 from service.sources.connect import decimal_of
 
 Record = dict[str, Any]
+_SIMPLE = frozenset({float, int, bool, str, list, type(None)})
 _DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 
 
@@ -40,6 +40,8 @@ def is_true(value: object) -> bool:
 
 
 def plain(value: Any) -> Any:
+    if type(value) in _SIMPLE:
+        return value
     if isinstance(value, Decimal):
         return int(value) if value == value.to_integral_value() else float(value)
     if (
@@ -51,15 +53,22 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, UUID) else value
 
 
-def leaves(record: Record, outer: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested names are joined with dots."""
+def flat(record: Record) -> Record:
+    """Nested names are joined with dots. It may be the record itself."""
+    if _SIMPLE.issuperset(map(type, record.values())):
+        return record
+    found: Record = {}
     for name, item in record.items():
-        if type(item) is float:
-            yield outer + name, item
-        elif isinstance(value := plain(item), dict):
-            yield from leaves(value, f"{outer}{name}.")
-        else:
-            yield outer + name, value
+        value = plain(item)
+        own = (
+            {f"{name}.{key}": each for key, each in flat(value).items()}
+            if isinstance(value, dict)
+            else {name: value}
+        )
+        if twice := own.keys() & found.keys():
+            raise EventError(f"two of its values would be called {shown(min(twice))}")
+        found |= own
+    return found
 
 
 def as_number(value: object) -> object:

@@ -3,8 +3,10 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
+from service.events.fields import LARGEST_NUMBER
 from service.events.parse import EventError, shown
 from service.sources.memory import Birth, Memory, Moment
 from service.sources.message import (
@@ -21,6 +23,7 @@ from service.sources.quality import is_good_code, verdict_of_text
 from service.sources.sparkplug_payloads import (
     from_protobuf,
     inflated,
+    is_bare,
     is_protobuf,
     path_of,
     quality_of,
@@ -52,7 +55,7 @@ class SparkplugReader:
             _device(path, message), _moment(message, payload, math.inf), or_later=message.is_resent
         )
         owner, failure = path.get("device") or path.get("node") or message.key, None
-        sample, shared = None, None
+        sample, shared, sent, types = None, None, payload.get("timestamp"), birth.types if birth else {}
         for name, metric in _flattened(payload["metrics"], birth):
             try:
                 if name is None and metric.get("alias") is None:
@@ -62,20 +65,27 @@ class SparkplugReader:
                         f"alias {shown(metric['alias'])} is in no birth of this device that has been read; ask the"
                         " node for a rebirth, and resend the dead letters"
                     )
-                if not (values := _measured(name, metric, birth, skipped)):
+                if is_bare(metric) and not _why_no_sensor(name, type_of(metric) or types.get(name)):
+                    value = metric["value"] if abs(metric["value"]) <= LARGEST_NUMBER else None
+                    is_old = False
+                elif values := _measured(name, metric, birth, skipped):
+                    value, is_old = (
+                        values[name],
+                        bool(metric.get("is_historical") or metric.get("isHistorical")),
+                    )
+                else:
                     continue
                 folder, _, field = (owner, "", name) if owner else name.rpartition("/")
                 if not folder and "type" not in path:
                     raise EventError(
                         f"{shown(name)} has no device: give the MQTT topic as the key, or as `topic`"
                     )
-                is_old = bool(metric.get("is_historical") or metric.get("isHistorical"))
-                own = folder, metric.get("timestamp", payload.get("timestamp")), is_old
+                own = folder, metric.get("timestamp", sent), is_old
                 if sample is None or own != shared or field in sample.values:
                     time = time_of(own[1], None, message.received)
                     sample, shared = Sample(labels_of(path | {"measurement": folder}), time, {}, is_old), own
                     yield sample  # Its reader waits for the whole part, so it may still be added to.
-                sample.values[field] = values[name]
+                sample.values[field] = value
             except (EventError, *UNREADABLE) as error:
                 failure = failure or EventError(cause_of(error))
         if failure:
@@ -116,7 +126,7 @@ def _names_aliases(payload: dict[str, Any], message: Message) -> bool:
 def _topic(message: Message) -> str:
     """A bridge puts it in the key or a header, if not in the body."""
     given = (message.key, *(message.headers.get(name, "") for name in TOPIC_HEADERS))
-    return next((text for text in given if path_of(text)), "")
+    return next((text for text in given if text and path_of(text)), "")
 
 
 def _opened(part: Any, message: Message) -> tuple[dict[str, str], dict[str, Any]]:
@@ -151,7 +161,12 @@ def _flattened(
         else:
             name = birth.aliases.get(_alias(metric)) if birth else None
         yield name, metric
-        if name and (template := _template(metric)) and not _is_definition(template):
+        if (
+            name
+            and type(metric.get("value")) is not float
+            and (template := _template(metric))
+            and not _is_definition(template)
+        ):
             passed = {
                 key: metric[key] for key in ("timestamp", "is_historical", "isHistorical") if key in metric
             }
@@ -182,18 +197,18 @@ def _measured(
     values: dict[str, float | None] = {}
     if template and not _is_definition(template):
         return values
-    if (
-        name == "bdSeq"
-        or name.rpartition("/")[0] in _HOUSEKEEPING
-        or kind in ("DateTime", "Template")
-        or template
-    ):
-        skipped["housekeeping"] += 1
-    elif kind in ("String", "Text"):
-        skipped["text"] += 1
+    if reason := "housekeeping" if template else _why_no_sensor(name, kind):
+        skipped[reason] += 1
     else:
         keep_number(values, name, value_of(metric, kind) if _is_good(metric) else None, skipped)
     return values
+
+
+@lru_cache(maxsize=1 << 14)
+def _why_no_sensor(name: str, kind: str | None) -> str | None:
+    if name == "bdSeq" or name.rpartition("/")[0] in _HOUSEKEEPING or kind in ("DateTime", "Template"):
+        return "housekeeping"
+    return "text" if kind in ("String", "Text") else None
 
 
 def _is_good(metric: dict[str, Any]) -> bool:

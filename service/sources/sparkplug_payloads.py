@@ -2,6 +2,7 @@
 
 import base64
 import zlib
+from functools import cache, lru_cache
 from typing import Any
 
 from service.events.parse import EventError, shown
@@ -22,13 +23,19 @@ _GZIP_OR_DEFLATE, _LARGEST_PAYLOAD = 47, 4 << 20
 _BITS = {"Int8": 8, "Int16": 16, "Int32": 32, "Int64": 64}
 _KINDS = ("double", "float", "int", "long", "boolean", "string", "template", "dataset", "bytes", "extension")
 _VALUE_KEYS = {key: kind for kind in _KINDS for key in (f"{kind}_value", f"{kind}Value")}
+_BARE_KEYS = frozenset({"name", "alias", "timestamp", "dataType", "datatype", "type", "value"})
 
 
 def path_of(topic: object) -> dict[str, str]:
     """Of spBv1.0/group/type/node/device, or Tahu's object for it. Empty for anything else."""
     if isinstance(topic, dict):
         return {level: str(topic[key]) for level, key in _LEVELS.items() if topic.get(key)}
-    parts = str(topic).strip('"').split("/")
+    return _path_in(str(topic))
+
+
+@lru_cache(maxsize=1 << 12)
+def _path_in(topic: str) -> dict[str, str]:
+    parts = topic.strip('"').split("/")
     root = next((at for at, part in enumerate(parts) if part.startswith("spB")), None)
     if parts[0 if root is None else root + 1 :][:1] == ["STATE"]:
         return {"type": "STATE"}
@@ -72,18 +79,33 @@ def inflated(payload: dict[str, Any]) -> dict[str, Any]:
 def _plain(message: Any) -> dict[str, Any]:
     found = {}
     for field, value in message.ListFields():
-        if field.message_type is None:
-            found[field.name] = value
+        if key := _scalar_key(field):
+            found[key] = value
         else:
-            found[field.name] = (
-                _plain(value) if hasattr(value, "ListFields") else [_plain(each) for each in value]
-            )
+            found[field.name] = _plain(value) if hasattr(value, "ListFields") else list(map(_plain, value))
     return found
+
+
+@cache
+def _scalar_key(field: Any) -> str | None:
+    """A float needs nothing of its type, so it goes where Tahu's JSON has it."""
+    return (
+        None
+        if field.message_type
+        else "value"
+        if field.name in ("float_value", "double_value")
+        else field.name
+    )
 
 
 def type_of(metric: dict[str, Any]) -> str | None:
     kind = metric.get("dataType", metric.get("datatype", metric.get("type")))
     return _TYPES.get(kind, "Other") if isinstance(kind, int) else kind and str(kind)[:20]
+
+
+def is_bare(metric: dict[str, Any]) -> bool:
+    """As most are: with no properties or flags, and a float that needs no conversion."""
+    return _BARE_KEYS.issuperset(metric) and type(metric.get("value")) is float
 
 
 def value_of(metric: dict[str, Any], kind: str | None) -> Any:

@@ -84,6 +84,19 @@ def test_readings_one_or_many_to_a_record():
     assert feed.read(rows, "P") == [("P", "t", 1), ("P", "t", 2.5), ("P", "t", None), ("P", "t", None)]
 
 
+def test_two_values_with_one_dotted_name_are_not_one_sensor():
+    feed = Feed("json", type="reading")
+    assert feed.read({"asset": "P", "motor.temp": 1, "motor": {"temp": 2}}) == []
+    assert feed.reasons == ["two of its values would be called 'motor.temp'"]
+
+
+@pytest.mark.parametrize(("value", "read"), [(True, 1), (7, 7), (-2.5, -2.5), (-1e31, None), (10**31, None)])
+def test_a_number_is_read_alike_with_and_without_text_beside_it(value, read):
+    for beside in ({}, {"state": "on"}):
+        found = Feed("json", type="reading").read({"asset": "P", "a": 0.5, "b": value} | beside)
+        assert found == [("P", "a", 0.5), ("P", "b", read)]
+
+
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
