@@ -14,8 +14,10 @@ from contextlib import contextmanager
 
 from service.alarms.model import Alarm, SeriesKey
 from service.config.model import Config
+from service.engine.progress import Arrival
+from service.engine.results import Result
 from service.engine.series import dump_series, load_series
-from service.engine.shard import Arrival, Result, Shard, arrivals_of
+from service.engine.shard import Shard, arrivals_of
 from service.engine.submitted import Submitted, unused_among
 from service.errors import ForewarnError
 from service.events.base import Event, Stream

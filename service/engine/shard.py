@@ -2,10 +2,10 @@
 
 import itertools
 import logging
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,54 +15,20 @@ from service.alarms.model import Alarm, Present, SeriesKey, Status
 from service.config.model import Config
 from service.engine.bulk import KINDS, step_in_bulk
 from service.engine.directory import Directory
-from service.engine.progress import Arrival as Arrival
-from service.engine.progress import Origin as Origin
-from service.engine.progress import caught_up, fresh_among, unseen_by_members
+from service.engine.progress import Arrival, caught_up, fresh_among, unseen_by_members
+from service.engine.results import Rejection, Result, cause_of
 from service.engine.scans import Columns
 from service.engine.series import Member, Series
-from service.engine.step import Raised, step
+from service.engine.step import step
 from service.engine.upgrade import with_former_record
 from service.errors import RefusedError
 from service.events.base import Event, Stream
 from service.events.columns import Readings
 from service.events.control import EndOfInput
-from service.events.dead_letter import Cause
 from service.monitors.base import Outcome, Standing
 from service.monitors.registry import MONITORS, SENSORS
 
 _log = logging.getLogger(__name__)
-
-
-class Rejection(NamedTuple):
-    arrival: int
-    cause: Cause
-    reason: str
-
-
-@dataclass(slots=True)
-class Result:
-    """Alarms and rejections are in the order of their arrivals, to which their indexes refer."""
-
-    raised: list[Raised] = field(default_factory=list)
-    rejections: list[Rejection] = field(default_factory=list)
-    outcomes: Counter[tuple[Stream, Outcome]] = field(default_factory=Counter)
-    each: list[Outcome] = field(default_factory=list)
-    """The outcome of each arrival."""
-
-    @property
-    def alarms(self) -> list[Alarm]:
-        return [raised.alarm for raised in self.raised]
-
-    def counted(self, kinds: NDArray[np.int8]) -> "Result":
-        """For readings that were taken as arrays."""
-        counts = enumerate(np.bincount(kinds).tolist())
-        self.outcomes.update({(Stream.READINGS, KINDS[kind]): count for kind, count in counts if count})
-        return self.in_order()
-
-    def in_order(self) -> "Result":
-        self.raised.sort(key=lambda raised: (raised.cause, raised.alarm.subject, raised.alarm.sensor or ""))
-        self.rejections = sorted({item.arrival: item for item in self.rejections}.values())
-        return self
 
 
 def arrivals_of(events: Sequence[Event], first_offset: int | None = None) -> tuple[list[Arrival], list[int]]:
@@ -87,10 +53,6 @@ class _Rules(dict[SeriesKey, Any]):
         except RefusedError as error:
             self[key] = error  # Each of the series' events is refused for this reason.
         return self[key]
-
-
-def _cause_of(outcome: Outcome) -> Cause:
-    return "refused" if outcome is Outcome.REFUSED else "monitor_error"
 
 
 _BULK = 8192
@@ -317,7 +279,7 @@ class Shard:
         for raised in alarms:
             result.raised.append(raised._replace(cause=fresh[raised.cause]))
         for position, reason in reasons.items():
-            cause = _cause_of(applied[position])
+            cause = cause_of(applied[position])
             result.rejections.append(Rejection(fresh[position], cause, f"{key.subject}: {reason}"))
 
     def _record(self, key: SeriesKey) -> Series:
@@ -369,7 +331,7 @@ class Shard:
         kinds[indexes[found > 0]] = found[found > 0]
         result.raised += [raised._replace(cause=int(indexes[raised.cause])) for raised in alarms]
         for position, reason in reasons.items():
-            cause = _cause_of(KINDS[found[position]])
+            cause = cause_of(KINDS[found[position]])
             result.rejections.append(Rejection(int(indexes[position]), cause, f"{key.subject}: {reason}"))
 
     def _targets(self, stream: Stream, event: Event) -> Sequence[SeriesKey]:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast
 
+from service.engine.progress import Arrival, Origin
 from service.engine.scans import ScanArrival
-from service.engine.shard import Arrival, Origin
 from service.events.base import Event, Stream
 from service.events.dead_letter import Cause, DeadLetter
 from service.events.parse import EventError, parse_json

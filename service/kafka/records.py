@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from service.alarms.model import Alarm
 from service.config.settings import Settings
-from service.engine.shard import Origin
+from service.engine.progress import Origin
 from service.events.base import Event, Stream
 from service.events.dead_letter import DeadLetter
 from service.events.fields import format_time

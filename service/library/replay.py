@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from service.alarms.model import Alarm
 from service.config.model import Config
-from service.engine.shard import Result, Shard, arrivals_of
+from service.engine.results import Result
+from service.engine.shard import Shard, arrivals_of
 from service.events.base import Event
 from service.events.columns import Readings, order_of_time
 from service.events.control import Tick

@@ -1,16 +1,62 @@
-"""What one batch of a source's partition sends on to our own topics."""
+"""What one fetch from a source's topic sends on to our own topics."""
 
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
-from service.engine.shard import Origin
-from service.events.base import Event
-from service.events.scan import Scan, Scans, Shape
+from service.engine.progress import Origin
+from service.events.base import Event, Stream
+from service.events.scan import MOST_SENSORS, Scan, Scans, Shape
 from service.kafka.layout import Topics
-from service.kafka.records import Outgoing, event_records, origin_header
+from service.kafka.records import Outgoing, dead_letter_record, event_records, origin_header
+from service.kafka.sources import message_of
+from service.metrics import Metrics
+from service.monitors.base import Outcome
+from service.sources.decode import Decoded, Decoder, Failed
+from service.sources.resend import letters_of
 
 INDEX_BITS = 20
 _MOST_VALUES = 8000
 """In one record."""
+
+
+@dataclass(frozen=True)
+class Forwarder:
+    decoder: Decoder
+    identity: str
+    topics: Topics
+    partitions: int
+    most_bytes: int
+    metrics: Metrics
+
+    def records(self, fetched: dict[Any, list[Any]]) -> list[Outgoing]:
+        """Events, and dead letters for what could not be used."""
+        source, outgoing = self.decoder.source, list[Outgoing]()
+        kept = [
+            (number, each)
+            for (_, number), records in fetched.items()
+            for each in records
+            if each.value is not None
+        ]
+        messages = [message_of(record) for _, record in kept]
+        forwards = {number: Forwards(f"{self.identity}/{number}", source.scans) for _, number in fetched}
+        for (number, record), message, decoded in zip(
+            kept, messages, self.decoder.decode(messages), strict=True
+        ):
+            if len(decoded.items) * MOST_SENSORS >= 1 << INDEX_BITS and decoded.size >= 1 << INDEX_BITS:
+                decoded = Decoded([], [], [Failed(0, message.value, "the record holds too many events")], {})
+            forwards[number].add(decoded.items, record.offset)
+            if decoded.failed:
+                self.metrics.count(Counter({(Stream.READINGS, Outcome.MALFORMED): len(decoded.failed)}))
+                letters = letters_of(decoded, message, f"{source.topic}/{number}@{record.offset}")
+                outgoing += (dead_letter_record(each, self.topics, 0, self.most_bytes) for each in letters)
+            if decoded.skipped:
+                self.metrics.count_skipped(source.name, decoded.skipped)
+        for own in forwards.values():
+            self.metrics.forwarded.inc(own.count)
+            outgoing += own.records(self.topics, self.partitions)
+        return outgoing
 
 
 class Forwards:

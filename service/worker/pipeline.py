@@ -9,8 +9,9 @@ from operator import attrgetter
 from typing import Any
 
 from service.alarms.model import Alarm, SeriesKey
+from service.engine.progress import Arrival
+from service.engine.results import Result
 from service.engine.scans import Columns, set_apart
-from service.engine.shard import Arrival, Result
 from service.events.control import Reset, Tune
 from service.events.dead_letter import DeadLetter
 from service.events.scan import SCANS_START

@@ -9,7 +9,6 @@ Each relay has a thread, a loop and a producer of its own. The detectors let go 
 import asyncio
 import contextlib
 import logging
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -18,25 +17,19 @@ import aiokafka
 from aiokafka.errors import CommitFailedError, IllegalStateError
 
 from service.config.model import Config
-from service.events.base import Stream
-from service.events.scan import MOST_SENSORS
 from service.kafka.layout import Topics
-from service.kafka.records import Outgoing, dead_letter_record
-from service.kafka.sources import message_of, require_same_sources, source_group
+from service.kafka.records import Outgoing
+from service.kafka.sources import require_same_sources, source_group
 from service.metrics import Metrics
-from service.monitors.base import Outcome
 from service.sources.avro import RegistryError
-from service.sources.decode import Decoded, Decoder, Failed
-from service.sources.resend import letters_of
+from service.sources.decode import Decoder
 from service.worker.births import Births
 from service.worker.faust_app import client_options, new_producer
-from service.worker.forwarding import INDEX_BITS, Forwards
-from service.worker.pipeline import Pipeline
+from service.worker.forwarding import Forwarder
 from service.worker.takeover import report_loss
 from service.worker.writer import Writer
 
 _log = logging.getLogger(__name__)
-_INDEX_BITS = 20
 _MOST_RECORDS = 5000
 _LONGEST_WAIT_SECONDS = 30.0
 
@@ -46,7 +39,9 @@ async def relay(config: Config, decoder: Decoder, identity: str, partitions: int
     session_ms, producer = int(config.service.session_timeout * 1000), new_producer(config.service)
     await producer.start()
     writer = Writer(producer, config.service)
-    pipeline = Pipeline(Topics(config.service.prefix), partitions, writer, metrics)
+    forwarder = Forwarder(
+        decoder, identity, Topics(config.service.prefix), partitions, writer.most_bytes, metrics
+    )
     source, births = decoder.source, Births(config.service, decoder)
     consumer = aiokafka.AIOKafkaConsumer(
         source.topic,
@@ -72,9 +67,9 @@ async def relay(config: Config, decoder: Decoder, identity: str, partitions: int
                 # Under the old identity, a new topic's records would be dropped as repeats.
                 await asyncio.to_thread(require_same_sources, config.service, {partition.topic: identity})
             if first != expected.get(partition):
-                await _check_retention(consumer, partition, pipeline)
+                await _check_retention(consumer, partition, metrics)
             expected[partition] = records[-1].offset + 1
-        await writer.send(await _patiently(partial(_forwards, fetched, decoder, identity, pipeline)))
+        await writer.send(await _patiently(partial(forwarder.records, fetched)))
         await writer.acknowledged()
         with contextlib.suppress(CommitFailedError, IllegalStateError):
             if fetched:
@@ -83,11 +78,9 @@ async def relay(config: Config, decoder: Decoder, identity: str, partitions: int
                 )
 
 
-async def _check_retention(consumer: Any, partition: Any, pipeline: Pipeline) -> None:
+async def _check_retention(consumer: Any, partition: Any, metrics: Metrics) -> None:
     if (committed := await consumer.committed(partition)) is not None:
-        report_loss(
-            pipeline.metrics, partition, committed, (await consumer.beginning_offsets([partition]))[partition]
-        )
+        report_loss(metrics, partition, committed, (await consumer.beginning_offsets([partition]))[partition])
 
 
 async def _patiently(forwards: Callable[[], list[Outgoing]]) -> list[Outgoing]:
@@ -99,36 +92,3 @@ async def _patiently(forwards: Callable[[], list[Outgoing]]) -> list[Outgoing]:
         except RegistryError as error:
             _log.warning("Waiting for %s", error)
             await asyncio.sleep(wait := min(2 * wait, _LONGEST_WAIT_SECONDS))
-
-
-def _forwards(
-    fetched: dict[Any, list[Any]], decoder: Decoder, identity: str, pipeline: Pipeline
-) -> list[Outgoing]:
-    source, topics, most, metrics = (
-        decoder.source,
-        pipeline.topics,
-        pipeline.writer.most_bytes,
-        pipeline.metrics,
-    )
-    kept = [
-        (number, each)
-        for (_, number), records in fetched.items()
-        for each in records
-        if each.value is not None
-    ]
-    messages, outgoing = [message_of(record) for _, record in kept], list[Outgoing]()
-    forwards = {number: Forwards(f"{identity}/{number}", source.scans) for _, number in fetched}
-    for (number, record), message, decoded in zip(kept, messages, decoder.decode(messages), strict=True):
-        if len(decoded.items) * MOST_SENSORS >= 1 << INDEX_BITS and decoded.size >= 1 << INDEX_BITS:
-            decoded = Decoded([], [], [Failed(0, message.value, "the record holds too many events")], {})
-        forwards[number].add(decoded.items, record.offset)
-        if decoded.failed:
-            metrics.count(Counter({(Stream.READINGS, Outcome.MALFORMED): len(decoded.failed)}))
-            letters = letters_of(decoded, message, f"{source.topic}/{number}@{record.offset}")
-            outgoing += (dead_letter_record(letter, topics, 0, most) for letter in letters)
-        if decoded.skipped:
-            metrics.count_skipped(source.name, decoded.skipped)
-    for own in forwards.values():
-        metrics.forwarded.inc(own.count)
-        outgoing += own.records(topics, pipeline.partitions)
-    return outgoing
