@@ -69,13 +69,14 @@ def sparkplug(asset: str, second: int, values: dict) -> list[str]:
 FORMATS = {"influx": influx, "telegraf": telegraf, "json": plain_json, "sparkplug": sparkplug}
 
 
-def rate_of(broker: Broker, processes: Processes, form: str | None, written, spacing: int) -> np.ndarray:
+def rate_of(broker: Broker, processes: Processes, form: str | None, spacing: int, gathers=True) -> np.ndarray:
     """Readings a second and a CPU second once the machines have settled, and a second until then."""
-    cluster = Cluster(broker, processes, f"{written.__name__}{spacing}")
+    written = FORMATS.get(form, single_events)
+    cluster = Cluster(broker, processes, f"{written.__name__}{spacing}{gathers}")
     topic, admin, source = f"{cluster.prefix}.{'plant' if form else 'readings'}", cluster.admin(), ""
     if form:
         admin.create_topics([NewTopic(topic, 4)])[topic].result(30)
-        source = f'[[sources]]\nname = "plant"\nformat = "{form}"\ntopic = "{topic}"'
+        source = f'[[sources]]\nname = "plant"\nformat = "{form}"\ntopic = "{topic}"\nscans = {json.dumps(gathers)}'
     (config := processes.folder / "rules.toml").write_text(source)
     worker, rates, pending, total = (
         cluster.worker("--config", config, env=DEFAULTS).ready(),
@@ -107,13 +108,16 @@ def rate_of(broker: Broker, processes: Processes, form: str | None, written, spa
     return np.array([*rates[1], rates[0][0]])
 
 
-def compare(broker: Broker, processes: Processes, spacing: int, forms: list[str]) -> None:
-    single = rate_of(broker, processes, None, single_events, spacing)
+def compare(broker: Broker, processes: Processes, spacing: int, cases: list[tuple[str, bool]]) -> None:
+    single = rate_of(broker, processes, None, spacing)
     show(f"Read every {spacing:,} s: single events", f"{single[0]:,.0f} readings/s")
-    for form in forms:
-        rates = rate_of(broker, processes, form, FORMATS[form], spacing)
+    for form, gathers in cases:
+        rates = rate_of(broker, processes, form, spacing, gathers)
         figures = "{:,.0f} readings/s, {:.1f} times that; {:.1f} by CPU time; {:.1f} while new"
-        show(f"  Scans of {FIELDS} fields, {form}", figures.format(rates[0], *rates / single))
+        show(
+            f"  Scans of {FIELDS} fields, {form}, scans = {json.dumps(gathers)}",
+            figures.format(rates[0], *rates / single),
+        )
 
 
 def run() -> None:
@@ -121,7 +125,7 @@ def run() -> None:
         broker = Broker(Path(name))
         try:
             broker.start()
-            compare(broker, processes, 10, list(FORMATS))
-            compare(broker, processes, 3600, ["influx"])
+            compare(broker, processes, 10, [*((form, True) for form in FORMATS), ("influx", False)])
+            compare(broker, processes, 3600, [("influx", True)])
         finally:
             broker.stop()

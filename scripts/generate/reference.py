@@ -67,7 +67,7 @@ def events() -> str:
         "at `/openapi.json`.\n\n| Topic | Carries |\n|---|---|\n"
     )
     text += "".join(f"| `forewarn.{stream}` | {', '.join(types_on(stream))} |\n" for stream in Stream)
-    text += "\nWorkers also write [records of scans](sources.md#scans) to `forewarn.readings`, from a source's topic.\n"
+    text += "\nA source with `scans = true` also puts [records of scans](sources.md#scans) on `forewarn.readings`.\n"
     text += f"\n## Every event\n\n{table(Event)}"
     for name, model in EVENT_TYPES.items():
         common = tuple(

@@ -55,7 +55,8 @@ class Source(Section):
         None, description="The unit of times that are counted from 1970. Default: told by their size."
     )
     scans: bool = Field(
-        True, description="Pass on a topic's readings that share an asset and a time as one record."
+        False,
+        description="Pass on a topic's readings that share an asset and a time as one record, which is faster.",
     )
     type: str | None = Field(
         None, description="JSON and Avro: the event that each record is. Default: the record's own `type`."

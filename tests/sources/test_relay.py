@@ -13,7 +13,10 @@ from tests.support.processes import forewarn, wait_for
 from tests.support.sources import MS, Registry, spark
 
 
-def test_a_plants_own_topic_is_relayed_and_a_second_reading_counts_nothing_twice(cluster, tmp_path):
+@pytest.mark.parametrize(("setting", "passed_on"), [("", "reading"), ("scans = true", "scans")])
+def test_a_plants_own_topic_is_relayed_and_a_second_reading_counts_nothing_twice(
+    cluster, tmp_path, setting, passed_on
+):
     admin, topic = cluster.admin(), f"{cluster.prefix}.plant"
     admin.create_topics([NewTopic(topic, 3)])[topic].result(30)
     values = [step % 3 + 5 * max(step - 24, 0) for step in range(36)]
@@ -24,6 +27,7 @@ def test_a_plants_own_topic_is_relayed_and_a_second_reading_counts_nothing_twice
     for name, outcome in (("first", "applied"), ("again", "replayed")):
         (tmp_path / "c").write_text(
             f'[[sources]]\nname = "{name}"\nformat = "influx"\ntopic = "{topic}"\nasset = "{{site}}/{{unit}}"'
+            f"\n{setting}"
         )
         worker = cluster.worker("--config", tmp_path / "c").ready()
         wait_for(
@@ -36,6 +40,7 @@ def test_a_plants_own_topic_is_relayed_and_a_second_reading_counts_nothing_twice
         assert worker.terminate() == 0
         assert cluster.alarm_bytes() == wanted != set()
     assert {letter.value() for letter in cluster.read("dead-letters")} == {b"garbage"}
+    assert {json.loads(record.value())["type"] for record in cluster.read("readings")} == {passed_on}
     wait_for(lambda: "2024-02-05" in serve.get("/v1/readings", asset="s/u", sensor="m.a").text, "the chart")
 
 
@@ -71,11 +76,7 @@ def test_births_and_names_reach_every_process_whatever_the_partition(cluster, tm
             lambda: len(records := cluster.read("readings")) >= count and records, "the readings"
         )
         rows = [json.loads(record.value()) for record in found]
-        return sorted(
-            (time, row["asset"], *row.get("sensors", [row.get("sensor")]))
-            for row in rows
-            for time in row.get("times", [row.get("time")])
-        )
+        return sorted((row["time"], row["asset"], row["sensor"]) for row in rows)
 
     for name in ("temp", "flow"):
         send("DBIRTH", name)
