@@ -76,7 +76,8 @@ def rate_of(broker: Broker, processes: Processes, form: str | None, spacing: int
     topic, admin, source = f"{cluster.prefix}.{'plant' if form else 'readings'}", cluster.admin(), ""
     if form:
         admin.create_topics([NewTopic(topic, 4)])[topic].result(30)
-        source = f'[[sources]]\nname = "plant"\nformat = "{form}"\ntopic = "{topic}"\nscans = {json.dumps(gathers)}'
+        source = f'[[sources]]\nname = "plant"\nformat = "{form}"\ntopic = "{topic}"'
+        source += "\nscans = true" if gathers else ""
     (config := processes.folder / "rules.toml").write_text(source)
     worker, rates, pending, total = (
         cluster.worker("--config", config, env=DEFAULTS).ready(),

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple, cast
 import msgspec
 
 from service.events.base import Stream
-from service.events.fields import LARGEST_NUMBER, parse_time
+from service.events.fields import LARGEST_NUMBER, format_time, parse_time
 from service.events.parse import LARGEST_RECORD_BYTES, EventError, parse_fields
 from service.events.readings import Reading
 
@@ -44,6 +44,15 @@ class Scan(msgspec.Struct, gc=False):
         for fields["sensor"], value in zip(sensors, self.values, strict=True):
             fields["value"], fields["good"] = value, value is not None
             yield cast(Reading, parse_fields(fields))
+
+    def readings_as_json(self) -> Iterator[bytes]:
+        """Without making each one, which would take several times as long. Its names must have been checked."""
+        fields: dict[str, object] = {"type": "reading", "time": format_time(self.time)}
+        fields |= {"tags": dict(self.shape.tags)} if self.shape.tags else {}
+        fields |= {"backfill": True} if self.shape.backfill else {}
+        fields["asset"] = self.shape.asset
+        for fields["sensor"], value in zip(self.shape.sensors, self.values, strict=True):
+            yield _ENCODER.encode(fields | ({"good": False} if value is None else {"value": value}))
 
 
 class Scans(msgspec.Struct, tag="scans", omit_defaults=True, gc=False):

@@ -8,7 +8,7 @@ from typing import Any
 from service.engine.progress import Origin
 from service.events.base import Event, Stream
 from service.events.scan import MOST_SENSORS, Scan, Scans, Shape
-from service.kafka.layout import Topics
+from service.kafka.layout import Topics, partition_of
 from service.kafka.records import Outgoing, dead_letter_record, event_records, origin_header
 from service.kafka.sources import message_of
 from service.metrics import Metrics
@@ -64,7 +64,7 @@ class Forwards:
 
     def __init__(self, origin: str, gathers_scans: bool) -> None:
         self._origin, self._gathers = origin, gathers_scans
-        self._items: list[tuple[Event | Scans, list[int]]] = []
+        self._items: list[tuple[Event | Scan | Scans, list[int]]] = []
         self._open: dict[str | None, tuple[Shape, Scans, list[int]]] = {}
         self.count = 0
 
@@ -72,22 +72,32 @@ class Forwards:
         """A sequence counts the readings up to its own last, so it is the same however they are gathered."""
         sequence = first = (offset << INDEX_BITS) - 1
         for item in items:
-            if isinstance(item, Scan) and self._gathers:
-                self._gather(item, sequence := sequence + len(item.values))
-                continue
-            for event in item.readings() if isinstance(item, Scan) else [item]:
-                self._items.append((event, [sequence := sequence + 1]))
-                if event.subject is None:
+            sequence += len(item.values) if isinstance(item, Scan) else 1
+            if not isinstance(item, Scan):
+                self._items.append((item, [sequence]))
+                if item.subject is None:
                     self._open.clear()
-                self._open.pop(event.subject, None)
+                self._open.pop(item.subject, None)
+            elif self._gathers:
+                self._gather(item, sequence)
+            else:
+                self._items.append((item, [sequence]))
         self.count += sequence - first
 
     def records(self, topics: Topics, partitions: int) -> Iterator[Outgoing]:
         for item, sequences in self._items:
             if isinstance(item, Scans) and len(item.times) == len(item.sensors) == 1:
-                (item,) = next(item.each()).readings()
-            header = origin_header(Origin(self._origin, sequences[-1]))
-            yield from event_records(item, item.streams, topics, partitions, [header])
+                item = next(item.each())
+            if isinstance(item, Scan):
+                yield from self._singly(item, sequences[-1], topics.of(Stream.READINGS), partitions)
+            else:
+                header = origin_header(Origin(self._origin, sequences[-1]))
+                yield from event_records(item, item.streams, topics, partitions, [header])
+
+    def _singly(self, scan: Scan, last: int, topic: str, partitions: int) -> Iterator[Outgoing]:
+        partition, key = partition_of(scan.shape.asset, partitions), scan.shape.asset.encode()
+        for sequence, value in enumerate(scan.readings_as_json(), last + 1 - len(scan.values)):
+            yield Outgoing(topic, partition, key, value, [origin_header(Origin(self._origin, sequence))])
 
     def _gather(self, scan: Scan, sequence: int) -> None:
         shape = scan.shape

@@ -99,6 +99,16 @@ def test_scans_give_the_same_alarms_dead_letters_and_state(seed):
     assert len(records) < len(singles) / 30
 
 
+@pytest.mark.parametrize(
+    "shape", [Shape("A", ("a", "b", "c")), Shape('Ü "1"', ("a\\b", "°", "c"), (("x", "y"),), True)]
+)
+def test_a_scan_passed_on_singly_gives_the_records_that_its_readings_would(shape):
+    scan = Scan(shape, parse_time("2024-01-01T01:00:00.25+01:00"), [-0.1, None, 3.0])
+    assert [each.value for each in forwarded([scan], [(0, 1)], gathers=False)] == [
+        reading.to_json() for reading in scan.readings()
+    ]
+
+
 def test_a_record_of_scans_fits_its_schema_and_a_wrong_one_is_a_dead_letter():
     record = forwarded(plant(np.random.default_rng(0)), [(1, 9)], gathers=True)[0]
     good = json.loads(record.value)
