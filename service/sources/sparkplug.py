@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-from service.events.fields import LARGEST_NUMBER
 from service.events.parse import EventError, shown
 from service.sources.memory import Birth, Memory, Moment
 from service.sources.message import (
@@ -30,7 +29,7 @@ from service.sources.sparkplug_payloads import (
     type_of,
     value_of,
 )
-from service.sources.telegraf import keep_number
+from service.sources.telegraf import keep_number, sound
 from service.sources.times import time_of
 
 TOPIC_HEADERS = ("mqtt.topic", "mqtt_topic", "mqtt-topic", "topic")
@@ -65,14 +64,12 @@ class SparkplugReader:
                         f"alias {shown(metric['alias'])} is in no birth of this device that has been read; ask the"
                         " node for a rebirth, and resend the dead letters"
                     )
-                if is_bare(metric) and not _why_no_sensor(name, type_of(metric) or types.get(name)):
-                    value = metric["value"] if abs(metric["value"]) <= LARGEST_NUMBER else None
-                    is_old = False
-                elif values := _measured(name, metric, birth, skipped):
-                    value, is_old = (
-                        values[name],
-                        bool(metric.get("is_historical") or metric.get("isHistorical")),
-                    )
+                kind = type_of(metric) or types.get(name)
+                if is_bare(metric) and not _why_no_sensor(name, kind):
+                    value, is_old = sound(metric["value"]), False
+                elif values := _measured(name, metric, kind, skipped):
+                    value = values[name]
+                    is_old = bool(metric.get("is_historical") or metric.get("isHistorical"))
                 else:
                     continue
                 folder, _, field = (owner, "", name) if owner else name.rpartition("/")
@@ -190,10 +187,10 @@ def _is_definition(template: dict[str, Any]) -> bool:
 
 
 def _measured(
-    name: str, metric: dict[str, Any], birth: Birth | None, skipped: Skipped
+    name: str, metric: dict[str, Any], kind: str | None, skipped: Skipped
 ) -> dict[str, float | None]:
     """Its value by its name, or nothing."""
-    kind, template = type_of(metric) or (birth.types.get(name) if birth else None), _template(metric)
+    template = _template(metric)
     values: dict[str, float | None] = {}
     if template and not _is_definition(template):
         return values

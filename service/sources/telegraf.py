@@ -62,10 +62,14 @@ def sample_of(
     return Sample(labels, time, values if is_good else dict.fromkeys(values))
 
 
-def keep_number(values: dict[str, float | None], name: str, value: object, skipped: Skipped) -> None:
+def sound(number: float) -> float | None:
     """Devices mark a fault with NaN or the largest float."""
+    return float(number) if abs(number) <= LARGEST_NUMBER else None
+
+
+def keep_number(values: dict[str, float | None], name: str, value: object, skipped: Skipped) -> None:
     if isinstance(value, int | float):
-        values[name] = float(value) if abs(value) <= LARGEST_NUMBER else None
+        values[name] = sound(value)
     elif value is None:
         values[name] = None
     else:
