@@ -32,7 +32,7 @@ def from_report(page, report, command, pictures):
 
 def from_console(page, folder):
     """The console is the same with and without a broker, so none is started."""
-    with Processes(folder, quiet=True) as processes:
+    with Processes(folder) as processes:
         serve = processes.serve("--no-tick")
         run("send", *REPAIRS, "--url", serve.url)
         wait_for(lambda: len(serve.get("/v1/series").json()["series"]) == 3, "the three machines")
