@@ -66,7 +66,7 @@ kafka:
     oauthScope: ""
 
 auth:
-  # -- An existing secret with the keys send, read and operate. Required, unless `disabled`.
+  # -- An existing secret with the keys send, read and operate, and optionally ingest. Required, unless `disabled`.
   existingSecret: ""
   # -- Let anyone who can reach the pods do anything.
   disabled: false

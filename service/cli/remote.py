@@ -5,8 +5,7 @@ from typing import Any
 
 import httpx
 
-from service.config.access import Role
-from service.config.secrets import named_secret
+from service.config.access import Role, token_for
 from service.errors import ForewarnError, InputError
 from service.network.http import http_client, trouble
 
@@ -18,7 +17,7 @@ class Remote:
         if "@" in url:
             raise InputError(f"--url: put the token in FOREWARN_{role.upper()}_TOKEN, not in the address")
         self._url = (url if "://" in url else f"http://{url}").rstrip("/").removesuffix("/v1/events")
-        token = named_secret(f"{role}_token") or named_secret("operate_token")
+        token = token_for(role)
         self._client = http_client(httpx.Timeout(120, connect=10))
         if token:
             self._client.headers["Authorization"] = f"Bearer {token}"

@@ -3,21 +3,34 @@
 import base64
 import hmac
 import ipaddress
-from typing import Literal
+from typing import Literal, get_args
 
 from service.config.secrets import named_secret
 from service.config.settings import Settings
 from service.errors import InputError
 
-Role = Literal["send", "read", "operate"]
+Role = Literal["ingest", "send", "read", "operate"]
+"""`ingest` sends data. `send` may also send the events that steer a subject."""
 _SHORTEST_TOKEN = 16
+_ENOUGH: dict[Role, tuple[Role, ...]] = {
+    "ingest": ("ingest", "send", "operate"),
+    "send": ("send", "operate"),
+    "read": ("read", "operate"),
+    "operate": ("operate",),
+}
+
+
+def token_for(needed: Role) -> str | None:
+    """For a client: of the tokens that would do, the one that it has. Sending tries the fuller right first."""
+    roles: tuple[Role, ...] = ("send", "operate", "ingest") if needed == "send" else _ENOUGH[needed]
+    return next(filter(None, (named_secret(f"{role}_token") for role in roles)), None)
 
 
 class Tokens:
     """From FOREWARN_SEND_TOKEN and its like. Once any is set, every route but the probes needs one."""
 
     def __init__(self) -> None:
-        roles: tuple[Role, ...] = ("send", "read", "operate")
+        roles: tuple[Role, ...] = get_args(Role)
         self._tokens = {role: token for role in roles if (token := named_secret(f"{role}_token"))}
         if short := [role for role, token in self._tokens.items() if len(token) < _SHORTEST_TOKEN]:
             raise InputError(
@@ -35,7 +48,7 @@ class Tokens:
         """401, 403, or None to let it through. The operating token may do everything."""
         offered = credentials(authorization)[1]
         held = {role for role, token in self._tokens.items() if hmac.compare_digest(token.encode(), offered)}
-        return None if not self._tokens or held & {needed, "operate"} else 403 if held else 401
+        return None if not self._tokens or held.intersection(_ENOUGH[needed]) else 403 if held else 401
 
 
 def credentials(authorization: str) -> tuple[bytes, bytes]:

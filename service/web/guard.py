@@ -1,15 +1,19 @@
 """Tokens, and the defences against other web sites, in front of every route."""
 
 import ipaddress
+from collections.abc import Iterable
 from typing import NamedTuple
 from urllib.parse import parse_qs, urlsplit
 
+from fastapi import HTTPException, Request
 from starlette.datastructures import Headers
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from service.config.access import Role, Tokens, credentials
 from service.config.settings import Settings
+from service.events.base import Event
+from service.events.control import Pause, Reset, Resume, Retire, Tune
 
 _LARGEST_COMMAND_BYTES = 65536
 _LONGEST_NAME = 100
@@ -39,16 +43,17 @@ class Guard:
         refusal = None
         if guarded:
             headers = Headers(scope=scope)
-            refusal = self._refusal(
-                scope["method"], scope["path"], headers, self._authorization(scope, headers)
+            authorization = self._authorization(scope, headers)
+            refusal = self._refusal(scope["method"], scope["path"], headers, authorization)
+            scope.setdefault("state", {}).update(
+                visitor=self._visitor(headers), may_steer=not self._tokens.refusal(authorization, "send")
             )
-            scope.setdefault("state", {})["visitor"] = self._visitor(headers)
         await (refusal or self._app)(scope, receive, send)
 
     def _authorization(self, scope: Scope, headers: Headers) -> str:
         """InfluxDB's first clients put the password in the address, or write `Token user:password`."""
         given = headers.get("authorization", "")
-        if scope["path"] not in _INFLUX or not self._tokens.refusal(given, "send"):
+        if scope["path"] not in _INFLUX or not self._tokens.refusal(given, "ingest"):
             return given
         if given.lower().startswith("token ") and ":" in given:
             return f"Bearer {given.partition(':')[2]}"
@@ -83,9 +88,10 @@ class Guard:
         if foreign and not reads:
             return _answer(403, "requests from other web sites are refused")
         sends = path in _INFLUX or (not reads and (path == "/v1/events" or path.startswith("/v1/sources/")))
-        role: Role = "send" if sends else "read" if reads else "operate"
+        role: Role = "ingest" if sends else "read" if reads else "operate"
         if status := self._tokens.refusal(authorization, role):
-            return _answer(status, f"this needs the {role} token, as a bearer token or as the password")
+            needed = "send token or the ingest" if sends else role
+            return _answer(status, f"this needs the {needed} token, as a bearer token or as the password")
         length = headers.get("content-length", "0")
         if (
             role == "operate"
@@ -106,6 +112,15 @@ class Guard:
             return name in self._hosts or bool(ipaddress.ip_address(name))
         except ValueError:
             return False
+
+
+def require_right_to_send(request: Request, events: Iterable[tuple[int, Event]]) -> None:
+    """Nothing is kept of a refused request, not even as a dead letter, which an operator might send again."""
+    for place, event in () if request.state.may_steer else events:
+        if isinstance(event, Reset | Retire | Pause | Resume | Tune):
+            raise HTTPException(
+                403, f"event {place} is a {event.type}, which needs the send token; nothing was stored"
+            )
 
 
 def _answer(status: int, detail: str) -> Response:

@@ -16,6 +16,7 @@ from service.sources.message import SKIPPED, Message
 from service.sources.resend import letters_of, posted_origin
 from service.web.bodies import receive
 from service.web.context import Context, Service
+from service.web.guard import require_right_to_send
 from service.web.receipts import Receipt, receipt, store
 
 router = APIRouter()
@@ -28,7 +29,7 @@ async def post_events(
     partial: Annotated[bool, Query(description="Take the valid events, and dead-letter the rest.")] = False,
 ) -> JSONResponse:
     """Take one event, an array or JSON Lines. If any event is malformed, none is taken, unless `partial`."""
-    return await receive(request, lambda body: _take(service, body, partial))
+    return await receive(request, lambda body: _take(request, service, body, partial))
 
 
 @router.post("/v1/sources/{name}", response_model=Receipt, responses={404: {}, 422: {"model": Receipt}})
@@ -52,6 +53,7 @@ async def post_to_source(
         if decoded.is_foreign:
             service.metrics.intake.labels("rejected").inc(len(decoded.failed))
             return receipt(0, _errors(decoded), "Nothing was stored.").response(422)
+        require_right_to_send(request, decoded.events())
         return store_decoded(service, decoder, message, decoded).response()
 
     return await receive(request, take)
@@ -74,13 +76,14 @@ def _errors(decoded: Decoded) -> list[tuple[int, str]]:
     return [(each.place, each.reason) for each in decoded.failed]
 
 
-def _take(service: Context, body: bytes, partial: bool) -> JSONResponse:
+def _take(request: Request, service: Context, body: bytes, partial: bool) -> JSONResponse:
     records, events, errors = _split(body.removeprefix(b"\xef\xbb\xbf").strip()), [], []
     for index, record in enumerate(records):
         try:
             events.append((index, parse_json(record)))
         except EventError as error:
             errors.append((index, str(error)))
+    require_right_to_send(request, events)
     if errors and not partial:
         service.metrics.intake.labels("rejected").inc(len(records))
         detail = "Nothing was stored: mend these events and send the whole batch again."

@@ -7,10 +7,10 @@ from contextlib import ExitStack
 import pytest
 
 from service.web.bodies import LARGEST_BODY_BYTES
-from tests.support.events import Engine, failures, write_events
+from tests.support.events import BURST, STEADY, Engine, failures, write_events
 from tests.support.processes import forewarn
 
-TOKENS = {role: f"{role}-0123456789abcdef" for role in ("send", "read", "operate")}
+TOKENS = {role: f"{role}-0123456789abcdef" for role in ("ingest", "send", "read", "operate")}
 MUTE = {"subject": "A", "hours": 1}
 
 
@@ -24,21 +24,24 @@ def test_each_token_does_its_own_job(processes, monkeypatch):
     (processes.folder / "token").write_text(TOKENS["send"] + "\n")
     env = {
         "FOREWARN_SEND_TOKEN_FILE": str(processes.folder / "token"),
+        "FOREWARN_INGEST_TOKEN": TOKENS["ingest"],
         "FOREWARN_READ_TOKEN": TOKENS["read"],
         "FOREWARN_OPERATE_TOKEN": TOKENS["operate"],
     }
     serve = processes.serve(env=env)
     calls = [
         ("POST", "/v1/events", failures([1])),
+        ("POST", "/v1/events", {"type": "retire", "asset": "A"}),
         ("GET", "/v1/alarms", None),
         ("GET", "/metrics", None),
         ("POST", "/v1/mutes", MUTE),
     ]
     expected = {
-        "wrong": [401] * 4,
-        "send": [200, 403, 403, 403],
-        "read": [403, 200, 200, 403],
-        "operate": [200, 200, 200, 204],
+        "wrong": [401] * 5,
+        "ingest": [200, 403, 403, 403, 403],
+        "send": [200, 200, 403, 403, 403],
+        "read": [403, 403, 200, 200, 403],
+        "operate": [200, 200, 200, 200, 204],
     }
     for role, statuses in expected.items():
         headers = {"Authorization": f"Bearer {TOKENS.get(role, 'x')}"}
@@ -52,9 +55,35 @@ def test_each_token_does_its_own_job(processes, monkeypatch):
     ) == (401, 200)
     path = write_events(processes.folder / "e", failures([2]))
     assert "needs the send token" in forewarn("send", path, "--url", serve.url).err
-    monkeypatch.setenv("FOREWARN_SEND_TOKEN", TOKENS["send"])
-    assert forewarn("send", path, "--url", serve.url).code == 0
+    for role in ("ingest", "send"):
+        monkeypatch.setenv(f"FOREWARN_{role.upper()}_TOKEN", TOKENS[role])
+        assert forewarn("send", path, "--url", serve.url).code == 0
     assert "0123456789" not in serve.output
+
+
+def test_the_ingest_token_steers_nothing_by_any_route(processes):
+    serve = processes.serve(env={f"FOREWARN_{role.upper()}_TOKEN": token for role, token in TOKENS.items()})
+
+    def call(method, path, role="ingest", **body):
+        return serve.request(method, path, auth=("me", TOKENS[role]), **body)
+
+    assert call("POST", "/v1/events", json=failures(STEADY + BURST)).status_code == 200
+    assert call("POST", "/write", content="m,asset=B v=1").status_code == 204
+    for kind in ("reset", "retire", "pause", "resume", "tune"):
+        control = {"type": kind, "asset": "A"} | ({"sensor": "s", "settings": {}} if kind == "tune" else {})
+        batch = [*failures([1], "C"), control, {"type": "nonsense"}]
+        wrapped = {"specversion": "1.0", "id": "1", "source": "s", "type": f"plant.{kind}", "data": control}
+        for path, body in [
+            ("/v1/events", batch),
+            ("/v1/events?partial=true", batch),
+            ("/v1/sources/json", batch),
+            ("/v1/sources/cloudevents", wrapped),
+        ]:
+            answer = call("POST", path, json=body)
+            assert (answer.status_code, f"is a {kind}" in answer.text) == (403, True), path
+    assert {each["subject"] for each in call("GET", "/v1/series", "read").json()["series"]} == {"A", "B"}
+    assert call("GET", "/v1/alarms?open=true", "read").json()["alarms"]
+    assert call("GET", "/v1/dead-letters", "read").json()["dead_letters"] == []
 
 
 def test_other_web_sites_rebound_names_and_oversized_bodies_are_refused(processes):

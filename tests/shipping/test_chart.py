@@ -134,6 +134,7 @@ def test_the_rendered_commands_run_and_answer_the_rendered_probes(broker, proces
         env = {
             item["name"]: item.get("value") or secrets[item["valueFrom"]["secretKeyRef"]["key"]]
             for item in container["env"]
+            if not item.get("valueFrom", {}).get("secretKeyRef", {}).get("optional")
         }
         process = processes.run(
             [*COMMAND, *(local.get(a, a) for a in container["args"])],

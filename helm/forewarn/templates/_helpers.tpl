@@ -80,10 +80,10 @@ containers:
       - { name: FOREWARN_ALLOWED_HOSTS, value: "{{ $name }},{{ $service }},{{ $service }}.svc,{{ $service }}.svc.cluster.local" }
       {{- else }}
       {{- $secret := required "set auth.existingSecret, or auth.disabled" $values.auth.existingSecret }}
-      {{- range eq .component "serve" | ternary (list "send" "read" "operate") (list "read") }}
+      {{- range eq .component "serve" | ternary (list "ingest" "send" "read" "operate") (list "read") }}
       - name: FOREWARN_{{ upper . }}_TOKEN
         valueFrom:
-          secretKeyRef: { name: {{ quote $secret }}, key: {{ . }} }
+          secretKeyRef: { name: {{ quote $secret }}, key: {{ . }}{{ if eq . "ingest" }}, optional: true{{ end }} }
       {{- end }}
       {{- end }}
       {{- if $values.ingress.enabled }}
