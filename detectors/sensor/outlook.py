@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors._numeric import Floats
+from detectors.sensor.machine import step_length
 from detectors.sensor.place.bins import AT, MEASURED, RESIDUAL, blocks
 from detectors.sensor.records import Record
 from detectors.sensor.tell import wear
@@ -36,6 +37,17 @@ def outlook(sensor: Record) -> Outlook | None:
     return Outlook(
         past[AT], origin + offset + past[RESIDUAL], Wear(cells, origin, now, (closed[AT], past[AT]))
     )
+
+
+def never_seen_for(sensor: Record, test: Record, side: int) -> float:
+    """The longest stretch of sound running, in time or usage, in which some running mean never went as far as it
+    has now. It is 0 if every reference has seen as much, as it may have when a slow trend raised the alarm.
+    """
+    kept = test["references"][: test["kept"]]
+    moved = side * (test["means"] - kept["centre"][:, None])
+    is_new = ((kept["sd"] > 0) & (moved > np.maximum(kept["reach"], test["familiar"]))).any(axis=1)
+    watched = sensor["clock"]["positions"][0] - sensor["clock"]["first"]
+    return float(min(kept["steps"][is_new].max(initial=0) * step_length(sensor), watched))
 
 
 def observed_and_expected(sensor: Record) -> tuple[float, float]:

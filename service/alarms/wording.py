@@ -13,7 +13,9 @@ YEAR = 365.25 * DAY
 MONTH = YEAR / 12
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_BUDGET = re.compile(r"; (chance alone|that is far past) [^;]*?(?=\.( |$))")
+_BUDGET = re.compile(
+    r"; (chance alone|that is far past|it has never read|that is more than its noise) [^;]*?(?=\.( |$))"
+)
 _UNITS = (("year", YEAR), ("day", DAY), ("hour", 3600.0), ("minute", 60.0), ("second", 1.0))
 
 
@@ -58,7 +60,7 @@ def some_of(names: Sequence[str], most: int, total: int | None = None) -> str:
 
 
 def without_budget(summary: str) -> str:
-    """An alarm's sentence, less its last clause if that only says how rarely chance raises it."""
+    """An alarm's sentence, less its last clause if that only says how unusual it is."""
     return _BUDGET.sub("", summary)
 
 
@@ -69,6 +71,15 @@ def length(amount: float, timed: bool) -> str:
         ((name, size) for name, size in _UNITS if amount >= 2 * size or amount == size), _UNITS[-1]
     )
     return counted(amount / size, name)
+
+
+def at_least(amount: float, timed: bool) -> str:
+    """A length rounded down, so that a claim about all of it is true."""
+    if not timed:
+        return length(math.floor(amount) or amount, timed)
+    units = (_UNITS[0], ("month", MONTH), *_UNITS[1:])
+    name, size = next(((name, size) for name, size in units if amount >= 2 * size), units[-1])
+    return counted(math.floor(amount / size) or amount, name)
 
 
 def time_at(seconds: float) -> datetime:

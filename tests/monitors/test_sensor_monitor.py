@@ -1,5 +1,6 @@
 """What the sensor monitors do with real sensors' mess."""
 
+import re
 from datetime import datetime
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from service.alarms.wording import without_budget
 from service.engine.series import dump_series
 from simulators import sensor_values
 from tests.support.events import START, Engine, alarms_of, day, readings, transitions
@@ -248,3 +250,20 @@ def test_no_series_makes_the_monitor_raise(stretches):
     engine.feed(events)
     assert not engine.refusals
     assert all(engine.shard.status(key).to_json() for key in engine.shard.live())
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("days", [10, 40, 450])
+def test_what_a_sentence_says_of_the_past_is_true_of_the_readings(days, seed):
+    values = sensor_values(np.random.default_rng(seed), 24 * days + 200, onset=24 * days, slope=0.05)
+    alarm = alarms_of(readings(values))[0]
+    count, unit = re.search(r"never read like this in (\d+) (day|month)s", alarm.summary).groups()
+    claimed, now = int(count) * {"day": 24, "month": 730}[unit], int(hours(alarm.time.isoformat()))
+    assert 0.6 * 24 * days < claimed <= now
+
+    def is_a_record(length):
+        means = np.convolve(values[: now + 1], np.ones(length) / length, "valid")
+        return means[-2:].max() > means[: min(claimed, 24 * days) - length].max()
+
+    assert any(map(is_a_record, (4, 8, 16, 32, 64)))
+    assert without_budget(alarm.summary) == alarm.summary.partition(";")[0] + "."

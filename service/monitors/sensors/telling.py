@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.sensor.expect.regression import HOURS, WEEKDAYS
 from detectors.sensor.machine import SPREAD_TEST
-from detectors.sensor.outlook import Outlook, observed_and_expected, outlook
+from detectors.sensor.outlook import Outlook, never_seen_for, observed_and_expected, outlook
 from detectors.sensor.place.clock import TIME
 from detectors.sensor.records import Record
 from detectors.sensor.rules import budget_readings, horizon_of
@@ -56,7 +56,8 @@ class Telling:
 
     def drift(self) -> Finding:
         is_critical, evidence = bool(self._sensor["drift"]["is_critical"]), self._departure()
-        ending = "that is far past the point at which it warned" if is_critical else self._budget()
+        unusual = self._how_unusual(int(self._sensor["drift"]["view"]), self._side)
+        ending = "that is far past the point at which it warned" if is_critical else unusual
         summary = f"{self._moved(evidence)}{self._reach(evidence)}; {ending}."
         return self._finding(
             "drift", "critical" if is_critical else "warning", self._drift_p, summary, evidence
@@ -97,7 +98,7 @@ class Telling:
         summary = (
             f"{self.name} has become unsteady: it moves by {wording.number(now, 2)} from one reading to the next"
             f"{f', allowing for {wording.listed(given)}' if given else ''}, "
-            f"where {wording.number(usual, 2)} was usual; {self._budget()}."
+            f"where {wording.number(usual, 2)} was usual; {self._how_unusual(SPREAD_TEST, 1)}."
         )
         evidence |= {"given": given, "budget": {"readings": self._budget_readings}}
         return self._finding("spread", "warning", float(state["p_value"]), summary, evidence)
@@ -204,11 +205,17 @@ class Telling:
             return f" (90% range of the time left: {between})"
         return f", probably in {wording.length(median, self._timed)} (90%: {between})"
 
-    def _budget(self) -> str:
+    def _how_unusual(self, test: int, side: int) -> str:
+        """What is known is the sensor's own past. The budget is a setting, which real machines may not keep to."""
         once, spacing = f"{wording.number(self._budget_readings)} readings", self._sensor["clock"]["spacing"]
         if self._timed:
             once = wording.length(float(self._budget_readings * spacing), timed=True)
-        return f"chance alone raises such an alarm at most once in {once}"
+        known = "that is more than its noise explains"
+        if stretch := never_seen_for(self._sensor, self._sensor["tests"][test], side):
+            known = (
+                f"it has never read like this in {wording.at_least(stretch, self._timed)} of normal running"
+            )
+        return f"{known} (budget: one false warning in {once})"
 
     def _level(self, value: float, other: float) -> str:
         return wording.number(value, wording.digits_to_tell(value, other))
