@@ -21,10 +21,11 @@ from service.engine.shard import Shard, arrivals_of
 from service.engine.submitted import Submitted, unused_among
 from service.errors import ForewarnError
 from service.events.base import Event, Stream
-from service.events.control import Tune
+from service.events.control import Retire, Tune
 from service.events.dead_letter import DeadLetter
 from service.events.parse import parse_json
 from service.metrics import Metrics
+from service.monitors.base import Outcome
 from service.storage.alarms import save_alarms
 from service.storage.archive import Archive
 from service.storage.database import Database, set_mark
@@ -70,8 +71,13 @@ class EmbeddedRuntime:
             save_alarms(connection, result.alarms)
             save_dead_letters(connection, [*malformed, *letters])
             save_events(connection, ((arrival.stream, arrival.event, None) for arrival in arrivals))
+            unkept = rejected.keys() | {
+                source
+                for source, arrival, outcome in zip(sources, arrivals, result.each, strict=True)
+                if outcome is Outcome.REPEATED and type(arrival.event) is Retire
+            }
             self._archive.add(
-                connection, (e for i, e in enumerate(events) if i not in rejected) if rejected else events
+                connection, (e for i, e in enumerate(events) if i not in unkept) if unkept else events
             )
             note_ticks(connection, events)
             note_backfill(connection, events)

@@ -48,7 +48,7 @@ class RateTests:
 
 
 class Scheme:
-    """A vintage's count has variance `clumping` * mean + `spread` * mean^2; the defaults are the slides' Poisson.
+    """A vintage's count has variance `clumping` * mean + `spread` * mean^2; the defaults are Yashchin's Poisson.
 
     >>> scheme = Scheme([1000] * 6, acceptable=0.001, unacceptable=0.003)
     >>> tests = scheme.test([1, 0, 2, 5, 6, 1])
@@ -111,7 +111,7 @@ class Scheme:
         )
 
     def threshold(self, false_alarm: float = 0.01) -> float:
-        """The slides' h: the least level that the main test exceeds with at most this chance."""
+        """Yashchin's h: the least level that the main test exceeds with at most this chance."""
         require_probability(false_alarm=false_alarm)
         low, high = 0.0, 1.0
         while self.chance_of_max(high) > false_alarm:

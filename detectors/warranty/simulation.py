@@ -1,4 +1,4 @@
-"""The slides' own way: simulate all replications in parallel, conditional on the weights."""
+"""Yashchin's own way: simulate all replications in parallel, conditional on the weights."""
 
 import numpy as np
 

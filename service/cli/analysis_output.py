@@ -58,7 +58,7 @@ def print_analysis(found: Analysis) -> None:
         out.print(f"History{more * (len(alarms) > _MOST_LISTED)}")
         print_table(alarm_table(alarms[-_MOST_LISTED:]))
     out.print(found._tally())
-    _print_standings(found)
+    _print_phases(found)
     _print_bad_actors(found)
 
 
@@ -93,7 +93,7 @@ def _print_open(found: Analysis, cases: list[Case]) -> None:
     print_table(plain_table(("Subject", since, "Alarm", "What is wrong now"), rows()))
 
 
-def _print_standings(found: Analysis) -> None:
+def _print_phases(found: Analysis) -> None:
     """With no alarms, each series' pace or level. Otherwise only those that are not being judged."""
     out, counts = console(), found.inspection._counts()
     shown = [s for s in found.statuses if not found.alarms or s.phase in ("warming_up", "paused")]

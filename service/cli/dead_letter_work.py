@@ -59,7 +59,7 @@ def print_reasons(settings: Settings, url: str | None, out: Path | None) -> None
 
 
 def _unseen(letters: list[DeadLetter], seen: set[str]) -> Iterator[DeadLetter]:
-    """A worker that crashed may have written a record's letter twice."""
+    """A worker that crashed may have written a record's dead letter twice."""
     for letter in letters:
         if letter.origin not in seen or "@" not in letter.origin:
             seen.add(letter.origin)

@@ -32,7 +32,7 @@ def fleet(
         Option(metavar="N[,N...]", help="Also forecast under this plan: one amount, or one a period."),
     ] = None,
     method: Annotated[
-        Method, Option(help="least-squares is the paper's, with Poisson ranges.")
+        Method, Option(help="least-squares is the published method, with Poisson ranges.")
     ] = Method.LIKELIHOOD,
     name: Annotated[
         str | None, Option("--fleet", metavar="NAME", help="Which, if the file has several.")

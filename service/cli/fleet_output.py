@@ -37,7 +37,7 @@ def print_report(report: Report) -> None:
     if rows := report.get("plan"):
         total = number(sum(row["replace"] for row in rows))
         goal = f"{number(report['target'])} a {unit} with {report['confidence']:.0%} confidence"
-        _print_scenario(f"To hold failures to {goal}, replace {total} of the oldest in all", rows, unit)
+        _print_scenario(f"To hold failures to {goal}, replace a total of {total}, oldest first", rows, unit)
     if len(curve := report.get("confidence_curve", [])[::4]) > 1:
         out.print(f"What a replacement in {report['forecast'][0]['period']} buys")
         points = [(number(point["replace"]), f"{point['confidence']:.0%}") for point in curve]

@@ -1,5 +1,7 @@
 """forewarn serve, and forewarn worker"""
 
+import os
+import signal
 from typing import Annotated
 
 from typer import Option
@@ -50,6 +52,9 @@ def worker(
     prefix: options.Prefix = None,
 ) -> None:
     """Run the monitors on Kafka. Start more workers to share the load."""
+    # Until it joins, there is nothing to save. As a container's first process, it would otherwise ignore the signal.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+
     from service.config.load import load_config
 
     loaded = load_config(

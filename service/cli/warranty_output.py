@@ -96,7 +96,7 @@ def print_product(item: Ranked) -> None:
 
 
 def print_overview(ranking: list[Ranked], by: list[str]) -> None:
-    """The slides' dashboard: products in alarm, out of all, by one tag down and another across."""
+    """Yashchin's dashboard: products in alarm, out of all, by one tag down and another across."""
     if len(by) > 2:
         raise InputError("--by takes one tag or two")
     for tag in by:

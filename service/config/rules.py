@@ -40,7 +40,9 @@ class AssetRule(PeerRule):
     rule: Literal["calibrated", "paper"] = Field(
         "calibrated", description="`paper` alarms on the smallest look-back p-value, with no budget."
     )
-    paper_warning: float = Field(0.05, gt=0, lt=1 / 3, description="The paper's rule warns below this.")
+    paper_warning: float = Field(
+        0.05, gt=0, lt=1 / 3, description='With `rule = "paper"`, a p-value below this warns.'
+    )
     paper_critical: float = Field(0.001, gt=0, lt=1 / 3, description="And is critical below this.")
 
 

@@ -1,7 +1,7 @@
 """One ticket for a case: it opens, escalates when the case gets worse, and resolves with its last episode.
 
 A transition is first noted as *news* of its case. Once the oldest news has waited for `group_wait`, all of it is turned
-into at most two letters, in the transaction that deletes it. So a crash at any point loses and repeats nothing.
+into at most two notifications, in the transaction that deletes it. So a crash at any point loses and repeats nothing.
 """
 
 import json
@@ -66,28 +66,30 @@ def tell_case(connection: sqlite3.Connection, target: Target, case: str, now: fl
     members = _members(connection, target, case, news, bool(last)) if _takes_cases(target) else []
     heard = [member for member in members if not member.is_withheld]
     current = {cases.mark_of(member.alarm) for member in heard}
-    letters = []
+    notifications = []
     if heard and (not last or cases.is_worse(told, current) or woken_by in news - told):
         name = last.episode if last else _ticket_name(connection, target, case)
-        letters.append(last := _letter(name, case, serial, last, heard, culprit))
+        notifications.append(last := _notification(name, case, serial, last, heard, culprit))
     if last and not any(member.is_open for member in members):
-        letters.append(_resolution(connection, last, case, serial + len(letters), not _takes_cases(target)))
+        notifications.append(
+            _resolution(connection, last, case, serial + len(notifications), not _takes_cases(target))
+        )
         last = None
     # A mark is forgotten once its episodes have ended, so that it is news if it comes again. The id of the alarm
     # that ended an acknowledgement is kept with the marks, so that it is told once.
     still = {cases.mark_of(member.alarm) for member in members if member.is_open}
     kept = sorted(((told | current) & still) | ({woken_by} & (news | told))) if last else []
     ticket = f"case/{case}"
-    if letters and not _takes_cases(target):
+    if notifications and not _takes_cases(target):
         # Its first episode is to reuse the key, and must wait for this end.
-        outbox.rename_ticket(connection, target.name, ticket, letters[0].episode)
-        ticket = letters[0].episode
-    for letter in letters:
-        outbox.enqueue(connection, target.name, letter, now, ticket)
-    if serial or letters:
+        outbox.rename_ticket(connection, target.name, ticket, notifications[0].episode)
+        ticket = notifications[0].episode
+    for notification in notifications:
+        outbox.enqueue(connection, target.name, notification, now, ticket)
+    if serial or notifications:
         connection.execute(
             "INSERT OR REPLACE INTO case_tickets VALUES (?, ?, ?, ?, ?)",
-            (*key, serial + len(letters), json.dumps(kept), last and last.to_json()),
+            (*key, serial + len(notifications), json.dumps(kept), last and last.to_json()),
         )
 
 
@@ -116,7 +118,7 @@ def _ticket_name(connection: sqlite3.Connection, target: Target, case: str) -> s
     return digest(case, "case") if outbox.last_queued(connection, target.name, case) else case
 
 
-def _letter(
+def _notification(
     name: str, case: str, serial: int, last: Alarm | None, members: list[_Member], culprit: str | None
 ) -> Alarm:
     """It has the form of an alarm, so that every kind of target takes it."""

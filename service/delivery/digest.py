@@ -24,11 +24,11 @@ def queue_digest_if_due(database: Database, target: Target, now: float) -> None:
     mark, due = f"digest/{target.name}", _last_due(target.digest_at, target.digest_timezone, now)
     last = database.mark(mark)
     if last is None or last < due.timestamp():
-        letter = None if last is None else _digest(database, target, last, due)
+        notification = None if last is None else _digest(database, target, last, due)
         with database.transaction() as connection:
             set_mark(connection, mark, now)
-            if letter:
-                outbox.enqueue(connection, target.name, letter, now, f"digest/{letter.id}")
+            if notification:
+                outbox.enqueue(connection, target.name, notification, now, f"digest/{notification.id}")
 
 
 def _last_due(clock: str, zone: str, now: float) -> datetime:
@@ -53,7 +53,7 @@ def _digest(database: Database, target: Target, since: float, due: datetime) -> 
         lines.append(f"{view.severity.title()}: {view.summary} {has_it}")
     if len(cases) > _MOST_LISTED:
         lines.append(f"And {len(cases) - _MOST_LISTED:,} more.")
-    standing = f"{wording.counted(len(cases), 'case')} open" if cases else "nothing is open"
+    headline = f"{wording.counted(len(cases), 'case')} open" if cases else "nothing is open"
     name = digest(target.name, "digest", due.isoformat())
     changes = {
         "id": name,
@@ -61,7 +61,7 @@ def _digest(database: Database, target: Target, since: float, due: datetime) -> 
         "case": name,
         "severity": "info",
         "subject": "Daily digest",
-        "summary": f"Forewarn, {due:%Y-%m-%d}: {standing}",
+        "summary": f"Forewarn, {due:%Y-%m-%d}: {headline}",
         "evidence": {"digest": lines},
     }
     return trial_alarms(name)[1].model_copy(update=changes)

@@ -14,7 +14,7 @@ from service.storage.database import Database, set_mark
 _IDLE_SECONDS = 0.2
 _RENEWED_AT_ONCE = 200
 _PAUSES = {"pagerduty": 0.5, "slack": 1.0, "teams": 1.0}
-"""Seconds between letters. PagerDuty takes about 120 calls a minute, and Slack one message a second."""
+"""Seconds between notifications. PagerDuty takes about 120 calls a minute, and Slack one message a second."""
 
 Carrier = Courier | Messenger
 
@@ -44,26 +44,28 @@ class Sender:
         target, database, now = self._target, self._database, time.time()
         if target.kind == "alertmanager" and now - self._renewed_at >= target.resend_every:
             self._renew(now)
-        letter = outbox.next_letter(database, target.name, now)
+        notification = outbox.next_notification(database, target.name, now)
         is_resting = now < (database.mark(outbox.resting_mark(target.name)) or 0)
-        if letter is None or is_resting or database.mark(outbox.disabled_mark(target.name)):
+        if notification is None or is_resting or database.mark(outbox.disabled_mark(target.name)):
             return _IDLE_SECONDS
-        before = outbox.told(database, target.name, letter.ticket)
-        failure = self._courier.deliver(letter.alarm, letter.queued_at, now, before)
+        before = outbox.told(database, target.name, notification.ticket)
+        failure = self._courier.deliver(notification.alarm, notification.queued_at, now, before)
         self._metrics.deliveries.labels(target.name, "failed" if failure else "delivered").inc()
         with database.transaction() as connection:
             if failure is None:
-                outbox.delivered(connection, letter)
+                outbox.delivered(connection, notification)
                 self._failures = 0
                 return _PAUSES.get(target.kind, 0.0)
             self._failures += not failure.hopeless
-            given_up = failure.hopeless or failure.disables or now - letter.queued_at > target.give_up_after
-            due = time.time() + max(failure.wait, self._back_off(letter.attempts))
-            outbox.postpone(connection, letter, failure.error, due, given_up)
+            given_up = (
+                failure.hopeless or failure.disables or now - notification.queued_at > target.give_up_after
+            )
+            due = time.time() + max(failure.wait, self._back_off(notification.attempts))
+            outbox.postpone(connection, notification, failure.error, due, given_up)
             set_mark(connection, outbox.resting_mark(target.name), time.time() + failure.wait)
             if failure.disables:
                 set_mark(connection, outbox.disabled_mark(target.name), 1)
-        # The target itself rests too, but never for long: the trouble may be with this one letter.
+        # The target itself rests too, but never for long: the trouble may be with this one notification.
         return min(self._back_off(self._failures - 1), 10.0)
 
     def _renew(self, now: float) -> None:

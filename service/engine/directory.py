@@ -14,6 +14,10 @@ GROUP_SIZE = 32
 Targets = tuple[SeriesKey, ...]
 
 
+def first_record(stream: Stream, subject: str) -> SeriesKey:
+    return SeriesKey.of_group(subject, 0) if stream is Stream.READINGS else SeriesKey(stream, subject, "")
+
+
 class Directory:
     def __init__(self, overheard_by: Callable[[SeriesKey, str], Iterable[str]] | None) -> None:
         """`overheard_by` names the other sensors whose events a group needs for one of its own."""

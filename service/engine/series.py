@@ -30,6 +30,7 @@ class Member(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
 
 _NO_MEMBERS: dict[str, Member] = {}
+_NO_MARKS: dict[int, int] = {}
 _GROUP_TAG_BYTES = 200_000
 """Each open episode holds a copy of its sensor's tags, and all of it must fit in one Kafka record."""
 
@@ -58,6 +59,8 @@ class Series:
     """The same for forwarded events, by the partition they came from."""
     members: dict[str, Member] = field(default_factory=lambda: _NO_MEMBERS)
     """Of a group of sensors, which has no `tags` of its own."""
+    marks: dict[int, int] = field(default_factory=lambda: _NO_MARKS)
+    """In a subject's first record: see `repeats`."""
 
     @property
     def retired(self) -> bool:
@@ -78,6 +81,7 @@ class _Stored(msgspec.Struct, array_like=True):
     serial: int
     body: bytes | None
     members: dict[str, Member] = {}
+    marks: dict[int, int] = {}
 
 
 _VERSION_BYTE = bytes([FORMAT_VERSION])
@@ -89,7 +93,14 @@ def dump_series(key: SeriesKey, series: Series) -> bytes:
     body = None if series.retired else MONITORS[key.stream].dump(series.body)
     return _VERSION_BYTE + _ENCODER.encode(
         _Stored(
-            series.offset, series.origins, series.episodes, series.tags, series.serial, body, series.members
+            series.offset,
+            series.origins,
+            series.episodes,
+            series.tags,
+            series.serial,
+            body,
+            series.members,
+            series.marks,
         )
     )
 
@@ -105,5 +116,7 @@ def load_series(key: SeriesKey, data: bytes) -> Series:
     except (msgspec.DecodeError, ValueError, LookupError) as error:
         name = "/".join(filter(None, key[:2] if key.is_group else key))
         raise ForewarnError(f"the stored state of {name} is unreadable: {error}") from error
-    members = stored.members or _NO_MEMBERS
-    return Series(body, stored.episodes, stored.tags, stored.serial, stored.offset, stored.origins, members)
+    members, marks = stored.members or _NO_MEMBERS, stored.marks or _NO_MARKS
+    return Series(
+        body, stored.episodes, stored.tags, stored.serial, stored.offset, stored.origins, members, marks
+    )

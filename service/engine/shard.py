@@ -14,18 +14,19 @@ from service.alarms.episodes import Episode, rounded, sensor_in
 from service.alarms.model import Alarm, Present, SeriesKey, Status
 from service.config.model import Config
 from service.engine.bulk import KINDS, step_in_bulk
-from service.engine.directory import Directory
+from service.engine.directory import Directory, first_record
 from service.engine.progress import Arrival, caught_up, fresh_among, unseen_by_members
+from service.engine.repeats import CONTROLS, marks_of, remembering, repeat_among
 from service.engine.results import Rejection, Result, cause_of
 from service.engine.scans import Columns
 from service.engine.series import Member, Series
-from service.engine.step import step
+from service.engine.step import RepeatedRetire, step
 from service.engine.upgrade import with_former_record
 from service.errors import RefusedError
 from service.events.base import Event, Stream
 from service.events.columns import Readings
-from service.events.control import EndOfInput
-from service.monitors.base import Outcome, Standing
+from service.events.control import EndOfInput, Retire
+from service.monitors.base import Description, Outcome
 from service.monitors.registry import MONITORS, SENSORS
 
 _log = logging.getLogger(__name__)
@@ -82,7 +83,7 @@ class Shard:
         return self._directory.count
 
     def put(self, key: SeriesKey, series: Series) -> None:
-        for sensor in series.members or [key.sensor]:
+        for sensor in series.members if key.is_group else [key.sensor]:
             self._directory.enter(SeriesKey(key.stream, key.subject, sensor), key)
         if any(member.inherited for member in series.members.values()):
             self._upgraded.add(key)
@@ -120,9 +121,9 @@ class Shard:
         return self._directory.home(key) or key
 
     def held_in(self, record: SeriesKey) -> list[SeriesKey]:
-        return [SeriesKey(record.stream, record.subject, name) for name in self.series[record].members] or [
-            record
-        ]
+        if not record.is_group:
+            return [record]
+        return [SeriesKey(record.stream, record.subject, name) for name in self.series[record].members]
 
     def is_retired(self, key: SeriesKey) -> bool:
         return key in self._retired
@@ -165,19 +166,22 @@ class Shard:
     def _hold(self, key: SeriesKey, series: Series) -> None:
         old, self.series[key] = self.series.get(key), series
         if old is None or old.members is not series.members or old.retired != series.retired:
-            for held, member in zip(self.held_in(key), series.members.values() or [None], strict=True):
-                if series.retired or (member and member.retired):
+            for held in self.held_in(key):
+                if series.retired or (held.sensor and series.members[held.sensor].retired):
                     self._retired.add(held)
                 else:
                     self._retired.discard(held)
 
     def process(self, arrivals: Sequence[Arrival]) -> Result:
         groups: dict[SeriesKey, list[int]] = defaultdict(list)
-        outcomes = [Outcome.APPLIED] * len(arrivals)
+        outcomes, arrivals = [Outcome.APPLIED] * len(arrivals), list(arrivals)
         result = Result(each=outcomes)
         for index, arrival in enumerate(arrivals):
             try:
-                for key in self._targets(arrival.stream, arrival.event):
+                keys = self._targets(arrival.stream, arrival.event)
+                if type(arrival.event) in CONTROLS and marks_of(arrival):
+                    arrivals[index], keys, outcomes[index] = self._route_once(arrival, keys)
+                for key in keys:
                     groups[key].append(index)
             except RefusedError as error:
                 outcomes[index] = Outcome.REFUSED
@@ -218,7 +222,7 @@ class Shard:
         return result.counted(kinds)
 
     def finish(self) -> list[Alarm]:
-        """At the end of a file: judge the readings that are still waiting their turn."""
+        """At the end of a file: judge the readings that are still in the reorder buffer."""
         return self.process([Arrival(Stream.READINGS, EndOfInput())]).alarms
 
     def status(self, key: SeriesKey) -> Status:
@@ -228,23 +232,42 @@ class Shard:
             if isinstance(rule, RefusedError):
                 raise RefusedError(str(rule))
             if key.sensor:
-                standing = SENSORS.describe(series.body, rule, key.sensor)
+                description = SENSORS.describe(series.body, rule, key.sensor)
             else:
-                standing = MONITORS[key.stream].describe(series.body, rule)
+                description = MONITORS[key.stream].describe(series.body, rule)
         except RefusedError as error:
-            standing = Standing("paused", f"Not watched: {error}.")
+            description = Description("paused", f"Not watched: {error}.")
         return Status(
             stream=key.stream,
             subject=key.subject,
             sensor=key.sensor or None,
             tags=self._tags(key),
-            phase=standing.phase,
-            reason=standing.reason,
+            phase=description.phase,
+            reason=description.reason,
             open_alarms=[episode.latest for episode in self.episodes(key)],
             present=self.present(key) if series.episodes else {},
-            figures=rounded(standing.figures),
+            figures=rounded(description.figures),
             snapshot=SENSORS.snapshot(series.body, key.sensor) if key.sensor else None,
         )
+
+    def _route_once(
+        self, arrival: Arrival, keys: Sequence[SeriesKey]
+    ) -> tuple[Arrival, list[SeriesKey], Outcome]:
+        """For a control that may be a repeat: what is to be applied, and to which records."""
+        stream, event = arrival.stream, arrival.event
+        first = first_record(stream, event.subject or "")
+        held = self.series.get(first) or Series(None)
+        repeat = repeat_among(held.marks, arrival)
+        if not isinstance(self._rules[first], RefusedError):  # What is refused may be sent again.
+            self.put(first, replace(held, marks=remembering(held.marks, arrival)))
+            self.touch(first)
+        if repeat is Outcome.REPLAYED:
+            return arrival, [], repeat
+        if repeat and isinstance(event, Retire):
+            arrival = Arrival(stream, RepeatedRetire.of(event), arrival.offset, arrival.origin)
+        # The first record takes it too, so that the copy with the highest offset is the one with the mark.
+        keys = [*keys, first] if first in self.series else keys
+        return arrival, list(dict.fromkeys(keys)), repeat or Outcome.APPLIED
 
     def _advance(
         self,

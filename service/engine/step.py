@@ -45,6 +45,14 @@ class GateOnly(Reading):
         return cls.model_construct(**dict(reading))
 
 
+class RepeatedRetire(Retire):
+    """It ends only a series that holds nothing later than it: the old one, sent again along with it."""
+
+    @classmethod
+    def of(cls, retire: Retire) -> "RepeatedRetire":
+        return cls.model_construct(**dict(retire))
+
+
 def step(key: SeriesKey, rule: Any, series: Series | None, events: Sequence[Event]) -> Step:
     """Apply `events` in order. `series` is not changed, and how events are split among calls never matters.
 
@@ -82,7 +90,7 @@ def _step_carefully(
 
 
 class _Run:
-    """Works on a copy of a series, and is the `Turn` that its monitor sees."""
+    """Works on a copy of a series, and is the `Reporter` that its monitor sees."""
 
     __slots__ = ("_alarms", "_event", "_monitor", "_outcomes", "_rule", "_series", "key")
 
@@ -91,7 +99,9 @@ class _Run:
     def __init__(self, monitor: Monitor[Any, Any], key: SeriesKey, rule: Any, old: Series) -> None:
         self.key, self._monitor, self._rule = key, monitor, rule
         body = None if old.body is None else monitor.copy(old.body)
-        self._series = Series(body, old.episodes, old.tags, old.serial, old.offset, old.origins, old.members)
+        self._series = Series(
+            body, old.episodes, old.tags, old.serial, old.offset, old.origins, old.members, old.marks
+        )
         self._alarms: list[Raised] = []
         self._outcomes: list[Outcome] = []
 
@@ -104,6 +114,10 @@ class _Run:
             if type(event) is Retire:
                 self._retire()
                 outcomes.append(Outcome.APPLIED)
+            elif type(event) is RepeatedRetire:
+                if self._is_old(event, ""):
+                    self._retire()
+                outcomes.append(Outcome.REPEATED)
             elif series.body is None and not event.begins_on(self.key.stream):
                 outcomes.append(Outcome.APPLIED)
             else:
@@ -120,6 +134,12 @@ class _Run:
     def _retire(self) -> None:
         self.resolve_all(f"{self.key.subject} was retired.")
         self._series.body, self._series.tags = None, {}
+
+    def _is_old(self, repeat: RepeatedRetire, sensor: str) -> bool:
+        body = self._series.body
+        return (
+            body is not None and repeat.time is not None and self._monitor.ends_by(body, repeat.time, sensor)
+        )
 
     @property
     def episodes(self) -> Mapping[str, Episode]:
@@ -196,6 +216,11 @@ class GroupRun(_Run):
             if series.body is not None:
                 SENSORS.hear_gates(series.body, event, self._rule)
             return Outcome.REPLAYED
+        if isinstance(event, RepeatedRetire):
+            for each in [] if series.body is None else SENSORS.watched(series.body):
+                if name in (None, each) and self._is_old(event, each):
+                    self._retire_sensors(each)
+            return Outcome.REPEATED
         if name and member is None:
             if series.body is not None:
                 SENSORS.overhear(series.body, event, self._rule, self)

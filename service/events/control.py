@@ -56,15 +56,25 @@ class Reset(_SensorControl):
     type: Literal["reset"]
     keep_models: bool = Field(
         False,
-        description="A repair: sensors keep what they have learnt of load and noise, and take only their level anew.",
+        description="A repair: sensors keep what they have learnt of load and noise, and relearn only their level.",
     )
 
 
 class Retire(_SensorControl):
-    """The subject is gone for good: resolve open episodes and delete its state."""
+    """The subject is gone for good: resolve open episodes and delete its state.
+
+    Give it an `id` or a `time`, so that a repeat cannot end a later series of the same name.
+    """
 
     begins_series = False
     type: Literal["retire"]
+
+    @property
+    def identity(self) -> str | None:
+        """What a repeat shares with it. None if it cannot be told from a new one."""
+        if not (self.id or self.time):
+            return None
+        return f"{self.id or ''}\x1f{'' if self.id else self.known_at}\x1f{self.sensor or ''}"
 
 
 class Pause(_SensorControl):

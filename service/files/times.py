@@ -108,7 +108,7 @@ class TimeColumn:
         order, is_close = order_of(self._name, self._cells())
         if is_close:
             self._layout.doubt(
-                f"{self._name}: dates seem to have the {FIRST[order]} first (--dates says otherwise)"
+                f"{self._name}: dates seem to have the {FIRST[order]} first (if not, give --dates)"
             )
         else:
             self._say(f"dates have the {FIRST[order]} first")

@@ -1,4 +1,4 @@
-"""The ways in which warranty analysts keep their data: events, a Nevada chart, a row per unit, or the slides' table."""
+"""The ways in which warranty analysts keep their data: events, a Nevada chart, a row per unit, or a vintage table."""
 
 import hashlib
 import itertools

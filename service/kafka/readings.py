@@ -4,6 +4,7 @@ It has a consumer and a thread of its own, so that however far behind it falls, 
 """
 
 import logging
+import sqlite3
 import threading
 from typing import Any
 
@@ -11,13 +12,15 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import CorruptRecordError, KafkaError, TopicAuthorizationFailedError, UnsupportedCodecError
 
 from service.config.settings import Settings
+from service.engine.progress import Arrival
+from service.engine.repeats import CONTROLS, marks_of
 from service.engine.scans import as_readings
 from service.events.base import Stream
 from service.kafka.connection import client_options
 from service.kafka.intake import sort_records
 from service.kafka.layout import Topics
 from service.storage.archive import Archive
-from service.storage.database import Database, set_mark
+from service.storage.database import Database, add_mark, set_mark
 
 _log = logging.getLogger(__name__)
 _REST_SECONDS = 0.5
@@ -82,13 +85,25 @@ class ReadingsFollower:
             sort_records(records, Stream.READINGS, partition.partition, self._topics, self._count)
             for partition, records in fetched.items()
         ]
-        events = [each.event for intake in intakes for each in as_readings(intake.arrivals, intake.scans)]
+        arrivals = [each for intake in intakes for each in as_readings(intake.arrivals, intake.scans)]
         if fetched:
             with self._database.transaction() as connection:
-                self._archive.add(connection, events)
+                self._archive.add(
+                    connection, [each.event for each in arrivals if not _is_repeat(connection, each)]
+                )
                 for partition, records in fetched.items():
                     set_mark(connection, offset_mark(partition, self._topic_id), records[-1].offset + 1)
         return sum(map(len, fetched.values()))
+
+
+def _is_repeat(connection: sqlite3.Connection, arrival: Arrival) -> bool:
+    """The workers ignore it, so it must not end the readings that have been kept since."""
+    if type(arrival.event) not in CONTROLS:
+        return False
+    are_new = [
+        add_mark(connection, f"control {mark} of {arrival.event.subject}") for mark in marks_of(arrival)
+    ]
+    return not all(are_new)
 
 
 def _one_by_one(consumer: Any) -> dict[Any, list[Any]]:

@@ -108,12 +108,12 @@ class Analysis(Result):
         dates = "" if first is None or last is None else f"{in_words(first)} to {in_words(last)}"
         findings = [Finding(case.severity, case.subject, case.summary) for case in self.cases if case.is_open]
         critical = sum(finding.severity == "critical" for finding in findings)
-        standing = (
+        headline = (
             f"{counted(len(findings), 'case')} open at the end" if findings else "No case is open at the end"
         )
-        standing += f", {critical:,} critical" * bool(critical)
-        standing += f"; {len(self.cases) - len(findings):,} came and went" * (len(self.cases) > len(findings))
-        summary = [f"{standing}.", *self.inspection.lines()]
+        headline += f", {critical:,} critical" * bool(critical)
+        headline += f"; {len(self.cases) - len(findings):,} came and went" * (len(self.cases) > len(findings))
+        summary = [f"{headline}.", *self.inspection.lines()]
         summary += [] if self.alarms else [f"Nearest miss: {text}" for text in self.near_misses]
         return Report("Reliability report", dates, summary, sections, findings[: 5 * most], left_out)
 

@@ -59,7 +59,7 @@ def _of_a_sensor(shard: Shard, key: SeriesKey) -> Iterator[Miss]:
         side = "above" if departure > 0 else "below"
         yield (
             share,
-            f"{key.subject} {key.sensor} ends {side} its reference, by {share:.0%} of what would warn.",
+            f"{key.subject} {key.sensor} ends {side} its reference, {share:.0%} of the way to a warning.",
         )
 
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from datetime import datetime
 from enum import StrEnum
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -59,7 +60,7 @@ UNUSED = {
 """Why a well-formed event that was stored has not been learnt from."""
 
 
-class Turn(Protocol):
+class Reporter(Protocol):
     """A monitor's view of the series' episodes while it applies one event."""
 
     @property
@@ -87,7 +88,7 @@ class Turn(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class Standing:
+class Description:
     """A series' phase, its reason as a sentence, and current numbers."""
 
     phase: Phase
@@ -113,7 +114,7 @@ class Monitor(ABC, Generic[State, Rule]):
         """A state that `apply` can change without changing `state`."""
 
     @abstractmethod
-    def apply(self, state: State, event: Event, rule: Rule, turn: Turn) -> Outcome:
+    def apply(self, state: State, event: Event, rule: Rule, reporter: Reporter) -> Outcome:
         """Change `state` in place and report findings.
 
         Raise RefusedError for an event that does not fit the series. After any exception the caller
@@ -121,13 +122,17 @@ class Monitor(ABC, Generic[State, Rule]):
         """
 
     @abstractmethod
-    def describe(self, state: State, rule: Rule) -> Standing: ...
+    def describe(self, state: State, rule: Rule) -> Description: ...
 
     @abstractmethod
     def present(
         self, state: State, rule: Rule, key: SeriesKey, problem: str, tags: Mapping[str, str]
     ) -> Present | None:
         """The figures of a problem that has an episode open, if they can have moved since its last alarm."""
+
+    @abstractmethod
+    def ends_by(self, state: State, time: datetime, sensor: str) -> bool:
+        """Whether all that the series holds is known to date from then or before."""
 
     @abstractmethod
     def dump(self, state: State) -> bytes: ...
@@ -145,7 +150,7 @@ class GroupMonitor(Monitor[State, Rule]):
     """A monitor whose state holds several of a subject's sensors. It names its problems with `problem_of`."""
 
     @abstractmethod
-    def describe(self, state: State, rule: Rule, sensor: str = "") -> Standing: ...
+    def describe(self, state: State, rule: Rule, sensor: str = "") -> Description: ...
 
     @abstractmethod
     def snapshot(self, state: State, sensor: str) -> bytes | None:
@@ -163,7 +168,7 @@ class GroupMonitor(Monitor[State, Rule]):
         """Other sensors whose readings this one needs, even if they belong to another group."""
 
     @abstractmethod
-    def overhear(self, state: State, event: Event, rule: Rule, turn: Turn) -> None:
+    def overhear(self, state: State, event: Event, rule: Rule, reporter: Reporter) -> None:
         """As `apply`, for an event of a sensor in another group."""
 
     @abstractmethod

@@ -9,7 +9,7 @@ import msgspec
 from detectors.dating import ENOUGH_RECORDS
 from service.alarms import wording
 from service.alarms.episodes import Exact, Finding
-from service.monitors.base import Standing
+from service.monitors.base import Description
 
 _FALL = 0.9
 """A smaller fall than to this share is a slip, or a record out of order."""
@@ -128,8 +128,8 @@ def with_remark(finding: Finding, meter: Meter | None) -> Finding:
     return dataclasses.replace(finding, summary=finding.summary + _remark(meter), evidence=evidence)
 
 
-def standing_with_remark(standing: Standing, meter: Meter | None) -> Standing:
+def description_with_remark(description: Description, meter: Meter | None) -> Description:
     if meter is None or not meter.changes:
-        return standing
-    figures = standing.figures | {"meter_offset": Exact(meter.offset)}
-    return Standing(standing.phase, standing.reason + _remark(meter), figures)
+        return description
+    figures = description.figures | {"meter_offset": Exact(meter.offset)}
+    return Description(description.phase, description.reason + _remark(meter), figures)

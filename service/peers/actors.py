@@ -29,7 +29,7 @@ _RECOVERED = math.log(1000)
 
 
 @dataclass(frozen=True)
-class Standing:
+class Comparison:
     """One life among its peers. `usual` is the failures of an ordinary member with its exposure."""
 
     life: int
@@ -90,9 +90,9 @@ class Standing:
         )
 
 
-def standings(
+def comparisons(
     census: Census, suspects: np.typing.NDArray[np.bool_], named: Sequence[int] = ()
-) -> list[Standing]:
+) -> list[Comparison]:
     """Of those `named`, and of the `suspects` that would stand out even if all members were alike."""
     failures, expected = census.failures, census.expected
     members = int(np.count_nonzero(expected > 0))
@@ -111,7 +111,7 @@ def standings(
     means = means * (failures.sum() + 0.5) / (lasting.sum() + 0.5)
     rows = zip(chosen.tolist(), p_values.tolist(), means.tolist(), variations.tolist(), strict=True)
     return [
-        Standing(
+        Comparison(
             life, float(failures[life]), float(census.exposure[life]), usual, variation, members - 1, p_value
         )
         for life, p_value, usual, variation in rows
@@ -120,7 +120,7 @@ def standings(
 
 @dataclass(slots=True)
 class _Named:
-    standing: Standing
+    comparison: Comparison
     """At the last look."""
     is_open: bool = True
     evidence: float = 0.0
@@ -138,24 +138,26 @@ class BadActors:
     def look(self, census: Census) -> Iterator[tuple[int, Finding]]:
         suspects = (census.failures > self._before) & ~census.has_ended
         self._before = census.failures
-        found = {each.life: each for each in standings(census, suspects, list(self.named))}
+        found = {each.life: each for each in comparisons(census, suspects, list(self.named))}
         for life in sorted(found.keys() | self.named.keys()):
-            standing, rule = found.get(life), self._rules[life]
-            if life in self.named and (ending := self._ending(life, standing, bool(census.has_ended[life]))):
-                p_value = standing.p_value if standing and not census.has_ended[life] else None
+            comparison, rule = found.get(life), self._rules[life]
+            if life in self.named and (
+                ending := self._ending(life, comparison, bool(census.has_ended[life]))
+            ):
+                p_value = comparison.p_value if comparison and not census.has_ended[life] else None
                 yield life, Finding("bad_actor", "bad_actor", None, p_value, f"{self._names[life]} {ending}.")
-            elif standing and (severity := standing.severity(rule)) and suspects[life]:
-                named = self.named.setdefault(life, _Named(standing))
+            elif comparison and (severity := comparison.severity(rule)) and suspects[life]:
+                named = self.named.setdefault(life, _Named(comparison))
                 if named.is_open:
-                    summary = standing.summary(self._names[life], self._key, self._scale, rule)
-                    evidence = standing.evidence(self._key, self._scale, rule)
+                    summary = comparison.summary(self._names[life], self._key, self._scale, rule)
+                    evidence = comparison.evidence(self._key, self._scale, rule)
                     yield (
                         life,
-                        Finding("bad_actor", "bad_actor", severity, standing.p_value, summary, evidence),
+                        Finding("bad_actor", "bad_actor", severity, comparison.p_value, summary, evidence),
                     )
 
-    def _ending(self, life: int, standing: Standing | None, has_ended: bool) -> str | None:
-        if has_ended or standing is None or standing.has_faded(self._rules[life]):
+    def _ending(self, life: int, comparison: Comparison | None, has_ended: bool) -> str | None:
+        if has_ended or comparison is None or comparison.has_faded(self._rules[life]):
             del self.named[life]
             return (
                 "was reset, or is no longer observed"
@@ -163,11 +165,11 @@ class BadActors:
                 else f"no longer stands out in its class, {self._key.name}"
             )
         named = self.named[life]
-        before, ratio = named.standing, min(max(standing.ratio, 2.0), 4.0)
-        usual = max(standing.usual - before.usual, 0) if standing.exposure > before.exposure else 0.0
-        change = (ratio - 1) * usual - max(standing.failures - before.failures, 0) * math.log(ratio)
-        named.standing, named.evidence = (
-            standing,
+        before, ratio = named.comparison, min(max(comparison.ratio, 2.0), 4.0)
+        usual = max(comparison.usual - before.usual, 0) if comparison.exposure > before.exposure else 0.0
+        change = (ratio - 1) * usual - max(comparison.failures - before.failures, 0) * math.log(ratio)
+        named.comparison, named.evidence = (
+            comparison,
             max(named.evidence + (change if named.is_open else -change), 0),
         )
         if named.evidence >= _RECOVERED:

@@ -12,7 +12,7 @@ from service.alarms import wording
 from service.alarms.episodes import Finding, digest, rounded, transition, transition_id
 from service.alarms.model import Alarm
 from service.events.base import SUBJECT_KINDS, Stream, SubjectKind
-from service.peers.actors import BadActors, standings
+from service.peers.actors import BadActors, comparisons
 from service.peers.assets import AssetRecord
 from service.peers.census import Record
 from service.peers.classes import ClassKey, Member
@@ -47,7 +47,7 @@ def judge_class(key: ClassKey, members: list[Member], tick: float | None) -> Jud
                 episodes.report(finding, lives[life].name, SUBJECT_KINDS[key.stream], lives[life].tags, end)
             if found := whole.look(census):
                 episodes.report(found, key.name, "fleet", {key.tag: key.name}, end)
-    now = standings(census, np.ones(len(lives), bool), list(actors.named))
+    now = comparisons(census, np.ones(len(lives), bool), list(actors.named))
     ranking = [
         {
             "subject": lives[each.life].name,

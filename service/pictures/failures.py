@@ -57,9 +57,9 @@ def failure_pictures(history: History, rule: AssetRule) -> list[Picture]:
             "thickness": 12,
         },
     }
-    when, turn = places(view.positions[1:], view.timed), view.positions[residual.failure]
+    when, change = places(view.positions[1:], view.timed), view.positions[residual.failure]
     pace = "faster" if residual.extreme > 0 else "slower"
-    trend = f"Failures have come {pace} since {wording.moment(turn, view.timed)} than before"
+    trend = f"Failures have come {pace} since {wording.moment(change, view.timed)} than before"
     if residual.p_value > 0.05:
         trend = "Failures show no change of pace beyond chance"
     return [

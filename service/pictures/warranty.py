@@ -38,7 +38,7 @@ def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: Pro
     if alarmed:
         colours[look.bad] = RED
         summary = explain.rate_summary(product, explain.rate_evidence(found, look, order, rule), rule)
-        sentence = f"{summary} {_standing(found, look.p_value, rule)}"
+        sentence = f"{summary} {_verdict(found, look.p_value, rule)}"
     threshold = look.scheme.threshold(warning_level(rule))
     rates = [
         bars("Claims per unit-month", dates, series.failures / series.exposures, colours.tolist()),
@@ -89,7 +89,7 @@ def _returns(ledger: Ledger, found: Assessment) -> list[Picture]:
     ]
 
 
-def _standing(found: Assessment, p_value: float, rule: ProductRule) -> str:
+def _verdict(found: Assessment, p_value: float, rule: ProductRule) -> str:
     assert found.exposure is not None
     return f"As of {date_of(found.exposure.now)} this is at the {severity_of(p_value, rule)} level (p = {p_value:.2g})."
 
@@ -100,7 +100,7 @@ def _wearout(product: str, found: Assessment, rule: ProductRule) -> list[Picture
     sentence = "Claims do not come faster with age, beyond what chance allows."
     if severity_of(found.wearout_p, rule):
         sentence = explain.wearout_summary(product, explain.wearout_evidence(found, rule), rule)
-        sentence += f" {_standing(found, found.wearout_p, rule)}"
+        sentence += f" {_verdict(found, found.wearout_p, rule)}"
     elif severity_of(found.wear.p_value, rule):
         sentence = explain.slight_wear_summary(product, explain.wearout_evidence(found, rule))
     months = [date_of(month) for month in found.exposure.cohorts]

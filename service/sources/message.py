@@ -16,7 +16,7 @@ SKIPPED = {
     "text": "text, not a number",
     "structure": "an array, a table or a file",
     "not_chosen": "left out by the source's `fields` or `where`",
-    "housekeeping": "a command, a state, a clock, a definition or a lone quality",
+    "housekeeping": "a command, a state, a clock, a definition or a quality with no value",
     "deletion": "a deletion that has nothing to withdraw",
     "unchanged": "an update that changes nothing in the event",
 }
@@ -123,4 +123,6 @@ def cause_of(error: Exception) -> str:
     """Of an EventError, or one of `UNREADABLE`."""
     if isinstance(error, TypeError | AttributeError):
         return "one of its fields holds the wrong kind of value"
+    if isinstance(error, RecursionError):
+        return "it is nested too deeply"
     return f"{error} is missing" if isinstance(error, KeyError) else str(error)[:500]

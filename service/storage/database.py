@@ -109,3 +109,8 @@ class Database:
 
 def set_mark(connection: sqlite3.Connection, name: str, value: object) -> None:
     connection.execute("INSERT OR REPLACE INTO marks VALUES (?, ?)", (name, value))
+
+
+def add_mark(connection: sqlite3.Connection, name: str) -> bool:
+    """False if it was there already."""
+    return bool(connection.execute("INSERT OR IGNORE INTO marks VALUES (?, 0)", (name,)).rowcount)

@@ -7,7 +7,7 @@ from service.alarms.model import Alarm
 from service.storage.database import Database
 
 
-class Letter(NamedTuple):
+class Notification(NamedTuple):
     sequence: int
     target: str
     alarm: Alarm
@@ -16,7 +16,7 @@ class Letter(NamedTuple):
     error: str | None
     failed: bool
     ticket: str
-    """Letters of one ticket go out in order. It is the episode, or for a case or a digest, a name of its own."""
+    """Notifications of one ticket go out in order. It is the episode, or for a case or a digest, a name of its own."""
 
 
 _COLUMNS = (
@@ -25,8 +25,8 @@ _COLUMNS = (
 )
 
 
-def _letter(row: tuple[int, str, bytes, float, int, str | None, int, str]) -> Letter:
-    return Letter(row[0], row[1], Alarm.model_validate_json(row[2]), *row[3:6], bool(row[6]), row[7])
+def _notification(row: tuple[int, str, bytes, float, int, str | None, int, str]) -> Notification:
+    return Notification(row[0], row[1], Alarm.model_validate_json(row[2]), *row[3:6], bool(row[6]), row[7])
 
 
 def enqueue(
@@ -61,36 +61,38 @@ def last_queued(connection: sqlite3.Connection, target: str, episode: str) -> st
     return row[0] if row else None
 
 
-def next_letter(database: Database, target: str, now: float) -> Letter | None:
+def next_notification(database: Database, target: str, now: float) -> Notification | None:
     """The oldest that is due, and has no earlier one of its episode before it."""
     rows = database.query(
         f"SELECT {_COLUMNS} WHERE o.target = ? AND NOT failed AND due <= ? AND NOT EXISTS (SELECT 1 FROM outbox e"
         " WHERE e.target = o.target AND e.episode = o.episode AND e.sequence < o.sequence) ORDER BY o.sequence LIMIT 1",
         *(target, now),
     )
-    return _letter(rows[0]) if rows else None
+    return _notification(rows[0]) if rows else None
 
 
-def delivered(connection: sqlite3.Connection, letter: Letter) -> None:
-    ticket = (letter.target, letter.ticket)
+def delivered(connection: sqlite3.Connection, notification: Notification) -> None:
+    ticket = (notification.target, notification.ticket)
     ((body,),) = connection.execute(
-        "DELETE FROM outbox WHERE sequence = ? RETURNING body", (letter.sequence,)
+        "DELETE FROM outbox WHERE sequence = ? RETURNING body", (notification.sequence,)
     ).fetchall()
-    if letter.alarm.status == "resolved":
+    if notification.alarm.status == "resolved":
         own = "WHERE target = ? AND episode = ?"
-        connection.execute(f"DELETE FROM tickets {own} AND queued = ?", (*ticket, letter.alarm.id))
+        connection.execute(f"DELETE FROM tickets {own} AND queued = ?", (*ticket, notification.alarm.id))
         connection.execute(f"UPDATE tickets SET told = NULL, body = NULL {own}", ticket)  # It opens again.
     else:
         connection.execute(
             "UPDATE tickets SET told = ?3, told_at = ?4, body = ?5 WHERE target = ?1 AND episode = ?2",
-            (*ticket, letter.alarm.id, letter.queued_at, body),
+            (*ticket, notification.alarm.id, notification.queued_at, body),
         )
 
 
-def postpone(connection: sqlite3.Connection, letter: Letter, error: str, due: float, failed: bool) -> None:
+def postpone(
+    connection: sqlite3.Connection, notification: Notification, error: str, due: float, failed: bool
+) -> None:
     connection.execute(
         "UPDATE outbox SET attempts = attempts + 1, error = ?, due = ?, failed = ? WHERE sequence = ?",
-        (error, due, failed, letter.sequence),
+        (error, due, failed, notification.sequence),
     )
 
 
@@ -106,9 +108,9 @@ def told(database: Database, target: str, episode: str | None = None) -> list[tu
     return [(Alarm.model_validate_json(body), since) for body, since in rows]
 
 
-def waiting(database: Database, limit: int) -> list[Letter]:
+def waiting(database: Database, limit: int) -> list[Notification]:
     return [
-        _letter(row)
+        _notification(row)
         for row in database.query(f"SELECT {_COLUMNS} ORDER BY failed DESC, o.sequence LIMIT ?", limit)
     ]
 

@@ -81,7 +81,7 @@ def published(database: Database, episode: str) -> set[str]:
     return {word for row in rows for word in row}
 
 
-def save_standings(
+def save_comparisons(
     connection: sqlite3.Connection, key: tuple[str, str, str], members: dict[str, tuple[float, float]]
 ) -> None:
     """`key` is a stream, a tag and a class. Each member has its failures, and those expected at its class's rate."""
@@ -92,7 +92,7 @@ def save_standings(
     )
 
 
-def standings_around(database: Database, subject: str) -> list[tuple[str, str, str, float, float]]:
+def comparisons_around(database: Database, subject: str) -> list[tuple[str, str, str, float, float]]:
     """The stream, class, name, failures and expected failures of every member of the classes that it is in."""
     return database.query(
         "SELECT s.stream, s.name, s.subject, s.observed, s.expected FROM class_members m"

@@ -42,7 +42,7 @@ class Repair(BaseModel):
     text: _Text = ""
     sensors: list[Name] | Literal["all"] | None = Field(
         None,
-        description="Those that take their level anew. `all` begins a new history of failures too. Default: the"
+        description="Those that learn a new normal level. `all` begins a new history of failures too. Default: the"
         " sensors in alarm, or `all` if the case is about failures or claims.",
     )
 

@@ -124,13 +124,13 @@ def get_outbox(service: Service) -> Outbox:
         for name, (pending, failed, _) in counts.items()
     ]
     return Outbox(
-        targets=targets, waiting=[Waiting(**letter._asdict()) for letter in outbox.waiting(database, 200)]
+        targets=targets, waiting=[Waiting(**each._asdict()) for each in outbox.waiting(database, 200)]
     )
 
 
 @router.post("/outbox/{target}/retry")
 def retry(service: Service, target: str) -> dict[str, int]:
-    """Try all of a target's letters again now, failed ones too, and enable it if it was disabled."""
+    """Try all of a target's notifications again now, failed ones too, and enable it if it was disabled."""
     with service.database.transaction() as connection:
         return {"retried": outbox.retry(connection, target, time.time())}
 

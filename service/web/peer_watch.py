@@ -128,7 +128,7 @@ def _keep_figures(database: Database, key: ClassKey, judgement: Judgement) -> No
         if alarm.monitor == "bad_actor" and alarm.subject in judgement.present
     ]
     with database.transaction() as connection:
-        peers.save_standings(connection, key, judgement.members)
+        peers.save_comparisons(connection, key, judgement.members)
         save_present(connection, present)
 
 

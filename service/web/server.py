@@ -27,8 +27,8 @@ from service.storage.database import Database
 from service.storage.rule_changes import note_rules
 from service.storage.source_memory import StoredLog
 from service.web.app import create_app
-from service.web.chores import keep_tidy, keep_time
 from service.web.context import Context, Runtime
+from service.web.housekeeping import keep_tidy, keep_time
 from service.web.peer_watch import watch_peers
 from service.web.uploads.store import Uploads
 

@@ -17,7 +17,7 @@ _SLICE = 500
 class Checkpoint:
     """A snapshot, written while processing goes on. That is safe because a step never changes a series in place.
 
-    A series is in it even if it only skipped events that another tenure's copy had applied: before we commit past
+    A series is in it even if it only skipped events that another owner's copy had applied: before we commit past
     them, that progress must exist in a copy that no predecessor can delete.
     """
 

@@ -42,7 +42,6 @@ _SWITCH_SECONDS = 2e-4
 
 
 def run_worker(config: Config, listener: socket.socket | None) -> NoReturn:
-    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))  # Until it joins, there is nothing to save.
     partitions, identities = check_topics(config.service), topic_ids(config.service)
     threading.Thread(target=_watch_topics, args=[config.service, partitions, identities], daemon=True).start()
     for name in ("faust", "mode", "aiokafka"):

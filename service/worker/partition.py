@@ -35,7 +35,7 @@ class Snapshot(NamedTuple):
 
 
 class Partition:
-    """Each tenure writes state under keys of its own, so a frozen predecessor that wakes overwrites nothing."""
+    """Each owner writes state under keys of its own, so a frozen predecessor that wakes overwrites nothing."""
 
     def __init__(self, number: int, config: Config) -> None:
         self.number = number
@@ -48,7 +48,7 @@ class Partition:
         """Every alarm before this offset of the alerts topic is reflected in stored state."""
         self._topics = Topics(config.service.prefix)
         self.alerts = TopicPartition(self._topics.alerts, number)
-        self._tenure = secrets.token_hex(6).encode()
+        self._owner_id = secrets.token_hex(6).encode()
         self._inherited: dict[SeriesKey, list[bytes]] = {}
         """The record keys of predecessors' copies."""
         self._status_due: set[SeriesKey] = set()
@@ -139,7 +139,7 @@ class Partition:
                 )
 
     def _own_key(self, key: SeriesKey) -> bytes:
-        return key.encode() + _SEPARATOR + self._tenure
+        return key.encode() + _SEPARATOR + self._owner_id
 
     def _state_record(self, key: bytes, value: bytes | None) -> Outgoing:
         return Outgoing(self._topics.state, self.number, key, value)

@@ -78,11 +78,11 @@ class Processor:
                 async with self._lock:
                     await self._try_to_take_over(offered)
             else:
-                await self._turn(offered)
+                await self._poll(offered)
         watching.cancel()
         await self.revoked()
 
-    async def _turn(self, offered: Assignment) -> None:
+    async def _poll(self, offered: Assignment) -> None:
         backlog = self._backlog
         fetched, reached = await self._consumer.fetch(backlog.wanted(), 0 if backlog else 0.2)
         async with self._lock:

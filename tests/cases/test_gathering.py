@@ -128,10 +128,10 @@ def silent_plant(desk, machines):
 def test_a_gateway_that_drops_is_one_case_and_one_ticket_though_silences_open_one_by_one(desk):
     silent_plant(desk, 8)
     desk.now += 840
-    letters = [letter for _ in range(9) for letter in desk.letters("case")]
+    notifications = [notification for _ in range(9) for notification in desk.notifications("case")]
     (case,) = desk.cases()
-    assert (case["machines"], case["episode_count"], len(desk.letters("episode"))) == (8, 16, 16)
-    assert [(letter.status, letter.summary[:22]) for letter in letters] == [
+    assert (case["machines"], case["episode_count"], len(desk.notifications("episode"))) == (8, 16, 16)
+    assert [(notification.status, notification.summary[:22]) for notification in notifications] == [
         ("opened", "8 machines fell silent")
     ]
     assert len({alarm["case"] for alarm in desk.get("/v1/alarms")["alarms"]}) == 1

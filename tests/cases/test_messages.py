@@ -128,8 +128,8 @@ def test_the_digest_comes_once_a_day_at_local_time_even_after_a_stop(desk):
     desk.send([{"type": "reset", "asset": "P3"}])
     desk.call("PUT", f"/v1/cases/{desk.cases(subject='P1')[0]['id']}/acknowledgement")
     desk.now = datetime(2024, 1, 1, 21, 59, tzinfo=UTC).timestamp()
-    assert desk.letters("mail", 59) == []
-    (digest,) = desk.letters("mail", 2)
+    assert desk.notifications("mail", 59) == []
+    (digest,) = desk.notifications("mail", 2)
     lines = digest.evidence["digest"]
     assert (digest.summary, lines[0]) == (
         "Forewarn, 2024-01-02: 2 cases open",
@@ -139,9 +139,9 @@ def test_the_digest_comes_once_a_day_at_local_time_even_after_a_stop(desk):
         ("P2", "No one has it yet."),
         ("P1", "Ana has it."),
     ]
-    assert desk.start(**config).letters("mail", 3600) == []
+    assert desk.start(**config).notifications("mail", 3600) == []
     desk.now += 3 * 86400
-    (later,) = desk.start(**config).letters("mail")
+    (later,) = desk.start(**config).notifications("mail")
     with smtp_server() as (box, address):
         assert deliver(target | {"url": f"smtp://{address}"}, later) is None
     assert box.messages[0]["Subject"] == "Forewarn, 2024-01-05: 2 cases open"

@@ -48,13 +48,13 @@ def test_twelve_sensors_are_one_case_and_one_ticket_across_kills(where, processe
     serve.post("/v1/events", json=sound).raise_for_status()
     told(3)
     # A kill may repeat the last request, under the same id.
-    letters = list({body["data"]["id"]: body["data"] for body in receiver.bodies}.values())
-    assert [(each["status"], each["severity"]) for each in letters] == [
+    notifications = list({body["data"]["id"]: body["data"] for body in receiver.bodies}.values())
+    assert [(each["status"], each["severity"]) for each in notifications] == [
         OPENED,
         WORSE,
         ("resolved", "critical"),
     ]
-    assert ({each["episode"] for each in letters}, len(letters[0]["evidence"]["episodes"])) == (
+    assert ({each["episode"] for each in notifications}, len(notifications[0]["evidence"]["episodes"])) == (
         {case["id"]},
         12,
     )
@@ -119,9 +119,9 @@ def test_a_targets_filters_choose_the_episodes_that_count(desk):
     assert desk.told() == []
     for start in (0, 60):
         desk.send(readings([11], start=start))
-        (opened,) = desk.letters("case")
+        (opened,) = desk.notifications("case")
         desk.send([RESET | {"sensor": "s"}])
-        (ended,) = desk.letters("case")
+        (ended,) = desk.notifications("case")
         assert (opened.status, opened.sensor, ended.status, ended.episode) == (
             "opened",
             "s",
@@ -137,26 +137,28 @@ def test_mutes_and_loaded_history_hold_a_case_back(desk):
     assert desk.told() == []
     for subject, seconds in (("B", 600), ("A", 3000)):
         desk.wait(seconds)
-        assert [(letter.subject, letter.status) for letter in desk.letters("case")] == [(subject, "opened")]
+        assert [
+            (notification.subject, notification.status) for notification in desk.notifications("case")
+        ] == [(subject, "opened")]
 
 
 def test_changing_group_by_leaves_no_ticket_open(desk):
-    def kept(letters):
-        return [(letter.status, letter.sensor) for letter in letters]
+    def kept(notifications):
+        return [(notification.status, notification.sensor) for notification in notifications]
 
     desk.start(sensors=LIMITS, targets=[BY_EPISODE]).send(readings([11], sensor="a"))
-    (old,) = desk.letters("episode")
+    (old,) = desk.notifications("episode")
     desk.start(sensors=LIMITS, targets=[BY_CASE | {"name": "episode"}]).send(readings([11], sensor="b"))
-    (new,) = desk.letters("episode")
+    (new,) = desk.notifications("episode")
     desk.send([RESET | {"sensor": "a"}])
-    assert (new.episode != old.episode, kept(desk.letters("episode"))) == (True, [("resolved", "a")])
+    assert (new.episode != old.episode, kept(desk.notifications("episode"))) == (True, [("resolved", "a")])
     desk.start(sensors=LIMITS, targets=[BY_EPISODE])
-    assert kept(desk.letters("episode")) == [("resolved", "b"), ("opened", "b")]
+    assert kept(desk.notifications("episode")) == [("resolved", "b"), ("opened", "b")]
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_whatever_happens_each_ticket_is_well_formed_and_ends_as_its_case_does(tmp_path, seed):
-    choose, letters, count = random.Random(seed), [], 0
+    choose, notifications, count = random.Random(seed), [], 0
     with Desk(tmp_path) as desk:
         desk.start(sensors=LIMITS)
         for step in range(120):
@@ -172,17 +174,19 @@ def test_whatever_happens_each_ticket_is_well_formed_and_ends_as_its_case_does(t
             elif action == 8:
                 desk.start(sensors=LIMITS, targets=choose.choice([[], [BY_CASE], [BY_CASE]]))
             else:
-                letters += desk.letters("case", choose.choice([1, 11, 700]))
+                notifications += desk.notifications("case", choose.choice([1, 11, 700]))
         desk.start(sensors=LIMITS).wait(700)
-        letters += desk.letters("case")
+        notifications += desk.notifications("case")
         held = set()
-        for letter in letters:
-            assert (letter.episode in held) == (letter.status != "opened")
+        for notification in notifications:
+            assert (notification.episode in held) == (notification.status != "opened")
             held, count = (
-                held - {letter.episode} if letter.status == "resolved" else held | {letter.episode},
+                held - {notification.episode}
+                if notification.status == "resolved"
+                else held | {notification.episode},
                 count + 1,
             )
-        assert (held, len({letter.id for letter in letters})) == (
+        assert (held, len({notification.id for notification in notifications})) == (
             {case["id"] for case in desk.cases()},
             count,
         )
@@ -202,7 +206,7 @@ def test_an_escalation_after_a_restart_still_names_the_whole_case(desk):
     desk.told()
     desk.call("PUT", f"/v1/cases/{desk.cases()[0]['id']}/acknowledgement")
     desk.start().send(failures(STEADY + BURST))
-    assert [letter.evidence["episode_count"] for letter in desk.letters("case")] == [13]
+    assert [notification.evidence["episode_count"] for notification in desk.notifications("case")] == [13]
 
 
 def test_an_episode_that_takes_over_its_cases_key_waits_for_that_to_resolve(desk):

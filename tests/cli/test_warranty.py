@@ -17,7 +17,7 @@ def ranked(path, *flags):
     return json.loads(ran.out)["products"]
 
 
-def test_the_slides_table_is_read_as_it_is():
+def test_yashchins_table_is_read_as_it_is():
     (quiet,), (flagged,) = (
         ranked(shared(f"reference/warranty-view-2001-{v}.csv"), *RATES) for v in ("10-30", "11-30")
     )

@@ -1,4 +1,4 @@
-"""The warranty scheme against the slides' data, enumeration, simulation and SciPy."""
+"""The warranty scheme against Yashchin's data, enumeration, simulation and SciPy."""
 
 import itertools
 
@@ -21,7 +21,7 @@ from tests.support.data import table
         ("11-30", 0.9, 6.6956, 5.3565, 1e-5, 3e-5),
     ],
 )
-def test_the_slides_views(view, gamma, largest, last, low, high):
+def test_yashchins_views(view, gamma, largest, last, low, high):
     rows = table(f"reference/warranty-view-2001-{view}.csv")
     scheme = warranty.Scheme([float(row["unit_months"]) for row in rows], 0.001, 0.003, gamma)
     tests = scheme.test([int(row["failures"]) for row in rows])
@@ -60,7 +60,7 @@ def test_the_recursion_is_simulation(size, gamma, spread, clumping):
         )
 
 
-def test_the_slides_exponential_tail_is_near_the_recursion():
+def test_yashchins_exponential_tail_is_near_the_recursion():
     scheme = warranty.Scheme(np.random.default_rng(1).uniform(100, 2000, 100), 0.001, 0.003)
     assert np.log(warranty.simulated_p_value(scheme, scheme.threshold(1e-5), 50_000)) == pytest.approx(
         np.log(1e-5), rel=0.15

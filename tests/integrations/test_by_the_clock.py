@@ -31,7 +31,7 @@ def service(tmp_path):
 
 
 def at(service, minutes, events=()):
-    """Take the events and do the chores. Returns the sentences of the silence alarms so far."""
+    """Take the events and do the housekeeping. Returns the sentences of the silence alarms so far."""
     with mock.patch.object(time, "time", return_value=NOW + 60 * minutes):
         service.runtime.submit([parse_fields(event) for event in events])
         check_silence(service, time.time(), NOW)
@@ -76,7 +76,9 @@ def test_a_slow_load_of_history_pages_no_one_until_it_is_over(service):
         at(service, minutes, failures([1025 + minutes], backfill=True))
     assert outbox.waiting(service.database, 9) == []
     at(service, 50)
-    assert [letter.alarm.status for letter in outbox.waiting(service.database, 9)] == ["escalated"]
+    assert [notification.alarm.status for notification in outbox.waiting(service.database, 9)] == [
+        "escalated"
+    ]
 
 
 def test_a_dead_sensor_on_a_machine_that_often_stops_is_one_episode(service):

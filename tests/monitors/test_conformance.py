@@ -65,8 +65,8 @@ def test_an_event_that_makes_a_monitor_raise_leaves_no_trace(monkeypatch):
     clean = Engine()
     clean.feed(failures(STEADY + BURST))
 
-    def apply_then_raise(state, event, rule, turn, apply=monitor.apply):
-        outcome = apply(state, event, rule, turn)
+    def apply_then_raise(state, event, rule, reporter, apply=monitor.apply):
+        outcome = apply(state, event, rule, reporter)
         if event.id == "poison":
             raise ZeroDivisionError
         return outcome

@@ -43,7 +43,7 @@ def test_a_whole_machines_repair_spares_its_load_and_says_what_it_waits_for():
     engine.feed(events[: 3 * REPAIRED_AT])
     repair = {"type": "reset", "asset": "A", "time": day(REPAIRED_AT / 24), "keep_models": True}
     assert [alarm.summary for alarm in engine.feed([repair])] == [
-        "A s was repaired, and takes its level anew."
+        "A s was repaired, and learns its new normal level."
     ]
     assert (engine.feed([repair]), engine.outcomes["repeated"]) == ([], 1)
     load, own, _ = map(engine.shard.status, engine.shard.live())

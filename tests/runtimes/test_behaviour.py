@@ -14,6 +14,7 @@ from tests.support.events import (
     dated_failures,
     day,
     failures,
+    readings,
     with_ids,
     write_events,
 )
@@ -191,3 +192,21 @@ def test_a_series_shows_its_warm_up_and_goes_when_retired(runtime):
     assert wait_for(series, "the status")[0]["phase"] == "warming_up"
     post(runtime, {"type": "retire", "asset": "young"})
     wait_for(lambda: not series(), "the status to go")
+
+
+def test_a_retire_sent_again_spares_the_next_series_and_its_readings(runtime):
+    def kept():
+        answer = runtime.serve.get("/v1/readings", asset="reused", sensor="s")
+        return len(answer.json().get("points", []))
+
+    retire = {"type": "retire", "asset": "reused", "id": "scrapped"}
+    for events in (
+        readings([1], asset="reused"),
+        retire,
+        readings([2, 3], asset="reused", start=9e4),
+        retire,
+    ):
+        post(runtime, events)
+    post(runtime, readings([4], asset="reused", start=9e4 + 7200))
+    runtime.settle()
+    wait_for(lambda: kept() == 3, "the three readings since the first retire", 20)

@@ -85,15 +85,15 @@ class Desk:
         check_silence(self.service, self.now, 0)
         self.service.dispatcher.dispatch(self.now)
 
-    def letters(self, target, after=11):
+    def notifications(self, target, after=11):
         """Those that it has been sent by then, since the last call."""
         self.wait(after)
         found = []
-        while letter := outbox.next_letter(self.service.database, target, self.now):
-            found.append(letter.alarm)
+        while notification := outbox.next_notification(self.service.database, target, self.now):
+            found.append(notification.alarm)
             with self.service.database.transaction() as connection:
-                outbox.delivered(connection, letter)
+                outbox.delivered(connection, notification)
         return found
 
     def told(self, target="case", after=11):
-        return [(alarm.status, alarm.severity) for alarm in self.letters(target, after)]
+        return [(alarm.status, alarm.severity) for alarm in self.notifications(target, after)]

@@ -26,7 +26,7 @@ CLOCK = layout(
     ("waits", "<i4"),  # how many more times it will wait in vain for a missing reading
     ("first", "<f8"),
     ("floor", "<f8"),  # readings up to here are from before a reset
-    ("seen_before_leap", "<i8"),  # when it last moved implausibly far
+    ("seen_before_jump", "<i8"),  # when it last moved implausibly far
     ("gaps", "<f8", (_MOST_GAPS, 2)),  # from and to
 )
 
@@ -42,7 +42,7 @@ def advance(clock: Record, position: float, value: float) -> float:
         clock["spacing"] = gap
     else:
         if is_implausible(gap, clock["spacing"], clock["axis"] == TIME):
-            clock["seen_before_leap"] = seen
+            clock["seen_before_jump"] = seen
         if gap > SKIPPED * clock["spacing"]:
             note_gap(clock, positions[0], position)
         clock["spacing"] += (min(gap, FAR_GAPS * clock["spacing"]) - clock["spacing"]) / min(seen, 64)

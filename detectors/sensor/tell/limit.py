@@ -42,7 +42,7 @@ PASSING = layout(
 
 LIMIT = layout(
     ("next_forecast", "<i8"),
-    ("approach_step", "<i8"),  # at which a cycle's present turn began; 0 if it has no cycle
+    ("approach_step", "<i8"),  # at which the present cycle began; 0 if it has no cycle
     ("p_value", "<f8"),
     ("turns", TURNS, 2),  # below and above
     *PASSING.descr,  # Last, or numba would take one layout for a subtype of the other.
@@ -90,7 +90,7 @@ def check_reading(
 @kernel
 def pass_limit(limit: Record, clock: Record, side: int, since: float, position: float) -> None:
     if limit["stage"] != PASSED:
-        # Back so soon, it is a cycle: from now on it must miss a turn to be over.
+        # Back so soon, it is a cycle: from now on it is over only once a whole cycle passes with no crossing.
         soon = limit["since_passed"] <= max(
             1.5 * DAY * (clock["axis"] == TIME), _SOON_SPACINGS * clock["spacing"]
         )

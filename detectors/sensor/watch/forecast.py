@@ -13,7 +13,7 @@ from detectors.sensor.test import jumps, trend
 _MOST_BLOCKS = 40
 _PACE_STEPS, _FURTHEST = 8, 20
 _NEAR_P, _CYCLE_P = 0.1, 0.001
-"""A sensor that has come half of the way to its limit needs only this p-value for its trend. One turn of a cycle is
+"""A sensor that has come half of the way to its limit needs only this p-value for its trend. One cycle is
 counted from its lowest point, which flatters a trend, so that needs a smaller one.
 """
 _LOOKS = 24
@@ -23,7 +23,7 @@ _PATIENCE = 4
 
 @kernel
 def wear_steps(sensor: Record) -> int:
-    """The episode with a level stretch before it, or without one, the present turn of a cycle or the whole life."""
+    """The episode with a level stretch before it, or without one, the present cycle or the whole life."""
     step, drift = sensor["bins"]["steps"], sensor["drift"]
     lived = step - sensor["life"]["first_step"]
     limits = sensor["limit"]

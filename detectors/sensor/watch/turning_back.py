@@ -26,9 +26,9 @@ def was_misdated(sensor: Record, position: float) -> bool:
     """
     own, backlog = sensor["clock"], sensor["backlog"]
     ahead, timed = float(own["positions"][0]) - position, bool(own["axis"] == TIME)
-    if backlog["in_a_row"] < max(own["seen"] - own["seen_before_leap"], ENOUGH_RECORDS):
+    if backlog["in_a_row"] < max(own["seen"] - own["seen_before_jump"], ENOUGH_RECORDS):
         return False
-    if is_in_alarm(sensor) and not (timed and own["seen_before_leap"] and ahead > LONGEST_OUTAGE):
+    if is_in_alarm(sensor) and not (timed and own["seen_before_jump"] and ahead > LONGEST_OUTAGE):
         return False
     is_in_order = bool((np.diff(backlog["positions"][:ENOUGH_RECORDS]) < 0).all())
     return is_in_order and is_implausible(ahead, float(own["spacing"]), timed)
@@ -41,7 +41,7 @@ def turn_back(machine: Buffer, sensor: Record, position: float) -> None:
     sample.forget_after(machine[:HEAD_BYTES].view(sample.SAMPLE)[0], position)
     known, unknown = backlog["positions"].copy(), backlog["positions"].size - ENOUGH_RECORDS
     known[ENOUGH_RECORDS:] = known[ENOUGH_RECORDS - 1] - own["spacing"] * np.arange(1, unknown + 1)
-    own["positions"], own["values"], own["seen_before_leap"] = known, backlog["values"], 0
+    own["positions"], own["values"], own["seen_before_jump"] = known, backlog["values"], 0
     own["gaps"][own["gaps"][:, 1] > position] = 0
     for part in (drawn, sensor["validity"]):
         part["latest"] = np.resize(backlog["levels"], part["latest"].size)

@@ -127,7 +127,7 @@ def check_meter(plan: Plan, sample: Sample) -> None:
         plan.columns.pop("time", None)
     if is_no_meter:
         plan.doubts.append(
-            f"{usage.name!r} goes up and down, and is taken for a meter in no order."
+            f"{usage.name!r} goes up and down, and is read as a usage meter whose rows are not in order."
             " If it is the time since the failure before, give --gaps"
         )
 

@@ -106,7 +106,9 @@ def use_marks(plan: Plan, column: Column, marks: Marks) -> None:
     told = [
         f"{value or 'empty'!r} is {meanings[marks[value]]}" for value in sorted(marks, key=marks.__getitem__)
     ]
-    plan.remarks.append(f"in {column.name!r}, {', '.join(told)} (--recode type:WORD=failure says otherwise)")
+    plan.remarks.append(
+        f"in {column.name!r}, {', '.join(told)} (to change that, give --recode type:WORD=failure)"
+    )
 
 
 def holds_codes(column: Column) -> bool:
@@ -166,7 +168,7 @@ def plan_failures(plan: Plan) -> None:
             plan.take("count", count.name)
             if count.most > 1:
                 plan.remarks.append(
-                    "failures of one asset at one time all count, but are one incident for its trend"
+                    "failures of one asset at one time are all counted, but its trend treats them as one incident"
                 )
     plan.release("units", "cost", "year", "period", "product", "fleet", "value", "sensor", "good", "left")
     for column in () if plan.has("mode") else plan.free:

@@ -193,6 +193,6 @@ def doubt_states(plan: Plan) -> None:
     for column in sorted(telling, key=lambda column: not column.words & (MEANING | _LABELS))[:4]:
         usual = column.values.most_common(1)[0][0] if column.values else ""
         plan.doubts.append(
-            f"{holdings(column, plan.profile.rows)}, and all are learnt alike."
+            f"{holdings(column, plan.profile.rows)}, and all of these rows are used."
             f" To keep some, give {flag('where', f'{column.name}={usual}')}"
         )

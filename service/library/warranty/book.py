@@ -52,6 +52,7 @@ class Book:
         self.tables: dict[str, _Table] = defaultdict(_Table)
         self.ledgers: dict[str, Ledger] = defaultdict(Ledger)
         self._rules: dict[str, ProductRule] = {}
+        self._endings: set[tuple[str | None, str | None]] = set()
         self.dates = FileDates()
         self._unplaced: dict[str, Counter[int]] = defaultdict(Counter)
 
@@ -86,7 +87,9 @@ class Book:
             elif isinstance(event, Retract) and event.product:
                 booking.retract(self.ledgers[event.product], event)
             elif isinstance(event, Reset | Retire):
-                self.ledgers.pop(event.product or "", None)
+                if not event.id or (event.product, event.id) not in self._endings:
+                    self.ledgers.pop(event.product or "", None)
+                self._endings.add((event.product, event.id))
             elif isinstance(event, Tick) and event.time:
                 self.dates.tick = max(self.dates.tick, month_of(event.time))
         except RefusedError as error:

@@ -11,7 +11,7 @@ from service.alarms.model import SEVERITY_RANK, Severity
 from service.config.model import Config
 from service.config.rules import ProductRule
 from service.events.base import Stream
-from service.peers.actors import standings
+from service.peers.actors import comparisons
 from service.peers.classes import ClassKey, class_of
 from service.peers.products import PRODUCTS, census_of
 
@@ -32,7 +32,7 @@ def compare_products(
             classes[key].append(product)
     found = {}
     for key, products in classes.items():
-        for each in standings(
+        for each in comparisons(
             census_of([by_age(product) for product in products]), np.ones(len(products), bool)
         ):
             product = products[each.life]

@@ -92,7 +92,7 @@ def _budget_of(rule: AssetRule, severity: Severity | None, improving: bool) -> d
 
 def _budget(budget: dict[str, float] | None) -> str:
     if budget is None:
-        return "the paper's rule raised this, with no false-alarm budget"
+        return "the published look-back rule raised this, with no false-alarm budget"
     return f"chance alone raises such an alarm at most once in {wording.number(budget['failures'])} failures"
 
 

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from datetime import datetime
 from typing import TypeVar
 
 import numpy as np
@@ -18,12 +19,12 @@ from service.events.control import Pause, Reset, Resume, Retract, Tick
 from service.events.failures import End, Failure, Start
 from service.monitors import pauses
 from service.monitors.axis import choose_axis, position_on
-from service.monitors.base import Monitor, Outcome, Standing, Turn
+from service.monitors.base import Description, Monitor, Outcome, Reporter
 from service.monitors.failures.explain import finding_for, present_figures
 from service.monitors.failures.history import History
 from service.monitors.failures.look import decide, judge, merge_within, view_of
 from service.monitors.ids import fingerprint
-from service.monitors.meter import is_replaced, meter_after, standing_with_remark, with_remark
+from service.monitors.meter import description_with_remark, is_replaced, meter_after, with_remark
 
 _Event = TypeVar("_Event", bound=Event)
 
@@ -38,41 +39,47 @@ class FailureMonitor(Monitor[History, AssetRule]):
     def copy(self, state: History) -> History:
         return copy.copy(state)
 
+    def ends_by(self, state: History, time: datetime, sensor: str) -> bool:
+        return (
+            bool(state.timed)
+            and state.records["at"].max(initial=state.start or -math.inf) <= time.timestamp()
+        )
+
     def dump(self, state: History) -> bytes:
         return state.dump()
 
     def load(self, data: bytes) -> History:
         return History.load(data)
 
-    def apply(self, state: History, event: Event, rule: AssetRule, turn: Turn) -> Outcome:
+    def apply(self, state: History, event: Event, rule: AssetRule, reporter: Reporter) -> Outcome:
         if isinstance(event, Tick):
-            return _tick(state, _carried_on(state, event), rule, turn)
+            return _tick(state, _carried_on(state, event), rule, reporter)
         if isinstance(event, Retract):
             carried = _carried_on(state, event)
-            return _retract(state, carried if carried.usage in state.records["at"] else event, rule, turn)
+            return _retract(state, carried if carried.usage in state.records["at"] else event, rule, reporter)
         if state.knows(fingerprint(event.id)):
             return Outcome.REPEATED
         if isinstance(event, Pause | Resume):
-            return _pause(state, _carried_on(state, event), rule, turn)
+            return _pause(state, _carried_on(state, event), rule, reporter)
         if state.timed is None and (event.time is not None or event.usage is not None):
             state.timed = choose_axis(event, rule.mtbf)
             state.start = None if state.timed else 0.0
         is_new_meter = _read_meter(state, event)
         event = _carried_on(state, event)
         if isinstance(event, Failure):
-            outcome = _fail(state, event, rule, turn)
+            outcome = _fail(state, event, rule, reporter)
             return Outcome.NEW_METER if is_new_meter else outcome
         if isinstance(event, Reset):
-            _reset(state, event, rule, turn)
+            _reset(state, event, rule, reporter)
         elif isinstance(event, Start):
-            _start(state, position_on(event, bool(state.timed)), rule, turn)
+            _start(state, position_on(event, bool(state.timed)), rule, reporter)
         elif isinstance(event, End):
-            _end(state, position_on(event, bool(state.timed)), rule, turn)
+            _end(state, position_on(event, bool(state.timed)), rule, reporter)
         state.close_id(fingerprint(event.id))
         return Outcome.APPLIED
 
-    def describe(self, state: History, rule: AssetRule) -> Standing:
-        return standing_with_remark(self._standing(state, rule), state.meter)
+    def describe(self, state: History, rule: AssetRule) -> Description:
+        return description_with_remark(self._description(state, rule), state.meter)
 
     def present(
         self, state: History, rule: AssetRule, key: SeriesKey, problem: str, tags: Mapping[str, str]
@@ -84,19 +91,19 @@ class FailureMonitor(Monitor[History, AssetRule]):
         verdict = judge(view, rule, improving=False)
         return present_figures(key.subject, mode, view, verdict) if verdict.failures else None
 
-    def _standing(self, state: History, rule: AssetRule) -> Standing:
+    def _description(self, state: History, rule: AssetRule) -> Description:
         timed = bool(state.timed)
         if state.end is not None:
-            return Standing("stopped", f"Observation ended at {wording.moment(state.end, timed)}.")
+            return Description("stopped", f"Observation ended at {wording.moment(state.end, timed)}.")
         if state.pauses and state.pauses[-1][1]:
             since = wording.moment(pauses.stretches(state.pauses)[-1, 0], timed)
-            return Standing(
+            return Description(
                 "paused", f"Its failure clock has stood still since {since}, and waits for a resume."
             )
         times = view_of(state, rule, None, math.inf, None).times
         missing = (1 if rule.mtbf else 2) - times.size + (state.start is None and not state.records.size)
         if missing > 0 or not times[-1]:
-            return Standing(
+            return Description(
                 "warming_up", f"Needs {wording.counted(max(missing, 1), 'more failure')} to judge a trend."
             )
         mtbf = float(times[-1]) / times.size
@@ -106,7 +113,7 @@ class FailureMonitor(Monitor[History, AssetRule]):
             if timed and rule.rule != "paper"
             else {}
         )
-        return Standing("watching", reason, {"failures": times.size, "mtbf": mtbf, "timed": timed} | pace)
+        return Description("watching", reason, {"failures": times.size, "mtbf": mtbf, "timed": timed} | pace)
 
 
 def _read_meter(history: History, event: Event) -> bool:
@@ -129,7 +136,7 @@ def _carried_on(history: History, event: _Event) -> _Event:
     return event.model_copy(update={"usage": history.meter.carried(event.position(timed=True), event.usage)})
 
 
-def _fail(history: History, event: Failure, rule: AssetRule, turn: Turn) -> Outcome:
+def _fail(history: History, event: Failure, rule: AssetRule, reporter: Reporter) -> Outcome:
     at = position_on(event, bool(history.timed))
     if history.end is not None and at > history.end:
         history.resume(history.end)
@@ -139,15 +146,15 @@ def _fail(history: History, event: Failure, rule: AssetRule, turn: Turn) -> Outc
     is_in_doubt = not history.weigh_date(at, merge_within(rule, bool(history.timed)))
     outcome = history.add(at, fingerprint(event.id), mode)
     if is_in_doubt:
-        _look(history, rule, turn, math.inf, None, only_mode=mode)  # It bears out the one before it.
+        _look(history, rule, reporter, math.inf, None, only_mode=mode)  # It bears out the one before it.
         return Outcome.HELD
     if history.pauses and pauses.is_idle(pauses.stretches(history.pauses), np.array([at]))[0]:
         return Outcome.PAUSED
-    _look(history, rule, turn, at, history.clock if outcome is Outcome.LATE else None, only_mode=mode)
+    _look(history, rule, reporter, at, history.clock if outcome is Outcome.LATE else None, only_mode=mode)
     return outcome
 
 
-def _pause(history: History, event: Pause | Resume, rule: AssetRule, turn: Turn) -> Outcome:
+def _pause(history: History, event: Pause | Resume, rule: AssetRule, reporter: Reporter) -> Outcome:
     """With no time, it takes effect from the latest that is known. A meter stands still by itself."""
     at = None if history.timed is None else event.position(history.timed)
     known = [history.clock, *history.records["at"][-1:].tolist(), *(mark[0] for mark in history.pauses[-1:])]
@@ -159,66 +166,68 @@ def _pause(history: History, event: Pause | Resume, rule: AssetRule, turn: Turn)
         history.pauses = pauses.folded(marks, history.records["at"])
         # A pause entered late changes past gaps. They are judged once it has its resume, or it would hide them all.
         if at < latest and not history.pauses[-1][1]:
-            _look(history, rule, turn, math.inf, history.clock)
+            _look(history, rule, reporter, math.inf, history.clock)
     history.close_id(fingerprint(event.id))
     return Outcome.APPLIED
 
 
-def _retract(history: History, event: Retract, rule: AssetRule, turn: Turn) -> Outcome:
+def _retract(history: History, event: Retract, rule: AssetRule, reporter: Reporter) -> Outcome:
     at = None if event.id else position_on(event, bool(history.timed))
     outcome = history.retract(fingerprint(event.id), at)
     if event.frees_id:
         history.free_id(fingerprint(event.id))
     if outcome is Outcome.APPLIED:
-        _look(history, rule, turn, math.inf, history.clock)
+        _look(history, rule, reporter, math.inf, history.clock)
     return outcome
 
 
-def _tick(history: History, event: Tick, rule: AssetRule, turn: Turn) -> Outcome:
+def _tick(history: History, event: Tick, rule: AssetRule, reporter: Reporter) -> Outcome:
     now = None if history.timed is None else event.position(history.timed)
     if now is not None:
         history.clock = now
         history.doubted_from = math.inf if now >= history.doubted_from else history.doubted_from
-        _look(history, rule, turn, now, now, ticking=True)
+        _look(history, rule, reporter, now, now, ticking=True)
     return Outcome.APPLIED
 
 
-def _reset(history: History, event: Reset, rule: AssetRule, turn: Turn) -> None:
+def _reset(history: History, event: Reset, rule: AssetRule, reporter: Reporter) -> None:
     at = None if history.timed is None else event.position(history.timed)
     if at is not None and at < history.floor and (history.timed or at > 0) and history.records.size:
         raise RefusedError("it lies before the asset's last reset, and failures have followed that")
     if at is not None and at == history.floor and (history.timed or at > 0):
         return
     history.restart(at)
-    turn.resolve_all(f"{turn.key.subject} was reset, and begins a new failure history.")
-    _look(history, rule, turn, math.inf, None)
+    reporter.resolve_all(f"{reporter.key.subject} was reset, and begins a new failure history.")
+    _look(history, rule, reporter, math.inf, None)
 
 
-def _start(history: History, at: float, rule: AssetRule, turn: Turn) -> None:
+def _start(history: History, at: float, rule: AssetRule, reporter: Reporter) -> None:
     if history.end is not None and at >= history.end:
         history.restart(at)
     elif at < history.floor or (history.records.size and at > history.records["at"][0]):
         raise RefusedError("observation had already begun; to begin a new history, send a reset")
     history.start = at
-    _look(history, rule, turn, math.inf, history.clock)
+    _look(history, rule, reporter, math.inf, history.clock)
 
 
-def _end(history: History, at: float, rule: AssetRule, turn: Turn) -> None:
+def _end(history: History, at: float, rule: AssetRule, reporter: Reporter) -> None:
     if history.records.size and history.records["at"][-1] > at:
         # Entered late: what has failed since is a new history, and its alarms stand if it bears them out.
         history.resume(at)
-        _look(history, rule, turn, math.inf, history.clock)
+        _look(history, rule, reporter, math.inf, history.clock)
         return
-    _look(history, rule, turn, at, at, ticking=True)
+    _look(history, rule, reporter, at, at, ticking=True)
     history.end = at
     when = wording.moment(at, bool(history.timed))
-    turn.resolve_all(f"Observation of {turn.key.subject} ended at {when}, with this alarm still open.")
+    reporter.resolve_all(
+        f"Observation of {reporter.key.subject} ended at {when}, with this alarm still open."
+    )
 
 
 def _look(
     history: History,
     rule: AssetRule,
-    turn: Turn,
+    reporter: Reporter,
     near: float,
     now: float | None,
     *,
@@ -232,8 +241,8 @@ def _look(
     if rule.by_mode:
         watched = {f"/{name}": index for index, name in enumerate(history.modes)}
     directions = ("degradation", "improvement") if rule.report_improvement else ("degradation",)
-    if unwatched := set(turn.episodes) - {way + suffix for way in directions for suffix in watched}:
-        turn.resolve_all(f"The rule for {turn.key.subject} no longer watches this.", unwatched)
+    if unwatched := set(reporter.episodes) - {way + suffix for way in directions for suffix in watched}:
+        reporter.resolve_all(f"The rule for {reporter.key.subject} no longer watches this.", unwatched)
     for suffix, mode in watched.items():
         if mode is not None and only_mode not in (None, mode):
             continue
@@ -244,7 +253,7 @@ def _look(
             if (decided := decide(at_failure, at_present, rule, improving)) is None:
                 continue
             view, verdict = decided
-            if (verdict.severity or verdict.faded) and transition(turn.level(problem), verdict.severity):
+            if (verdict.severity or verdict.faded) and transition(reporter.level(problem), verdict.severity):
                 name = suffix[1:] or None
-                finding = finding_for(problem, turn.key.subject, name, view, verdict, rule, improving)
-                turn.report(with_remark(finding, history.meter))
+                finding = finding_for(problem, reporter.key.subject, name, view, verdict, rule, improving)
+                reporter.report(with_remark(finding, history.meter))

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from datetime import datetime
 
 import msgspec
 import numpy as np
@@ -17,7 +18,7 @@ from service.errors import RefusedError
 from service.events.base import Event
 from service.events.control import Reset
 from service.events.fleet import FleetPeriod, Period
-from service.monitors.base import Monitor, Outcome, Standing, Turn
+from service.monitors.base import Description, Monitor, Outcome, Reporter
 from service.monitors.fleet.periods import judge_periods
 from service.monitors.fleet.report import forecast_rows, model_of, recommended_plan, shows_ageing
 from service.monitors.fleet.totals import Totals
@@ -35,43 +36,46 @@ class FleetMonitor(Monitor[Totals, FleetRule]):
     def copy(self, state: Totals) -> Totals:
         return copy.copy(state)
 
+    def ends_by(self, state: Totals, time: datetime, sensor: str) -> bool:
+        return all(Period(state.per_year, number).start < time for number in state.periods)
+
     def dump(self, state: Totals) -> bytes:
         return msgspec.msgpack.encode(state)
 
     def load(self, data: bytes) -> Totals:
         return msgspec.msgpack.decode(data, type=Totals)
 
-    def describe(self, state: Totals, rule: FleetRule) -> Standing:
-        tested, reason = state.standing
+    def describe(self, state: Totals, rule: FleetRule) -> Description:
+        tested, reason = state.last_look
         figures = {"periods": len(state.periods), "false_per_month": 1 / (12 * rule.warning_every_years)}
-        return Standing("watching" if tested else "warming_up", reason, figures)
+        return Description("watching" if tested else "warming_up", reason, figures)
 
     def present(
         self, state: Totals, rule: FleetRule, key: SeriesKey, problem: str, tags: Mapping[str, str]
     ) -> Present | None:
-        is_judged, latest = state.standing
+        is_judged, latest = state.last_look
         text = state.against_target if problem == "target" else f"{key.subject} had {latest}" * is_judged
         return Present(summary=text) if text else None
 
-    def apply(self, state: Totals, event: Event, rule: FleetRule, turn: Turn) -> Outcome:
+    def apply(self, state: Totals, event: Event, rule: FleetRule, reporter: Reporter) -> Outcome:
         assert isinstance(event, FleetPeriod | Reset)
         outcome = state.apply(event)
         if outcome is Outcome.REPEATED:
             return outcome
         if isinstance(event, Reset):
-            turn.resolve_all(
-                f"{turn.key.subject} was reset: its population stands, and its failures are learnt anew."
+            reporter.resolve_all(
+                f"{reporter.key.subject} was reset: its population stands, and its failures are learnt anew."
             )
             return outcome
         number = Period.parse(event.period).number
-        if state.standing[0] and all(row[2] is None for at, row in state.periods.items() if at > number):
+        if state.last_look[0] and all(row[2] is None for at, row in state.periods.items() if at > number):
             _require_consistent(state)
         try:
-            _judge_target(state, rule, turn)
-            state.standing = (True, judge_periods(state, number, rule, turn))
+            _judge_target(state, rule, reporter)
+            state.last_look = (True, judge_periods(state, number, rule, reporter))
         except fleet.HistoryError as error:
             # Periods may come in any order, so what cannot be fitted yet is kept.
-            state.standing = (False, f"Cannot judge yet: {error}.")
+            state.last_look = (False, f"Cannot judge yet: {error}.")
         return outcome
 
 
@@ -83,10 +87,10 @@ def _require_consistent(totals: Totals) -> None:
         raise RefusedError(str(error)) from None
 
 
-def _judge_target(totals: Totals, rule: FleetRule, turn: Turn) -> None:
-    name, target = turn.key.subject, rule.target
+def _judge_target(totals: Totals, rule: FleetRule, reporter: Reporter) -> None:
+    name, target = reporter.key.subject, rule.target
     if target is None:
-        turn.resolve_all(f"{name} no longer has a target.", ["target"])
+        reporter.resolve_all(f"{name} no longer has a target.", ["target"])
         return
     if not any(row[2] for row in totals.periods.values()):
         return
@@ -99,7 +103,7 @@ def _judge_target(totals: Totals, rule: FleetRule, turn: Turn) -> None:
         f"{name} is now forecast to have up to {wording.number(float(ahead.expected.max()))} failures a "
         f"{totals.unit}, against its target of {wording.number(target)}."
     )
-    if passed.any() and not turn.level("target"):
+    if passed.any() and not reporter.level("target"):
         totals.against_target = ""
         rows, plan = (
             forecast_rows(totals, ahead),
@@ -124,7 +128,7 @@ def _judge_target(totals: Totals, rule: FleetRule, turn: Turn) -> None:
             else [{"period": r["period"], "replace": a} for r, a in zip(rows, plan, strict=True)]
         )
         evidence = {"target": target, "forecast": rows, "plan": amounts, "model": model_of(fit)}
-        turn.report(Finding("target", "fleet", "warning", within, summary, evidence))
+        reporter.report(Finding("target", "fleet", "warning", within, summary, evidence))
     elif within > _TARGET_RESOLVES_AT:
         summary = f"{name} is again forecast to stay within its target of {wording.number(target)} failures."
-        turn.report(Finding("target", "fleet", None, within, summary, {"target": target}))
+        reporter.report(Finding("target", "fleet", None, within, summary, {"target": target}))

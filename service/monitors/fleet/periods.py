@@ -12,7 +12,7 @@ from service.alarms.model import Severity
 from service.config.rules import FleetRule
 from service.events.fields import format_time
 from service.events.fleet import Period
-from service.monitors.base import Turn
+from service.monitors.base import Reporter
 from service.monitors.fleet.report import model_of
 from service.monitors.fleet.totals import Totals
 
@@ -22,20 +22,22 @@ _MARGIN = 0.45
 _LATE_PERIODS = 3
 
 
-def judge_periods(totals: Totals, changed: int, rule: FleetRule, turn: Turn) -> str:
+def judge_periods(totals: Totals, changed: int, rule: FleetRule, reporter: Reporter) -> str:
     """The latest, after the one that has `changed` if that is recent, as though they had come in order."""
     recorded = sorted(number for number, row in totals.periods.items() if row[2] is not None)
     if (
         changed in recorded[LEAST_PERIODS:][-_LATE_PERIODS:-1]
         and changed not in totals.alarmed
-        and not turn.level("period")
+        and not reporter.level("period")
     ):
-        _judge(totals, changed, rule, turn)
-    return _judge(totals, recorded[-1] if recorded else max(totals.periods), rule, turn)
+        _judge(totals, changed, rule, reporter)
+    return _judge(totals, recorded[-1] if recorded else max(totals.periods), rule, reporter)
 
 
-def _judge(totals: Totals, number: int, rule: FleetRule, turn: Turn) -> str:
-    since = min(number, totals.bad_from if totals.bad_from is not None and turn.level("period") else number)
+def _judge(totals: Totals, number: int, rule: FleetRule, reporter: Reporter) -> str:
+    since = min(
+        number, totals.bad_from if totals.bad_from is not None and reporter.level("period") else number
+    )
     history, count = totals.history(hidden_from=since), totals.periods[number][2] or 0
     period, fit = Period(totals.per_year, number), None
     evidence: dict[str, Any] = {
@@ -70,7 +72,7 @@ def _judge(totals: Totals, number: int, rule: FleetRule, turn: Turn) -> str:
     severity = next(
         (level for level, years in budgets.items() if p_value * years * totals.per_year <= _MARGIN), None
     )
-    if transition(turn.level("period"), severity) and (severity or p_value > _FADED_P):
+    if transition(reporter.level("period"), severity) and (severity or p_value > _FADED_P):
         years, totals.bad_from = budgets[severity or "warning"], since
         totals.alarmed = (*totals.alarmed, number)[-_LATE_PERIODS:] if severity else totals.alarmed
         evidence |= (_models(fit) if fit else {}) | {"budget": {"years": years}}
@@ -79,7 +81,9 @@ def _judge(totals: Totals, number: int, rule: FleetRule, turn: Turn) -> str:
             if severity
             else f"is back within its range, with {text}"
         )
-        turn.report(Finding("period", "fleet", severity, p_value, f"{turn.key.subject} {summary}.", evidence))
+        reporter.report(
+            Finding("period", "fleet", severity, p_value, f"{reporter.key.subject} {summary}.", evidence)
+        )
     return f"{text}."
 
 

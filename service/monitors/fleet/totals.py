@@ -24,7 +24,9 @@ class Totals(msgspec.Struct):
     """Installed, removed and failures, by the period's number."""
     bad_from: int | None = None
     """The period in which the open episode began. From there on, failures are judged but not learnt."""
-    standing: tuple[bool, str] = (False, "Waiting for the first period.")
+    last_look: tuple[bool, str] = msgspec.field(
+        default=(False, "Waiting for the first period."), name="standing"
+    )
     alarmed: tuple[int, ...] = ()
     """The latest periods that opened or escalated an episode."""
     ids: tuple[int, ...] = ()
@@ -42,7 +44,7 @@ class Totals(msgspec.Struct):
 
     def _reset(self) -> Outcome:
         self.periods = {number: (*row[:2], None) for number, row in self.periods.items()}
-        self.bad_from, self.standing = None, (False, "Reset: waiting for new periods.")
+        self.bad_from, self.last_look = None, (False, "Reset: waiting for new periods.")
         return Outcome.APPLIED
 
     def _record(self, event: FleetPeriod) -> Outcome:
@@ -57,7 +59,7 @@ class Totals(msgspec.Struct):
                 f"period: {event.period} would make the history longer than {MOST_PERIODS:,} periods"
             )
         skipped = number - max(self.periods, default=number)
-        if event.failures is not None and self.standing[0] and skipped > _LONGEST_SKIP_YEARS * per_year:
+        if event.failures is not None and self.last_look[0] and skipped > _LONGEST_SKIP_YEARS * per_year:
             raise RefusedError(
                 f"period: {event.period} is over {_LONGEST_SKIP_YEARS} years after the latest;"
                 " if that is right, send a period in between first"

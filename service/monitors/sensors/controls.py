@@ -11,7 +11,7 @@ from service.config.rules import SensorRule
 from service.events.base import Event
 from service.events.control import Pause, Reset, Resume, Tune
 from service.monitors.axis import choose_axis
-from service.monitors.base import Outcome, Turn
+from service.monitors.base import Outcome, Reporter
 from service.monitors.ids import fingerprint
 from service.monitors.sensors.group import Group
 from service.monitors.sensors.names import role_of
@@ -41,7 +41,7 @@ def hear_gate(group: Group, slot: int, reading: Event, value: float, rule: Senso
     gate["stopped"], gate["heard_at"] = not running, gate["heard_at"] if at is None else at
 
 
-def steer(group: Group, slot: int, event: Event, turn: Turn) -> Outcome:
+def steer(group: Group, slot: int, event: Event, reporter: Reporter) -> Outcome:
     control, clock, name = group.sensor(slot)["control"], group.sensor(slot)["clock"], group.places[slot].name
     if isinstance(event, Pause | Resume):
         control["paused"] = isinstance(event, Pause)
@@ -54,9 +54,11 @@ def steer(group: Group, slot: int, event: Event, turn: Turn) -> Outcome:
             return Outcome.REPEATED
         if event.keep_models:
             control["reset_id"] = mark
-            _repair(group, slot, event, turn)
+            _repair(group, slot, event, reporter)
             return Outcome.APPLIED
-        turn.resolve_all(f"{turn.key.subject} {name} was reset, and learns its normal anew.", sensor=name)
+        reporter.resolve_all(
+            f"{reporter.key.subject} {name} was reset, and learns its normal anew.", sensor=name
+        )
         stopped, floor = int(control["gate"]["stopped"]), float(clock["floor"])
         if event.time and clock["axis"] == TIME and clock["seen"]:
             furthest = float(clock["positions"][0] + FAR_GAPS * clock["spacing"])  # In case it is misdated.
@@ -68,14 +70,15 @@ def steer(group: Group, slot: int, event: Event, turn: Turn) -> Outcome:
     return Outcome.APPLIED
 
 
-def _repair(group: Group, slot: int, event: Reset, turn: Turn) -> None:
+def _repair(group: Group, slot: int, event: Reset, reporter: Reporter) -> None:
     """Load and weather are not repaired along with a whole machine."""
     place, meter = group.places[slot], group.meters.get(slot)
-    is_in_alarm = any(sensor_in(problem) == place.name for problem in turn.episodes)
+    is_in_alarm = any(sensor_in(problem) == place.name for problem in reporter.episodes)
     if not (event.sensor or is_in_alarm or role_of(place.name) == SYMPTOM):
         return
-    turn.resolve_all(
-        f"{turn.key.subject} {place.name} was repaired, and takes its level anew.", sensor=place.name
+    reporter.resolve_all(
+        f"{reporter.key.subject} {place.name} was repaired, and learns its new normal level.",
+        sensor=place.name,
     )
     at = event.position(place.axis == TIME)
     if at is not None and meter:

@@ -8,7 +8,7 @@ from detectors.sensor.tell.episode import reported_side
 from detectors.sensor.tell.limit import CLEAR, LIKELY, PASSED
 from service.alarms.episodes import Finding, problem_of, transition
 from service.alarms.model import Severity
-from service.monitors.base import Turn
+from service.monitors.base import Reporter
 from service.monitors.meter import with_remark
 from service.monitors.sensors.faults import fault_finding
 from service.monitors.sensors.group import Group, Waiting
@@ -19,19 +19,21 @@ from service.monitors.sensors.telling import Telling, direction
 _LIMIT_SEVERITY: dict[int, Severity | None] = {CLEAR: None, LIKELY: "warning", PASSED: "critical"}
 
 
-def report_changes(group: Group, plan: Plan, slot: int, turn: Turn, is_late: bool = False) -> None:
+def report_changes(group: Group, plan: Plan, slot: int, reporter: Reporter, is_late: bool = False) -> None:
     name, sensor = group.places[slot].name, group.sensor(slot)
-    told = Telling(group, plan, slot, turn.key.subject, turn.tags_of(name).get("unit"))
+    told = Telling(group, plan, slot, reporter.key.subject, reporter.tags_of(name).get("unit"))
     passing = Passing(sensor, plan.rule(slot), told.name, name)
     drift, limit, false = sensor["drift"], sensor["limit"], sensor["false_limit"]
 
     def bring(kind: str, severity: Severity | None, side: int, tell: Callable[[], Finding]) -> None:
         problem = problem_of(kind, name)
-        episode = turn.episodes.get(problem)
+        episode = reporter.episodes.get(problem)
         if severity and side and episode and episode.latest.evidence.get("direction") != direction(side):
-            turn.resolve_all(f"{told.name} has crossed to the other side; a new alarm follows.", [problem])
-        if transition(turn.level(problem), severity):
-            turn.report(with_remark(tell(), group.meters.get(slot)))
+            reporter.resolve_all(
+                f"{told.name} has crossed to the other side; a new alarm follows.", [problem]
+            )
+        if transition(reporter.level(problem), severity):
+            reporter.report(with_remark(tell(), group.meters.get(slot)))
 
     side, stage = reported_side(drift, plan.record(slot)), int(limit["stage"])
     further, is_wider = bool(side and drift["is_further"]), bool(sensor["spread"]["is_open"])
@@ -44,17 +46,17 @@ def report_changes(group: Group, plan: Plan, slot: int, turn: Turn, is_late: boo
     bring("limit", _LIMIT_SEVERITY[stage], int(limit["side"]), tell)
     bring("false", _LIMIT_SEVERITY[int(false["stage"])], 0, passing.false)
     fault: Severity | None = "warning" if sensor["fault"]["kind"] else None
-    bring("fault", fault, 0, partial(fault_finding, sensor, turn.key.subject, name))
+    bring("fault", fault, 0, partial(fault_finding, sensor, reporter.key.subject, name))
 
 
-def report_past_stretch(group: Group, plan: Plan, item: Waiting, turn: Turn) -> None:
+def report_past_stretch(group: Group, plan: Plan, item: Waiting, reporter: Reporter) -> None:
     """An episode that opens and resolves at once, dated when the stretch began and when it ended."""
     name, stretch = group.places[item.slot].name, group.sensor(item.slot)["backlog"]["limit"]
     told, timed = (
-        Telling(group, plan, item.slot, turn.key.subject, None),
+        Telling(group, plan, item.slot, reporter.key.subject, None),
         group.places[item.slot].axis == TIME,
     )
     passing = Passing(group.sensor(item.slot), plan.rule(item.slot), told.name, name)
     for end, finding in zip(("passed_from", "passed_to"), passing.over(), strict=True):
-        with turn.dated(item.moved(float(stretch[end]), timed).cause()):
-            turn.report(with_remark(finding, group.meters.get(item.slot)))
+        with reporter.dated(item.moved(float(stretch[end]), timed).cause()):
+            reporter.report(with_remark(finding, group.meters.get(item.slot)))

@@ -7,7 +7,7 @@ from detectors.sensor.place.clock import TIME, UNKNOWN, USAGE
 from detectors.sensor.watch.reading import CHANGED, IF_NEXT, take_reading
 from service.events.readings import Reading
 from service.monitors.axis import amount_on, choose_axis, position_on
-from service.monitors.base import Outcome, Turn
+from service.monitors.base import Outcome, Reporter
 from service.monitors.meter import is_replaced, meter_after
 from service.monitors.sensors.explain import report_changes
 from service.monitors.sensors.group import Group, Waiting
@@ -29,11 +29,11 @@ OUTCOMES = {
 }
 
 
-def read(group: Group, slot: int, event: Reading, rules: AssetRules, turn: Turn) -> Outcome:
+def read(group: Group, slot: int, event: Reading, rules: AssetRules, reporter: Reporter) -> Outcome:
     plan = rules.plan(group.places)
     value = event.value if event.good and event.value is not None else math.nan
     if not plan.is_plain[slot]:
-        plan = _made_ready(group, slot, event, rules, turn)
+        plan = _made_ready(group, slot, event, rules, reporter)
         value = value if is_valid(plan.rule(slot), value) else math.nan
     timed, is_new_meter = group.places[slot].axis == TIME, False
     if timed and event.time:
@@ -46,11 +46,11 @@ def read(group: Group, slot: int, event: Reading, rules: AssetRules, turn: Turn)
     if not (group.waiting or event.sensor in plan.gated):
         fate = take_reading(group.machine, plan.packed, slot, position, value, IF_NEXT)
         if fate & CHANGED:
-            report_changes(group, plan, slot, turn)
+            report_changes(group, plan, slot, reporter)
             fate -= CHANGED
     if fate == fates.NOT_NEXT:
         item = Waiting(position, slot, value, event.time, event.usage, event.backfill)
-        fate = Queue(group, plan, turn).arrive(item)
+        fate = Queue(group, plan, reporter).arrive(item)
     if (
         fate == fates.STOPPED
     ):  # With a `gate_settle` in the wrong unit, it would stay stopped and never say why.
@@ -58,13 +58,13 @@ def read(group: Group, slot: int, event: Reading, rules: AssetRules, turn: Turn)
     return Outcome.NEW_METER if is_new_meter else OUTCOMES[fate]
 
 
-def _made_ready(group: Group, slot: int, event: Reading, rules: AssetRules, turn: Turn) -> Plan:
+def _made_ready(group: Group, slot: int, event: Reading, rules: AssetRules, reporter: Reporter) -> Plan:
     """Choose the sensor's axis if it has none, and check that its rule fits it."""
     place, rule = group.places[slot], rules.plan(group.places).rule(slot)
     if place.axis != UNKNOWN and place.is_counter != rule.counter:
         what = "by its rate" if rule.counter else "by its value"
-        turn.resolve_all(
-            f"{turn.key.subject} {place.name} is now watched {what}, and begins anew.", sensor=place.name
+        reporter.resolve_all(
+            f"{reporter.key.subject} {place.name} is now watched {what}, and begins anew.", sensor=place.name
         )
         group.clear(slot)
     if group.places[slot].axis == UNKNOWN:

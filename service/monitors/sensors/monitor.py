@@ -1,6 +1,7 @@
 """Feed readings to a group of sensors, and report when their episodes change."""
 
 from collections.abc import Mapping
+from datetime import datetime
 
 from detectors.sensor.machine import sensors_of
 from detectors.sensor.place import clock
@@ -11,14 +12,14 @@ from service.config.rules import SensorRule
 from service.events.base import Event
 from service.events.control import EndOfInput, Reset, Retire, Tick, Tune
 from service.events.readings import Reading
-from service.monitors.base import GroupMonitor, Outcome, Standing, Turn
+from service.monitors.base import Description, GroupMonitor, Outcome, Reporter
 from service.monitors.sensors.controls import hear_gate, steer
+from service.monitors.sensors.description import describe_sensor
 from service.monitors.sensors.group import Group, Place
 from service.monitors.sensors.intake import read
 from service.monitors.sensors.present import present_of
 from service.monitors.sensors.queue import Queue
 from service.monitors.sensors.rule import AssetRules, Plan, is_valid
-from service.monitors.sensors.standing import standing_in
 from service.monitors.sensors.taking import let_time_pass
 
 MOST_GUESTS = 32
@@ -34,14 +35,20 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
     def copy(self, state: Group) -> Group:
         return state.copy()
 
+    def ends_by(self, state: Group, time: datetime, sensor: str) -> bool:
+        slot = state.slots[sensor]
+        own, waiting = state.sensor(slot)["clock"], state.waiting.get(slot, ())
+        latest = max([float(own["positions"][0]), *(each.position for each in waiting)])
+        return state.places[slot].axis == clock.TIME and latest <= time.timestamp()
+
     def dump(self, state: Group) -> bytes:
         return state.dump()
 
     def load(self, data: bytes) -> Group:
         return Group.load(data)
 
-    def describe(self, state: Group, rule: AssetRules, sensor: str = "") -> Standing:
-        return standing_in(state, rule, sensor)
+    def describe(self, state: Group, rule: AssetRules, sensor: str = "") -> Description:
+        return describe_sensor(state, rule, sensor)
 
     def present(
         self, state: Group, rule: AssetRules, key: SeriesKey, problem: str, tags: Mapping[str, str]
@@ -67,17 +74,17 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
     def retire(self, state: Group, sensor: str) -> None:
         state.clear(state.slots[sensor], is_retired=True)
 
-    def apply(self, state: Group, event: Event, rule: AssetRules, turn: Turn) -> Outcome:
+    def apply(self, state: Group, event: Event, rule: AssetRules, reporter: Reporter) -> Outcome:
         if type(event) is not Reading:
-            return _control(state, event, rule, turn)
+            return _control(state, event, rule, reporter)
         slot = state.slots.get(event.sensor)
         if slot is None or state.places[slot].is_retired:
             slot = _admit(state, event.sensor)
-        return read(state, slot, event, rule, turn)
+        return read(state, slot, event, rule, reporter)
 
-    def overhear(self, state: Group, event: Event, rule: AssetRules, turn: Turn) -> None:
+    def overhear(self, state: Group, event: Event, rule: AssetRules, reporter: Reporter) -> None:
         if not isinstance(event, Reading):
-            _steer_guests(state, event, turn)
+            _steer_guests(state, event, reporter)
             return
         plan, slot = rule.plan(state.places), state.slots.get(event.sensor)
         if (
@@ -89,7 +96,7 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
         if slot is not None and (
             state.places[slot].axis == clock.UNKNOWN or _has_position(state, slot, event)
         ):
-            read(state, slot, event, rule, turn)
+            read(state, slot, event, rule, reporter)
         else:
             self.hear_gates(state, event, rule)
 
@@ -115,26 +122,26 @@ def _admit(group: Group, name: str) -> int:
     return group.slots[name]
 
 
-def _control(group: Group, event: Event, rules: AssetRules, turn: Turn) -> Outcome:
+def _control(group: Group, event: Event, rules: AssetRules, reporter: Reporter) -> Outcome:
     if isinstance(event, Tick | EndOfInput):
-        _let_time_pass(group, event, rules.plan(group.places), turn)
+        _let_time_pass(group, event, rules.plan(group.places), reporter)
         return Outcome.APPLIED
     if group.waiting:  # They were sent before this event, so they come before it.
-        Queue(group, rules.plan(group.places), turn).flush()
+        Queue(group, rules.plan(group.places), reporter).flush()
     name, slots = event.sensor_name, group.watched()
     if name is not None:
         slots = [slot for slot in slots if group.places[slot].name == name]
         slots = slots or ([_admit(group, name)] if event.begins_series else [])
     else:
-        _steer_guests(group, event, turn)
-    outcomes = {steer(group, slot, event, turn) for slot in slots}
+        _steer_guests(group, event, reporter)
+    outcomes = {steer(group, slot, event, reporter) for slot in slots}
     return Outcome.REPEATED if outcomes == {Outcome.REPEATED} else Outcome.APPLIED
 
 
-def _let_time_pass(group: Group, event: Tick | EndOfInput, plan: Plan, turn: Turn) -> None:
+def _let_time_pass(group: Group, event: Tick | EndOfInput, plan: Plan, reporter: Reporter) -> None:
     """To the tick's time and usage, or to the machine's last reading."""
     if isinstance(event, EndOfInput):
-        Queue(group, plan, turn).flush()
+        Queue(group, plan, reporter).flush()
         clocks = sensors_of(group.machine)["clock"]
         now = dict(sorted(zip(clocks["axis"].tolist(), clocks["positions"][:, 0].tolist(), strict=True)))
     else:
@@ -144,15 +151,15 @@ def _let_time_pass(group: Group, event: Tick | EndOfInput, plan: Plan, turn: Tur
             now[clock.USAGE] = min(
                 meter.carried(event.known_at, event.usage) for meter in group.meters.values()
             )
-        Queue(group, plan, turn).release(now)
-    let_time_pass(group, plan, now, event, turn)
+        Queue(group, plan, reporter).release(now)
+    let_time_pass(group, plan, now, event, reporter)
 
 
-def _steer_guests(group: Group, event: Event, turn: Turn) -> None:
+def _steer_guests(group: Group, event: Event, reporter: Reporter) -> None:
     """A guest begins again when its original does, since its meter may have gone back."""
     for slot, place in enumerate(group.places):
         if place.is_guest and event.sensor_name in (None, place.name):
             if isinstance(event, Reset | Tune):
-                steer(group, slot, event, turn)
+                steer(group, slot, event, reporter)
             elif isinstance(event, Retire):
                 group.clear(slot)

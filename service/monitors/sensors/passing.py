@@ -25,14 +25,12 @@ class Passing:
         state = self._sensor["limit"]
         return self._finding("limit", "critical", f"{self._so_far(state)}.", self._evidence(state))
 
-    def standing(self) -> Finding:
+    def still_past(self) -> Finding:
         """While the episode is open: from before enough readings are past the limit, until well after they are back."""
         state, now = self._sensor["limit"], float(self._sensor["validity"]["latest"][0])
         reads, limit = f"{self._title} reads {wording.number(now, 6)}", self._limit(state)
         if state["side"] * (now - limit) < 0:
-            summary = (
-                f"{reads}, inside its limit of {wording.number(limit, 6)}; the alarm ends once that has held."
-            )
+            summary = f"{reads}, inside its limit of {wording.number(limit, 6)}; the alarm resolves if it stays inside."
             return self._finding("limit", "critical", summary, {})
         since = float(state["passed_from" if state["stage"] == PASSED else "outside_from"])
         if not state["outside"]:  # The limit has been moved to it.
@@ -70,7 +68,10 @@ class Passing:
         return (
             self._finding("past", "critical", summary, evidence),
             self._finding(
-                "past", None, f"{self._title} has no late reading past its limit after {end}.", {"late": True}
+                "past",
+                None,
+                f"{self._title} was past its limit until {end}, going by the readings that arrived late.",
+                {"late": True},
             ),
         )
 

@@ -31,7 +31,7 @@ def present_of(
     elif kind == "limit" and stage == LIKELY and not is_past:
         finding = told.limit_likely()
     elif kind == "limit" and stage in (LIKELY, PASSED):
-        finding = Passing(sensor, rule, told.name, name).standing()
+        finding = Passing(sensor, rule, told.name, name).still_past()
     elif kind == "fault" and sensor["fault"]["kind"]:
         finding = fault_finding(sensor, asset, name)
     else:

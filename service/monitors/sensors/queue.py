@@ -1,4 +1,4 @@
-"""Readings that wait their turn, and the order in which they are let through."""
+"""Readings held in the reorder buffer, and the order in which they are let through."""
 
 import itertools
 import math
@@ -14,7 +14,7 @@ from detectors.sensor.watch.judging import may_be_zero
 from detectors.sensor.watch.reading import hindrances
 from detectors.sensor.watch.turning_back import LONGEST_OUTAGE, is_in_alarm
 from service.errors import RefusedError
-from service.monitors.base import Turn
+from service.monitors.base import Reporter
 from service.monitors.sensors.group import Group, Waiting
 from service.monitors.sensors.rule import Plan
 from service.monitors.sensors.taking import take_next, take_older
@@ -26,8 +26,8 @@ MOST_WAITING = 3000
 class Queue:
     """A view of one group's waiting readings, for the length of one event."""
 
-    def __init__(self, group: Group, plan: Plan, turn: Turn) -> None:
-        self._group, self._plan, self._turn = group, plan, turn
+    def __init__(self, group: Group, plan: Plan, reporter: Reporter) -> None:
+        self._group, self._plan, self._reporter = group, plan, reporter
         self._clocks = sensors_of(group.machine)["clock"]
         self._fates: dict[Waiting, int] = {}
 
@@ -83,7 +83,7 @@ class Queue:
                 waiting[head.slot] = rest
             else:
                 del waiting[head.slot]
-            self._fates[head] = take_next(self._group, self._plan, head, self._turn)
+            self._fates[head] = take_next(self._group, self._plan, head, self._reporter)
 
     def flush(self) -> None:
         """Stop waiting for missing readings. Only those that other readings speak against stay."""
@@ -176,11 +176,11 @@ class Queue:
                 return self._begin_again(item)
             if clock["axis"] == TIME and behind > LONGEST_OUTAGE and not item.backfill:
                 name = self._group.places[item.slot].name
-                self._turn.resolve_all(
-                    f"{self._turn.key.subject} {name} had a wrong date, and begins anew.", sensor=name
+                self._reporter.resolve_all(
+                    f"{self._reporter.key.subject} {name} had a wrong date, and begins anew.", sensor=name
                 )
                 return self._begin_again(item)
-        fate = take_older(self._group, self._plan, item, self._turn)
+        fate = take_older(self._group, self._plan, item, self._reporter)
         if fate == fates.LATE and behind <= lateness:
             self._clocks["waits"] = order.WAITS_AFTER_DISORDER
         return fate

@@ -105,7 +105,7 @@ def assess(ledger: Ledger, rule: ProductRule, now: float) -> Assessment:
     if levels is None:
         found.waiting = (
             f"Deriving a target: needs {LEAST_CLAIMS} claims in 3 or more past "
-            "months, or 12 such months; or set acceptable_rate."
+            "months, or 12 past months however few the claims; or set acceptable_rate."
         )
         return found
     for order in rule.sort_by:

@@ -60,8 +60,8 @@ def _withdraw(ledger: Ledger, record_id: int) -> Outcome:
     entry = ledger.entry(record_id)
     if entry is not None:
         ledger.book(entry, -1)
-        if entry.known == ledger.leap:
-            ledger.leap, ledger.leap_records = -math.inf, 0
+        if entry.known == ledger.doubted:
+            ledger.doubted, ledger.doubted_records = -math.inf, 0
         elif ledger.jumped_from is not None and entry.known == ledger.clock:
             ledger.clock, ledger.jumped_from = ledger.jumped_from, None
     elif record_id in ledger.recent:
@@ -115,11 +115,11 @@ def _advance(ledger: Ledger, known: float) -> bool:
         ledger.jumped_from, ledger.jumped_to = clock, -math.inf
     elif is_far_ahead(known, first, clock, records):
         is_near = not is_far_ahead(
-            max(known, ledger.leap), first, max(min(known, ledger.leap), clock), records
+            max(known, ledger.doubted), first, max(min(known, ledger.doubted), clock), records
         )
-        ledger.leap, ledger.leap_records = known, ledger.leap_records + 1 if is_near else 1
+        ledger.doubted, ledger.doubted_records = known, ledger.doubted_records + 1 if is_near else 1
         usual = (clock - first) / records * MONTH_SECONDS
-        if ledger.leap_records < (
+        if ledger.doubted_records < (
             ENOUGH_RECORDS if is_implausible((known - clock) * MONTH_SECONDS, usual, True) else 2
         ):
             return False
@@ -131,11 +131,11 @@ def _advance(ledger: Ledger, known: float) -> bool:
     else:
         ledger.stragglers = 0
         ledger.jumped_from = None if known > ledger.jumped_to + 1 else ledger.jumped_from
-    ledger.clock, ledger.leap, ledger.leap_records = max(ledger.clock, known), -math.inf, 0
+    ledger.clock, ledger.doubted, ledger.doubted_records = max(ledger.clock, known), -math.inf, 0
     return True
 
 
 def _is_straggler(ledger: Ledger, known: float, first: float, records: int) -> bool:
-    """Whether it comes from the stretch that the clock leapt over."""
+    """Whether it comes from the stretch that the clock jumped over."""
     is_from_then = ledger.jumped_from is not None and known > ledger.jumped_from - 1
     return is_from_then and is_far_ahead(ledger.clock, min(first, known), known, records)

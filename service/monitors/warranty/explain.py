@@ -119,20 +119,18 @@ def wearout_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -
     claims, shape = wording.counted(evidence["observed"], "claim"), wording.number(evidence["shape"], 2)
     return (
         f"{product} units shipped {_span(evidence)} are wearing out: their {claims} come faster with age, at a "
-        f"Weibull shape of {shape} where a steady rate is 1, which takes {_yearly_loss(evidence)}; "
+        f"Weibull shape of {shape} where a steady rate is 1, which raises {_yearly_loss(evidence)}; "
         f"{_budget_text(rule)}."
     )
 
 
 def slight_wear_summary(product: str, evidence: dict[str, Any]) -> str:
-    return (
-        f"{product} claims come faster with age, but too few to warn of: that takes {_yearly_loss(evidence)}."
-    )
+    return f"{product} claims come faster with age, but too few to warn of: that raises {_yearly_loss(evidence)}."
 
 
 def _yearly_loss(evidence: dict[str, Any]) -> str:
     last, coming = (wording.number(100 * evidence[f"lost_{year}_year"], 2) for year in ("last", "next"))
-    return f"a year's loss from {last}% of the oldest to {coming}%"
+    return f"the share of the oldest units that fail in a year from {last}% to {coming}%"
 
 
 def mode_evidence(run: ModeRun, rule: ProductRule) -> dict[str, Any]:

@@ -63,7 +63,7 @@ class Ledger(msgspec.Struct):
     constant_tags: dict[str, str | None] = {}
     """None for a tag that has had two values, and so describes a lot rather than the product."""
     clock: float = -math.inf
-    leap: float = -math.inf
+    doubted: float = msgspec.field(default=-math.inf, name="leap")
     """A date far past the clock, which awaits other records to bear it out."""
     jumped_from: float | None = None
     """The clock before it last moved far ahead, until it has gone on for a month from `jumped_to`."""
@@ -77,11 +77,13 @@ class Ledger(msgspec.Struct):
     regimes: dict[str, tuple[float, float, float]] = {}
     """The first and last bad vintage of each open episode, and the healthy spread when it opened."""
     regimes_opened: int = 0
-    standing: tuple[bool, str, dict[str, float | None]] = (False, "", {})
-    """From the last look: whether it could test, why not, and its figures."""
+    last_look: tuple[bool, str, dict[str, float | None]] = msgspec.field(
+        default=(False, "", {}), name="standing"
+    )
+    """Whether it could test, why not, and its figures."""
     records: int = 0
-    leap_records: int = 0
-    """How many in a row have been near `leap`."""
+    doubted_records: int = msgspec.field(default=0, name="leap_records")
+    """How many in a row have been near `doubted`."""
     jumped_to: float = -math.inf
     modes: tuple[str, ...] = ()
     mode_cells: dict[int, int] = {}

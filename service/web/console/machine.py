@@ -27,7 +27,7 @@ from service.storage.attention import muted_until
 from service.storage.cases.search import Filter, find_cases
 from service.storage.cases.views import CaseView, load_case
 from service.storage.history import failures_of
-from service.storage.peers import standings_around
+from service.storage.peers import comparisons_around
 from service.storage.statuses import statuses_of
 from service.web.console.awaiting import awaited_changes
 from service.web.console.frame import PageRoute, Paging, Skip, page
@@ -95,7 +95,7 @@ def subject(
         sensor_names=sorted(status.sensor for status in series if status.sensor),
         others=others,
         failures=_failures(service, others, alarms, until),
-        standings=[] if until else _standings(service, name),
+        comparisons=[] if until else _comparisons(service, name),
         pictures=[picture for status in others for picture in method_pictures(service, status.key, until)],
         earlier=[
             case
@@ -147,9 +147,9 @@ def _failures(
     )
 
 
-def _standings(service: Context, subject: str) -> list[Picture]:
+def _comparisons(service: Context, subject: str) -> list[Picture]:
     classes: dict[tuple[str, str], dict[str, tuple[float, float]]] = defaultdict(dict)
-    for stream, name, member, observed, expected in standings_around(service.database, subject):
+    for stream, name, member, observed, expected in comparisons_around(service.database, subject):
         classes[stream, name][member] = (observed, expected)
     return [
         class_picture(subject, name, "claim" if stream == Stream.WARRANTY else "failure", members)

@@ -42,15 +42,15 @@ def keep_time(service: Context, stop: threading.Event) -> None:
 
 
 def keep_tidy(service: Context, stop: threading.Event) -> None:
-    """Apart from the other chores, since filing a large plant's readings takes seconds."""
+    """Apart from the rest of the housekeeping, since filing a large plant's readings takes seconds."""
     while not stop.wait(1):
         service.archive.file_if_due(stop)
         service.uploads.forget_old()
 
 
-def _try(chore: Callable[[], None]) -> None:
+def _try(task: Callable[[], None]) -> None:
     try:
-        chore()
+        task()
     except StorageError:
         raise
     except ForewarnError as error:

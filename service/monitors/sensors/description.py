@@ -20,8 +20,8 @@ from service.alarms import wording
 from service.alarms.episodes import Exact
 from service.config.rules import SensorRule
 from service.errors import RefusedError
-from service.monitors.base import Standing
-from service.monitors.meter import standing_with_remark
+from service.monitors.base import Description
+from service.monitors.meter import description_with_remark
 from service.monitors.sensors.group import Group, Place, Waiting
 from service.monitors.sensors.rule import AssetRules, Plan
 from service.monitors.sensors.telling import Telling, given_of
@@ -30,7 +30,7 @@ _SETTLING_SECONDS = 5.0
 """For a report that may be on its way."""
 
 
-def standing_in(group: Group, rules: AssetRules, name: str) -> Standing:
+def describe_sensor(group: Group, rules: AssetRules, name: str) -> Description:
     if name not in group.slots:  # Its every event was refused.
         if isinstance(error := rules.of(name), RefusedError):
             raise RefusedError(str(error))
@@ -41,10 +41,10 @@ def standing_in(group: Group, rules: AssetRules, name: str) -> Standing:
     figures = _figures(sensor, rule, record, group.waiting.get(slot, ()))
     if tuned := group.places[slot].tuned:
         figures["tuned"] = {key: Exact(v) if isinstance(v, float) else v for key, v in tuned}
-    return standing_with_remark(_standing(group, plan, slot, figures), group.meters.get(slot))
+    return description_with_remark(_description(group, plan, slot, figures), group.meters.get(slot))
 
 
-def _standing(group: Group, plan: Plan, slot: int, figures: dict[str, Any]) -> Standing:
+def _description(group: Group, plan: Plan, slot: int, figures: dict[str, Any]) -> Description:
     sensor, rule, record, name = (
         group.sensor(slot),
         plan.rule(slot),
@@ -52,27 +52,27 @@ def _standing(group: Group, plan: Plan, slot: int, figures: dict[str, Any]) -> S
         group.places[slot].name,
     )
     if sensor["control"]["paused"]:
-        return Standing("paused", "Learning is paused: only the limits are checked.", figures)
+        return Description("paused", "Learning is paused: only the limits are checked.", figures)
     if sensor["control"]["gate"]["stopped"] and rule.gate_sensor:
-        return Standing("stopped", f"Not running, according to {rule.gate_sensor}.", figures)
+        return Description("stopped", f"Not running, according to {rule.gate_sensor}.", figures)
     count = int(sensor["bins"]["count"])
     if sensor["fault"]["kind"]:
-        reason = "Its readings cannot be used, so the machine is not watched through it."
-        return Standing("watching" if count >= FIRST_STEPS else "warming_up", reason, figures)
+        reason = "Its readings cannot be used, so it cannot show whether the machine is sound."
+        return Description("watching" if count >= FIRST_STEPS else "warming_up", reason, figures)
     if count < FIRST_STEPS:
         needed = wording.counted(FIRST_STEPS - count, "more reading")
-        return Standing(
+        return Description(
             "warming_up", f"Needs {needed} to learn its noise; limits are already checked.", figures
         )
     if sensor["drift"]["ending"] == MENDING and (to_go := steps_to_go(sensor)) > 0:
         left = wording.length(to_go * step_length(sensor), bool(sensor["clock"]["axis"] == TIME))
         reason = f"Was repaired, and needs {left} more of running to learn its new level; limits are already checked."
-        return Standing("warming_up", reason, figures)
+        return Description("warming_up", reason, figures)
     steps, side = int(sensor["bins"]["steps"]) + 1, reported_side(sensor["drift"], record)
     if steps < steps_in(sensor, 2.0) and not side:
         left = wording.length((steps_in(sensor, 2.0) - steps) * step_length(sensor), timed=True)
         reason = f"Needs {left} more to tell a daily cycle from slow wear; sudden drift and limits are already watched."
-        return Standing("warming_up", reason, figures)
+        return Description("warming_up", reason, figures)
     figures["given"] = given = given_of(group, sensor["models"][sensor["fitting"]["lead"]])
     if side or sensor["limit"]["stage"] == LIKELY:
         figures["trend"] = Telling(group, plan, slot, "", None).present_figures()
@@ -83,16 +83,16 @@ def _standing(group: Group, plan: Plan, slot: int, figures: dict[str, Any]) -> S
     if may_drive and is_only_a_driver(sensors_of(group.machine), plan.packed.view(RULE), slot):
         figures.pop("false_per_month", None)
         reason += ". It explains other sensors, and warns only if it is given a limit or `harmful`."
-        return Standing("watching", reason, figures)
+        return Description("watching", reason, figures)
     reason += f", and judged by {wording.listed(given)}." if given else "."
-    return Standing("watching", reason + _reservation(sensor, rule), figures)
+    return Description("watching", reason + _reservation(sensor, rule), figures)
 
 
 def _reservation(sensor: Record, rule: SensorRule) -> str:
     if sensor["life"]["is_idle"]:
         return " Load, power or speed is near zero, so only the limits are checked until the machine runs."
     if sensor["fitting"]["unanswered"] > 2:
-        return " Its drivers are missing, or unlike any seen before, so these readings are learnt and not judged."
+        return " Its drivers are missing, or unlike any seen before, so these readings are learnt from but cannot warn."
     test = sensor["tests"][sensor["fitting"]["lead"]]
     if test["is_mature"] or rule.wanders:
         return ""
