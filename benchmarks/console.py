@@ -12,7 +12,7 @@ PATHS = ("/", "/?search=A99999", "/?group=area", "/?skip=99950", "/v1/cases?limi
 
 
 def run() -> None:
-    with tempfile.TemporaryDirectory() as name, Processes(Path(name), quiet=True) as processes:
+    with tempfile.TemporaryDirectory() as name, Processes(Path(name), measuring=True) as processes:
         (Path(name) / "c.toml").write_text("[[sensors]]\nupper_limit = 0.5\nlimit_readings = 1")
         serve = processes.serve("--config", Path(name) / "c.toml")
         for first in range(0, 100_000, 10_000):

@@ -1,8 +1,5 @@
 """`analyze` beside the first release: a long wide table, the README's example, and the wait for the compiler."""
 
-import io
-import subprocess
-import tarfile
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,8 +11,8 @@ import pyarrow.parquet
 
 from benchmarks.measure import run_command, show
 from tests.support.data import ROOT
+from tests.support.first_release import first_release
 
-FIRST_RELEASE = "b2113dc"
 MACHINES, SENSORS, SCANS_IN_A_PIECE = 100, 10, 1000
 EXAMPLE = ("analyze", ROOT / "examples/work_orders.csv", "--where", "Kind=repair")
 
@@ -47,13 +44,8 @@ def write(path: Path, scans: int, machines: int = MACHINES) -> Path:
 def run() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder / "release", filter="data")
-        now, then = (
-            {"PYTHONPATH": str(code), "NUMBA_CACHE_DIR": str(folder / f"kernels-{code.name}")}
-            for code in (ROOT, folder / "release")
-        )
+        now = {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(folder / "kernels-now")}
+        then = first_release(folder)
 
         def compare(label: str, *arguments: object, repeats: int = 1) -> tuple[float, float]:
             (ours, memory), (theirs, their_memory) = (

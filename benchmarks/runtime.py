@@ -192,7 +192,7 @@ def many_sensors(broker: Broker, processes: Processes, few_rate: float) -> None:
 
 
 def run() -> None:
-    with tempfile.TemporaryDirectory() as name, Processes(Path(name), quiet=True) as processes:
+    with tempfile.TemporaryDirectory() as name, Processes(Path(name), measuring=True) as processes:
         (Path(name) / "rules.toml").write_text('[[sensors]]\nsensor = "*temp"\nupper_limit = 120')
         broker = Broker(Path(name))
         try:

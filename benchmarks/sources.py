@@ -122,7 +122,7 @@ def compare(broker: Broker, processes: Processes, spacing: int, cases: list[tupl
 
 
 def run() -> None:
-    with tempfile.TemporaryDirectory() as name, Processes(Path(name), quiet=True) as processes:
+    with tempfile.TemporaryDirectory() as name, Processes(Path(name), measuring=True) as processes:
         broker = Broker(Path(name))
         try:
             broker.start()

@@ -1,10 +1,15 @@
 import os
+import shutil
+import tempfile
 import uuid
+from collections import Counter, defaultdict
+from functools import partial
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from tests.support.broker import Broker, Cluster
+from tests.support.broker import Cluster, SharedBroker
 from tests.support.desk import Desk
 from tests.support.processes import Processes
 
@@ -13,27 +18,45 @@ settings.load_profile("seeded")
 for variable in [name for name in os.environ if name.startswith("FOREWARN_")]:
     del os.environ[variable]
 os.environ["FOREWARN_DAILY_TICK"] = "false"  # Or midnight would age the tests' plants.
+# A broker that lives for minutes never repays the optimising compiler.
+os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
+_BROKER_FOLDER = "TESTS_BROKER_FOLDER"
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        folder = Path(tempfile.mkdtemp(prefix="forewarn-broker-"))
+        os.environ[_BROKER_FOLDER] = str(folder)
+        config.add_cleanup(partial(shutil.rmtree, folder, ignore_errors=True))
+        config.add_cleanup(partial(SharedBroker.stop, folder))
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that need Kafka share one test process, and so one broker."""
+    """Tests that share a module's servers or data run in one test process, so that those are made once."""
     for item in items:
-        parameters = getattr(getattr(item, "callspec", None), "params", {})
-        if "broker" in item.fixturenames or any(
-            isinstance(v, str) and v == "kafka" for v in parameters.values()
-        ):
-            item.add_marker(pytest.mark.xdist_group("kafka"))
+        fixtures = getattr(item, "_fixtureinfo", None)
+        scopes = {each[-1].scope for each in fixtures.name2fixturedefs.values()} if fixtures else ()
+        if "module" in scopes and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+def pytest_terminal_summary(terminalreporter):
+    """What the fault rig has been through, in the tests that passed."""
+    totals = defaultdict(Counter)
+    for report in terminalreporter.stats.get("passed", []):
+        for name, counts in report.user_properties:
+            totals[name].update(counts)
+    if totals:
+        terminalreporter.write_line(
+            f"Fault rig: {totals['faults'].total():,} faults: {dict(totals['faults'])}"
+        )
+        terminalreporter.write_line(f"Compared: {dict(totals['compared'])}")
 
 
 @pytest.fixture(scope="session")
-def broker(tmp_path_factory):
-    broker = Broker(tmp_path_factory.mktemp("kafka"))
-    try:
-        broker.start()
-        yield broker
-    finally:
-        broker.stop()
+def broker():
+    return SharedBroker(Path(os.environ[_BROKER_FOLDER]))
 
 
 @pytest.fixture

@@ -1,15 +1,18 @@
 """A real Kafka broker, started by the same script that users run."""
 
+import fcntl
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 from contextlib import closing, suppress
+from functools import cache
 
 import pytest
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, NewTopic
 
 from tests.support.data import ROOT
 from tests.support.processes import forewarn, free_port, wait_for
@@ -18,6 +21,7 @@ SCRIPT = ROOT / "scripts" / "kafka.sh"
 QUICK = {"FOREWARN_SESSION_TIMEOUT": "4s", "FOREWARN_CHECKPOINT_INTERVAL": "0.3s"}
 
 
+@cache
 def kafka_libraries():
     """Their class path."""
     if not (shutil.which("java") and shutil.which("mvn")):
@@ -51,6 +55,10 @@ class Broker:
         wait_for(self._listening, "the broker")
         Producer({"bootstrap.servers": self.address, "log_level": 0}).list_topics(timeout=60)
 
+    @property
+    def pid(self):
+        return self._child.pid
+
     def _listening(self):
         assert self._child.poll() is None, (self.folder / "broker.log").read_text()
         with socket.socket() as probe:
@@ -62,14 +70,38 @@ class Broker:
             self._child.wait()
 
 
+class SharedBroker:
+    """One for all the test processes. The first that needs it starts it, and the end of the session stops it."""
+
+    def __init__(self, folder):
+        with (folder / "lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (folder / "address").exists():
+                broker = Broker(folder)
+                try:
+                    broker.start()
+                except BaseException:
+                    broker.stop()
+                    raise
+                (folder / "pid").write_text(str(broker.pid))
+                (folder / "address").write_text(broker.address)
+        self.address = (folder / "address").read_text()
+
+    @staticmethod
+    def stop(folder):
+        with suppress(FileNotFoundError, ProcessLookupError):
+            os.kill(int((folder / "pid").read_text()), signal.SIGKILL)
+
+
 class Cluster:
     """One prefix's topics and workers. It reads and writes with librdkafka, a client that Forewarn does not use."""
 
-    def __init__(self, broker, processes, prefix, partitions=4):
+    def __init__(self, broker, processes, prefix, partitions=4, create=True):
         self.broker, self.processes, self.prefix, self.partitions = broker, processes, prefix, partitions
         self.flags = ["--broker", broker.address, "--prefix", prefix]
-        created = forewarn("topics", "create", *self.flags, "--partitions", partitions)
-        assert created.code == 0, created.err
+        if create:
+            created = forewarn("topics", "create", *self.flags, "--partitions", partitions)
+            assert created.code == 0, created.err
 
     def worker(self, *arguments, env=None, **options):
         return self.processes.start("worker", *self.flags, *arguments, env=QUICK | (env or {}), **options)
@@ -125,11 +157,20 @@ class Cluster:
         """The distinct values on the alerts topic, which may hold a repeat after a crash."""
         return {message.value() for message in self.read("alerts")}
 
+    def source_topic(self, partitions=1):
+        """The plant's own topic, which `produce` knows as "plant"."""
+        topic, admin = f"{self.prefix}.plant", self.admin()
+        admin.create_topics([NewTopic(topic, partitions)])[topic].result(30)
+        return topic
+
     def settle(self, timeout=120):
         """Wait until the workers have committed everything on the input topics, forwards included."""
         names = [f"{self.prefix}.{name}" for name in ("failures", "readings", "warranty", "fleet")]
         sources = [TopicPartition(name, number) for name in names for number in range(self.partitions)]
-        with self.consumer() as consumer:
+        self.wait_until_committed(sources, "workers", timeout)
+
+    def wait_until_committed(self, sources, group, timeout=120):
+        with self.consumer(**{"group.id": f"{self.prefix}.{group}"}) as consumer:
 
             def settled():
                 with suppress(KafkaException):  # A new topic may have no leader yet, or group no coordinator.
@@ -140,4 +181,4 @@ class Cluster:
                     )
                 return False
 
-            wait_for(settled, "the workers to commit everything", timeout)
+            wait_for(settled, f"{group} to commit everything", timeout)

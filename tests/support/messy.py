@@ -8,7 +8,7 @@ from simulators import simulate_plant
 RULES = {}
 
 
-def messy_plant(seed, scale=1):
+def messy_plant(seed, scale=1, **options):
     chance, events = random.Random(seed), []
     for event in simulate_plant(
         seed=seed,
@@ -18,6 +18,7 @@ def messy_plant(seed, scale=1):
         fleets=scale,
         machines=scale,
         faulty=0.5,
+        **options,
     ).events:
         subject = {kind: event[kind] for kind in ("asset", "product", "fleet") if kind in event}
         rare = 1 if event["type"] != "reading" else 0.004 if event["asset"].startswith("GB") else 0.02

@@ -15,6 +15,7 @@ from unittest import mock
 import httpx
 
 from service.cli import main
+from tests.support.forks import Fork, can_fork
 
 COMMAND = [sys.executable, "-m", "service"]
 _FIRST_PORT = (
@@ -67,8 +68,11 @@ def forewarn(*arguments):
 
 
 class Process:
-    def __init__(self, command, log, port, env):
+    def __init__(self, command, log, port, env, fork):
         self._log, self.port, self.url = log, port, f"http://127.0.0.1:{port}"
+        if fork:
+            self.child = Fork(list(map(str, command)), log, os.environ | env)
+            return
         with log.open("wb") as file:
             self.child = subprocess.Popen(
                 list(map(str, command)), stdout=file, stderr=subprocess.STDOUT, env=os.environ | env
@@ -118,17 +122,19 @@ class Process:
 class Processes:
     """Kills what it started on leaving, and prints the logs, which pytest shows for a failure."""
 
-    def __init__(self, folder, quiet=False):
-        self.folder, self._started, self._quiet = folder, [], quiet
+    def __init__(self, folder, measuring=False):
+        """When measuring, nothing is printed and nothing is forked."""
+        self.folder, self._started, self._measuring = folder, [], measuring
 
-    def run(self, command, port=None, env=None):
+    def run(self, command, port=None, env=None, fork=False):
         log = self.folder / f"process-{len(self._started)}.log"
-        self._started.append(Process(command, log, port, env or {}))
+        self._started.append(Process(command, log, port, env or {}, fork))
         return self._started[-1]
 
     def start(self, *arguments, env=None, command=COMMAND):
         port = free_port()
-        return self.run([*command, *arguments, "--port", port], port, env)
+        fork = not self._measuring and can_fork(env or {})
+        return self.run([*command, *arguments, "--port", port], port, env, fork)
 
     def serve(self, *arguments, data="data", env=None):
         return self.start("serve", "--data", self.folder / data, *arguments, env=env).ready()
@@ -139,5 +145,5 @@ class Processes:
     def __exit__(self, *_):
         for process in self._started:
             process.kill()
-            if not self._quiet:
+            if not self._measuring:
                 print(f"--- {process.child.args[1:]}\n{process.output[-4000:]}")
