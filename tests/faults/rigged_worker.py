@@ -1,6 +1,7 @@
 """The real worker, made to die or freeze at a chosen moment, or with a safety rule taken out.
 
 STRIKE=kill:after:write_state    the signal, before or after, and a method of Checkpoint or Takeover
+STRIKE=term:before:warm_up       SIGTERM, before that function of a starting worker
 SABOTAGE=swap_order | shared_keys
 """
 
@@ -8,9 +9,23 @@ import os
 import signal
 
 from service.cli import main
+from service.config import load
+from service.worker import main as starting
 from service.worker import partition
 from service.worker.checkpoint import Checkpoint
 from service.worker.takeover import Takeover
+
+
+def arm_start(step):
+    module = load if step == "load_config" else starting
+    original = getattr(module, step)
+
+    def striking(*arguments, **options):
+        print(f"STRIKE term before {step}", flush=True)
+        os.kill(os.getpid(), signal.SIGTERM)
+        return original(*arguments, **options)
+
+    setattr(module, step, striking)
 
 
 def arm(action, when, step):
@@ -38,8 +53,10 @@ async def commit_first(self):
 
 
 if __name__ == "__main__":
-    if os.environ.get("STRIKE"):
-        arm(*os.environ["STRIKE"].split(":"))
+    if (strike := os.environ.get("STRIKE", "")).startswith("term"):
+        arm_start(strike.rpartition(":")[2])
+    elif strike:
+        arm(*strike.split(":"))
     if os.environ.get("SABOTAGE") == "swap_order":
         Checkpoint.run = commit_first
     if os.environ.get("SABOTAGE") == "shared_keys":

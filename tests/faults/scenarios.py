@@ -30,7 +30,7 @@ def one_zombie(rig):
     zombie = rig.struck("freeze:before:write_state")
     rig.feed()
     rig.start()
-    rig.cluster.settle()
+    rig.settle()
     rig.stop_all()
     rig.thaw(zombie)
 
@@ -39,7 +39,7 @@ def two_zombies(rig):
     zombies = [rig.struck("freeze:before:write_state"), rig.struck("freeze:before:commit_offsets")]
     rig.feed()
     rig.start()
-    rig.cluster.settle()
+    rig.settle()
     rig.chance.shuffle(zombies)
     for zombie in zombies:
         rig.thaw(zombie)
@@ -57,6 +57,7 @@ def scale_to_three_and_back_with_sigterm_during_the_rebalance(rig):
     workers[0].child.send_signal(signal.SIGTERM)
     time.sleep(rig.chance.uniform(0, 1.2))
     assert (workers[1].terminate(), workers[0].child.wait(60)) == (0, 0)
+    rig.faults["sigterm during a rebalance"] += 2
     rig.feed()
 
 
@@ -65,6 +66,7 @@ def restart_the_broker(rig):
     worker = rig.start().ready()
     rig.feed()
     rig.cluster.broker.stop()
+    rig.faults["broker killed"] += 1
 
     def exited_or_answers(status):
         with suppress(httpx.TransportError):
@@ -92,7 +94,7 @@ def restore_after_compaction_and_group_expiry(rig):
     rig.start()
     for _ in range(2):
         rig.feed()
-        cluster.settle()
+        rig.settle()
     rig.stop_all()
 
     def compacted():
@@ -103,9 +105,37 @@ def restore_after_compaction_and_group_expiry(rig):
 
     wait_for(compacted, "the log cleaner")
     cluster.delete_group()
+    rig.faults["state compacted and group expired"] += 1
     rig.feed()
 
 
+def kill_a_worker_at_any_moment(rig):
+    """One of two, while both are at work."""
+    rig.stop_all()
+    workers = [rig.start(), rig.start()]
+    for worker in workers:
+        worker.ready()
+    for worker in workers:
+        rig.feed()
+        time.sleep(rig.chance.uniform(0, 0.4))
+        worker.kill()
+        rig.faults["worker killed at a random moment"] += 1
+
+
+def kill_serve_while_it_files_and_delivers(rig):
+    rig.stop_all()
+    rig.start().ready()
+    for _ in range(3):
+        rig.office.tickets.script += [500] * rig.chance.randrange(3)
+        rig.feed()
+        time.sleep(rig.chance.uniform(0, 3))
+        rig.office.serve.kill()
+        rig.faults["serve killed"] += 1
+        rig.office.start()
+
+
+PARTS = 24
+"""What one of each needs."""
 ALL = [
     kill_at_each_step_of_a_checkpoint,
     kill_after_state_is_written,
@@ -113,6 +143,8 @@ ALL = [
     one_zombie,
     two_zombies,
     scale_to_three_and_back_with_sigterm_during_the_rebalance,
+    kill_a_worker_at_any_moment,
+    kill_serve_while_it_files_and_delivers,
     restart_the_broker,
     restore_after_compaction_and_group_expiry,
 ]

@@ -5,7 +5,7 @@ import json
 from confluent_kafka import OFFSET_END, TopicPartition
 from confluent_kafka.admin import NewPartitions
 
-from service.kafka.layout import Topics
+from service.kafka.layout import Topics, partition_of
 from tests.faults.rig import RIGGED
 from tests.support.broker import QUICK
 from tests.support.events import BURST, STEADY, alarms_of, failures, with_ids
@@ -129,3 +129,53 @@ def test_serve_stops_when_a_topic_gains_partitions(cluster):
     admin.create_partitions([NewPartitions(topic, 6)])[topic].result(30)
     assert serve.child.wait(120) != 0
     assert "has 6 partitions, not 4" in serve.output
+
+
+def test_retention_on_a_sources_topic_is_reported_and_the_rest_is_read(cluster, tmp_path):
+    topic = cluster.source_topic()
+    (config := tmp_path / "c").write_text(f'[[sources]]\nname = "s"\nformat = "json"\ntopic = "{topic}"')
+
+    def relayed(events):
+        cluster.produce("plant", keyed(events))
+        worker = cluster.worker("--config", config)
+        cluster.wait_until_committed([TopicPartition(topic, 0)], "source.s")
+        cluster.settle()
+        return worker
+
+    first = relayed(failures(STEADY))
+    assert (first.ready().metric("forewarn_lost_events_total"), first.terminate()) == (0, 0)
+    cluster.produce("plant", keyed(failures([1, 2, 3], "unread")))
+    admin = cluster.admin()
+    admin.delete_records([TopicPartition(topic, 0, OFFSET_END)]).popitem()[1].result(30)
+    second = relayed(failures(BURST)).ready()
+    assert f"Retention deleted 3 unread events of {topic}/0" in second.output
+    assert second.metric("forewarn_lost_events_total") == 3
+    assert cluster.alarm_bytes() == {alarm.to_json() for alarm in alarms_of(failures(STEADY + BURST))}
+
+
+def test_a_dead_letter_that_a_crash_wrote_twice_is_resent_once(cluster, tmp_path):
+    """The refused failure has no id, so a second copy would count."""
+    (tight := tmp_path / "c").write_text("[service]\nmost_series = 1")
+    taken, refused = [name for name in map(str, range(50)) if partition_of(name, cluster.partitions) == 0][:2]
+    cluster.produce("failures", keyed(failures([1], taken) + failures([2], refused)), partitioner="murmur2")
+    cluster.worker("--config", tight, command=RIGGED, env={"STRIKE": "kill:before:write_state"}).child.wait(
+        120
+    )
+    worker = cluster.worker("--config", tight)
+    cluster.settle()
+    assert worker.terminate() == 0
+    assert [json.loads(record.value())["asset"] for record in cluster.read("dead-letters")] == [refused] * 2
+    assert forewarn("dead-letters", "resend", *cluster.flags).out.startswith("Sent 1 again; 0 are")
+    assert forewarn("dead-letters", "resend", *cluster.flags).out.startswith("Sent 0 again; 0 are")
+    assert [record.key().decode() for record in cluster.read("failures")] == [taken, refused, refused]
+
+
+def test_a_sigterm_before_the_worker_has_joined_stops_it_cleanly_and_loses_nothing(cluster):
+    cluster.produce("failures", keyed(failures(STEADY + BURST)), partitioner="murmur2")
+    for moment in ("load_config", "check_topics", "warm_up"):
+        early = cluster.worker(command=RIGGED, env={"STRIKE": f"term:before:{moment}"})
+        assert (early.child.wait(60), "STRIKE" in early.output, "Ready" in early.output) == (0, True, False)
+    assert cluster.read("state") == []
+    cluster.worker()
+    cluster.settle()
+    assert cluster.alarm_bytes() == {alarm.to_json() for alarm in alarms_of(failures(STEADY + BURST))}
