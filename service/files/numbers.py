@@ -1,6 +1,7 @@
 """Numbers as people write them. The decimal mark is decided for a whole column, never for one cell."""
 
 import re
+import sys
 from collections.abc import Callable, Iterable
 
 from service.errors import AmbiguousError
@@ -54,6 +55,8 @@ class NumberColumn:
         return converted(self._name, str(number), str(unit), self._unit)
 
     def _number(self, cell: object) -> object:
+        if isinstance(cell, int) and abs(cell) > sys.float_info.max:
+            return str(cell)  # JSON can hold such a number, and `float` takes it only as text.
         if not isinstance(cell, str) or (self._mark != "," and _PLAIN.fullmatch(cell)):
             return cell
         text = _tidy(cell)

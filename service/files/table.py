@@ -18,6 +18,7 @@ from service.files.decide.profile import Profile
 from service.files.decide.sample import Sample
 from service.files.fitting import Fields, Fitter
 from service.files.formats.batch import Batch
+from service.files.formats.header_row import LATE_HEADER, LOOK_AHEAD
 from service.files.formats.source import Data, Progress, Source
 from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, Layout, plain_name
 from service.files.located import Row
@@ -71,6 +72,8 @@ class Table:
             plan = Plan(Profile({}, 0), layout, columns, dict(layout.constants), dict(layout.recodes))
         else:
             profile = self.profile
+            if profile.rows and not profile.columns:
+                raise InputError(f"{self.name}: its records have no fields")
             self._say_where_the_header_is()
             try:
                 plan = planner(profile, layout) if profile.rows else Plan(profile, layout)
@@ -180,7 +183,9 @@ class Table:
         if _TOTAL.fullmatch(str(next(filter(None, row.cells.values()), ""))):
             self.layout.say(f"{self.name}, line {row.line}: a row of totals is passed over")
         elif self.layout.skip is None:
-            raise InputError(f"{self.name}, line {row.line}: {reason}{self._hint(reason)}") from None
+            is_after_titles = row.problem and row.line > LOOK_AHEAD and len(self.names) == 1
+            hint = f" ({LATE_HEADER})" if is_after_titles else self._hint(reason)
+            raise InputError(f"{self.name}, line {row.line}: {reason}{hint}") from None
         else:
             self.layout.unused["a bad row, which --skip-bad lists"] += 1
             cells = row.cells if self.is_events else {k: "" if v is None else v for k, v in row.cells.items()}

@@ -16,6 +16,7 @@ from service.config.sources import Source
 from service.errors import ForewarnError
 from service.events.parse import EventError
 from service.network.http import http_client, trouble
+from service.sources.avro_bounds import Bounds
 from service.sources.mapped import MappedReader
 from service.sources.message import ForeignError, Message
 
@@ -41,7 +42,7 @@ class AvroReader(MappedReader):
                 self._client.auth = (source.user, secret)
             else:
                 self._client.headers["Authorization"] = f"Bearer {secret}"
-        self._schemas: dict[bytes, Any] = {}
+        self._schemas: dict[bytes, tuple[Any, Bounds]] = {}
         self._refused: dict[bytes, tuple[float, str]] = {}
 
     def split(self, message: Message) -> list[Any]:
@@ -55,8 +56,9 @@ class AvroReader(MappedReader):
             framed = b""
         if not framed or len(framed) < (size := _ID_BYTES.get(framed[0], len(framed) + 1)):
             raise ForeignError("not avro: it does not begin with a schema's id")
-        schema, body = self._schema(framed[:size]), io.BytesIO(framed[size:])
+        (schema, bounds), body = self._schema(framed[:size]), io.BytesIO(record := framed[size:])
         try:
+            bounds.check(record)
             document = fastavro.schemaless_reader(body, schema, handle_unicode_errors="replace")
         except (EOFError, LookupError, ValueError, ArithmeticError, MemoryError):
             raise EventError("the record does not fit the schema that it names") from None
@@ -64,7 +66,7 @@ class AvroReader(MappedReader):
             raise EventError("the record is longer than the schema that it names")
         return document
 
-    def _schema(self, name: bytes) -> Any:
+    def _schema(self, name: bytes) -> tuple[Any, Bounds]:
         if name in self._schemas:
             return self._schemas[name]
         if len(self._schemas) + len(self._refused) > _MOST_SCHEMAS:
@@ -72,7 +74,9 @@ class AvroReader(MappedReader):
         if time.monotonic() >= self._refused.get(name, (0.0, ""))[0]:
             path = f"guids/{UUID(bytes=name[1:])}" if name[0] else f"ids/{int.from_bytes(name[1:])}"
             try:
-                self._schemas[name] = self._parsed(f"/schemas/{path}", {}, set())
+                named: dict[str, Any] = {}
+                schema = self._parsed(f"/schemas/{path}", named, set())
+                self._schemas[name] = schema, Bounds(schema, named)
                 return self._schemas[name]
             except EventError as error:
                 self._refused[name] = time.monotonic() + _ASK_AGAIN_SECONDS, str(error)

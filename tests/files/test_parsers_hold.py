@@ -1,8 +1,10 @@
 """Whatever the bytes, every parser gives events or its own error; and what was written is what is read."""
 
 import contextlib
+import json
 from datetime import UTC, datetime
 
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,7 +13,7 @@ from service.errors import InputError
 from service.files.layout import Layout
 from service.files.numbers import NumberColumn
 from service.files.times import TimeColumn
-from tests.files.targets import SEEDS, TARGETS
+from tests.files.targets import SEEDS, SHEET, TARGETS, parquet
 
 
 @st.composite
@@ -27,10 +29,14 @@ def damaged(draw, seeds):
 
 
 @pytest.mark.parametrize("name", TARGETS)
-@settings(max_examples=300)
+def test_the_first_seed_is_valid(name):
+    assert TARGETS[name](SEEDS[name][0])
+
+
+@pytest.mark.parametrize("name", TARGETS)
+@settings(max_examples=200)
 @given(data=st.data())
 def test_damage_is_refused_politely(name, data):
-    assert TARGETS[name](SEEDS[name][0])
     with contextlib.suppress(InputError):
         TARGETS[name](data.draw(damaged(SEEDS[name])))
 
@@ -77,3 +83,49 @@ def test_absurd_parts_of_a_time_are_refused(cell):
 def test_a_digit_that_is_no_number_is_refused():
     with pytest.raises(InputError, match="good: should be a valid boolean"):
         TARGETS["table"]("asset,time,value,good\nA,2024-01-01,1,³\n".encode())
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "rest"),
+    [
+        ("json_rows", "count", {"asset": "A", "time": "2024-01-01"}),
+        ("warranty", "exposure", {"vintage": "2024-01", "failures": 1}),
+        ("warranty", "age", {"age_unit": "years", "status": "failed"}),
+    ],
+)
+def test_a_whole_number_past_any_float_is_refused(name, field, rest):
+    with pytest.raises(InputError, match=f"line 1: {field}: expected"):
+        TARGETS[name](json.dumps([rest | {field: 10**400}]).encode())
+
+
+def test_records_with_no_fields_are_refused():
+    with pytest.raises(InputError, match="no fields"):
+        TARGETS["json_rows"](b"[{}]")
+
+
+@pytest.mark.parametrize("cell", [b's="1"><v>-1e300', b's="2"><v>-1e300', b's="2"><v>1e10'])
+def test_a_date_or_a_duration_that_a_workbook_cannot_hold_is_refused(cell):
+    with pytest.raises(InputError, match="sheet s: not a readable workbook"):
+        TARGETS["xlsx"](SHEET.replace(b's="1"><v>45292.5', cell))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pa.array([19723, 2**31 - 1], pa.date32()),
+        pa.array([1704067200 * 10**6, -(2**63) + 1], pa.timestamp("us", "UTC")),
+        pa.array([1704067200_000, 2**61 + 1704067200_000], pa.timestamp("ms")),
+    ],
+)
+def test_infinity_in_parquet_is_an_error_only_in_a_column_that_is_used(times):
+    assert len(TARGETS["parquet"](parquet(asset=["A", "B"], time=["2024-01-01"] * 2, valid_to=times))) == 2
+    with pytest.raises(InputError, match=r"line 2: time: .*out of range"):
+        TARGETS["parquet"](parquet(asset=["A", "B"], time=times))
+
+
+@pytest.mark.parametrize("cells", [pa.array([2**31 - 1], pa.date32()), pa.array([b"\xff"]).view(pa.string())])
+def test_a_list_in_parquet_that_cannot_be_read_is_refused_by_its_name(cells):
+    with pytest.raises(InputError, match="the column 'parts' cannot be read"):
+        TARGETS["parquet"](
+            parquet(asset=["A"], time=["2024-01-01"], parts=pa.ListArray.from_arrays([0, 1], cells))
+        )

@@ -1,6 +1,7 @@
 """Parquet files, and pandas, Polars and Arrow tables in memory."""
 
 import contextlib
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
@@ -14,6 +15,10 @@ from service.files.formats.header_row import unique_names
 from service.files.formats.limits import check_columns
 
 _LEAST_ROWS = 100
+_FIRST_SECOND, _END_SECOND = -62_135_596_800, 253_402_300_800
+"""Of the years 1 to 9999, which are all that Python has."""
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_OF_TIME = re.compile("date|time|duration")
 
 
 def parquet_batches(name: str, file: BinaryIO) -> Iterator[Batch]:
@@ -22,7 +27,7 @@ def parquet_batches(name: str, file: BinaryIO) -> Iterator[Batch]:
     try:
         parquet = pyarrow.parquet.ParquetFile(file, buffer_size=1 << 16, pre_buffer=False)
         yield from _batches(
-            parquet.iter_batches(_rows_per_batch(name, parquet.schema_arrow), use_threads=False)
+            name, parquet.iter_batches(_rows_per_batch(name, parquet.schema_arrow), use_threads=False)
         )
     except (pa.ArrowException, ValueError) as error:
         raise InputError(f"{name}: not a readable Parquet file: {error}") from None
@@ -30,7 +35,7 @@ def parquet_batches(name: str, file: BinaryIO) -> Iterator[Batch]:
 
 def memory_batches(name: str, table: pa.Table) -> Iterator[Batch]:
     size = _rows_per_batch(name, table.schema)
-    return _batches(table.slice(start, size) for start in range(0, table.num_rows, size))
+    return _batches(name, (table.slice(start, size) for start in range(0, table.num_rows, size)))
 
 
 def arrow_table(data: Any) -> pa.Table:
@@ -76,14 +81,18 @@ def _rows_per_batch(name: str, schema: pa.Schema) -> int:
     return max(CELLS // max(len(schema), 1), _LEAST_ROWS)
 
 
-def _batches(parts: Iterable[Any]) -> Iterator[Batch]:
+def _batches(name: str, parts: Iterable[Any]) -> Iterator[Batch]:
     """Rows are numbered from 1."""
     done = 0
     for part in parts:
-        names = unique_names([name.strip() for name in part.schema.names])
-        yield Batch(
-            dict(zip(names, map(_plain, part.columns), strict=True)), done + 1 + np.arange(part.num_rows)
-        )
+        names = unique_names([header.strip() for header in part.schema.names])
+        columns = {}
+        for header, column in zip(names, part.columns, strict=True):
+            try:
+                columns[header] = _plain(column)
+            except (pa.ArrowException, ValueError, OverflowError) as error:
+                raise InputError(f"{name}: the column {header!r} cannot be read: {error}") from None
+        yield Batch(columns, done + 1 + np.arange(part.num_rows))
         done += part.num_rows
 
 
@@ -92,6 +101,10 @@ def _plain(column: Any) -> pa.Array:
     array, types = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column, pa.types
     if types.is_dictionary(kind := array.type):
         return _plain(_plain(array.dictionary).take(array.indices))
+    if (types.is_timestamp(kind) or types.is_date(kind)) and (
+        text := _if_past_the_calendar(array)
+    ) is not None:
+        return text
     if types.is_timestamp(kind):
         return array.cast(pa.timestamp("us", kind.tz and "UTC"), safe=False)
     if types.is_date(kind):
@@ -99,10 +112,30 @@ def _plain(column: Any) -> pa.Array:
     if types.is_floating(kind) or types.is_decimal(kind):
         return array.cast(pa.float64())
     if types.is_duration(kind):
-        ticks_per_hour = 3600 * 1000 ** ["s", "ms", "us", "ns"].index(kind.unit)
+        ticks_per_hour = 3600 * _TICKS[kind.unit]
         return pc.divide(array.cast(pa.int64()).cast(pa.float64(), safe=False), ticks_per_hour)
     if not (types.is_integer(kind) or types.is_boolean(kind) or types.is_nested(kind)):
         with contextlib.suppress(pa.ArrowException):
             return trimmed(array.cast(pa.string()))
         return array_of(array.to_pylist())
+    if types.is_nested(kind):  # Its cells become Python's only later, where no error could name the column.
+        array.validate(full=True)
+        if _OF_TIME.search(str(kind)):
+            array.to_pylist()
     return array
+
+
+def _if_past_the_calendar(array: pa.Array) -> pa.Array | None:
+    """As text, if it holds such as a database's `infinity`. That is then an error only in a column that is used."""
+    is_days = pa.types.is_date32(array.type)
+    counts = array.view(pa.int32() if is_days else pa.int64())
+    first, end = (
+        second // 86_400 if is_days else second * _TICKS[getattr(array.type, "unit", "ms")]
+        for second in (_FIRST_SECOND, _END_SECOND)
+    )
+    if all(count is None or first <= count < end for count in pc.min_max(counts).as_py().values()):
+        return None
+    is_outside = pc.or_(pc.less(counts, first), pc.greater_equal(counts, end))
+    return pc.if_else(
+        is_outside, "out of range", _plain(pc.if_else(is_outside, None, array)).cast(pa.string())
+    )

@@ -19,8 +19,15 @@ import pyarrow.csv
 
 from service.errors import InputError
 from service.files.formats.batch import Batch, trimmed
-from service.files.formats.header_row import LOOK_AHEAD, Header, Numbered, find_header, known_among
-from service.files.formats.limits import MOST_COLUMNS, check_columns
+from service.files.formats.header_row import (
+    LATE_HEADER,
+    LOOK_AHEAD,
+    Header,
+    Numbered,
+    find_header,
+    known_among,
+)
+from service.files.formats.limits import LONGEST_LINE, MOST_COLUMNS, check_columns
 from service.files.shapes import DATE, TEXT, shape_of
 
 _PIECE, _PIECE_PER_COLUMN = 4 << 20, 600
@@ -45,6 +52,9 @@ class Delimited:
 
     def batches(self, text: TextIO) -> Iterator[Batch]:
         if not (header := self.header):
+            for line, rest in enumerate(text, 1):
+                if rest.strip(f'{self.delimiter}" \t\r\n\ufeff\x1a') and line > LOOK_AHEAD:
+                    raise InputError(f"{self._name}, line {line}: {LATE_HEADER}")
             return
         for _ in range(header.end):
             text.readline()
@@ -133,6 +143,8 @@ def _lines(piece: str) -> list[str]:
 
 
 def _reader(lines: list[str], delimiter: str, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
+    if csv.field_size_limit() < LONGEST_LINE:  # The module has one limit for the whole process.
+        csv.field_size_limit(LONGEST_LINE)
     each = (line.replace("\t", " ").strip(" ") for line in lines) if delimiter == " " else lines
     return csv.reader(each, delimiter=delimiter, skipinitialspace=True, strict=strict)
 

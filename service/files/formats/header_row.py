@@ -14,6 +14,7 @@ from service.files.located import Row
 from service.files.shapes import CLOCK, DATE, EMPTY, NUMBER, TEXT, shape_of
 
 LOOK_AHEAD = 200
+LATE_HEADER = f"at most {LOOK_AHEAD - 1} lines may come before the header"
 Cells = Sequence[Any]
 Numbered = tuple[int, Cells]
 

@@ -15,8 +15,11 @@ LONGEST_JSON_LINE = 256 << 20
 LARGEST_JSON = 512 << 20
 """Of a document, which is read whole. JSON Lines may be of any length."""
 DEEPEST_JSON = 64
+MOST_SHEET_CELLS = 100_000_000
+"""From A1 to the last cell that is filled. Empty ones take memory too."""
 
 _JSON_TEXT = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_LINE_END = re.compile(rb"[\r\n]")
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 _PIECE = 1 << 20
@@ -52,11 +55,13 @@ class ShortLines(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         data = self._file.read(min(len(buffer), _PIECE))
         end = max(data.rfind(b"\n"), data.rfind(b"\r"))
-        self._length = self._length + len(data) if end < 0 else len(data) - end - 1
-        if self._length > self._longest:
+        first_end = _LINE_END.search(data) if end >= 0 else None
+        length = self._length + (first_end.start() if first_end else len(data))
+        if length > self._longest:
             raise InputError(
                 f"{self._name}, line {self._lines + 1}: the line is longer than the limit of {self._longest >> 20} MB"
             )
+        self._length = length if end < 0 else len(data) - end - 1
         self._lines += data.count(b"\n")
         buffer[: len(data)] = data
         return len(data)

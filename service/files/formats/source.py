@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import itertools
 import re
 import shutil
 import sys
@@ -31,7 +30,7 @@ Data = Any
 Progress = Callable[[int], None]
 """Told how many more bytes have been read. A long table is read twice."""
 
-_KEPT_BYTES, _ROWS_IN_A_BATCH = 64 << 20, 20_000
+_KEPT_BYTES, _ROWS_IN_A_BATCH, _CELLS_IN_A_BATCH = 64 << 20, 20_000, 10_000_000
 _JSON_START = re.compile(r"\{|\[\s*[{\[\]]")
 
 
@@ -97,7 +96,7 @@ class Source:
         if self.format == "memory":
             yield from memory_batches(self.name, self._table)
         elif self.format == "json":
-            yield from _in_batches(self.rows())
+            yield from _in_batches(self.name, self.rows())
         elif self.format == "text":
             self.header = self._delimited.header
             with self._text() as (text, tell):
@@ -108,7 +107,7 @@ class Source:
                     yield from _telling(parquet_batches(self.name, file), tell)
                 else:
                     self.header, rows = workbook_rows(self.name, file, self._layout, self._known)
-                    yield from _in_batches(rows)
+                    yield from _in_batches(self.name, rows)
 
     @cached_property
     def _delimited(self) -> Delimited:
@@ -162,9 +161,19 @@ class Source:
         return found
 
 
-def _in_batches(rows: Iterable[Row]) -> Iterator[Batch]:
-    remaining = iter(rows)
-    while some := list(itertools.islice(remaining, _ROWS_IN_A_BATCH)):
+def _in_batches(name: str, rows: Iterable[Row]) -> Iterator[Batch]:
+    """Rows of JSON may each bring columns of their own, and a batch has a cell for every row in every column."""
+    some, columns, all_columns = list[Row](), set[str](), set[str]()
+    for row in rows:
+        some.append(row)
+        if not columns.issuperset(row.cells):
+            columns.update(row.cells)
+            all_columns.update(row.cells)
+            limits.check_columns(f"{name}, line {row.line}", len(all_columns))
+        if len(some) >= _ROWS_IN_A_BATCH or len(some) * len(columns) >= _CELLS_IN_A_BATCH:
+            yield Batch.of_rows(some)
+            some, columns = [], set()
+    if some:
         yield Batch.of_rows(some)
 
 

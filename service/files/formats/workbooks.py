@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Any, BinaryIO
 
 from service.errors import AmbiguousError, InputError
-from service.files.formats.header_row import LOOK_AHEAD, Header, find_header, known_among
+from service.files.formats.header_row import LATE_HEADER, LOOK_AHEAD, Header, find_header, known_among
+from service.files.formats.limits import MOST_SHEET_CELLS
 from service.files.layout import Layout
 from service.files.located import Row
 
@@ -25,6 +26,9 @@ def workbook_rows(
         t: find_header(name, list(enumerate(sheets[t][:LOOK_AHEAD], 1)), known, layout.header) for t in chosen
     }
     headers = {title: header for title, header in found.items() if header}
+    for title in chosen:
+        if title not in headers and any(cell != "" for row in sheets[title] for cell in row):
+            raise InputError(f"{name}, sheet {title}: {LATE_HEADER}")
     first = next(iter(headers.values()), None)
     for title, header in headers.items():
         if first and set(header.names) != set(first.names):
@@ -40,17 +44,30 @@ def workbook_rows(
 def _read_sheets(name: str, file: BinaryIO, wanted: Sequence[str]) -> dict[str, list[list[Any]]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
+    place, sheets = name, {}
     try:
         book = CalamineWorkbook.from_filelike(file)
         if missing := [sheet for sheet in wanted if sheet not in book.sheet_names]:
             raise InputError(f"{name}: no sheet {missing[0]!r}; the sheets are {', '.join(book.sheet_names)}")
-        return {sheet: _cells(book.get_sheet_by_name(sheet)) for sheet in wanted or book.sheet_names}
-    except CalamineError as error:
-        raise InputError(f"{name}: not a readable workbook: {error}") from None
+        for sheet in wanted or book.sheet_names:
+            place = f"{name}, sheet {sheet}"
+            sheets[sheet] = _cells(place, book.get_sheet_by_name(sheet))
+    except BaseException as error:
+        # A panic in Rust is no `Exception`, and its class cannot be imported.
+        if isinstance(error, CalamineError | OverflowError) or type(error).__name__ == "PanicException":
+            raise InputError(f"{place}: not a readable workbook: {error}") from None
+        raise
+    return sheets
 
 
-def _cells(sheet: Any) -> list[list[Any]]:
+def _cells(place: str, sheet: Any) -> list[list[Any]]:
     """A cell merged downward holds for each of its rows."""
+    height, width = (index + 1 for index in sheet.end or (0, 0))
+    if height * width > MOST_SHEET_CELLS:
+        raise InputError(
+            f"{place}: it reaches to row {height:,} and column {width:,}, and the limit is"
+            f" {MOST_SHEET_CELLS:,} cells; delete any stray cell, or save it as CSV"
+        )
     rows = [[_typed(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
         for row in rows[top + 1 : bottom + 1] if left == right else ():
