@@ -54,3 +54,17 @@ def test_a_bad_variable_is_named(monkeypatch):
     monkeypatch.setenv("FOREWARN_PORT", "http")
     with pytest.raises(InputError, match=r"^FOREWARN_PORT: "):
         load_config()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("[service]\nport = " + "9" * 5000, "not valid TOML"),
+        ('[[sources]]\nname = "s"\nformat = "json"\nwhere = "' + "(" * 5000 + '"', "JMESPath"),
+    ],
+    ids=["digits", "brackets"],
+)
+def test_absurd_sizes_are_errors_that_name_the_file(tmp_path, text, cause):
+    (tmp_path / "c.toml").write_text(text)
+    with pytest.raises(InputError, match=rf"c\.toml.*{cause}"):
+        load_config(tmp_path / "c.toml")

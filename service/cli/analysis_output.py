@@ -89,8 +89,8 @@ def _print_open(found: Analysis, cases: list[Case]) -> None:
 
     more = f"; the worst {_MOST_CASES} (--csv lists all)" * (len(cases) > _MOST_CASES)
     console().print(f"Open now: {counted(len(cases), 'case')}{more}")
-    since = ">Since (UTC)" if any(case.time for case in cases) else ">Since"
-    print_table(plain_table(("Subject", since, "Alarm", "What is wrong now"), rows()))
+    opened = ">Opened (UTC)" if any(case.time for case in cases) else ">Opened"
+    print_table(plain_table(("Subject", opened, "Alarm", "What is wrong now"), rows()))
 
 
 def _print_phases(found: Analysis) -> None:

@@ -34,6 +34,12 @@ def _letters(settings: Settings, url: str | None) -> Iterator[DeadLetter]:
             )
 
 
+def _printable(value: bytes) -> str:
+    """With no control character that could steer the terminal."""
+    text = value.decode(errors="backslashreplace")
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
 def print_reasons(settings: Settings, url: str | None, out: Path | None) -> None:
     counts, examples = Counter[tuple[str, str]](), {}
     with ExitStack() as stack:
@@ -48,7 +54,7 @@ def print_reasons(settings: Settings, url: str | None, out: Path | None) -> None
                 re.sub(r" \(got .*| at (line \d+ )?column \d+|[\x00-\x1f]", "", general),
             )
             counts[kind] += 1
-            examples[kind] = f"{letter.origin}: {letter.value[:100]!r}"
+            examples[kind] = f"{letter.origin}: {_printable(letter.value[:100])}"
             if file:
                 file.write(b" ".join(letter.value.splitlines()) + b"\n")
     if not counts:

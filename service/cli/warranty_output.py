@@ -7,7 +7,7 @@ from collections import Counter
 from service.alarms.wording import counted, number
 from service.cli.terminal import console, plain_table, print_table
 from service.errors import InputError
-from service.library.warranty.entry import Ranked
+from service.library.warranty.entry import NOTHING_FOUND, Ranked
 from service.monitors.warranty.explain import ranged, returns_summary
 
 
@@ -40,7 +40,6 @@ def print_ranking(ranking: list[Ranked], top: int) -> None:
             f"{item['claims']:,}",
             number(item["exposure"]),
             *(_next_year(item, name) for name in ahead),
-            item["summary"],
         )
         for item in ranking[:top]
     ]
@@ -54,11 +53,14 @@ def print_ranking(ranking: list[Ranked], top: int) -> None:
                 ">Claims",
                 ">Unit-months",
                 *map(titles.__getitem__, ahead),
-                "Finding",
             ),
             rows,
         )
     )
+    for item in ranking[:top]:
+        if (finding := item["summary"]) != NOTHING_FOUND:
+            name = f"{item['product']}: " * (not finding.startswith(f"{item['product']} "))
+            console().print(name + finding, end="\n\n")
     flagged, hidden = sum(bool(item["alarm"]) for item in ranking), max(len(ranking) - top, 0)
     more = f" --top shows the other {hidden:,}." if hidden else ""
     console().print(

@@ -52,7 +52,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error.strerror}") from None
     except (UnicodeError, RecursionError):
         raise InputError(f"{path}: not a text file") from None
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:  # A number of thousands of digits is no TOMLDecodeError.
         hint = "; use straight quotes" if re.search("[\u201c\u201d\u2018\u2019]", text) else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
     return document

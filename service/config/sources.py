@@ -80,7 +80,7 @@ class Source(Section):
     def _is_an_expression(cls, text: str) -> str:
         try:
             jmespath.compile(text)
-        except ValueError:
+        except (ValueError, RecursionError):
             raise ValueError("expected a JMESPath expression, such as kind == 'CM' or data.rows") from None
         return text
 

@@ -77,7 +77,10 @@ def explain(detail: ErrorDetails, location: tuple[int | str, ...]) -> str:
         case "union_tag_invalid":
             return f"type: expected one of {kinds} (got {shown(detail['ctx']['tag'])})"
         case "json_invalid":
-            return f"not valid JSON: {str(detail['ctx']['error']).replace('line 1 ', '')}"
+            cause = str(detail["ctx"]["error"]).replace("line 1 ", "")
+            return (
+                f"not valid JSON: {cause.replace('recursion limit exceeded', 'nested over 200 levels deep')}"
+            )
         case "dict_type" | "model_attributes_type" if not location:
             return "expected a JSON object"
         case "missing":

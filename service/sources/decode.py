@@ -34,7 +34,7 @@ from service.sources.sparkplug import SparkplugReader
 from service.sources.telegraf import TelegrafReader
 
 _OWN_LETTERS = 1000
-"""Of one message. Further bad parts share letters."""
+"""Of one message. Further bad parts share dead letters."""
 _SHARED_LETTER_BYTES = 500_000
 _MOST_NOTES = 5
 

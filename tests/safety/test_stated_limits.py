@@ -118,7 +118,7 @@ def a_record(desk):
     says(posted(desk, padded(1_000_001)), "larger than 1,000,000 bytes")
     says(posted(desk, nested(200)), "")
     for levels in (202, 200_000):  # The parser lets an empty list lie one deeper.
-        says(posted(desk, nested(levels)), "recursion limit exceeded")
+        says(posted(desk, nested(levels)), "nested over 200 levels deep")
 
 
 def a_body(desk):

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from service.alarms.wording import without_budget
 from service.config.rules import ProductRule
 from service.monitors.warranty import explain
 from service.monitors.warranty.assessment import Assessment, severity_of
@@ -12,12 +13,13 @@ from service.monitors.warranty.months import date_of
 from service.monitors.warranty.tags import drill_down
 
 Ranked = dict[str, Any]
+NOTHING_FOUND = "Within what chance allows."
 
 
 def entry_of(product: str, ledger: Ledger, ship: Series, found: Assessment, rule: ProductRule) -> Ranked:
     rate: Ranked | None = None
     wearout, p_values, sentences = None, [], []
-    least, quiet = found.wearout_p, "Within what chance allows."
+    least, quiet = found.wearout_p, NOTHING_FOUND
     if found.worst:
         order, look = found.worst
         rate = {"p_value": look.p_value} | explain.rate_evidence(found, look, order, rule)
@@ -48,7 +50,9 @@ def entry_of(product: str, ledger: Ledger, ship: Series, found: Assessment, rule
         "severity": 1 - min([least, *p_values]),
         "p_value": p_value,
         "alarm": severity_of(p_value or 1, rule),
-        "summary": " ".join(sentences) or found.waiting or quiet,
+        "summary": " ".join([*map(without_budget, sentences[:-1]), *sentences[-1:]])
+        or found.waiting
+        or quiet,
         "claims": int(ship.failures.sum()),
         "exposure": float(ship.unit_months.sum()),
         "tags": {name: value for name, value in ledger.constant_tags.items() if value is not None},

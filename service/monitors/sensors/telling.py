@@ -56,7 +56,7 @@ class Telling:
 
     def drift(self) -> Finding:
         is_critical, evidence = bool(self._sensor["drift"]["is_critical"]), self._departure()
-        unusual = self._how_unusual(int(self._sensor["drift"]["view"]), self._side)
+        unusual = self._how_unusual(int(self._sensor["drift"]["view"]), self._side, bool(evidence["given"]))
         ending = "that is far past the point at which it warned" if is_critical else unusual
         summary = f"{self._moved(evidence)}{self._reach(evidence)}; {ending}."
         return self._finding(
@@ -205,16 +205,16 @@ class Telling:
             return f" (90% range of the time left: {between})"
         return f", probably in {wording.length(median, self._timed)} (90%: {between})"
 
-    def _how_unusual(self, test: int, side: int) -> str:
+    def _how_unusual(self, test: int, side: int, is_expected: bool = False) -> str:
         """What is known is the sensor's own past. The budget is a setting, which real machines may not keep to."""
         once, spacing = f"{wording.number(self._budget_readings)} readings", self._sensor["clock"]["spacing"]
         if self._timed:
             once = wording.length(float(self._budget_readings * spacing), timed=True)
         known = "that is more than its noise explains"
         if stretch := never_seen_for(self._sensor, self._sensor["tests"][test], side):
-            known = (
-                f"it has never read like this in {wording.at_least(stretch, self._timed)} of normal running"
-            )
+            past = wording.at_least(stretch, self._timed)
+            how = "this far from expected" if is_expected else "like this"
+            known = f"it has never read {how} in {past} of normal running"
         return f"{known} (budget: one false warning in {once})"
 
     def _level(self, value: float, other: float) -> str:
