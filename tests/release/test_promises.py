@@ -25,15 +25,31 @@ RECOVERY = [
 def test_no_public_name_has_gone_and_none_is_unlisted():
     listed, now = set(SNAPSHOT.read_text().splitlines()), surface()
     assert not listed - now, "these are public, and must keep working"
+    for released in FOLDER.glob("*/surface.txt"):
+        assert set(released.read_text().splitlines()) <= listed, released.parent.name
     assert not now - listed, "if these are meant to be public, run: python -m tests.release.surface"
 
 
-@pytest.mark.parametrize("folder", sorted(FOLDER.iterdir()), ids=lambda folder: folder.name)
-def test_stored_state_records_carry_on(folder):
+def restored(folder):
     partition, engine = Partition(0, Config()), Engine()
     records = json.loads((folder / "state-records.json").read_text())
     partition.restore({key.encode(): base64.b64decode(value) for key, value in records.items()})
     engine.shard = partition.shard
+    return engine
+
+
+def test_a_stored_machine_keeps_its_drivers_and_tuning_and_an_asset_its_pause_and_retirements():
+    engine = restored(FOLDER / "0.2.0")
+    engine.feed([{"type": "retire", "asset": "reused", "id": "scrapped"}])
+    statuses = {(key.subject, key.sensor): engine.shard.status(key) for key in engine.shard.live()}
+    bearing = statuses["GB-1", "bearing_temp"]
+    assert (statuses["reused", ""].phase, bearing.phase) == ("paused", "watching")
+    assert (bearing.figures["tuned"], "ambient" in bearing.reason) == ({"upper_limit": 150}, True)
+
+
+@pytest.mark.parametrize("folder", sorted(FOLDER.iterdir()), ids=lambda folder: folder.name)
+def test_stored_state_records_carry_on(folder):
+    engine = restored(folder)
     stored = {episode.id for series in engine.shard.series.values() for episode in series.episodes.values()}
     resolved = [alarm for alarm in engine.feed(RECOVERY) if alarm.status == "resolved"]
     assert ({alarm.subject for alarm in resolved}, {alarm.episode for alarm in resolved}) == (
@@ -60,6 +76,8 @@ def test_a_stored_database_opens_whole(folder, processes):
     assert all(serve.get("/v1/subject", name=name).json()["pictures"][0]["figure"] for name in IN_ALARM)
     cases = {case["subject"]: case for case in serve.get("/v1/cases").json()["cases"]}
     assert {name: case["acknowledged"] for name, case in cases.items()} == {n: n == "P-101" for n in IN_ALARM}
+    if folder.name != "0.1.0":
+        assert "Seal ordered." in serve.get(f"/v1/cases/{cases['P-101']['id']}").text
     assert serve.get("/v1/readings", asset="WT-1", sensor="bearing_temp").json()["points"]
     for path in ("/", "/history", "/tune?asset=WT-1&sensor=bearing_temp&preview=true"):
         assert "WT-1" in serve.get(path).raise_for_status().text
