@@ -8,18 +8,33 @@ unexport PYTHONDONTWRITEBYTECODE
 AGAINST_LIBRARIES := -m 'not long' tests/cli tests/files tests/sources tests/cases tests/library tests/release \
 	tests/detectors tests/integrations/test_network.py tests/safety tests/runtimes/test_behaviour.py
 
-.PHONY: demo test calibrations lowest newest faults benchmarks lint compile install
+QUICK := $(wildcard tests/test_*.py) tests/cli/test_warranty.py tests/runtimes/test_embedded.py \
+	$(filter-out %/test_limits.py %/test_parsers_hold.py,$(wildcard tests/files/test_*.py)) \
+	$(patsubst %,tests/sources/test_%.py,mapping metrics names sparkplug) \
+	$(patsubst %,tests/monitors/test_%.py,failure_monitor failure_pauses dates_and_meters fleet_monitor \
+		sensor_monitor sensor_repairs) tests/cases/test_measured.py
+
+.PHONY: demo test quick calibrations lowest newest faults benchmarks lint compile install
 
 demo: install
 	$(BIN)/forewarn demo $(ARGS)
 
-# Two test processes keep the cores busy, so NumPy's own threads would only wait for each other.
+# Half of the tests wait for a server, so four processes keep two cores busy. NumPy's own threads would only get in the way.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --dist loadgroup
+MARKS ?= not long and not slow
+
 test: .venv/installed-test .venv/kernels
 	$(MAKE) --no-print-directory -j 2 lint compile
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -m 'not long' $(ARGS)
+	$(PYTEST) -n 4 -m '$(MARKS)' $(ARGS)
+
+# While editing: no servers and no long simulations.
+quick: .venv/installed-test .venv/kernels
+	$(BIN)/ruff check .
+	$(PYTEST) -n 2 -m 'not long' $(QUICK) $(ARGS)
 
 calibrations: .venv/installed-test .venv/kernels
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m long $(ARGS)
+	FULL_SIZE=1 $(PYTEST) -n 2 tests/detectors tests/monitors tests/library tests/files/test_parsers_hold.py \
+		tests/safety/test_stated_limits.py $(ARGS)
 
 # The lowest version that pyproject.toml allows of each dependency; and the pinned ones on the newest Python.
 lowest: RESOLVE = --resolution lowest-direct
@@ -33,8 +48,9 @@ lowest newest:
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-$@/kernels .venv-$@/bin/forewarn compile
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-$@/kernels OPENBLAS_NUM_THREADS=1 .venv-$@/bin/pytest -n 2 --dist loadgroup $(or $(ARGS),$(AGAINST_LIBRARIES))
 
+# A round is 17 faults.
 faults: .venv/installed-test .venv/kernels
-	FAULT_SEEDS=$(or $(SEEDS),20) $(BIN)/pytest tests/faults
+	FAULT_SEEDS=$(or $(SEEDS),12) FAULT_ROUNDS=$(or $(ROUNDS),5) $(PYTEST) -n 6 tests/faults $(ARGS)
 
 # The peers need older versions than constraints.txt pins; the next `make test` puts those back.
 benchmarks: .venv/installed-test .venv/kernels

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -52,6 +53,12 @@ def pytest_terminal_summary(terminalreporter):
             f"Fault rig: {totals['faults'].total():,} faults: {dict(totals['faults'])}"
         )
         terminalreporter.write_line(f"Compared: {dict(totals['compared'])}")
+
+
+def pytest_collection_finish():
+    """As the command does. The collector would otherwise keep walking all that the tests import."""
+    gc.freeze()
+    gc.set_threshold(200_000, 50, 100)
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ from scipy import ndimage, optimize, special, stats
 from detectors import fleet
 from detectors.fleet.level import filter_level
 from simulators import Fleet
+from tests.support.sizes import sized
 
 
 def history_of(truth, random, **options):
@@ -63,7 +64,7 @@ def test_both_fits_are_as_good_as_scipys():
 @pytest.mark.parametrize("dispersion", [pytest.param(0, marks=pytest.mark.long), 0.05])
 def test_ranges_cover_and_plans_meet_their_target_as_often_as_stated(dispersion):
     random, wide, narrow, met = np.random.default_rng(3), [], [], []
-    for _ in range(120):
+    for _ in range(sized(120)):
         truth = random_fleet(random, dispersion)
         fit = fleet.fit_counts(history_of(truth, random))
         ahead, replaced = fleet.forecast(fit, 5), copy.copy(truth)
@@ -73,7 +74,7 @@ def test_ranges_cover_and_plans_meet_their_target_as_often_as_stated(dispersion)
         target = 0.9 * ahead.expected[0]
         if (plan := fleet.replacement_plan(fit, 5, target, 0.8)) is not None:
             met += [replaced.year(random, amount, amount) <= target for amount in plan]
-    assert len(met) > 5 * (60 if dispersion else 110)
+    assert len(met) > 5 * sized(60 if dispersion else 110)
     assert (np.mean(wide, axis=0) >= 0.90).all()
     assert np.mean(wide) <= 0.995
     assert 0.45 < np.mean(narrow) < 0.65
@@ -106,7 +107,7 @@ def test_the_filter_gives_the_likelihood_of_a_brute_force_sum(drift):
 
 def test_a_drifting_level_is_followed_and_its_ranges_cover():
     random = np.random.default_rng(6)
-    tried = [fleet.backtest(drifting(random, 0, 0.2), 4) for _ in range(30)]
+    tried = [fleet.backtest(drifting(random, 0, 0.2), 4) for _ in range(sized(30, 0.4))]
     actual, ours, last, low, high = (
         np.concatenate([getattr(each, name) for each in tried])
         for name in ("failures", "expected", "same_as_last", "lower_95", "upper_95")
@@ -122,14 +123,16 @@ def test_a_rate_that_falls_with_age_is_fitted_and_drift_seldom_passes_for_ageing
         -0.5, abs=0.1
     )
     assert (
-        np.mean([fleet.fit_counts(drifting(random, 0, 0.1)).chance_of_ageing >= 0.8 for _ in range(60)])
+        np.mean(
+            [fleet.fit_counts(drifting(random, 0, 0.1)).chance_of_ageing >= 0.8 for _ in range(sized(60))]
+        )
         <= 0.15
     )
 
 
 def test_an_ageing_fleet_is_still_forecast_ten_years_ahead():
     random, errors = np.random.default_rng(8), []
-    for _ in range(40):
+    for _ in range(sized(40)):
         truth = random_fleet(random, 0.003)
         history = history_of(truth, random)
         actual = [truth.year(random) for _ in range(10)][-1]
@@ -149,7 +152,7 @@ def test_replacing_more_buys_confidence_and_past_removals_avoided_failures():
     assert fleet.past_without_replacement(fit)[-1] > 1.05 * fit.fitted[-1]
 
 
-@settings(max_examples=40)
+@settings(max_examples=sized(40))
 @given(
     st.lists(
         st.tuples(st.floats(0, 1e6), st.none() | st.integers(0, 3) | st.integers(0, 10**6)),

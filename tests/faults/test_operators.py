@@ -146,7 +146,8 @@ def test_retention_on_a_sources_topic_is_reported_and_the_rest_is_read(cluster, 
     assert (first.ready().metric("forewarn_lost_events_total"), first.terminate()) == (0, 0)
     cluster.produce("plant", keyed(failures([1, 2, 3], "unread")))
     admin = cluster.admin()
-    admin.delete_records([TopicPartition(topic, 0, OFFSET_END)]).popitem()[1].result(30)
+    for deletion in admin.delete_records([TopicPartition(topic, 0, OFFSET_END)]).values():
+        deletion.result(30)
     second = relayed(failures(BURST)).ready()
     assert f"Retention deleted 3 unread events of {topic}/0" in second.output
     assert second.metric("forewarn_lost_events_total") == 3

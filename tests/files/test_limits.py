@@ -47,6 +47,7 @@ def test_brackets_in_text_are_no_nesting():
     assert [limits.is_too_deep("[" * depth + "]" * depth + "[]" * 99) for depth in (64, 65)] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_historians_twenty_thousand_tags_are_read(tmp_path):
     rows = [f"2026-01-01 00:0{minute}" + f",5.{minute}" * 20_000 for minute in range(3)]
     (tmp_path / "f").write_text(

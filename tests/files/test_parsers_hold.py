@@ -13,6 +13,7 @@ from service.errors import InputError
 from service.files.layout import Layout
 from service.files.numbers import NumberColumn
 from service.files.times import TimeColumn
+from tests.support.sizes import sized
 from tests.files.targets import SEEDS, SHEET, TARGETS, parquet
 
 
@@ -34,7 +35,7 @@ def test_the_first_seed_is_valid(name):
 
 
 @pytest.mark.parametrize("name", TARGETS)
-@settings(max_examples=200)
+@settings(max_examples=sized(200, 0.4))
 @given(data=st.data())
 def test_damage_is_refused_politely(name, data):
     with contextlib.suppress(InputError):

@@ -24,6 +24,7 @@ from service.storage.alarms import latest_alarms_of
 from service.web.server import open_service
 from tests.support.events import START, Engine, write_events
 from tests.support.messy import messy_plant
+from tests.support.sizes import sized
 
 RULES = {
     "none": [],
@@ -77,8 +78,10 @@ def streamed(events, chance, **config):
     return [alarm.to_json() for alarm in engine.finish()], outcomes
 
 
-@settings(max_examples=3)
-@pytest.mark.parametrize("rule", RULES)
+@settings(max_examples=sized(3, 0.5))
+@pytest.mark.parametrize(
+    "rule", [pytest.param(rule, marks=[pytest.mark.slow] * (rule == "far follows")) for rule in RULES]
+)
 @given(seed=st.integers(0, 10**6), timed=st.booleans())
 def test_readings(tmp_path_factory, rule, seed, timed):
     folder, rules = tmp_path_factory.mktemp("doors"), RULES[rule]

@@ -12,13 +12,14 @@ from service.events.base import Stream
 from service.monitors.registry import MONITORS
 from tests.support.events import BURST, STEADY, Engine, alarms_of, failures
 from tests.support.messy import RULES, messy_plant
+from tests.support.sizes import sized
 
 
 def stored(engine):
     return {key: dump_series(key, series) for key, series in engine.shard.series.items()}
 
 
-@settings(max_examples=8)
+@settings(max_examples=sized(8, 0.4))
 @given(st.integers(0, 1000))
 def test_batches_and_restarts_change_no_byte(seed):
     events, chance = messy_plant(seed), random.Random(seed)
@@ -36,7 +37,7 @@ def test_batches_and_restarts_change_no_byte(seed):
     assert {key.stream for key in whole.shard.series} == set(MONITORS)
 
 
-@settings(max_examples=8)
+@settings(max_examples=sized(8, 0.4))
 @given(st.integers(0, 1000))
 def test_every_episode_is_well_formed(seed):
     alarms = alarms_of(messy_plant(seed), **RULES)

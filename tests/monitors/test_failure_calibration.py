@@ -10,6 +10,7 @@ from simulators import failure_times
 from tests.support.data import EXCAVATOR_FLAGS, shared, table
 from tests.support.events import alarms_of, dated_failures, failures, write_events
 from tests.support.processes import forewarn
+from tests.support.sizes import sized
 
 
 def counts(alarms):
@@ -27,7 +28,12 @@ def within_budget(alarms, total):
 
 
 @pytest.mark.parametrize(
-    ("assets", "length"), [(600, 30), pytest.param(150, 150, marks=pytest.mark.long), (8, 3000)]
+    ("assets", "length"),
+    [
+        pytest.param(600, 30, marks=pytest.mark.slow),
+        pytest.param(150, 150, marks=pytest.mark.long),
+        (sized(8), 3000),
+    ],
 )
 @pytest.mark.parametrize("rule", [{}, {"mtbf": 1}], ids=["learnt", "known"])
 def test_budget_holds_at_any_age(assets, length, rule):
@@ -42,15 +48,15 @@ def test_budget_holds_at_any_age(assets, length, rule):
 @pytest.mark.parametrize("mtbf_days", [0.5, 3, 30])
 def test_budget_holds_for_date_only_times(mtbf_days):
     random = np.random.default_rng(1)
-    histories = [np.floor(failure_times(random, 100, mtbf_days)) for _ in range(150)]
+    histories = [np.floor(failure_times(random, 100, mtbf_days)) for _ in range(sized(150))]
     alarms = alarms_of([event for a, days in enumerate(histories) for event in dated_failures(days, f"A{a}")])
-    assert within_budget(alarms, 15_000)
+    assert within_budget(alarms, 100 * len(histories))
     assert all(alarm.p_value > 0 for alarm in alarms)
 
 
 @pytest.mark.parametrize("shape", [0.3, pytest.param(0.6, marks=pytest.mark.long)])
 def test_budget_holds_when_failures_cluster(shape):
-    gaps = np.random.default_rng(8).gamma(shape, size=(150, 80)) + 1e-9
+    gaps = np.random.default_rng(8).gamma(shape, size=(sized(150), 80)) + 1e-9
     events = [event for a, row in enumerate(gaps) for event in failures(row.cumsum(), f"A{a}")]
     assert within_budget(alarms_of(events), len(events))
     assert not within_budget(alarms_of(events, assets=[{"clustering": False}]), len(events))
@@ -82,17 +88,14 @@ def test_p_values_are_uniform_for_clustered_gaps():
 
 def test_a_rate_that_stays_high_is_seldom_taken_to_have_fallen_back():
     random = np.random.default_rng(11)
-    histories = [failure_times(random, 130, change_after=100) for _ in range(100)]
+    histories = [failure_times(random, 130, change_after=100) for _ in range(sized(100))]
     alarms = alarms_of([event for a, times in enumerate(histories) for event in failures(times, f"A{a}")])
-    assert (
-        sum(
-            alarm.status == "resolved"
-            and alarm.usage > histories[int(alarm.subject[1:])][110]
-            and alarm.severity != "info"
-            for alarm in alarms
-        )
-        <= 8
-    )
+    assert sum(
+        alarm.status == "resolved"
+        and alarm.usage > histories[int(alarm.subject[1:])][110]
+        and alarm.severity != "info"
+        for alarm in alarms
+    ) <= 0.08 * len(histories)
 
 
 def test_ticks_spend_none_of_the_budget():
@@ -108,7 +111,7 @@ def test_ticks_spend_none_of_the_budget():
 
 @pytest.mark.parametrize("budget", [50, 1000, 5000])
 def test_thresholds_keep_the_budget_on_a_long_history(budget):
-    gaps = np.random.default_rng(7).exponential(size=600_000)
+    gaps = np.random.default_rng(7).exponential(size=sized(600_000, 0.4))
     statistics = statistic_of_rows(np.lib.stride_tricks.sliding_window_view(gaps, MEMORY), RATIOS, 0.0)
     threshold = threshold_for_budget(budget, MEMORY)
     decisive = statistics[(statistics >= threshold) | (statistics < threshold / 3)] >= threshold
@@ -119,7 +122,7 @@ def test_thresholds_keep_the_budget_on_a_long_history(budget):
 def test_a_quadrupled_rate_is_caught_within_ten_failures():
     random = np.random.default_rng(3)
     caught = []
-    for _ in range(2000):
+    for _ in range(sized(2000)):
         times = failure_times(random, 30, change_after=20)
         alarms = [alarm for alarm in alarms_of(failures(times)) if alarm.severity != "info"]
         before = [alarm for alarm in alarms if alarm.usage <= times[19]]

@@ -3,6 +3,7 @@ import pytest
 
 from simulators import Fleet
 from tests.support.events import Engine, alarms_of, transitions
+from tests.support.sizes import sized
 
 
 def periods(seed, dispersion=0.003, recorded=15):
@@ -15,12 +16,13 @@ def doubled(events):
 
 @pytest.mark.parametrize("dispersion", [pytest.param(0, marks=pytest.mark.long), 0.06])
 def test_at_most_one_false_warning_in_50_judged_years(dispersion):
-    alarms = [alarm for seed in range(50) for alarm in alarms_of(periods(seed, dispersion, recorded=25))]
-    assert sum(alarm.status == "opened" for alarm in alarms) <= 50 * 20 / 50
+    fleets = sized(50, 0.1)
+    alarms = [alarm for seed in range(fleets) for alarm in alarms_of(periods(seed, dispersion, recorded=25))]
+    assert sum(alarm.status == "opened" for alarm in alarms) <= fleets * 20 / 50
 
 
 def test_a_doubled_year_is_caught():
-    last = [alarms_of(doubled(periods(seed, recorded=10)))[-1:] for seed in range(30)]
+    last = [alarms_of(doubled(periods(seed, recorded=10)))[-1:] for seed in range(sized(30))]
     assert (
         np.mean(
             [

@@ -23,6 +23,7 @@ from simulators import class_events, warranty_events
 from tests.support.data import ROOT, shared
 from tests.support.events import dated_failures, day, failures, transitions, write_events
 from tests.support.processes import forewarn
+from tests.support.sizes import sized
 
 KINDS = ["failure"] * 12 + ["start", "end", "reset", "retire", "pause", "resume", "retract", "tick"]
 
@@ -57,10 +58,10 @@ def of_others(events):
 @pytest.mark.parametrize(
     ("habits", "classes"),
     [
-        ({"members": 20, "spread": 0.25}, 50),
-        ({"members": 20, "spread": 1.0}, 50),
-        ({"members": 300, "mtbf_days": 1500, "spread": 0.25}, 30),
-        ({"members": 100, "spread": 0.1, "season": 0.3}, 15),
+        ({"members": 20, "spread": 0.25}, sized(50)),
+        ({"members": 20, "spread": 1.0}, sized(50)),
+        pytest.param({"members": 300, "mtbf_days": 1500, "spread": 0.25}, 30, marks=pytest.mark.slow),
+        ({"members": 100, "spread": 0.1, "season": 0.3}, sized(15)),
     ],
 )
 def test_healthy_classes_keep_both_budgets(habits, classes):
@@ -79,9 +80,9 @@ def products(seed, rates, months=18, spread=0.0):
 
 
 def test_healthy_classes_of_products_keep_both_budgets():
-    runs = [judged(products(seed, [0.002] * 8, 24, spread=0.5)) for seed in range(25)]
-    assert sum(len(opened(alarms, "bad_actor")) for alarms in runs) <= 0.02 * 8 * 25
-    assert sum(len(opened(alarms, "class_rate")) for alarms in runs) <= 1
+    runs = [judged(products(seed, [0.002] * 8, 24, spread=0.5)) for seed in range(sized(25))]
+    assert sum(len(opened(alarms, "bad_actor")) for alarms in runs) <= 0.02 * 8 * len(runs)
+    assert sum(len(opened(alarms, "class_rate")) for alarms in runs) <= len(runs) / 25
 
 
 def test_a_product_born_bad_is_named_by_analyze_and_in_the_ranking(tmp_path):
@@ -105,6 +106,7 @@ def test_products_that_all_worsen_are_a_worsening_class():
     )
 
 
+@pytest.mark.slow
 def test_a_member_five_times_worse_is_named_and_a_fivefold_rise_is_found_in_two_months():
     assert np.mean([named(pumps(seed, spread=0.1, worse={7: 5})) == ["pump-7"] for seed in range(20)]) >= 0.85
     valves = (judged(pumps(seed, members=300, mtbf_days=3650, rise=(1095, 5))) for seed in range(20))
@@ -246,7 +248,7 @@ def test_a_life_table_has_classes_and_its_running_units_go_on_failing(tmp_path):
     )
 
 
-@settings(max_examples=40)
+@settings(max_examples=sized(40, 0.3))
 @given(
     st.lists(st.tuples(st.sampled_from(KINDS), st.integers(0, 3), st.integers(0, 300)), max_size=40),
     st.booleans(),
@@ -268,7 +270,7 @@ def test_a_wrong_year_changes_nothing():
     assert judged(events + dated_failures([20_000], "pump-3")) == judged(events)
 
 
-@settings(max_examples=10)
+@settings(max_examples=sized(10, 0.3))
 @given(st.integers(0, 1000), st.integers(200, 1400))
 def test_alarms_depend_only_on_what_was_known_and_not_on_how_members_interleave(seed, cut):
     chance = random.Random(seed)

@@ -15,6 +15,7 @@ from simulators import machine_values
 from tests.support.events import Engine, alarms_of, day, readings, scans, transitions
 from tests.support.messy import delayed, with_repeats
 from tests.support.series import N, between, minutes, worn_machine
+from tests.support.sizes import sized
 
 LIMIT = [{"upper_limit": 85}]
 
@@ -35,7 +36,7 @@ def as_bytes(alarms):
     return sorted(alarm.to_json() for alarm in alarms)
 
 
-@settings(max_examples=8)
+@settings(max_examples=sized(8, 0.4))
 @given(st.integers(0, 1000), st.sampled_from([0.0, 0.2]), st.booleans())
 def test_any_order_within_a_stated_lateness_and_any_repeats_give_the_same_alarms(seed, lost, is_uneven):
     chance, (events, rules) = random.Random(seed), worn_machine(seed)
@@ -52,7 +53,7 @@ def test_any_order_within_a_stated_lateness_and_any_repeats_give_the_same_alarms
     assert as_bytes(mixed.finish()) == as_bytes(ordered.finish()) != []
 
 
-@settings(max_examples=8)
+@settings(max_examples=sized(8, 0.4))
 @given(st.integers(0, 1000), st.integers(2, 9), st.sampled_from([5, 50, 1000]))
 def test_evenly_spaced_readings_need_no_setting_for_that(seed, hours, in_order_until):
     chance, (events, rules) = random.Random(seed), worn_machine(seed)
@@ -105,7 +106,7 @@ def test_a_tick_ends_the_wait():
     assert story(engine.feed([tick])) == [("opened", 102)]
 
 
-@settings(max_examples=16)
+@settings(max_examples=sized(16, 0.4))
 @given(st.integers(0, 10_000), st.integers(1, 900), st.integers(20, 200), st.sampled_from([0, 7, -3600]))
 def test_no_older_reading_resolves_or_repeats_an_episode(seed, gap, live, offset):
     chance, engine = random.Random(seed), Engine(sensors=LIMIT)
@@ -121,7 +122,7 @@ def test_no_older_reading_resolves_or_repeats_an_episode(seed, gap, live, offset
     ]
 
 
-@settings(max_examples=16)
+@settings(max_examples=sized(16, 0.4))
 @given(st.integers(0, 10_000))
 def test_no_transition_is_dated_before_the_last_whatever_the_order(seed):
     chance = random.Random(seed)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from service.alarms.wording import without_budget
 from simulators import machine_values
 from tests.support.events import START, Engine, alarms_of, day, readings, scans
 from tests.support.sensors import Watch, episodes_of
@@ -46,7 +47,7 @@ def test_an_undeclared_one_changes_no_warning_of_wear(code, start, length):
     alarms = alarms_of(
         readings(np.where(during(start, start + length), code, WEAR)), sensors=[{"upper_limit": 85}]
     )
-    true = [a for a in alarms if a.monitor != "sensor_fault" and "false" not in a.summary]
+    true = [a for a in alarms if a.monitor != "sensor_fault" and "false" not in without_budget(a.summary)]
     assert story(true) == [(*one[:2], pytest.approx(one[2], abs=15)) for one in story(clean)]
     assert [status for _, status, _ in story(alarms, "sensor_fault")] == ["opened", "resolved"] * (
         length > 10

@@ -9,6 +9,7 @@ from simulators import NOISES, machine_values, sensor_values, wear_curve
 from tests.support.data import shared, table
 from tests.support.processes import forewarn
 from tests.support.sensors import HOUR, Watch, episodes_of
+from tests.support.sizes import sized
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -16,7 +17,7 @@ from tests.support.sensors import HOUR, Watch, episodes_of
     ("sensors", "length", "limited"), [(400, 1000, False), (8, 50_000, False), (40, 10_000, True)]
 )
 def test_the_budget_holds(noise, sensors, length, limited):
-    random, opened = np.random.default_rng(length), 0
+    random, opened, sensors = np.random.default_rng(length), 0, sized(sensors)
     for _ in range(sensors):
         values = sensor_values(random, length, noise)
         # A limit close enough to tempt a forecast, but never passed three times in a row.
@@ -28,7 +29,10 @@ def test_the_budget_holds(noise, sensors, length, limited):
 
 
 @pytest.mark.parametrize("noise", [name for name in NOISES if name != "random_walk"])
-@pytest.mark.parametrize(("sensors", "length", "budgets"), [(400, 1000, 2), (20, 20_000, 1)])
+@pytest.mark.parametrize(
+    ("sensors", "length", "budgets"),
+    [(sized(400), 1000, 2), pytest.param(20, 20_000, 1, marks=pytest.mark.slow)],
+)
 def test_the_budget_holds_on_usage_where_a_reference_matures_sooner(noise, sensors, length, budgets):
     random = np.random.default_rng(length)
     series = [sensor_values(random, length, noise) for _ in range(sensors)]
@@ -38,14 +42,17 @@ def test_the_budget_holds_on_usage_where_a_reference_matures_sooner(noise, senso
 
 def test_an_undeclared_walk_warns_at_most_three_times_in_20000_readings():
     random = np.random.default_rng(3)
-    assert np.mean([len(list(Watch().openings(random.normal(size=20_000).cumsum()))) for _ in range(30)]) <= 3
+    assert (
+        np.mean([len(list(Watch().openings(random.normal(size=20_000).cumsum()))) for _ in range(sized(30))])
+        <= 3
+    )
 
 
 @pytest.mark.parametrize("habit", [{}, {"regimes": 5}, {"stops": 0.15}], ids=str)
 def test_the_budget_holds_on_machines_under_load(habit):
     random = np.random.default_rng(4)
-    opened = sum(len(episodes_of(machine_values(random, 9000, **habit))) for _ in range(8))
-    assert opened <= 8 * 3 * 9000 / 20_000
+    opened = sum(len(episodes_of(machine_values(random, 9000, **habit))) for _ in range(sized(8)))
+    assert opened <= sized(8) * 3 * 9000 / 20_000
 
 
 def test_a_rarer_budget_warns_later_and_less():
@@ -63,12 +70,12 @@ def test_a_rarer_budget_warns_later_and_less():
 
 
 def test_the_budget_is_the_users():
-    walks = [sensor_values(np.random.default_rng(seed), 5000, "random_walk") for seed in range(200)]
+    walks = [sensor_values(np.random.default_rng(seed), 5000, "random_walk") for seed in range(sized(200))]
     counts = []
     for budget in (1000, 20_000, 200_000):
         rule = {"warning_every_readings": budget, "warning_every": "1d", "wanders": True}
         counts.append(sum(len(list(Watch(**rule).openings(walk))) for walk in walks))
-        assert counts[-1] <= 1e6 / budget
+        assert counts[-1] <= 5000 * len(walks) / budget
     assert counts[0] > 3 * counts[1] > 9 * counts[2]
 
 
@@ -84,7 +91,7 @@ def test_at_ten_a_second_the_budget_is_a_year_and_a_daily_cycle_is_no_drift():
 )
 def test_a_slow_ramp_is_caught_soon(noise, history, most):
     random, delays = np.random.default_rng(1), []
-    for _ in range(100):
+    for _ in range(sized(100)):
         onset = history + int(random.integers(24))
         found = Watch().openings(sensor_values(random, onset + 400, noise, onset, 0.02))
         delays.append(next((index - onset for index, _ in found if index > onset), np.inf))
@@ -92,13 +99,19 @@ def test_a_slow_ramp_is_caught_soon(noise, history, most):
 
 
 @pytest.mark.parametrize(
-    ("noise", "walk", "slope", "limit"),
-    [(1, 0, 0.02, 12), (1, 0, 0.2, 40), (0, 1, 0.5, 300), (1, 0.1, 0.05, 30), (0, 0.05, 0.003, 12)],
+    ("noise", "walk", "slope", "limit", "runs"),
+    [
+        pytest.param(1, 0, 0.02, 12, 200, marks=pytest.mark.slow),
+        (1, 0, 0.2, 40, sized(200)),
+        (0, 1, 0.5, 300, sized(200)),
+        (1, 0.1, 0.05, 30, sized(200)),
+        (0, 0.05, 0.003, 12, sized(200)),
+    ],
 )
-def test_remaining_life_covers_the_true_crossing(noise, walk, slope, limit):
+def test_remaining_life_covers_the_true_crossing(noise, walk, slope, limit, runs):
     random, onset, life = np.random.default_rng(2), 600, int(limit / slope)
     at_alarm, at_looks = [], []
-    for _ in range(200):
+    for _ in range(runs):
         level = walk * random.standard_normal(onset + 4 * life).cumsum()
         level += slope * np.maximum(np.arange(level.size) - onset, 0) - level[onset]
         values, first = level + noise * random.standard_normal(level.size), int(np.argmax(level >= limit))
@@ -132,7 +145,7 @@ def test_remaining_life_covers_wear_that_speeds_up(doubling):
         wear_curve(400 + 5 * doubling, 400, 1 / doubling, doubling=doubling),
     )
     crossing, covered = int(np.argmax(level >= 25)), {"drift": [], "limit": []}
-    for _ in range(60):
+    for _ in range(sized(60, 0.5)):
         watch = Watch(timed=False, upper_limit=25)
         for found in watch.episodes(level + random.normal(0, 0.5, level.size), step=1.0):
             if 400 < found.start < crossing and found.kind in covered:
@@ -140,7 +153,7 @@ def test_remaining_life_covers_wear_that_speeds_up(doubling):
                 covered[found.kind].append(
                     left["lower"] <= crossing - found.start <= (left["upper"] or np.inf)
                 )
-    assert all(len(each) >= 58 and np.mean(each) >= 0.85 for each in covered.values())
+    assert all(len(each) >= sized(58, 0.5) and np.mean(each) >= 0.85 for each in covered.values())
 
 
 def analyze(tmp_path, path, rule, *flags):

@@ -5,6 +5,7 @@ import pytest
 
 from tests.support.events import Engine, alarms_of, day, readings
 from tests.support.sensors import HOUR, Watch
+from tests.support.sizes import sized
 
 T = np.arange(3000)
 
@@ -62,11 +63,11 @@ def test_a_regular_stop_warns_once_and_again_if_it_does_not_end(every_days):
 
 def test_a_step_is_no_forecast_and_a_ramp_is():
     def forecasts(shape):
-        found = (openings(noise(seed) + shape, upper_limit=50) for seed in range(30))
+        found = (openings(noise(seed) + shape, upper_limit=50) for seed in range(sized(30)))
         return sum("limit_forecast" in dict(alarms).values() for alarms in found)
 
-    assert forecasts(5 * during(1000)) + forecasts(10 * during(1000)) <= 6
-    assert forecasts(np.clip(0.1 * (T - 1000), 0, 15)) == 30
+    assert forecasts(5 * during(1000)) + forecasts(10 * during(1000)) <= 0.2 * sized(30)
+    assert forecasts(np.clip(0.1 * (T - 1000), 0, 15)) == sized(30)
 
 
 @pytest.mark.parametrize(

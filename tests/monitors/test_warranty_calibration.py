@@ -11,6 +11,7 @@ from simulators import warranty_events
 from tests.support.data import ROOT, shared
 from tests.support.events import alarms_of
 from tests.support.processes import forewarn
+from tests.support.sizes import sized
 
 TARGET = {"acceptable_rate": 0.001, "unacceptable_rate": 0.003}
 
@@ -37,7 +38,7 @@ def openings(products, rule, **habits):
     ids=["poisson", "small", "infant", "late", "overdispersed"],
 )
 def test_healthy_products_stay_within_the_budget(rule, habits, products, most):
-    opened = list(openings(products, rule, **habits))
+    opened = list(openings(sized(products, 0.15), rule, **habits))
     assert np.mean([bool(alarms) for alarms in opened]) <= most
     assert (
         np.mean([any(alarm.monitor == "warranty_wearout" for alarm in alarms) for alarms in opened]) <= 0.05
@@ -48,9 +49,9 @@ def test_healthy_products_stay_within_the_budget(rule, habits, products, most):
     "rule", [TARGET, pytest.param({}, marks=pytest.mark.long)], ids=["stated", "derived"]
 )
 def test_tripled_vintages_are_caught_within_four_months(rule):
-    found = list(openings(100, rule, rates=[0.001] * 12 + [0.003] * 4))
+    found = list(openings(sized(100, 0.15), rule, rates=[0.001] * 12 + [0.003] * 4))
     firsts = [alarms[0].evidence["first_bad_vintage"] for alarms in found if alarms]
-    assert len(firsts) >= 90
+    assert len(firsts) >= 0.9 * len(found)
     assert np.mean([first in ("2024-12-01", "2025-01-01", "2025-02-01") for first in firsts]) > 0.85
 
 
@@ -59,7 +60,7 @@ def test_a_change_of_shape_is_wear_out_and_a_change_of_rate_is_not():
         return np.mean(
             [
                 any(a.monitor == "warranty_wearout" for a in alarms)
-                for alarms in openings(products, TARGET, **habits)
+                for alarms in openings(sized(products, 0.15), TARGET, **habits)
             ]
         )
 
@@ -68,6 +69,7 @@ def test_a_change_of_shape_is_wear_out_and_a_change_of_rate_is_not():
 
 
 @pytest.mark.parametrize("steady", [0, 6])
+@pytest.mark.slow
 def test_wear_out_is_named_within_a_year(steady):
     """The rate averages 0.001 over a worn vintage's first year."""
     habits = {"rates": [0.001] * steady + [0.00283] * 12, "shapes": [1] * steady + [2.5] * 12}

@@ -153,6 +153,7 @@ def test_many_claims_are_few_looks(monkeypatch):
     assert len(looks) < 300
 
 
+@pytest.mark.slow
 def test_ten_years_of_daily_vintages_with_tags_and_ids_fit_in_one_record(monkeypatch):
     monkeypatch.setattr(monitor, "_is_due", lambda ledger, event, *_: event.type == "tick")
     random, events = np.random.default_rng(0), []

@@ -16,6 +16,7 @@ from service.monitors.warranty.ledger import MOST_MODE_CELLS, Entry, Ledger
 from simulators import warranty_events
 from tests.support.events import Engine, alarms_of, write_events
 from tests.support.processes import forewarn
+from tests.support.sizes import sized
 
 JANUARY = 2020 * 12.0
 HAZARDS = {
@@ -49,6 +50,7 @@ def holds(bounds, value):
 
 
 @pytest.mark.parametrize("life", HAZARDS)
+@pytest.mark.slow
 def test_ranges_cover(life):
     random, inside = np.random.default_rng(1), []
     for _ in range(250):
@@ -86,7 +88,7 @@ def test_a_product_with_no_claim_has_a_range():
     assert (total["returns"]["lower"], 0 < total["returns"]["upper"] < 10, total["cost"]) == (0, True, None)
 
 
-@settings(max_examples=60)
+@settings(max_examples=sized(60))
 @given(
     st.lists(
         st.tuples(

@@ -3,6 +3,7 @@
 import json
 import time
 
+import pytest
 from confluent_kafka import OFFSET_END, TopicPartition
 from kafka import KafkaProducer
 
@@ -156,6 +157,7 @@ def test_serve_reads_recreated_topics_from_their_start(cluster, tmp_path):
         wait_for(lambda: "created" in forewarn("topics", "create", *cluster.flags).out, "the topic")
 
 
+@pytest.mark.slow
 def test_an_asset_with_2000_sensors_survives_a_restart(cluster, tmp_path):
     values = [step % 3 + 5 * max(step - 24, 0) for step in range(36)]
     by_sensor = [

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.data import ROOT
 
 SCRIPT = """
@@ -40,6 +42,7 @@ print(compiled() - before)
 """
 
 
+@pytest.mark.slow
 def test_after_the_warm_up_no_sensor_needs_another_kernel():
     ran = subprocess.run([sys.executable, "-c", AFTERWARDS], capture_output=True, text=True, cwd=ROOT)
     assert ran.stdout.strip() == "set()", ran.stderr

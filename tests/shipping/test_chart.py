@@ -110,6 +110,7 @@ def test_unsafe_or_misspelt_values_are_refused(values, message):
     assert message in helm(values, "template", "plant").stderr
 
 
+@pytest.mark.slow
 def test_the_rendered_commands_run_and_answer_the_rendered_probes(broker, processes):
     secrets = {role: f"{role}-0123456789abcdef" for role in ("send", "read", "operate")}
     values = {

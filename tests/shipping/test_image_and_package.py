@@ -101,6 +101,7 @@ def test_the_dockerfile_lints():
     run(TOOLS / "hadolint", ROOT / "Dockerfile")
 
 
+@pytest.mark.slow
 def test_the_entry_point_runs_as_its_user_with_no_home_and_compiles_nothing(image, processes, monkeypatch):
     root, variables, entry_point, user = image
     monkeypatch.chdir(root)
@@ -110,6 +111,7 @@ def test_the_entry_point_runs_as_its_user_with_no_home_and_compiles_nothing(imag
     assert not re.search(r"data saved to \S+(watch|forecast|likelihood|recursion)\.", demo.output)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_an_install_runs_outside_the_checkout(image, processes, way, tmp_path, monkeypatch):
     root, variables, entry_point, _ = image

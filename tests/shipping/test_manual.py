@@ -102,7 +102,14 @@ def test_a_pages_links(page):
     assert list(broken_links(page)) == []
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if p.parent != WALKTHROUGHS], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.stem == "public-data"))
+        for page in PAGES
+        if page.parent != WALKTHROUGHS
+    ],
+)
 def test_a_page(page, tmp_path):
     """Blocks marked `sh` are run. Those marked `console` need a cluster, or are the set-up itself."""
     for text in blocks(page, "toml"):
@@ -110,7 +117,7 @@ def test_a_page(page, tmp_path):
         load_config(tmp_path / "c.toml")
     for code in blocks(page, "python"):
         subprocess.run([sys.executable, "-c", code], check=True, cwd=tmp_path)
-    if script := "".join(block for block in blocks(page, "sh") if "kafka.sh" not in block):
+    if script := "".join(blocks(page, "sh")):
         output = shell(script, tmp_path, **({"DATA": str(shared("data"))} if "$DATA" in script else {}))
         if page.name == "README.md":
             quoted = " ".join(line[2:] for line in page.read_text().splitlines() if line.startswith("> "))

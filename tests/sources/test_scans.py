@@ -67,6 +67,7 @@ def worked(records, spans):
     states = {}
     for key, series in partition.shard.series.items():
         series.offset, series.origins = 0, {name: at >> INDEX_BITS for name, at in series.origins.items()}
+        series.marks = dict.fromkeys(series.marks, 0)
         states[key] = dump_series(key, series)
     counted = Counter(
         {

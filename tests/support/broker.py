@@ -85,7 +85,7 @@ class SharedBroker:
                     raise
                 (folder / "pid").write_text(str(broker.pid))
                 (folder / "address").write_text(broker.address)
-        self.address = (folder / "address").read_text()
+        self.folder, self.address = folder, (folder / "address").read_text()
 
     @staticmethod
     def stop(folder):
