@@ -13,8 +13,8 @@ from service.errors import InputError
 from service.files.layout import Layout
 from service.files.numbers import NumberColumn
 from service.files.times import TimeColumn
-from tests.support.sizes import sized
 from tests.files.targets import SEEDS, SHEET, TARGETS, parquet
+from tests.support.sizes import sized
 
 
 @st.composite
