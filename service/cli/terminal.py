@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 _PIPED_WIDTH = 160
+_GAP, _NARROWEST_TEXT = 3, 30
 
 
 def console() -> Console:
@@ -34,10 +36,27 @@ def plain_table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]]) -
 
 
 def print_table(table: Table) -> None:
+    """Where it cannot fit, each row becomes a paragraph, since a number that is cut short would be another number."""
     out = console()
     with out.capture() as captured:
-        out.print(table)
+        out.print(table if _least_width(table) <= out.width else Text("\n\n").join(_paragraphs(table)))
     print("\n".join(line.rstrip() for line in captured.get().splitlines()), end="\n\n")
+
+
+def _least_width(table: Table) -> int:
+    total = _GAP * (len(table.columns) - 1)
+    for column in table.columns:
+        widest = max(
+            cell_len(line) for cell in (column.header, *column.cells) for line in str(cell).split("\n")
+        )
+        total += widest if column.no_wrap else min(widest, _NARROWEST_TEXT)
+    return total
+
+
+def _paragraphs(table: Table) -> Iterator[Text]:
+    for row in zip(*(column.cells for column in table.columns), strict=True):
+        cells = zip(table.columns, (str(cell).replace("\n", " ") for cell in row), strict=True)
+        yield Text("; ".join(f"{column.header}: {cell}" for column, cell in cells if cell))
 
 
 def note(text: str) -> None:

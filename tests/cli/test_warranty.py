@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from simulators import warranty_events
-from tests.support.data import shared
+from tests.support.data import ROOT, shared
 from tests.support.events import write_events
 from tests.support.processes import forewarn
 
@@ -145,3 +145,14 @@ def test_neither_row_order_nor_another_products_typo_changes_the_ranking(tmp_pat
         for rows in ([old, *events], [typo, *events[::-1], old])
     ]
     assert (found[0]["alarm"], found[0]["summary"]) == ("critical", found[1]["summary"])
+
+
+@pytest.mark.parametrize("width", [40, 80, 101, 102])
+def test_no_terminal_is_so_narrow_that_a_name_or_a_number_is_cut(width, monkeypatch):
+    monkeypatch.setattr("service.cli.terminal._PIPED_WIDTH", width)
+    ran = forewarn("warranty", ROOT / "examples/sales.csv", ROOT / "examples/claims.csv")
+    ranked = forewarn("warranty", ROOT / "examples/sales.csv", ROOT / "examples/claims.csv", "--json")
+    words = set(ran.out.replace(";", " ").split())
+    for item in json.loads(ranked.out)["products"]:
+        assert {item["product"], f"{item['p_value']:.2g}", f"{item['severity']:.4f}"} <= words
+    assert max(map(len, ran.out.splitlines())) <= width
