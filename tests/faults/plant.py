@@ -7,16 +7,12 @@ import numpy as np
 
 from service.events.parse import parse_fields
 from simulators import class_events
-from tests.support.events import day
+from tests.support.events import day, subject_of
 from tests.support.messy import messy_plant
 
 LAST_TICK = {"type": "tick", "time": day(910)}
 _END = datetime(2023, 12, 1, tzinfo=UTC)
 """Before the class begins, so that the plant's ticks close none of its weeks early."""
-
-
-def subject_of(event):
-    return event.get("asset") or event.get("product") or event.get("fleet")
 
 
 def pumps(seed):

@@ -15,6 +15,7 @@ from tests.support.events import (
     day,
     failures,
     readings,
+    subject_of,
     with_ids,
     write_events,
 )
@@ -104,7 +105,7 @@ def test_a_messy_plant_gives_the_engines_alarms(runtime):
         post(runtime, batch := events[start : start + 997])
         taken += [batch[index] for index in in_order([parse_fields(event) for event in batch])]
     wanted = expected(taken)
-    subjects = {event.get("asset") or event.get("product") or event.get("fleet") for event in events}
+    subjects = set(map(subject_of, events))
     assert by_series(a for a in settled_alarms(runtime) if a["subject"] in subjects) == by_series(wanted)
 
 

@@ -17,8 +17,7 @@ from tests.support.sources import MS, Registry, spark
 def test_a_plants_own_topic_is_relayed_and_a_second_reading_counts_nothing_twice(
     cluster, tmp_path, setting, passed_on
 ):
-    admin, topic = cluster.admin(), f"{cluster.prefix}.plant"
-    admin.create_topics([NewTopic(topic, 3)])[topic].result(30)
+    topic = cluster.source_topic(3)
     values = [step % 3 + 5 * max(step - 24, 0) for step in range(36)]
     lines = [f"m,site=s,unit=u a={v},b=1 {(1704067200 + 86400 * n) * 10**9}" for n, v in enumerate(values)]
     cluster.produce("plant", [("k", "\n".join(lines[:20])), ("k", "garbage"), ("k", "\n".join(lines[20:]))])
@@ -45,8 +44,7 @@ def test_a_plants_own_topic_is_relayed_and_a_second_reading_counts_nothing_twice
 
 
 def test_a_sources_dead_letter_is_read_again_with_its_key(cluster, tmp_path):
-    admin, topic, config = cluster.admin(), f"{cluster.prefix}.plant", tmp_path / "c"
-    admin.create_topics([NewTopic(topic, 1)])[topic].result(30)
+    topic, config = cluster.source_topic(), tmp_path / "c"
     cluster.produce("plant", [("spBv1.0/g/DDATA/n/P-1", SEEDS["sparkplug"][0])])
     source = f'[[sources]]\nname = "s"\nformat = "sparkplug"\ntopic = "{topic}"\n'
     config.write_text(source + 'asset = "{typo}"')
@@ -59,9 +57,9 @@ def test_a_sources_dead_letter_is_read_again_with_its_key(cluster, tmp_path):
 
 def test_births_and_names_reach_every_process_whatever_the_partition(cluster, tmp_path):
     """As after an upgrade, the names topic does not exist at first."""
-    admin, topic, names = cluster.admin(), f"{cluster.prefix}.plant", f"{cluster.prefix}.names"
+    admin, names = cluster.admin(), f"{cluster.prefix}.names"
     admin.delete_topics([names])[names].result(30)
-    admin.create_topics([NewTopic(topic, 2)])[topic].result(30)
+    topic = cluster.source_topic(2)
     (config := tmp_path / "c").write_text(f'[[sources]]\nname = "s"\nformat = "sparkplug"\ntopic = "{topic}"')
     producer, registry, clock = cluster.producer(), Registry(), iter(range(MS, 2 * MS, 1000))
 

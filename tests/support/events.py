@@ -24,6 +24,10 @@ def dated_failures(days, asset="A", **fields):
     return [{"type": "failure", "asset": asset, "time": day(days), **fields} for days in days]
 
 
+def subject_of(event):
+    return event.get("asset") or event.get("product") or event.get("fleet")
+
+
 def with_ids(events):
     return [{**event, "id": f"WO-{index}"} for index, event in enumerate(events)]
 
