@@ -1,10 +1,11 @@
-"""What makes episodes one case, in which order they are told, and when a case has become worse."""
+"""How a case is told: the order of its episodes, their titles, and its summary."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from service.alarms import wording
+from service.alarms.gathering import Graded
 from service.alarms.model import SEVERITY_RANK, Alarm, MonitorName, Present, Severity
 
 TITLES: dict[MonitorName, str] = {
@@ -21,36 +22,9 @@ TITLES: dict[MonitorName, str] = {
 }
 """In the order in which episodes of equal severity are told."""
 _PLACES = {monitor: place for place, monitor in enumerate(TITLES)}
-_SAME_NEWS: dict[MonitorName, MonitorName] = {"limit_forecast": "drift"}
 _MOST_NAMED = 6
 
 Told = TypeVar("Told", bound=Alarm)
-
-
-class Graded(Protocol):
-    @property
-    def monitor(self) -> MonitorName: ...
-
-    @property
-    def severity(self) -> Severity: ...
-
-
-def is_outage(alarm: Alarm) -> bool:
-    return alarm.monitor == "silence" and "machines" in alarm.evidence
-
-
-def machine_of(alarm: Alarm) -> str:
-    """Episodes that give the same answer, and are open at the same time, are one case."""
-    return f"outage {alarm.case}" if is_outage(alarm) else machine_named(alarm.subject_kind, alarm.subject)
-
-
-def machine_named(kind: str, subject: str) -> str:
-    return f"{kind} {subject}"
-
-
-def ending_of(alarm: Alarm) -> str | None:
-    """A case that closes and gains an episode at this same moment has changed, and not ended."""
-    return f"{alarm.time} {alarm.usage}" if alarm.time or alarm.usage is not None else None
 
 
 def first_figures(alarm: Alarm) -> Present:
@@ -96,18 +70,6 @@ def in_order(episodes: Iterable[Told], culprit: str | None, figures: Mapping[str
 
 def worst_of(episodes: Iterable[Graded]) -> Severity:
     return max((episode.severity for episode in episodes), key=SEVERITY_RANK.__getitem__)
-
-
-def mark_of(episode: Graded) -> str:
-    """What kind of news it is. A twelfth drifting sensor is no news, but a first failure or a passed limit is."""
-    monitor = episode.monitor
-    return f"{episode.severity} {monitor if episode.severity == 'critical' else _SAME_NEWS.get(monitor, monitor)}"
-
-
-def is_worse(before: set[str], after: set[str]) -> bool:
-    """Given the marks of a case's open episodes. A new warning does not make a critical case worse."""
-    criticals = {mark for mark in after if mark.startswith("critical")}
-    return bool((criticals or after) - before)
 
 
 def title_of(alarm: Alarm) -> str:

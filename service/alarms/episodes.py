@@ -1,6 +1,5 @@
 """One episode per problem: opened, perhaps escalated, then resolved."""
 
-import hashlib
 import math
 import zlib
 from collections.abc import Iterable, Mapping
@@ -10,7 +9,8 @@ from typing import Any
 
 import msgspec
 
-from service.alarms.model import SEVERITY_RANK, Alarm, MonitorName, SeriesKey, Severity, Transition
+from service.alarms.gathering import case_field, is_trouble
+from service.alarms.model import SEVERITY_RANK, Alarm, MonitorName, SeriesKey, Severity, Transition, digest
 from service.events.base import SUBJECT_KINDS, Event
 
 
@@ -78,12 +78,13 @@ def alarm_for(
     if status is None or severity is None:
         return None
     episode = current.id if current else digest(*key, finding.problem, serial, cause.known_at, cause.usage)
-    fellow = current or next((e for e in episodes.values() if "info" not in (e.severity, severity)), None)
+    fellows = (each for each in episodes.values() if is_trouble(each.severity) and is_trouble(severity))
+    fellow = current or next(fellows, None)
     time, usage = _no_earlier(cause, current.latest) if current else (cause.time, cause.usage)
     return Alarm(
         id=transition_id(episode, status, severity),
         episode=episode,
-        case=fellow.latest.case if fellow else episode,
+        case=case_field(episode, fellow.latest.case if fellow else None),
         status=status,
         severity=severity,
         monitor=finding.monitor,
@@ -128,10 +129,6 @@ def left_open(alarms: Iterable[Alarm]) -> list[Alarm]:
     """The latest transition of each episode that these leave open."""
     latest = {alarm.episode: alarm for alarm in alarms}
     return [alarm for alarm in latest.values() if alarm.status != "resolved"]
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256("\x1f".join(map(str, parts)).encode()).hexdigest()[:32]
 
 
 class Exact(float):

@@ -1,5 +1,6 @@
 """The records on the alerts and status topics."""
 
+import hashlib
 import sys
 from typing import Any, Literal, NamedTuple
 
@@ -110,3 +111,7 @@ class Status(BaseModel):
 
     def to_json(self) -> bytes:
         return self.__pydantic_serializer__.to_json(self)
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256("\x1f".join(map(str, parts)).encode()).hexdigest()[:32]

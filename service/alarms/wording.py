@@ -48,6 +48,11 @@ def amount(size: float, unit: str | None, noun: str | None) -> str:
     return counted(size, noun) if noun else number(size, 2)
 
 
+def money(amount: float) -> str:
+    """In no currency, since the user's is not known."""
+    return f"{amount:,.2f}".removesuffix(".00") if abs(amount) < 1000 else f"{amount:,.0f}"
+
+
 def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 

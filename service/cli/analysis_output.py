@@ -53,6 +53,8 @@ def print_analysis(found: Analysis) -> None:
         _print_open(found, cases)
     elif found.alarms:
         out.print("Nothing is open now.", end="\n\n")
+    for text in found._stopped():
+        out.print(text, end="\n\n")
     if alarms := found.alarms:
         more = f": the last {_MOST_LISTED} of {len(alarms):,} changes (--csv lists all)"
         out.print(f"History{more * (len(alarms) > _MOST_LISTED)}")

@@ -8,9 +8,8 @@ import json
 import sqlite3
 from typing import NamedTuple
 
-from service.alarms import cases
-from service.alarms.episodes import digest
-from service.alarms.model import Alarm, Present, Transition
+from service.alarms import cases, gathering
+from service.alarms.model import Alarm, Present, Transition, digest
 from service.config.targets import Target
 from service.delivery.routing import wants
 from service.storage import outbox
@@ -65,9 +64,9 @@ def tell_case(connection: sqlite3.Connection, target: Target, case: str, now: fl
     ).fetchone()
     members = _members(connection, target, case, news, bool(last)) if _takes_cases(target) else []
     heard = [member for member in members if not member.is_withheld]
-    current = {cases.mark_of(member.alarm) for member in heard}
+    current = {gathering.mark_of(member.alarm) for member in heard}
     notifications = []
-    if heard and (not last or cases.is_worse(told, current) or woken_by in news - told):
+    if heard and (not last or gathering.is_worse(told, current) or woken_by in news - told):
         name = last.episode if last else _ticket_name(connection, target, case)
         notifications.append(last := _notification(name, case, serial, last, heard, culprit))
     if last and not any(member.is_open for member in members):
@@ -77,7 +76,7 @@ def tell_case(connection: sqlite3.Connection, target: Target, case: str, now: fl
         last = None
     # A mark is forgotten once its episodes have ended, so that it is news if it comes again. The id of the alarm
     # that ended an acknowledgement is kept with the marks, so that it is told once.
-    still = {cases.mark_of(member.alarm) for member in members if member.is_open}
+    still = {gathering.mark_of(member.alarm) for member in members if member.is_open}
     kept = sorted(((told | current) & still) | ({woken_by} & (news | told))) if last else []
     ticket = f"case/{case}"
     if notifications and not _takes_cases(target):
@@ -126,7 +125,7 @@ def _notification(
     episodes = cases.in_order((member.alarm for member in members), culprit, figures)
     first, latest = episodes[0], max(episodes, key=lambda alarm: alarm.time.timestamp() if alarm.time else 0)
     machines = 0
-    if cases.is_outage(first):
+    if gathering.is_outage(first):
         machines = max(
             len({alarm.subject for alarm in episodes}), *(a.evidence["machines"] for a in episodes)
         )

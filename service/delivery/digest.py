@@ -4,8 +4,7 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from service.alarms import wording
-from service.alarms.episodes import digest
-from service.alarms.model import Alarm
+from service.alarms.model import Alarm, digest
 from service.config.targets import Target
 from service.delivery.routing import wants
 from service.delivery.trial import trial_alarms

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from service.alarms import cases
+from service.alarms import cases, gathering
 from service.alarms.model import Alarm
 from service.config.secrets import secret_from
 from service.config.targets import Target
@@ -36,7 +36,7 @@ def message_of(alarm: Alarm) -> Message:
     if lines := alarm.evidence.get("digest"):
         return Message(alarm.summary, lines, "info")
     name = " ".join(filter(None, [alarm.subject, alarm.sensor]))
-    if cases.is_outage(alarm):
+    if gathering.is_outage(alarm):
         name = f"{alarm.evidence['machines']:,} machines"
     if alarm.status == "resolved":
         state, tone = ("Ended", "info") if alarm.severity == "info" else ("Resolved", "success")
@@ -46,7 +46,7 @@ def message_of(alarm: Alarm) -> Message:
     others = [
         item["summary"] for item in alarm.evidence.get("episodes", ()) if item["summary"] not in alarm.summary
     ]
-    listed = [] if cases.is_outage(alarm) else others[:_MOST_LISTED]
+    listed = [] if gathering.is_outage(alarm) else others[:_MOST_LISTED]
     return Message(
         f"{state}: {name}, {cases.title_of(alarm).lower()}", [alarm.summary, *listed], _TONES[alarm.severity]
     )

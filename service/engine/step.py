@@ -117,6 +117,8 @@ class _Run:
             elif type(event) is RepeatedRetire:
                 if self._is_old(event, ""):
                     self._retire()
+                elif series.body is not None and event.time:
+                    self._monitor.drop_until(series.body, event.time, rule, self)
                 outcomes.append(Outcome.REPEATED)
             elif series.body is None and not event.begins_on(self.key.stream):
                 outcomes.append(Outcome.APPLIED)

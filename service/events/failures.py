@@ -1,11 +1,11 @@
 """Events of an asset's failure history."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from service.events.base import AssetEvent, Stream
-from service.events.fields import Name, Time
+from service.events.fields import IF_VALID, Name, Quantity, Text, Time
 
 
 class _HistoryEvent(AssetEvent):
@@ -20,6 +20,14 @@ class Failure(_HistoryEvent):
     type: Literal["failure"]
     mode: Name | None = Field(None, description="How it failed. A rule may watch modes apart.")
     reported: Time | None = Field(None, description="When the record was entered, if later.")
+    component: Annotated[Name | None, IF_VALID] = Field(None, description="The part that failed.")
+    cost: Annotated[Quantity | None, IF_VALID] = Field(None, description="In any one currency.")
+    downtime: Annotated[Quantity | None, IF_VALID] = Field(
+        None, description="How long the asset stood still, in seconds."
+    )
+    description: Annotated[Text | None, IF_VALID] = Field(
+        None, description="The work order's text. The first 1,000 characters are kept, on one line."
+    )
 
     @property
     def known_at(self) -> float | None:
@@ -27,7 +35,7 @@ class Failure(_HistoryEvent):
 
 
 class Start(_HistoryEvent):
-    """Observation began. Without it, usage counts from 0 and time from the first failure."""
+    """Observation began. Without it, time counts from the first failure, and usage from 0 if the log begins near it."""
 
     type: Literal["start"]
 

@@ -5,14 +5,24 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+)
 
 LARGEST_NUMBER = 1e30
 MOST_TAGS = 32
 YEARS = range(1800, 2200)
 
 _NO_CONTROL_CHARACTERS = r"^[^\x00-\x1f\x7f]*$"
-_LONGEST_TIME = 64
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f]")
+_LONGEST_TIME, _LONGEST_TEXT = 64, 1000
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[Tt ]|$)")
 
 
@@ -57,6 +67,23 @@ def _not_a_boolean(value: object) -> object:
     return value
 
 
+def _or_nothing(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        return None
+
+
+def _one_line(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    line = " ".join(_CONTROL_CHARACTER.sub(" ", value).split())
+    return line if len(line) <= _LONGEST_TEXT else f"{line[: _LONGEST_TEXT - 1]}…"
+
+
+IF_VALID = WrapValidator(_or_nothing)
+"""For a field that an earlier release ignored. Whatever a producer has in it must not cost it the event."""
+
 Time = Annotated[
     datetime,
     PlainValidator(parse_time),
@@ -64,6 +91,7 @@ Time = Annotated[
     WithJsonSchema({"type": "string", "format": "date-time"}),
 ]
 Name = Annotated[str, Field(min_length=1, max_length=256, pattern=_NO_CONTROL_CHARACTERS)]
+Text = Annotated[str, Field(min_length=1), BeforeValidator(_one_line)]
 Tags = Annotated[dict[Name, Annotated[str, Field(max_length=256)]], Field(max_length=MOST_TAGS)]
 Quantity = Annotated[
     float, Field(ge=0, le=LARGEST_NUMBER, allow_inf_nan=False), BeforeValidator(_not_a_boolean)

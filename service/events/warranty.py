@@ -4,19 +4,10 @@ import re
 from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    WithJsonSchema,
-    WrapValidator,
-    model_validator,
-)
+from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from service.events.base import Event, Stream
-from service.events.fields import Count, Name, Quantity, Time, parse_time
+from service.events.fields import IF_VALID, Count, Name, Quantity, Time, parse_time
 
 _SHORT_DATE = re.compile(r"(\d{4})(?:-(\d\d)|(\d\d)(\d\d)?)?")
 
@@ -41,17 +32,6 @@ Vintage = Annotated[
     PlainSerializer(lambda day: day.date().isoformat(), return_type=str, when_used="json"),
     WithJsonSchema({"type": "string", "pattern": r"^\d{4}(-?\d\d){0,2}$"}),
 ]
-
-
-def _or_nothing(value: object, validate: ValidatorFunctionWrapHandler) -> object:
-    """Release 0.1.0 ignored these fields, so whatever a producer has in them must not cost it the claim."""
-    try:
-        return validate(value)
-    except ValidationError:
-        return None
-
-
-_IF_VALID = WrapValidator(_or_nothing)
 
 
 class ProductEvent(Event):
@@ -94,10 +74,10 @@ class Claim(_Departure):
 
     type: Literal["claim"]
     count: Count = 1
-    mode: Annotated[Name | None, _IF_VALID] = Field(
+    mode: Annotated[Name | None, IF_VALID] = Field(
         None, description="The failure code or part. Each is tested apart."
     )
-    cost: Annotated[Quantity | None, _IF_VALID] = Field(
+    cost: Annotated[Quantity | None, IF_VALID] = Field(
         None, description="Of the whole record, in any one currency."
     )
 

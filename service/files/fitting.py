@@ -10,7 +10,9 @@ from decimal import Decimal, InvalidOperation
 from functools import partial
 from typing import Any
 
+from service.config.base import parse_length
 from service.errors import InputError
+from service.events.fields import format_time
 from service.events.parse import EventError, shown
 from service.files.decide.plan import Plan
 from service.files.decide.sample import joined
@@ -24,11 +26,18 @@ from service.files.shapes import NO_VALUE
 from service.files.times import TimeColumn
 
 Fields = dict[str, Any]
-_TIMES = {"time", "reported", "vintage", "component_vintage", "left"}
+_TIMES = {"time", "reported", "vintage", "component_vintage", "left", "restored"}
 _NAMES = {"asset", "sensor", "product", "fleet"}
 _COUNTS = {"units", "count", "failures"}
 _NUMBERS = _COUNTS | {"value", "usage", "installed", "removed", "exposure", "age"}
 _MONTH_OR_YEAR = re.compile(r"\d{4}([-/]?\d\d)?|([A-Za-z]+|\d\d?)[-/ ]\d{4}|[A-Za-z]+-\d\d")
+_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
+_DETAILS = {
+    "cost": "a plain amount of 0 or more",
+    "downtime": "a length of time",
+    "restored": "a time after the failure",
+}
+"""What each should be. One that is not leaves its record without it, and is remarked on once."""
 _CURRENCY_SIGNS = "$€£¥ \u00a0"
 _MOST_IN_A_ROW = 100_000
 
@@ -42,7 +51,7 @@ class Fitter:
         self._readers: dict[tuple[str, tuple[str, ...]], Any] = {}
         self._totals: dict[object, Decimal] = defaultdict(Decimal)
         self.has_gaps = layout.gaps or [*map(plain_name, plan.columns.get("usage", ()))] == ["tbf"]
-        self._has_bad_cost = False
+        self._unread: set[str] = set()
         self._names: set[tuple[str, str]] = set()
         self._spellings: dict[tuple[str, str], str] = {}
 
@@ -69,6 +78,8 @@ class Fitter:
             fields["usage"] = self.accumulated(fields)
         if fields.get("type") == "reading" and "value" not in fields and "value" in columns:
             fields["good"] = False
+        if "restored" in fields and not self._is_events:
+            self._note_downtime(fields)
         if fields.get("type") == "failure" and "count" in fields and not self._is_events:
             return self._repeated(fields)
         return [fields]
@@ -84,13 +95,13 @@ class Fitter:
             )
         if cell is None or cell == "":
             return None
+        if name in _DETAILS and not is_count:
+            return self._detail(name, sources, cell, raw)
         if name in _NUMBERS or is_count or name in _TIMES:
             is_text = isinstance(cell, str)
             if is_text and (cell.casefold() in NO_VALUE or (name == "value" and not looks_like_number(cell))):
                 return None
             return self._convert(name, sources, cell, raw, is_count)
-        if name == "cost":
-            return self._cost(sources, cell, raw)
         if name == "good":
             return goodness(cell)
         if not isinstance(cell, str):
@@ -113,22 +124,45 @@ class Fitter:
             )
         self._layout.unused.update(["a count of 0"] * (not count))
         ids = [{"id": f"{fields['id']}#{n + 1}"} if n and "id" in fields else {} for n in range(int(count))]
-        return [fields | own for own in ids]
+        further = {name: value for name, value in fields.items() if name not in ("cost", "downtime")}
+        return [(further if n else fields) | named for n, named in enumerate(ids)]
 
-    def _cost(self, sources: tuple[str, ...], cell: object, raw: Fields) -> float | None:
-        """A cost that cannot be read leaves its claim without one, and is remarked on once."""
+    def _detail(self, name: str, sources: tuple[str, ...], cell: object, raw: Fields) -> object:
         try:
-            bare = cell.strip(_CURRENCY_SIGNS) if isinstance(cell, str) else cell
-            if (cost := float(self._convert("cost", sources, bare, raw, is_count=False))) >= 0:
-                return cost
+            if name == "restored":
+                return self._convert(name, sources, cell, raw, is_count=False)
+            if (amount := self._amount(name, sources, cell, raw)) >= 0:
+                return amount
         except (InputError, ValueError, TypeError):
             pass
-        if not self._has_bad_cost and "vintage" in raw and str(cell).casefold() not in NO_VALUE:
-            self._has_bad_cost = True
-            self._layout.say(
-                f"cost: {shown(cell)} is not a plain amount of 0 or more, so such claims count as unpriced"
-            )
+        if str(cell).casefold() not in NO_VALUE:
+            self._note_unread(name, cell, raw)
         return None
+
+    def _amount(self, name: str, sources: tuple[str, ...], cell: object, raw: Fields) -> float:
+        """A downtime may carry its own unit, as 2:30 and 45 min do."""
+        if name == "downtime" and (clock := _CLOCK.fullmatch(str(cell))):
+            return 3600.0 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
+        if name == "downtime" and str(cell)[-1].isalpha():
+            return parse_length(str(cell).replace(",", ".")).amount
+        bare = cell.strip(_CURRENCY_SIGNS) if isinstance(cell, str) else cell
+        amount = float(self._convert(name, sources, bare, raw, is_count=False))
+        return amount * self._plan.downtime_unit if name == "downtime" else amount
+
+    def _note_downtime(self, fields: Fields) -> None:
+        began, restored = fields.get("time"), fields.pop("restored")
+        if isinstance(began, datetime) and restored >= began:
+            fields.setdefault("downtime", (restored - began).total_seconds())
+        elif began:
+            self._note_unread("restored", format_time(restored), fields)
+
+    def _note_unread(self, name: str, cell: object, raw: Fields) -> None:
+        is_claim = "vintage" in raw
+        if name not in self._unread and (is_claim or raw.get("type") == "failure"):
+            self._unread.add(name)
+            lacking = "cost" if name == "cost" else "downtime"
+            result = "claims count as unpriced" if is_claim else f"failures have no {lacking}"
+            self._layout.say(f"{name}: {shown(cell)} is not {_DETAILS[name]}, so such {result}")
 
     def _note_look_alike(self, field: str, name: str) -> None:
         """Names are never merged, since P-1 and p-1 may be two things; but more often one is a slip."""

@@ -16,10 +16,13 @@ ROW_NUMBER = "@row"
 _CONDITION = re.compile(r"((?>\([^()]*\)|.)*?)\s*(!=|<=|>=|==|=|<|>)\s*(.*)", re.DOTALL)
 """A sign in brackets is part of the header, as in "Event (F=failure)=F"."""
 LIFE_FIELDS = {"age", "age_unit", "cohort", "status"}
+ORDER_FIELDS = {"component", "description", "downtime", "restored"}
+"""Those that only a work order has. `restored` is when its stop ended, which gives the downtime."""
 FIELDS = sorted(
     {name for model in EVENT_TYPES.values() for name in model.model_fields if name != "settings"}
     | {"exposure", "year", "left", "serial"}
     | LIFE_FIELDS
+    | ORDER_FIELDS
 )
 
 

@@ -25,15 +25,25 @@ def _text(cells: Cells, *names: str) -> str:
     return next((str(cells[name]) for name in names if str(cells.get(name) or "").strip("0.-/ ")), "")
 
 
+def _sap_time(cells: Cells, date: str, time: str) -> str:
+    day, clock = _text(cells, date), _text(cells, time)
+    return day and f"{day} {clock.zfill(6) if clock.isdigit() else clock}".strip()
+
+
 def _sap(cells: Cells) -> Cells | str:
     if "msaus" in cells and _text(cells, "msaus").upper() != "X":
         return "not marked as a breakdown"
-    asset, began, clock = _text(cells, "equnr"), _text(cells, "ausvn"), _text(cells, "auztv")
-    time = (
-        f"{began} {clock.zfill(6) if clock.isdigit() else clock}".strip() if began else _text(cells, "qmdat")
-    )
+    asset = _text(cells, "equnr")
     asset = (asset.lstrip("0") if asset.isdigit() else asset) or _text(cells, "tplnr")
-    return {"type": "failure", "asset": asset, "id": _text(cells, "qmnum").lstrip("0"), "time": time}
+    return {
+        "type": "failure",
+        "asset": asset,
+        "id": _text(cells, "qmnum").lstrip("0"),
+        "time": _sap_time(cells, "ausvn", "auztv") or _text(cells, "qmdat"),
+        "restored": _sap_time(cells, "ausbs", "auztb"),
+        "description": _text(cells, "qmtxt"),
+        "component": _text(cells, "bautl"),
+    }
 
 
 def _maximo(cells: Cells) -> Cells | str:
@@ -49,6 +59,8 @@ def _maximo(cells: Cells) -> Cells | str:
         "asset": asset and "/".join(filter(None, (site, asset))),
         "id": "/".join(filter(None, (site, _text(cells, "wonum")))),
         "time": _text(cells, "faildate", "reportdate"),
+        "description": _text(cells, "description"),
+        "cost": _text(cells, "acttotalcost"),
     }
 
 

@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from service.alarms.episodes import left_open
 from service.alarms.model import Alarm, Present, SeriesKey, Status
-from service.alarms.wording import counted, number
+from service.alarms.wording import counted, number, some_of
 from service.config.model import Config
-from service.events.base import SUBJECT_KINDS
+from service.events.base import SUBJECT_KINDS, Stream
 from service.events.fields import seconds_of
 from service.files.formats.source import Data
 from service.files.layout import Layout
@@ -54,7 +54,8 @@ class Analysis(Result):
         self._present: dict[SeriesKey, dict[str, Present]] = {}
         of_peers = replay.peers.judge(replay.events_again)
         self.alarms = Rows(heapq.merge(replay.alarms, of_peers, key=order_of), ALARM_COLUMNS, alarm_row)
-        self.cases = cases_of(self.alarms, self._present_of)
+        gone = inspection._long_gone() if self.alarms else {}
+        self.cases = cases_of(self.alarms, self._present_of, lambda a: gone.get((a.subject_kind, a.subject)))
         self._sources = inspection._sources
         self.inspection, self.notes, self.doubts = inspection, inspection.notes, inspection.doubts
         self.refusals = replay.refusals + replay.peers.errors
@@ -89,14 +90,21 @@ class Analysis(Result):
         return None
 
     def _tally(self) -> str:
-        opened, still = sum(alarm.status == "opened" for alarm in self.alarms), len(left_open(self.alarms))
+        opened = sum(alarm.status == "opened" for alarm in self.alarms)
+        gone = {case.subject for case in self.cases if case.last_seen}
+        still = sum(alarm.subject not in gone for alarm in left_open(self.alarms))
         found = f"{counted(opened, 'episode')}, {still:,} still open" if opened else "no alarms"
         return f"{counted(self.inspection.events.total(), 'event')} in {self.inspection.series:,} series: {found}."
+
+    def _stopped(self) -> list[str]:
+        names = [f"{case.subject} (on {case.last_seen:%Y-%m-%d})" for case in self.cases if case.last_seen]
+        text = f"Not counted as open: the records of {some_of(names, _MOST_NAMED)} stopped long ago, while in alarm."
+        return [text] * bool(names)
 
     def lines(self) -> list[str]:
         worst = [f"{case.severity.title()}: {case.summary}" for case in self.cases[:5] if case.is_open]
         misses = [] if self.alarms else [f"Nearest miss: {text}" for text in self.near_misses]
-        return [*self.inspection.lines(), self._tally(), *worst, *misses]
+        return [*self.inspection.lines(), self._tally(), *worst, *self._stopped(), *misses]
 
     def _report(self, most: int) -> "Report":
         from service.library.drawing import sections_of
@@ -113,7 +121,7 @@ class Analysis(Result):
         )
         headline += f", {critical:,} critical" * bool(critical)
         headline += f"; {len(self.cases) - len(findings):,} came and went" * (len(self.cases) > len(findings))
-        summary = [f"{headline}.", *self.inspection.lines()]
+        summary = [f"{headline}.", *self.inspection.lines(), *self._stopped()]
         summary += [] if self.alarms else [f"Nearest miss: {text}" for text in self.near_misses]
         return Report("Reliability report", dates, summary, sections, findings[: 5 * most], left_out)
 
@@ -139,6 +147,20 @@ def analyze(
         text = f"{status.subject}: usage falls while dates rise, so a new meter is taken to carry on from "
         if (offset := status.figures.get("meter_offset")) and len(layout.doubts) < _MOST_NAMED:
             layout.doubt(f"{text}{number(offset, 6)}.")
+    if late := _late_starts(replay):
+        layout.doubt(
+            f"the log begins far into the meter of {some_of(late, _MOST_NAMED)}, so each is watched from its first"
+            " failure. If one did run from 0 without failing, give it a start record at usage 0"
+        )
     for text in unused_rules(config, replay.shard.live()):
         layout.doubt(text)
     return analysis
+
+
+def _late_starts(replay: Replay) -> list[str]:
+    shard = replay.shard
+    assumed = (
+        k for k in shard.live() if k.stream is Stream.FAILURES and shard.series[k].body.is_start_assumed
+    )
+    usages = {key.subject: shard.status(key).figures.get("late_start") for key in assumed}
+    return [f"{name} (at {number(usage, 6)})" for name, usage in usages.items() if usage]

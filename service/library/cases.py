@@ -2,14 +2,15 @@
 
 import json
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 import pyarrow as pa
 
 from service.alarms import cases
-from service.alarms.model import SEVERITY_RANK, Alarm, Present, Severity
+from service.alarms.gathering import Gathered, Urgency, gather
+from service.alarms.model import Alarm, Present, Severity
 from service.library.results import COUNT, NUMBER, TEXT, TIME, Rows
 
 _WHEN = {"time": TIME, "usage": NUMBER, "subject": TEXT}
@@ -25,6 +26,7 @@ _CASE_COLUMNS = _WHEN | {
     "episodes": COUNT,
     "summary": TEXT,
     "id": TEXT,
+    "last_seen": TIME,
 }
 
 
@@ -33,7 +35,8 @@ class Case:
     """One machine's episodes that were open together. `time` and `usage` are those of its first alarm.
 
     `episodes` holds the latest transition of each: those that are open first, and of those the likeliest culprit's.
-    `summary` has the figures as they are at the end of the history.
+    `summary` has the figures as they are at the end of the history. A case that was open when its subject's records
+    stopped, long before the history's end, is not open now, and `last_seen` says when they stopped.
     """
 
     id: str
@@ -44,53 +47,51 @@ class Case:
     usage: float | None
     summary: str
     episodes: list[Alarm]
+    last_seen: datetime | None = None
 
 
-@dataclass
-class _Gathering:
-    id: str
-    alarms: list[Alarm] = field(default_factory=list)
-    open: set[str] = field(default_factory=set)
-
-
-def cases_of(alarms: Iterable[Alarm], present_of: Callable[[Alarm], Present | None]) -> Rows[Case]:
-    """Those that are open first, and the worst first. Good news is no case."""
-    found: dict[str, _Gathering] = {}
-    latest: dict[str, _Gathering] = {}
-    for alarm in (alarm for alarm in alarms if alarm.severity != "info"):
-        case, ending = latest.get(cases.machine_of(alarm)), cases.ending_of(alarm)
-        if not (case and (case.open or (ending and ending == cases.ending_of(case.alarms[-1])))):
-            case = _Gathering(alarm.episode if alarm.case in found else alarm.case)
-            found[case.id] = latest[cases.machine_of(alarm)] = case
-        case.alarms.append(alarm)
-        (case.open.discard if alarm.status == "resolved" else case.open.add)(alarm.episode)
-    rows = sorted((_case(each, present_of) for each in found.values()), key=_urgency)
+def cases_of(
+    alarms: Iterable[Alarm],
+    present_of: Callable[[Alarm], Present | None],
+    stopped_at: Callable[[Alarm], datetime | None] = lambda _: None,
+) -> Rows[Case]:
+    """Those that are open first, in the console's order. `stopped_at` dates the end of a subject's records, if that
+    was long ago.
+    """
+    ranked = [_case(each, place, present_of, stopped_at) for place, each in enumerate(gather(alarms))]
+    ranked.sort(key=lambda pair: (not pair[0].is_open, pair[1].key()))
+    rows = (case for case, _ in ranked)
     return Rows(rows, _CASE_COLUMNS, lambda case: vars(case) | {"episodes": len(case.episodes)})
 
 
-def _case(own: _Gathering, present_of: Callable[[Alarm], Present | None]) -> Case:
-    told = {alarm.episode: alarm for alarm in own.alarms if alarm.status != "resolved"}
+def _case(
+    gathered: Gathered,
+    place: int,
+    present_of: Callable[[Alarm], Present | None],
+    stopped_at: Callable[[Alarm], datetime | None],
+) -> tuple[Case, Urgency]:
+    told = gathered.open or {alarm.episode: alarm for alarm in gathered.alarms if alarm.status != "resolved"}
     figures = {
-        name: (present_of(alarm) if name in own.open else None) or cases.first_figures(alarm)
+        name: (present_of(alarm) if gathered.open else None) or cases.first_figures(alarm)
         for name, alarm in told.items()
-        if name in own.open or not own.open
     }
     culprit = next((each.culprit for each in reversed(figures.values()) if each.culprit), None)
-    current, first = cases.in_order((told[name] for name in figures), culprit, figures), own.alarms[0]
-    return Case(
-        own.id,
+    current, first = cases.in_order(told.values(), culprit, figures), gathered.alarms[0]
+    last_seen = stopped_at(first) if gathered.open else None
+    case = Case(
+        gathered.id,
         first.subject,
         cases.worst_of(current),
-        bool(own.open),
+        bool(gathered.open) and not last_seen,
         first.time,
         first.usage,
         cases.case_summary(current, figures),
-        cases.in_order({alarm.episode: alarm for alarm in own.alarms}.values(), culprit, figures),
+        cases.in_order({alarm.episode: alarm for alarm in gathered.alarms}.values(), culprit, figures),
+        last_seen,
     )
-
-
-def _urgency(case: Case) -> tuple[bool, int, float, str]:
-    return not case.is_open, -SEVERITY_RANK[case.severity], case.episodes[0].p_value or 0.0, case.subject
+    time_left = cases.time_left(min(figures.values(), key=cases.nearness)) if gathered.open else None
+    began = first.time.timestamp() if first.time else place
+    return case, Urgency(case.severity == "critical", False, time_left, began)
 
 
 def alarm_row(alarm: Alarm) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from detectors._numeric import Floats
+from detectors.failures import merge_incidents
 from service.alarms.episodes import left_open
 from service.alarms.model import SEVERITY_RANK, Alarm, SeriesKey
 from service.config.model import Config
@@ -15,6 +16,8 @@ from service.engine.step import step
 from service.errors import RefusedError
 from service.events.base import SUBJECT_KINDS, Event, Stream
 from service.events.columns import FIRST_TIME
+from service.lives import asset_rule
+from service.monitors.failures.look import merge_within
 from service.monitors.registry import MONITORS
 from service.monitors.sensors.rule import rule_or_none
 from service.pages.report import Section
@@ -88,7 +91,9 @@ def _pictures(shard: Shard, key: SeriesKey, config: Config, chart: Chart) -> lis
     state = shard.series[key].body
     first = []
     if key.stream is Stream.FAILURES and state.records.size:
-        first = [cumulative_picture(state.records["at"].tolist(), bool(state.timed), chart.marks)]
+        within = merge_within(asset_rule(config, key.subject), bool(state.timed))
+        incidents = merge_incidents(state.records["at"], within).tolist()
+        first = [cumulative_picture(incidents, bool(state.timed), chart.marks)]
     return first + pictures_of(key, state, config)
 
 

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
+from detectors.dating import ENOUGH_RECORDS
 from service.alarms.model import SeriesKey
-from service.alarms.wording import counted, listed, moment
+from service.alarms.wording import YEAR, counted, listed, moment, time_at
 from service.errors import WarrantyTableError
 from service.events.base import SUBJECT_KINDS, Event, Stream
 from service.events.columns import FIRST_TIME, Readings, order_at, order_of_time, position_at
@@ -25,6 +27,7 @@ from service.library.results import COUNT, NUMBER, TEXT, TIME, Result
 
 Position = datetime | float
 _NEVER = np.iinfo(np.int64)
+_SILENT_GAPS = 5
 _BAD, _CLASHING = "marked bad, or not a number", "a second value for the same time"
 _COLUMNS = {
     "subject": TEXT,
@@ -62,6 +65,7 @@ class Inspection(Result):
         self.events, self.unused = Counter[str](), layout.unused
         self.notes, self.doubts, self._sources = layout.notes, layout.doubts, layout.taken
         self._is_for_warranty = False
+        self._latest = np.empty(0, np.int64)
         self._extents: dict[SeriesKey, Extent] = defaultdict(lambda: Extent(Counter()))
 
     @property
@@ -115,6 +119,27 @@ class Inspection(Result):
             key = SeriesKey(Stream.READINGS, readings.labels[at].asset, readings.labels[at].sensor)
             self._extents[key].add("reading", int(counts[at]), int(firsts[at]), int(lasts[at]))
         self.events += Counter(reading=len(readings))
+
+    def _note_dates(self, orders: NDArray[np.int64]) -> None:
+        """Of a block, in order."""
+        distinct = orders[np.diff(orders, prepend=FIRST_TIME) != 0][-ENOUGH_RECORDS:]
+        self._latest = np.union1d(self._latest, distinct)[-ENOUGH_RECORDS:]
+
+    def _long_gone(self) -> dict[tuple[str, str], datetime]:
+        """By kind and name: the last dates of subjects that have been silent for over a year, and for many of their
+        usual gaps. The history is taken to end only where a few dates bear that out, since one may be wrong.
+        """
+        subjects: dict[tuple[str, str], list[Extent]] = defaultdict(list)
+        for key, extent in self._extents.items():
+            if FIRST_TIME < extent.first <= extent.last:
+                subjects[SUBJECT_KINDS[key.stream], key.subject].append(extent)
+        found = {}
+        for subject, extents in subjects.items():
+            usual = min((each.last - each.first) / max(each.events.total() - 1, 1) for each in extents)
+            last = max(each.last for each in extents)
+            if int(self._latest[0]) - last > max(YEAR * 1e6, _SILENT_GAPS * usual):
+                found[subject] = time_at(last / 1e6)
+        return found
 
     def _counts(self) -> dict[SeriesKey, str]:
         """Each series' events, in words."""

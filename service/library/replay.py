@@ -72,6 +72,7 @@ class Replay:
         """Readings go in bulk, between the other events that sensors hear. The other streams do not mind when."""
         labels = block.records["label"]
         is_whole = labels < 0
+        self._seen._note_dates(block.records["order"])
         self._seen._add_readings(block[np.flatnonzero(~is_whole)] if is_whole.any() else block)
         bounds = np.concatenate([[-1], np.flatnonzero(labels == OF_SENSORS), [len(block)]])
         done = 0

@@ -134,6 +134,10 @@ class Monitor(ABC, Generic[State, Rule]):
     def ends_by(self, state: State, time: datetime, sensor: str) -> bool:
         """Whether all that the series holds is known to date from then or before."""
 
+    def drop_until(self, state: State, time: datetime, rule: Rule, reporter: Reporter) -> None:
+        """Forget what dates from then or before, if it can be told apart: it is a retired subject's, sent again."""
+        return
+
     @abstractmethod
     def dump(self, state: State) -> bytes: ...
 

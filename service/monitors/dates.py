@@ -1,10 +1,15 @@
-"""The rule of `detectors.dating`, for a sorted list of records: a failure history, or a file."""
+"""Which positions to believe, in a sorted list of records: a failure history, or a file."""
+
+import numpy as np
 
 from detectors._numeric import Floats
 from detectors.dating import ENOUGH_RECORDS, is_far_ahead
+from service.alarms.wording import DAY, YEAR
 
 _LEAST_RECORDS = 4
 """Fewer say nothing about the usual gap."""
+_SURELY_SET = 30 * YEAR
+_LATE_GAPS, _GAPS_COMPARED, _LATE_CHANCE = 10.0, 10, 0.002
 
 
 def is_far_past(
@@ -22,3 +27,28 @@ def count_believed(positions: Floats, strays: int, timed: bool) -> int:
         if is_far_past(positions[count], positions[0], positions[count - 1], count, timed):
             return count
     return len(positions)
+
+
+def count_unset(positions: Floats, timed: bool) -> int:
+    """How many of the first to leave out. A date of 1970-01-01 or before, with no other until 2000, is a field that
+    was left empty.
+    """
+    unset = int(np.searchsorted(positions, DAY)) if timed else 0
+    return unset if 0 < unset < min(positions.size, ENOUGH_RECORDS) and positions[unset] > _SURELY_SET else 0
+
+
+def begins_late(usages: Floats, mtbf: float = 0.0) -> bool:
+    """Whether a log began long after its meter did, given its incidents and any MTBF that is known.
+
+    The usage before the first must be more than ten of the gaps that follow it. With few gaps it must be longer
+    still, so that at a steady rate chance gives it only once in 500.
+
+    >>> begins_late(np.array([22000, 22300, 22500, 22900])), begins_late(np.array([900, 1200, 1400, 1800]))
+    (True, False)
+    """
+    gaps = min(usages.size - 1, _GAPS_COMPARED)
+    if gaps < 1:
+        return bool(usages.size and mtbf and usages[0] > _LATE_GAPS * mtbf)
+    usual = float(usages[gaps] - usages[0]) / gaps
+    by_chance = 0.0 if mtbf else gaps * (_LATE_CHANCE ** (-1 / gaps) - 1)
+    return bool(usages[0] > max(_LATE_GAPS, by_chance) * max(usual, mtbf))

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from detectors._numeric import Floats, Ints
 from detectors.peers import worst_bursts
 from service.alarms.wording import DAY, YEAR
+from service.config.rules import AssetRule
+from service.lives import Life, lives_of
 from service.monitors.dates import count_believed
 from service.peers.census import Census, Scale, present
 from service.peers.classes import Member
-from service.peers.lives import Life, lives_of
 
 _WEEK, _MONDAY = 7 * DAY, 4 * DAY
 _MOST_WEEKS = 5200
@@ -28,16 +29,16 @@ class AssetRecord:
 
     def __init__(self, members: list[Member], tick: float | None) -> None:
         timed = 2 * sum(any(event.time for event in member.events) for member in members) >= len(members)
-        found = [(member, life) for member in members for life in lives_of(member, timed)]
+        found = [(member, life) for member in members for life in _lives_of(member, timed)]
         self.lives = [member for member, _ in found]
         self._is_counted = 2 * len({member.name for member, life in found if life.is_stated}) >= len(members)
         begins = _log_begins([life for _, life in found], self._is_counted) if timed else -math.inf
-        runs = [(number, *run) for number, (_, life) in enumerate(found) for run in life.running(timed)]
+        runs = [(number, *run) for number, (_, life) in enumerate(found) for run in life.running()]
         incidents = [
             (number, each.at, each.known, each.withdrawn, life.is_stated or each.at > life.start)
             for number, (_, life) in enumerate(found)
-            for each in life.judged()
-            if each.at >= begins
+            for each in life.incidents + life.retracted
+            if each.is_judged and each.at >= begins
         ]
         table = np.array(runs).reshape(-1, 3).T
         self._runners, self._runs = table[0].astype(np.int64), np.maximum(table[1:], begins)
@@ -99,6 +100,12 @@ class AssetRecord:
         return 1.0, worst_bursts(self._owners[counted], self._at[counted], longest, len(self.lives))
 
 
+def _lives_of(member: Member, timed: bool) -> list[Life]:
+    """In the order of their dates, so that the order of arrival decides nothing."""
+    assert isinstance(member.rule, AssetRule)
+    return lives_of((event for _, event in member.in_order()), member.rule, timed)
+
+
 def _log_begins(lives: list[Life], has_starts: bool) -> float:
     """If most of the starts before the first failure are together, they say when observation began. Scattered ones
     may be dates of installation, from years that the log does not cover. It then begins at its first failure, less a
@@ -107,13 +114,11 @@ def _log_begins(lives: list[Life], has_starts: bool) -> float:
     starts = np.sort([life.start for life in lives if life.is_stated])
     if has_starts and starts.size:
         together = np.searchsorted(starts, starts + _WEEK) - np.arange(starts.size)
-        first_failure = min((life.incidents[0].at for life in lives if life.incidents), default=math.inf)
+        first_failure = min((each.at for life in lives for each in life.judged), default=math.inf)
         early = int(np.searchsorted(starts, first_failure, side="right"))
         if early and 2 * together[:early].max() > early:
             return float(starts[together[:early].argmax()])
-    dates = np.unique([each.at for life in lives for each in life.incidents if each.withdrawn == math.inf])[
-        :100
-    ]
+    dates = np.unique([each.at for life in lives for each in life.judged])[:100]
     if not dates.size:
         return -math.inf
     return float(dates[-count_believed(-dates[::-1], dates.size, timed=True)])

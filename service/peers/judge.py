@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from service.alarms import wording
-from service.alarms.episodes import Finding, digest, rounded, transition, transition_id
-from service.alarms.model import Alarm
+from service.alarms.episodes import Finding, rounded, transition, transition_id
+from service.alarms.model import Alarm, digest
 from service.events.base import SUBJECT_KINDS, Stream, SubjectKind
 from service.peers.actors import BadActors, comparisons
 from service.peers.assets import AssetRecord

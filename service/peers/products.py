@@ -17,6 +17,7 @@ from service.errors import RefusedError
 from service.events.base import Event
 from service.events.control import Reset, Retire, Retract
 from service.events.warranty import Claim, Shipment, Withdrawal
+from service.lives import Endings
 from service.monitors.warranty import booking
 from service.monitors.warranty.exposure import Exposure
 from service.monitors.warranty.ledger import MOST_MONTHS, Ledger
@@ -64,12 +65,10 @@ class ProductRecord:
         self.lives: list[Member] = []
         self._events: list[list[tuple[float, Event]]] = []
         for member in members:
-            is_over, seen = True, set[str]()
+            is_over, endings = True, Endings()
             for known, event in member.in_order():
-                if isinstance(event, Reset | Retire) and event.id:
-                    if event.id in seen:
-                        continue
-                    seen.add(event.id)
+                if isinstance(event, Reset | Retire) and not endings.is_new(event):
+                    continue
                 if is_over:
                     self.lives.append(member)
                     self._events.append([])

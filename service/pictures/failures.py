@@ -26,7 +26,7 @@ def cumulative_picture(positions: Sequence[float], timed: bool, marks: Sequence[
     if count > 1:
         traces.append(line("An even pace", [x[0], x[-1]], [1, count], GREY, "dot"))
         sentence = (
-            f"{count:,} records from {wording.moment(first, timed)} to {wording.moment(last, timed)}. "
+            f"{count:,} failures from {wording.moment(first, timed)} to {wording.moment(last, timed)}. "
             "Where the line steepens, failures come faster."
         )
     found = picture("Cumulative failures", sentence, traces, "" if timed else "Usage", "Failures so far")

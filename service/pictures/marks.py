@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 from service.alarms import cases
 from service.alarms.model import Alarm
 from service.events.fields import seconds_of
+from service.lives import Incident
 from service.pictures.figure import GREEN, ORANGE, RED, Picture, places
 
 Kind = Literal["Warning", "Critical", "Failure", "Repair"]
@@ -37,6 +38,12 @@ def marks_of(alarms: Iterable[Alarm]) -> list[Mark]:
         for alarm in alarms
         if alarm.status != "resolved" and alarm.severity != "info"
     ]
+
+
+def failure_mark(incident: Incident) -> Mark:
+    first = incident.orders[0]
+    text = " ".join(filter(None, [first.id, first.component, first.mode]))
+    return Mark("Failure", first.position(True), first.usage, text)
 
 
 def add_marks(picture: Picture, marks: Sequence[Mark], timed: bool, start: float, end: float) -> None:

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from service.alarms.model import SeriesKey
+from service.config.model import Config
 from service.events.base import Event, Stream
-from service.events.control import Retract
-from service.events.failures import Failure
 from service.events.parse import parse_json
+from service.lives import Life, asset_rule, lives_of, since_retired
 from service.storage.database import Database
 
 
@@ -24,33 +24,24 @@ def save_events(connection: sqlite3.Connection, events: Iterable[tuple[Stream, E
     connection.executemany("INSERT OR IGNORE INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows)
 
 
-def events_of(database: Database, key: SeriesKey, until: float | None) -> list[Event]:
-    """In order of arrival. One with no time of its own was known when it arrived."""
+def events_of(database: Database, key: SeriesKey, until: float | None, latest: int = -1) -> list[Event]:
+    """In order of arrival: all, or so many of the `latest`. One with no time of its own was known when it arrived."""
     rows = database.query(
         (
             "SELECT body FROM events WHERE stream = ? AND subject = ? AND "
-            "coalesce(known_at, stored_at) <= ? ORDER BY sequence"
+            "coalesce(known_at, stored_at) <= ? ORDER BY sequence DESC LIMIT ?"
         ),
-        *(key.stream, key.subject, 1e18 if until is None else until),
+        *(key.stream, key.subject, 1e18 if until is None else until, latest),
     )
-    return [parse_json(body) for (body,) in rows]
+    return [parse_json(body) for (body,) in reversed(rows)]
 
 
-def failures_of(database: Database, asset: str, until: float | None) -> list[Failure]:
-    """Across resets, and without those that were repeated or retracted."""
-    found: dict[object, Failure] = {}
-    retracted = set[str | None]()
-    for place, event in enumerate(events_of(database, SeriesKey(Stream.FAILURES, asset), until)):
-        if isinstance(event, Failure) and event.id not in retracted:
-            found.setdefault(event.id or place, event)
-        elif isinstance(event, Retract) and event.id:
-            (retracted.discard if event.frees_id else retracted.add)(event.id)
-            found.pop(event.id, None)
-        elif isinstance(event, Retract):
-            timed = event.usage is None
-            same = [key for key, failure in found.items() if failure.position(timed) == event.position(timed)]
-            found.pop(same[-1] if same else None, None)
-    return list(found.values())
+def lives_of_asset(
+    database: Database, config: Config, asset: str, until: float | None, latest: int = -1
+) -> list[Life]:
+    """Those of the machine that had the name then, and not of any that was retired before it."""
+    events = since_retired(events_of(database, SeriesKey(Stream.FAILURES, asset), until, latest))
+    return lives_of(events, asset_rule(config, asset))
 
 
 def latest_numbers(database: Database, subject: str, stream: Stream, kind: str, limit: int) -> list[Any]:

@@ -8,7 +8,7 @@ from bisect import bisect_left, bisect_right
 from functools import cached_property
 from operator import itemgetter
 
-from service.alarms.cases import is_outage
+from service.alarms.gathering import case_field, is_outage
 from service.alarms.model import Alarm
 from service.alarms.wording import position_field
 from service.events.fields import parse_time
@@ -52,7 +52,7 @@ class Outages:
 
     def _case_of_machine(self, alarm: Alarm) -> str:
         if alarm.subject not in self._lone:
-            self._lone[alarm.subject] = open_case_of(self._database, alarm.subject) or alarm.episode
+            self._lone[alarm.subject] = case_field(alarm.episode, open_case_of(self._database, alarm.subject))
         return self._lone[alarm.subject]
 
     def _count_near(self, heard_at: float, slack: float) -> int:

@@ -6,8 +6,8 @@ import threading
 import time
 from collections import defaultdict
 
-from service.alarms.episodes import digest, transition, transition_id, withdrawn
-from service.alarms.model import Alarm, Present, Severity
+from service.alarms.episodes import transition, transition_id, withdrawn
+from service.alarms.model import Alarm, Present, Severity, digest
 from service.alarms.wording import without_budget
 from service.errors import ForewarnError
 from service.events.base import SUBJECT_KINDS, Stream

@@ -5,7 +5,7 @@ from typing import Literal
 
 from fastapi import HTTPException
 
-from service.alarms.episodes import digest
+from service.alarms.model import digest
 from service.alarms.wording import time_at
 from service.events.control import Reset
 from service.storage.cases.views import CaseView

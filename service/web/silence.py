@@ -3,8 +3,7 @@
 from datetime import UTC, datetime
 
 from service.alarms import wording
-from service.alarms.episodes import digest
-from service.alarms.model import Alarm, Status
+from service.alarms.model import Alarm, Status, digest
 from service.web.context import Context
 from service.web.outages import Outages
 

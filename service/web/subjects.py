@@ -13,13 +13,13 @@ from service.alarms.model import Alarm, SeriesKey, Status
 from service.events.fields import seconds_of
 from service.library.drawing import pictures_after
 from service.pictures.figure import Picture
-from service.pictures.marks import Mark, marks_of
+from service.pictures.marks import Mark, failure_mark, marks_of
 from service.pictures.sensors import Chart, on_one_axis
 from service.pictures.series import picture_of_sensor
 from service.storage.alarms import latest_alarms_of
 from service.storage.attention import OpenEpisode, muted_until, open_episodes
 from service.storage.cases.log import entries_of_subject
-from service.storage.history import events_of, failures_of
+from service.storage.history import events_of, lives_of_asset
 from service.storage.statuses import page_of_statuses, snapshot_of
 from service.web.context import Context
 from service.web.measurements import measurements
@@ -86,10 +86,8 @@ def sensor_pictures(
     database, asset, pictures = service.database, sensors[0].subject, []
     alarms = latest_alarms_of(database, asset, until, _ALARMS_MARKED)
     in_alarm = {alarm.sensor for alarm in left_open(reversed(alarms))}
-    failures = [
-        Mark("Failure", each.position(True), each.usage, " ".join(filter(None, [each.id, each.mode])))
-        for each in failures_of(database, asset, until)
-    ]
+    lives = lives_of_asset(database, service.config, asset, until)
+    failures = [failure_mark(incident) for life in lives for incident in life.incidents]
     for status in sensors:
         marks = [*marks_of(a for a in alarms if a.sensor == status.sensor), *failures]
         chart = sensor_chart(

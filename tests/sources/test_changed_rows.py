@@ -6,14 +6,14 @@ from collections import Counter
 import pytest
 
 from service.alarms.model import SeriesKey
+from service.config.model import Config
 from service.config.rules import AssetRule
 from service.events.base import Stream
 from service.files.history import History
 from service.files.located import Located
-from service.peers.classes import Member
-from service.peers.lives import lives_of
+from service.lives import lives_of
 from service.storage.database import Database
-from service.storage.history import failures_of, save_events
+from service.storage.history import lives_of_asset, save_events
 from tests.support.events import START, Engine, day
 from tests.support.sources import Feed
 
@@ -58,12 +58,13 @@ def test_work_orders(seed, tmp_path):
     events, days = changed_table(seed, type="failure")
     for order in (events, in_order_of_time(events)):
         assert days_of(state_after(order, Stream.FAILURES).records["at"]) == days
-    lives = lives_of(Member("A", AssetRule(), events), timed=True)
-    assert days_of(each.at for life in lives for each in life.incidents if each.records) == days
+    lives = lives_of(in_order_of_time(events), AssetRule())
+    assert days_of(each.at for life in lives for each in life.incidents) == days
     database = Database(tmp_path / "db")
     with database.transaction() as connection:
         save_events(connection, ((Stream.FAILURES, event, None) for event in events))
-    assert days_of(each.time.timestamp() for each in failures_of(database, "A", None)) == days
+    lives = lives_of_asset(database, Config(), "A", None)
+    assert days_of(each.at for life in lives for each in life.incidents) == days
 
 
 @pytest.mark.parametrize("seed", range(25))

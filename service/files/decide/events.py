@@ -4,7 +4,7 @@ import re
 
 from service.errors import AmbiguousError, InputError, WarrantyTableError
 from service.events.parse import EVENT_TYPES
-from service.files.decide import axis, failures, readings, subjects
+from service.files.decide import axis, failures, readings, subjects, work_orders
 from service.files.decide.headers import plan_for, stated_plan
 from service.files.decide.plan import Plan, holdings, named
 from service.files.decide.profile import Column, Profile
@@ -87,7 +87,10 @@ def _complete_mixed(plan: Plan, sample: Sample, stem: str) -> None:
         "fleet_period",
     }:
         failures.doubt_failures(plan)
+        work_orders.find_details(plan)
         _say_what_is_left(plan)
+    elif types and "failure" in types.lowered:
+        work_orders.find_details(plan)
 
 
 def _kind_by_fields(plan: Plan) -> str | None:
@@ -133,7 +136,11 @@ def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, stem: str) ->
     axis.check_meter(plan, sample)
     subjects.find_tags(plan, sample)
     plan.sensors = [sensor for sensor in plan.sensors if (sensor,) not in plan.columns.values()]
-    (failures.doubt_failures if kind == "failure" else readings.doubt_states)(plan)
+    if kind == "failure":
+        failures.doubt_failures(plan)
+        work_orders.find_details(plan)
+    else:
+        readings.doubt_states(plan)
     return kind
 
 

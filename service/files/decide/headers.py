@@ -6,7 +6,7 @@ from collections.abc import Collection
 from service.errors import AmbiguousError, InputError
 from service.files.decide.plan import Plan, named
 from service.files.decide.profile import Column, Profile
-from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ROW_NUMBER, Layout, plain_name
+from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ORDER_FIELDS, ROW_NUMBER, Layout, plain_name
 from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
 from service.files.vocabulary import (
     EVENT_SYNONYMS,
@@ -58,9 +58,10 @@ def plan_for(profile: Profile, layout: Layout, synonyms: Synonyms) -> Plan:
     free = {plain_name(column.name): column for column in reversed(plan.free)}
     if not plan.has("time") and {"date", "time"} <= set(free) and free["time"].shape == CLOCK:
         plan.take("time", free.pop("date").name, free.pop("time").name)
+    unexpected = ORDER_FIELDS if synonyms is WARRANTY_SYNONYMS else ORDER_FIELDS | LIFE_FIELDS
     for plain in reversed(list(free)):
         name = plain if plain.startswith("tags.") else BY_PLAIN_NAME.get(plain, "")
-        if name and not plan.has(name) and (name not in LIFE_FIELDS or synonyms is WARRANTY_SYNONYMS):
+        if name and not plan.has(name) and name not in unexpected:
             plan.columns[name] = (free.pop(plain).name,)
     if synonyms is EVENT_SYNONYMS and (time := plan.guessed("time")) and not could_be_time(time):
         plan.release("time")  # A duration, or a time of day.

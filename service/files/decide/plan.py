@@ -35,6 +35,8 @@ class Plan:
     qualities: list[Quality] = field(default_factory=list)
     spreads_days: bool = False
     """Readings that have only a date are spread over their day."""
+    downtime_unit: float = 1.0
+    """The seconds in a downtime of 1."""
     assumed: dict[str, str] = field(default_factory=dict)
     """By field: what was taken without being told."""
     remarks: list[str] = field(default_factory=list)

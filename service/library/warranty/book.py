@@ -25,6 +25,7 @@ from service.files.warranty_tables import VintageRow
 from service.library.warranty.dates import FileDates
 from service.library.warranty.entry import Ranked, details_of, entry_of
 from service.library.warranty.peers import Peers, compare_products, with_peers
+from service.lives import Endings
 from service.monitors.warranty import booking
 from service.monitors.warranty.assessment import Assessment, assess
 from service.monitors.warranty.exposure import Exposure, Series
@@ -52,7 +53,7 @@ class Book:
         self.tables: dict[str, _Table] = defaultdict(_Table)
         self.ledgers: dict[str, Ledger] = defaultdict(Ledger)
         self._rules: dict[str, ProductRule] = {}
-        self._endings: set[tuple[str | None, str | None]] = set()
+        self._endings = Endings()
         self.dates = FileDates()
         self._unplaced: dict[str, Counter[int]] = defaultdict(Counter)
 
@@ -87,9 +88,8 @@ class Book:
             elif isinstance(event, Retract) and event.product:
                 booking.retract(self.ledgers[event.product], event)
             elif isinstance(event, Reset | Retire):
-                if not event.id or (event.product, event.id) not in self._endings:
+                if self._endings.is_new(event):
                     self.ledgers.pop(event.product or "", None)
-                self._endings.add((event.product, event.id))
             elif isinstance(event, Tick) and event.time:
                 self.dates.tick = max(self.dates.tick, month_of(event.time))
         except RefusedError as error:

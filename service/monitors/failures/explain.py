@@ -36,7 +36,7 @@ def finding_for(
         summary = _cleared(name, view, improving)
     else:
         budget = _budget(_budget_of(rule, verdict.severity, improving))
-        summary = f"{_change(name, view, verdict, improving)}; {budget}."
+        summary = f"{_change(name, view, verdict, improving)}; {budget}.{late_start_remark(view.late_start)}"
     return Finding(problem, "failure_rate", verdict.severity, p_value, summary, evidence)
 
 
@@ -44,6 +44,19 @@ def present_figures(subject: str, mode: str, view: View, verdict: Verdict) -> Pr
     name = f"{subject} ({mode})" if mode else subject
     onset = wording.position_field(_split(view, verdict)[0], view.timed)
     return Present(summary=f"{_change(name, view, verdict, improving=False)}.", onset=onset)
+
+
+def late_start_remark(usage: float | None) -> str:
+    if usage is None:
+        return ""
+    return (
+        f" Its log is taken to begin with its first failure, at {wording.moment(usage, False)}, and not at 0."
+    )
+
+
+def _orders(view: View, verdict: Verdict) -> int:
+    """The records behind the failures of the change."""
+    return int((view.orders >= view.positions[view.positions.size - verdict.failures]).sum())
 
 
 def _split(view: View, verdict: Verdict) -> tuple[float, float, float]:
@@ -98,7 +111,8 @@ def _budget(budget: dict[str, float] | None) -> str:
 
 def _change(name: str, view: View, verdict: Verdict, improving: bool) -> str:
     onset, window, usual = _split(view, verdict)
-    observed = wording.counted(verdict.failures - view.quiet, "failure")
+    count, orders = verdict.failures - view.quiet, _orders(view, verdict)
+    observed = wording.counted(count, "failure") + f" ({orders:,} work orders)" * (orders > count)
     was_idle = view.positions[-1] - onset > window * 1.001
     return (
         f"{name} is failing {'less' if improving else 'more'} often: {observed} in the "

@@ -37,6 +37,7 @@ class _Stored(msgspec.Struct):
     meter: Meter | None = None
     doubted_from: float = math.inf
     pauses: Marks = ()
+    has_start_record: bool = False
 
 
 @dataclass(slots=True)
@@ -61,6 +62,12 @@ class History:
     doubted_from: float = math.inf
     """Records from here on lie far ahead of the others, and have not been borne out."""
     pauses: Marks = ()
+    has_start_record: bool = False
+
+    @property
+    def is_start_assumed(self) -> bool:
+        """Nothing has said where observation began, so usage counts from 0."""
+        return self.timed is False and self.start == 0 and self.floor < 0 and not self.has_start_record
 
     def knows(self, record_id: int) -> bool:
         return record_id != NO_ID and (record_id in self.records["id"] or record_id in self.closed_ids)

@@ -10,11 +10,10 @@ from detectors.dating import ENOUGH_RECORDS
 from detectors.failures.shiryaev_roberts import LOOK_BACK, MEMORY
 from detectors.failures.thresholds import RESOLVE_SHARE
 from service.alarms.model import Severity
-from service.alarms.wording import DAY, YEAR
 from service.config.rules import AssetRule
 from service.monitors import pauses
 from service.monitors.axis import amount_on
-from service.monitors.dates import count_believed
+from service.monitors.dates import begins_late, count_believed, count_unset
 from service.monitors.failures.history import History
 
 _DEFAULT_MERGE_SECONDS = 3600.0
@@ -22,8 +21,6 @@ _CRITICAL_CAUTION = 0.96
 """The rarer an alarm, the more of its false ones come from assets whose clustering was underestimated."""
 _PROBABLY_OVER, _CLEARLY_OVER = 10.0, 200.0
 """Odds that a burst has ended. At the first it opens no episode, and at the second it keeps none open."""
-_SURELY_SET = 30 * YEAR
-"""A date of 1970-01-01 or before, with no other until 2000, is a field that was left empty."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +36,10 @@ class View:
     quiet: bool
     timed: bool
     mtbf: float | None
+    orders: NDArray[np.float64]
+    """The records that were merged into the incidents."""
+    late_start: float | None
+    """The usage at which the log is taken to begin, if not at 0."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,13 +64,17 @@ def view_of(history: History, rule: AssetRule, mode: int | None, near: float, no
     """The history as seen from position `near`, for one mode or all, and quiet until `now` if given."""
     timed = bool(history.timed)
     records = history.records[_believable(history, near)]
-    positions = records["at"] if mode is None else records["at"][records["mode"] == mode]
     idle = pauses.stretches(history.pauses) if history.pauses else None
     if idle is not None:
-        positions = positions[~pauses.is_idle(idle, positions)]
-    start = history.start
-    if start is not None and not history.overflowed:
-        positions = np.concatenate(([start], positions))
+        records = records[~pauses.is_idle(idle, records["at"])]
+    start = _start_of(history, rule, records["at"])
+    late = (
+        float(records["at"][0])
+        if start is None and history.is_start_assumed and not history.overflowed
+        else None
+    )
+    orders = records["at"] if mode is None else records["at"][records["mode"] == mode]
+    positions = orders if start is None else np.concatenate(([start], orders))
     incidents = failures.merge_incidents(positions, merge_within(rule, timed))
     if quiet := now is not None and incidents.size > 0 and now > incidents[-1]:
         incidents = np.append(incidents, now or 0.0)
@@ -80,7 +85,7 @@ def view_of(history: History, rule: AssetRule, mode: int | None, near: float, no
     times = (
         clock[1:] - clock[:1] if idle is None else np.maximum.accumulate(np.maximum(clock[1:] - clock[:1], 0))
     )
-    return View(incidents, times, bool(quiet), timed, amount_on(rule.mtbf, timed, "mtbf"))
+    return View(incidents, times, bool(quiet), timed, amount_on(rule.mtbf, timed, "mtbf"), orders, late)
 
 
 def _believable(history: History, near: float) -> slice:
@@ -88,9 +93,21 @@ def _believable(history: History, near: float) -> slice:
     positions, timed = history.records["at"], bool(history.timed)
     strays = positions.size - int(np.searchsorted(positions, near, side="right"))
     count = count_believed(positions, strays if strays < ENOUGH_RECORDS else 0, timed)
-    unset = int(np.searchsorted(positions, DAY)) if timed else 0
-    is_unset = 0 < unset < min(positions.size, ENOUGH_RECORDS) and positions[unset] > _SURELY_SET
-    return slice(unset * is_unset, min(count, int(np.searchsorted(positions, history.doubted_from))))
+    return slice(
+        count_unset(positions, timed), min(count, int(np.searchsorted(positions, history.doubted_from)))
+    )
+
+
+def _start_of(history: History, rule: AssetRule, positions: NDArray[np.float64]) -> float | None:
+    """None if the gap before the first record was not observed."""
+    if history.overflowed:
+        return None
+    if history.is_start_assumed:
+        mtbf = amount_on(rule.mtbf, False, "mtbf") or 0.0
+        return (
+            None if begins_late(failures.merge_incidents(positions, merge_within(rule, False)), mtbf) else 0.0
+        )
+    return history.start
 
 
 def merge_within(rule: AssetRule, timed: bool) -> float:

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from service.alarms import wording
-from service.alarms.episodes import transition
+from service.alarms.episodes import Exact, transition
 from service.alarms.model import Present, SeriesKey
 from service.config.model import Config
 from service.config.rules import AssetRule
@@ -20,7 +20,7 @@ from service.events.failures import End, Failure, Start
 from service.monitors import pauses
 from service.monitors.axis import choose_axis, position_on
 from service.monitors.base import Description, Monitor, Outcome, Reporter
-from service.monitors.failures.explain import finding_for, present_figures
+from service.monitors.failures.explain import finding_for, late_start_remark, present_figures
 from service.monitors.failures.history import History
 from service.monitors.failures.look import decide, judge, merge_within, view_of
 from service.monitors.ids import fingerprint
@@ -44,6 +44,14 @@ class FailureMonitor(Monitor[History, AssetRule]):
             bool(state.timed)
             and state.records["at"].max(initial=state.start or -math.inf) <= time.timestamp()
         )
+
+    def drop_until(self, state: History, time: datetime, rule: AssetRule, reporter: Reporter) -> None:
+        at, first = time.timestamp(), state.records["at"].min(initial=state.start or math.inf)
+        if state.timed and first <= at:
+            start = state.start if state.start is not None and state.start > at else None
+            state.resume(at)
+            state.start = start
+            _look(state, rule, reporter, math.inf, state.clock)
 
     def dump(self, state: History) -> bytes:
         return state.dump()
@@ -100,12 +108,12 @@ class FailureMonitor(Monitor[History, AssetRule]):
             return Description(
                 "paused", f"Its failure clock has stood still since {since}, and waits for a resume."
             )
-        times = view_of(state, rule, None, math.inf, None).times
+        view = view_of(state, rule, None, math.inf, None)
+        times, late = view.times, {} if view.late_start is None else {"late_start": Exact(view.late_start)}
         missing = (1 if rule.mtbf else 2) - times.size + (state.start is None and not state.records.size)
         if missing > 0 or not times[-1]:
-            return Description(
-                "warming_up", f"Needs {wording.counted(max(missing, 1), 'more failure')} to judge a trend."
-            )
+            reason = f"Needs {wording.counted(max(missing, 1), 'more failure')} to judge a trend."
+            return Description("warming_up", reason + late_start_remark(view.late_start), late)
         mtbf = float(times[-1]) / times.size
         reason = f"One failure per {wording.length(mtbf, timed)}, over the last {times.size} failures."
         pace = (
@@ -113,7 +121,8 @@ class FailureMonitor(Monitor[History, AssetRule]):
             if timed and rule.rule != "paper"
             else {}
         )
-        return Description("watching", reason, {"failures": times.size, "mtbf": mtbf, "timed": timed} | pace)
+        figures = {"failures": times.size, "mtbf": mtbf, "timed": timed} | pace | late
+        return Description("watching", reason + late_start_remark(view.late_start), figures)
 
 
 def _read_meter(history: History, event: Event) -> bool:
@@ -206,7 +215,7 @@ def _start(history: History, at: float, rule: AssetRule, reporter: Reporter) -> 
         history.restart(at)
     elif at < history.floor or (history.records.size and at > history.records["at"][0]):
         raise RefusedError("observation had already begun; to begin a new history, send a reset")
-    history.start = at
+    history.start, history.has_start_record = at, True
     _look(history, rule, reporter, math.inf, history.clock)
 
 

@@ -5,8 +5,7 @@ import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from service.alarms import cases
-from service.alarms.episodes import digest
+from service.alarms import cases, gathering
 from service.alarms.model import SEVERITY_RANK, Alarm, MonitorName, Present, Severity
 from service.storage.cases.log import write_entry
 from service.storage.database import Database, set_mark
@@ -24,7 +23,9 @@ def file_alarms(connection: sqlite3.Connection, alarms: Iterable[tuple[int, Alar
     """Each comes with its sequence number. Good news joins no case."""
     marks: dict[str, set[str]] = {}
     touched = {
-        _file(connection, number, alarm, marks) for number, alarm in alarms if alarm.severity != "info"
+        _file(connection, number, alarm, marks)
+        for number, alarm in alarms
+        if gathering.is_trouble(alarm.severity)
     }
     for case in touched:
         refresh(connection, case)
@@ -91,9 +92,9 @@ def _file(connection: sqlite3.Connection, sequence: int, alarm: Alarm, marks: di
     _name_culprit(connection, case, present)
     if known:
         connection.execute("DELETE FROM acknowledgements WHERE episode = ?", (alarm.episode,))
-    if known or cases.is_worse(marks[case], marks[case] | {cases.mark_of(alarm)}):
+    if known or gathering.is_worse(marks[case], marks[case] | {gathering.mark_of(alarm)}):
         _wake(connection, case, alarm, present)
-    marks.get(case, set()).add(cases.mark_of(alarm))
+    marks.get(case, set()).add(gathering.mark_of(alarm))
     return case
 
 
@@ -102,21 +103,20 @@ def _rises(severity: Severity, alarm: Alarm) -> bool:
 
 
 def _case_for(connection: sqlite3.Connection, alarm: Alarm, at: float) -> str:
-    machine = cases.machine_of(alarm)
+    machine = gathering.machine_of(alarm)
     latest = connection.execute(
-        "SELECT id, is_open OR ending = ? FROM cases WHERE machine = ? ORDER BY sequence DESC LIMIT 1",
-        (cases.ending_of(alarm), machine),
+        "SELECT id, is_open, ending FROM cases WHERE machine = ? ORDER BY sequence DESC LIMIT 1", (machine,)
     ).fetchone()
-    if latest and (latest[1] or cases.is_outage(alarm)):
+    if latest and gathering.joins(alarm, *latest[1:]):
         connection.execute(
             "UPDATE cases SET is_open = 1, ended = NULL, began = min(began, ?) WHERE id = ?", (at, latest[0])
         )
         return str(latest[0])
-    names = (alarm.case, alarm.episode, digest(alarm.episode, "case"))
+    names = gathering.names_for(alarm)
     case = next(name for name in names if not connection.execute(_NAMED, (name,)).fetchone())
     connection.execute(
         "INSERT INTO cases (id, machine, subject, is_outage, began) VALUES (?, ?, ?, ?, ?)",
-        (case, machine, alarm.subject, cases.is_outage(alarm), at),
+        (case, machine, alarm.subject, gathering.is_outage(alarm), at),
     )
     return case
 
@@ -132,7 +132,7 @@ def _end(connection: sqlite3.Connection, case: str, sequence: int, alarm: Alarm,
     connection.execute(
         "UPDATE cases SET is_open = 0, ended = max(?, began), ending = ? WHERE id = ?"
         " AND NOT EXISTS (SELECT 1 FROM case_episodes WHERE case_id = id AND is_open = 1)",
-        (at, cases.ending_of(alarm), case),
+        (at, gathering.ending_of(alarm), case),
     )
 
 
@@ -143,7 +143,7 @@ def _marks(connection: sqlite3.Connection, case: str) -> set[str]:
         " (SELECT id FROM cases WHERE id = ? AND acknowledged AND NOT is_outage)",
         (case,),
     )
-    return {cases.mark_of(_Grade(*row)) for row in rows}
+    return {gathering.mark_of(_Grade(*row)) for row in rows}
 
 
 def _wake(connection: sqlite3.Connection, case: str, alarm: Alarm, present: Present) -> None:

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from service.alarms.cases import machine_named
+from service.alarms.gathering import LARGEST_FIRST, Urgency, machine_named
 from service.alarms.model import MonitorName, Severity
 from service.storage.database import Database
 
-_URGENCY = "is_critical DESC, acknowledged, time_left IS NULL, time_left, began DESC, c.sequence"
+_URGENCY = (
+    "".join(f"{name}{' DESC' * (name in LARGEST_FIRST)} NULLS LAST, " for name in Urgency._fields)
+    + "c.sequence"
+)
 _TAG_OF = "(SELECT min(value) FROM series_tags t WHERE t.subject = {}.subject AND +name = ?)"
 """The plus keeps SQLite from the index of tags, where it would read every machine's for each row."""
 _MOST_TAG_NAMES, _MOST_TAG_VALUES = 30, 100

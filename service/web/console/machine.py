@@ -16,8 +16,8 @@ from service.alarms import wording
 from service.alarms.episodes import left_open
 from service.alarms.model import Alarm, Status
 from service.events.base import SUBJECT_KINDS, Stream
-from service.events.failures import Failure
 from service.events.fields import seconds_of
+from service.lives import Incident, Life
 from service.pictures.classes import class_picture
 from service.pictures.failures import cumulative_picture
 from service.pictures.figure import Picture
@@ -26,7 +26,7 @@ from service.storage.alarms import latest_alarms_of
 from service.storage.attention import muted_until
 from service.storage.cases.search import Filter, find_cases
 from service.storage.cases.views import CaseView, load_case
-from service.storage.history import failures_of
+from service.storage.history import lives_of_asset
 from service.storage.peers import comparisons_around
 from service.storage.statuses import statuses_of
 from service.web.console.awaiting import awaited_changes
@@ -37,16 +37,24 @@ from service.web.repairs import repaired_by_default
 from service.web.subjects import method_pictures, repair_marks, sensor_pictures
 
 router = APIRouter(route_class=PageRoute)
-_CHARTS, _EARLIER_CASES, _ALARMS = 8, 10, 500
+_CHARTS, _EARLIER_CASES, _ALARMS, _FAILURES = 8, 10, 500, 1000
 _LEAST_DAYS = 14
+
+
+class Failure(NamedTuple):
+    number: int
+    incident: Incident
+    gap: str
+    """Since the one before it in the same life."""
 
 
 class Failures(NamedTuple):
     picture: Picture
-    work_orders: list[Failure]
-    """Newest first."""
-    gaps: list[str]
-    """Of each, since the one before it."""
+    lives: list[tuple[Life, list[Failure]]]
+    """Newest first, and so are each one's failures."""
+    columns: set[str]
+    """The fields that some work order has."""
+    total: int
 
 
 @router.get("/subject")
@@ -130,20 +138,29 @@ def _failures(
     service: Context, series: list[Status], alarms: list[Alarm], until: float | None
 ) -> Failures | None:
     status = next((status for status in series if status.stream is Stream.FAILURES), None)
-    if status is None or not (orders := failures_of(service.database, status.subject, until)):
+    lives = lives_of_asset(service.database, service.config, status.subject, until) if status else []
+    if status is None or not (incidents := [incident for life in lives for incident in life.incidents]):
         return None
-    is_dated = all(order.time for order in orders)
-    timed = is_dated and ("meter_offset" in status.figures or status.figures.get("timed", True))
-    timed = timed or all(order.usage is None for order in orders)
-    placed = sorted(((at, place) for place, o in enumerate(orders) if (at := o.position(timed)) is not None))
     marks = marks_of(alarm for alarm in alarms if not alarm.sensor)
     marks += [
         mark for mark in repair_marks(service, status.subject) if (mark.time or 0) <= (until or math.inf)
     ]
-    positions = [at for at, _ in placed]
-    gaps = ["", *(wording.length(b - a, timed) if b > a else "" for a, b in itertools.pairwise(positions))]
+    positions, timed = [incident.at for incident in incidents], lives[0].timed
+    dates = [seconds_of(incident.orders[0].time) for incident in incidents]
+    if None not in dates and ("meter_offset" in status.figures or positions != sorted(positions)):
+        positions, timed = (
+            list(filter(None, dates)),
+            True,
+        )  # Usage has begun again, so only dates put them in order.
+    numbers, listed = itertools.count(1), []
+    for life in lives:
+        gaps = (wording.length(b.at - a.at, life.timed) for a, b in itertools.pairwise(life.incidents))
+        rows = [Failure(next(numbers), *each) for each in zip(life.incidents, ["", *gaps], strict=False)]
+        listed.append((life, [row for row in reversed(rows) if row.number > len(incidents) - _FAILURES]))
+    orders = (order for incident in incidents for order in incident.orders)
+    columns = {name for order in orders for name, value in order if value is not None}
     return Failures(
-        cumulative_picture(positions, timed, marks), [orders[p] for _, p in placed][::-1], gaps[::-1]
+        cumulative_picture(sorted(positions), timed, marks), listed[::-1], columns, len(incidents)
     )
 
 

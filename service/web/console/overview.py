@@ -13,11 +13,10 @@ from service.events.base import Stream
 from service.storage.attention import muted_until
 from service.storage.cases.search import Filter, count_cases, find_cases, find_quiet, known_tags
 from service.storage.cases.views import CaseView, load_case
-from service.storage.database import Database
 from service.storage.statuses import count_series, phases_of, statuses_of
 from service.web.console.frame import ROWS, PageRoute, Paging, Skip, page
 from service.web.console.sparks import spark_of
-from service.web.context import Service
+from service.web.context import Context, Service
 
 router = APIRouter(route_class=PageRoute)
 
@@ -54,8 +53,8 @@ def overview(
     with database.snapshot():
         cases = find_cases(database, wanted, skip, ROWS, group)
         quiet = find_quiet(database, wanted, max(skip - cases.total, 0), ROWS - len(cases.items), group)
-        case_rows = [_case_row(database, case, value) for case, value in cases.items]
-        quiet_rows = [_quiet_row(database, subject, value) for subject, value in quiet.items]
+        case_rows = [_case_row(service, case, value) for case, value in cases.items]
+        quiet_rows = [_quiet_row(service, subject, value) for subject, value in quiet.items]
     series = count_series(database)
     return page(
         request,
@@ -74,9 +73,10 @@ def overview(
     )
 
 
-def _case_row(database: Database, name: str, group: str | None) -> CaseRow:
+def _case_row(service: Context, name: str, group: str | None) -> CaseRow:
+    database = service.database
     case = load_case(database, name)
-    spark = "" if case.is_outage else spark_of(database, _series_of(case.episodes[0]))
+    spark = "" if case.is_outage else spark_of(database, service.config, _series_of(case.episodes[0]))
     return CaseRow(case, group, spark, muted_until(database, case.subject, time.time()) is not None)
 
 
@@ -88,7 +88,8 @@ def _series_of(alarm: Alarm) -> SeriesKey:
     return SeriesKey(Stream.FLEET if alarm.monitor == "fleet" else Stream.FAILURES, alarm.subject)
 
 
-def _quiet_row(database: Database, subject: str, group: str | None) -> QuietRow:
+def _quiet_row(service: Context, subject: str, group: str | None) -> QuietRow:
+    database = service.database
     phases: Counter[str] = phases_of(database, subject)
     ((first, _),) = statuses_of(database, subject, 1)
     others = [f"{n:,} {phase.replace('_', ' ')}" for phase, n in phases.items() if phase != "watching"]
@@ -104,6 +105,6 @@ def _quiet_row(database: Database, subject: str, group: str | None) -> QuietRow:
         "watching" if phases["watching"] else phases.most_common(1)[0][0],
         text,
         {name: value for name, value in first.tags.items() if name != "unit"},
-        spark_of(database, first.key) if phases.total() == 1 else "",
+        spark_of(database, service.config, first.key) if phases.total() == 1 else "",
         bool(rows),
     )

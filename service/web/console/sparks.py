@@ -6,23 +6,27 @@ from detectors.sensor.arrays import measured
 from detectors.sensor.machine import sensors_of
 from detectors.sensor.stored import load_machine
 from service.alarms.model import SeriesKey
+from service.config.model import Config
 from service.events.base import Stream
 from service.pictures.sparklines import sparkline
 from service.storage.database import Database
-from service.storage.history import latest_numbers
+from service.storage.history import latest_numbers, lives_of_asset
 from service.storage.statuses import snapshot_of
 
-_STROKES = 40
+_STROKES, _EVENTS_READ = 40, 200
 _EVENTS = {
-    Stream.FAILURES: ("failure", 40),
     Stream.WARRANTY: ("claim", 200),
     Stream.FLEET: ("fleet_period", 30),
 }
 
 
-def spark_of(database: Database, key: SeriesKey) -> str:
+def spark_of(database: Database, config: Config, key: SeriesKey) -> str:
     if key.sensor:
         return _of_sensor(snapshot_of(database, key, None))
+    if key.stream is Stream.FAILURES:
+        lives = lives_of_asset(database, config, key.subject, None, _EVENTS_READ)
+        positions = [incident.at for life in lives[-1:] for incident in life.incidents][-_STROKES:]
+        return sparkline(positions, np.arange(1, len(positions) + 1))
     rows = latest_numbers(database, key.subject, key.stream, *_EVENTS[key.stream])
     if key.stream is Stream.FLEET:
         by_period = {period: failures for *_, period, failures in reversed(rows) if failures is not None}

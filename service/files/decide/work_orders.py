@@ -1,0 +1,105 @@
+"""What else a work order says: what it cost, how long the stop lasted, which part failed, and its text."""
+
+from service.alarms.wording import DAY
+from service.files.decide.plan import Plan
+from service.files.decide.profile import Column
+from service.files.layout import flag
+from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
+from service.files.vocabulary import ASSETS, BEGINNINGS, IDENTIFYING, KINDS_OF_ASSET, PLACES
+
+_COSTS, _WHOLE = {"cost", "costs"}, {"total", "actual"}
+_NOT_INCURRED = {"center", "centre", "code", "per", "rate", "estimated", "est", "planned", "budget"}
+_STOPS = {"downtime", "down", "outage", "stoppage", "breakdown", "malfunction", "stop"}
+_ENDS = {"end", "ended", "finish", "finished", "to", "until", "restored", "repaired", "restart", "restarted"}
+_PLANS = {"planned", "plan", "scheduled", "sched", "target", "required", "basic", "bsc", "warranty", "life"}
+_TEXTS = (
+    "description",
+    "desc",
+    "shorttext",
+    "text",
+    "remark",
+    "remarks",
+    "comment",
+    "comments",
+    "notes",
+    "note",
+)
+"""The likeliest first."""
+_PARTS = {"component", "assembly", "subassembly", "subsystem", "part"}
+_UNITS = (
+    ("seconds", 1.0, {"s", "sec", "secs", "seconds"}),
+    ("minutes", 60.0, {"min", "mins", "minutes"}),
+    ("hours", 3600.0, {"h", "hr", "hrs", "hours"}),
+    ("days", DAY, {"d", "days"}),
+)
+_LENGTHS = {"duration", "time", "length"}.union(*(words for _, _, words in _UNITS))
+
+
+def find_details(plan: Plan) -> None:
+    """None of them decides an alarm, so where several columns would do, the likeliest is taken."""
+    free = [column for column in plan.free if column.filled]
+    costs = [c for c in free if c.words & _COSTS and not c.words & _NOT_INCURRED and _holds_amounts(c)]
+    _take(
+        plan,
+        "cost",
+        costs if len(costs) == 1 else [c for c in costs if c.words <= _COSTS or c.words & _WHOLE],
+    )
+    if not plan.has("restored"):
+        _take(plan, "downtime", [column for column in free if _is_a_downtime(column)])
+    if plan.has("downtime"):
+        _find_unit(plan)
+    elif not plan.has("restored"):
+        _find_end(plan, free)
+    named = _PARTS | IDENTIFYING | {"failed", "failure", "affected", "sub"}
+    _take(plan, "component", [c for c in free if c.words & _PARTS and c.words <= named and c.could_name])
+    of_others = ASSETS | KINDS_OF_ASSET | {*PLACES}
+    texts = [column for column in plan.free if column.shape == TEXT and not column.words & of_others]
+    _take(plan, "description", [column for word in _TEXTS for column in texts if word in column.words])
+
+
+def _take(plan: Plan, field: str, columns: list[Column]) -> None:
+    if columns and not plan.has(field):
+        plan.take(field, columns[0].name)
+
+
+def _holds_amounts(column: Column) -> bool:
+    return column.shape == NUMBER or str(column.first).strip("-$€£¥ ")[:1].isdigit()
+
+
+def _is_a_downtime(column: Column) -> bool:
+    words = column.words
+    is_named = (
+        "downtime" in words or (words & _STOPS and words & _LENGTHS - {"time"}) or words >= {"down", "time"}
+    )
+    is_named = is_named or ("duration" in words and words <= _LENGTHS)
+    is_length = column.shape != DATE and _holds_amounts(column) and not column.is_flag
+    return bool(is_named) and is_length and not words & (_COSTS | _ENDS | _PLANS | {"start", "code", "id"})
+
+
+def _find_unit(plan: Plan) -> None:
+    column = plan.column("downtime")
+    words = column.words if column else set()
+    unit = next((each for each in _UNITS if words & each[2]), None)
+    plan.downtime_unit = unit[1] if unit else 3600.0
+    if column and not unit and column.shape == NUMBER and not column.usual_unit:
+        plan.remarks.append(
+            f"{column.name!r} is taken to be in hours (a header such as 'Downtime (min)' names another unit)"
+        )
+
+
+def _find_end(plan: Plan, free: list[Column]) -> None:
+    """Best the one whose header differs from that of the start only by the word for its end."""
+    if not (time := plan.column("time")):
+        return
+    ends = [column for column in free if column.words & _ENDS and not column.words & _PLANS]
+    dates = [column for column in ends if column.shape == DATE]
+    paired = [column for column in dates if column.words - _ENDS == time.words - BEGINNINGS]
+    if len(dates := paired or dates) > 1:
+        choice = flag("map", f"restored={dates[0].name}")
+        plan.remarks.append(f"for the downtime, say which column ends the stop, as in {choice}")
+    elif dates:
+        clocks = [
+            c.name for c in ends if c.shape == CLOCK and c.words - {"time"} == dates[0].words - {"date"}
+        ]
+        plan.take("restored", dates[0].name, *clocks[: not dates[0].has_clock])
+        plan.assumed["restored"] = f"downtime from {time.name!r} to {dates[0].name!r}"
