@@ -12,7 +12,7 @@ QUICK := $(wildcard tests/test_*.py) tests/cli/test_warranty.py tests/runtimes/t
 	$(filter-out %/test_limits.py %/test_parsers_hold.py,$(wildcard tests/files/test_*.py)) \
 	$(patsubst %,tests/sources/test_%.py,mapping metrics names sparkplug) \
 	$(patsubst %,tests/monitors/test_%.py,failure_monitor failure_pauses dates_and_meters fleet_monitor \
-		sensor_monitor sensor_repairs) tests/cases/test_measured.py
+		lives sensor_monitor sensor_repairs) tests/cases/test_measured.py tests/backtest/test_rivals.py
 
 .PHONY: demo test quick calibrations lowest newest faults benchmarks lint compile install
 

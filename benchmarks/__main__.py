@@ -15,6 +15,7 @@ NAMES = (
     "console",
     "quality",
     "machines",
+    "backtest",
 )
 
 chosen = sys.argv[1:] or NAMES

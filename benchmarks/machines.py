@@ -1,4 +1,4 @@
-"""Real machines beside simulated ones, against the plain rule, EWMA and PCA. No method is given any configuration.
+"""Real machines beside simulated ones, against a fixed threshold, EWMA and PCA. No method is given any configuration.
 
 The real data are public (see docs/public-data.md), and are read from the folder in DATA, by default ../shared/data.
 """
@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import signal, stats
 
 from benchmarks.measure import show
 from detectors.sensor.outlook import outlook
+from service.backtest.card import TITLES
+from service.backtest.rivals import CALM_ROWS, LEAST_TRAINING, RIVALS, Rival
 from service.monitors.sensors.evidence import remaining_of
 from simulators import machine_values
 from tests.support.data import ROOT
@@ -21,8 +22,6 @@ from tests.support.sensors import Watch
 DATA = Path(os.environ.get("DATA", ROOT.parent / "shared" / "data"))
 DAY, YEAR = 86400.0, 365.25 * 86400
 HOURLY_TRAINING = 14 * 24
-CALM_ROWS = 24
-"""A peer's episode ends after this many rows without an alarm."""
 
 Episode = tuple[str, int, int, int]
 """Sensor, side, first row and last row."""
@@ -34,53 +33,27 @@ def forewarn(table: pd.DataFrame, timed: bool) -> list[Episode]:
     return [(item.sensor, item.side, item.start, item.end or len(table) - 1) for item in found]
 
 
-def standardised(table: pd.DataFrame, rows: int) -> np.ndarray:
-    filled, sd = table.ffill().bfill(), table.iloc[:rows].std()
-    return ((filled - table.iloc[:rows].mean()) / sd.where(sd > 1e-9, np.inf)).to_numpy()
-
-
 def episodes_in(table: pd.DataFrame, sides: np.ndarray, first: int) -> list[Episode]:
     found = []
     for column, name in enumerate(table):
         for side in (1, -1):
-            rows = first + np.flatnonzero(sides[first:, column] == side)
+            rows = first + np.flatnonzero(sides[:, column] == side)
             runs = np.split(rows, np.flatnonzero(np.diff(rows) > CALM_ROWS) + 1)
             found += [(name, side, run[0], run[-1]) for run in runs if run.size]
     return found
 
 
-def plain_rule(table: pd.DataFrame, timed: bool) -> list[Episode]:
-    """The mean of five readings is two sd from the first 30."""
-    means = signal.lfilter(np.ones(5) / 5, 1, standardised(table, 30), axis=0)
-    return episodes_in(table, np.sign(means) * (abs(means) > 2), 30)
+def rival(kind: Callable[[np.ndarray], Rival]) -> Method:
+    def method(table: pd.DataFrame, timed: bool) -> list[Episode]:
+        first, rows = HOURLY_TRAINING if timed else LEAST_TRAINING, table.ffill().to_numpy(float)
+        return episodes_in(table, kind(rows[:first]).sides(rows[first:]), first)
+
+    return method
 
 
-def ewma(table: pd.DataFrame, timed: bool) -> list[Episode]:
-    """Weight 0.1, with limits at four times the sd that the average showed in training, or would on white noise."""
-    rows = HOURLY_TRAINING if timed else 30
-    means = signal.lfilter([0.1], [1, -0.9], standardised(table, rows), axis=0)
-    bounds = 4 * np.maximum(means[:rows].std(axis=0), np.sqrt(0.1 / 1.9))
-    return episodes_in(table, np.sign(means) * (abs(means) > bounds), rows)
-
-
-def pca(table: pd.DataFrame, timed: bool) -> list[Episode]:
-    """The squared error left by the components that hold 90% of the variance, as a mean of five, past Box's limit for
-    one in 20,000. The sensor with the largest error is blamed.
-    """
-    rows = HOURLY_TRAINING if timed else 30
-    values = standardised(table, rows)
-    _, sizes, axes = np.linalg.svd(values[:rows], full_matrices=False)
-    kept = axes[: np.searchsorted(np.cumsum(sizes**2) / np.sum(sizes**2), 0.9) + 1]
-    errors = values - values @ kept.T @ kept
-    squares = (errors**2).sum(axis=1)
-    mean, variance = squares[:rows].mean(), squares[:rows].var()
-    limit = variance / (2 * mean) * stats.chi2.isf(1 / 20_000, 2 * mean**2 / variance)
-    is_past = signal.lfilter(np.ones(5) / 5, 1, squares) > limit
-    is_largest = abs(errors) == abs(errors).max(axis=1, keepdims=True)
-    return episodes_in(table, np.sign(errors) * is_largest * is_past[:, None], rows)
-
-
-METHODS: dict[str, Method] = {"Forewarn": forewarn, "Plain rule": plain_rule, "EWMA": ewma, "PCA": pca}
+METHODS: dict[str, Method] = {"Forewarn": forewarn} | {
+    TITLES[name]: rival(kind) for name, kind in RIVALS.items()
+}
 
 
 def engine_tables(name: str) -> list[pd.DataFrame]:
@@ -125,20 +98,24 @@ def planted_days(method: Method, table: pd.DataFrame, own: list[Episode], sensor
 
 
 def hourly(title: str, tables: list[pd.DataFrame], sensors: list[str]) -> None:
-    print(f"{title}. Episodes a sensor-year; share of time in alarm; planted faults caught; on which day:")
+    print(
+        f"{title}. Episodes a sensor-year; a sensor in alarm; a machine; planted faults caught; on which day:"
+    )
     years = sum(np.ptp(table.index) * table.shape[1] for table in tables) / YEAR
     for label, method in METHODS.items():
-        count, lasted, delays = 0, 0.0, []
+        count, lasted, in_alarm, delays = 0, 0.0, [], []
         for table in tables:
             found = method(table, True)
             count += len(found)
             lasted += sum(table.index[end] - table.index[start] for _, _, start, end in found) / YEAR
+            in_alarm.append(np.zeros(len(table), bool))
+            for _, _, start, end in found:
+                in_alarm[-1][start:end] = True
             delays += [day for sensor in sensors for day in planted_days(method, table, found, sensor)]
         caught = [day for day in delays if np.isfinite(day)]
         day = f"{np.median(caught):.0f}" if caught else "none"
-        show(
-            f"  {label}", f"{count / years:.2f}  {lasted / years:.0%}  {len(caught)} of {len(delays)}  {day}"
-        )
+        shares = f"{lasted / years:.0%}  {np.concatenate(in_alarm).mean():.0%}"
+        show(f"  {label}", f"{count / years:.2f}  {shares}  {len(caught)} of {len(delays)}  {day}")
 
 
 def time_left() -> None:

@@ -5,6 +5,10 @@
 fan_sensors.csv has six weeks of hourly readings. The bearing runs hotter with load, and from 1 September it also
 gains a quarter of a degree a day. sales.csv and claims.csv have three products over 18 months. The kettles shipped
 from March 2026 on fail four times as often as before, because of their switch.
+
+pump_readings.csv has 18 months of daily readings of eight pumps, and pump_failures.csv their breakdowns. A bearing
+shakes and warms for some weeks before it fails, though not always by much. Seals and motors fail with no sign.
+Now and then a pump runs hot for a few days, and nothing comes of it.
 """
 
 import random
@@ -17,6 +21,7 @@ END = date(2026, 9, 30)
 MONTH = 365.25 / 12
 # Units a month, claims per unit-month, and the cost of a claim.
 PRODUCTS = {"blender": (400, 0.0012, 55), "kettle": (600, 0.0015, 30), "toaster": (500, 0.0016, 25)}
+FAULTS = [("bearing", "Seized", 9000), ("seal", "Leaking", 2500), ("motor", "Tripped on earth fault", 6000)]
 
 
 def readings(rng):
@@ -50,6 +55,36 @@ def sales_and_claims(rng):
     return sales, ["Claim date,Product,Ship date,Mode,Cost", *sorted(claims)]
 
 
+def pumps_and_failures(rng):
+    rows, log = [], []
+    began, days = datetime(2025, 4, 1, tzinfo=UTC), 548
+    for pump in (f"P-{number}" for number in range(401, 409)):
+        worn_out, wear_days, size, upset = rng.randint(90, 420), 40, 1.0, -99
+        for day in range(days):
+            upset = day if rng.random() < 1 / 500 else upset
+            wear = size * max(0, 1 - (worn_out - day) / wear_days) ** 2
+            load = 70 + 8 * sin(2 * pi * day / 7) + rng.gauss(0, 6)
+            temperature = 45 + 0.25 * load + 6 * wear + 5 * (day - upset < 5) + rng.gauss(0, 0.5)
+            vibration = 2.1 + 1.5 * wear + rng.gauss(0, 0.1)
+            time = began + timedelta(days=day)
+            rows.append(f"{pump},{time:%Y-%m-%d},{load:.0f},{temperature:.1f},{vibration:.2f}")
+            if day == worn_out or rng.random() < 1 / 1000:
+                part, text, cost = FAULTS[0 if day == worn_out else rng.randint(1, 2)]
+                start = time + timedelta(hours=rng.randint(1, 10))
+                end = start + timedelta(hours=rng.randint(3, 12))
+                cost *= rng.randint(8, 12) / 10
+                log.append(f"{start:%Y-%m-%d %H:%M},{end:%Y-%m-%d %H:%M},{pump},{part},{text},{cost:.0f}")
+            if day == worn_out:
+                worn_out, wear_days = day + rng.randint(150, 400), rng.randint(20, 60)
+                size = rng.uniform(0.05, 1)
+    return (
+        ["Equipment,Date,Load,Bearing temp,Vibration", *rows],
+        ["Malfunction start,Malfunction end,Equipment,Component,Description,Cost", *sorted(log)],
+    )
+
+
+pumps, breakdowns = pumps_and_failures(random.Random(1))
 sales, claims = sales_and_claims(random.Random(1))
-for name, lines in {"fan_sensors": readings(random.Random(1)), "sales": sales, "claims": claims}.items():
+tables = {"fan_sensors": readings(random.Random(1)), "sales": sales, "claims": claims}
+for name, lines in (tables | {"pump_readings": pumps, "pump_failures": breakdowns}).items():
     Path(sys.argv[1], f"{name}.csv").write_text("\n".join(lines) + "\n")

@@ -9,11 +9,12 @@ Each takes a path, a pandas, Polars or Arrow table, or a list of those. Each res
 [('P-101', True)]
 """
 
-from forewarn._calls import analyze, fleet, inspect, warranty
+from forewarn._calls import analyze, backtest, fleet, inspect, warranty
 from forewarn._options import ReadOptions
 from service.alarms.model import Alarm
 from service.errors import ForewarnError
 from service.library.analysis import Analysis
+from service.library.backtest import Backtest
 from service.library.cases import Case
 from service.library.fleet import FleetForecast
 from service.library.inspection import Inspection
@@ -22,6 +23,7 @@ from service.library.warranty.ranking import Ranking
 __all__ = [
     "Alarm",
     "Analysis",
+    "Backtest",
     "Case",
     "FleetForecast",
     "ForewarnError",
@@ -29,6 +31,7 @@ __all__ = [
     "Ranking",
     "ReadOptions",
     "analyze",
+    "backtest",
     "fleet",
     "inspect",
     "warranty",

@@ -1,12 +1,16 @@
-"""The four functions."""
+"""The functions."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal, Unpack
 
 from forewarn._options import Configuration, Data, ReadOptions, config_of, layout_for, sources_of, time_of
+from service.backtest import terms
 from service.errors import InputError
+from service.files.layout import Layout
 from service.library import analysis, inspection
+from service.library.backtest import Backtest
+from service.library.backtest import backtest as run_backtest
 from service.library.fleet import FleetForecast, Question, forecast_fleet
 from service.library.warranty.ranking import Ranking, rank, with_rates
 
@@ -23,11 +27,37 @@ def analyze(
     """Replay history, in time order, through the live monitors. `as_of` uses only what was known by then."""
     with layout_for(how) as layout:
         found = analysis.analyze(sources_of(data), layout, config_of(config), time_of(as_of))
-        if found.refusals:
-            layout.doubt(
-                f"{len(found.refusals):,} could not be used, and `refusals` lists them: {found.refusals[0]}"
-            )
+        _doubt_refusals(found.refusals, layout)
         return found
+
+
+def backtest(
+    data: Data,
+    failures: Data = None,
+    *,
+    config: Configuration = None,
+    window: str | float | timedelta | None = None,
+    notice: str | float | timedelta | None = None,
+    failure_cost: float | None = None,
+    inspection_cost: float | None = None,
+    rivals: bool = True,
+    **how: Unpack[ReadOptions],
+) -> Backtest:
+    """Replay readings, and hold the cases against the failures. Those may be in `data`, or given apart.
+
+    `window` and `notice` are durations such as "45d", or plain numbers on usage.
+    """
+    question = terms.Question.parse(window, notice, failure_cost, inspection_cost)
+    sources = sources_of(data) + ([] if failures is None else sources_of(failures))
+    with layout_for(how) as layout:
+        found = run_backtest(sources, layout, config_of(config), question, rivals)
+        _doubt_refusals(found.refusals, layout)
+        return found
+
+
+def _doubt_refusals(refusals: list[str], layout: Layout) -> None:
+    if refusals:
+        layout.doubt(f"{len(refusals):,} could not be used, and `refusals` lists them: {refusals[0]}")
 
 
 def warranty(

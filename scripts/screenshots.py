@@ -72,6 +72,12 @@ def main():
             ["warranty", EXAMPLES / "sales.csv", EXAMPLES / "claims.csv", "--config", config],
             {"warranty-vintages": "Rate by vintage", "warranty-returns": "Returns to come"},
         )
+        from_report(
+            page,
+            folder / "backtest.html",
+            ["backtest", EXAMPLES / "pump_readings.csv", EXAMPLES / "pump_failures.csv"],
+            {"backtest-timeline": "8 machines", "backtest-miss": "P-401, 2026-08-27"},
+        )
         from_console(page, folder)
 
 

@@ -12,6 +12,7 @@ import typer
 
 from service.cli import (
     analyze,
+    backtest,
     backup,
     dead_letters,
     demo,
@@ -34,6 +35,7 @@ for command in (
     demo.demo,
     analyze.inspect,
     analyze.analyze,
+    backtest.backtest,
     warranty.warranty,
     fleet.fleet,
     processes.serve,

@@ -39,10 +39,10 @@ def print_csv(found: Analysis) -> None:
     sys.stdout.buffer.flush()
 
 
-def raise_refusals(found: Analysis) -> None:
-    if found.refusals:
-        heading = f"{counted(len(found.refusals), 'event')} could not be used:"
-        raise InputError("\n".join([heading, *found.refusals[:_MOST_LISTED]]))
+def raise_refusals(refusals: list[str]) -> None:
+    if refusals:
+        heading = f"{counted(len(refusals), 'event')} could not be used:"
+        raise InputError("\n".join([heading, *refusals[:_MOST_LISTED]]))
 
 
 def print_analysis(found: Analysis) -> None:

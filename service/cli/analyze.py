@@ -42,7 +42,7 @@ def analyze(
         (analysis_output.print_json if as_json else analysis_output.print_csv)(found)
     else:
         analysis_output.print_analysis(found)
-    analysis_output.raise_refusals(found)
+    analysis_output.raise_refusals(found.refusals)
 
 
 @reads_files

@@ -197,7 +197,7 @@ class Fitter:
                 cells = partial(iter, [own.marked])
             usual = partial(self.usual_mark, is_count or name in _COUNTS)
             self._readers[name, sources] = (
-                TimeColumn(name, cells, self._layout)
+                TimeColumn(name.replace("restored", "time"), cells, self._layout)
                 if name in _TIMES
                 else NumberColumn(name, cells, self._layout.decimal, usual, own.usual_unit if own else None)
             )

@@ -21,7 +21,7 @@ from service.files.labels import Labels
 from service.files.layout import Layout
 from service.files.located import Located
 from service.files.sorting import Sorter
-from service.files.table import Table
+from service.files.table import Table, keep_to_own_columns
 from service.files.warranty_tables import warranty_events
 
 OF_SENSORS, OF_OTHERS = -1, -2
@@ -31,10 +31,15 @@ _EVENTS_IN_MEMORY, _MOST_LABELS = 100_000, 200_000
 _NO_POSITION = np.iinfo(np.int64).min
 
 
-def read_history(sources: Sequence[Data], layout: Layout, progress: Progress) -> "History":
+def read_history(
+    sources: Sequence[Data], layout: Layout, progress: Progress, are_unlike: bool = False
+) -> "History":
+    """Files that `are_unlike`, as readings and a log are, each heed only the flags that name their columns."""
     history = History()
-    for data in sources:
-        table = Table(data, layout, progress)
+    tables: Iterable[Table] = (Table(data, layout, progress) for data in sources)
+    if are_unlike and len(sources) > 1:
+        keep_to_own_columns(tables := list(tables), layout)
+    for table in tables:
         if table.is_empty and len(sources) > 1:
             layout.doubt(f"{table.name} has no rows")
         if not table.is_events and is_warranty_table(table.profile, layout):

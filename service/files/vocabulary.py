@@ -68,6 +68,7 @@ CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 BEGINNINGS = _set(
     "start started begin began from open opened occurred fail failed failure reported report created"
 )
+ENDINGS = _set("end ended finish finished to until restored repaired restart restarted")
 PHYSICAL = _set(
     "temp temperature pressure vibration vib flow speed rpm current voltage power load level humidity torque energy"
     " strain force thickness wear"

@@ -5,13 +5,12 @@ from datetime import datetime
 
 from service.errors import InputError
 from service.events.parse import parse_fields
-from service.files.decide.headers import find_column
 from service.files.decide.warranty import plan_warranty, role_of
 from service.files.formats.source import Data, Progress
 from service.files.layout import Layout
 from service.files.life_tables import life_events
 from service.files.located import Located
-from service.files.table import Table
+from service.files.table import Table, keep_to_own_columns
 from service.files.vocabulary import WARRANTY_SYNONYMS
 from service.files.warranty_joins import UnplacedClaim, joined_events
 from service.files.warranty_tables import VintageRow, warranty_items
@@ -36,16 +35,8 @@ def read_warranty(
 
 
 def _roles(tables: list[Table], layout: Layout) -> dict[Table, str | None]:
-    mentioned = [
-        *(column.split("+")[0] for column in layout.columns.values()),
-        *(c.column for c in layout.conditions),
-    ]
-    for column in mentioned:
-        if not any(table.is_events or find_column(column, table.names) for table in tables):
-            raise InputError(f"no file has a column {column!r}")
+    keep_to_own_columns(tables, layout)
     tabular = [table for table in tables if not table.is_events]
-    for table in tabular:
-        table.keep_to_own_columns()
     return {table: role_of(table.profile, table.layout, table.source.stem) for table in tabular}
 
 

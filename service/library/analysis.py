@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,11 +14,13 @@ from service.alarms.model import Alarm, Present, SeriesKey, Status
 from service.alarms.wording import counted, number, some_of
 from service.config.model import Config
 from service.events.base import SUBJECT_KINDS, Stream
+from service.events.columns import Readings
 from service.events.fields import seconds_of
 from service.files.formats.source import Data
+from service.files.history import History
 from service.files.layout import Layout
 from service.library.cases import ALARM_COLUMNS, Case, alarm_row, cases_of
-from service.library.inspection import Inspection, in_words
+from service.library.inspection import Inspection
 from service.library.near_misses import nearest_misses
 from service.library.peer_analysis import order_of
 from service.library.reading import Watcher, read_files, unwatched
@@ -110,10 +112,9 @@ class Analysis(Result):
         from service.library.drawing import sections_of
         from service.pages.report import Finding, Report
 
-        replay, first, last = self._replay, self.inspection.first, self.inspection.last
+        replay = self._replay
         until = seconds_of(replay.until)
         sections, left_out = sections_of(replay.shard, replay.history, self.alarms, self._config, until, most)
-        dates = "" if first is None or last is None else f"{in_words(first)} to {in_words(last)}"
         findings = [Finding(case.severity, case.subject, case.summary) for case in self.cases if case.is_open]
         critical = sum(finding.severity == "critical" for finding in findings)
         headline = (
@@ -123,7 +124,9 @@ class Analysis(Result):
         headline += f"; {len(self.cases) - len(findings):,} came and went" * (len(self.cases) > len(findings))
         summary = [f"{headline}.", *self.inspection.lines(), *self._stopped()]
         summary += [] if self.alarms else [f"Nearest miss: {text}" for text in self.near_misses]
-        return Report("Reliability report", dates, summary, sections, findings[: 5 * most], left_out)
+        return Report(
+            "Reliability report", self.inspection._dates(), summary, sections, findings[: 5 * most], left_out
+        )
 
 
 def analyze(
@@ -133,15 +136,7 @@ def analyze(
     until: datetime | None,
     watch: Watcher = unwatched,
 ) -> Analysis:
-    history, seen = read_files(sources, layout, watch), Inspection(layout)
-    replay = Replay(history, config, until, seen)
-    with watch("Analyzing", len(history), 5000) as advance:
-        replay.run(advance)
-    seen.unused += Counter({"after --as-of": len(history) - seen.events.total()})
-    seen.unused += Counter({reason: replay.outcomes[outcome] for outcome, reason in UNUSED.items()})
-    for outcome, remedy in _REMEDIES.items():
-        if (count := replay.outcomes[outcome]) > _MANY * len(history):
-            layout.doubt(f"{count:,} of {len(history):,} events were not used: {UNUSED[outcome]}. {remedy}")
+    replay, seen = replayed(read_files(sources, layout, watch), layout, config, until, watch)
     analysis = Analysis(replay, seen, config)
     for status in analysis.statuses if replay.outcomes[Outcome.NEW_METER] else ():
         text = f"{status.subject}: usage falls while dates rise, so a new meter is taken to carry on from "
@@ -152,9 +147,30 @@ def analyze(
             f"the log begins far into the meter of {some_of(late, _MOST_NAMED)}, so each is watched from its first"
             " failure. If one did run from 0 without failing, give it a start record at usage 0"
         )
+    return analysis
+
+
+def replayed(
+    history: History,
+    layout: Layout,
+    config: Config,
+    until: datetime | None,
+    watch: Watcher,
+    hear: Callable[[Readings], None] = lambda _: None,
+) -> tuple[Replay, Inspection]:
+    """With what was read, and doubts about what was not used. `hear` is given each block."""
+    seen = Inspection(layout)
+    replay = Replay(history, config, until, seen)
+    with watch("Analyzing", len(history), 5000) as advance:
+        replay.run(advance, hear)
+    seen.unused += Counter({"after --as-of": len(history) - seen.events.total()})
+    seen.unused += Counter({reason: replay.outcomes[outcome] for outcome, reason in UNUSED.items()})
+    for outcome, remedy in _REMEDIES.items():
+        if (count := replay.outcomes[outcome]) > _MANY * len(history):
+            layout.doubt(f"{count:,} of {len(history):,} events were not used: {UNUSED[outcome]}. {remedy}")
     for text in unused_rules(config, replay.shard.live()):
         layout.doubt(text)
-    return analysis
+    return replay, seen
 
 
 def _late_starts(replay: Replay) -> list[str]:

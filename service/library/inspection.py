@@ -141,6 +141,10 @@ class Inspection(Result):
                 found[subject] = time_at(last / 1e6)
         return found
 
+    def _dates(self) -> str:
+        first, last = self._span()
+        return "" if first is None or last is None else f"{in_words(first)} to {in_words(last)}"
+
     def _counts(self) -> dict[SeriesKey, str]:
         """Each series' events, in words."""
         return {key: _in_words(own.events) for key, own in sorted(self._extents.items())}

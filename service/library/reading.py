@@ -91,10 +91,12 @@ def reading(sources: Sequence[Data], watch: Watcher) -> AbstractContextManager[A
     return watch("Reading", 2 * size, 2 << 20)
 
 
-def read_files(sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched) -> History:
+def read_files(
+    sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched, are_unlike: bool = False
+) -> History:
     try:
         with reading(sources, watch) as advance:
-            history = read_history(sources, layout, advance)
+            history = read_history(sources, layout, advance, are_unlike)
     except WarrantyTableError as error:
         raise WarrantyTableError(f"{error}. It is read by:\n  {_warranty_command(sources, layout)}") from None
     if not history:

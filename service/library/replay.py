@@ -40,10 +40,11 @@ class Replay:
         self._raised: list[tuple[int, Alarm]] = []
         self._refused: list[tuple[int, str]] = []
 
-    def run(self, advance: Callable[[int], None]) -> None:
+    def run(self, advance: Callable[[int], None], hear: Callable[[Readings], None] = lambda _: None) -> None:
         if self.history.labels.readings:
             compile_sensors()
         for block in self._blocks():
+            hear(block)
             self._block(block, advance)
             self._gather()
         if self.until:

@@ -20,6 +20,7 @@ class Picture(BaseModel):
     table: list[list[str]] = Field(
         default_factory=list, description="Figures to go with it, under a row of headings."
     )
+    height: int | None = Field(None, description="In pixels, where the usual height will not do.")
 
 
 def plain(values: Iterable[float]) -> list[float | None]:

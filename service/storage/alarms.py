@@ -2,7 +2,7 @@
 
 import sqlite3
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from service.alarms.model import Alarm, Status
 from service.storage.cases.filing import file_alarms
@@ -77,3 +77,9 @@ def count_open(database: Database) -> dict[tuple[str, str], int]:
         "SELECT monitor, severity, count(*) FROM open_episodes JOIN alarms ON sequence = latest GROUP BY 1, 2"
     )
     return {(monitor, severity): count for monitor, severity, count in rows}
+
+
+def alarms_by(database: Database, monitors: Sequence[str]) -> list[Alarm]:
+    """All that these monitors have raised, oldest first."""
+    sql = f"SELECT body FROM alarms WHERE monitor IN ({', '.join('?' * len(monitors))}) ORDER BY sequence"
+    return [Alarm.model_validate_json(body) for (body,) in database.query(sql, *monitors)]

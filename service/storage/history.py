@@ -44,6 +44,15 @@ def lives_of_asset(
     return lives_of(events, asset_rule(config, asset))
 
 
+def failure_logs(database: Database) -> dict[str, list[Event]]:
+    """Each asset's events, in order of arrival."""
+    logs: dict[str, list[Event]] = {}
+    sql = "SELECT subject, body FROM events WHERE stream = ? ORDER BY sequence"
+    for asset, body in database.query(sql, Stream.FAILURES):
+        logs.setdefault(asset, []).append(parse_json(body))
+    return logs
+
+
 def latest_numbers(database: Database, subject: str, stream: Stream, kind: str, limit: int) -> list[Any]:
     """Of a subject's latest events of one type: the time, usage, count, period and failures."""
     fields = ", ".join(

@@ -113,6 +113,15 @@ def status_of(database: Database, key: SeriesKey) -> Status | None:
     return Status.model_validate_json(rows[0][0]) if rows else None
 
 
+def sensors_by_machine(database: Database) -> dict[str, list[str]]:
+    """Those with the most readings first."""
+    found: dict[str, list[str]] = {}
+    sql = "SELECT subject, sensor FROM statuses WHERE sensor != '' ORDER BY readings DESC, sensor"
+    for asset, sensor in database.query(sql):
+        found.setdefault(asset, []).append(sensor)
+    return found
+
+
 def tuned_sensors(database: Database) -> list[tuple[str, str, dict[str, float | str]]]:
     rows = database.query("SELECT subject, sensor, tuned FROM statuses WHERE tuned IS NOT NULL ORDER BY 1, 2")
     return [(subject, sensor, json.loads(tuned)) for subject, sensor, tuned in rows]

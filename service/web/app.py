@@ -8,8 +8,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, Response
 
 from service.errors import ForewarnError
-from service.web import api, cases, influx, intake, operating, sensors
-from service.web.console import history, loading, machine, overview, pages, tuning
+from service.web import api, cases, influx, intake, operating, scorecard, sensors
+from service.web.console import history, loading, machine, overview, pages, scores, tuning
 from service.web.context import Context
 from service.web.guard import Guard
 
@@ -18,9 +18,9 @@ def create_app(context: Context) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet, which a plant network lacks.
     app = FastAPI(title="Forewarn", version=version("forewarn"), docs_url=None, redoc_url=None)
     app.state.context, app.state.reserved_bytes = context, 0
-    for module in (intake, influx, api, operating, cases, sensors):
+    for module in (intake, influx, api, operating, cases, sensors, scorecard):
         app.include_router(module.router)
-    for module in (overview, machine, history, tuning, loading, pages):
+    for module in (overview, machine, history, scores, tuning, loading, pages):
         app.include_router(module.router, include_in_schema=False)
     app.add_exception_handler(ForewarnError, _unavailable)
     app.add_exception_handler(RequestValidationError, _invalid)

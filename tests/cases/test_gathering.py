@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import forewarn
+from service.alarms.gathering import gather
+from service.alarms.model import Alarm
 from service.delivery.trial import trial_alarms
 from tests.support.desk import twelve_sensors
 from tests.support.events import (
@@ -335,3 +337,67 @@ def test_the_present_sentence_follows_the_last_reading_and_a_changed_limit(desk)
     assert sentence().startswith("A s reads 27.5, and has been at or above its limit of 27.2")
     desk.call("PUT", "/v1/tuning", {"asset": "A", "sensor": "s", "upper_limit": 1000})
     assert "is 0% likely to reach its limit of 1,000" in sentence()
+
+
+def test_analyze_puts_cases_in_the_consoles_order(desk, tmp_path):
+    rules = [
+        {"asset": "near*", "upper_limit": 20},
+        {"asset": "past", "upper_limit": 5},
+        {"report_silence": False},
+    ]
+    hours = np.arange(600)
+    events = [
+        event
+        for seed, (name, onset, slope) in enumerate(
+            [
+                ("old", 400, 0.1),
+                ("near2", 400, 0.05),
+                ("new", 500, 0.1),
+                ("past", 300, 0.1),
+                ("near1", 400, 0.08),
+            ]
+        )
+        for event in readings(noise(seed, 600) + slope * np.maximum(hours - onset, 0), asset=name)
+    ]
+    desk.start(sensors=rules).send(events)
+    found = forewarn.analyze(write_events(tmp_path / "e.jsonl", events), config={"sensors": rules})
+    wanted = ["past", "new", "old", "near1", "near2"]  # Three are critical.
+    assert [case["severity"] for case in desk.cases()] == ["critical"] * 3 + ["warning"] * 2
+    assert [case["subject"] for case in desk.cases()] == wanted
+    assert [case.subject for case in found.cases if case.is_open] == wanted
+
+
+def test_the_messages_of_a_case_are_those_of_its_ticket(desk):
+    hours = np.arange(600)
+    columns = {f"s{n}": noise(n, 600) + 0.1 * np.maximum(hours - 300 - 40 * n, 0) for n in range(3)}
+    events, told = scans(columns), []
+    desk.start(sensors=[{"upper_limit": 20, "follows": [], "report_silence": False}])
+    for start in range(0, len(events), 15):
+        desk.send(events[start : start + 15])
+        told += desk.notifications("case")
+    (case,) = gather(map(Alarm.model_validate, desk.get("/v1/alarms", limit=1000)["alarms"]))
+    assert len(case.alarms) > len(case.messages) > 1
+    assert [message[0].severity for message in case.messages] == [alarm.severity for alarm in told]
+
+
+@pytest.mark.parametrize(
+    ("later", "is_open"), [([1100, 1200, 1300, 1350, 1380], True), ([9000], True), (None, False)]
+)
+def test_a_machine_whose_records_stopped_years_ago_is_not_open_now(later, is_open):
+    others = dated_failures(later or range(1100, 2500, 100), "B")
+    found = forewarn.analyze(dated_failures(STEADY + BURST) + others)
+    (case,) = found.cases
+    assert (case.is_open, case.last_seen is None) == (is_open, is_open)
+    assert ("the records of A (on 2026-10-22) stopped" in repr(found)) != is_open
+
+
+def test_a_page_shows_each_order_once_and_none_of_a_retired_machine(desk):
+    old, new = (
+        dated_failures([1, 2, 3, 4], description="old"),
+        dated_failures([6, 7, 8], description="<b>new"),
+    )
+    new[0] |= {"cost": 1250.5, "downtime": 7200, "component": "seal"}
+    desk.start().send([*old, {"type": "retire", "asset": "A", "time": day(5)}, *new, *new])
+    page = desk.get("/subject", name="A")
+    assert (page.count("&lt;b&gt;new</td>"), page.count(">old<"), "3 failures from" in page) == (3, 0, True)
+    assert all(f">{cell}</td>" in page for cell in ("1,250", "2 hours", "seal"))

@@ -155,3 +155,17 @@ def test_reports_stand_alone(page, tmp_path):
     plan = forewarn(*command, "--json").records[0]["plan"]
     replaced = page.locator(".figures td:nth-child(3)").all_inner_texts()
     assert list(map(float, replaced)) == pytest.approx([row["replace"] for row in plan], rel=0.01)
+
+
+def test_the_scorecard_at_phone_width_answers_a_question(serve, page):
+    serve.post("/v1/events", json=readings(range(50), asset=f"{MARKUP}2")).raise_for_status()
+    serve.post("/v1/events", json=dated_failures([3], f"{MARKUP}2", description=MARKUP)).raise_for_status()
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(serve.url)
+    page.get_by_role("link", name="Scorecard").click()
+    expect(page.locator(".chart.js-plotly-plot")).to_have_count(1)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.get_by_label("Window").fill("10d")
+    page.get_by_role("button", name="Score").click()
+    expect(page.locator("#verdict")).to_contain_text("within 10 days")
+    assert serve.get("/v1/scorecard", window="10d").json()["verdict"] == page.locator(".lead").inner_text()

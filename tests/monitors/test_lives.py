@@ -164,6 +164,12 @@ def test_a_log_that_begins_late_is_watched_from_its_first_failure():
     assert "taken to begin with its first failure" in alarm.summary
 
 
+def test_an_alarm_that_rests_on_the_first_gap_says_so():
+    events = failures(range(2700, 6000, 300))
+    assert "assumes that its log begins at usage 0" in alarms_of(events)[0].summary
+    assert "assumes" not in alarms_of([control("start", usage=0), *events])[0].summary
+
+
 def test_a_start_record_at_0_is_believed():
     events = failures(22_000 + 3 * np.array(STEADY))
     assert alarms_of([control("start", usage=0), *events])

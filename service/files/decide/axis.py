@@ -13,7 +13,7 @@ from service.files.decide.profile import Column
 from service.files.decide.sample import Sample
 from service.files.layout import ROW_NUMBER, flag, plain_name
 from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
-from service.files.vocabulary import BEGINNINGS, CALENDAR, OF_A_JOB, USAGES
+from service.files.vocabulary import BEGINNINGS, CALENDAR, ENDINGS, OF_A_JOB, USAGES
 
 _OFFSET = re.compile(r"(?:GMT|UTC) ?([+-])(\d\d?)(?::?(\d\d))?")
 _NO_BEGINNING = OF_A_JOB | {"end", "finish", "stop", "outage", "stoppage", "length"}
@@ -85,7 +85,8 @@ def _find_time(plan: Plan) -> None:
 def _likeliest(plan: Plan, dates: list[Column]) -> list[Column]:
     """Of several columns of dates, those that are mostly filled and that say when something began."""
     complete = [column for column in dates if 2 * column.filled > plan.profile.rows] or dates
-    return [column for column in complete if column.words & (BEGINNINGS | {"incident"})] or complete
+    begun = [column for column in complete if column.words & (BEGINNINGS | {"incident"})] or complete
+    return [column for column in begun if not column.words & ENDINGS] or begun
 
 
 def _rising(plan: Plan) -> list[Column]:

@@ -5,12 +5,11 @@ from service.files.decide.plan import Plan
 from service.files.decide.profile import Column
 from service.files.layout import flag
 from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
-from service.files.vocabulary import ASSETS, BEGINNINGS, IDENTIFYING, KINDS_OF_ASSET, PLACES
+from service.files.vocabulary import ASSETS, BEGINNINGS, ENDINGS, IDENTIFYING, KINDS_OF_ASSET, PLACES
 
 _COSTS, _WHOLE = {"cost", "costs"}, {"total", "actual"}
 _NOT_INCURRED = {"center", "centre", "code", "per", "rate", "estimated", "est", "planned", "budget"}
 _STOPS = {"downtime", "down", "outage", "stoppage", "breakdown", "malfunction", "stop"}
-_ENDS = {"end", "ended", "finish", "finished", "to", "until", "restored", "repaired", "restart", "restarted"}
 _PLANS = {"planned", "plan", "scheduled", "sched", "target", "required", "basic", "bsc", "warranty", "life"}
 _TEXTS = (
     "description",
@@ -73,7 +72,7 @@ def _is_a_downtime(column: Column) -> bool:
     )
     is_named = is_named or ("duration" in words and words <= _LENGTHS)
     is_length = column.shape != DATE and _holds_amounts(column) and not column.is_flag
-    return bool(is_named) and is_length and not words & (_COSTS | _ENDS | _PLANS | {"start", "code", "id"})
+    return bool(is_named) and is_length and not words & (_COSTS | ENDINGS | _PLANS | {"start", "code", "id"})
 
 
 def _find_unit(plan: Plan) -> None:
@@ -91,9 +90,9 @@ def _find_end(plan: Plan, free: list[Column]) -> None:
     """Best the one whose header differs from that of the start only by the word for its end."""
     if not (time := plan.column("time")):
         return
-    ends = [column for column in free if column.words & _ENDS and not column.words & _PLANS]
+    ends = [column for column in free if column.words & ENDINGS and not column.words & _PLANS]
     dates = [column for column in ends if column.shape == DATE]
-    paired = [column for column in dates if column.words - _ENDS == time.words - BEGINNINGS]
+    paired = [column for column in dates if column.words - ENDINGS == time.words - BEGINNINGS]
     if len(dates := paired or dates) > 1:
         choice = flag("map", f"restored={dates[0].name}")
         plan.remarks.append(f"for the downtime, say which column ends the stop, as in {choice}")

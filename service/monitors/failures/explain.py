@@ -37,6 +37,14 @@ def finding_for(
     else:
         budget = _budget(_budget_of(rule, verdict.severity, improving))
         summary = f"{_change(name, view, verdict, improving)}; {budget}.{late_start_remark(view.late_start)}"
+        if (
+            view.is_start_assumed
+            and not (view.positions[0] or view.mtbf)
+            and view.times.size == verdict.failures + 1
+        ):
+            summary += (
+                " That earlier pace assumes that its log begins at usage 0; if not, give it a start record."
+            )
     return Finding(problem, "failure_rate", verdict.severity, p_value, summary, evidence)
 
 

@@ -40,6 +40,7 @@ class View:
     """The records that were merged into the incidents."""
     late_start: float | None
     """The usage at which the log is taken to begin, if not at 0."""
+    is_start_assumed: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +86,16 @@ def view_of(history: History, rule: AssetRule, mode: int | None, near: float, no
     times = (
         clock[1:] - clock[:1] if idle is None else np.maximum.accumulate(np.maximum(clock[1:] - clock[:1], 0))
     )
-    return View(incidents, times, bool(quiet), timed, amount_on(rule.mtbf, timed, "mtbf"), orders, late)
+    return View(
+        incidents,
+        times,
+        bool(quiet),
+        timed,
+        amount_on(rule.mtbf, timed, "mtbf"),
+        orders,
+        late,
+        history.is_start_assumed,
+    )
 
 
 def _believable(history: History, near: float) -> slice:

@@ -5,7 +5,9 @@ function draw(chart) {
   const style = getComputedStyle(document.documentElement);
   const [rule, quiet] = ["--rule", "--quiet"].map((name) => style.getPropertyValue(name));
   const { data, layout } = JSON.parse(chart.dataset.figure);
-  for (const axis of [layout.xaxis, layout.yaxis]) Object.assign(axis, { gridcolor: rule, zerolinecolor: rule });
+  for (const name of Object.keys(layout).filter((key) => /^[xy]axis/.test(key))) {
+    Object.assign(layout[name], { gridcolor: rule, zerolinecolor: rule });
+  }
   const isNarrow = chart.clientWidth < 500;
   Object.assign(layout, {
     paper_bgcolor: "rgba(0,0,0,0)",
@@ -37,8 +39,19 @@ async function follow(leader, change) {
   isFollowing = false;
 }
 
+// A long report draws its later charts as they come into view, or it would take many seconds to open.
+const DRAWN_AT_ONCE = 60;
+const charts = [...document.querySelectorAll(".chart")];
+const drawMissing = (some) => some.filter((chart) => !chart.layout).forEach(draw);
+const nearby = new IntersectionObserver(
+  (entries) => drawMissing(entries.filter((entry) => entry.isIntersecting).map((entry) => entry.target)),
+  { rootMargin: "600px" },
+);
+charts.slice(DRAWN_AT_ONCE).forEach((chart) => nearby.observe(chart));
+addEventListener("beforeprint", () => drawMissing(charts));
+
 function drawAll() {
-  document.querySelectorAll(".chart").forEach(draw);
+  charts.filter((chart, place) => place < DRAWN_AT_ONCE || chart.layout).forEach(draw);
 }
 
 for (const link of document.querySelectorAll("a[data-within]")) {

@@ -57,6 +57,14 @@ def entries_of_subject(database: Database, subject: str, kind: Kind) -> list[Ent
     return _entries(database, "subject = ? AND kind = ?", subject, kind)
 
 
+def repairs(database: Database) -> list[tuple[str, float, list[str]]]:
+    """Each one's subject, date and sensors."""
+    rows = database.query(
+        "SELECT subject, date, sensors FROM case_log WHERE kind = 'repair' AND date IS NOT NULL"
+    )
+    return [(subject, date, sensors.split("\n") if sensors else []) for subject, date, sensors in rows]
+
+
 def _entries(database: Database, where: str, *values: str) -> list[Entry]:
     rows = database.query(
         f"SELECT kind, at, who, text, date, sensors FROM case_log WHERE {where} ORDER BY sequence", *values

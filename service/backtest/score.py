@@ -1,0 +1,142 @@
+"""Which failures were caught, which cases were needless, and what chance alone would have caught.
+
+A failure's *look-back* is the stretch in which a message would have caught it: the window, cut short by the notice,
+by the last repair and by the start of the readings. Its chance is the share of all the places in its machine's watched
+time at which a look-back of that length holds a message. The failure takes its look-back along as it is moved, since
+one that ends a long life has more room for a lucky message than one that is dropped just after another.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from detectors._numeric import Floats
+from service.backtest.machines import Fault, Machine, Message, ScoredCase, Sensors
+from service.backtest.terms import Terms
+
+Verdict = Literal["useful", "needless", "undecided", "repaired"]
+
+
+class Outcome(NamedTuple):
+    """Of one failure. `chance` is None if it was not observed."""
+
+    machine: Machine
+    fault: Fault
+    chance: float | None
+    lead: float | None = None
+    sensor: str | None = None
+    case: str | None = None
+
+
+class Judged(NamedTuple):
+    machine: Machine
+    case: ScoredCase
+    verdict: Verdict
+
+
+class Score(NamedTuple):
+    machines: Sequence[Machine]
+    outcomes: list[Outcome]
+    cases: list[Judged]
+    watched: float
+    in_alarm: float
+
+    @property
+    def observed(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if outcome.chance is not None]
+
+
+def score(machines: Sequence[Machine], cases: Mapping[str, Sequence[ScoredCase]], terms: Terms) -> Score:
+    outcomes, judged, in_alarm = list[Outcome](), list[Judged](), 0.0
+    for machine in machines:
+        its_cases = cases.get(machine.name, ()) if machine.coverage.stretches.size else ()
+        outcomes += [_outcome(machine, fault, its_cases, terms) for fault in machine.faults]
+        judged += [Judged(machine, case, _verdict(machine, case, terms.window)) for case in its_cases]
+        ends = [end for case in its_cases for end in (case.messages[0].at, case.ended)]
+        in_alarm += float(np.diff(machine.coverage.clock(ends).reshape(-1, 2)).sum())
+    return Score(machines, outcomes, judged, sum(machine.coverage.length for machine in machines), in_alarm)
+
+
+def lives_before_failures(
+    machines: Iterable[Machine], extents: Mapping[str, tuple[float, float]]
+) -> list[float]:
+    """How long each failure was in coming: from the last repair, or from its machine's first reading.
+
+    With no such failure, how long each machine was read. `extents` holds its first and last reading.
+    """
+    lengths = (
+        fault.incident.at - max(machine.last_repair(fault), extents[machine.name][0])
+        for machine in machines
+        if machine.name in extents
+        for fault in machine.faults
+    )
+    spans = (last - first for first, last in extents.values())
+    return [each for each in lengths if each > 0] or [each for each in spans if each > 0]
+
+
+def p_value(chances: Iterable[float], caught: int) -> float:
+    """The chance of catching so many or more, when each failure is caught by its own chance.
+
+    >>> p_value([0.5, 0.5, 0.5], 2)
+    0.5
+    """
+    counts = np.ones(1)
+    for chance in chances:
+        counts = np.convolve(counts, [1 - chance, chance])
+    return min(float(counts[caught:].sum()), 1.0) if caught else 1.0
+
+
+def _outcome(machine: Machine, fault: Fault, cases: Sequence[ScoredCase], terms: Terms) -> Outcome:
+    at, repaired, coverage = fault.incident.at, machine.last_repair(fault), machine.coverage
+    firsts, lasts = coverage.stretches.T
+    if not ((firsts < at) & (lasts >= at - terms.window) & (lasts > repaired)).any():
+        return Outcome(machine, fault, None)
+    start, end = max(at - terms.window, repaired), at - terms.notice
+    told = [(each, case.id) for case in cases for each in case.messages if _among(each, fault.sensors)]
+    warnings = [
+        (message.at, sensors[0], case)
+        for message, case in told
+        if start <= message.at <= end and message.at < at
+        if (sensors := _unrepaired(machine, message, fault))
+    ]
+    clock = coverage.clock([start, end, math.inf, *(message.at for message, _ in told)])
+    clock = np.maximum(clock - coverage.clock([coverage.ready]), 0)
+    look_back = clock[1] - clock[0]
+    chance = _chance(np.sort(clock[3:]), look_back, clock[2]) if look_back > 0 else float(bool(warnings))
+    if not warnings:
+        return Outcome(machine, fault, chance)
+    first, sensor, case = min(warnings)
+    return Outcome(machine, fault, chance, at - first, sensor, case)
+
+
+def _chance(messages: Floats, look_back: float, watched: float) -> float:
+    """The watched time is joined end to start, so that every place in it is as likely as any other."""
+    gaps = np.diff(messages, append=messages[:1] + watched)
+    return min(float(np.minimum(gaps, look_back).sum() / watched), 1.0)
+
+
+def _among(message: Message, sensors: Sensors) -> list[str]:
+    return [sensor for sensor in message.sensors if sensors is None or sensor in sensors]
+
+
+def _unrepaired(machine: Machine, message: Message, fault: Fault) -> list[str]:
+    """Those of its sensors that belong to the fault, and have had no repair in between."""
+    between = [each for each in machine.repairs if message.at <= each.done and each.at < fault.incident.at]
+    repaired = {sensor for repair in between for sensor in _among(message, repair.sensors)}
+    return [sensor for sensor in _among(message, fault.sensors) if sensor not in repaired]
+
+
+def _verdict(machine: Machine, case: ScoredCase, window: float) -> Verdict:
+    """A repair that follows a message may have prevented the failure, so nothing can be said of that case."""
+    followed = {
+        repair.is_planned
+        for message in case.messages
+        for repair in machine.repairs
+        if 0 <= repair.at - message.at <= window and _among(message, repair.sensors)
+    }
+    if followed:
+        return "useful" if False in followed else "repaired"
+    data_end = min(float(machine.coverage.stretches[-1, 1]), machine.log_ends)
+    return "undecided" if case.messages[-1].at + window > data_end else "needless"

@@ -1,0 +1,99 @@
+"""The backtest of the live plant, from the cases and failures that are stored."""
+
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, HTTPException, Query
+
+from detectors._numeric import Floats
+from service.alarms.model import SeriesKey
+from service.backtest.card import Scorecard, scorecard
+from service.backtest.machines import SCORED, Coverage, Repair, cases_by_machine, machine_of
+from service.backtest.score import Score, lives_before_failures, score
+from service.backtest.terms import Question, shared_axes
+from service.errors import InputError
+from service.events.base import Event, Stream
+from service.storage.alarms import alarms_by
+from service.storage.cases.log import repairs
+from service.storage.history import failure_logs
+from service.storage.measured import TIME, USAGE, along
+from service.storage.statuses import sensors_by_machine, status_of
+from service.web.context import Context, Service
+from service.web.measurements import measurements
+
+router = APIRouter(prefix="/v1")
+_Span = Annotated[str, Query(description="Such as `45d`, or a number of usage units.")]
+
+
+@router.get("/scorecard")
+def get_scorecard(
+    service: Service,
+    window: _Span = "",
+    notice: _Span = "",
+    failure_cost: str = "",
+    inspection_cost: str = "",
+) -> Scorecard:
+    """Which stored failures were caught, and which cases were needless, as `forewarn backtest --json` gives it."""
+    return scored(service, window, notice, failure_cost, inspection_cost)[0]
+
+
+def scored(service: Context, *asked: str) -> tuple[Scorecard, Score]:
+    """`asked` is a `Question` as text. There are no rivals, since old readings are kept only as averages."""
+    try:
+        return _scored(service, Question.parse(*asked))
+    except InputError as error:
+        raise HTTPException(422, str(error)) from None
+
+
+def _scored(service: Context, question: Question) -> tuple[Scorecard, Score]:
+    database = service.database
+    with database.snapshot():
+        logs, sensors = failure_logs(database), sensors_by_machine(database)
+        alarms, repaired = alarms_by(database, SCORED), repairs(database)
+    told = {(alarm.subject, alarm.sensor) for alarm in alarms}
+    # Reading every sensor's archive would take too long. These say as well when a machine was watched.
+    points = {
+        asset: _places(service, asset, [names[0], *(name for name in names[1:] if (asset, name) in told)])
+        for asset, names in sensors.items()
+    }
+    timed = question.is_timed(*_axes(logs, points))
+    positions = {asset: by_axis[timed] for asset, by_axis in points.items() if by_axis[timed].size}
+    machines = {
+        name: machine_of(name, sensors.get(name, ()), logs.get(name, ()), service.config, timed)
+        for name in sorted({*positions, *logs})
+    }
+    extents = {name: (float(at[0]), float(at[-1])) for name, at in positions.items()}
+    terms = question.terms(timed, lives_before_failures(machines.values(), extents))
+    for name, machine in machines.items():
+        machine.coverage = Coverage(terms.window)
+        machine.coverage.add(positions.get(name, np.empty(0)))
+    for name, at, its_sensors in repaired if timed else ():
+        if name in machines:
+            machines[name].repairs.append(Repair(at, at, frozenset(its_sensors) or None, is_planned=True))
+    # A `retire` deletes the readings, and without those nothing can be said of the old machine's cases.
+    cases = {
+        name: [case for case in its_cases if case.messages[0].at >= extents[name][0]]
+        for name, its_cases in cases_by_machine(alarms, timed).items()
+        if name in extents
+    }
+    found = score(list(machines.values()), cases, terms)
+    return scorecard(found, {}, terms), found
+
+
+def _places(service: Context, asset: str, sensors: list[str]) -> dict[bool, Floats]:
+    """The times and the usages of these sensors' readings."""
+    found = [np.empty((0, 6))]
+    for sensor in sensors:
+        if status := status_of(service.database, SeriesKey(Stream.READINGS, asset, sensor)):
+            found.append(measurements(service, status, service.archive.points(asset, sensor)))
+    points = np.vstack(found)
+    return {timed: np.unique(along(points, axis)[:, axis]) for timed, axis in ((True, TIME), (False, USAGE))}
+
+
+def _axes(logs: dict[str, list[Event]], points: dict[str, dict[bool, Floats]]) -> tuple[bool, bool]:
+    """With no failures to go by, the readings decide; and with no readings, time."""
+    read = {timed: {asset for asset in points if points[asset][timed].size} for timed in (True, False)}
+    has_times, has_usages = shared_axes(logs, read)
+    if has_times or has_usages:
+        return has_times, has_usages
+    return len(read[True]) >= len(read[False]), bool(read[False])
