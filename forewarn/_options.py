@@ -39,6 +39,8 @@ class ReadOptions(TypedDict, total=False):
 
 
 def sources_of(data: Data) -> list[Any]:
+    if isinstance(data, Mapping) and data and all(hasattr(each, "columns") for each in data.values()):
+        return list(data.values())  # As pandas gives a workbook's sheets.
     if isinstance(data, list) and data and all(map(_is_a_row, data)):
         names = dict.fromkeys(name for row in data for name in row)
         return [{name: [row.get(name) for row in data] for name in names}]

@@ -17,6 +17,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from detectors._numeric import Floats
 from detectors.failures import merge_incidents
 from service.config.model import Config
 from service.config.rules import AssetRule
@@ -117,12 +118,25 @@ class Endings:
 
 def lives_of(events: Iterable[Event], rule: AssetRule, timed: bool | None = None) -> list[Life]:
     """Of every machine that has had the name. The axis is by default the one that the monitor chooses."""
-    return [life for machine in _machines(events) for life in _lives(machine, rule, timed)]
+    lives = (life for machine in _machines(events) for life in _lives(machine, rule, timed))
+    return [each for each in lives if each.incidents or each.retracted or -math.inf < each.start < each.end]
+
+
+def pauses_of(events: Iterable[Event], rule: AssetRule, timed: bool) -> Floats:
+    """Rows of start and end, also of a machine that never failed. A pause ends with its life, if not before."""
+    lives = (life for machine in _machines(events) for life in _lives(machine, rule, timed))
+    idle = [np.minimum(pauses.stretches(life.marks), life.end) for life in lives if life.marks]
+    return np.sort(np.vstack([np.empty((0, 2)), *idle]), axis=None).reshape(-1, 2)
 
 
 def since_retired(events: Iterable[Event]) -> list[Event]:
     """Those of the machine that has the name now."""
     return _machines(events)[-1]
+
+
+def is_new_meter(event: Event) -> bool:
+    """A reset at usage 0, which does not say where on the old meter it came."""
+    return isinstance(event, Reset) and event.usage == 0 and not event.sensor
 
 
 def asset_rule(config: Config, asset: str) -> AssetRule:
@@ -168,7 +182,7 @@ class _Step(NamedTuple):
     record: _Record
 
 
-def _lives(events: Sequence[Event], rule: AssetRule, timed: bool | None) -> Iterator[Life]:
+def _lives(events: Sequence[Event], rule: AssetRule, timed: bool | None) -> list[Life]:
     timed = _is_timed(events, rule) if timed is None else timed
     within, lives = merge_within(rule, timed), list[Life]()
     usual = rule.mtbf.amount if rule.mtbf and not rule.mtbf.timed else 0.0
@@ -199,7 +213,7 @@ def _lives(events: Sequence[Event], rule: AssetRule, timed: bool | None) -> Iter
         positions = np.array([incident.at for incident in lives[0].judged])
         if not begins_late(positions, usual):
             lives[0].start, lives[0].is_stated = 0.0, True
-    return (each for each in lives if each.incidents or each.retracted or -math.inf < each.start < each.end)
+    return lives
 
 
 def _settled(events: Sequence[Event], timed: bool) -> list[_Record]:

@@ -47,7 +47,7 @@ class FailureRow(BaseModel):
     asset: str
     time: Time | None
     usage: float | None
-    caught: bool | None = Field(description="Null if it was not observed: there were no readings before it.")
+    caught: bool | None = Field(description="Null if it was not observed: no readings, or a pause.")
     lead: float | None
     sensor: str | None = Field(description="The one that told.")
     case: str | None
@@ -166,7 +166,7 @@ def _case_row(judged: Judged, timed: bool) -> CaseRow:
 def _verdict(totals: Totals, terms: Terms) -> str:
     count = totals.caught + totals.missed
     if totals.p_value is None:
-        return "Too few failures to tell: none has readings before it."
+        return f"Too few failures to tell: none has readings in the {length(terms.window, terms.timed)} before it."
     result = (
         f"Forewarn caught {totals.caught:,} of {counted(count, 'failure')}, where chance alone would catch "
         f"{about(totals.by_chance)}"
@@ -211,7 +211,9 @@ def sentences(card: Scorecard) -> list[str]:
     if card.repaired:
         found.append(f"{counted(card.repaired, 'case')} led to a repair, which may have prevented a failure.")
     if card.not_observed:
-        found.append(f"Not observed, with no readings before them: {counted(card.not_observed, 'failure')}.")
+        found.append(
+            f"{counted(card.not_observed, 'failure')} could not be judged, with no readings to go by or during a pause."
+        )
     if card.saved is not None and card.saved_by_chance is not None:
         found.append(
             f"Inspecting every case would have {_gain(card.saved)}, if each failure caught was prevented."

@@ -7,6 +7,7 @@ one that ends a long life has more room for a lucky message than one that is dro
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
@@ -52,7 +53,8 @@ def score(machines: Sequence[Machine], cases: Mapping[str, Sequence[ScoredCase]]
     outcomes, judged, in_alarm = list[Outcome](), list[Judged](), 0.0
     for machine in machines:
         its_cases = cases.get(machine.name, ()) if machine.coverage.stretches.size else ()
-        outcomes += [_outcome(machine, fault, its_cases, terms) for fault in machine.faults]
+        told = {each: _Told(machine, its_cases, each) for each in {fault.sensors for fault in machine.faults}}
+        outcomes += [_outcome(machine, fault, told[fault.sensors], terms) for fault in machine.faults]
         judged += [Judged(machine, case, _verdict(machine, case, terms.window)) for case in its_cases]
         ends = [end for case in its_cases for end in (case.messages[0].at, case.ended)]
         in_alarm += float(np.diff(machine.coverage.clock(ends).reshape(-1, 2)).sum())
@@ -71,6 +73,7 @@ def lives_before_failures(
         for machine in machines
         if machine.name in extents
         for fault in machine.faults
+        if fault.incident.is_judged
     )
     spans = (last - first for first, last in extents.values())
     return [each for each in lengths if each > 0] or [each for each in spans if each > 0]
@@ -88,33 +91,51 @@ def p_value(chances: Iterable[float], caught: int) -> float:
     return min(float(counts[caught:].sum()), 1.0) if caught else 1.0
 
 
-def _outcome(machine: Machine, fault: Fault, cases: Sequence[ScoredCase], terms: Terms) -> Outcome:
-    at, repaired, coverage = fault.incident.at, machine.last_repair(fault), machine.coverage
-    firsts, lasts = coverage.stretches.T
-    if not ((firsts < at) & (lasts >= at - terms.window) & (lasts > repaired)).any():
+class _Told:
+    """What some of a machine's sensors said, in order."""
+
+    def __init__(self, machine: Machine, cases: Sequence[ScoredCase], sensors: Sensors) -> None:
+        self._coverage = machine.coverage
+        self._told = sorted(
+            (each, case.id) for case in cases for each in case.messages if _among(each, sensors)
+        )
+        self._at = [message.at for message, _ in self._told]
+        clock = self._clock([*self._at, math.inf])
+        # The watched time is joined end to start, so that every place in it is as likely as any other.
+        self._watched, self._gaps = clock[-1], np.diff(clock[:-1], append=clock[:-1][:1] + clock[-1])
+
+    def between(self, start: float, end: float) -> list[tuple[Message, str]]:
+        """Each with its case."""
+        return self._told[bisect_left(self._at, start) : bisect_right(self._at, end)]
+
+    def chance(self, start: float, end: float) -> float | None:
+        """That a look-back as long as this holds a message. None if none of it was watched."""
+        (look_back,) = np.diff(self._clock([start, end]))
+        return (
+            min(float(np.minimum(self._gaps, look_back).sum() / self._watched), 1.0)
+            if look_back > 0
+            else None
+        )
+
+    def _clock(self, positions: list[float]) -> Floats:
+        clock = self._coverage.clock([self._coverage.ready, *positions])
+        return np.maximum(clock[1:] - clock[:1], 0)
+
+
+def _outcome(machine: Machine, fault: Fault, told: _Told, terms: Terms) -> Outcome:
+    at, repaired = fault.incident.at, machine.last_repair(fault)
+    firsts, lasts = machine.coverage.stretches.T
+    was_read = ((firsts < at) & (lasts >= at - terms.window) & (lasts > repaired)).any()
+    if not (was_read and fault.incident.is_judged):
         return Outcome(machine, fault, None)
     start, end = max(at - terms.window, repaired), at - terms.notice
-    told = [(each, case.id) for case in cases for each in case.messages if _among(each, fault.sensors)]
-    warnings = [
-        (message.at, sensors[0], case)
-        for message, case in told
-        if start <= message.at <= end and message.at < at
-        if (sensors := _unrepaired(machine, message, fault))
-    ]
-    clock = coverage.clock([start, end, math.inf, *(message.at for message, _ in told)])
-    clock = np.maximum(clock - coverage.clock([coverage.ready]), 0)
-    look_back = clock[1] - clock[0]
-    chance = _chance(np.sort(clock[3:]), look_back, clock[2]) if look_back > 0 else float(bool(warnings))
-    if not warnings:
-        return Outcome(machine, fault, chance)
-    first, sensor, case = min(warnings)
-    return Outcome(machine, fault, chance, at - first, sensor, case)
-
-
-def _chance(messages: Floats, look_back: float, watched: float) -> float:
-    """The watched time is joined end to start, so that every place in it is as likely as any other."""
-    gaps = np.diff(messages, append=messages[:1] + watched)
-    return min(float(np.minimum(gaps, look_back).sum() / watched), 1.0)
+    chance = told.chance(start, end)
+    for message, case in told.between(start, end):
+        if message.at < at and (sensors := _unrepaired(machine, message, fault)):
+            return Outcome(
+                machine, fault, 1.0 if chance is None else chance, at - message.at, sensors[0], case
+            )
+    return Outcome(machine, fault, chance or 0.0)
 
 
 def _among(message: Message, sensors: Sensors) -> list[str]:
@@ -123,7 +144,7 @@ def _among(message: Message, sensors: Sensors) -> list[str]:
 
 def _unrepaired(machine: Machine, message: Message, fault: Fault) -> list[str]:
     """Those of its sensors that belong to the fault, and have had no repair in between."""
-    between = [each for each in machine.repairs if message.at <= each.done and each.at < fault.incident.at]
+    between = [r for r in machine.repairs_from(message.at, fault.incident.at) if r.at < fault.incident.at]
     repaired = {sensor for repair in between for sensor in _among(message, repair.sensors)}
     return [sensor for sensor in _among(message, fault.sensors) if sensor not in repaired]
 
@@ -133,8 +154,8 @@ def _verdict(machine: Machine, case: ScoredCase, window: float) -> Verdict:
     followed = {
         repair.is_planned
         for message in case.messages
-        for repair in machine.repairs
-        if 0 <= repair.at - message.at <= window and _among(message, repair.sensors)
+        for repair in machine.repairs_from(message.at, message.at + window)
+        if _among(message, repair.sensors)
     }
     if followed:
         return "useful" if False in followed else "repaired"

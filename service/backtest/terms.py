@@ -47,10 +47,11 @@ class Question:
         timed = timed if (has_times if timed else has_usages) else has_times
         for name, each in given.items():
             if each.timed != timed:
-                wanted = (
-                    "time, so it needs a unit, as in 45d" if timed else "usage, so it must be a plain number"
+                wanted = "needs a unit, as in 45d" if timed else "must be a plain number"
+                shared = "dates" if timed else "usage"
+                raise InputError(
+                    f"{name}: the failures are placed among the readings by {shared}, so it {wanted}"
                 )
-                raise InputError(f"{name}: the failures and readings meet on {wanted}")
         return timed
 
     def terms(self, timed: bool, lives: Iterable[float]) -> "Terms":

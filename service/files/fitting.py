@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal, InvalidOperation
 from functools import partial
 from typing import Any
@@ -35,11 +35,13 @@ _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
 _DETAILS = {
     "cost": "a plain amount of 0 or more",
     "downtime": "a length of time",
-    "restored": "a time after the failure",
+    "restored": "a time in the year after the failure",
 }
 """What each should be. One that is not leaves its record without it, and is remarked on once."""
 _CURRENCY_SIGNS = "$€£¥ \u00a0"
 _MOST_IN_A_ROW = 100_000
+_LONGEST_STOP = timedelta(days=366)
+"""A later end is a wrong year, or stands for "still open", as 9999-12-31 does."""
 
 
 class Fitter:
@@ -151,7 +153,7 @@ class Fitter:
 
     def _note_downtime(self, fields: Fields) -> None:
         began, restored = fields.get("time"), fields.pop("restored")
-        if isinstance(began, datetime) and restored >= began:
+        if isinstance(began, datetime) and timedelta(0) <= restored - began <= _LONGEST_STOP:
             fields.setdefault("downtime", (restored - began).total_seconds())
         elif began:
             self._note_unread("restored", format_time(restored), fields)
@@ -162,7 +164,7 @@ class Fitter:
             self._unread.add(name)
             lacking = "cost" if name == "cost" else "downtime"
             result = "claims count as unpriced" if is_claim else f"failures have no {lacking}"
-            self._layout.say(f"{name}: {shown(cell)} is not {_DETAILS[name]}, so such {result}")
+            self._layout.say(f"{lacking}: {shown(cell)} is not {_DETAILS[name]}, so such {result}")
 
     def _note_look_alike(self, field: str, name: str) -> None:
         """Names are never merged, since P-1 and p-1 may be two things; but more often one is a slip."""

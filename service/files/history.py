@@ -21,7 +21,8 @@ from service.files.labels import Labels
 from service.files.layout import Layout
 from service.files.located import Located
 from service.files.sorting import Sorter
-from service.files.table import Table, keep_to_own_columns
+from service.files.table import Table
+from service.files.unlike import unlike_tables
 from service.files.warranty_tables import warranty_events
 
 OF_SENSORS, OF_OTHERS = -1, -2
@@ -36,10 +37,8 @@ def read_history(
 ) -> "History":
     """Files that `are_unlike`, as readings and a log are, each heed only the flags that name their columns."""
     history = History()
-    tables: Iterable[Table] = (Table(data, layout, progress) for data in sources)
-    if are_unlike and len(sources) > 1:
-        keep_to_own_columns(tables := list(tables), layout)
-    for table in tables:
+    tables = (Table(data, layout, progress) for data in sources)
+    for table in unlike_tables(sources, layout, progress) if are_unlike else tables:
         if table.is_empty and len(sources) > 1:
             layout.doubt(f"{table.name} has no rows")
         if not table.is_events and is_warranty_table(table.profile, layout):

@@ -12,7 +12,7 @@ import numpy as np
 
 from service.errors import InputError
 from service.events.parse import EventError
-from service.files.decide.headers import column_named, find_column
+from service.files.decide.headers import column_named
 from service.files.decide.plan import Plan, named
 from service.files.decide.profile import Profile
 from service.files.decide.sample import Sample
@@ -20,7 +20,7 @@ from service.files.fitting import Fields, Fitter
 from service.files.formats.batch import Batch
 from service.files.formats.header_row import LATE_HEADER, LOOK_AHEAD
 from service.files.formats.source import Data, Progress, Source
-from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ORDER_FIELDS, ROW_NUMBER, Layout, plain_name
+from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ORDER_FIELDS, Layout, plain_name
 from service.files.located import Row
 from service.files.presets import PRESETS
 from service.files.vocabulary import EVENT_SYNONYMS, SHIP_DATES, WARRANTY_SYNONYMS, Synonyms
@@ -192,26 +192,6 @@ class Table:
         if missing[1] in self.plan.columns or (missing[1] == "time" and "usage" in self.plan.columns):
             return " (the cell is empty; --skip-bad FILE passes over such rows)"
         return " (--map FIELD=COLUMN or --set FIELD=VALUE supplies a field)"
-
-
-def keep_to_own_columns(tables: list[Table], layout: Layout) -> None:
-    """Of several files that differ, each heeds the --map and --where that name its columns."""
-    mentioned = [
-        *(column.split("+")[0] for column in layout.columns.values() if column != ROW_NUMBER),
-        *(condition.column for condition in layout.conditions),
-    ]
-    for column in mentioned:
-        if not any(table.is_events or find_column(column, table.names) for table in tables):
-            raise InputError(f"no file has a column {column!r}")
-    for table in (table for table in tables if not table.is_events):
-        has = partial(find_column, names=table.names)
-        columns = {
-            name: column
-            for name, column in layout.columns.items()
-            if column == ROW_NUMBER or has(column) or has(column.split("+")[0])
-        }
-        conditions = [condition for condition in layout.conditions if has(condition.column)]
-        table.layout = replace(table.layout, columns=columns, conditions=conditions)
 
 
 def _known_headers(layout: Layout, synonyms: Synonyms) -> set[str]:

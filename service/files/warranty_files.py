@@ -10,7 +10,8 @@ from service.files.formats.source import Data, Progress
 from service.files.layout import Layout
 from service.files.life_tables import life_events
 from service.files.located import Located
-from service.files.table import Table, keep_to_own_columns
+from service.files.table import Table
+from service.files.unlike import keep_to_own_columns
 from service.files.vocabulary import WARRANTY_SYNONYMS
 from service.files.warranty_joins import UnplacedClaim, joined_events
 from service.files.warranty_tables import VintageRow, warranty_items

@@ -1,27 +1,27 @@
 """The work of `backtest`, and its result."""
 
-import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
-from service.alarms.wording import counted, length, moment, some_of
 from service.backtest import card
 from service.backtest.card import CaseRow, FailureRow, Totals
-from service.backtest.machines import Coverage, Machine, cases_by_machine, machine_of
+from service.backtest.machines import Machine, cases_by_machine, machine_of
 from service.backtest.score import Score, lives_before_failures, score
-from service.backtest.terms import Question, Terms
+from service.backtest.terms import Question
 from service.config.model import Config
 from service.events.columns import Readings
 from service.files.formats.source import Data
 from service.files.layout import Layout
 from service.library.analysis import replayed
+from service.library.backtest_notes import remark_on
 from service.library.inspection import Inspection
 from service.library.reading import Watcher, read_files, unwatched
 from service.library.results import NUMBER, TEXT, TIME, Result, Rows
 from service.library.survey import Survey
+from service.monitors.pauses import is_idle
 
 if TYPE_CHECKING:
     from service.backtest.rivals import Contest
@@ -37,8 +37,6 @@ _FAILURE_COLUMNS = _WHERE | {
 }
 _FAILURE_COLUMNS |= {"component": TEXT, "description": TEXT, "cost": NUMBER}
 _CASE_COLUMNS = _WHERE | dict.fromkeys(("sensor", "verdict", "id"), TEXT)
-_FOLLOW_UP = 1 / 20
-"""Of the window. Failures this close together may be one fault."""
 
 
 class Backtest(Result):
@@ -136,14 +134,16 @@ def backtest(
     }
     terms = question.terms(timed, lives_before_failures(machines.values(), extents))
     for machine in machines.values():
-        machine.coverage = Coverage(terms.window)
+        machine.watch(terms.window)
     contests = _contests(survey, machines, timed) if with_rivals else {}
 
     def hear(block: Readings) -> None:
         for asset, positions, columns, values in survey.measured(block, timed):
             machines[asset].coverage.add(positions[np.diff(positions, prepend=-np.inf) > 0])
             if contests:
-                contests[asset].add(positions, columns, values)
+                idle = machines[asset].idle
+                kept = ~is_idle(idle, positions) if idle.size else np.s_[:]
+                contests[asset].add(positions[kept], columns[kept], values[kept])
 
     replay, seen = replayed(survey.history, layout, config, None, watch, hear)
     by_rival: dict[str, dict[str, Any]] = {}
@@ -156,7 +156,7 @@ def backtest(
     rivals = {name: score(each, cases, terms) for name, cases in by_rival.items()}
     result = Backtest(card.scorecard(found, rivals, terms), found, survey, seen)
     result.refusals = replay.refusals
-    _raise_doubts(found, survey, terms, layout)
+    remark_on(found, survey, terms, layout)
     return result
 
 
@@ -172,33 +172,3 @@ def _contests(survey: Survey, machines: dict[str, Machine], timed: bool) -> dict
         )
         for name, (first, last) in survey.extents(timed).items()
     }
-
-
-def _raise_doubts(found: Score, survey: Survey, terms: Terms, layout: Layout) -> None:
-    timed, close = terms.timed, _FOLLOW_UP * terms.window
-    if unplaced := sum(failure.position(timed) is None for failure in survey.failures()):
-        layout.doubt(
-            f"left out, for lack of a {'date' if timed else 'usage'}: {counted(unplaced, 'failure')}"
-        )
-    if survey.meters_restarted and not timed:
-        layout.doubt(
-            f"the meter of {some_of(sorted(survey.meters_restarted), 4)} starts again, so a usage does not say which"
-            " life is meant. Give the failures dates, and the window in days"
-        )
-    read = [each for each in found.outcomes if each.machine.coverage.stretches.size]
-    if 2 * len(found.observed) < len(read):
-        failed = [each.fault.incident.at for each in read]
-        firsts, lasts = zip(*survey.extents(timed).values(), strict=True)
-        layout.doubt(
-            f"most failures have no readings before them. They run from {moment(min(failed), timed)} to"
-            f" {moment(max(failed), timed)}, and the readings from {moment(min(firsts), timed)} to"
-            f" {moment(max(lasts), timed)}"
-        )
-    pairs = itertools.pairwise(found.outcomes)
-    if count := sum(
-        a.machine is b.machine and b.fault.incident.at - a.fault.incident.at < close for a, b in pairs
-    ):
-        layout.doubt(
-            f"{counted(count, 'failure')} came within {length(close, timed)} of the one before. If those are"
-            " follow-up entries, set merge_within under [[assets]] in --config, and they count as one"
-        )

@@ -1,6 +1,5 @@
 """A first look at a history, before a backtest replays it: its machines, their logs, and the axis that they share."""
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 
 from detectors._numeric import Floats, Ints
 from service.alarms.wording import counted, some_of
+from service.backtest.names import join_logs
 from service.backtest.terms import shared_axes
 from service.errors import InputError
 from service.events.base import Event, Stream
@@ -18,6 +18,7 @@ from service.events.failures import Failure
 from service.events.readings import Reading
 from service.files.history import OF_SENSORS, History
 from service.files.layout import Layout
+from service.lives import is_new_meter
 
 _EXAMPLES = 4
 
@@ -49,6 +50,8 @@ class Survey:
                 if isinstance(event, Reading):
                     self._place(event)
                 elif event.subject and (Stream.FAILURES in event.streams or _renews_sensor(event)):
+                    if is_new_meter(event) and self.logs[event.subject]:
+                        self.meters_restarted.add(event.subject)
                     self.logs[event.subject].append(event)
             for timed, extents in self._extents.items():
                 for asset, positions, _, _ in self.measured(block, timed):
@@ -85,28 +88,23 @@ class Survey:
             yield Measured(name, positions[in_order], columns[in_order], values[in_order])
 
     def match_names(self, layout: Layout) -> None:
-        """Move each log to the machine whose readings have its name, but for case and spaces."""
+        self._require_both()
+        moved = join_logs(self.logs, self.sensors)
         failed = list(dict.fromkeys(failure.asset for failure in self.failures()))
-        self._require_both(failed)
-        spellings = defaultdict[str, list[str]](list)
-        for name in self.sensors:
-            spellings[_folded(name)].append(name)
-        matched, unmatched = [], []
-        for name in (name for name in failed if name not in self.sensors):
-            if len(found := spellings[_folded(name)]) == 1:
-                self.logs[found[0]] += self.logs.pop(name)
-                matched.append(f"{name!r} is {found[0]!r}")
-            else:
-                unmatched.append(name)
+        unmatched = [name for name in failed if name not in self.sensors and name not in moved]
         if len(unmatched) == len(failed):
+            rename = "rename a machine with --recode asset:OLD=NEW"
+            if len(failed) == len(self.sensors) == 1:
+                rename = "give --set asset=NAME if both are of one machine"
             raise InputError(
                 f"no machine has both failures and readings. The failures are of {_examples(failed)}, and the"
                 f" readings of {_examples(list(self.sensors))}. Name the right column with --map asset=COLUMN, or"
-                " rename a machine with --recode asset:OLD=NEW"
+                f" {rename}"
             )
-        if matched:
+        if matched := [f"{name!r} is {spelling!r}" for name, spelling in moved.items()]:
             layout.say(
-                f"names that differ only in case or spaces are one machine: {some_of(matched, _EXAMPLES)}"
+                "the backtest takes names that differ only in case, spaces or a number's zeros for one machine:"
+                f" {some_of(matched, _EXAMPLES)}"
             )
         if unmatched:
             layout.doubt(
@@ -124,16 +122,17 @@ class Survey:
             )
         return axes
 
-    def _require_both(self, failed: list[str]) -> None:
+    def _require_both(self) -> None:
+        sheets = "If both are in one workbook, give --sheet for each"
         if not self.sensors:
             raise InputError(
                 "a backtest needs readings as well as failures, and these hold none."
-                " `forewarn inspect` shows how each file was read"
+                f" `forewarn inspect` shows how each file was read. {sheets}"
             )
-        if not failed:
+        if not any(self.failures()):
             raise InputError(
-                "a backtest needs failures as well as readings, and these hold none. Add the failure log, as in:"
-                " forewarn backtest readings.csv failures.csv"
+                "a backtest needs failures as well as readings, and these hold none. Add the failure log, as in"
+                f" `forewarn backtest readings.csv failures.csv`. {sheets}"
             )
 
     def _place(self, reading: Reading) -> tuple[int, int]:
@@ -150,10 +149,6 @@ class Survey:
 
 def _renews_sensor(event: Event) -> bool:
     return isinstance(event, Reset | Retire) and event.sensor is not None
-
-
-def _folded(name: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _examples(names: list[str]) -> str:

@@ -1,8 +1,10 @@
 """A class of assets, week by week. Each week costs time linear in the members and their failures."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +13,10 @@ from detectors._numeric import Floats, Ints
 from detectors.peers import worst_bursts
 from service.alarms.wording import DAY, YEAR
 from service.config.rules import AssetRule
-from service.lives import Life, lives_of
+from service.events.base import Event
+from service.events.control import Reset, Retire, Retract
+from service.events.failures import Start
+from service.lives import Life, is_new_meter, lives_of
 from service.monitors.dates import count_believed
 from service.peers.census import Census, Scale, present
 from service.peers.classes import Member
@@ -101,9 +106,27 @@ class AssetRecord:
 
 
 def _lives_of(member: Member, timed: bool) -> list[Life]:
-    """In the order of their dates, so that the order of arrival decides nothing."""
+    """None if its meter was set back to 0, since usage alone then does not say which life a record is from."""
     assert isinstance(member.rule, AssetRule)
-    return lives_of((event for _, event in member.in_order()), member.rule, timed)
+    if not timed and any(map(is_new_meter, member.events)):
+        return []
+    return lives_of(_machine_by_machine(member), member.rule, timed)
+
+
+def _machine_by_machine(member: Member) -> list[Event]:
+    """By their dates, so that the order of arrival decides nothing: a record that was entered after a `retire` is
+    still that of the machine which it is dated to.
+    """
+    retired = sorted({e.time.timestamp() for e in member.events if isinstance(e, Retire) and e.time})
+    placed, machine_of_id = [], dict[str | None, int]()
+    for known, event in member.in_order():
+        count = bisect_right if isinstance(event, Start | Reset) else bisect_left
+        machine = count(retired, event.time.timestamp() if event.time else known)
+        if isinstance(event, Retract) and event.id:
+            machine = machine_of_id.get(event.id, machine)
+        machine_of_id[event.id] = machine
+        placed.append((machine, isinstance(event, Retire) and bool(event.time), event))
+    return [event for _, _, event in sorted(placed, key=itemgetter(0, 1))]
 
 
 def _log_begins(lives: list[Life], has_starts: bool) -> float:

@@ -76,12 +76,17 @@ def _timeline(found: Score, machines: Sequence[Machine], timed: bool, sentence: 
         traces.append(marks(name, colour, symbol, points))
     names = [_text(name if len(name) <= 30 else f"{name[:29]}…") for name in lanes]
     lanes_axis = {"tickvals": list(lanes.values()), "ticktext": names, "showgrid": False, "zeroline": False}
+    # A log often goes back years further than the readings, which would then be a sliver.
+    seen = [at for machine in machines for at in machine.coverage.stretches.ravel()[[0, -1]].tolist()]
+    seen += [outcome.fault.incident.at for outcome in outcomes if outcome.chance is not None]
+    margin = 0.02 * (max(seen) - min(seen))
     drawn = picture(
         machines[0].name if len(machines) == 1 else f"{len(machines)} machines",
         sentence,
         [trace for trace in traces if trace["x"]],
         "" if timed else "Usage",
         "",
+        xaxis={"range": places([min(seen) - margin, max(seen) + margin], timed)},
         yaxis=lanes_axis | {"range": [0.3 - len(lanes), 0.7], "fixedrange": True},
     )
     return drawn.model_copy(update={"height": 110 + _LANE_HEIGHT * len(lanes)})

@@ -113,12 +113,16 @@ def status_of(database: Database, key: SeriesKey) -> Status | None:
     return Status.model_validate_json(rows[0][0]) if rows else None
 
 
-def sensors_by_machine(database: Database) -> dict[str, list[str]]:
-    """Those with the most readings first."""
-    found: dict[str, list[str]] = {}
-    sql = "SELECT subject, sensor FROM statuses WHERE sensor != '' ORDER BY readings DESC, sensor"
-    for asset, sensor in database.query(sql):
-        found.setdefault(asset, []).append(sensor)
+def sensors_by_machine(database: Database) -> dict[str, dict[str, int | None]]:
+    """Each with the day of its last reading, if it has dates. Those that have been read for longest come first."""
+    time, spacing = (f"json_extract(CAST(body AS TEXT), '$.figures.{name}')" for name in ("time", "spacing"))
+    rows = database.query(
+        f"SELECT subject, sensor, CAST({time} / {DAY} AS INTEGER) FROM statuses WHERE sensor != ''"
+        f" ORDER BY readings * {spacing} DESC, sensor"
+    )
+    found: dict[str, dict[str, int | None]] = {}
+    for asset, sensor, day in rows:
+        found.setdefault(asset, {})[sensor] = day
     return found
 
 

@@ -1,6 +1,6 @@
 """The backtest of the live plant, from the cases and failures that are stored."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from fastapi import APIRouter, HTTPException, Query
@@ -8,7 +8,8 @@ from fastapi import APIRouter, HTTPException, Query
 from detectors._numeric import Floats
 from service.alarms.model import SeriesKey
 from service.backtest.card import Scorecard, scorecard
-from service.backtest.machines import SCORED, Coverage, Repair, cases_by_machine, machine_of
+from service.backtest.machines import SCORED, Repair, cases_by_machine, machine_of
+from service.backtest.names import join_logs
 from service.backtest.score import Score, lives_before_failures, score
 from service.backtest.terms import Question, shared_axes
 from service.errors import InputError
@@ -16,13 +17,21 @@ from service.events.base import Event, Stream
 from service.storage.alarms import alarms_by
 from service.storage.cases.log import repairs
 from service.storage.history import failure_logs
-from service.storage.measured import TIME, USAGE, along
+from service.storage.measured import COUNT, TIME, USAGE, along
 from service.storage.statuses import sensors_by_machine, status_of
 from service.web.context import Context, Service
 from service.web.measurements import measurements
 
 router = APIRouter(prefix="/v1")
 _Span = Annotated[str, Query(description="Such as `45d`, or a number of usage units.")]
+_MOST_SENSORS = 8
+
+
+class _Archived(NamedTuple):
+    """Of one machine: its readings' times (True) and usages (False), and the dated repairs of its sensors."""
+
+    places: dict[bool, Floats]
+    repairs: list[Repair]
 
 
 @router.get("/scorecard")
@@ -50,26 +59,27 @@ def _scored(service: Context, question: Question) -> tuple[Scorecard, Score]:
     with database.snapshot():
         logs, sensors = failure_logs(database), sensors_by_machine(database)
         alarms, repaired = alarms_by(database, SCORED), repairs(database)
+    join_logs(logs, sensors)
     told = {(alarm.subject, alarm.sensor) for alarm in alarms}
-    # Reading every sensor's archive would take too long. These say as well when a machine was watched.
-    points = {
-        asset: _places(service, asset, [names[0], *(name for name in names[1:] if (asset, name) in told)])
-        for asset, names in sensors.items()
+    archived = {
+        asset: _archived(service, asset, _telling(asset, own, told)) for asset, own in sensors.items()
     }
-    timed = question.is_timed(*_axes(logs, points))
-    positions = {asset: by_axis[timed] for asset, by_axis in points.items() if by_axis[timed].size}
+    timed = question.is_timed(*_axes(logs, archived))
+    positions = {asset: each.places[timed] for asset, each in archived.items() if each.places[timed].size}
+    for asset, at, its_sensors in repaired:
+        if asset in archived:
+            archived[asset].repairs.append(Repair(at, frozenset(its_sensors) or None))
+    dated = {asset: each.repairs for asset, each in archived.items() if timed}
     machines = {
-        name: machine_of(name, sensors.get(name, ()), logs.get(name, ()), service.config, timed)
+        name: machine_of(
+            name, sensors.get(name, ()), logs.get(name, ()), service.config, timed, dated.get(name, ())
+        )
         for name in sorted({*positions, *logs})
     }
     extents = {name: (float(at[0]), float(at[-1])) for name, at in positions.items()}
     terms = question.terms(timed, lives_before_failures(machines.values(), extents))
     for name, machine in machines.items():
-        machine.coverage = Coverage(terms.window)
-        machine.coverage.add(positions.get(name, np.empty(0)))
-    for name, at, its_sensors in repaired if timed else ():
-        if name in machines:
-            machines[name].repairs.append(Repair(at, at, frozenset(its_sensors) or None, is_planned=True))
+        machine.watch(terms.window).add(positions.get(name, np.empty(0)))
     # A `retire` deletes the readings, and without those nothing can be said of the old machine's cases.
     cases = {
         name: [case for case in its_cases if case.messages[0].at >= extents[name][0]]
@@ -80,19 +90,36 @@ def _scored(service: Context, question: Question) -> tuple[Scorecard, Score]:
     return scorecard(found, {}, terms), found
 
 
-def _places(service: Context, asset: str, sensors: list[str]) -> dict[bool, Floats]:
-    """The times and the usages of these sensors' readings."""
-    found = [np.empty((0, 6))]
+def _telling(asset: str, last_days: dict[str, int | None], told: set[tuple[str, str | None]]) -> set[str]:
+    """Reading every sensor's archive would take too long. Those that alarmed, and the longest read of those that
+    stopped on each day, say as well when a machine was watched.
+    """
+    longest: dict[int | None, str] = {}
+    for sensor, day in last_days.items():
+        longest.setdefault(day, sensor)
+    return {*list(longest.values())[:_MOST_SENSORS], *(each for each in last_days if (asset, each) in told)}
+
+
+def _archived(service: Context, asset: str, sensors: set[str]) -> _Archived:
+    found, resets = [np.empty((0, 6))], list[Repair]()
     for sensor in sensors:
         if status := status_of(service.database, SeriesKey(Stream.READINGS, asset, sensor)):
-            found.append(measurements(service, status, service.archive.points(asset, sensor)))
+            kept = service.archive.points(asset, sensor)
+            found.append(measurements(service, status, kept))
+            dates = kept[(kept[:, COUNT] == 0) & ~np.isnan(kept[:, TIME]), TIME]
+            resets += [Repair(at, frozenset([sensor])) for at in dates.tolist()]
     points = np.vstack(found)
-    return {timed: np.unique(along(points, axis)[:, axis]) for timed, axis in ((True, TIME), (False, USAGE))}
+    places = {
+        timed: np.unique(along(points, axis)[:, axis]) for timed, axis in ((True, TIME), (False, USAGE))
+    }
+    return _Archived(places, resets)
 
 
-def _axes(logs: dict[str, list[Event]], points: dict[str, dict[bool, Floats]]) -> tuple[bool, bool]:
+def _axes(logs: dict[str, list[Event]], archived: dict[str, _Archived]) -> tuple[bool, bool]:
     """With no failures to go by, the readings decide; and with no readings, time."""
-    read = {timed: {asset for asset in points if points[asset][timed].size} for timed in (True, False)}
+    read = {
+        timed: {name for name, each in archived.items() if each.places[timed].size} for timed in (True, False)
+    }
     has_times, has_usages = shared_axes(logs, read)
     if has_times or has_usages:
         return has_times, has_usages

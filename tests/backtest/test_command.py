@@ -125,6 +125,51 @@ def test_a_log_of_the_wrong_years_is_doubted(tmp_path):
     assert "the readings from 2025-04-01 to 2026-09-30" in found.doubts[0]
 
 
+def test_a_short_log_and_a_missing_cost_are_doubted(pumps, tmp_path):
+    rows = "".join(
+        f"P-40{number},2025-07-1{number} 0:{minute}\n" for number in range(1, 7) for minute in (10, 20)
+    )
+    found = forewarn.backtest(READINGS, log(tmp_path, f"Equipment,Failure date\n{rows}"), inspection_cost=5)
+    assert [doubt.split(",")[0] for doubt in found.doubts] == [
+        "the log may cover too short a period",
+        "the log has no costs",
+    ]
+    assert any("12 work orders count as 6 failures" in note for note in found.notes)
+    assert pumps.doubts == []
+
+
+def test_readings_that_are_further_apart_than_the_window_are_doubted():
+    found = forewarn.backtest(*plant(), window="6h", rivals=False)
+    assert any("Give a longer --window" in doubt for doubt in found.doubts)
+
+
+def test_two_sheets_of_one_workbook(pumps, tmp_path):
+    sheets = {"Readings": pd.read_csv(READINGS), "Repairs": pd.read_csv(FAILURES)}
+    with pd.ExcelWriter(book := tmp_path / "plant.xlsx") as writer:
+        for title, table in sheets.items():
+            table.to_excel(writer, sheet_name=title, index=False)
+    assert counts(forewarn.backtest(book, sheet=list(sheets), rivals=False)) == counts(pumps)
+    assert counts(forewarn.backtest(READINGS, book, sheet="Repairs", rivals=False)) == counts(pumps)
+    assert counts(forewarn.backtest(sheets, rivals=False)) == counts(pumps)
+    with pytest.raises(forewarn.ForewarnError, match="no sheet 'Repair'; the sheets are Readings, Repairs"):
+        forewarn.backtest(book, sheet=["Readings", "Repair"])
+    with pytest.raises(forewarn.ForewarnError, match="--sheet"):
+        forewarn.backtest(book)
+
+
+def test_a_preset_is_for_the_file_that_has_its_columns(tmp_path):
+    sensors, _ = plant(("120", "121", "122"))
+    orders = log(tmp_path, "QMNUM,EQUNR,AUSVN\n1,000120,20240719\n")
+    assert forewarn.backtest(sensors, orders, preset="sap-pm", rivals=False).caught == 1
+
+
+def test_the_plain_methods_hear_nothing_during_a_pause():
+    sensors, failed = plant()
+    stop = [{"type": kind, "asset": "upset", "time": day(at)} for kind, at in (("pause", 59), ("resume", 66))]
+    before, after = (forewarn.backtest(sensors, failed + more).rivals["threshold"] for more in ([], stop))
+    assert (before.needless, after.needless) == (1, 0)
+
+
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
@@ -137,7 +182,7 @@ def test_a_log_of_the_wrong_years_is_doubted(tmp_path):
         ([READINGS, "Equipment,Hours\nP-401,100\nP-401,250\n"], "only dates and the failures only usage"),
         (
             [READINGS, FAILURES, "--window", "45"],
-            "window: the failures and readings meet on time, so it needs a unit",
+            "window: the failures are placed among the readings by dates, so it needs a unit",
         ),
         ([READINGS, FAILURES, "--window", "soon"], "window: expected a duration"),
         ([READINGS, FAILURES, "--window", "0d"], "more than zero"),
@@ -176,6 +221,23 @@ def test_the_live_plant_gives_the_same_account(desk):
     )
     assert live == wanted.to_dict()
     assert wanted.verdict in desk.get("/scorecard", window="45d")
+
+
+def test_the_live_plant_knows_replaced_sensors_resets_and_spellings_as_files_do(desk):
+    sensors, failed = plant()
+    old, new = (
+        readings(noise(seed, 400), 43200.0, "sudden", name) for seed, name in ((7, "old"), (1, "new"))
+    )
+    events = [each for each in sensors if each["asset"] != "sudden"] + old[:250] + new[250:]
+    events += [{"type": "reset", "asset": "upset", "sensor": "temp", "time": day(65.1)}]
+    events = sorted(events + failed[1:] + dated_failures([200], "WORN "), key=lambda each: each["time"])
+    desk.start().send(events)
+    live = desk.get("/v1/scorecard", window="45d")
+    assert live == forewarn.backtest(events, window="45d", rivals=False).to_dict()
+    assert [live[name] for name in ("caught", "missed", "needless", "repaired")] == [1, 1, 0, 1]
+    assert "Give the cost of a failure" in desk.get("/scorecard", inspection_cost=5)
+    refused = desk.http.get("/scorecard", params={"window": "45"})
+    assert (refused.status_code, 'name="window" value="45"' in refused.text) == (422, True)
 
 
 def test_a_recorded_repair_and_a_retired_machine_on_the_scorecard(desk):

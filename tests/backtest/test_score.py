@@ -26,8 +26,7 @@ PARTS = Config.model_validate(
 
 def machine(events, read, window, name="A", config=PLAIN, timed=True):
     found = machine_of(name, ["gear", "coil"], [parse_fields(each) for each in events], config, timed)
-    found.coverage = Coverage(window)
-    found.coverage.add(np.array(read, float))
+    found.watch(window).add(np.array(read, float))
     return found
 
 
@@ -84,8 +83,8 @@ def test_a_message_is_spent_by_the_next_repair():
     assert leads(card([*dated_failures([100, 200]), reset(195)], [case(190)])) == [None, None]
     assert leads(card([*dated_failures([200]), reset(195, sensor="gear")], [case(190)])) == [None]
     assert leads(card([*dated_failures([200]), reset(195, sensor="coil")], [case(190)])) == [10]
-    stop = dated_failures([200], downtime=3 * DAY)
-    assert leads(card([*stop, *dated_failures([220])], [case(202), case(205)])) == [None, 15]
+    long_open = dated_failures([200], downtime=90 * DAY)
+    assert leads(card([*long_open, *dated_failures([220])], [case(205)])) == [None, 15]
 
 
 def test_a_case_that_led_to_a_repair_is_not_needless():
@@ -114,6 +113,30 @@ def test_a_failure_with_no_readings_before_it_is_not_observed():
     found = card(dated_failures([-5, 130, 250, 350, 401, 402]), [], read=[*range(100), *range(300, 400)])
     assert [row.caught for row in found.failures] == [None, False, None, False, False, None]
     assert (found.missed, found.not_observed, found.watched) == (3, 3, 198 * DAY)
+
+
+def test_a_pause_is_not_watched_time_and_its_failures_are_listed():
+    stop = [reset(100, type="pause"), reset(300, type="resume")]
+    found = card([*stop, *dated_failures([90, 200, 390])], [case(80), case(380)])
+    assert [row.caught for row in found.failures] == [True, None, True]
+    assert found.watched == card(stop, []).watched == 199 * DAY
+    assert card([stop[0], reset(300)], []).watched == 199 * DAY
+    same = card(dated_failures([90, 190]), [case(80), case(180)], range(200))
+    assert found.by_chance == pytest.approx(same.by_chance)
+
+
+def test_a_reading_with_a_wrong_year_is_not_where_the_data_end():
+    assert verdicts(card([], [case(390)], read=[*range(400), 4000])) == ["undecided"]
+    assert leads(card(dated_failures([200]), [case(180)], read=range(0, 400, 90))) == [20]
+
+
+def test_failures_on_an_earlier_meter_are_listed_but_not_judged():
+    for ending in ({"type": "reset", "usage": 0}, {"type": "retire"}):
+        events = [*failures([100, 250]), {"asset": "A"} | ending, *failures([300])]
+        one, terms = machine(events, range(300), 60.0, timed=False), Terms(False, 60.0)
+        told = [ScoredCase("c", [Message(245.0, ("gear",))], 246.0)]
+        found = scorecard(score([one], {"A": told}, terms), {}, terms)
+        assert [(row.caught, row.lead) for row in found.failures] == [(None, None), (None, None), (True, 55)]
 
 
 def test_a_case_after_the_log_has_ended_is_undecided():
@@ -164,9 +187,11 @@ def test_chance_is_what_moving_the_failure_at_random_catches(seed):
 
 @given(st.lists(st.integers(0, 300), min_size=1, unique=True), st.integers(0, 40))
 def test_coverage_does_not_depend_on_the_blocks(positions, cut):
-    positions, whole, parts = np.sort(positions).astype(float), Coverage(20), Coverage(20)
+    positions = np.sort(positions).astype(float)
+    whole, parts = (Coverage(20, np.empty((0, 2))) for _ in range(2))
     whole.add(positions)
     parts.add(positions[: cut + 1])
+    assert parts.length <= whole.length
     parts.add(positions[cut:])
     gaps = np.diff(positions)
     assert (parts.stretches.tolist(), parts.ready) == (whole.stretches.tolist(), whole.ready)
@@ -201,3 +226,16 @@ def test_messages_at_random_beat_chance_at_most_once_in_twenty(failing):
     assert sum(each.by_chance for each in cards) == pytest.approx(
         sum(each.caught for each in cards), rel=0.05
     )
+
+
+def test_a_long_stop_does_not_make_luck_look_like_skill():
+    """Neither messages nor failures come while a machine is paused, though its readings go on."""
+    random, runs, beaten = np.random.default_rng(0), sized(500), 0
+    stop = [reset(300, type="pause"), reset(1500, type="resume")]
+    for _ in range(runs):
+        failed, told = (np.sort(random.uniform(WARM_UP, 600, count)) for count in (8, 8))
+        failed, told = (each + 1200 * (each > 300) for each in (failed, told))
+        beaten += (
+            card([*stop, *dated_failures(failed)], [case(each) for each in told], range(1800)).p_value < 0.05
+        )
+    assert beaten <= stats.binom.ppf(0.99, runs, 0.05)

@@ -2,6 +2,7 @@
 
 import math
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,6 +12,7 @@ from service.config.rules import AssetRule
 from service.events.parse import parse_fields
 from service.lives import lives_of, since_retired
 from service.monitors.dates import begins_late
+from service.monitors.failures.history import History
 from service.monitors.failures.look import view_of
 from service.peers.assets import AssetRecord
 from service.peers.classes import Member
@@ -56,6 +58,22 @@ def test_every_reader_counts_the_same_failures(events, count):
     record = AssetRecord([Member("A", RULE, [parse_fields(event) for event in events])], None)
     *_, census = record.censuses()
     assert census.failures[-1] == count - 1  # The first only begins the life.
+
+
+def test_peers_give_a_record_to_the_machine_that_it_is_dated_to():
+    entered_late = [each | {"reported": day(55)} for each in dated_failures([42, 45])]
+    withdrawn = [dated_failures([35], id="x")[0], control("retract", id="x", reported=day(56))]
+    events = [parse_fields(each) for each in [*REPLACED, *entered_late, *withdrawn]]
+    *_, census = AssetRecord([Member("A", RULE, events)], None).censuses()
+    assert census.failures.tolist() == [5, 2]  # The first of each only begins its life.
+
+
+def test_peers_with_no_dates_leave_out_an_asset_whose_meter_was_set_back():
+    events = [*failures([100, 200]), control("reset", usage=0), *failures([50])]
+    members = [
+        Member(name, RULE, list(map(parse_fields, own))) for name, own in (("A", events), ("B", events[:2]))
+    ]
+    assert [member.name for member in AssetRecord(members, None).lives] == ["B"]
 
 
 @st.composite
@@ -168,6 +186,19 @@ def test_an_alarm_that_rests_on_the_first_gap_says_so():
     events = failures(range(2700, 6000, 300))
     assert "assumes that its log begins at usage 0" in alarms_of(events)[0].summary
     assert "assumes" not in alarms_of([control("start", usage=0), *events])[0].summary
+
+
+def test_a_stored_history_that_does_not_say_how_it_began_keeps_its_start():
+    engine = Engine()
+    engine.feed(failures(22_000 + 3 * np.array(STEADY)))
+    (key,) = engine.shard.live()
+    stored = msgspec.msgpack.decode(engine.shard.series[key].body.dump())
+    older = {name: value for name, value in stored.items() if name != "has_default_start"}
+    views = [
+        view_of(History.load(msgspec.msgpack.encode(each)), RULE, None, math.inf, None)
+        for each in (stored, older)
+    ]
+    assert [view.positions[0] for view in views] == [22_300, 0]
 
 
 def test_a_start_record_at_0_is_believed():

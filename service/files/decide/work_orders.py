@@ -31,7 +31,9 @@ _UNITS = (
     ("hours", 3600.0, {"h", "hr", "hrs", "hours"}),
     ("days", DAY, {"d", "days"}),
 )
-_LENGTHS = {"duration", "time", "length"}.union(*(words for _, _, words in _UNITS))
+_LENGTHS = {"duration", "dur", "length"}.union(*(words for _, _, words in _UNITS))
+_NEUTRAL = _WHOLE | {"time", "date", "datetime", "of", "in", "at", "on", "machine", "equipment", "unplanned"}
+_WORK = {"failure", "fault", "repair", "work", "job", "order", "event", "incident"}
 
 
 def find_details(plan: Plan) -> None:
@@ -66,19 +68,20 @@ def _holds_amounts(column: Column) -> bool:
 
 
 def _is_a_downtime(column: Column) -> bool:
+    """Every word must fit, since "Days since last breakdown" and "Run hours at breakdown" are no stops."""
     words = column.words
-    is_named = (
-        "downtime" in words or (words & _STOPS and words & _LENGTHS - {"time"}) or words >= {"down", "time"}
-    )
-    is_named = is_named or ("duration" in words and words <= _LENGTHS)
+    is_stop = "downtime" in words or words >= {"down", "time"} or (words & _STOPS and words & _LENGTHS)
+    is_named = is_stop or ("duration" in words and not words & _WORK)
     is_length = column.shape != DATE and _holds_amounts(column) and not column.is_flag
-    return bool(is_named) and is_length and not words & (_COSTS | ENDINGS | _PLANS | {"start", "code", "id"})
+    return bool(is_named) and is_length and words <= (_STOPS | _LENGTHS | _NEUTRAL | _WORK) - {"at"}
 
 
 def _find_unit(plan: Plan) -> None:
     column = plan.column("downtime")
     words = column.words if column else set()
     unit = next((each for each in _UNITS if words & each[2]), None)
+    if column and column.name == "downtime" and "type" in plan.columns:
+        return  # The rows are events, whose downtime is in seconds.
     plan.downtime_unit = unit[1] if unit else 3600.0
     if column and not unit and column.shape == NUMBER and not column.usual_unit:
         plan.remarks.append(
@@ -93,12 +96,15 @@ def _find_end(plan: Plan, free: list[Column]) -> None:
     ends = [column for column in free if column.words & ENDINGS and not column.words & _PLANS]
     dates = [column for column in ends if column.shape == DATE]
     paired = [column for column in dates if column.words - ENDINGS == time.words - BEGINNINGS]
-    if len(dates := paired or dates) > 1:
+    plain = [column for column in dates if column.words <= ENDINGS | _STOPS | _NEUTRAL | _WORK]
+    if len(dates := paired or plain) > 1:
         choice = flag("map", f"restored={dates[0].name}")
         plan.remarks.append(f"for the downtime, say which column ends the stop, as in {choice}")
     elif dates:
         clocks = [
             c.name for c in ends if c.shape == CLOCK and c.words - {"time"} == dates[0].words - {"date"}
         ]
+        if (time.has_clock or len(plan.columns["time"]) > 1) and not (dates[0].has_clock or clocks):
+            return  # A stop that ends on the day of its start would seem to end before it.
         plan.take("restored", dates[0].name, *clocks[: not dates[0].has_clock])
         plan.assumed["restored"] = f"downtime from {time.name!r} to {dates[0].name!r}"

@@ -20,7 +20,7 @@ from service.files.formats.batch import Batch
 from service.files.formats.delimited import Delimited
 from service.files.formats.header_row import Header
 from service.files.formats.json_rows import json_rows
-from service.files.formats.workbooks import workbook_rows
+from service.files.formats.workbooks import sheet_names, workbook_rows
 from service.files.layout import Layout
 from service.files.located import Row
 from service.text import LEGACY, as_typed, encoding_of
@@ -68,6 +68,12 @@ class Source:
     @property
     def delimiter(self) -> str:
         return self._delimited.delimiter if self.format == "text" else ","
+
+    def sheet_names(self) -> list[str]:
+        if self.format != "workbook":
+            return []
+        with self._open() as (file, _):
+            return sheet_names(self.name, file)
 
     def batches(self) -> Iterator[Batch]:
         if self._kept is not None:

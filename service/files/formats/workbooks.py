@@ -1,6 +1,7 @@
 """A spreadsheet's cells, as its user sees them."""
 
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 from service.errors import AmbiguousError, InputError
@@ -41,23 +42,37 @@ def workbook_rows(
     return first, filter(None, rows)
 
 
-def _read_sheets(name: str, file: BinaryIO, wanted: Sequence[str]) -> dict[str, list[list[Any]]]:
-    from python_calamine import CalamineError, CalamineWorkbook
+def sheet_names(name: str, file: BinaryIO) -> list[str]:
+    from python_calamine import CalamineWorkbook
 
-    place, sheets = name, {}
-    try:
-        book = CalamineWorkbook.from_filelike(file)
-        if missing := [sheet for sheet in wanted if sheet not in book.sheet_names]:
-            raise InputError(f"{name}: no sheet {missing[0]!r}; the sheets are {', '.join(book.sheet_names)}")
-        for sheet in wanted or book.sheet_names:
-            place = f"{name}, sheet {sheet}"
+    with _readable(name):
+        return CalamineWorkbook.from_filelike(file).sheet_names
+
+
+def _read_sheets(name: str, file: BinaryIO, wanted: Sequence[str]) -> dict[str, list[list[Any]]]:
+    from python_calamine import CalamineWorkbook
+
+    with _readable(name):
+        book, sheets = CalamineWorkbook.from_filelike(file), {}
+    if missing := [sheet for sheet in wanted if sheet not in book.sheet_names]:
+        raise InputError(f"{name}: no sheet {missing[0]!r}; the sheets are {', '.join(book.sheet_names)}")
+    for sheet in wanted or book.sheet_names:
+        with _readable(place := f"{name}, sheet {sheet}"):
             sheets[sheet] = _cells(place, book.get_sheet_by_name(sheet))
+    return sheets
+
+
+@contextmanager
+def _readable(place: str) -> Iterator[None]:
+    from python_calamine import CalamineError
+
+    try:
+        yield
     except BaseException as error:
         # A panic in Rust is no `Exception`, and its class cannot be imported.
         if isinstance(error, CalamineError | OverflowError) or type(error).__name__ == "PanicException":
             raise InputError(f"{place}: not a readable workbook: {error}") from None
         raise
-    return sheets
 
 
 def _cells(place: str, sheet: Any) -> list[list[Any]]:

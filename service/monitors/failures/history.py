@@ -37,7 +37,7 @@ class _Stored(msgspec.Struct):
     meter: Meter | None = None
     doubted_from: float = math.inf
     pauses: Marks = ()
-    has_start_record: bool = False
+    has_default_start: bool = False
 
 
 @dataclass(slots=True)
@@ -62,12 +62,13 @@ class History:
     doubted_from: float = math.inf
     """Records from here on lie far ahead of the others, and have not been borne out."""
     pauses: Marks = ()
-    has_start_record: bool = False
+    has_default_start: bool = False
+    """A state from format 2 or before does not say, so its start of 0 stands."""
 
     @property
     def is_start_assumed(self) -> bool:
         """Nothing has said where observation began, so usage counts from 0."""
-        return self.timed is False and self.start == 0 and self.floor < 0 and not self.has_start_record
+        return self.has_default_start and self.start == 0 and self.floor < 0
 
     def knows(self, record_id: int) -> bool:
         return record_id != NO_ID and (record_id in self.records["id"] or record_id in self.closed_ids)

@@ -71,7 +71,7 @@ class FailureMonitor(Monitor[History, AssetRule]):
             return _pause(state, _carried_on(state, event), rule, reporter)
         if state.timed is None and (event.time is not None or event.usage is not None):
             state.timed = choose_axis(event, rule.mtbf)
-            state.start = None if state.timed else 0.0
+            state.start, state.has_default_start = None if state.timed else 0.0, not state.timed
         is_new_meter = _read_meter(state, event)
         event = _carried_on(state, event)
         if isinstance(event, Failure):
@@ -215,7 +215,7 @@ def _start(history: History, at: float, rule: AssetRule, reporter: Reporter) -> 
         history.restart(at)
     elif at < history.floor or (history.records.size and at > history.records["at"][0]):
         raise RefusedError("observation had already begun; to begin a new history, send a reset")
-    history.start, history.has_start_record = at, True
+    history.start, history.has_default_start = at, False
     _look(history, rule, reporter, math.inf, history.clock)
 
 

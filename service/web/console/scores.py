@@ -1,6 +1,6 @@
 """The Scorecard page."""
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import HTMLResponse
 
 from service.backtest import card
@@ -23,13 +23,18 @@ def scorecard(
     inspection_cost: str = "",
     skip: Skip = 0,
 ) -> HTMLResponse:
-    figures, found = scored(service, window, notice, failure_cost, inspection_cost)
+    try:
+        problem, (figures, found) = None, scored(service, window, notice, failure_cost, inspection_cost)
+    except HTTPException as error:  # The form stays, so that it can be put right.
+        problem, (figures, found) = error.detail, scored(service, "", "", "", "")
     headings, *rows = card.failures_table(figures)
     failures = sorted(zip(figures.failures, rows, strict=True), key=lambda pair: _newest_first(pair[0]))
     needless = sorted((case for case in figures.cases if case.verdict == "needless"), key=_newest_first)
     return page(
         request,
         "scorecard.html",
+        422 if problem else 200,
+        problem=problem,
         card=figures,
         words=card,
         given=request.query_params,
