@@ -122,8 +122,10 @@ def lives_of(events: Iterable[Event], rule: AssetRule, timed: bool | None = None
     return [each for each in lives if each.incidents or each.retracted or -math.inf < each.start < each.end]
 
 
-def pauses_of(events: Iterable[Event], rule: AssetRule, timed: bool) -> Floats:
+def pauses_of(events: Sequence[Event], rule: AssetRule, timed: bool) -> Floats:
     """Rows of start and end, also of a machine that never failed. A pause ends with its life, if not before."""
+    if not any(isinstance(event, Pause) for event in events):
+        return np.empty((0, 2))
     lives = (life for machine in _machines(events) for life in _lives(machine, rule, timed))
     idle = [np.minimum(pauses.stretches(life.marks), life.end) for life in lives if life.marks]
     return np.sort(np.vstack([np.empty((0, 2)), *idle]), axis=None).reshape(-1, 2)

@@ -13,6 +13,7 @@ from service.backtest.terms import Terms
 from service.events.fields import Time
 
 TITLES = {"threshold": "Fixed threshold", "ewma": "EWMA", "pca": "PCA"}
+RESULTS = {True: "caught", False: "missed", None: "not observed"}
 LEVEL = 0.05
 FEWEST_FAILURES, _FEW_FAILURES = 5, 20
 _USAGE_UNITS = 1000.0
@@ -140,7 +141,7 @@ def _failure_row(outcome: Outcome) -> FailureRow:
         asset=outcome.machine.name,
         time=incident.orders[0].time,
         usage=incident.orders[0].usage,
-        caught=None if outcome.chance is None else outcome.lead is not None,
+        caught=outcome.caught,
         lead=outcome.lead,
         sensor=outcome.sensor,
         case=outcome.case,
@@ -280,7 +281,7 @@ def failures_table(card: Scorecard) -> list[list[str]]:
         [
             row.asset,
             where(row, card.timed),
-            {True: "caught", False: "missed", None: "not observed"}[row.caught],
+            RESULTS[row.caught],
             "" if row.lead is None else _span(row.lead, card.timed),
             row.sensor or "",
             *[": ".join(filter(None, (row.component, row.description)))] * has_text,

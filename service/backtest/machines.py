@@ -16,7 +16,7 @@ from service.alarms.gathering import gather
 from service.alarms.model import Alarm, MonitorName, SeriesKey
 from service.config.model import Config
 from service.events.base import Event, Stream
-from service.events.control import Pause, Reset, Retire
+from service.events.control import Reset, Retire
 from service.events.fields import seconds_of
 from service.lives import Incident, asset_rule, is_new_meter, lives_of, pauses_of
 from service.monitors.sensors.rule import rule_or_none
@@ -168,7 +168,7 @@ def machine_of(
     for event in events:
         if isinstance(event, Reset | Retire) and (at := event.position(timed)):
             repairs.append(Repair(at, frozenset([event.sensor]) if event.sensor else None))
-    idle = pauses_of(events if any(isinstance(each, Pause) for each in events) else (), rule, timed)
+    idle = pauses_of(events, rule, timed)
     log_ends = lives[-1].end if lives and lives[-1].ending == "unobserved" else math.inf
     return Machine(name, faults, sorted(repairs, key=_AT), idle, log_ends)
 

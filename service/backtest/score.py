@@ -30,6 +30,11 @@ class Outcome(NamedTuple):
     sensor: str | None = None
     case: str | None = None
 
+    @property
+    def caught(self) -> bool | None:
+        """None if it was not observed."""
+        return None if self.chance is None else self.lead is not None
+
 
 class Judged(NamedTuple):
     machine: Machine
@@ -59,24 +64,6 @@ def score(machines: Sequence[Machine], cases: Mapping[str, Sequence[ScoredCase]]
         ends = [end for case in its_cases for end in (case.messages[0].at, case.ended)]
         in_alarm += float(np.diff(machine.coverage.clock(ends).reshape(-1, 2)).sum())
     return Score(machines, outcomes, judged, sum(machine.coverage.length for machine in machines), in_alarm)
-
-
-def lives_before_failures(
-    machines: Iterable[Machine], extents: Mapping[str, tuple[float, float]]
-) -> list[float]:
-    """How long each failure was in coming: from the last repair, or from its machine's first reading.
-
-    With no such failure, how long each machine was read. `extents` holds its first and last reading.
-    """
-    lengths = (
-        fault.incident.at - max(machine.last_repair(fault), extents[machine.name][0])
-        for machine in machines
-        if machine.name in extents
-        for fault in machine.faults
-        if fault.incident.is_judged
-    )
-    spans = (last - first for first, last in extents.values())
-    return [each for each in lengths if each > 0] or [each for each in spans if each > 0]
 
 
 def p_value(chances: Iterable[float], caught: int) -> float:

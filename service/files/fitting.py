@@ -19,7 +19,7 @@ from service.files.decide.sample import joined
 from service.files.formats.source import Source
 from service.files.layout import ROW_NUMBER, Layout, plain_name
 from service.files.located import Row
-from service.files.numbers import NumberColumn, looks_like_number, mark_in
+from service.files.numbers import CURRENCY_SIGNS, NumberColumn, looks_like_number, mark_in
 from service.files.presets import PRESETS
 from service.files.quality import goodness
 from service.files.shapes import NO_VALUE
@@ -38,7 +38,6 @@ _DETAILS = {
     "restored": "a time in the year after the failure",
 }
 """What each should be. One that is not leaves its record without it, and is remarked on once."""
-_CURRENCY_SIGNS = "$€£¥ \u00a0"
 _MOST_IN_A_ROW = 100_000
 _LONGEST_STOP = timedelta(days=366)
 """A later end is a wrong year, or stands for "still open", as 9999-12-31 does."""
@@ -147,7 +146,7 @@ class Fitter:
             return 3600.0 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
         if name == "downtime" and str(cell)[-1].isalpha():
             return parse_length(str(cell).replace(",", ".")).amount
-        bare = cell.strip(_CURRENCY_SIGNS) if isinstance(cell, str) else cell
+        bare = cell.strip(f"{CURRENCY_SIGNS} \u00a0") if isinstance(cell, str) else cell
         amount = float(self._convert(name, sources, bare, raw, is_count=False))
         return amount * self._plan.downtime_unit if name == "downtime" else amount
 

@@ -1,6 +1,6 @@
 """Exports of SAP PM, Maximo and PI. Each turns a row, by its plain column names, into fields; or says why not."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple
 
 from service.files.layout import Layout, plain_name
@@ -18,6 +18,11 @@ class Preset(NamedTuple):
     fields: Callable[[Cells], Cells | str]
     known_types: frozenset[str] = frozenset()
     """The work types that it knows to be failures, or to be none."""
+
+    def missing(self, columns: Iterable[str]) -> list[str]:
+        """The usual name of each column that it needs, and that is not among these."""
+        plain = set(map(plain_name, columns))
+        return [names[0] for names in self.needs if plain.isdisjoint(names)]
 
 
 def _text(cells: Cells, *names: str) -> str:
@@ -79,7 +84,7 @@ PRESETS = {
 }
 
 
-def preset_for(columns: Iterable[str], layout: Layout) -> str | None:
+def preset_for(columns: Collection[str], layout: Layout) -> str | None:
     """SAP's and Maximo's column names are unmistakable, so they are heeded unless other headers or flags speak."""
     if layout.preset or layout.columns or layout.constants:
         return layout.preset
@@ -87,6 +92,6 @@ def preset_for(columns: Iterable[str], layout: Layout) -> str | None:
     if all(plain & {name, *EVENT_SYNONYMS[name]} - _TIMES["maximo"] for name in ("asset", "time")):
         return None
     return next(
-        (name for name, times in _TIMES.items() if all(plain & {*c} for c in (times, *PRESETS[name].needs))),
+        (name for name, times in _TIMES.items() if plain & times and not PRESETS[name].missing(columns)),
         None,
     )

@@ -1,6 +1,6 @@
 """Tables that differ, as readings and a failure log do. Each heeds only the flags that can be meant for it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,7 +8,7 @@ from pathlib import Path
 from service.errors import InputError
 from service.files.decide.headers import find_column
 from service.files.formats.source import Data, Progress, Source
-from service.files.layout import ROW_NUMBER, Layout, plain_name
+from service.files.layout import ROW_NUMBER, Layout
 from service.files.presets import PRESETS
 from service.files.table import Table
 
@@ -16,17 +16,23 @@ from service.files.table import Table
 def unlike_tables(sources: Sequence[Data], layout: Layout, progress: Progress) -> list[Table]:
     """Each sheet that is named is a table of its own, from whichever workbook has it."""
     titles = [_sheets_of(data, layout) for data in sources]
-    are_all_found = set(layout.sheets) <= {title for own in titles for title in own}
-    tables = []
-    for data, own in zip(sources, titles, strict=True):
-        if not (own and are_all_found):
-            tables.append(Table(data, replace(layout, sheets=()) if are_all_found else layout, progress))
-        for sheet in own if are_all_found else ():
-            tables.append(Table(data, replace(layout, sheets=[sheet]), progress))
-            tables[-1].name += f", sheet {sheet}"
+    if set(layout.sheets) <= {title for own in titles for title in own}:
+        named = zip(sources, titles, strict=True)
+        tables = [table for data, own in named for table in _tables_of(data, own, layout, progress)]
+    else:  # Reading it as given says which sheet is missing, or finds it in a pipe.
+        tables = [Table(data, layout, progress) for data in sources]
     if len(tables) > 1:
         keep_to_own_columns(tables, layout)
     return tables
+
+
+def _tables_of(data: Data, sheets: list[str], layout: Layout, progress: Progress) -> Iterator[Table]:
+    if not sheets:
+        yield Table(data, replace(layout, sheets=()), progress)
+    for sheet in sheets:
+        table = Table(data, replace(layout, sheets=[sheet]), progress)
+        table.name += f", sheet {sheet}"
+        yield table
 
 
 def _sheets_of(data: Data, layout: Layout) -> list[str]:
@@ -46,7 +52,9 @@ def keep_to_own_columns(tables: list[Table], layout: Layout) -> None:
     for column in mentioned:
         if not any(table.is_events or find_column(column, table.names) for table in tables):
             raise InputError(f"no file has a column {column!r}")
-    exports = [table for table in tables if _is_export(table, layout.preset)] or tables
+    exports = [
+        table for table in tables if layout.preset and not PRESETS[layout.preset].missing(table.names)
+    ] or tables
     for table in (table for table in tables if not table.is_events):
         has = partial(find_column, names=table.names)
         columns = {
@@ -57,8 +65,3 @@ def keep_to_own_columns(tables: list[Table], layout: Layout) -> None:
         conditions = [condition for condition in layout.conditions if has(condition.column)]
         preset = layout.preset if table in exports else None
         table.layout = replace(table.layout, columns=columns, conditions=conditions, preset=preset)
-
-
-def _is_export(table: Table, preset: str | None) -> bool:
-    plain = set(map(plain_name, table.names))
-    return preset is not None and all(plain.intersection(names) for names in PRESETS[preset].needs)

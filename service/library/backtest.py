@@ -8,8 +8,9 @@ import pyarrow as pa
 
 from service.backtest import card
 from service.backtest.card import CaseRow, FailureRow, Totals
-from service.backtest.machines import Machine, cases_by_machine, machine_of
-from service.backtest.score import Score, lives_before_failures, score
+from service.backtest.machines import Machine, cases_by_machine
+from service.backtest.plant import prepare
+from service.backtest.score import Score, score
 from service.backtest.terms import Question
 from service.config.model import Config
 from service.events.columns import Readings
@@ -70,13 +71,20 @@ class Backtest(Result):
     inspection: Inspection
     refusals: list[str]
 
-    def __init__(self, figures: card.Scorecard, found: Score, survey: Survey, inspection: Inspection) -> None:
+    def __init__(
+        self,
+        figures: card.Scorecard,
+        found: Score,
+        survey: Survey,
+        inspection: Inspection,
+        refusals: list[str],
+    ) -> None:
         vars(self).update(figures)
         self.failures = Rows(figures.failures, _FAILURE_COLUMNS, dict)
         self.cases = Rows(figures.cases, _CASE_COLUMNS, dict)
         self._card, self._score, self._survey = figures, found, survey
         self.inspection, self.notes, self.doubts = inspection, inspection.notes, inspection.doubts
-        self._sources, self.refusals = inspection._sources, []
+        self._sources, self.refusals = inspection._sources, refusals
 
     def to_dict(self) -> dict[str, Any]:
         """What `forewarn backtest --json` prints."""
@@ -127,14 +135,7 @@ def backtest(
     survey = Survey(read_files(sources, layout, watch, are_unlike=True))
     survey.match_names(layout)
     timed = question.is_timed(*survey.axes())
-    extents = survey.extents(timed)
-    machines = {
-        name: machine_of(name, survey.sensors.get(name, ()), survey.logs.get(name, ()), config, timed)
-        for name in sorted({*extents, *survey.logs})
-    }
-    terms = question.terms(timed, lives_before_failures(machines.values(), extents))
-    for machine in machines.values():
-        machine.watch(terms.window)
+    machines, terms = prepare(question, timed, config, survey.extents(timed), survey.sensors, survey.logs, {})
     contests = _contests(survey, machines, timed) if with_rivals else {}
 
     def hear(block: Readings) -> None:
@@ -154,10 +155,8 @@ def backtest(
     each = list(machines.values())
     found = score(each, cases_by_machine(replay.alarms, timed), terms)
     rivals = {name: score(each, cases, terms) for name, cases in by_rival.items()}
-    result = Backtest(card.scorecard(found, rivals, terms), found, survey, seen)
-    result.refusals = replay.refusals
     remark_on(found, survey, terms, layout)
-    return result
+    return Backtest(card.scorecard(found, rivals, terms), found, survey, seen, replay.refusals)
 
 
 def _contests(survey: Survey, machines: dict[str, Machine], timed: bool) -> dict[str, "Contest"]:

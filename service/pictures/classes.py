@@ -1,10 +1,9 @@
 """How a member stands in its class."""
 
-import html
 from collections.abc import Mapping
 
 from service.alarms import wording
-from service.pictures.figure import GREY, ORANGE, Picture, bars, picture
+from service.pictures.figure import GREY, ORANGE, Picture, as_text, bars, picture
 
 _SHOWN = 25
 _LEAST_EXPECTED = 1.0
@@ -24,7 +23,7 @@ def class_picture(subject: str, name: str, noun: str, members: Mapping[str, tupl
     )
     worst = sorted(members, key=lambda member: (-ratios[member], member != subject))[:_SHOWN]
     shown = worst if subject in worst else [*worst[:-1], subject]
-    x = [html.escape(member, quote=False) for member in shown]
+    x = [as_text(member) for member in shown]
     colours = [ORANGE if member == subject else "#9db8d2" for member in shown]
     traces = [
         bars(f"{noun.title()}s", x, [members[member][0] for member in shown], colours)

@@ -1,5 +1,6 @@
 """What every picture shares."""
 
+import html
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -28,6 +29,11 @@ def plain(values: Iterable[float]) -> list[float | None]:
         float(f"{value:.9g}") if math.isfinite(value) else None
         for value in np.asarray(values, np.float64).tolist()
     ]
+
+
+def as_text(text: str) -> str:
+    """Plotly reads tags in its labels."""
+    return html.escape(text, quote=False)
 
 
 def places(positions: Iterable[float], timed: bool) -> list[str | float]:

@@ -1,6 +1,5 @@
 """Alarms, failures and repairs, marked along a picture's axis."""
 
-import html
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -8,7 +7,7 @@ from service.alarms import cases
 from service.alarms.model import Alarm
 from service.events.fields import seconds_of
 from service.lives import Incident
-from service.pictures.figure import GREEN, ORANGE, RED, Picture, places
+from service.pictures.figure import GREEN, ORANGE, RED, Picture, as_text, places
 
 Kind = Literal["Warning", "Critical", "Failure", "Repair"]
 _STYLES: dict[Kind, tuple[str, str]] = {
@@ -62,7 +61,7 @@ def add_marks(picture: Picture, marks: Sequence[Mark], timed: bool, start: float
         picture.figure["data"].append(
             {"type": "scatter", "mode": "markers", "name": kind, "x": x, "y": [1] * len(x), "yaxis": "y2"}
             | {"marker": {"color": colour, "symbol": symbol, "size": 10}, "cliponaxis": False}
-            | {"text": [html.escape(text, quote=False) for _, text in own], "hoverinfo": "x+text+name"}
+            | {"text": [as_text(text) for _, text in own], "hoverinfo": "x+text+name"}
         )
         style = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "opacity": 0.45, "layer": "below"}
         shapes += [style | {"x0": at, "x1": at, "line": {"color": colour, "width": 1}} for at in x]

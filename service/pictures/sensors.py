@@ -1,6 +1,5 @@
 """What a sensor has measured, against what was expected, with the onset, the forecast fan and the limits."""
 
-import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +19,19 @@ from service.alarms import wording
 from service.config.rules import SensorRule
 from service.monitors.sensors.evidence import remaining_of
 from service.monitors.sensors.rule import detector_rule
-from service.pictures.figure import GREEN, GREY, ORANGE, RED, Picture, Trace, band, line, picture, places
+from service.pictures.figure import (
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Picture,
+    Trace,
+    as_text,
+    band,
+    line,
+    picture,
+    places,
+)
 from service.pictures.marks import Mark, add_marks
 from service.storage.measured import COUNT, LEAST, MEAN, MOST, TIME, USAGE, along, believed, binned, valid
 
@@ -83,7 +94,7 @@ def sensor_picture(name: str, sensor: Record, rule: SensorRule, chart: Chart) ->
             line("Limit", places([start, end], timed), [limit] * 2, RED, "dash") | {"showlegend": not place}
         )
     rate = (" per hour" if timed else " per unit of usage") * rule.counter
-    label = html.escape(f"{chart.unit or ''}{rate}".strip(), quote=False)
+    label = as_text(f"{chart.unit or ''}{rate}".strip())
     found = picture(name, sentence, traces, "" if timed else "Usage", label)
     assert found.figure is not None
     found.figure["layout"]["meta"] = {"axis": "time" if timed else "usage", "extent": [start, end]}

@@ -1,6 +1,5 @@
 """A backtest's pictures: each machine's cases and failures along one axis, and the readings before a miss."""
 
-import html
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,10 +8,22 @@ import numpy as np
 
 from detectors._numeric import Floats
 from service.alarms.wording import length, listed, moment
-from service.backtest.card import Scorecard
+from service.backtest.card import RESULTS, Scorecard
 from service.backtest.machines import Machine, ScoredCase
 from service.backtest.score import Outcome, Score
-from service.pictures.figure import BLUE, GREEN, GREY, ORANGE, RED, Picture, Trace, line, picture, places
+from service.pictures.figure import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Picture,
+    Trace,
+    as_text,
+    line,
+    picture,
+    places,
+)
 
 _LANES, _LANE_HEIGHT, _SENSORS_DRAWN = 40, 26, 4
 _CASES = {
@@ -52,7 +63,7 @@ def _timeline(found: Score, machines: Sequence[Machine], timed: bool, sentence: 
         return trace | {
             "mode": "markers",
             "marker": {"color": colour, "symbol": symbol, "size": 11, "line": {"width": 1, "color": "white"}},
-            "text": [_text(f"{machine.name}: {text}") for machine, _, text in points],
+            "text": [as_text(f"{machine.name}: {text}") for machine, _, text in points],
             "hoverinfo": "x+text",
         }
 
@@ -67,14 +78,10 @@ def _timeline(found: Score, machines: Sequence[Machine], timed: bool, sentence: 
             marks(name, colour, "triangle-down", told) | {"legendgroup": name},
         ]
     outcomes = [outcome for outcome in found.outcomes if outcome.machine.name in lanes]
-    for name, colour, symbol in (
-        ("Caught", GREEN, "circle"),
-        ("Missed", RED, "x"),
-        ("Not observed", GREY, "x"),
-    ):
-        points = [(o.machine, o.fault.incident.at, _story(o, timed)) for o in outcomes if _result(o) == name]
-        traces.append(marks(name, colour, symbol, points))
-    names = [_text(name if len(name) <= 30 else f"{name[:29]}…") for name in lanes]
+    for caught, colour, symbol in ((True, GREEN, "circle"), (False, RED, "x"), (None, GREY, "x")):
+        points = [(o.machine, o.fault.incident.at, _story(o, timed)) for o in outcomes if o.caught is caught]
+        traces.append(marks(RESULTS[caught].capitalize(), colour, symbol, points))
+    names = [as_text(name if len(name) <= 30 else f"{name[:29]}…") for name in lanes]
     lanes_axis = {"tickvals": list(lanes.values()), "ticktext": names, "showgrid": False, "zeroline": False}
     # A log often goes back years further than the readings, which would then be a sliver.
     seen = [at for machine in machines for at in machine.coverage.stretches.ravel()[[0, -1]].tolist()]
@@ -92,13 +99,9 @@ def _timeline(found: Score, machines: Sequence[Machine], timed: bool, sentence: 
     return drawn.model_copy(update={"height": 110 + _LANE_HEIGHT * len(lanes)})
 
 
-def _result(outcome: Outcome) -> str:
-    return "Not observed" if outcome.chance is None else "Missed" if outcome.lead is None else "Caught"
-
-
 def _story(outcome: Outcome, timed: bool) -> str:
     if outcome.lead is None:
-        return _result(outcome).lower()
+        return RESULTS[outcome.caught]
     return f"caught {length(outcome.lead, timed)} ahead, by {outcome.sensor}"
 
 
@@ -121,7 +124,7 @@ def miss_picture(
     for number, name in enumerate(shown):
         suffix, top = str(number + 1) * bool(number), 1 - number / len(shown)
         trace = line(
-            _text(name), places(series[name][0].tolist(), timed), series[name][1], mode="lines+markers"
+            as_text(name), places(series[name][0].tolist(), timed), series[name][1], mode="lines+markers"
         )
         traces.append(
             trace | {"yaxis": f"y{suffix}", "showlegend": False, "marker": {"size": 3, "color": BLUE}}
@@ -131,7 +134,7 @@ def miss_picture(
             "nticks": 4,
         }
         label = {
-            "text": _text(name),
+            "text": as_text(name),
             "x": 0,
             "y": top,
             "xanchor": "left",
@@ -177,8 +180,3 @@ def _movement(series: Floats, start: float) -> float:
     before, after = values[:count], values[count:]
     spread = max(float(before.std()), 1e-9 * float(abs(values).max()), 1e-300)
     return float(abs(after.mean() - before.mean())) / spread if after.size else 0.0
-
-
-def _text(name: str) -> str:
-    """Plotly reads tags in its labels."""
-    return html.escape(name, quote=False)

@@ -1,7 +1,5 @@
 """Rate by vintage, the CUSUM with its threshold, wear-out, the drill-down by tag, and the returns to come."""
 
-import html
-
 import numpy as np
 
 from service.alarms import wording
@@ -12,7 +10,7 @@ from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.months import date_of
 from service.monitors.warranty.rates import RateLook
 from service.monitors.warranty.tags import drill_down
-from service.pictures.figure import BLUE, GREY, RED, Picture, band, bars, line, picture
+from service.pictures.figure import BLUE, GREY, RED, Picture, as_text, band, bars, line, picture
 
 
 def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: ProductRule) -> list[Picture]:
@@ -130,7 +128,7 @@ def _tags(ledger: Ledger, found: Assessment, look: RateLook) -> list[Picture]:
             f"{wording.number(worst.expected, 2)} if it were like the rest."
         )
     # Plotly reads labels as HTML.
-    names = [html.escape(f"{tag.tag}: {tag.value}", quote=False) for tag in tags]
+    names = [as_text(f"{tag.tag}: {tag.value}") for tag in tags]
     traces = [
         bars("Claims", names, [tag.claims for tag in tags]),
         bars("If like the rest", names, [tag.expected for tag in tags], GREY),

@@ -8,9 +8,10 @@ from fastapi import APIRouter, HTTPException, Query
 from detectors._numeric import Floats
 from service.alarms.model import SeriesKey
 from service.backtest.card import Scorecard, scorecard
-from service.backtest.machines import SCORED, Repair, cases_by_machine, machine_of
+from service.backtest.machines import SCORED, Repair, cases_by_machine
 from service.backtest.names import join_logs
-from service.backtest.score import Score, lives_before_failures, score
+from service.backtest.plant import prepare
+from service.backtest.score import Score, score
 from service.backtest.terms import Question, shared_axes
 from service.errors import InputError
 from service.events.base import Event, Stream
@@ -70,16 +71,10 @@ def _scored(service: Context, question: Question) -> tuple[Scorecard, Score]:
         if asset in archived:
             archived[asset].repairs.append(Repair(at, frozenset(its_sensors) or None))
     dated = {asset: each.repairs for asset, each in archived.items() if timed}
-    machines = {
-        name: machine_of(
-            name, sensors.get(name, ()), logs.get(name, ()), service.config, timed, dated.get(name, ())
-        )
-        for name in sorted({*positions, *logs})
-    }
     extents = {name: (float(at[0]), float(at[-1])) for name, at in positions.items()}
-    terms = question.terms(timed, lives_before_failures(machines.values(), extents))
-    for name, machine in machines.items():
-        machine.watch(terms.window).add(positions.get(name, np.empty(0)))
+    machines, terms = prepare(question, timed, service.config, extents, sensors, logs, dated)
+    for name, read in positions.items():
+        machines[name].coverage.add(read)
     # A `retire` deletes the readings, and without those nothing can be said of the old machine's cases.
     cases = {
         name: [case for case in its_cases if case.messages[0].at >= extents[name][0]]

@@ -254,11 +254,10 @@ def _say_what_is_left(plan: Plan) -> None:
 def _by_preset(profile: Profile, layout: Layout, name: str) -> Plan:
     plan, preset = stated_plan(profile, layout), PRESETS[name]
     plan.preset, by_plain = name, {plain_name(column): column for column in profile.columns}
-    for choices in preset.needs:
-        if not by_plain.keys() & choices:
-            raise InputError(
-                f"no column {choices[0].upper()}: --preset needs the technical names; for other headers use --map"
-            )
+    if missing := preset.missing(profile.columns):
+        raise InputError(
+            f"no column {missing[0].upper()}: --preset needs the technical names; for other headers use --map"
+        )
     if not layout.preset:
         plan.remarks.append(f"its columns are those of --preset {name}, so it is read that way")
     if name == "pi":

@@ -4,6 +4,7 @@ from service.alarms.wording import DAY
 from service.files.decide.plan import Plan
 from service.files.decide.profile import Column
 from service.files.layout import flag
+from service.files.numbers import CURRENCY_SIGNS
 from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
 from service.files.vocabulary import ASSETS, BEGINNINGS, ENDINGS, IDENTIFYING, KINDS_OF_ASSET, PLACES
 
@@ -25,13 +26,13 @@ _TEXTS = (
 )
 """The likeliest first."""
 _PARTS = {"component", "assembly", "subassembly", "subsystem", "part"}
-_UNITS = (
-    ("seconds", 1.0, {"s", "sec", "secs", "seconds"}),
-    ("minutes", 60.0, {"min", "mins", "minutes"}),
-    ("hours", 3600.0, {"h", "hr", "hrs", "hours"}),
-    ("days", DAY, {"d", "days"}),
-)
-_LENGTHS = {"duration", "dur", "length"}.union(*(words for _, _, words in _UNITS))
+_UNITS = {
+    1.0: {"s", "sec", "secs", "seconds"},
+    60.0: {"min", "mins", "minutes"},
+    3600.0: {"h", "hr", "hrs", "hours"},
+    DAY: {"d", "days"},
+}
+_LENGTHS = {"duration", "dur", "length"}.union(*_UNITS.values())
 _NEUTRAL = _WHOLE | {"time", "date", "datetime", "of", "in", "at", "on", "machine", "equipment", "unplanned"}
 _WORK = {"failure", "fault", "repair", "work", "job", "order", "event", "incident"}
 
@@ -64,7 +65,7 @@ def _take(plan: Plan, field: str, columns: list[Column]) -> None:
 
 
 def _holds_amounts(column: Column) -> bool:
-    return column.shape == NUMBER or str(column.first).strip("-$€£¥ ")[:1].isdigit()
+    return column.shape == NUMBER or str(column.first).strip(f"-{CURRENCY_SIGNS} ")[:1].isdigit()
 
 
 def _is_a_downtime(column: Column) -> bool:
@@ -79,10 +80,10 @@ def _is_a_downtime(column: Column) -> bool:
 def _find_unit(plan: Plan) -> None:
     column = plan.column("downtime")
     words = column.words if column else set()
-    unit = next((each for each in _UNITS if words & each[2]), None)
+    unit = next((seconds for seconds, names in _UNITS.items() if words & names), None)
     if column and column.name == "downtime" and "type" in plan.columns:
         return  # The rows are events, whose downtime is in seconds.
-    plan.downtime_unit = unit[1] if unit else 3600.0
+    plan.downtime_unit = unit or 3600.0
     if column and not unit and column.shape == NUMBER and not column.usual_unit:
         plan.remarks.append(
             f"{column.name!r} is taken to be in hours (a header such as 'Downtime (min)' names another unit)"

@@ -148,10 +148,8 @@ def _failures(
     positions, timed = [incident.at for incident in incidents], lives[0].timed
     dates = [seconds_of(incident.orders[0].time) for incident in incidents]
     if None not in dates and ("meter_offset" in status.figures or positions != sorted(positions)):
-        positions, timed = (
-            list(filter(None, dates)),
-            True,
-        )  # Usage has begun again, so only dates put them in order.
+        # Usage has begun again, so only dates put them in order.
+        positions, timed = list(filter(None, dates)), True
     numbers, listed = itertools.count(1), []
     for life in lives:
         gaps = (wording.length(b.at - a.at, life.timed) for a, b in itertools.pairwise(life.incidents))
