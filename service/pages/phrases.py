@@ -43,6 +43,11 @@ def day(place: datetime | float | None) -> str:
     )
 
 
+def date_part(typed: str) -> str:
+    """As much of a time as a date field can hold."""
+    return re.split("[T ]", typed)[0]
+
+
 def ago(moment: datetime | float, now: float) -> str:
     elapsed = now - (moment.timestamp() if isinstance(moment, datetime) else moment)
     return "just now" if elapsed < 120 else f"{wording.length(elapsed // 60 * 60, True)} ago"

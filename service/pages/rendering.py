@@ -35,6 +35,7 @@ TEMPLATES.filters |= {
     "when": phrases.when,
     "clock": phrases.clock,
     "day": phrases.day,
+    "date_part": phrases.date_part,
     "ago": phrases.ago,
     "began_before_it_opened": phrases.began_before_it_opened,
     "caption": phrases.caption,

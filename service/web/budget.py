@@ -8,6 +8,8 @@ from service.config.rules import AssetRule, FleetRule, ProductRule, SensorRule
 from service.storage.statuses import count_series
 from service.web.context import Context
 
+LEAST_TOTAL, MOST_TOTAL = 1e-4, 1e9
+
 
 class Budget(BaseModel):
     false_warnings_per_month: float = Field(description="At most, if everything were healthy.")

@@ -3,8 +3,11 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
 from datetime import datetime
+from itertools import chain
+
+from fastapi.responses import StreamingResponse
 
 from service.alarms.wording import DAY
 from service.events.fields import format_time
@@ -37,24 +40,30 @@ _COLUMNS = (
 _AFTER_A_BREAK = re.compile(r'([;\t\r\n][ "]*)(?=[=+@-])')
 
 
-def csv_of(cases: Iterable[CaseView]) -> Iterator[bytes]:
+def spreadsheet(rows: Iterable[Mapping[str, object]], name: str, *more_columns: str) -> StreamingResponse:
     """With the mark by which Excel knows UTF-8. No cell can be run as a formula."""
-    yield b"\xef\xbb\xbf" + _line(_COLUMNS)
-    for case in cases:
-        left = (case.remaining or {}).get("median")
-        row = vars(case) | {
-            "days_left": round(left / DAY, 2) if left is not None and case.is_timed else None,
-            "usage_left": None if case.is_timed else left,
-            "monitors": ", ".join(dict.fromkeys(episode.monitor for episode in case.episodes)),
-            "sensors": ", ".join(
-                dict.fromkeys(episode.sensor for episode in case.episodes if episode.sensor)
-            ),
-            "episodes": case.episode_count,
-            "repairs": "\n".join(_entry(entry) for entry in case.log if entry.kind == "repair"),
-            "notes": "\n".join(_entry(entry) for entry in case.log if entry.kind == "note"),
-            "tags": ", ".join(f"{name}={value}" for name, value in case.tags.items()),
-        }
-        yield _line(row[name] for name in _COLUMNS)
+    columns = (*_COLUMNS, *more_columns)
+    lines = chain([b"\xef\xbb\xbf" + _line(columns)], (_line(map(row.get, columns)) for row in rows))
+    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    return StreamingResponse(lines, media_type="text/csv", headers=headers)
+
+
+def row_of(case: CaseView) -> dict[str, object]:
+    left = (case.remaining or {}).get("median")
+    return vars(case) | {
+        "days_left": round(left / DAY, 2) if left is not None and case.is_timed else None,
+        "usage_left": None if case.is_timed else left,
+        "monitors": ", ".join(dict.fromkeys(episode.monitor for episode in case.episodes)),
+        "sensors": ", ".join(dict.fromkeys(episode.sensor for episode in case.episodes if episode.sensor)),
+        "episodes": case.episode_count,
+        "repairs": "\n".join(_entry(entry) for entry in case.log if entry.kind == "repair"),
+        "notes": "\n".join(_entry(entry) for entry in case.log if entry.kind == "note"),
+        "tags": tags_cell(case.tags),
+    }
+
+
+def tags_cell(tags: Mapping[str, str]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in tags.items())
 
 
 def _entry(entry: Entry) -> str:

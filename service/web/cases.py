@@ -4,18 +4,19 @@ import time
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, Query, Response
-from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field, StringConstraints
 
+from service.alarms.gathering import is_worse
 from service.alarms.model import MonitorName, Severity
 from service.alarms.wording import time_at
 from service.events.fields import Name
 from service.storage.cases import log
 from service.storage.cases.search import Filter, find_cases
-from service.storage.cases.views import CaseView, case_named, load_case
-from service.web.case_export import csv_of
+from service.storage.cases.views import CaseView, Seen, case_named, load_case
+from service.web.case_export import row_of, spreadsheet
 from service.web.context import Service, Who
 from service.web.dates import end_of, period_of, start_of
+from service.web.questions import Question
 from service.web.repairs import start_anew
 
 router = APIRouter(prefix="/v1", responses={404: {}})
@@ -29,6 +30,12 @@ _CLOCK_ERROR = 15 * 3600
 class Cases(BaseModel):
     cases: list[CaseView]
     total: int
+
+
+class Taking(BaseModel):
+    seen: Seen | None = Field(
+        None, description="If the case has since got worse, or someone else has taken it, the answer is 409."
+    )
 
 
 class Note(BaseModel):
@@ -82,8 +89,7 @@ def get_cases(
     views = (load_case(database, case) for case, _ in found.items)
     if form == "json":
         return Cases(cases=list(views), total=found.total)
-    headers = {"Content-Disposition": 'attachment; filename="cases.csv"'}
-    return StreamingResponse(csv_of(views), media_type="text/csv", headers=headers)
+    return spreadsheet(map(row_of, views), "cases")
 
 
 @router.get("/cases/{case}")
@@ -94,22 +100,38 @@ def get_case(service: Service, case: str) -> CaseView:
     return view
 
 
-def _acknowledge(service: Service, who: Who, case: str, is_taken: bool) -> None:
-    view = get_case(service, case)
+def _acknowledge(service: Service, who: Who, case: str, taking: Taking | None, is_taken: bool) -> None:
     with service.database.transaction() as connection:
+        view = get_case(service, case)
+        if taking and taking.seen and view.status == "open":
+            _ask_if_changed(view, taking.seen, who.name, is_taken)
         if not log.acknowledge_case(connection, view.id, who.name, is_taken):
             raise HTTPException(404, "that case is no longer open")
 
 
-@router.put("/cases/{case}/acknowledgement", status_code=204)
-def acknowledge_case(service: Service, who: Who, case: str) -> None:
+def _ask_if_changed(case: CaseView, seen: Seen, name: str | None, is_taken: bool) -> None:
+    news = []
+    if is_taken and is_worse(set(seen.marks), set(case.seen.marks)):
+        was_critical = any(mark.startswith("critical") for mark in seen.marks)
+        how = "become critical" if case.severity == "critical" and not was_critical else "got worse"
+        news.append(f"This case has {how} since you saw it. {case.summary}")
+    has_changed_hands = case.acknowledged and (seen.acknowledged, seen.owner) != (True, case.owner)
+    if has_changed_hands and not (name and name == case.owner):
+        news.append(f"{case.owner or 'Someone'} has taken this case since you saw it.")
+    if news:
+        question = "Take it all the same?" if is_taken else "Let it go all the same?"
+        raise Question("\n\n".join([*news, question]), seen=case.seen)
+
+
+@router.put("/cases/{case}/acknowledgement", status_code=204, responses={409: {}})
+def acknowledge_case(service: Service, who: Who, case: str, taking: Taking | None = None) -> None:
     """Take the case. That lasts until it gets worse."""
-    _acknowledge(service, who, case, True)
+    _acknowledge(service, who, case, taking, True)
 
 
-@router.delete("/cases/{case}/acknowledgement", status_code=204)
-def unacknowledge_case(service: Service, who: Who, case: str) -> None:
-    _acknowledge(service, who, case, False)
+@router.delete("/cases/{case}/acknowledgement", status_code=204, responses={409: {}})
+def unacknowledge_case(service: Service, who: Who, case: str, taking: Taking | None = None) -> None:
+    _acknowledge(service, who, case, taking, False)
 
 
 @router.post("/cases/{case}/notes", status_code=204)

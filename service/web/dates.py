@@ -17,7 +17,7 @@ def start_of(field: str, text: str | None) -> datetime | None:
 def period_of(since: str | None, until: str | None) -> tuple[float | None, float | None]:
     start, end = start_of("since", since), end_of("until", until)
     if start and end and end < start:
-        raise HTTPException(422, "the first date is later than the second")
+        raise HTTPException(422, f"until: {until} is earlier than the first date, {since}")
     return seconds_of(start), seconds_of(end)
 
 

@@ -12,7 +12,7 @@ from service.sources.resend import reread
 from service.storage import attention, outbox
 from service.storage.cases.log import follow_episode
 from service.storage.dead_letters import page_of_dead_letters
-from service.web.budget import Budget, plant_budget
+from service.web.budget import LEAST_TOTAL, MOST_TOTAL, Budget, plant_budget
 from service.web.context import Service, Who
 from service.web.dates import end_of
 from service.web.subjects import SubjectView, subject_view
@@ -103,7 +103,9 @@ def get_subject(
 
 
 @router.get("/budget")
-def get_budget(service: Service, total: Annotated[float | None, Query(ge=1e-4, le=1e9)] = None) -> Budget:
+def get_budget(
+    service: Service, total: Annotated[float | None, Query(ge=LEAST_TOTAL, le=MOST_TOTAL)] = None
+) -> Budget:
     """The false warnings to expect plant-wide in a month, and the settings that would hold them to `total`."""
     return plant_budget(service, total)
 

@@ -1,5 +1,6 @@
 """Real Chromium, and a page that fails its test on any sign of trouble."""
 
+import re
 from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
@@ -7,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support.data import program
 
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+ANSWER = re.compile(r"responded with a status of (409|422)")
 
 
 @contextmanager
@@ -18,11 +20,16 @@ def chromium():
 
 @contextmanager
 def watched_page(browser, **options):
-    """Fails on a console error, a script's alert, or a request to any other host."""
+    """Fails on a console error, a script's alert, or a request to any other host. A 409 or 422 is an answer."""
     context, problems = browser.new_context(**options), []
     expect.set_options(timeout=60_000)
     context.set_default_timeout(60_000)
-    context.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    context.on(
+        "console",
+        lambda message: (
+            message.type != "error" or ANSWER.search(message.text) or problems.append(message.text)
+        ),
+    )
     context.on("weberror", lambda error: problems.append(str(error.error)))
     context.on(
         "dialog",

@@ -82,7 +82,7 @@ def _description(group: Group, plan: Plan, slot: int, figures: dict[str, Any]) -
     may_drive = record["role"] != SYMPTOM or name in plan.followed
     if may_drive and is_only_a_driver(sensors_of(group.machine), plan.packed.view(RULE), slot):
         figures.pop("false_per_month", None)
-        reason += ". It explains other sensors, and warns only if it is given a limit or `harmful`."
+        reason += ". It explains other sensors, and warns only if it is given a limit or a harmful direction."
         return Description("watching", reason, figures)
     reason += f", and judged by {wording.listed(given)}." if given else "."
     return Description("watching", reason + _reservation(sensor, rule), figures)

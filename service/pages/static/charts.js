@@ -21,27 +21,36 @@ function draw(chart) {
     for (const trace of data) trace.showlegend = ["Readings", "Expected"].includes(trace.name);
   }
   if (layout.meta) Object.assign(layout, { showlegend: true, hovermode: "closest" });
-  const isNew = !chart.layout;
-  Plotly.react(chart, data, layout, { responsive: true, displayModeBar: false, doubleClick: "reset" });
-  if (isNew && layout.meta) chart.on("plotly_relayout", (change) => follow(chart, change));
+  for (const trace of data) {
+    if (chart.data?.some((old) => old.name === trace.name && old.visible === "legendonly")) trace.visible = "legendonly";
+  }
+  Object.assign(chart, { drawn: chart.dataset.figure, isZoomed: false });
+  Plotly.newPlot(chart, data, layout, { responsive: true, displayModeBar: false, doubleClick: false });
+  chart.on("plotly_relayout", (change) => {
+    chart.isZoomed ||= Object.keys(change).some((key) => key.includes(".range"));
+    if (layout.meta) follow(chart, change);
+  });
+  chart.on("plotly_doubleclick", () => setTimeout(() => [chart, ...followersOf(chart)].forEach(draw)));
 }
+
+const followersOf = (leader) =>
+  [...leader.parentElement.parentElement.querySelectorAll(".chart")].filter(
+    (chart) => chart !== leader && leader.layout.meta && chart.layout?.meta?.axis === leader.layout.meta.axis,
+  );
 
 let isFollowing = false;
 
 async function follow(leader, change) {
   if (isFollowing || !Object.keys(change).some((key) => key.startsWith("xaxis."))) return;
   isFollowing = true;
-  const others = [...leader.parentElement.parentElement.querySelectorAll(".chart")].filter(
-    (chart) => chart !== leader && chart.layout?.meta?.axis === leader.layout.meta.axis,
-  );
   const range = leader.layout.xaxis.range;
-  await Promise.allSettled(others.map((chart) => Plotly.relayout(chart, { "xaxis.range": [...range] })));
+  await Promise.allSettled(followersOf(leader).map((chart) => Plotly.relayout(chart, { "xaxis.range": [...range] })));
   isFollowing = false;
 }
 
 // A long report draws its later charts as they come into view, or it would take many seconds to open.
 const DRAWN_AT_ONCE = 60;
-const charts = [...document.querySelectorAll(".chart")];
+let charts = [...document.querySelectorAll(".chart")];
 const drawMissing = (some) => some.filter((chart) => !chart.layout).forEach(draw);
 const nearby = new IntersectionObserver(
   (entries) => drawMissing(entries.filter((entry) => entry.isIntersecting).map((entry) => entry.target)),
@@ -61,5 +70,11 @@ for (const link of document.querySelectorAll("a[data-within]")) {
     document.querySelector(link.getAttribute("href")).scrollIntoView();
   });
 }
+// A chart that is zoomed stays as it is, until a double click draws it anew.
+addEventListener("refreshed", () => {
+  charts.filter((chart) => !chart.isConnected).forEach((chart) => Plotly.purge(chart));
+  charts = [...document.querySelectorAll(".chart")];
+  charts.filter((chart) => !chart.isZoomed && chart.drawn !== chart.dataset.figure).forEach(draw);
+});
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawAll);
 drawAll();

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from service.alarms import cases
+from service.alarms import cases, gathering
 from service.alarms.model import Alarm, Present, Severity
 from service.alarms.wording import time_at
 from service.events.base import SubjectKind
@@ -24,6 +24,14 @@ class CaseEpisode(Alarm):
     )
     first: Alarm = Field(description="The alarm that opened it.")
     resolution: Alarm | None
+
+
+class Seen(BaseModel):
+    """What someone knew of a case when they acted on it."""
+
+    marks: list[str] = Field(description="The kinds of trouble in it, such as `warning drift`.")
+    acknowledged: bool
+    owner: str | None
 
 
 class CaseView(BaseModel):
@@ -58,6 +66,11 @@ class CaseView(BaseModel):
     def current(self) -> list[CaseEpisode]:
         """The open episodes; for a resolved case, all."""
         return [episode for episode in self.episodes if not episode.resolution] or self.episodes
+
+    @property
+    def seen(self) -> Seen:
+        marks = sorted(set(map(gathering.mark_of, self.current)))
+        return Seen(marks=marks, acknowledged=self.acknowledged, owner=self.owner)
 
 
 def case_named(database: Database, name: str) -> CaseView | None:

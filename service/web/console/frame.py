@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Awaitable, Callable
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 from urllib.parse import urlencode
 
 from fastapi import HTTPException, Query, Request, Response
@@ -14,17 +14,28 @@ from service.pages.rendering import TEMPLATES
 from service.storage.outbox import backlog
 
 Skip = Annotated[int, Query(ge=0, le=10**9)]
+Format = Annotated[Literal["html", "csv"], Query(alias="format")]
+"""A list's export is the list itself, with all its pages."""
 ROWS = 50
 _POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; frame-ancestors 'none'"
 )
 _LATE_SECONDS = 60
+_Read = TypeVar("_Read")
 
 
 class Paging(NamedTuple):
     skip: int
     total: int
     size: int = ROWS
+
+
+def from_form(read: Callable[..., _Read], *typed: object) -> tuple[_Read | None, str | None]:
+    """What was typed, or else what is wrong with it. The page is shown either way, so that it can be put right."""
+    try:
+        return read(*typed), None
+    except HTTPException as error:
+        return None, error.detail
 
 
 def page(request: Request, template: str, status: int = 200, /, **values: Any) -> HTMLResponse:

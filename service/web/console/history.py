@@ -2,18 +2,18 @@
 
 from functools import partial
 from typing import Literal
-from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.responses import RedirectResponse
 
 from service.alarms.model import MonitorName
 from service.delivery.formats import page_path
 from service.storage.cases.log import count_verdicts
-from service.storage.cases.search import Filter, find_cases, known_tags
+from service.storage.cases.search import Filter, Found, find_cases, known_tags
 from service.storage.cases.views import load_case
+from service.web.case_export import row_of, spreadsheet
 from service.web.cases import get_case
-from service.web.console.frame import ROWS, PageRoute, Paging, Skip, page
+from service.web.console.frame import ROWS, Format, PageRoute, Paging, Skip, from_form, page
 from service.web.context import Service
 from service.web.dates import period_of
 from service.web.repairs import repaired_by_default
@@ -31,22 +31,26 @@ def history(
     since: str = "",
     until: str = "",
     skip: Skip = 0,
-) -> HTMLResponse:
-    start, end = period_of(since, until)
+    form: Format = "html",
+) -> Response:
+    period, problem = from_form(period_of, since, until)
+    start, end = period or (None, None)
     wanted = Filter(search.strip(), tag, monitor=monitor or None, only_open=False, start=start, end=end)
-    found = find_cases(service.database, wanted, skip, ROWS)
-    given = {"search": wanted.search, "tag": tag, "monitor": monitor, "since": since, "until": until}
+    rows = (0, -1) if form == "csv" else (skip, ROWS)
+    found = Found([], 0) if problem else find_cases(service.database, wanted, *rows)
+    cases = (load_case(service.database, case) for case, _ in found.items)
+    if form == "csv" and not problem:
+        return spreadsheet(map(row_of, cases), "cases")
     return page(
         request,
         "history.html",
+        422 if problem else 200,
+        problem=problem,
         wanted=wanted,
         since=since,
         until=until,
-        is_filtered=any(given.values()),
-        export=urlencode(
-            {"open": "false", "format": "csv"} | {name: text for name, text in given.items() if text}
-        ),
-        cases=[load_case(service.database, case) for case, _ in found.items],
+        is_filtered=wanted != Filter(only_open=False),
+        cases=list(cases),
         paging=Paging(skip, found.total),
         verdicts=count_verdicts(service.database),
         tags=known_tags(service.database),

@@ -30,7 +30,7 @@ from service.storage.history import lives_of_asset
 from service.storage.peers import comparisons_around
 from service.storage.statuses import statuses_of
 from service.web.console.awaiting import awaited_changes
-from service.web.console.frame import PageRoute, Paging, Skip, page
+from service.web.console.frame import PageRoute, Paging, Skip, from_form, page
 from service.web.context import Context, Service
 from service.web.dates import end_of
 from service.web.repairs import repaired_by_default
@@ -68,8 +68,8 @@ def subject(
     skip: Skip = 0,
 ) -> HTMLResponse:
     """`days` is how far back the sensors are drawn: -1 for all, and by default enough to show an open case."""
-    database, then = service.database, end_of("as_of", as_of)
-    until = seconds_of(then)
+    then, problem = from_form(end_of, "as_of", as_of)
+    database, until = service.database, seconds_of(then)
     heard, alarms = statuses_of(database, name), latest_alarms_of(database, name, until, _ALARMS)
     if not (heard or latest_alarms_of(database, name, None, 1)):
         raise HTTPException(404, "nothing is known of that subject")
@@ -82,6 +82,9 @@ def subject(
     return page(
         request,
         "subject.html",
+        422 if problem else 200,
+        problem=problem,
+        typed_date=as_of,
         subject=name,
         resets=[
             {"type": "reset", kind: name} | ({"sensor": sensor} if sensor and kind == "asset" else {})
@@ -96,7 +99,7 @@ def subject(
         repaired_by_default=partial(repaired_by_default, service.database),
         still_open=still_open,
         sensor=sensor,
-        as_of=as_of,
+        as_of="" if problem else as_of,
         days=days,
         charts=list(zip(shown, sensor_pictures(service, shown, until, start), strict=True)),
         paging=Paging(skip, len(sensors), _CHARTS),

@@ -2,10 +2,10 @@
 
 import time
 from collections import Counter
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from fastapi import APIRouter, Request
-from fastapi.responses import HTMLResponse
+from fastapi import APIRouter, Request, Response
 
 from service.alarms.model import Alarm, MonitorName, SeriesKey, Severity
 from service.alarms.wording import listed
@@ -14,7 +14,8 @@ from service.storage.attention import muted_until
 from service.storage.cases.search import Filter, count_cases, find_cases, find_quiet, known_tags
 from service.storage.cases.views import CaseView, load_case
 from service.storage.statuses import count_series, phases_of, statuses_of
-from service.web.console.frame import ROWS, PageRoute, Paging, Skip, page
+from service.web.case_export import row_of, spreadsheet, tags_cell
+from service.web.console.frame import ROWS, Format, PageRoute, Paging, Skip, page
 from service.web.console.sparks import spark_of
 from service.web.context import Context, Service
 
@@ -37,6 +38,10 @@ class QuietRow(NamedTuple):
     spark: str
     good_news: bool
 
+    @property
+    def state(self) -> str:
+        return "normal" if self.phase == "watching" else self.phase.replace("_", " ")
+
 
 @router.get("/")
 def overview(
@@ -48,8 +53,11 @@ def overview(
     severity: Severity | Literal[""] = "",
     monitor: MonitorName | Literal[""] = "",
     skip: Skip = 0,
-) -> HTMLResponse:
+    form: Format = "html",
+) -> Response:
     database, wanted = service.database, Filter(search.strip(), tag, severity or None, monitor or None)
+    if form == "csv":
+        return spreadsheet(_exported(service, wanted, group), "overview", *["group"] * bool(group))
     with database.snapshot():
         cases = find_cases(database, wanted, skip, ROWS, group)
         quiet = find_quiet(database, wanted, max(skip - cases.total, 0), ROWS - len(cases.items), group)
@@ -73,6 +81,19 @@ def overview(
     )
 
 
+def _exported(service: Context, wanted: Filter, group: str) -> Iterator[dict[str, object]]:
+    database = service.database
+    with database.snapshot():
+        cases, quiet = (find(database, wanted, 0, -1, group).items for find in (find_cases, find_quiet))
+    for case, value in cases:
+        yield row_of(load_case(database, case)) | {"group": value}
+    for subject, value in quiet:
+        with database.snapshot():  # It may have been retired since the list was made.
+            row = phases_of(database, subject) and _quiet_row(service, subject, value, has_spark=False)
+        if isinstance(row, QuietRow):
+            yield row._asdict() | {"status": row.state, "summary": row.text, "tags": tags_cell(row.tags)}
+
+
 def _case_row(service: Context, name: str, group: str | None) -> CaseRow:
     database = service.database
     case = load_case(database, name)
@@ -88,7 +109,7 @@ def _series_of(alarm: Alarm) -> SeriesKey:
     return SeriesKey(Stream.FLEET if alarm.monitor == "fleet" else Stream.FAILURES, alarm.subject)
 
 
-def _quiet_row(service: Context, subject: str, group: str | None) -> QuietRow:
+def _quiet_row(service: Context, subject: str, group: str | None, has_spark: bool = True) -> QuietRow:
     database = service.database
     phases: Counter[str] = phases_of(database, subject)
     ((first, _),) = statuses_of(database, subject, 1)
@@ -105,6 +126,6 @@ def _quiet_row(service: Context, subject: str, group: str | None) -> QuietRow:
         "watching" if phases["watching"] else phases.most_common(1)[0][0],
         text,
         {name: value for name, value in first.tags.items() if name != "unit"},
-        spark_of(database, service.config, first.key) if phases.total() == 1 else "",
+        spark_of(database, service.config, first.key) if has_spark and phases.total() == 1 else "",
         bool(rows),
     )

@@ -1,11 +1,11 @@
 """The Scorecard page."""
 
-from fastapi import APIRouter, HTTPException, Request
+from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse
 
 from service.backtest import card
 from service.pictures.timelines import timelines
-from service.web.console.frame import ROWS, PageRoute, Paging, Skip, page
+from service.web.console.frame import ROWS, PageRoute, Paging, Skip, from_form, page
 from service.web.context import Service
 from service.web.scorecard import scored
 
@@ -23,10 +23,8 @@ def scorecard(
     inspection_cost: str = "",
     skip: Skip = 0,
 ) -> HTMLResponse:
-    try:
-        problem, (figures, found) = None, scored(service, window, notice, failure_cost, inspection_cost)
-    except HTTPException as error:  # The form stays, so that it can be put right.
-        problem, (figures, found) = error.detail, scored(service, "", "", "", "")
+    asked, problem = from_form(scored, service, window, notice, failure_cost, inspection_cost)
+    figures, found = asked or scored(service, "", "", "", "")
     headings, *rows = card.failures_table(figures)
     failures = sorted(zip(figures.failures, rows, strict=True), key=lambda pair: _newest_first(pair[0]))
     needless = sorted((case for case in figures.cases if case.verdict == "needless"), key=_newest_first)

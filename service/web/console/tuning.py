@@ -1,6 +1,7 @@
 """Tuning one sensor, with a preview; and the plant's tunings and budget."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from fastapi import APIRouter, HTTPException, Request
@@ -13,9 +14,9 @@ from service.events.parse import explain
 from service.pictures.marks import marks_of
 from service.storage.cases.log import entries_of_subject
 from service.storage.statuses import statuses_of, tuned_sensors
-from service.web.budget import plant_budget
+from service.web.budget import LEAST_TOTAL, MOST_TOTAL, plant_budget
 from service.web.console.awaiting import awaited_changes
-from service.web.console.frame import ROWS, PageRoute, Paging, Skip, page
+from service.web.console.frame import ROWS, PageRoute, Paging, Skip, from_form, page
 from service.web.context import Service
 from service.web.sensors import Preview, SensorTuning, configured_rule, get_preview, sensor_status
 from service.web.subjects import draw_sensor, sensor_chart, sensor_pictures
@@ -94,16 +95,25 @@ def _compared(preview: Preview) -> dict[str, list[Tried]]:
 
 @router.get("/tuning")
 def tuning(request: Request, service: Service, total: str = "", skip: Skip = 0) -> HTMLResponse:
-    try:
-        wanted = float(total) if 1e-4 <= float(total) <= 1e9 else None
-    except ValueError:
-        wanted = None
+    wanted, problem = from_form(_total, total)
     tuned = tuned_sensors(service.database)
     return page(
         request,
         "tuning.html",
+        422 if problem else 200,
+        problem=problem,
+        total=total,
         tuned=tuned[skip : skip + ROWS],
         paging=Paging(skip, len(tuned)),
         budget=plant_budget(service, wanted),
         wanted=wanted,
     )
+
+
+def _total(text: str) -> float | None:
+    if not text:
+        return None
+    with suppress(ValueError):
+        if LEAST_TOTAL <= float(text) <= MOST_TOTAL:
+            return float(text)
+    raise HTTPException(422, f"total: give a number from {LEAST_TOTAL:g} to {MOST_TOTAL:,.0f}")
