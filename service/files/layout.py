@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
-from functools import lru_cache
 
 from service.errors import InputError
 from service.events.parse import EVENT_TYPES
+from service.files.vocabulary import plain_name as plain_name
 
 ROW_NUMBER = "@row"
 _CONDITION = re.compile(r"((?>\([^()]*\)|.)*?)\s*(!=|<=|>=|==|=|<|>)\s*(.*)", re.DOTALL)
@@ -83,19 +83,6 @@ class Layout:
     def quiet(self) -> "Layout":
         """For a trial reading, in UTC, whose notes no one hears."""
         return replace(self, zone=None, tell=lambda _: None, notes=[], doubts=[], taken={})
-
-
-@lru_cache(maxsize=1 << 16)
-def plain_name(header: str) -> str:
-    """A header without its letter case, spaces and punctuation. Tags and dates keep theirs."""
-    header = header.strip()
-    if header.lower().startswith("tags."):
-        return f"tags.{header[5:].strip()}"
-    return (
-        header.casefold()
-        if header[:1].isdigit() or header[-1:].isdigit()
-        else re.sub(r"[\s_.-]+", "", header).casefold()
-    )
 
 
 BY_PLAIN_NAME = {plain_name(name): name for name in FIELDS}

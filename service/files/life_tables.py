@@ -13,10 +13,9 @@ from service.events.parse import EventError, parse_fields, shown
 from service.events.warranty import Withdrawal
 from service.files.located import Located
 from service.files.table import Table
+from service.files.vocabulary import FAILED, SURVIVED
 
 _MONTHS = {"hours": 1 / 730.5, "days": 1 / 30.4375, "weeks": 7 / 30.4375, "months": 1.0, "years": 12.0}
-_FAILED = {"failed", "failure", "f", "left", "interval"}
-_RUNNING = {"running", "suspended", "suspension", "s", "censored", "right"}
 _OLDEST_MONTHS = 1200
 
 
@@ -93,7 +92,7 @@ def _life(line: int, fields: dict[str, Any]) -> _Life:
     unit, status = (str(fields.get(name, "")).casefold() for name in ("age_unit", "status"))
     if unit not in _MONTHS:
         raise EventError(f"age_unit: expected one of {', '.join(_MONTHS)} (got {shown(unit)})")
-    if status not in _FAILED | _RUNNING:
+    if status not in FAILED | SURVIVED:
         raise EventError(
             f"status: expected failed or running (got {shown(status)}); see --recode status:WORD=failed"
         )
@@ -110,7 +109,7 @@ def _life(line: int, fields: dict[str, Any]) -> _Life:
         str(fields["product"]),
         str(fields.get("cohort")),
         months,
-        status in _FAILED,
+        status in FAILED,
         count,
         fields.get("tags"),
         details,

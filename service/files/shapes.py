@@ -3,6 +3,8 @@
 import re
 from datetime import date, time
 
+from service.files.vocabulary.languages import FOREIGN_DATE
+
 EMPTY, NUMBER, DATE, CLOCK, TEXT = "", "number", "date", "clock", "text"
 NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "00.00.0000", "0000-00-00"}
 
@@ -12,7 +14,7 @@ PATTERNS = {
     DATE: (
         r"(?i)^'?([a-z]{3,9},? )?(\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-] ?\d\d?[./-] ?(\d{4}|\d\d)"
         rf"|\d\d?(st|nd|rd|th|\.)?[ /-]?{_MONTH},?[ /-]?(\d{{4}}|\d\d)|{_MONTH}[ /-]\d\d?(st|nd|rd|th)?,?[ /-]\d\d+"
-        r"|\d{8}[ t]\d\d:?\d\d(:?\d\d)?)([ ,.:_tz+-].*)?$"
+        rf"|\d{{8}}[ t]\d\d:?\d\d(:?\d\d)?|{FOREIGN_DATE})([ ,.:_tz+-].*)?$"
     ),
     CLOCK: r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?$",
     NUMBER: f"^'?[-+\u2212]?[.,]?[0-9{_WIDE}][0-9{_WIDE}.,' \u00a0\u202f\u2009\u2019]*([eE][-+]?[0-9]+)?$",

@@ -20,16 +20,17 @@ from service.files.fitting import Fields, Fitter
 from service.files.formats.batch import Batch
 from service.files.formats.header_row import LATE_HEADER, LOOK_AHEAD
 from service.files.formats.source import Data, Progress, Source
-from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ORDER_FIELDS, Layout, plain_name
+from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ORDER_FIELDS, Layout
 from service.files.located import Row
 from service.files.presets import PRESETS
-from service.files.vocabulary import EVENT_SYNONYMS, SHIP_DATES, WARRANTY_SYNONYMS, Synonyms
+from service.files.times import UNSET
+from service.files.vocabulary import EVENT_SYNONYMS, SHIP_DATES, WARRANTY_SYNONYMS, Synonyms, english_name
 from service.files.where import predicate_for
 
 Planner = Callable[[Profile, Layout], Plan]
 
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?|\$RT_COUNT\$", re.IGNORECASE)
-_FILTERED = "left out by --where"
+_FILTERED, _UNDATED = "left out by --where", "a row with a time of 0"
 
 
 class Table:
@@ -173,6 +174,12 @@ class Table:
     def refuse(self, row: Row, reason: str) -> None:
         if _TOTAL.fullmatch(str(next(filter(None, row.cells.values()), ""))):
             self.layout.say(f"{self.name}, line {row.line}: a row of totals is passed over")
+        elif self.layout.skip is None and reason.startswith(f"time: {UNSET}"):
+            if not self.layout.unused[_UNDATED]:
+                self.layout.doubt(
+                    f"{self.name}, line {row.line}: a time of 0 was never set, so such rows are left out"
+                )
+            self.layout.unused[_UNDATED] += 1
         elif self.layout.skip is None:
             is_after_titles = row.problem and row.line > LOOK_AHEAD and len(self.names) == 1
             hint = f" ({LATE_HEADER})" if is_after_titles else self._hint(reason)
@@ -197,7 +204,7 @@ class Table:
 def _known_headers(layout: Layout, synonyms: Synonyms) -> set[str]:
     """By which the header row is told from titles above it."""
     mentioned = [*layout.columns.values(), *(condition.column for condition in layout.conditions)]
-    plain = {plain_name(name) for name in mentioned if not name.isdecimal()}
+    plain = {english_name(name) for name in mentioned if not name.isdecimal()}
     known = {*(BY_PLAIN_NAME.keys() - ORDER_FIELDS), *itertools.chain(*synonyms.values()), *plain}
     known.update(itertools.chain(*PRESETS[layout.preset].needs) if layout.preset else ())
     if synonyms is not WARRANTY_SYNONYMS:

@@ -11,7 +11,9 @@ from dateutil import parser
 from service.events.parse import EventError, shown
 from service.files.date_order import FIRST, YEAR_LAST, date_in, order_of
 from service.files.layout import Layout
+from service.files.vocabulary.languages import date_in_english
 
+UNSET = "0 stands for a time that was never set"
 _IN_PARTS = re.compile(r"\d{4}( \d\d?){2,5}|\d{4}([._-]\d\d){5}")
 _YEAR_FIRST = re.compile(r"(\d{4})([./-])(\d{1,2})\2(\d{1,2})(?!\d)(.*)")
 _COMPACT = re.compile(r"((?:18|19|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[ T]?(\d\d):?(\d\d):?(\d\d))?")
@@ -62,6 +64,7 @@ class TimeColumn:
             timed = not isinstance(cell, datetime) and self._layout.zone and self._has_times
             return datetime.combine(cell, datetime.min.time()) if timed else cell
         text = str(cell).strip().removeprefix("'")
+        text = text if text[4:5] == "-" and text.isascii() else date_in_english(text)
         if ":" not in text and _IN_PARTS.fullmatch(text):
             parts: list[Any] = [int(part) for part in re.split("[ ._-]", text)]
             return date(*parts) if len(parts) == 3 else datetime(*parts)  # noqa: DTZ001
@@ -87,11 +90,20 @@ class TimeColumn:
         if number >= 1e8:
             self._say("numbers are taken as times since 1970")
             return epoch_time(number)
+        if not number and self._is_dated:
+            raise ValueError(UNSET)
         if not 20_000 <= number < 80_000:
             raise ValueError("expected a date or a time; hours, cycles or days of age go in usage")
         self._say("numbers are taken as Excel dates")
         moment = _EXCEL_EPOCH + timedelta(seconds=round(number * 86400))
         return moment.date() if self._whole_days else moment
+
+    @cached_property
+    def _is_dated(self) -> bool:
+        """Whether its other cells are times. A column of ages begins at 0 too."""
+        others = (str(cell) for cell in self._cells() if cell is not None and str(cell).strip("0.,"))
+        first = next(others, "0")
+        return not _NUMBER.fullmatch(first) or float(first.replace(",", ".")) >= 20_000
 
     @cached_property
     def _whole_days(self) -> bool:

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from datetime import date
-from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
@@ -19,11 +18,11 @@ from service.errors import AmbiguousError, InputError, RefusedError
 from service.events.control import Reset
 from service.events.fleet import FleetPeriod, Period
 from service.events.parse import EventError, explain, parse_fields
-from service.files.decide.headers import plan_for
-from service.files.decide.plan import named
+from service.files.decide.fleet import plan_fleet
 from service.files.formats.source import Data
 from service.files.layout import Layout
 from service.files.table import Table
+from service.files.vocabulary import FLEET_SYNONYMS
 from service.library.reading import names_of
 from service.library.results import NUMBER, TEXT, Result
 from service.monitors.fleet.report import backtest_of, fleet_report
@@ -34,11 +33,6 @@ if TYPE_CHECKING:
 
 SCENARIOS = {"forecast": "no replacement", "given_plan": "given plan", "plan": "recommended plan"}
 COLUMNS = ("period", "replace", "expected", "lower_50", "upper_50", "lower_95", "upper_95", "confidence")
-_SYNONYMS: dict[str, tuple[str, ...]] = {
-    "installed": ("installs", "added"),
-    "removed": ("removals", "replaced", "retired", "decommissioned"),
-    "failures": ("breaks", "faults"),
-}
 
 
 class Question(NamedTuple):
@@ -114,21 +108,11 @@ def forecast_fleet(data: Data, layout: Layout, config: Config, question: Questio
 def _read_totals(data: Data, layout: Layout, name: str | None) -> tuple[str, Totals]:
     """With no fleet column, the file's name is the fleet. A later row for a period replaces an earlier one."""
     fleets: dict[str, Totals] = defaultdict(Totals)
-    table = Table(data, layout, lambda _: None, _SYNONYMS)
-    path, others = table.name, table.decide(partial(plan_for, synonyms=_SYNONYMS)).others
+    table = Table(data, layout, lambda _: None, FLEET_SYNONYMS)
     if table.is_empty:
-        raise InputError(f"{path}: no rows")
-    for needed in () if table.is_events or table.plan.has("type") else ("installed", "failures"):
-        if not table.plan.has(needed):
-            raise InputError(f"{path}: no column {needed!r}; name it with --map {needed}=COLUMN")
-
-    if others and not (table.plan.has("removed") or table.plan.has("type")):
-        unused = named(column.name for column in others)
-        layout.doubt(
-            f"{path}: no column of removals, so none are assumed (--map removed=COLUMN; unused: {unused})"
-        )
-    elif others and not table.plan.has("type"):
-        layout.say(f"{path}: not used: {named(column.name for column in others)}")
+        raise InputError(f"{table.name}: no rows")
+    table.decide(plan_fleet)
+    path = table.name
     replaced = []
 
     def record(line: int, fields: dict[str, Any]) -> None:

@@ -36,7 +36,7 @@ def test_where_compares_dates_and_numbers_as_the_column_writes_them(tmp_path, co
 
 
 def test_pooling_rows_into_one_asset_names_the_columns_that_might_part_them(tmp_path):
-    assert "If 'Pumpe' tells them apart" in read(tmp_path / "f", "Pumpe,Date\nP-1,2024-01-01\n")[1]
+    assert "If 'Maszyna' tells them apart" in read(tmp_path / "f", "Maszyna,Date\nP-1,2024-01-01\n")[1]
 
 
 def test_several_sheets_and_merged_cells(tmp_path):

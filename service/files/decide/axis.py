@@ -9,15 +9,17 @@ import numpy as np
 from service.errors import AmbiguousError
 from service.files.decide.headers import only_one
 from service.files.decide.plan import Plan, named
-from service.files.decide.profile import Column
+from service.files.decide.profile import EPOCHS, EXCEL_DATES, Column
 from service.files.decide.sample import Sample
-from service.files.layout import ROW_NUMBER, flag, plain_name
+from service.files.layout import ROW_NUMBER, flag
 from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
-from service.files.vocabulary import BEGINNINGS, CALENDAR, ENDINGS, OF_A_JOB, USAGES
+from service.files.vocabulary import BEGINNINGS, CALENDAR, ENDINGS, OF_A_JOB, RECORDS, SERIALS, USAGES
 
 _OFFSET = re.compile(r"(?:GMT|UTC) ?([+-])(\d\d?)(?::?(\d\d))?")
 _NO_BEGINNING = OF_A_JOB | {"end", "finish", "stop", "outage", "stoppage", "length"}
-_EPOCHS = [(1e9 * scale, 2.2e9 * scale) for scale in (1, 1e3, 1e6, 1e9)]
+_OF_A_NUMBER = {"id", "no", "nr", "number"} | SERIALS | RECORDS
+_MOST_DATE_PARTS = 50
+_PARTS_OF_A_DATE = ("%Y", "%m", "%d", "%H", "%M", "%j", "%u", "%w", "%V", "%U", "%W", "%Y%m", "%Y%m%d")
 
 
 def find_axis(plan: Plan) -> None:
@@ -66,20 +68,47 @@ def usage_columns(plan: Plan) -> list[Column]:
 
 
 def _find_time(plan: Plan) -> None:
-    free = {plain_name(column.name): column for column in plan.profile.columns.values() if column.is_integer}
+    free = {column.plain: column for column in plan.profile.columns.values() if column.is_integer}
     parts = [free[name].name for name in itertools.takewhile(free.__contains__, CALENDAR)]
+    parts = parts if len(parts) >= 3 else _calendar_by_contents(plan)
     dates = [column for column in plan.free if column.shape == DATE]
     dates = dates or [
-        c for c in plan.free if c.words & {"date", "timestamp"} and c.least >= 20_000 and c.filled
+        c
+        for c in plan.free
+        if c.words & {"date", "timestamp"} and c.filled and (c.least >= 20_000 or c.lies_in(EXCEL_DATES))
     ]
-    dates = (
-        dates or [c for c in plan.free if any(low < c.least <= c.most < high for low, high in _EPOCHS)][:1]
-    )
+    dates = dates or [column for column in plan.free if column.lies_in(*EPOCHS)][:1]
     if len(parts) >= 3 and not any(column.shape == DATE for column in dates):
         plan.release("year")
         plan.take("time", *parts)
-    elif dates and (dates[0].shape == DATE or not dates[0].words & {"id", "no", "number", "serial", "order"}):
+    elif dates and (dates[0].shape == DATE or not dates[0].words & _OF_A_NUMBER):
         plan.take("time", only_one("time", _likeliest(plan, dates)).name)
+
+
+def _calendar_by_contents(plan: Plan) -> list[str]:
+    """Three columns side by side that hold a year, a month and a day, in any order; and an hour, if one follows."""
+    columns = list(plan.profile.columns.values())
+
+    def within(column: Column, least: int, most: int) -> bool:
+        is_full = column.is_integer and column.filled == plan.profile.rows
+        return is_full and least <= column.least <= column.most <= most
+
+    for at in range(len(columns) - 2):
+        for year, month, day in itertools.permutations(columns[at : at + 3]):
+            if within(year, 1950, 2100) and within(month, 1, 12) and within(day, 1, 31) and day.most > 12:
+                hours = [c for c in columns[at + 3 : at + 4] if within(c, 0, 24) and c.counts_rows]
+                return [column.name for column in (year, month, day, *hours)]
+    return []
+
+
+def find_date_parts(plan: Plan, sample: Sample) -> None:
+    """Columns that only repeat a part of each row's date, whatever they are called."""
+    found = [c.name for c in plan.free if c.is_integer and 0 <= c.least < c.most < 3e7][:_MOST_DATE_PARTS]
+    found = [name for name in found if plan.profile.columns[name].repeats] if "time" in plan.columns else []
+    times, numbers = sample.beside_times(plan, found) if found else ([], {})
+    parts = [[int(time.strftime(form)) for time in times] for form in _PARTS_OF_A_DATE]
+    parts += [[time.weekday() for time in times], [(time.month + 2) // 3 for time in times]]
+    plan.no_sensors |= {name for name, own in numbers.items() if len(set(own)) > 1 and own in parts}
 
 
 def _likeliest(plan: Plan, dates: list[Column]) -> list[Column]:
@@ -92,7 +121,7 @@ def _likeliest(plan: Plan, dates: list[Column]) -> list[Column]:
 def _rising(plan: Plan) -> list[Column]:
     """A column that counts up, best one that starts again; or else a first column that only rises."""
     counters = sorted((c for c in plan.free if c.counts_rows and c.filled > 2), key=lambda c: not c.falls)
-    numbers = [column for column in plan.free if column.shape == NUMBER]
+    numbers = [c for c in plan.free if c.shape == NUMBER and not c.words & (SERIALS | RECORDS)]
     is_elapsed = (
         numbers and numbers[0].rises >= max(0.9 * (plan.profile.rows - 1), 3) and numbers[0].least >= 0
     )
@@ -103,7 +132,7 @@ def _rising(plan: Plan) -> list[Column]:
 
 def check_meter(plan: Plan, sample: Sample) -> None:
     """A meter rises with the date. Hours that come and go are how long each job took."""
-    if not (usage := plan.guessed("usage")) or plan.layout.gaps or plain_name(usage.name) in ("tbf", "usage"):
+    if not (usage := plan.guessed("usage")) or plan.layout.gaps or usage.plain in ("tbf", "usage"):
         return
     dates = _likeliest(plan, [column for column in plan.free if column.shape == DATE])
     is_dated = "time" in plan.columns

@@ -5,10 +5,12 @@ import re
 from service.errors import AmbiguousError, InputError, WarrantyTableError
 from service.events.parse import EVENT_TYPES
 from service.files.decide import axis, failures, readings, subjects, work_orders
+from service.files.decide.fleet import is_fleet_table, plan_fleet
 from service.files.decide.headers import plan_for, stated_plan
 from service.files.decide.plan import Plan, holdings, named
 from service.files.decide.profile import Column, Profile
 from service.files.decide.sample import Sample
+from service.files.decide.warranty import lists_sales
 from service.files.layout import Layout, flag, plain_name
 from service.files.presets import PRESETS, preset_for
 from service.files.shapes import NUMBER, TEXT
@@ -37,7 +39,7 @@ _SUBJECTS = {
 
 def is_warranty_table(profile: Profile, layout: Layout) -> bool:
     """Whether it lists what was shipped, failed or not, rather than events of one kind."""
-    given = {*map(plain_name, profile.columns), *layout.columns, *layout.constants}
+    given = {*(column.plain for column in profile.columns.values()), *layout.columns, *layout.constants}
     if "type" in given or not given & SHIP_DATES or layout.preset:
         return False
     plan = plan_for(profile, layout, WARRANTY_SYNONYMS)
@@ -49,6 +51,11 @@ def is_warranty_table(profile: Profile, layout: Layout) -> bool:
 def plan_events(profile: Profile, layout: Layout, sample: Sample, stem: str) -> Plan:
     if preset := preset_for(profile.columns, layout):
         return _by_preset(profile, layout, preset)
+    if is_fleet_table(profile, layout):
+        plan = plan_fleet(profile, layout)
+        plan.assume("type", "fleet_period")
+        subjects.pool(plan, "fleet", stem)
+        return plan
     plan = plan_for(profile, layout, EVENT_SYNONYMS)
     if (
         (types := plan.guessed("type"))
@@ -96,11 +103,8 @@ def _complete_mixed(plan: Plan, sample: Sample, stem: str) -> None:
 def _kind_by_fields(plan: Plan) -> str | None:
     if plan.layout.wide or plan.has("value"):
         ids = plan.column("id")
-        if (
-            ids
-            and plain_name(ids.name) in EVENT_SYNONYMS["id"]
-            and not (plan.has("sensor") or plan.layout.wide)
-        ):
+        is_log = (ids and ids.plain in EVENT_SYNONYMS["id"]) or ("value" in plan.assumed and _is_log(plan))
+        if is_log and not (plan.has("sensor") or plan.layout.wide):
             raise _which_kind("are these work orders or readings?")
         return "reading"
     if plan.has("installed") and (plan.has("period") or plan.has("year")):
@@ -109,16 +113,17 @@ def _kind_by_fields(plan: Plan) -> str | None:
 
 
 def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, stem: str) -> str:
-    if not (kind or plan.has("asset")) and any(c.words & {"sold", "shipments"} for c in plan.free):
+    if not (kind or plan.has("asset")) and lists_sales(plan):
         raise WarrantyTableError("these are sales, and are judged together with their claims")
     subjects.find_named_asset(plan)
     axis.find_axis(plan)
+    axis.find_date_parts(plan, sample)
     marks = None if kind else failures.recoded_marks(plan) or failures.find_marks(plan)
     if kind != "failure":
         readings.find_sensor_column(plan)
     kind = kind or _kind_by_contents(plan, sample, stem, has_marks=bool(marks))
     if kind == "failure":
-        subjects.find_failing_asset(plan)
+        subjects.find_failing_asset(plan, sample)
         if marks and _is_life_table(plan):
             raise WarrantyTableError(
                 f"this is a life table, whose rows give the ages at which units failed or were still running"
@@ -146,7 +151,7 @@ def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, stem: str) ->
 
 def _kind_by_contents(plan: Plan, sample: Sample, stem: str, has_marks: bool) -> str:
     """Readings are numbers, taken at an even pace. A log of failures has work orders, causes and free text."""
-    count, everything = failures.count_column(plan), list(plan.profile.columns.values())
+    count = failures.count_column(plan)
     measured = [
         column
         for column in readings.measurements(plan)
@@ -157,10 +162,9 @@ def _kind_by_contents(plan: Plan, sample: Sample, stem: str, has_marks: bool) ->
         and not failures.numbers_failures(column)
         and not (column.is_integer and column.words <= {"line", "area", "site"})
     ]
-    is_log = plan.has("mode") or any(column.words & OF_A_LOG and not column.is_flag for column in everything)
-    is_log = is_log or any(c.shape == TEXT and c.longest > 25 and c.values is None for c in plan.others)
+    is_log, serials = _is_log(plan), [column for column in measured if column.holds_serials]
     is_called_a_log = not OF_A_LOG.isdisjoint(words_of(stem))
-    has_orders = bool((ids := plan.column("id")) and plain_name(ids.name) != "id")
+    has_orders = bool((ids := plan.column("id")) and ids.plain != "id")
     has_marks = has_marks or (not plan.has("time") and any(map(failures.holds_codes, plan.others)))
     if not measured:
         if count and count.most > 20 and not (is_log or has_marks) and axis.is_evenly_spaced(plan, sample):
@@ -168,9 +172,15 @@ def _kind_by_contents(plan: Plan, sample: Sample, stem: str, has_marks: bool) ->
         if not (is_log or is_called_a_log or has_orders or has_marks):
             _doubt_that_they_failed(plan, sample)
         return "failure"
+    # What tells a log in any language: its numbers only count its rows or size its jobs, and it has words.
+    has_words = readings.has_words(plan)
+    sizes = [c for c in measured if c not in serials and c.is_scattered and not c.words & PHYSICAL]
+    is_unmeasured = len(serials) + len(sizes) == len(measured)
+    is_log = is_log or (is_unmeasured and any(2 * c.prose > c.filled for c in plan.others))
     # A busy plant's log has every date in it, so its dates are evenly spaced too.
-    is_by_day = (time := plan.column("time")) and not time.has_clock and len(plan.columns["time"]) == 1
-    is_daybook = is_log and is_by_day and len(measured) < 3 and not any(c.words & PHYSICAL for c in measured)
+    is_by_day = (time := plan.column("time")) and not time.has_clock and len(plan.columns["time"]) in (1, 3)
+    is_few = len(measured) - len(serials) < 3 and not any(c.words & PHYSICAL for c in measured)
+    is_daybook = is_by_day and is_few and (is_log or (is_unmeasured and has_words and bool(serials)))
     if plan.has("sensor") or (
         not (has_orders or is_daybook or _is_a_list(plan)) and axis.is_evenly_spaced(plan, sample)
     ):
@@ -179,16 +189,32 @@ def _kind_by_contents(plan: Plan, sample: Sample, stem: str, has_marks: bool) ->
         return "failure"
     names, measured = [c.name for c in measured], [c for c in measured if not _only_describes(c, plan)]
     if sum(column.filled + column.unmeasured for column in measured) < 0.9 * plan.profile.rows:
-        plan.doubts.append(
-            f"each row is taken for a failure. If {named(names)} {'holds' if len(names) == 1 else 'hold'} readings,"
-            " give --set type=reading"
-        )
+        plan.doubts.append(_taken_for_failures(names))
         return "failure"
-    if is_called_a_log and len(measured) == 1 and not measured[0].words & PHYSICAL:
+    if is_called_a_log and (is_unmeasured or (len(measured) == 1 and not measured[0].words & PHYSICAL)):
+        return "failure"
+    if is_unmeasured and plan.has("time"):
+        if not (has_words and serials):
+            raise _which_kind(f"are these failures, or readings of {named(names)}?")
+        plan.doubts.append(_taken_for_failures(names))
         return "failure"
     if len(measured) > 1 or measured[0].words & PHYSICAL or not (plan.has("time") or plan.has("usage")):
         return "reading"
     raise _which_kind(f"are these failures, or readings of {measured[0].name!r}?")
+
+
+def _is_log(plan: Plan) -> bool:
+    columns = plan.profile.columns.values()
+    return (
+        plan.has("mode")
+        or any(column.words & OF_A_LOG and not column.is_flag for column in columns)
+        or any(c.shape == TEXT and c.longest > 25 and c.values is None for c in plan.others)
+    )
+
+
+def _taken_for_failures(names: list[str]) -> str:
+    holds = "holds" if len(names) == 1 else "hold"
+    return f"each row is taken for a failure. If {named(names)} {holds} readings, give --set type=reading"
 
 
 def _only_describes(column: Column, plan: Plan) -> bool:
@@ -245,7 +271,7 @@ def _say_what_is_left(plan: Plan) -> None:
     if left := [column.name for column in plan.others if column.filled or column.unmeasured]:
         plan.remarks.append(f"not used: {named(left, 8)}")
     words = {word for column in plan.profile.columns.values() for word in column.words}
-    if words & {"claim", "sold", "sales", "warranty", "invoice"} and not plan.is_stated("type"):
+    if words & {"claim", "sold", "sales", "warranty", "invoice", "purchase"} and not plan.is_stated("type"):
         plan.doubts.append(
             "these look like sales or claims, which are for forewarn warranty: it takes both files"
         )

@@ -10,14 +10,17 @@ from service.files.shapes import DATE, NUMBER, TEXT
 from service.files.vocabulary import (
     COUNTS,
     FAILED,
+    HARMLESS,
     MEANING,
     NO,
     NOT_A_FAILURE,
+    OF_A_JOB,
     STARTED,
     SURVIVED,
     YES,
     words_of,
 )
+from service.files.vocabulary.languages import in_any_language
 
 Marks = dict[str, str]
 """The type of event that each of a column's values, in lower case, stands for."""
@@ -27,9 +30,10 @@ _FAILING = {"failed", "failure", "event", "observed", "breakdown", "dead", "deat
 _OF_A_MARK = (
     _SURVIVING | _FAILING | {"indicator", "flag", "is", "right", "machine", "status", "occurred", "has"}
 )
-_PLAINLY_SURVIVED = {"end", "censored", "suspension", "right", "survived"}
-_PLAINLY_FAILED = {"failed", "failure", "fail", "f"}
-_AT_WORK = {"running", "working", "in service"}
+_PLAINLY_SURVIVED = in_any_language({"end", "censored", "suspension", "right", "survived"})
+_PLAINLY_FAILED = in_any_language({"failed", "failure", "fail", "f"})
+_AT_WORK = in_any_language({"running", "working", "in service"})
+_ASIDE = OF_A_JOB | {"department", "crew", "by", "area"}
 _OF_ANY_COLUMN = {
     "type",
     "kind",
@@ -78,7 +82,10 @@ def _speaks_of_survival(column: Column, plan: Plan) -> bool:
         words & (_SURVIVING | _FAILING | {"status", "state", "outcome"})
         or all(word in _OF_ANY_COLUMN or word.isdecimal() for word in words)
         or values <= words
-        or (values & {"failed", "failure", "replacement"} and values <= FAILED | SURVIVED | STARTED)
+        or (
+            values & in_any_language({"failed", "failure", "replacement"})
+            and values <= FAILED | SURVIVED | STARTED
+        )
     )
 
 
@@ -197,7 +204,8 @@ def doubt_failures(plan: Plan, noun: str = "failures") -> None:
             planned = []  # A description, which only repeats what the work type says.
         if planned or (varies and _is_telling(column)):
             kept = [value for value in values if value not in planned] if planned else values[:1]
-            where = f"{column.name}={'|'.join(kept)}" if kept else f"{column.name}!={'|'.join(planned)}"
+            is_shorter = kept and (not planned or len(kept) <= max(len(planned), 3))
+            where = f"{column.name}={'|'.join(kept)}" if is_shorter else f"{column.name}!={'|'.join(planned)}"
             plan.doubts.append(
                 f"{holdings(column, rows)}, and all are taken for {noun}."
                 f" To keep only {kept[0] if len(kept) == 1 else 'some'}, give {flag('where', where)}"
@@ -226,9 +234,16 @@ def doubt_failures(plan: Plan, noun: str = "failures") -> None:
 
 
 def _is_telling(column: Column) -> bool:
-    is_named = column.words & MEANING and not column.words & {"id", "no", "number"}
+    is_named = column.words & MEANING and not column.words & {"id", "no", "number", "description"}
     return bool(is_named) and column.shape in (TEXT, NUMBER)
 
 
 def _planned(column: Column) -> list[str]:
-    return [value for value in column.values or () if len(value) <= 30 and NOT_A_FAILURE.search(value)]
+    """Its values that say that nothing broke. A priority may be normal, and every repair may have ended ok."""
+    values = column.values or Counter({value: n for value, n in column.commonest.items() if n > 1})
+    harmless = HARMLESS if len(column.values or "many") > 1 and not column.words & _ASIDE else ()
+    return [
+        value
+        for value, _ in values.most_common()
+        if value.casefold() in harmless or (len(value) <= 30 and NOT_A_FAILURE.search(value))
+    ]

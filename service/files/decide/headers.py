@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from service.errors import AmbiguousError, InputError
 from service.files.decide.plan import Plan, named
-from service.files.decide.profile import Column, Profile
+from service.files.decide.profile import EPOCHS, EXCEL_DATES, Column, Profile
 from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ORDER_FIELDS, ROW_NUMBER, Layout, plain_name
 from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
 from service.files.vocabulary import (
@@ -15,9 +15,12 @@ from service.files.vocabulary import (
     UNIT_OF_MEASURE,
     WARRANTY_SYNONYMS,
     Synonyms,
+    english_name,
 )
 
 _MEASURES = ("time", "usage", "installed", "removed", "failures", "units", "exposure")
+_TRANSLATED = {*_MEASURES, "asset", "sensor", "value", "mode", "cost", "product", "year", "serial", "status"}
+"""The fields that a foreign header may name. A column called Tipo is not what a program means by `type`."""
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _DURATION = re.compile(
     r"[(\[]\s*(m?s|sec|min|h|hr|d|hour|day|week|month|year|second|minute|cycle)s?\s*[)\]]$", re.I
@@ -55,26 +58,31 @@ def stated_plan(profile: Profile, layout: Layout) -> Plan:
 
 def plan_for(profile: Profile, layout: Layout, synonyms: Synonyms) -> Plan:
     plan = stated_plan(profile, layout)
-    free = {plain_name(column.name): column for column in reversed(plan.free)}
+    by_name = sorted(plan.free, key=lambda column: column.plain != plain_name(column.name))
+    free = {column.plain: column for column in reversed(by_name)}
     if not plan.has("time") and {"date", "time"} <= set(free) and free["time"].shape == CLOCK:
         plan.take("time", free.pop("date").name, free.pop("time").name)
     unexpected = ORDER_FIELDS if synonyms is WARRANTY_SYNONYMS else ORDER_FIELDS | LIFE_FIELDS
-    for plain in reversed(list(free)):
+    for plain, column in reversed(list(free.items())):
         name = plain if plain.startswith("tags.") else BY_PLAIN_NAME.get(plain, "")
-        if name and not plan.has(name) and name not in unexpected:
+        if not name or plan.has(name) or name in unexpected:
+            continue
+        if plain == plain_name(column.name):
             plan.columns[name] = (free.pop(plain).name,)
+        elif name in _TRANSLATED and _suits(name, column, profile, synonyms):
+            plan.take(name, free.pop(plain).name)
     if synonyms is EVENT_SYNONYMS and (time := plan.guessed("time")) and not could_be_time(time):
         plan.release("time")  # A duration, or a time of day.
     for name, words in synonyms.items():
         found = [free[word] for word in words if word in free and _suits(name, free[word], profile, synonyms)]
-        found = [column for column in found if plain_name(column.name) not in SECOND_CHOICES] or found
+        found = [column for column in found if column.plain not in SECOND_CHOICES] or found
         if found and not plan.has(name) and not _is_placed(plan, name, found, synonyms):
-            plan.take(name, free.pop(plain_name(only_one(name, found).name)).name)
+            plan.take(name, free.pop(only_one(name, found).plain).name)
     for plain, column in free.items() if not layout.wide else ():
-        bare = plain_name(_UNIT.sub("", column.name))
+        bare = english_name(_UNIT.sub("", column.name))
         name = next((name for name in _MEASURES if bare in (name, *synonyms.get(name, ()))), "")
         is_duration = name == "time" and (_DURATION.search(column.name) or column.shape == NUMBER)
-        name = "usage" if is_duration and not (could_be_time(column) and column.least > 1e8) else name
+        name = "usage" if is_duration and not (could_be_time(column) and column.most > 1e8) else name
         placed = name in ("time", "usage") and (plan.has("time") or plan.has("usage"))
         if name and bare != plain and not plan.has(name) and not placed:
             plan.take(name, column.name)
@@ -91,9 +99,9 @@ def only_one(field: str, columns: list[Column]) -> Column:
 
 
 def could_be_time(column: Column) -> bool:
-    """Numbers are times only if they all lie where Excel's dates do, or else times since 1970."""
+    """Numbers are times only if they lie where Excel's dates do, or else times since 1970."""
     if column.shape == NUMBER:
-        return column.least >= 1.8e7 or 20_000 <= column.least <= column.most < 80_000
+        return column.least >= 1.8e7 or column.lies_in(EXCEL_DATES, *EPOCHS)
     return column.shape != CLOCK
 
 
@@ -110,6 +118,8 @@ def _suits(field: str, column: Column, profile: Profile, synonyms: Synonyms) -> 
         return True
     if field == "asset":
         is_measured = column.shape == NUMBER and not column.is_whole and 2 * column.repeats < column.filled
+        if column.shape == TEXT and column.is_flag and column.plain != plain_name(column.name):
+            return False
         return not (is_measured and column.filled > 20) and not (
             column.words == {"unit"} and holds_units(column, profile)
         )

@@ -32,6 +32,8 @@ class Plan:
     """The one that the header of its times names."""
     sensors: list[str] = field(default_factory=list)
     """The columns of a wide table that each hold a sensor."""
+    no_sensors: set[str] = field(default_factory=set)
+    """Columns of numbers that have turned out to hold serial numbers, or a part of their row's date."""
     qualities: list[Quality] = field(default_factory=list)
     spreads_days: bool = False
     """Readings that have only a date are spread over their day."""
@@ -92,6 +94,8 @@ def named(names: Iterable[str], most: int = 6) -> str:
 
 def holdings(column: Column, rows: int) -> str:
     """As in: 'Kind' holds 7 CM and 4 PM."""
-    counts = (column.values.most_common() if column.values else []) + [("empty", rows - column.filled)]
+    counts = [*(column.values or column.commonest).most_common(), ("empty", rows - column.filled)]
     parts = [f"{n:,} {value if value.isalpha() else repr(value[:40])}" for value, n in counts if n]
-    return f"{column.name!r} holds {listed(parts[:6] + ['others'] * (len(parts) > 6))}"
+    return (
+        f"{column.name!r} holds {listed(parts[:6] + ['others'] * (len(parts) > 6 or column.values is None))}"
+    )

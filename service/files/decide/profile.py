@@ -15,11 +15,15 @@ from service.files.formats.batch import Batch
 from service.files.numbers import MARKED_ONE_WAY, mark_in
 from service.files.shapes import CLOCK, DATE, EMPTY, NO_VALUE, NUMBER, PATTERNS, TEXT, shape_of
 from service.files.units import WITH_A_UNIT, parted
-from service.files.vocabulary import CONDITIONS, NO, STATES, YES, words_of
+from service.files.vocabulary import CONDITIONS, NO, PHYSICAL, STATES, YES, english_name, words_of
 
 FEW = 40
 """Up to this many different values are counted one by one."""
 _WITH_A_CLOCK = r"\d[ T_].*[1-9]\d*[:.]\d\d|\d:\d*[1-9]|(\.\d\d){5}"
+EPOCHS = [(1e9 * scale, 2.2e9 * scale) for scale in (1, 1e3, 1e6, 1e9)]
+EXCEL_DATES = (20_000, 80_000)
+_COMMONEST = 5
+_PROSE = r"^\p{Ll}\S* \S|\S \S+ \S*\p{Ll}"
 _DOTTED_HOUR = r"^(0?[1-9]|1\d|2[0-3])\.00\.\d\d$"
 
 
@@ -31,6 +35,8 @@ class Column:
     """How many cells look like a number, a date, a time of day or text."""
     values: Counter[str] | None = field(default_factory=Counter)
     """None if there are many, or they are fractions."""
+    commonest: Counter[str] = field(default_factory=Counter)
+    """Of many texts, the few that come most often."""
     repeats: int = 0
     """Cells that have the value of another, at least."""
     unmeasured: int = 0
@@ -41,11 +47,17 @@ class Column:
     rises: int = 0
     falls: int = 0
     steps_of_one: int = 0
+    sums: NDArray[np.float64] = field(default_factory=lambda: np.zeros(4))
+    """Of its first numbers: how many, their sum, their squares, and the squares of their steps."""
+    in_band: Counter[tuple[float, float]] = field(default_factory=Counter)
+    """How many numbers lie where times since 1970, or Excel's dates, do."""
     has_clock: bool = False
     """Some date has a time of day other than midnight."""
     longest: int = 0
     codes: int = 0
     """Texts with a digit and at most one space, such as P-101."""
+    prose: int = 0
+    """Texts that read as a phrase, such as "seal leaks", and not as a name."""
     marked: str | None = None
     """A number that has a point or a comma: one that shows which it is, if there is such a one."""
     unit: str | None = None
@@ -61,6 +73,10 @@ class Column:
     @property
     def words(self) -> set[str]:
         return set(words_of(self.name))
+
+    @property
+    def plain(self) -> str:
+        return english_name(self.name)
 
     @property
     def shape(self) -> str:
@@ -101,6 +117,37 @@ class Column:
             self.is_integer and self.steps_of_one >= 0.6 * (self.filled - 1) and self.rises > 2 * self.falls
         )
 
+    @property
+    def holds_long_numbers(self) -> bool:
+        """Whole numbers that all have the same many digits, as those that name something do."""
+        return (
+            self.is_integer and self.least >= 10_000 and len(f"{self.least:.0f}") == len(f"{self.most:.0f}")
+        )
+
+    @property
+    def holds_serials(self) -> bool:
+        """Whole numbers that name rather than measure: they only rise and none comes twice, or they are very long."""
+        if not self.is_integer or self.filled < 8 or self.least < 0 or self.words & PHYSICAL:
+            return False
+        is_rising = 20 * max(self.repeats, min(self.rises, self.falls)) <= self.filled
+        return is_rising or (
+            self.holds_long_numbers and (self.least >= 1e6 or 3 * self.repeats > 2 * self.filled)
+        )
+
+    @property
+    def is_scattered(self) -> bool:
+        """As the sizes of jobs are: positive, far apart, and each unrelated to the one before."""
+        count, total, squares, steps = self.sums.tolist()
+        if count < 8 or self.least < 0:
+            return False
+        variance = squares / count - (total / count) ** 2
+        return bool(variance > (0.4 * total / count) ** 2 and steps / count > variance)
+
+    def lies_in(self, *bands: tuple[float, float]) -> bool:
+        """But for a stray, such as a 0. A meter that began at 0 has far more outside."""
+        count = self.shapes[NUMBER]
+        return count > 0 and any(count - self.in_band[band] <= (count + 5) // 10 for band in bands)
+
     def add(self, array: pa.Array) -> None:
         if array.null_count == len(array):
             return
@@ -133,6 +180,12 @@ class Column:
             self.rises += int(np.count_nonzero(steps > 0))
             self.falls += int(np.count_nonzero(steps < 0))
             self.steps_of_one += int(np.count_nonzero(steps == 1))
+            if not self.sums[0]:
+                head = np.clip(numbers[:2000], -1e100, 1e100)
+                self.sums = np.array([head.size, head.sum(), head @ head, np.diff(head) @ np.diff(head)])
+            for low, high in (EXCEL_DATES, *EPOCHS):
+                if self.least < high and self.most >= low:
+                    self.in_band[low, high] += int(np.count_nonzero((numbers >= low) & (numbers < high)))
         return numbers.size
 
     def _add_text(self, array: pa.Array) -> None:
@@ -156,9 +209,10 @@ class Column:
             counted = self._add_amounts(counted, array)
         if len(counted):
             self.shapes[TEXT] += _total(counted)
-            self.codes += _total(
-                counted.filter(pc.match_substring_regex(counted.field(0), r"^(\S* )?\S*\d\S*$"))
-            )
+            self.codes += _total(_matching(counted, r"^(\S* )?\S*\d\S*$"))
+            self.prose += _total(_matching(counted, _PROSE))
+            top = counted.take(np.argsort(-counted.field(1).to_numpy())[:_COMMONEST])
+            self.commonest.update(dict(zip(top.field(0).to_pylist(), top.field(1).to_pylist(), strict=True)))
         return None
 
     def _add_amounts(self, counted: pa.Array, array: pa.Array) -> pa.Array:
@@ -206,6 +260,10 @@ class Column:
 
 def _any_is(texts: pa.Array, pattern: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(texts, pattern)).as_py())
+
+
+def _matching(counted: pa.Array, pattern: str) -> pa.Array:
+    return counted.filter(pc.match_substring_regex(counted.field(0), pattern))
 
 
 def _total(counted: pa.Array) -> int:

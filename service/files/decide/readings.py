@@ -1,26 +1,32 @@
 """A table of readings: which columns are sensors, and which say whether to trust them."""
 
 from service.errors import InputError
+from service.files.decide.axis import is_evenly_spaced
 from service.files.decide.headers import holds_units
 from service.files.decide.plan import Plan, Quality, holdings, named
 from service.files.decide.profile import Column
 from service.files.decide.sample import Sample
 from service.files.decide.subjects import is_called, tell_series_apart
-from service.files.layout import FIELDS, flag, plain_name
+from service.files.layout import FIELDS, flag
 from service.files.quality import judge_of
 from service.files.shapes import NUMBER, TEXT
 from service.files.vocabulary import (
     CALENDAR,
     IDENTIFYING,
     MEANING,
+    OF_A_LOG,
     OUT_OF_ORDER,
+    PHYSICAL,
+    RECORDS,
     ROW_COUNTERS,
     SENSORS,
+    SERIALS,
     USAGES,
     words_of,
 )
 
 _OF_A_READING = {"type", "asset", "sensor", "time", "usage", "value", "good", "tags", "backfill"}
+_OF_THE_DATE = {*CALENDAR, "weekday", "week", "dayofweek", "quarter"}
 _LABELS = {"failure", "failed", "label", "target", "anomaly", "class", "changepoint"}
 _OF_QUALITY = {"quality", "status", "good", "valid", "flag", "qc", "q", "validity"}
 
@@ -30,9 +36,9 @@ def find_sensor_column(plan: Plan) -> None:
     if plan.has("sensor") or plan.layout.wide:
         return
     found = [column for column in plan.free if is_called(column, SENSORS) and not column.words & {"code"}]
-    found += [c for c in plan.free if plain_name(c.name) in ("name", "measurement") and c.shape == TEXT]
+    found += [c for c in plan.free if c.plain in ("name", "measurement") and c.shape == TEXT]
     measured = measurements(plan)
-    values = [column for column in measured if column.name.casefold().endswith("value")]
+    values = [column for column in measured if column.plain.endswith("value")]
     if found and len(values) == 1 and not plan.has("value"):
         plan.take("value", values[0].name)
     if found and (plan.has("value") or (len(measured) == 1 and found[0].words != {"name"})):
@@ -60,8 +66,8 @@ def _has_numbers(column: Column, plan: Plan) -> bool:
 
 
 def _is_bookkeeping(column: Column, plan: Plan, is_first: bool) -> bool:
-    if not column.is_integer:
-        return False
+    if not column.is_integer or column.name in plan.no_sensors:
+        return column.is_integer
     words = words_of(column.name)
     is_unnamed = is_first and (column.name == "column 1" or "unnamed" in words)
     if is_unnamed and column.rises == column.filled - 1 > 1:
@@ -70,28 +76,31 @@ def _is_bookkeeping(column: Column, plan: Plan, is_first: bool) -> bool:
         is_counter = {word for word in words if not word.isdecimal()} <= ROW_COUNTERS | IDENTIFYING
         if is_unnamed or is_counter or (is_first and column.filled > 2 and not plan.layout.wide):
             return True
-    is_of_the_date = plan.has("time") and plain_name(column.name) in (
-        *CALENDAR,
-        "weekday",
-        "week",
-        "dayofweek",
-    )
+    is_of_the_date = plan.has("time") and column.plain in _OF_THE_DATE
+    if column.words & (SERIALS | RECORDS) and column.words <= SERIALS | RECORDS | IDENTIFYING | OF_A_LOG:
+        return True
     if plan.layout.wide:
         is_id = words[-1:] == ("id",) and (
             column.values is not None or not column.falls or column.counts_rows
         )
         return is_of_the_date or is_id
-    if words[-1:] == ("id",):
+    if "id" in (words[:1] + words[-1:]) and (words[-1] == "id" or not column.words & PHYSICAL):
         return True
     if plan.has("time") and column.words & USAGES and column.falls * 200 < column.rises:
         return True  # A meter.
     is_label = column.is_flag and column.words & _LABELS
-    return bool(is_of_the_date or is_label or (words and words[-1] in IDENTIFYING and len(words) <= 3))
+    return bool(is_of_the_date or is_label or _is_a_code(words))
+
+
+def _is_a_code(words: tuple[str, ...]) -> bool:
+    """Error code, and Código de error."""
+    return 0 < len(words) <= 3 and (words[-1] in IDENTIFYING or words[0] == "code")
 
 
 def plan_readings(plan: Plan, sample: Sample) -> None:
     plan.release(*(set(FIELDS) - _OF_A_READING))
     find_qualities(plan)
+    _pass_over_serials(plan, sample)
     _choose_long_or_wide(plan)
     measured = [own] if (own := plan.column("value")) else measurements(plan)
     has_clashes, time = tell_series_apart(plan, sample, measured), plan.column("time")
@@ -113,6 +122,19 @@ def plan_readings(plan: Plan, sample: Sample) -> None:
             "several readings share each date, and there is no time of day, so they are spread evenly over their day"
             " in the order of the rows"
         )
+
+
+def has_words(plan: Plan) -> bool:
+    return any(column.shape == TEXT and len(column.values or "many") > 1 for column in plan.others)
+
+
+def _pass_over_serials(plan: Plan, sample: Sample) -> None:
+    """In a table that is kept by hand. In a logger's, a number that only rises is a running total."""
+    measured = measurements(plan)
+    serials = {column.name for column in measured if column.holds_serials}
+    is_some = 0 < len(serials) < len(measured) and not plan.layout.wide
+    if is_some and has_words(plan) and not is_evenly_spaced(plan, sample):
+        plan.no_sensors |= serials
 
 
 def _choose_long_or_wide(plan: Plan) -> None:

@@ -4,11 +4,13 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
+from service.alarms.wording import time_at
 from service.errors import AmbiguousError, InputError
 from service.files.cell_kernels import plain_numbers
 from service.files.decide.plan import Plan
@@ -60,14 +62,32 @@ class Sample:
         """For each asset in the first rows: its `time` and `usage`, as numbers, where they can be read."""
         assets = plan.columns.get("asset", ())
         names = [name for field in ("asset", *fields) for name in plan.columns.get(field, ())]
-        rows = itertools.chain.from_iterable(_narrowed(batch, names).rows() for batch in self._batches())
-        head = [row.cells for row in itertools.islice(rows, _FIRST_ROWS)]
+        head = self.head(names)
         columns = [_positions(plan, field, head) for field in fields]
         found: dict[str, list[tuple[float, ...]]] = defaultdict(list)
         for cells, *positions in zip(head, *columns, strict=True):
             if math.isfinite(sum(positions)):
                 found[repr([cells[name] for name in assets])].append(tuple(positions))
         return list(found.values())
+
+    def beside_times(self, plan: Plan, names: Sequence[str]) -> tuple[list[datetime], dict[str, list[Any]]]:
+        """The times of some of the first rows, and the cells of these columns there. Whole numbers are such."""
+        head = self.head([*plan.columns["time"], *names])
+        head = head[:: len(head) // 500 + 1]
+        dated = [(at, row) for at, row in zip(_positions(plan, "time", head), head, strict=True) if at > 0]
+        cells = {name: [str(row[name]).removesuffix(".0") for _, row in dated] for name in names}
+        numbers = {name: [int(c[:18]) if c.isdecimal() else c for c in own] for name, own in cells.items()}
+        return [time_at(at) for at, _ in dated], numbers
+
+    def head(self, names: Sequence[str]) -> list[Cells]:
+        rows = itertools.chain.from_iterable(_narrowed(batch, names).rows() for batch in self._batches())
+        return [row.cells for row in itertools.islice(rows, _FIRST_ROWS)]
+
+
+class FirstFilled(tuple[str, ...]):
+    """Columns that stand in for one another, and are not joined."""
+
+    __slots__ = ()
 
 
 def _narrowed(batch: Batch, names: Sequence[str]) -> Batch:
@@ -78,6 +98,8 @@ def _narrowed(batch: Batch, names: Sequence[str]) -> Batch:
 def joined(cells: Cells, sources: Sequence[str]) -> Any:
     if len(sources) == 1:
         return cells.get(sources[0])
+    if isinstance(sources, FirstFilled):
+        return next((cells[name] for name in sources if cells.get(name) not in (None, "")), None)
     return " ".join("" if cells.get(name) is None else str(cells[name]) for name in sources).strip()
 
 

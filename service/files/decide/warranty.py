@@ -5,9 +5,16 @@ from service.files.decide.headers import only_one, plan_for
 from service.files.decide.plan import Plan, named
 from service.files.decide.profile import Column, Profile
 from service.files.decide.subjects import is_called
-from service.files.layout import Layout, flag, plain_name
+from service.files.layout import Layout, flag
 from service.files.shapes import DATE, NUMBER
-from service.files.vocabulary import AMOUNTS, BESIDE_AMOUNTS, IDENTIFYING, WARRANTY_SYNONYMS, words_of
+from service.files.vocabulary import (
+    AMOUNTS,
+    BESIDE_AMOUNTS,
+    IDENTIFYING,
+    SERIALS,
+    WARRANTY_SYNONYMS,
+    words_of,
+)
 
 _AGE_UNITS = {
     "hours": "h hr hrs hour",
@@ -41,7 +48,6 @@ _SHIPPED = (
 """The nearest to the start of service first."""
 _OF_UNITS = {"qty", "quantity", "units"}
 """Where a row may well be one unit, only these say otherwise: its Sales may be its price."""
-_SERIALS = {"serial", "sn", "vin", "imei"}
 
 
 def plan_warranty(profile: Profile, layout: Layout) -> Plan:
@@ -125,6 +131,13 @@ def role_of(profile: Profile, layout: Layout, stem: str) -> str | None:
     return "claims" if words & set().union(*_CLAIMED) or "time" in layout.columns else "sales"
 
 
+def lists_sales(plan: Plan) -> bool:
+    """Its headers speak of what was sold, or of how many were shipped when; and of no claim."""
+    words = {word for column in plan.profile.columns.values() for word in column.words}
+    is_shipped = bool(words & (_SHIPPED[0] | _SHIPPED[1])) and bool(plan.has("units") or _amounts(plan))
+    return bool(words & {"sold", "shipments"}) or (is_shipped and not words & OF_A_LOG.union(*_CLAIMED))
+
+
 def plan_sales(profile: Profile, layout: Layout) -> Plan:
     plan = _begin(profile, layout)
     plan.release("time")
@@ -150,11 +163,7 @@ def plan_claims(profile: Profile, layout: Layout) -> Plan:
     if not plan.has("count") and len(amounts := _amounts(plan)) == 1:
         plan.take("count", amounts[0].name)
     costs = [column for column in plan.free if column.shape == NUMBER and column.words & {"cost", "amount"}]
-    modes = [
-        column
-        for column in plan.free
-        if plain_name(column.name) in ("failuremode", "failurecode", "failedpart")
-    ]
+    modes = [column for column in plan.free if column.plain in ("failuremode", "failurecode", "failedpart")]
     for field, found in (("cost", costs), ("mode", modes)):
         if len(found) == 1 and not plan.has(field):
             plan.take(field, found[0].name)
@@ -166,12 +175,12 @@ def join(sales: Plan, claims: Plan) -> None:
     claimed, sold = claims.guessed("product"), sales.column("product")
     if claimed and "part" in claimed.words and not (sold and "part" in sold.words):
         claims.release("product")  # It is the part that failed.
-    theirs = {plain_name(column.name): column for column in claims.free}
+    theirs = {column.plain: column for column in claims.free}
     for column in () if sales.has("serial") and claims.has("serial") else sales.free:
         is_key = (
             column.could_name and not column.repeats and column.words & {"unit", "device", "asset", "item"}
         )
-        if is_key and (other := theirs.get(plain_name(column.name))):
+        if is_key and (other := theirs.get(column.plain)):
             sales.take("serial", column.name)
             claims.take("serial", other.name)
             return
@@ -186,7 +195,7 @@ def finish(plan: Plan, role: str) -> None:
 def _begin(profile: Profile, layout: Layout) -> Plan:
     plan = plan_for(profile, layout, WARRANTY_SYNONYMS)
     plan.release("id", "usage")
-    for field, nouns in (("product", {"product", "model", "sku"}), ("serial", _SERIALS)):
+    for field, nouns in (("product", {"product", "model", "sku"}), ("serial", SERIALS)):
         found = [c for c in plan.free if is_called(c, nouns) or (field == "serial" and c.words & nouns)]
         if found and not plan.has(field):
             plan.take(field, found[0].name)

@@ -33,7 +33,19 @@ _UNITS = {
     DAY: {"d", "days"},
 }
 _LENGTHS = {"duration", "dur", "length"}.union(*_UNITS.values())
-_NEUTRAL = _WHOLE | {"time", "date", "datetime", "of", "in", "at", "on", "machine", "equipment", "unplanned"}
+_NEUTRAL = _WHOLE | {
+    "time",
+    "date",
+    "datetime",
+    "timestamp",
+    "of",
+    "in",
+    "at",
+    "on",
+    "machine",
+    "equipment",
+    "unplanned",
+}
 _WORK = {"failure", "fault", "repair", "work", "job", "order", "event", "incident"}
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from service.errors import InputError
 from service.files.formats.limits import check_columns
-from service.files.layout import plain_name
 from service.files.located import Row
 from service.files.shapes import CLOCK, DATE, EMPTY, NUMBER, TEXT, shape_of
+from service.files.vocabulary import english_name, plain_name
 
 LOOK_AHEAD = 200
 LATE_HEADER = f"at most {LOOK_AHEAD - 1} lines may come before the header"
@@ -47,7 +47,7 @@ class Header:
 
 
 def known_among(cells: Cells, known: Collection[str]) -> int:
-    return len({plain_name(str(cell)) for cell in cells[:1000]}.intersection(known))
+    return len({english_name(str(cell)) for cell in cells[:1000]}.intersection(known))
 
 
 def find_header(
