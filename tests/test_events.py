@@ -19,7 +19,7 @@ FAILURE = {"type": "failure", "asset": "A"}
         (FAILURE | {"time": 2026}, "time: expected a time"),
         (FAILURE | {"time": "0001-01-01T00:00:00+05:00"}, "time: the year must be"),
         (FAILURE | {"time": "2199-12-31T23:00:00-05:00"}, "time: the year must be"),
-        (FAILURE | {"usage": -1}, "usage: should be greater than or equal to 0"),
+        (FAILURE | {"usage": -1}, "usage: must be at least 0"),
         (FAILURE | {"usage": float("nan")}, "usage: "),
         (FAILURE | {"usage": 1e308}, "usage: "),
         (FAILURE | {"usage": True}, "usage: expected a number"),

@@ -21,7 +21,7 @@ _UNITS = (("year", YEAR), ("day", DAY), ("hour", 3600.0), ("minute", 60.0), ("se
 
 def number(value: float, digits: int = 3) -> str:
     """At least `digits` significant digits, and no exponent at everyday sizes."""
-    if value == 0 or not 1e-6 <= abs(value) < 1e12:
+    if value == 0 or not 1e-6 <= abs(value) < 1e16:
         return f"{value:.{digits}g}"
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
     text = f"{value:,.{decimals}f}"
@@ -31,9 +31,10 @@ def number(value: float, digits: int = 3) -> str:
 def digits_to_tell(one: float, other: float) -> int:
     """Significant digits that show two numbers' difference to about a tenth."""
     difference = abs(one - other)
-    return (
-        min(max(math.ceil(math.log10(max(abs(one), abs(other)) / difference)) + 2, 3), 9) if difference else 4
-    )
+    if not 0 < difference < math.inf:
+        return 4
+    digits = min(max(math.ceil(math.log10(max(abs(one), abs(other)) / difference)) + 2, 3), 9)
+    return next((more for more in range(digits, 17) if number(one, more) != number(other, more)), 17)
 
 
 def counted(amount: float, noun: str, digits: int = 2) -> str:

@@ -85,13 +85,13 @@ def run() -> None:
 def main() -> None:
     # State and histories are millions of objects with no cycles, which the collector would keep walking.
     gc.set_threshold(200_000, 50, 100)
-    kernels.adopt_shipped_kernels()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # For a name that the terminal's encoding lacks.
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("service").setLevel(logging.INFO)
     kernels.announce_compiling()
     try:
+        kernels.adopt_shipped_kernels()
         app(prog_name="forewarn")
     except ForewarnError as error:
         note(f"forewarn: {error}")

@@ -5,8 +5,10 @@ import logging
 import os
 import shutil
 import tempfile
+from pathlib import Path
 
 from service.cli.terminal import note
+from service.errors import InputError
 
 
 class _Note(logging.Handler):
@@ -31,6 +33,18 @@ def compile_kernels() -> None:
 def adopt_shipped_kernels() -> None:
     """numba ignores a cache that it cannot write to, so the one that FOREWARN_KERNELS names is copied first."""
     if (shipped := os.environ.get("FOREWARN_KERNELS")) and "NUMBA_CACHE_DIR" not in os.environ:
-        os.environ["NUMBA_CACHE_DIR"] = cache = tempfile.mkdtemp(prefix="forewarn-kernels-")
-        atexit.register(shutil.rmtree, cache, ignore_errors=True)
-        shutil.copytree(shipped, cache, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        try:
+            cache = tempfile.mkdtemp(prefix="forewarn-kernels-")
+            atexit.register(shutil.rmtree, cache, ignore_errors=True)
+            os.environ["NUMBA_CACHE_DIR"] = cache
+            shutil.copytree(shipped, cache, dirs_exist_ok=True, copy_function=shutil.copyfile)
+            for folder, _, _ in os.walk(cache):  # They were given the modes of the read-only ones.
+                Path(folder).chmod(0o700)
+        except OSError as error:
+            why = error.strerror or "a file is unreadable, or no room is left"
+            is_there = os.path.isdir(shipped)  # noqa: PTH112 - it never raises
+            cause = f"it cannot be copied to the temporary folder ({why})" if is_there else "no such folder"
+            raise InputError(
+                f"FOREWARN_KERNELS={shipped}: {cause}. Unset it, or name a readable folder that"
+                " NUMBA_CACHE_DIR=FOLDER forewarn compile has filled"
+            ) from None

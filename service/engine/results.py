@@ -29,7 +29,9 @@ class Result:
     rejections: list[Rejection] = field(default_factory=list)
     outcomes: Counter[tuple[Stream, Outcome]] = field(default_factory=Counter)
     each: list[Outcome] = field(default_factory=list)
-    """The outcome of each arrival."""
+    """The outcome of each arrival. One that was held, and was borne out within the batch, is applied here."""
+    held: list[int] = field(default_factory=list)
+    """The arrivals that are still held after the batch."""
 
     @property
     def alarms(self) -> list[Alarm]:

@@ -15,6 +15,7 @@ from service.alarms.model import Alarm, Present, SeriesKey, Status
 from service.config.model import Config
 from service.engine.bulk import KINDS, step_in_bulk
 from service.engine.directory import Directory, first_record
+from service.engine.held import is_reached, not_followed
 from service.engine.progress import Arrival, caught_up, fresh_among, unseen_by_members
 from service.engine.repeats import CONTROLS, marks_of, remembering, repeat_among
 from service.engine.results import Rejection, Result, cause_of
@@ -189,7 +190,18 @@ class Shard:
         for key, indexes in groups.items():
             self._advance(key, arrivals, indexes, outcomes, result)
         result.outcomes.update(zip([arrival.stream for arrival in arrivals], outcomes, strict=True))
+        if Outcome.HELD in outcomes:
+            doubted = not_followed([arrival.event for arrival in arrivals], outcomes)
+            result.held = sorted(at for at in doubted if not self.has_reached(arrivals[at].event))
+            outcomes[:] = [Outcome.APPLIED if each is Outcome.HELD else each for each in outcomes]
+            for at in result.held:
+                outcomes[at] = Outcome.HELD
         return result.in_order()
+
+    def has_reached(self, held: Event) -> bool:
+        """Whether a record that was held has been borne out."""
+        key = SeriesKey(held.streams[0], held.subject or "", held.sensor_name or "")
+        return key not in self._retired and is_reached(key.stream, self.series[self.home(key)].body, held)
 
     def process_readings(self, readings: Readings) -> Result:
         """As `process`, for readings that have no Kafka offset. The result has no `each`."""
@@ -200,6 +212,8 @@ class Shard:
             for key, indexes in self._grouped(readings[start:end], start, kinds, result):
                 for at in range(0, indexes.size, _BULK):
                     self._advance_in_bulk(key, readings, indexes[at : at + _BULK], kinds, result)
+        held = np.flatnonzero(kinds == KINDS.index(Outcome.HELD)).tolist()
+        result.held = [at for at in held if not self.has_reached(readings.event(at))]
         return result.counted(kinds)
 
     def is_settled(self, label: Event) -> bool:

@@ -1,42 +1,62 @@
 """What is known about a batch of events once it is durable."""
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+from service.engine.held import not_followed
 from service.engine.progress import Arrival
 from service.events.base import Event
 from service.monitors.base import UNUSED, Outcome
 
 
+class Unused(Counter[Outcome]):
+    """How many events were not learnt from, by outcome."""
+
+    held: Sequence[int] = ()
+    """The indexes of those that a later batch may yet bear out."""
+
+
 class Submitted(NamedTuple):
     refused: dict[int, str]
     """The reasons, by index, for events that are already known to have been refused."""
-    unused: Counter[Outcome] | None = None
+    unused: Unused | None = None
     """Of the others. None if they will be judged elsewhere."""
 
 
-def unused_among(
-    arrivals: Sequence[Arrival], outcomes: Sequence[Outcome], sources: Sequence[int]
-) -> Counter[Outcome]:
+def unused_among(arrivals: Sequence[Arrival], outcomes: Sequence[Outcome], sources: Sequence[int]) -> Unused:
     """`sources` gives each arrival's event. One that went to several streams is unused only if none used it."""
-    doubtful = {index for index, outcome in enumerate(outcomes) if outcome in UNUSED}
-    if not doubtful:
-        return Counter()
-    held: dict[tuple[object, ...], list[int]] = defaultdict(list)
-    for index, (arrival, outcome) in enumerate(zip(arrivals, outcomes, strict=True)):
-        event = arrival.event
-        series = (arrival.stream, event.subject, event.sensor_name)
-        if outcome is Outcome.HELD:
-            held[series].append(index)
-        elif series in held:  # A later record bears them out.
-            doubtful -= {early for early in held.pop(series) if _place(arrivals[early].event) < _place(event)}
-    used = {source for index, source in enumerate(sources) if index not in doubtful}
-    return Counter({sources[i]: outcomes[i] for i in sorted(doubtful) if sources[i] not in used}.values())
+    doubtful = {sources[index]: outcome for index, outcome in enumerate(outcomes) if outcome in UNUSED}
+    for source, outcome in zip(sources, outcomes, strict=True) if doubtful else ():
+        if outcome not in UNUSED:
+            doubtful.pop(source, None)
+    unused = Unused(doubtful.values())
+    unused.held = [source for source, outcome in doubtful.items() if outcome is Outcome.HELD]
+    return unused
 
 
-def _place(event: Event) -> tuple[float, float]:
-    return event.known_at or 0.0, event.usage or 0.0
+class Tally:
+    """What the receipts of several requests come to. A record that one holds, the next may bear out."""
+
+    def __init__(self) -> None:
+        self.unused = Counter[Outcome]()
+        self._held: list[Event] = []
+
+    def add(self, events: Sequence[Event], receipt: Mapping[str, Any]) -> None:
+        self.unused.update(
+            {Outcome(name): n for name, n in (receipt.get("unused") or {}).items() if name in UNUSED}
+        )
+        held, refused = set(receipt.get("held", ())), {each["index"] for each in receipt["errors"]}
+        if not (held or self._held):
+            return
+        both = [*self._held, *events]
+        outcomes = [Outcome.HELD] * len(self._held) + [
+            Outcome.HELD if at in held else Outcome.REFUSED if at in refused else Outcome.APPLIED
+            for at in range(len(events))
+        ]
+        still = sorted(not_followed(both, outcomes))
+        self.unused -= Counter({Outcome.HELD: outcomes.count(Outcome.HELD) - len(still)})
+        self._held = [both[at] for at in still]
 
 
 def in_words(unused: Counter[Outcome]) -> str:

@@ -1,6 +1,9 @@
 """The field types that events share, with their limits."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Annotated
@@ -11,10 +14,12 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     ValidationError,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
     WithJsonSchema,
     WrapValidator,
 )
+from pydantic_core import ErrorDetails
 
 LARGEST_NUMBER = 1e30
 MOST_TAGS = 32
@@ -24,6 +29,10 @@ _NO_CONTROL_CHARACTERS = r"^[^\x00-\x1f\x7f]*$"
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f]")
 _LONGEST_TIME, _LONGEST_TEXT = 64, 1000
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[Tt ]|$)")
+
+LeftOut = tuple[str, ErrorDetails]
+"""A field's name, and what was wrong with its value."""
+_LEFT_OUT: ContextVar[list[LeftOut] | None] = ContextVar("left_out", default=None)
 
 
 def parse_time(value: object) -> datetime:
@@ -67,10 +76,23 @@ def _not_a_boolean(value: object) -> object:
     return value
 
 
-def _or_nothing(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+@contextmanager
+def noting_left_out() -> Iterator[list[LeftOut]]:
+    """Gives a list, which receives each `IF_VALID` value that is dropped meanwhile, unless it was blank."""
+    left_out: list[LeftOut] = []
+    token = _LEFT_OUT.set(left_out)
+    try:
+        yield left_out
+    finally:
+        _LEFT_OUT.reset(token)
+
+
+def _or_nothing(value: object, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> object:
     try:
         return validate(value)
-    except ValidationError:
+    except ValidationError as error:
+        if (left_out := _LEFT_OUT.get()) is not None and not (isinstance(value, str) and not value.strip()):
+            left_out.append((str(info.field_name), error.errors()[0]))
         return None
 
 

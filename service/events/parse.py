@@ -9,13 +9,17 @@ from pydantic_core import ErrorDetails
 
 from service.errors import InputError
 from service.events.base import Event
+from service.events.causes import plain_cause
 from service.events.control import Pause, Reset, Resume, Retire, Retract, Tick, Tune
 from service.events.failures import End, Failure, Start
+from service.events.fields import LeftOut
 from service.events.fleet import FleetPeriod
 from service.events.readings import Reading
 from service.events.warranty import Claim, Shipment, Withdrawal
 
 LARGEST_RECORD_BYTES = 1_000_000
+MOST_ERRORS = 1000
+"""A request is read no further once it has had so many."""
 
 AnyEvent = (
     Failure
@@ -68,6 +72,13 @@ def _event_error(error: ValidationError) -> EventError:
     return EventError("; ".join(explain(detail, detail["loc"][1:]) for detail in error.errors()[:5]))
 
 
+def remarks_on(left_out: list[LeftOut]) -> list[str]:
+    """Of the details that an event was taken without. The list is emptied."""
+    remarks = [f"{explain(detail, (name,))}, so it is left out" for name, detail in left_out]
+    left_out.clear()
+    return remarks
+
+
 def explain(detail: ErrorDetails, location: tuple[int | str, ...]) -> str:
     """One of pydantic's errors as 'field: cause (got value)'."""
     kinds = ", ".join(EVENT_TYPES)
@@ -85,10 +96,8 @@ def explain(detail: ErrorDetails, location: tuple[int | str, ...]) -> str:
             return "expected a JSON object"
         case "missing":
             cause = "missing"
-        case "string_pattern_mismatch":
-            cause = f"holds a control character (got {shown(detail['input'])})"
         case _:
-            cause = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+            cause = plain_cause(detail)
             cause += "" if isinstance(detail["input"], dict) else f" (got {shown(detail['input'])})"
     field = ".".join(str(step)[:60] for step in location)
     return f"{field}: {cause}" if field else cause

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from service.alarms.model import Alarm
 from service.config.model import Config
+from service.engine.held import not_followed
 from service.engine.results import Result
 from service.engine.shard import Shard, arrivals_of
 from service.events.base import Event
@@ -39,6 +40,7 @@ class Replay:
         self.history, self.until, self._seen = history, until, seen
         self._raised: list[tuple[int, Alarm]] = []
         self._refused: list[tuple[int, str]] = []
+        self._held: list[Event] = []
 
     def run(self, advance: Callable[[int], None], hear: Callable[[Readings], None] = lambda _: None) -> None:
         if self.history.labels.readings:
@@ -51,6 +53,12 @@ class Replay:
             self._events([Located(Tick(type="tick", time=self.until), "--as-of", 1)], [0])
             self._gather()
         self.alarms += self.shard.finish()
+        self._settle()
+        self.outcomes[Outcome.HELD] = len(self._held)
+
+    def _settle(self) -> None:
+        """A record that was held counts as unused only if nothing ever bears it out."""
+        self._held = [event for event in self._held if not self.shard.has_reached(event)]
 
     def events_again(self) -> Iterator[Event]:
         """All but the plain readings."""
@@ -86,6 +94,7 @@ class Replay:
             if indexes.size:
                 result = self.shard.process_readings(block[indexes] if others.size else block[start:end])
                 self._note(result, indexes, partial(self.history.located, block))
+                self._settle()
                 advance(indexes.size)
             done = end
         self._one_by_one(block, iter(range(done, len(block))), advance)
@@ -103,11 +112,16 @@ class Replay:
         arrivals, sources = arrivals_of([item.event for item in items])
         for arrival in arrivals:
             self.peers.hear(arrival.stream, arrival.event)
+        waiting = len(self._held)
         self._note(
-            self.shard.process(arrivals),
+            result := self.shard.process(arrivals),
             [indexes[source] for source in sources],
             dict(zip(indexes, items, strict=True)).__getitem__,
         )
+        if waiting:  # A reset or a retirement later in the batch leaves no clock to ask.
+            events = [*self._held[:waiting], *(arrival.event for arrival in arrivals)]
+            still = not_followed(events, [Outcome.HELD] * waiting + result.each)
+            self._held[:waiting] = [events[at] for at in sorted(still) if at < waiting]
 
     def _note(
         self, result: Result, indexes: Sequence[int] | NDArray[np.intp], item_at: Callable[[int], Located]
@@ -116,6 +130,7 @@ class Replay:
         self._raised += [(int(indexes[raised.cause]), raised.alarm) for raised in result.raised]
         for arrival, _, reason in result.rejections:
             self._refused.append((at := int(indexes[arrival]), f"{item_at(at).place}: {reason}"))
+        self._held += [item_at(int(indexes[arrival])).event for arrival in result.held]
         for (_, outcome), count in result.outcomes.items():
             self.outcomes[outcome] += count
 

@@ -3,6 +3,7 @@
 import io
 import json
 import time
+from collections.abc import Iterable
 from typing import Any
 from urllib.parse import quote
 from uuid import UUID
@@ -45,7 +46,7 @@ class AvroReader(MappedReader):
         self._schemas: dict[bytes, tuple[Any, Bounds]] = {}
         self._refused: dict[bytes, tuple[float, str]] = {}
 
-    def split(self, message: Message) -> list[Any]:
+    def split(self, message: Message) -> Iterable[Any]:
         is_letter = message.is_resent and message.value.startswith(b'{"forewarn.')
         return super().split(message) if is_letter else [message.value]
 

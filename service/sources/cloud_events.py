@@ -2,8 +2,9 @@
 
 import base64
 import hashlib
+import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 from urllib.parse import unquote
 
@@ -20,19 +21,21 @@ _VERSION = re.compile(r"[._-]v?\d+(?:[._]\d+)*(?:(?:alpha|beta)\d*)?$", re.IGNOR
 
 
 class CloudEventsReader:
-    def split(self, message: Message) -> list[Any]:
+    def split(self, message: Message) -> Iterable[Any]:
         """Each part is a structured event, so that it needs no headers to be read again."""
         documents = json_documents(message.value)
         if not (envelope := _envelope(message.headers)):
             return documents
         # The content type says which mode it is, whatever headers a relay has added.
         is_structured = message.headers.get("content-type", "").lower().startswith("application/cloudevents")
-        return [
+        rest = iter(documents)
+        first: Any = next(rest, {})
+        return (
             data
             if is_structured or not isinstance(data, dict) or data.keys() >= {"specversion", "id", "type"}
             else {"specversion": "1.0"} | envelope | {"data": data} | _place(envelope, index)
-            for index, data in enumerate(documents or [{}])
-        ]
+            for index, data in enumerate(itertools.chain([first], rest))
+        )
 
     def read(self, part: Any, message: Message, skipped: Skipped) -> Iterator[Event]:
         envelope = as_object(part)

@@ -2,8 +2,9 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Any, NamedTuple, get_args
 
 import msgspec
@@ -11,7 +12,8 @@ import msgspec
 from service.config.model import Config
 from service.config.sources import Format, Source
 from service.events.base import Event
-from service.events.parse import EventError
+from service.events.fields import LeftOut, noting_left_out
+from service.events.parse import MOST_ERRORS, EventError, remarks_on
 from service.events.scan import Scan
 from service.sources.avro import AvroReader
 from service.sources.claims import Claims
@@ -37,6 +39,7 @@ _OWN_LETTERS = 1000
 """Of one message. Further bad parts share dead letters."""
 _SHARED_LETTER_BYTES = 500_000
 _MOST_NOTES = 5
+_UNREAD = "not read, since the message had too many errors before it"
 
 
 class Failed(NamedTuple):
@@ -54,7 +57,11 @@ class Decoded(msgspec.Struct):
     skipped: Skipped
     notes: Sequence[str] = ()
     is_foreign: bool = False
-    """No part of it is in the source's format."""
+    """No part that was read is in the source's format."""
+    remarks: list[tuple[int, str]] = []
+    """On details that events were taken without, each with its part's index."""
+    unread: Iterator[bytes] | None = None
+    """The parts that follow, if reading stopped for too many errors."""
 
     @property
     def size(self) -> int:
@@ -73,19 +80,25 @@ class Decoded(msgspec.Struct):
             {id(each.value) if len(each.value) > 1 else each: each for each in self.failed}.values()
         )
         yield from ((each.value, each.reason) for each in failed[:_OWN_LETTERS])
-        shared, reason = bytearray(), ""
-        for each in failed[_OWN_LETTERS:]:
-            if len(shared) + len(each.value) > _SHARED_LETTER_BYTES and shared:
-                yield bytes(shared), reason
-                shared.clear()
-            reason = reason if shared else each.reason
-            shared += each.value + b"\n"
-        if shared:
-            yield bytes(shared), reason
+        yield from _shared((each.value, each.reason) for each in failed[_OWN_LETTERS:])
+        yield from _shared(zip(self.unread or (), itertools.repeat(_UNREAD)))
+
+
+def _shared(parts: Iterable[tuple[bytes, str]]) -> Iterator[tuple[bytes, str]]:
+    """Several to a dead letter, with the reason of its first."""
+    shared, first = bytearray(), ""
+    for value, reason in parts:
+        if len(shared) + len(value) > _SHARED_LETTER_BYTES and shared:
+            yield bytes(shared), first
+            shared.clear()
+        first = first if shared else reason
+        shared += value + b"\n"
+    if shared:
+        yield bytes(shared), first
 
 
 def _as_bytes(part: Any, message: Message) -> bytes:
-    if isinstance(part, str | bytes):
+    if isinstance(part, (str, bytes)):
         return part if isinstance(part, bytes) else part.encode(errors="surrogateescape")
     try:
         return msgspec.json.encode(part)
@@ -98,29 +111,36 @@ class Decoder:
         self.source, self.memory, self.reader = source, memory, _reader_for(source, memory)
         self._naming = Naming(source, Claims(memory, source.ignore_tags, most_series))
 
-    def decode(self, messages: Sequence[Message]) -> list[Decoded]:
+    def decode(self, messages: Sequence[Message], most_errors: int | None = None) -> list[Decoded]:
         """Names and aliases are durable when it returns. What it raises is never the messages' fault."""
         is_named = self.source.format in ("telegraf", "influx", "sparkplug")
-        with self.memory.lock if is_named else nullcontext():
+        with self.memory.lock if is_named else nullcontext(), noting_left_out() as left_out:
+            read = partial(self._decoded, most_errors=most_errors, left_out=left_out)
             if self.source.format == "sparkplug":
                 self.memory.refresh()
             self._naming.forget_if_full()
             unnamed: list[list[Sample]] = [[] for _ in messages]
-            decoded = list(map(self._decoded, messages, unnamed))
+            decoded = list(map(read, messages, unnamed))
             # New series are named all at once, since that waits for a write. Their messages are then read again.
             if again := [index for index, samples in enumerate(unnamed) if samples]:
                 notes = self._naming.name(itertools.chain.from_iterable(unnamed))
                 for index in again:
-                    decoded[index] = self._decoded(messages[index], None)
+                    decoded[index] = read(messages[index], None)
                 decoded[again[0]].notes = notes[:_MOST_NOTES]
             if is_named:
                 self.memory.save()
         return decoded
 
-    def _decoded(self, message: Message, unnamed: list[Sample] | None) -> Decoded:
+    def _decoded(
+        self, message: Message, unnamed: list[Sample] | None, most_errors: int | None, left_out: list[LeftOut]
+    ) -> Decoded:
         """Samples of new series are put in `unnamed`; or with none, named on the spot."""
-        decoded, parts = Decoded([], [], [], defaultdict(int)), self.reader.split(message)
+        decoded, parts = Decoded([], [], [], defaultdict(int)), iter(self.reader.split(message))
+        foreign = 0
         for place, part in enumerate(parts):
+            if most_errors and len(decoded.failed) >= most_errors:
+                decoded.unread = (_as_bytes(each, message) for each in itertools.chain([part], parts))
+                break
             read: list[Any] = []
             failures: list[tuple[Any, str]] = []
             is_foreign = False
@@ -141,8 +161,12 @@ class Decoder:
             decoded.places += [place] * (len(decoded.items) - len(decoded.places))
             for kept, reason in failures:
                 decoded.failed.append(Failed(place, _as_bytes(kept, message), reason, is_foreign))
-        if decoded.failed:
-            decoded.is_foreign = len(parts) == sum(each.is_foreign for each in decoded.failed)
+            if left_out:
+                if read and len(decoded.remarks) < MOST_ERRORS:
+                    decoded.remarks += [(place, remark) for remark in dict.fromkeys(remarks_on(left_out))]
+                left_out.clear()
+            foreign += is_foreign
+            decoded.is_foreign = foreign > place
         return decoded
 
 

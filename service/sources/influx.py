@@ -11,6 +11,7 @@ from service.config.sources import Source
 from service.events.parse import EventError, shown
 from service.events.scan import Value
 from service.sources.message import ForeignError, Labels, Message, Sample, Skipped
+from service.sources.splitting import blocks_of
 from service.sources.telegraf import sample_of, series_of
 from service.sources.times import time_of
 
@@ -33,10 +34,13 @@ class InfluxReader:
     def __init__(self, source: Source) -> None:
         self._precision = source.precision
 
-    def split(self, message: Message) -> list[str]:
-        text = message.value.removeprefix(b"\xef\xbb\xbf").decode(errors="surrogateescape")
-        lines = map(str.strip, _lines_with_strings(text) if '"' in text else text.split("\n"))
-        return [line for line in lines if line and line[0] != "#"]
+    def split(self, message: Message) -> Iterator[str]:
+        value = message.value.removeprefix(b"\xef\xbb\xbf")
+        is_plain = b'"' not in value and b"\n" in value
+        for block in blocks_of(value) if is_plain else [value]:
+            text = block.decode(errors="surrogateescape")
+            lines = map(str.strip, _lines_with_strings(text) if '"' in text else text.split("\n"))
+            yield from (line for line in lines if line and line[0] != "#")
 
     def read(self, part: str, message: Message, skipped: Skipped) -> Iterator[Sample]:
         head, _, rest = part.partition(" ")

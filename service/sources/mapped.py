@@ -1,12 +1,12 @@
 """`format = "json"`: plain documents, Kafka Connect's, and Debezium's changes to rows."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from service.config.sources import Source
 from service.events.base import SUBJECT_KINDS, Event
-from service.events.parse import EventError, parse_fields, shown
+from service.events.parse import MOST_ERRORS, EventError, parse_fields, shown
 from service.events.scan import Scan
 from service.sources.connect import Change, change_of
 from service.sources.mapping import Mapping
@@ -30,7 +30,7 @@ class MappedReader:
     def __init__(self, source: Source) -> None:
         self._source, self._mapping = source, Mapping(source)
 
-    def split(self, message: Message) -> list[Any]:
+    def split(self, message: Message) -> Iterable[Any]:
         # A registry's serializer for JSON Schema puts a zero and the schema's id in front.
         return json_documents(message.value[5:] if message.value[:1] == b"\0" else message.value)
 
@@ -57,14 +57,21 @@ class MappedReader:
         if not (path := self._source.records):
             yield from self._mapping.items(as_object(document), operation, message, skipped)
             return
-        records, failures = found if isinstance(found := search(path, document), list) else [found], []
+        records = found if isinstance(found := search(path, document), list) else [found]
+        failures: list[tuple[Any, str]] = []
+        items: list[Event | Scan] = []
         for record in records:
+            if len(failures) == MOST_ERRORS:
+                raise EventError(
+                    f"none of its records is taken, since {MOST_ERRORS:,} failed; the first: {failures[0][1]}"
+                )
             try:
                 if not isinstance(record, dict):
                     raise EventError(f"records: {path!r} must give objects (got {shown(record)})")
-                yield from list(self._mapping.items(record, operation, message, skipped))
+                items += list(self._mapping.items(record, operation, message, skipped))
             except (EventError, *UNREADABLE) as error:
                 failures.append((dict(zip(_ALONE, (record, operation), strict=True)), cause_of(error)))
+        yield from items
         if failures:
             raise SomeFailedError(failures) if len(failures) < len(records) else EventError(failures[0][1])
 

@@ -1,7 +1,8 @@
 """What goes into a format's reader, and what comes out."""
 
+import itertools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import Any, NamedTuple, Protocol
 
@@ -11,6 +12,7 @@ from service.config.sources import Precision
 from service.events.base import Event
 from service.events.parse import EventError
 from service.events.scan import Scan
+from service.sources.splitting import PIECE_BYTES, arrays_of, lines_of
 
 SKIPPED = {
     "text": "text, not a number",
@@ -23,6 +25,7 @@ SKIPPED = {
 """Why something in a message rightly gives no event."""
 UNREADABLE = (LookupError, ValueError, TypeError, AttributeError, ArithmeticError, RecursionError)
 """What a reader raises for a part that has some other shape than its format's."""
+_MOST_OBJECTS, _JUDGED_LINES = 2_000_000, 10_000
 Skipped = dict[str, int]
 """A `defaultdict`, which is made far faster than a `Counter`."""
 Labels = tuple[tuple[str, str], ...]
@@ -64,7 +67,7 @@ class SomeFailedError(EventError):
 
 
 class Reader(Protocol):
-    def split(self, message: Message) -> list[Any]:
+    def split(self, message: Message) -> Iterable[Any]:
         """Its parts, such as lines. Each is read by itself, and is a message in the same format if it must be kept."""
 
     def read(self, part: Any, message: Message, skipped: Skipped) -> Iterator[Event | Scan | Sample]:
@@ -75,20 +78,25 @@ def labels_of(names: Mapping[str, object]) -> Labels:
     return tuple(sorted((name, str(value)) for name, value in names.items()))
 
 
-def json_documents(value: bytes) -> list[Any]:
+def json_documents(value: bytes) -> Iterable[Any]:
     """One, an array or JSON Lines. A line that is not JSON is given as its bytes."""
     value = value.removeprefix(b"\xef\xbb\xbf")
     try:
+        if len(value) > PIECE_BYTES and value.lstrip().startswith(b"["):
+            arrays = list(arrays_of(value.lstrip()))
+            for array in arrays:  # None is used unless all are JSON.
+                _leniently(array)
+            return itertools.chain.from_iterable(map(_leniently, arrays))
         found = _leniently(value)
     except (ValueError, RecursionError):
-        lines = [line for line in value.splitlines() if line.strip()]
+        lines = list(itertools.islice(rest := lines_of(value), _JUDGED_LINES))
         documents = [_object_or_bytes(line) for line in lines]
         # An indented line lies inside a document that is broken, and is not one itself.
         is_lines = any(isinstance(each, dict) for each in documents) and not any(
             line[:1].isspace() and isinstance(each, bytes)
             for line, each in zip(lines, documents, strict=True)
         )
-        return documents if is_lines or not lines else [value]
+        return itertools.chain(documents, map(_object_or_bytes, rest)) if is_lines or not lines else [value]
     return found if isinstance(found, list) else [found]
 
 
@@ -101,6 +109,7 @@ def _object_or_bytes(line: bytes) -> Any:
 
 def _leniently(value: bytes) -> Any:
     """Devices write NaN, 1e999 and a Latin-1 degree sign, none of which is JSON. The numbers become null."""
+    _check_size(value)
     try:
         return msgspec.json.decode(value)
     except ValueError:
@@ -113,16 +122,26 @@ def _leniently(value: bytes) -> Any:
 
 def as_object(part: Any) -> dict[str, Any]:
     """Of a part from `json_documents`. Raises what is wrong with it."""
-    found = msgspec.json.decode(part) if isinstance(part, bytes) else part
-    if not isinstance(found, dict):
+    if isinstance(part, bytes):
+        _check_size(part)
+        part = msgspec.json.decode(part)
+    if not isinstance(part, dict):
         raise ValueError("expected a JSON object")
-    return found
+    return part
+
+
+def _check_size(value: bytes) -> None:
+    """Two bytes of JSON become seventy in memory."""
+    if len(value) > _MOST_OBJECTS and value.count(b"{") + value.count(b"[") > _MOST_OBJECTS:
+        raise ValueError(f"one document holds over {_MOST_OBJECTS:,} objects and arrays; send it in parts")
 
 
 def cause_of(error: Exception) -> str:
     """Of an EventError, or one of `UNREADABLE`."""
     if isinstance(error, TypeError | AttributeError):
         return "one of its fields holds the wrong kind of value"
+    if isinstance(error, UnicodeError):
+        return "it is not UTF-8 text"
     if isinstance(error, RecursionError):
         return "it is nested too deeply"
     return f"{error} is missing" if isinstance(error, KeyError) else str(error)[:500]

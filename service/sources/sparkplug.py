@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -41,7 +41,7 @@ class SparkplugReader:
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
 
-    def split(self, message: Message) -> list[Any]:
+    def split(self, message: Message) -> Iterable[Any]:
         is_whole = is_protobuf(message.value) or path_of(_topic(message)).get("type") == "STATE"
         return [message.value] if is_whole else json_documents(message.value)
 

@@ -20,6 +20,8 @@ _TYPES = {
 }
 """The specification's numbers, for the types that change how a value is read."""
 _GZIP_OR_DEFLATE, _LARGEST_PAYLOAD = 47, 4 << 20
+_ITEM_TAGS, _MOST_ITEMS = b"\x0a\x12\x1a\x22", 1_000_000
+"""Each item of a list, such as a metric, begins with one of these bytes, and takes hundreds in memory."""
 _BITS = {"Int8": 8, "Int16": 16, "Int32": 32, "Int64": 64}
 _KINDS = ("double", "float", "int", "long", "boolean", "string", "template", "dataset", "bytes", "extension")
 _VALUE_KEYS = {key: kind for kind in _KINDS for key in (f"{kind}_value", f"{kind}Value")}
@@ -54,6 +56,8 @@ def from_protobuf(value: bytes) -> dict[str, Any]:
     from google.protobuf.message import DecodeError
     from pysparkplug._protobuf import Payload
 
+    if len(value) > _MOST_ITEMS and sum(map(value.count, _ITEM_TAGS)) > _MOST_ITEMS:
+        raise EventError(f"it holds about {_MOST_ITEMS:,} metrics and properties, or more; send it in parts")
     try:
         return {"metrics": []} | _plain(Payload.FromString(value))
     except DecodeError:

@@ -17,12 +17,10 @@ class TelegrafReader:
     def __init__(self, source: Source) -> None:
         self._precision = source.precision
 
-    def split(self, message: Message) -> list[Any]:
-        parts = []
+    def split(self, message: Message) -> Iterator[Any]:
         for document in json_documents(message.value):
             batch = document.get("metrics") if isinstance(document, dict) else None
-            parts += batch if isinstance(batch, list) else [document]
-        return parts
+            yield from batch if isinstance(batch, list) else [document]
 
     def read(self, part: Any, message: Message, skipped: Skipped) -> Iterator[Sample]:
         metric = as_object(part)

@@ -8,6 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, Response
 
 from service.errors import ForewarnError
+from service.events.causes import plain_cause
 from service.web import api, cases, influx, intake, operating, scorecard, sensors
 from service.web.console import history, loading, machine, overview, pages, scores, tuning
 from service.web.context import Context
@@ -35,5 +36,7 @@ async def _unavailable(request: Request, error: Exception) -> JSONResponse:
 async def _invalid(request: Request, error: Exception) -> Response:
     """FastAPI's own answer repeats the input, and fails if that is NaN or not Unicode."""
     assert isinstance(error, RequestValidationError)
-    details = [{key: detail[key] for key in ("loc", "msg", "type")} for detail in error.errors()]
+    details = [
+        {"loc": each["loc"], "msg": plain_cause(each), "type": each["type"]} for each in error.errors()
+    ]
     return Response(json.dumps({"detail": details}), 422, media_type="application/json")

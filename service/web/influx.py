@@ -10,11 +10,12 @@ from fastapi.responses import JSONResponse, Response
 
 from service.config.sources import Precision
 from service.errors import ForewarnError
+from service.events.parse import MOST_ERRORS
 from service.sources.decode import Decoder
 from service.sources.message import Message
 from service.web.bodies import receive
 from service.web.context import Context, Service
-from service.web.intake import store_decoded
+from service.web.intake import UNREAD, store_decoded
 
 router = APIRouter(tags=["InfluxDB"])
 _PRECISIONS: dict[str, Precision | None] = {
@@ -83,11 +84,13 @@ async def _write(request: Request, service: Context, bucket: str, precision: str
     def take(body: bytes) -> Response:
         decoder = _decoder_for(service, bucket)
         message = Message(body, datetime.now(UTC), precision=_PRECISIONS[precision], bucket=bucket[:256])
-        receipt = store_decoded(service, decoder, message, *decoder.decode([message]))
+        (decoded,) = decoder.decode([message], MOST_ERRORS)
+        receipt = store_decoded(service, decoder, message, decoded)
         if receipt.errors:
             # InfluxDB's own answer to a bad line. Telegraf logs it and goes on.
             counts = f"{receipt.accepted:,} readings taken, and {receipt.rejected:,} put in dead letters"
-            return _error(400, f"partial write: {counts}; the first: {receipt.errors[0].reason}")
+            rest = f". {UNREAD}" if decoded.unread else ""
+            return _error(400, f"partial write: {counts}; the first: {receipt.errors[0].reason}{rest}")
         told = receipt.detail.encode("ascii", "backslashreplace").decode()[:2000]
         return Response(status_code=204, headers=_HEADERS | {"X-Forewarn-Receipt": told})
 

@@ -63,10 +63,10 @@ def test_a_retraction_without_a_time_follows_its_record(tmp_path):
 @pytest.mark.parametrize(
     ("content", "flags", "message"),
     [
-        (b'Tag,Hours\n"A\n",1\nA,soon\n', CSV_FLAGS, "bad, line 4: usage: should be a valid number"),
+        (b'Tag,Hours\n"A\n",1\nA,soon\n', CSV_FLAGS, "bad, line 4: usage: expected a number"),
         (b"Tag,Hour\nA,1\n", CSV_FLAGS, "bad: no column 'Hours'; the columns are 'Tag', 'Hour'"),
         (b"Tag,Hours\nA,1,5\n", CSV_FLAGS, "bad, line 2: 3 cells under 2 headers"),
-        (b'Tag,Hours\n"A,1\nB,2\n', CSV_FLAGS, "bad, line 2: not valid CSV"),
+        (b'Tag,Hours\nB,2\n"A,1\n', CSV_FLAGS, "bad, line 3: not valid CSV"),
         (b'{"type":"failure","asset":"A","usage":1}\n\n{"type":', [], "bad, line 3: not valid JSON"),
         (b'{"type":"failure","usage":1}', [], "bad, line 1: asset: missing"),
         (b"Tag,Hours\nA,1\n", [*CSV_FLAGS, "--where", "Tag=B"], "no row meets --where"),

@@ -63,7 +63,7 @@ def test_a_target_out_of_reach_is_said(tmp_path):
         ("2020,10,0,1\n2021,0,11,2\n", [], "2021: 11 removed, but only 10 were in service"),
         ("".join(f"{year},10,0,0\n" for year in range(2010, 2020)), [], "no failures are recorded at all"),
         ("2020,10,0,-1\n", [], "line 2: failures: "),
-        ("2020,10,0,1\n", ["--confidence", 90], "--confidence: should be less than 1"),
+        ("2020,10,0,1\n", ["--confidence", 90], "--confidence: must be less than 1"),
     ],
 )
 def test_totals_that_support_no_forecast_say_why(tmp_path, rows, flags, message):
@@ -116,8 +116,8 @@ def test_titan_by_quarter(tmp_path):
 
 def test_rows_that_are_replaced_and_columns_that_are_unused_are_pointed_out(tmp_path):
     rows = "".join(f"{year},100,5,{year - 2000}\n" for year in [*range(2010, 2020), 2019])
-    (tmp_path / "f").write_text(f"year,Installed (km),Scrapped,failures\n{rows}")
+    (tmp_path / "f").write_text(f"year,Installed (km),Gone,failures\n{rows}")
     ran = forewarn("fleet", tmp_path / "f", "--replace", "1,2", "--json")
     assert len(ran.records[0]["given_plan"]) == 2
-    assert "unused: 'Scrapped'" in ran.err
+    assert "unused: 'Gone'" in ran.err
     assert "1 row, first on line 12, replaced an earlier one" in ran.err

@@ -82,7 +82,7 @@ def test_absurd_parts_of_a_time_are_refused(cell):
 
 
 def test_a_digit_that_is_no_number_is_refused():
-    with pytest.raises(InputError, match="good: should be a valid boolean"):
+    with pytest.raises(InputError, match="good: expected true or false"):
         TARGETS["table"]("asset,time,value,good\nA,2024-01-01,1,³\n".encode())
 
 

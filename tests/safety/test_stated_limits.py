@@ -101,9 +101,9 @@ def fields_of_an_event(desk):
             ({}, "asset", "é" * 256, "é" * 257, "at most 256 characters"),
             ({}, "tags", {"t": "v" * 256}, {"t": "v" * 257}, "at most 256 characters"),
             ({}, "tags", tags, tags | {"more": "v"}, "at most 32 items"),
-            (reading, "value", 1e30, 1.0000001e30, "value: should be less than or equal to 1"),
-            (reading, "value", -1e30, -1.0000001e30, "value: should be greater than or equal to -1"),
-            (shipment, "units", 10**12, 10**12 + 1, "units: should be less than or equal to 1000000000000"),
+            (reading, "value", 1e30, 1.0000001e30, "value: must be at most 1"),
+            (reading, "value", -1e30, -1.0000001e30, "value: must be at least -1"),
+            (shipment, "units", 10**12, 10**12 + 1, "units: must be at most 1,000,000,000,000"),
             ({}, "time", "1800-01-01T00:00:00Z", "1799-12-31T23:59:59Z", "from 1800 to 2199"),
             ({}, "time", "2199-12-31T23:59:59Z", "2200-01-01T00:00:00Z", "from 1800 to 2199"),
         ]
@@ -135,7 +135,7 @@ def a_note(desk):
     desk.send(failures(STEADY + BURST, "noted"))
     path = f"/v1/cases/{desk.cases(subject='noted')[0]['id']}/notes"
     assert desk.http.post(path, json={"text": "é" * 4000}).is_success
-    says(desk.http.post(path, json={"text": "é" * 4001}).text, "at most 4000 characters")
+    says(desk.http.post(path, json={"text": "é" * 4001}).text, "at most 4,000 characters")
 
 
 def an_upload(desk):
@@ -225,7 +225,7 @@ def lines_before_the_header(_):
         assert read(line * 199, table) == 2
         refused("line 201: .*at most 199 lines", line * 200, table)
     sheet = b'<sheetData><row r="201"><c r="A201" t="s"><v>0</v></c></row></sheetData>'
-    refused("sheet s: at most 199 lines", xlsx(sheet))
+    refused("sheet s, row 201: at most 199 lines", xlsx(sheet))
 
 
 def failures_in_a_row(_):
@@ -245,7 +245,7 @@ def too_many_columns(_):
 
 def a_stray_cell_in_a_workbook(_):
     sheet = xlsx(b'<sheetData><row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>')
-    refused("sheet s: it reaches to row 1,048,576 and column 16,384", sheet)
+    refused("sheet s, row 1048576: at most 199 lines", sheet)
 
 
 def the_most_columns(_):
