@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime, timedelta
 from decimal import Decimal, InvalidOperation
 from functools import partial
@@ -12,8 +13,8 @@ from typing import Any
 
 from service.config.base import parse_length
 from service.errors import InputError
-from service.events.fields import format_time
-from service.events.parse import EventError, shown
+from service.events.fields import format_time, noting_left_out
+from service.events.parse import EventError, parse_fields, remarks_on, shown
 from service.files.decide.plan import Plan
 from service.files.decide.sample import joined
 from service.files.formats.source import Source
@@ -38,7 +39,10 @@ _DETAILS = {
     "restored": "a time in the year after the failure",
 }
 """What each should be. One that is not leaves its record without it, and is remarked on once."""
-_MOST_IN_A_ROW = 100_000
+_WORDS = {"failure": ("component", "description"), "claim": ("mode",)}
+"""Details that are text, which an event leaves out by itself if they are no name or no text."""
+_MOST_IN_A_ROW, _MORE_FOR_EACH_ROW, _LEAST_ROW_BYTES = 100_000, 10, 5
+"""Each failure is an event. A table may give as many as one row may, and a few more for each row that it has."""
 _LONGEST_STOP = timedelta(days=366)
 """A later end is a wrong year, or stands for "still open", as 9999-12-31 does."""
 
@@ -52,6 +56,7 @@ class Fitter:
         self._readers: dict[tuple[str, tuple[str, ...]], Any] = {}
         self._totals: dict[object, Decimal] = defaultdict(Decimal)
         self.has_gaps = layout.gaps or [*map(plain_name, plan.columns.get("usage", ()))] == ["tbf"]
+        self._failures = self._rows = 0
         self._unread: set[str] = set()
         self._names: set[tuple[str, str]] = set()
         self._spellings: dict[tuple[str, str], str] = {}
@@ -81,9 +86,30 @@ class Fitter:
             fields["good"] = False
         if "restored" in fields and not self._is_events:
             self._note_downtime(fields)
-        if fields.get("type") == "failure" and "count" in fields and not self._is_events:
-            return self._repeated(fields)
-        return [fields]
+        for name in _WORDS.get(str(fields.get("type")), ()):
+            if name in fields and name not in self._unread:
+                self._note_left_out(name, fields)
+        if fields.get("type") != "failure":
+            return [fields]
+        events = self._repeated(fields) if "count" in fields and not self._is_events else [fields]
+        self._count_failures(len(events))
+        return events
+
+    def _count_failures(self, count: int) -> None:
+        self._failures, self._rows = self._failures + count, self._rows + 1
+        if self._failures <= _MOST_IN_A_ROW:
+            return
+        if self._failures > _MOST_IN_A_ROW + _MORE_FOR_EACH_ROW * self._rows:
+            raise InputError(
+                f"count: the rows so far stand for {self._failures:,} failures, and the limit is {_MOST_IN_A_ROW:,}"
+                f" and {_MORE_FOR_EACH_ROW} for each row. If the column is no count of failures, give --set count=1."
+                " Totals of a whole fleet are read by forewarn fleet"
+            )
+        if self._failures > _MOST_IN_A_ROW + _MORE_FOR_EACH_ROW * self._source.size // _LEAST_ROW_BYTES:
+            raise InputError(
+                f"{self._failures:,} failures are more than a file of {self._source.size:,} bytes may hold;"
+                " if its rows really repeat so, give it as plain CSV"
+            )
 
     def value(
         self, name: str, sources: tuple[str, ...], cell: Any, raw: Fields, is_count: bool = False
@@ -164,6 +190,16 @@ class Fitter:
             lacking = "cost" if name == "cost" else "downtime"
             result = "claims count as unpriced" if is_claim else f"failures have no {lacking}"
             self._layout.say(f"{lacking}: {shown(cell)} is not {_DETAILS[name]}, so such {result}")
+
+    def _note_left_out(self, name: str, fields: Fields) -> None:
+        cell = fields[name]
+        if isinstance(cell, str) and (name == "description" or (len(cell) < 100 and cell.isprintable())):
+            return
+        with noting_left_out() as left_out, suppress(EventError):
+            parse_fields({"type": fields["type"], name: cell})
+        for remark in remarks_on(left_out):
+            self._unread.add(name)
+            self._layout.say(remark)
 
     def _note_look_alike(self, field: str, name: str) -> None:
         """Names are never merged, since P-1 and p-1 may be two things; but more often one is a slip."""

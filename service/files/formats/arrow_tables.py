@@ -12,25 +12,71 @@ import pyarrow.compute as pc
 from service.errors import InputError
 from service.files.formats.batch import CELLS, Batch, array_of, trimmed
 from service.files.formats.header_row import unique_names
-from service.files.formats.limits import check_columns
+from service.files.formats.limits import Allowance, check_columns
 
-_LEAST_ROWS = 100
+_LEAST_ROWS, _MOST_TEXT = 100, 32 << 20
+_LEAST_UNPACKED, _UNPACKED_PER_BYTE = 128 << 20, 2000
+"""Parquet packs far tighter than the other formats."""
 _FIRST_SECOND, _END_SECOND = -62_135_596_800, 253_402_300_800
 """Of the years 1 to 9999, which are all that Python has."""
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _OF_TIME = re.compile("date|time|duration")
 
 
-def parquet_batches(name: str, file: BinaryIO) -> Iterator[Batch]:
+def parquet_batches(name: str, file: BinaryIO, stored: int) -> Iterator[Batch]:
     import pyarrow.parquet
 
     try:
-        parquet = pyarrow.parquet.ParquetFile(file, buffer_size=1 << 16, pre_buffer=False)
-        yield from _batches(
-            name, parquet.iter_batches(_rows_per_batch(name, parquet.schema_arrow), use_threads=False)
+        about, allowance = (
+            pyarrow.parquet.read_metadata(file),
+            Allowance(stored, _LEAST_UNPACKED, _UNPACKED_PER_BYTE),
         )
+        size = _rows_per_batch(name, about.schema.to_arrow_schema())
+        groups = [about.row_group(at) for at in range(about.num_row_groups)]
+        chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
+        unpacked = sum(chunk.total_uncompressed_size + 8 * chunk.num_values for chunk in chunks)
+        allowance.spend(name, unpacked, about.num_rows)
+        # A text that many cells share is kept once, until it is known how much room its copies need.
+        texts = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
+        texts -= {
+            chunk.path_in_schema for chunk in chunks if any("DELTA" in each for each in chunk.encodings)
+        }
+        texts &= {chunk.path_in_schema for chunk in chunks if chunk.has_dictionary_page}
+        parquet = pyarrow.parquet.ParquetFile(
+            file, metadata=about, read_dictionary=texts, buffer_size=1 << 16, pre_buffer=False
+        )
+        parts = (
+            (
+                part
+                for at in range(len(groups))
+                for part in parquet.iter_batches(size, [at], use_threads=False)
+            )
+            if any("." in path for path in texts)
+            else parquet.iter_batches(size, use_threads=False)
+        )
+        yield from _batches(name, _within(allowance, name, parts))
     except (pa.ArrowException, ValueError) as error:
         raise InputError(f"{name}: not a readable Parquet file: {error}") from None
+
+
+def _within(allowance: Allowance, name: str, parts: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Cut smaller, if their shared texts are long."""
+    for part in parts:
+        sizes = [_shared_text(column) for column in part.columns]
+        for header, size in zip(part.schema.names, sizes, strict=True):
+            allowance.spend(f"{name}, column {header!r}", size, cause="long texts")
+        rows = max(part.num_rows // (1 + sum(sizes) // _MOST_TEXT), 1)
+        yield from (part.slice(start, rows) for start in range(0, part.num_rows, rows))
+
+
+def _shared_text(array: pa.Array) -> int:
+    """In bytes, once each cell has its own copy."""
+    kind, types = array.type, pa.types
+    if types.is_dictionary(kind) and not types.is_primitive(kind.value_type):
+        return pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0
+    if types.is_struct(kind):
+        return sum(map(_shared_text, array.flatten()))
+    return _shared_text(array.values) if types.is_nested(kind) and hasattr(array, "values") else 0
 
 
 def memory_batches(name: str, table: pa.Table) -> Iterator[Batch]:
@@ -100,7 +146,9 @@ def _plain(column: Any) -> pa.Array:
     """One type for each kind of value. A duration becomes hours."""
     array, types = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column, pa.types
     if types.is_dictionary(kind := array.type):
-        return _plain(_plain(array.dictionary).take(array.indices))
+        if len(array.dictionary) > len(array):
+            return _plain(array.dictionary.take(array.indices))
+        return _plain(array.dictionary).take(array.indices)
     if (types.is_timestamp(kind) or types.is_date(kind)) and (
         text := _if_past_the_calendar(array)
     ) is not None:

@@ -9,7 +9,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import TextIO
 
 import numpy as np
@@ -28,6 +28,7 @@ from service.files.formats.header_row import (
     known_among,
 )
 from service.files.formats.limits import LONGEST_LINE, MOST_COLUMNS, check_columns
+from service.files.formats.quotes import Quotes, explained, without_stray_quote
 from service.files.shapes import DATE, TEXT, shape_of
 
 _PIECE, _PIECE_PER_COLUMN = 4 << 20, 600
@@ -41,6 +42,7 @@ class Delimited:
     def __init__(self, name: str, text: TextIO, known: Collection[str], header_line: int | None) -> None:
         self._name = name
         head = _lines(_next_piece(text, _PIECE // 4, least_lines=8))[:LOOK_AHEAD]
+        head = without_stray_quote(head)
         for number, line in enumerate(head, 1):
             if len(line) > MOST_COLUMNS and '"' not in line:
                 check_columns(f"{name}, line {number}", max(map(line.count, ",;\t|")) + 1)
@@ -50,7 +52,7 @@ class Delimited:
             self.delimiter = _delimiter_of(head, known)
         self.header = find_header(name, _leniently(head, self.delimiter), known, header_line)
 
-    def batches(self, text: TextIO) -> Iterator[Batch]:
+    def batches(self, text: TextIO, doubt: Callable[[str], None]) -> Iterator[Batch]:
         if not (header := self.header):
             for line, rest in enumerate(text, 1):
                 if rest.strip(f'{self.delimiter}" \t\r\n\ufeff\x1a') and line > LOOK_AHEAD:
@@ -60,12 +62,16 @@ class Delimited:
             text.readline()
         line, unfinished = header.end + 1, ""
         size = max(_PIECE, _PIECE_PER_COLUMN * len(header.names))
+        quotes = Quotes(self._name, len(header.names), self._cells_of, doubt)
         while (more := _next_piece(text, size)) or unfinished:
             piece, unfinished = unfinished + more, ""
             count = piece.count("\n") + (piece.count("\r") - piece.count("\r\n") if "\r" in piece else 0)
             count += piece[-1] not in "\r\n"
+            if not piece.strip(f"{self.delimiter} \t\r\n"):
+                line += count
+                continue
             if (batch := self._by_arrow(header, piece, line, count)) is None:
-                batch, unfinished = self._by_row(header, piece, line, is_last=not more)
+                batch, unfinished = self._by_row(header, quotes, piece, line, is_last=not more)
             line += count - len(_lines(unfinished))
             yield batch
 
@@ -112,18 +118,34 @@ class Delimited:
         padded = itertools.chain(columns, itertools.repeat(pa.nulls(count, pa.string())))
         return Batch(dict(zip(header.names, padded, strict=False)), first + np.arange(count)).only(is_filled)
 
-    def _by_row(self, header: Header, piece: str, first: int, is_last: bool) -> tuple[Batch, str]:
+    def _cells_of(self, line: str) -> list[str]:
+        return next((list(cells) for _, cells in _leniently([line], self.delimiter)), [])
+
+    def _by_row(
+        self, header: Header, quotes: Quotes, piece: str, first: int, is_last: bool
+    ) -> tuple[Batch, str]:
         """Also returns the text of a last row that goes on in the next piece."""
         lines, rows, done, unfinished = _lines(piece), [], 0, ""
-        reader = _reader(lines, self.delimiter, strict=True)
-        try:
-            for cells in reader:
+        reader, skipped = _reader(lines, self.delimiter, strict=True), 0
+        while done < len(lines):
+            try:
+                cells, error = next(reader), None
+            except csv.Error as raised:
+                cells, error = [], raised
+            end = skipped + reader.line_num
+            if error and not is_last and "unexpected end" in str(error):
+                unfinished = "".join(lines[done:])
+                break
+            if end > done + 1 and (own := quotes.row_if_stray(first + done, lines[done:end], not error)):
+                cells, end = own, done + 1
+                rest = map(lines.__getitem__, range(end, len(lines)))
+                reader, skipped = _reader(rest, self.delimiter, strict=True), end
+            elif error:
+                cause = explained(error, first + done, first + end - 1)
+                raise InputError(f"{self._name}, line {first + done}: {cause}")
+            if any(cells):
                 rows.append(header.row(first + done, _tidy(cells)))
-                done = reader.line_num
-        except csv.Error as error:
-            if is_last or "unexpected end" not in str(error):
-                raise InputError(f"{self._name}, line {first + done}: not valid CSV: {error}") from None
-            unfinished = "".join(lines[done:])
+            done = end
         good = [row for row in rows if row and not row.problem]
         columns = {
             name: pa.array([row.cells[name] or None for row in good], pa.string()) for name in header.names
@@ -142,7 +164,7 @@ def _lines(piece: str) -> list[str]:
     return io.StringIO(piece, newline="").readlines()
 
 
-def _reader(lines: list[str], delimiter: str, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
+def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
     if csv.field_size_limit() < LONGEST_LINE:  # The module has one limit for the whole process.
         csv.field_size_limit(LONGEST_LINE)
     each = (line.replace("\t", " ").strip(" ") for line in lines) if delimiter == " " else lines

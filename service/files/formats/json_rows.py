@@ -44,9 +44,11 @@ def json_rows(name: str, file: TextIO) -> Iterator[Row]:
 
 def _lines(lines: Iterable[str], is_one_line: bool) -> Iterator[Row]:
     for number, text in enumerate(lines, 1):
+        if not text or text.isspace():
+            continue
         if is_too_deep(text):
             yield Row(number, {"text": text.strip()}, _TOO_DEEP)
-        elif text.strip():
+        else:
             try:
                 yield from _rows_in(number, json.loads(text), is_one_line)
             except ValueError as error:

@@ -1,7 +1,7 @@
 """A file of any supported format, or a table in memory, as batches of columns that can be read more than once."""
 
-import gzip
 import io
+import os
 import re
 import shutil
 import sys
@@ -20,7 +20,9 @@ from service.files.formats.batch import Batch
 from service.files.formats.delimited import Delimited
 from service.files.formats.header_row import Header
 from service.files.formats.json_rows import json_rows
-from service.files.formats.workbooks import sheet_names, workbook_rows
+from service.files.formats.markup import declared_encoding, is_excel_xml, refuse_other_formats, xml_sheets
+from service.files.formats.sheets import Sheet, read_sheets, titles_in
+from service.files.formats.workbooks import workbook_rows
 from service.files.layout import Layout
 from service.files.located import Row
 from service.text import LEGACY, as_typed, encoding_of
@@ -50,6 +52,8 @@ class Source:
         )
         self.header: Header | None = None
         """Of a text file or a sheet, once it has been read."""
+        self.size: int = 0 if self._table is None else self._table.nbytes
+        """In bytes, as it is stored. Of a file, once it has been opened."""
         self._layout, self._known, self._progress = layout, known_headers, progress
         self._spool: IO[bytes] | None = None
         self._kept: list[Batch] | None = None
@@ -58,12 +62,24 @@ class Source:
     def format(self) -> str:
         if self._table is not None:
             return "memory"
+        if (mark := self._start[:4]) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"):
+            return "parquet" if mark == b"PAR1" else "workbook"
+        if is_excel_xml(self._plain_start):
+            return "workbook"
+        if _JSON_START.match(self._plain_start):
+            return "json"
+        refuse_other_formats(self.name, self._plain_start)
+        return "text"
+
+    @cached_property
+    def _start(self) -> bytes:
         with self._open() as (file, _):
-            start = file.read(4096)
-        if start[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"):
-            return "parquet" if start[:4] == b"PAR1" else "workbook"
-        plain = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n").decode("latin-1")
-        return "json" if _JSON_START.match(plain) else "text"
+            return file.read(4096)
+
+    @property
+    def _plain_start(self) -> str:
+        """Its ASCII characters are right in any encoding."""
+        return self._start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n").decode("latin-1")
 
     @property
     def delimiter(self) -> str:
@@ -72,8 +88,17 @@ class Source:
     def sheet_names(self) -> list[str]:
         if self.format != "workbook":
             return []
+        if is_excel_xml(self._plain_start):
+            return list(self._sheets(limits.Allowance(self.size)))
         with self._open() as (file, _):
-            return sheet_names(self.name, file)
+            return titles_in(self.name, file, limits.Allowance(self.size))
+
+    def _sheets(self, allowance: limits.Allowance) -> dict[str, Sheet]:
+        if is_excel_xml(self._plain_start):
+            with self._text() as (text, _):
+                return xml_sheets(self.name, text, allowance)
+        with self._open() as (file, _):
+            return read_sheets(self.name, file, self._layout.sheets, allowance)
 
     def batches(self) -> Iterator[Batch]:
         if self._kept is not None:
@@ -106,14 +131,14 @@ class Source:
         elif self.format == "text":
             self.header = self._delimited.header
             with self._text() as (text, tell):
-                yield from _telling(self._delimited.batches(text), tell)
-        else:
+                yield from _telling(self._delimited.batches(text, self._layout.doubt), tell)
+        elif self.format == "parquet":
             with self._open() as (file, tell):
-                if self.format == "parquet":
-                    yield from _telling(parquet_batches(self.name, file), tell)
-                else:
-                    self.header, rows = workbook_rows(self.name, file, self._layout, self._known)
-                    yield from _in_batches(self.name, rows)
+                yield from _telling(parquet_batches(self.name, file, self.size), tell)
+        else:
+            book = self._sheets(allowance := limits.Allowance(self.size))
+            self.header, rows = workbook_rows(self.name, book, self._layout, self._known, allowance)
+            yield from _in_batches(self.name, rows)
 
     @cached_property
     def _delimited(self) -> Delimited:
@@ -137,13 +162,14 @@ class Source:
                 shutil.copyfileobj(sys.stdin.buffer if str(path) == "-" else path.open("rb"), self._spool)
                 self._spool.flush()
             with Path(self._spool.name if self._spool else path).open("rb") as raw:
+                self.size = os.fstat(raw.fileno()).st_size
                 is_zipped = raw.peek(2)[:2] == b"\x1f\x8b"
-                yield cast(BinaryIO, gzip.GzipFile(fileobj=raw) if is_zipped else raw), tell
+                yield cast(BinaryIO, limits.Unzipped(self.name, raw) if is_zipped else raw), tell
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{self.name}: {getattr(error, 'strerror', None) or error}") from None
 
     def _limited(self, file: BinaryIO) -> BinaryIO:
-        longest = limits.LONGEST_JSON_LINE if self.format == "json" else limits.LONGEST_LINE
+        longest = limits.LONGEST_JSON_LINE if self.format != "text" else limits.LONGEST_LINE
         return io.BufferedReader(limits.ShortLines(self.name, file, longest), 1 << 20)
 
     @contextmanager
@@ -151,16 +177,28 @@ class Source:
         try:
             with self._open() as (file, tell):
                 yield io.TextIOWrapper(self._limited(file), self._encoding, newline=""), tell
-        except (UnicodeError, LookupError) as error:
+        except UnicodeError:
+            tried = (
+                "UTF-8 or Windows-1252" if self._encoding == LEGACY and not self._layout.encoding else None
+            )
             raise InputError(
-                f"{self.name}: not readable as text ({type(error).__name__}); name its --encoding"
+                f"{self.name}: not readable as text in {tried or self._encoding.upper().removesuffix('-SIG')}; if it"
+                " is a text table, name its --encoding, such as shift_jis, gbk or cp1251, or save it as UTF-8"
             ) from None
 
     @cached_property
     def _encoding(self) -> str:
+        if named := self._layout.encoding or declared_encoding(self._start):
+            try:
+                io.TextIOWrapper(io.BytesIO(), named)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"{self.name}: no encoding is called {named!r}; give an --encoding such as utf-8, cp1252 or gbk"
+                ) from None
+            return named
         with self._open() as (file, _):
-            found = self._layout.encoding or encoding_of(self._limited(file))
-        if found == LEGACY and not self._layout.encoding:
+            found = encoding_of(self._limited(file))
+        if found == LEGACY:
             self._layout.say(
                 f"{self.name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)"
             )

@@ -1,35 +1,44 @@
 """A spreadsheet's cells, as its user sees them."""
 
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, BinaryIO
+from collections.abc import Collection, Iterator
+from typing import Any
 
 from service.errors import AmbiguousError, InputError
 from service.files.formats.header_row import LATE_HEADER, LOOK_AHEAD, Header, find_header, known_among
-from service.files.formats.limits import MOST_SHEET_CELLS
+from service.files.formats.limits import Allowance
+from service.files.formats.sheets import Sheet
 from service.files.layout import Layout
 from service.files.located import Row
 
 
 def workbook_rows(
-    name: str, file: BinaryIO, layout: Layout, known: Collection[str]
+    name: str, book: dict[str, Sheet], layout: Layout, known: Collection[str], allowance: Allowance
 ) -> tuple[Header | None, Iterator[Row]]:
     """Of the sheets that the user named, or else of the one with the most headers that we know."""
-    sheets = {title: rows for title, rows in _read_sheets(name, file, layout.sheets).items() if rows}
+    if missing := [title for title in layout.sheets if title not in book]:
+        raise InputError(f"{name}: no sheet {missing[0]!r}; the sheets are {', '.join(book)}")
+    sheets = {
+        title: _filled_in(f"{name}, sheet {title}", book[title], allowance)
+        for title in layout.sheets or book
+        if book[title].rows
+    }
+    heads = {
+        title: [row for row in rows[:LOOK_AHEAD] if row[0] <= LOOK_AHEAD] for title, rows in sheets.items()
+    }
     hits = {
-        title: max(known_among(row, known) for row in rows[:LOOK_AHEAD]) for title, rows in sheets.items()
+        title: max((known_among(row, known) for _, row in rows), default=0) for title, rows in heads.items()
     }
     chosen = [title for title in hits if layout.sheets or hits[title] == max(hits.values())]
     if len(chosen) > 1 and not layout.sheets:
         choices = {f"For {title!r}": [("sheet", title)] for title in chosen}
         raise AmbiguousError(f"{name}: choose with --sheet, once or for each: {', '.join(chosen)}", choices)
-    found = {
-        t: find_header(name, list(enumerate(sheets[t][:LOOK_AHEAD], 1)), known, layout.header) for t in chosen
-    }
+    found = {t: find_header(name, heads[t], known, layout.header) for t in chosen}
     headers = {title: header for title, header in found.items() if header}
     for title in chosen:
-        if title not in headers and any(cell != "" for row in sheets[title] for cell in row):
-            raise InputError(f"{name}, sheet {title}: {LATE_HEADER}")
+        if title not in headers and any(cell != "" for _, row in sheets[title] for cell in row):
+            raise InputError(
+                f"{name}, sheet {title}, row {sheets[title][0][0]}: {LATE_HEADER}; delete the empty rows above it"
+            )
     first = next(iter(headers.values()), None)
     for title, header in headers.items():
         if first and set(header.names) != set(first.names):
@@ -37,62 +46,29 @@ def workbook_rows(
     rows = (
         header.row(line, cells)
         for title, header in headers.items()
-        for line, cells in enumerate(sheets[title][header.end :], header.end + 1)
+        for line, cells in sheets[title]
+        if line > header.end
     )
     return first, filter(None, rows)
 
 
-def sheet_names(name: str, file: BinaryIO) -> list[str]:
-    from python_calamine import CalamineWorkbook
-
-    with _readable(name):
-        return CalamineWorkbook.from_filelike(file).sheet_names
-
-
-def _read_sheets(name: str, file: BinaryIO, wanted: Sequence[str]) -> dict[str, list[list[Any]]]:
-    from python_calamine import CalamineWorkbook
-
-    with _readable(name):
-        book, sheets = CalamineWorkbook.from_filelike(file), {}
-    if missing := [sheet for sheet in wanted if sheet not in book.sheet_names]:
-        raise InputError(f"{name}: no sheet {missing[0]!r}; the sheets are {', '.join(book.sheet_names)}")
-    for sheet in wanted or book.sheet_names:
-        with _readable(place := f"{name}, sheet {sheet}"):
-            sheets[sheet] = _cells(place, book.get_sheet_by_name(sheet))
-    return sheets
-
-
-@contextmanager
-def _readable(place: str) -> Iterator[None]:
-    from python_calamine import CalamineError
-
-    try:
-        yield
-    except BaseException as error:
-        # A panic in Rust is no `Exception`, and its class cannot be imported.
-        if isinstance(error, CalamineError | OverflowError) or type(error).__name__ == "PanicException":
-            raise InputError(f"{place}: not a readable workbook: {error}") from None
-        raise
-
-
-def _cells(place: str, sheet: Any) -> list[list[Any]]:
-    """A cell merged downward holds for each of its rows."""
-    height, width = (index + 1 for index in sheet.end or (0, 0))
-    if height * width > MOST_SHEET_CELLS:
-        raise InputError(
-            f"{place}: it reaches to row {height:,} and column {width:,}, and the limit is"
-            f" {MOST_SHEET_CELLS:,} cells; delete any stray cell, or save it as CSV"
-        )
-    rows = [[_typed(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        for row in rows[top + 1 : bottom + 1] if left == right else ():
-            if left < len(row):
-                row[left] = rows[top][left]
-    return rows
-
-
-def _typed(cell: Any) -> Any:
-    """Spreadsheets hold every number as a float, asset 101 too."""
-    if isinstance(cell, float) and cell.is_integer():
-        return int(cell)
-    return cell.strip() if isinstance(cell, str) else cell
+def _filled_in(place: str, sheet: Sheet, allowance: Allowance) -> list[tuple[int, list[Any]]]:
+    """Rows of one width, in which a cell that is merged downward holds for each of its rows."""
+    width = max(len(cells) for _, cells in sheet.rows)
+    allowance.spend_on_sheet(place, 0, sum(width - len(cells) for _, cells in sheet.rows), 0)
+    starts: dict[int, dict[int, int]] = {}
+    for top, bottom, column in sheet.merged:
+        if column < width:
+            starts.setdefault(top, {})[column] = bottom
+    running: dict[int, tuple[int, Any]] = {}
+    for number, cells in sheet.rows:
+        if len(cells) < width:
+            cells += [""] * (width - len(cells))
+        if running:
+            running = {column: merge for column, merge in running.items() if merge[0] >= number}
+            allowance.spend_on_cells(place, [cell for _, cell in running.values()])
+            for column, (_, cell) in running.items():
+                cells[column] = cell
+        if number in starts:
+            running |= {column: (bottom, cells[column]) for column, bottom in starts[number].items()}
+    return sheet.rows
