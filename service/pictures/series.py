@@ -29,11 +29,7 @@ def pictures_of(key: SeriesKey, state: Any, config: Config, until: float | None 
         if key.stream is Stream.FAILURES:
             return failure_pictures(state, rule)
         if key.stream is Stream.WARRANTY:
-            now = (
-                max(state.clock, state.tick)
-                if until is None
-                else month_of(datetime.fromtimestamp(until, UTC))
-            )
+            now = state.now if until is None else month_of(datetime.fromtimestamp(until, UTC))
             return warranty_pictures(key.subject, state, assess(state, rule, now), rule)
         if not state.periods:
             return []

@@ -11,6 +11,7 @@ from service.monitors.base import Outcome, Reporter
 from service.monitors.meter import is_replaced, meter_after
 from service.monitors.sensors.explain import report_changes
 from service.monitors.sensors.group import Group, Waiting
+from service.monitors.sensors.moved_limits import end_moved_limits
 from service.monitors.sensors.queue import Queue
 from service.monitors.sensors.rule import AssetRules, Plan, is_valid
 
@@ -35,6 +36,8 @@ def read(group: Group, slot: int, event: Reading, rules: AssetRules, reporter: R
     if not plan.is_plain[slot]:
         plan = _made_ready(group, slot, event, rules, reporter)
         value = value if is_valid(plan.rule(slot), value) else math.nan
+    if reporter.episodes:
+        end_moved_limits(group, plan, slot, reporter)
     timed, is_new_meter = group.places[slot].axis == TIME, False
     if timed and event.time:
         position = event.time.timestamp()

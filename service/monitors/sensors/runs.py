@@ -10,6 +10,7 @@ from detectors.sensor.watch.reading import POSITION, SLOT, VALUE
 from service.events.columns import FIRST_TIME, Readings
 from service.events.readings import Reading
 from service.monitors.sensors.group import Group
+from service.monitors.sensors.moved_limits import is_at_a_limit
 from service.monitors.sensors.rule import Plan
 
 _NO_SLOT = -1
@@ -25,6 +26,11 @@ def run_of(group: Group, plan: Plan, readings: Readings, is_settled: Callable[[R
     timed = np.array([slot != _NO_SLOT and group.places[slot].axis == TIME for slot in slots])[which]
     run = np.zeros((len(records), 4))
     run[:, SLOT] = np.where(timed == (records["order"] > FIRST_TIME), np.array(slots)[which], _NO_SLOT)
+    for place, slot in enumerate(slots):
+        if slot != _NO_SLOT and is_at_a_limit(group, slot):
+            run[np.argmax(which == place), SLOT] = (
+                _NO_SLOT  # The limit may have been moved since the last run.
+            )
     run[:, POSITION] = np.where(timed, records["order"] / 1e6, records["usage"])
     run[:, VALUE] = np.where(records["good"], records["value"], np.nan)
     return run

@@ -99,6 +99,10 @@ class Ledger(msgspec.Struct):
     present: dict[str, str] = {}
     """The sentence of each open problem at the last look."""
 
+    @property
+    def now(self) -> float:
+        return max(self.clock, self.tick)
+
     def copy(self) -> "Ledger":
         return Ledger(*map(copy.copy, msgspec.structs.astuple(self)))
 

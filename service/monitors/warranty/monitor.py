@@ -3,14 +3,14 @@
 import math
 from collections.abc import Mapping
 from datetime import datetime
-from typing import cast
+from typing import NamedTuple, cast
 
 import msgspec
 
 from detectors.dating import is_implausible
 from service.alarms import wording
 from service.alarms.episodes import Finding, transition
-from service.alarms.model import Present, SeriesKey
+from service.alarms.model import Present, SeriesKey, Severity
 from service.config.model import Config
 from service.config.rules import ProductRule, SortOrder
 from service.events.base import Event
@@ -68,7 +68,13 @@ class WarrantyMonitor(Monitor[Ledger, ProductRule]):
     def present(
         self, state: Ledger, rule: ProductRule, key: SeriesKey, problem: str, tags: Mapping[str, str]
     ) -> Present | None:
-        return Present(summary=state.present[problem]) if problem in state.present else None
+        """Looks are a week apart. The figures are of every record so far, as the charts are."""
+        summary = state.present.get(problem)
+        if summary and (state.unseen or state.now != state.looked_at):
+            fresh = state.copy()
+            _look(fresh, rule, cast(Reporter, _Onlooker(key, {*state.regimes, problem})), state.now)
+            summary = fresh.present.get(problem, summary)
+        return Present(summary=summary) if summary else None
 
     def apply(self, state: Ledger, event: Event, rule: ProductRule, reporter: Reporter) -> Outcome:
         outcome = Outcome.APPLIED
@@ -93,6 +99,19 @@ class WarrantyMonitor(Monitor[Ledger, ProductRule]):
         ):
             _look(state, rule, reporter, now)
         return outcome
+
+
+class _Onlooker(NamedTuple):
+    """As much of a reporter as a look needs. It hears the findings out, and raises nothing."""
+
+    key: SeriesKey
+    episodes: set[str]
+
+    def level(self, problem: str) -> Severity:
+        return "critical"
+
+    def report(self, finding: Finding) -> None:
+        pass
 
 
 def _is_due(ledger: Ledger, event: Event, rule: ProductRule, now: float, in_alarm: bool) -> bool:

@@ -48,7 +48,7 @@ class CaseView(BaseModel):
     time: Time | None = Field(description="Of its earliest alarm.")
     usage: float | None
     onset: Time | float | None = Field(
-        description="When the trouble of its first episode is thought to have begun."
+        description="When the earliest trouble of its open episodes is thought to have begun."
     )
     ended: Time | None
     remaining: dict[str, float | None] | None = Field(description="To the nearest limit, as in `evidence`.")
@@ -113,7 +113,7 @@ def load_case(database: Database, case: str) -> CaseView:
         summary=cases.case_summary(current, figures, machines),
         time=first.time,
         usage=first.usage,
-        onset=_onset(current[0]),
+        onset=_onset(current),
         ended=None if ended is None else time_at(round(ended, 3)),
         remaining=nearest.present.remaining if ended is None else None,
         remaining_of=nearest.sensor if nearest.present.remaining and ended is None else None,
@@ -149,10 +149,20 @@ def _episodes(database: Database, case: str, culprit: str | None) -> list[CaseEp
     return found
 
 
-def _onset(episode: CaseEpisode) -> datetime | float | None:
+def _onset(episodes: list[CaseEpisode]) -> datetime | float | None:
+    """The earliest, on the axis of the first."""
+    found = [onset for episode in episodes for onset in _onsets(episode)]
+    is_dated = bool(found) and isinstance(found[0], datetime)
+    return min((each for each in found if isinstance(each, datetime) == is_dated), default=None)
+
+
+def _onsets(episode: CaseEpisode) -> list[Any]:
+    """Once a limit is passed, its episode gives the day of that, so the approach is read from its first alarm."""
     known = (episode.present.onset, episode.evidence.get("onset"), episode.first.time, episode.first.usage)
-    onset = next((each for each in known if each is not None), None)
-    return parse_time(onset) if isinstance(onset, str) else onset
+    onsets = [each for each in known if each is not None][:1]
+    if (episode.monitor, episode.severity) == ("limit_forecast", "critical"):
+        onsets.append(episode.first.evidence.get("onset"))
+    return [parse_time(each) if isinstance(each, str) else each for each in onsets if each is not None]
 
 
 def _all_tags(episodes: list[CaseEpisode]) -> dict[str, str]:
