@@ -1,6 +1,7 @@
 """Emptying one target's outbox. Each target has its own thread, so a dead one holds up no other."""
 
 import random
+import sqlite3
 import threading
 import time
 
@@ -32,6 +33,7 @@ class Sender:
             metrics,
         )
         self._renewed_at, self._failures = 0.0, 0
+        self._was_down, self._hastened = True, 0
         for outcome in ("delivered", "failed"):
             metrics.deliveries.labels(self._target.name, outcome)
 
@@ -54,9 +56,9 @@ class Sender:
         with database.transaction() as connection:
             if failure is None:
                 outbox.delivered(connection, notification)
-                self._failures = 0
+                self._answered(connection)
                 return _PAUSES.get(target.kind, 0.0)
-            self._failures += not failure.hopeless
+            self._failures, self._was_down = self._failures + (not failure.hopeless), True
             given_up = (
                 failure.hopeless or failure.disables or now - notification.queued_at > target.give_up_after
             )
@@ -74,7 +76,16 @@ class Sender:
         for start in range(0, len(firing), _RENEWED_AT_ONCE):
             if self._courier.renew(firing[start : start + _RENEWED_AT_ONCE], now):
                 self._metrics.deliveries.labels(self._target.name, "failed").inc()
-                break
+                return
+        if firing and self._was_down:
+            with self._database.transaction() as connection:
+                self._answered(connection)
+
+    def _answered(self, connection: sqlite3.Connection) -> None:
+        """The backlog goes at once. Each is hastened only once, lest one that is always refused hold up the rest."""
+        if self._was_down:
+            self._hastened = outbox.hasten(connection, self._target.name, self._hastened)
+        self._failures, self._was_down = 0, False
 
     def _back_off(self, attempts: int) -> float:
         return min(2.0 ** min(attempts, 30), self._target.longest_wait) * random.uniform(0.5, 1)

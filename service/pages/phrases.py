@@ -53,6 +53,11 @@ def ago(moment: datetime | float, now: float) -> str:
     return "just now" if elapsed < 120 else f"{wording.length(elapsed // 60 * 60, True)} ago"
 
 
+def soon(moment: datetime, now: float) -> str:
+    left = round(moment.timestamp() - now)
+    return "Now" if left < 1 else f"In {wording.length(left if left < 120 else left // 60 * 60, True)}"
+
+
 def began_before_it_opened(case: CaseView) -> bool:
     """A case that has been open for long may by now be about a later turn for the worse."""
     if isinstance(case.onset, datetime):

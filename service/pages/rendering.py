@@ -36,6 +36,7 @@ TEMPLATES.filters |= {
     "clock": phrases.clock,
     "day": phrases.day,
     "date_part": phrases.date_part,
+    "soon": phrases.soon,
     "ago": phrases.ago,
     "began_before_it_opened": phrases.began_before_it_opened,
     "caption": phrases.caption,

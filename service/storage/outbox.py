@@ -17,16 +17,17 @@ class Notification(NamedTuple):
     failed: bool
     ticket: str
     """Notifications of one ticket go out in order. It is the episode, or for a case or a digest, a name of its own."""
+    due: float
 
 
 _COLUMNS = (
     "o.sequence, o.target, coalesce(o.body, a.body), queued_at, attempts, error, "
-    "failed, o.episode FROM outbox o LEFT JOIN alarms a ON a.id = o.alarm"
+    "failed, o.episode, due FROM outbox o LEFT JOIN alarms a ON a.id = o.alarm"
 )
 
 
-def _notification(row: tuple[int, str, bytes, float, int, str | None, int, str]) -> Notification:
-    return Notification(row[0], row[1], Alarm.model_validate_json(row[2]), *row[3:6], bool(row[6]), row[7])
+def _notification(row: tuple[int, str, bytes, float, int, str | None, int, str, float]) -> Notification:
+    return Notification(row[0], row[1], Alarm.model_validate_json(row[2]), *row[3:6], bool(row[6]), *row[7:])
 
 
 def enqueue(
@@ -94,6 +95,15 @@ def postpone(
         "UPDATE outbox SET attempts = attempts + 1, error = ?, due = ?, failed = ? WHERE sequence = ?",
         (error, due, failed, notification.sequence),
     )
+
+
+def hasten(connection: sqlite3.Connection, target: str, after: int) -> int:
+    """End the back-off of the notifications that follow sequence number `after`. Returns the number of the last."""
+    rows = connection.execute(
+        "UPDATE outbox SET due = 0 WHERE target = ? AND sequence > ? AND due AND NOT failed RETURNING sequence",
+        (target, after),
+    )
+    return max((sequence for (sequence,) in rows), default=after)
 
 
 def told(database: Database, target: str, episode: str | None = None) -> list[tuple[Alarm, float]]:

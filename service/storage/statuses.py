@@ -8,6 +8,8 @@ from collections.abc import Iterable
 
 from service.alarms.model import SeriesKey, Status
 from service.alarms.wording import DAY
+from service.config.tuning import Tuned
+from service.events.base import Stream
 from service.storage.alarms import search_words
 from service.storage.cases.filing import save_present
 from service.storage.database import Database
@@ -84,6 +86,21 @@ def count_series(database: Database) -> list[tuple[str, str, int, int, float]]:
     return database.query(
         "SELECT stream, phase, count(*), count(false_per_month), total(false_per_month) FROM statuses GROUP BY 1, 2"
     )
+
+
+def paced_under_earlier_rules(database: Database) -> list[tuple[SeriesKey, float, float, Tuned]]:
+    """Series that may not have been heard since the rules changed. Each has its false warnings a month as they were,
+    the seconds between its readings or failures, and its tuning.
+    """
+    spacing, mtbf = (f"json_extract(CAST(body AS TEXT), '$.figures.{name}')" for name in ("spacing", "mtbf"))
+    rows = database.query(
+        f"SELECT stream, subject, sensor, false_per_month, coalesce({spacing}, {mtbf}, 0), tuned FROM statuses"
+        " WHERE false_per_month IS NOT NULL AND heard_at < (SELECT max(at) FROM rule_changes)"
+    )
+    return [
+        (SeriesKey(Stream(stream), subject, sensor), rate, pace, tuple(json.loads(tuned or "{}").items()))
+        for stream, subject, sensor, rate, pace, tuned in rows
+    ]
 
 
 def snapshot_of(database: Database, key: SeriesKey, until: float | None) -> bytes | None:

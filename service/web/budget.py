@@ -4,8 +4,16 @@ from collections import Counter
 
 from pydantic import BaseModel, Field
 
+from service.alarms.model import SeriesKey
+from service.alarms.wording import MONTH
+from service.config.model import Config
 from service.config.rules import AssetRule, FleetRule, ProductRule, SensorRule
-from service.storage.statuses import count_series
+from service.config.tuning import Tuned
+from service.errors import RefusedError
+from service.monitors.registry import MONITORS
+from service.monitors.sensors.description import false_per_month_at
+from service.monitors.sensors.rule import detector_rule, rule_or_none
+from service.storage.statuses import count_series, paced_under_earlier_rules
 from service.web.context import Context
 
 LEAST_TOTAL, MOST_TOTAL = 1e-4, 1e9
@@ -27,7 +35,11 @@ def plant_budget(service: Context, total: float | None) -> Budget:
     for stream, _, count, paced, per_month in count_series(service.database):
         rates[stream] += per_month  # type: ignore[assignment]
         uncounted += count - paced
-    expected = float(sum(rates.values()))
+    for key, former, pace, tuned in paced_under_earlier_rules(service.database):
+        present = false_per_month(service.config, key, pace, tuned)
+        rates[key.stream] += (present or 0) - former  # type: ignore[assignment]
+        uncounted += present is None
+    expected = max(float(sum(rates.values())), 0.0)
     settings = (
         _settings(service, expected / total, {s for s in rates if rates[s]})
         if total and total < expected
@@ -35,10 +47,25 @@ def plant_budget(service: Context, total: float | None) -> Budget:
     )
     return Budget(
         false_warnings_per_month=expected,
-        by_stream=dict(rates),
+        by_stream={stream: max(rate, 0) for stream, rate in rates.items()},
         uncounted_series=uncounted,
         settings=settings,
     )
+
+
+def false_per_month(config: Config, key: SeriesKey, pace: float, tuned: Tuned = ()) -> float | None:
+    """Under the rules in force, which a status shows only from its next event. `pace` is in seconds an event."""
+    if key.sensor:
+        own = rule_or_none(config, key, tuned)
+        return false_per_month_at(detector_rule(own, "", {}), pace) if own else None
+    monitor = MONITORS[key.stream]
+    try:
+        rule = monitor.rule(config, key)
+    except RefusedError:
+        return None
+    if isinstance(rule, AssetRule):
+        return None if rule.rule == "paper" else MONTH / pace / rule.warning_every
+    return float(monitor.describe(monitor.new(), rule).figures["false_per_month"])
 
 
 def _settings(service: Context, factor: float, streams: set[str]) -> str:

@@ -1,16 +1,19 @@
 """The routes behind the console: what needs attention, and acting on it."""
 
 import time
+from collections.abc import Iterator
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
 from service.alarms.model import Alarm, MonitorName, Severity
-from service.events.fields import Name
+from service.alarms.wording import time_at
+from service.events.fields import Name, Time
 from service.sources.resend import reread
 from service.storage import attention, outbox
 from service.storage.cases.log import follow_episode
+from service.storage.database import Database
 from service.storage.dead_letters import page_of_dead_letters
 from service.web.budget import LEAST_TOTAL, MOST_TOTAL, Budget, plant_budget
 from service.web.context import Service, Who
@@ -36,6 +39,11 @@ class Waiting(BaseModel):
     attempts: int
     error: str | None
     failed: bool = Field(description="Given up on, until retried.")
+    queued_at: Time
+    is_behind: bool = Field(description="An earlier one of the same episode or case must go first.")
+    next_try: Time | None = Field(
+        description="At the earliest. Null if it is behind, or needs a retry by hand."
+    )
 
 
 class TargetState(BaseModel):
@@ -125,9 +133,25 @@ def get_outbox(service: Service) -> Outbox:
         )
         for name, (pending, failed, _) in counts.items()
     ]
-    return Outbox(
-        targets=targets, waiting=[Waiting(**each._asdict()) for each in outbox.waiting(database, 200)]
-    )
+    return Outbox(targets=targets, waiting=list(_waiting(database, targets)))
+
+
+def _waiting(database: Database, targets: list[TargetState]) -> Iterator[Waiting]:
+    now, tickets = time.time(), set[tuple[str, str]]()
+    ready_at = {
+        target.name: max(now, database.mark(outbox.resting_mark(target.name)) or 0)
+        for target in targets
+        if target.kind and not target.disabled
+    }
+    for each in outbox.waiting(database, 200):
+        is_behind = (each.target, each.ticket) in tickets
+        tickets.add((each.target, each.ticket))
+        is_next = each.target in ready_at and not (each.failed or is_behind)
+        times = {
+            "queued_at": time_at(round(each.queued_at)),
+            "next_try": time_at(int(max(each.due, ready_at[each.target]))) if is_next else None,
+        }
+        yield Waiting(**each._asdict() | times, is_behind=is_behind)
 
 
 @router.post("/outbox/{target}/retry")

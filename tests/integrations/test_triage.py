@@ -239,6 +239,8 @@ def test_a_bad_value_stays_in_its_form_and_is_named_by_its_label(
     page.locator("main :is(a, button)").get_by_text(control, exact=True).click()
     expect(page.locator("form").get_by_role("alert")).to_contain_text(words)
     expect(page.locator("form").get_by_role("alert")).to_be_in_viewport()
+    page.evaluate("refresh(true)")
+    assert words in page.locator("form").get_by_role("alert").inner_text()
     for label, text in typed.items():
         expect(page.get_by_label(label, exact=True)).to_have_value(text)
     expect(page.get_by_label(label, exact=True)).to_have_attribute("aria-invalid", "true")

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
-from detectors.sensor.machine import mature_steps, sensors_of, step_length, steps_in
+from detectors.sensor.machine import mature_steps, new_machine, sensors_of, step_length, steps_in, with_sensor
 from detectors.sensor.place.bins import typical_value
-from detectors.sensor.place.clock import FIRST_READINGS, TIME
+from detectors.sensor.place.clock import FIRST_READINGS, TIME, USAGE
 from detectors.sensor.place.order import lateness_of
 from detectors.sensor.records import Record
-from detectors.sensor.rules import RULE, SYMPTOM, budget_readings
+from detectors.sensor.rules import RULE, SYMPTOM, Rule, budget_readings, pack
 from detectors.sensor.tell.episode import MENDING, reported_side
-from detectors.sensor.tell.limit import LIKELY
+from detectors.sensor.tell.limit import LIKELY, holding_time
 from detectors.sensor.test.reference import FIRST_STEPS
 from detectors.sensor.watch.holding import next_change
 from detectors.sensor.watch.opening import is_only_a_driver
@@ -23,7 +24,7 @@ from service.errors import RefusedError
 from service.monitors.base import Description
 from service.monitors.meter import description_with_remark
 from service.monitors.sensors.group import Group, Place, Waiting
-from service.monitors.sensors.rule import AssetRules, Plan
+from service.monitors.sensors.rule import AssetRules, Plan, detector_rule
 from service.monitors.sensors.telling import Telling, given_of
 
 _SETTLING_SECONDS = 5.0
@@ -104,6 +105,27 @@ def _reservation(sensor: Record, rule: SensorRule) -> str:
     return f" Its reference covers {covered}; until it covers {needed}, only a large change warns."
 
 
+def _false_per_month(clock: Record, record: Record) -> float:
+    return float(wording.MONTH / (budget_readings(clock, record) * clock["spacing"]))
+
+
+@lru_cache(maxsize=4096)
+def false_per_month_at(rule: Rule, spacing: float) -> float:
+    """For a sensor that is read this many seconds apart."""
+    return _false_per_month(_clock(True, spacing), pack((rule,)).view(RULE)[0])
+
+
+def time_past_limit(rule: SensorRule, timed: bool, spacing: float) -> float:
+    """After which a value that holds is critical."""
+    return holding_time(pack((detector_rule(rule, "", {}),)).view(RULE)[0], _clock(timed, spacing))
+
+
+def _clock(timed: bool, spacing: float) -> Record:
+    clock = sensors_of(with_sensor(new_machine()))[0]["clock"]
+    clock["axis"], clock["spacing"] = TIME if timed else USAGE, spacing
+    return clock
+
+
 def _figures(sensor: Record, rule: SensorRule, record: Record, waiting: Sequence[Waiting]) -> dict[str, Any]:
     clock = sensor["clock"]
     seen, timed, spacing = int(clock["seen"]), bool(clock["axis"] == TIME), float(clock["spacing"])
@@ -128,7 +150,7 @@ def _figures(sensor: Record, rule: SensorRule, record: Record, waiting: Sequence
         figures |= {"tick_at": Exact(due + max(record["lateness"], 0) + 1), "tick_after": _SETTLING_SECONDS}
     paced = timed and seen >= FIRST_READINGS and spacing > 0
     if paced:
-        figures["false_per_month"] = wording.MONTH / (budget_readings(clock, record) * spacing)
+        figures["false_per_month"] = _false_per_month(clock, record)
     if rule.report_silence and not rule.by_exception and (paced or rule.silent_after):
         figures["silent_after"] = rule.silent_after or max(10 * spacing, 900.0)
     return figures

@@ -196,7 +196,7 @@ function patch(old, fresh) {
     for (const name of ["data-figure", "aria-label"]) old.setAttribute(name, fresh.getAttribute(name));
     return;
   }
-  if (old.isEqualNode(fresh)) return;
+  if (old.isEqualNode(fresh) || old.matches(".complaint")) return;
   for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
     if (OF_THE_READER.includes(name) || old.getAttribute(name) === fresh.getAttribute(name)) continue;
     fresh.hasAttribute(name) ? old.setAttribute(name, fresh.getAttribute(name)) : old.removeAttribute(name);

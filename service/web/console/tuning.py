@@ -8,16 +8,20 @@ from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import HTMLResponse
 from pydantic import ValidationError
 
-from service.alarms.model import Alarm
+from service.alarms import wording
+from service.alarms.model import Alarm, Status
+from service.config.rules import SensorRule
 from service.events.control import Tuning
 from service.events.parse import explain
+from service.monitors.sensors.description import time_past_limit
+from service.monitors.sensors.rule import detector_rule
 from service.pictures.marks import marks_of
 from service.storage.cases.log import entries_of_subject
 from service.storage.statuses import statuses_of, tuned_sensors
-from service.web.budget import LEAST_TOTAL, MOST_TOTAL, plant_budget
+from service.web.budget import LEAST_TOTAL, MOST_TOTAL, false_per_month, plant_budget
 from service.web.console.awaiting import awaited_changes
 from service.web.console.frame import ROWS, PageRoute, Paging, Skip, from_form, page
-from service.web.context import Service
+from service.web.context import Context, Service
 from service.web.sensors import Preview, SensorTuning, configured_rule, get_preview, sensor_status
 from service.web.subjects import draw_sensor, sensor_chart, sensor_pictures
 
@@ -63,6 +67,8 @@ def tune(
         status=status,
         rule=rule,
         values=values,
+        critical_after=_critical_after(rule, status),
+        days_per_warning=_days_per_warning(service, status, rule),
         problem=problem,
         preview=found,
         tried=found and _compared(found),
@@ -70,6 +76,23 @@ def tune(
         awaiting=awaited_changes(service, heard),
         entries=entries[:-11:-1],
     )
+
+
+def _critical_after(rule: SensorRule, status: Status) -> str:
+    """How long a sensor must be past a limit."""
+    count, timed = detector_rule(rule, "", {}).limit_readings, bool(status.figures.get("timed"))
+    if rule.by_exception:
+        return wording.length(time_past_limit(rule, timed, status.figures.get("spacing", 0)), timed)
+    span = rule.limit_for and wording.length(rule.limit_for.amount, rule.limit_for.timed)
+    in_a_row = wording.counted(count, "reading") + " in a row" * (count > 1)
+    return in_a_row if not span else span if count == 1 else f"{span} and {in_a_row}"
+
+
+def _days_per_warning(service: Context, status: Status, rule: SensorRule) -> float:
+    """As configured, which is what an empty field stands for."""
+    is_paced = "false_per_month" in status.figures
+    rate = is_paced and false_per_month(service.config, status.key, status.figures["spacing"])
+    return (wording.MONTH / rate if rate else rule.warning_every) / wording.DAY
 
 
 def _compared(preview: Preview) -> dict[str, list[Tried]]:
