@@ -1,8 +1,10 @@
 """Parquet files, and pandas, Polars and Arrow tables in memory."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,7 +16,7 @@ from service.files.formats.batch import CELLS, Batch, array_of, trimmed
 from service.files.formats.header_row import unique_names
 from service.files.formats.limits import Allowance, check_columns
 
-_LEAST_ROWS, _MOST_TEXT = 100, 32 << 20
+_LEAST_ROWS, _SHORT_TEXT, _MOST_TEXT = 100, 100, 32 << 20
 _LEAST_UNPACKED, _UNPACKED_PER_BYTE = 128 << 20, 2000
 """Parquet packs far tighter than the other formats."""
 _FIRST_SECOND, _END_SECOND = -62_135_596_800, 253_402_300_800
@@ -36,27 +38,41 @@ def parquet_batches(name: str, file: BinaryIO, stored: int) -> Iterator[Batch]:
         chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
         unpacked = sum(chunk.total_uncompressed_size + 8 * chunk.num_values for chunk in chunks)
         allowance.spend(name, unpacked, about.num_rows)
-        # A text that many cells share is kept once, until it is known how much room its copies need.
-        texts = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
-        texts -= {
-            chunk.path_in_schema for chunk in chunks if any("DELTA" in each for each in chunk.encodings)
-        }
-        texts &= {chunk.path_in_schema for chunk in chunks if chunk.has_dictionary_page}
-        parquet = pyarrow.parquet.ParquetFile(
-            file, metadata=about, read_dictionary=texts, buffer_size=1 << 16, pre_buffer=False
+        # A long text that many cells share is kept once, until it is known how much room its copies need.
+        opened = partial(
+            pyarrow.parquet.ParquetFile, file, metadata=about, buffer_size=1 << 16, pre_buffer=False
         )
-        parts = (
-            (
-                part
-                for at in range(len(groups))
-                for part in parquet.iter_batches(size, [at], use_threads=False)
-            )
-            if any("." in path for path in texts)
-            else parquet.iter_batches(size, use_threads=False)
+        shared = _shared_paths(chunks)
+        probe, names = (
+            opened(read_dictionary=shared),
+            shared.intersection(about.schema.to_arrow_schema().names),
         )
+        kept = shared - names | {path for path in names if _has_long_text(probe, path)}
+        parquet = opened(read_dictionary=kept)
+        # Arrow cannot join the dictionaries of two row groups within a list.
+        each = [[at] for at in range(len(groups))] if kept else [None]
+        parts = (part for own in each for part in parquet.iter_batches(size, own, use_threads=False))
         yield from _batches(name, _within(allowance, name, parts))
     except (pa.ArrowException, ValueError) as error:
         raise InputError(f"{name}: not a readable Parquet file: {error}") from None
+
+
+def _shared_paths(chunks: list[Any]) -> set[str]:
+    """Of the columns of text that have a dictionary, and that Arrow can read as one."""
+    texts = {c.path_in_schema for c in chunks if c.physical_type == "BYTE_ARRAY" and c.has_dictionary_page}
+    return texts - {c.path_in_schema for c in chunks if any("DELTA" in each for each in c.encodings)}
+
+
+def _has_long_text(parquet: Any, header: str) -> bool:
+    """A row group's first row comes with its whole dictionary."""
+    for group in range(parquet.num_row_groups):
+        for first in itertools.islice(parquet.iter_batches(1, [group], [header], use_threads=False), 1):
+            column = first.column(0)
+            if pa.types.is_dictionary(column.type) and (
+                (pc.max(pc.binary_length(column.dictionary)).as_py() or 0) > _SHORT_TEXT
+            ):
+                return True
+    return False
 
 
 def _within(allowance: Allowance, name: str, parts: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -1,5 +1,6 @@
 """Some rows of a table, as Arrow columns."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -29,8 +30,9 @@ class Batch:
     @classmethod
     def of_rows(cls, rows: Sequence[Row]) -> "Batch":
         good = [row for row in rows if not row.problem]
-        names = dict.fromkeys(name for row in good for name in row.cells)
-        cells: dict[str, Sequence[Any]] = {name: [row.cells.get(name) for row in good] for name in names}
+        records = [row.cells for row in good]
+        names = dict.fromkeys(itertools.chain.from_iterable(records))
+        cells: dict[str, Sequence[Any]] = {name: [each.get(name) for each in records] for name in names}
         lines = np.array([row.line for row in good], np.int64)
         return cls(
             {name: array_of(cells[name]) for name in names}, lines, [r for r in rows if r.problem], cells
@@ -103,7 +105,8 @@ def _encoded(array: pa.Array) -> tuple[list[Any], Codes]:
 
 def array_of(cells: Sequence[Any]) -> pa.Array:
     """Numbers if all are, and otherwise text."""
-    filled = [None if isinstance(cell, str) and not cell else cell for cell in cells]
+    has_text = any(issubclass(kind, str) for kind in set(map(type, cells)))
+    filled = [None if isinstance(cell, str) and not cell else cell for cell in cells] if has_text else cells
     kinds = set(map(type, filled)) - {type(None)}
     if kinds and (kinds <= {int, float} or kinds == {bool}):
         try:

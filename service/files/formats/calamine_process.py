@@ -1,7 +1,9 @@
 """The process that `sheets` starts. It reads a request and a workbook, and writes pickled messages."""
 
 import contextlib
+import gc
 import io
+import itertools
 import pickle
 import signal
 import sys
@@ -16,6 +18,7 @@ _CELLS_IN_A_MESSAGE = 20_000
 def main() -> None:
     wanted, memory, seconds = pickle.load(sys.stdin.buffer)
     _limit(memory, seconds)
+    gc.disable()
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
         _tell("titles", book.sheet_names)
@@ -45,23 +48,21 @@ def _limit(memory: int, seconds: int) -> None:
 
 
 def _tell(kind: str, content: object) -> None:
-    pickle.dump((kind, content), sys.stdout.buffer)
+    pickler = pickle.Pickler(sys.stdout.buffer)
+    pickler.fast = True  # Nothing is shared, so nothing need be remembered.
+    pickler.dump((kind, content))
     sys.stdout.buffer.flush()
 
 
 def _tell_sheet(sheet: CalamineSheet) -> None:
     ranges = sheet.merged_cell_ranges or ()
     _tell("merged", [(top + 1, bottom + 1, left) for (top, left), (bottom, right) in ranges if left == right])
-    rows, filled, empty, text = [], 0, 0, 0
-    for number, cells in _rows(sheet):
-        rows.append((number, cells))
-        blank = cells.count("")
-        filled, empty = filled + len(cells) - blank, empty + blank
-        text += sum([len(cell) for cell in cells if type(cell) is str])
-        if filled + empty + text // 100 > _CELLS_IN_A_MESSAGE:
-            _tell("rows", (rows, filled, empty, text))
-            rows, filled, empty, text = [], 0, 0, 0
-    _tell("rows", (rows, filled, empty, text))
+    rows = _rows(sheet)
+    while some := list(itertools.islice(rows, 1 + _CELLS_IN_A_MESSAGE // (1 + (sheet.end or (0, 0))[1]))):
+        texts = [len(cell) for _, cells in some for cell in cells if type(cell) is str]
+        empty = texts.count(0)
+        _tell("size", (len(some) * len(some[0][1]) - empty, empty, sum(texts)))
+        _tell("rows", some)
 
 
 def _rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[Any]]]:
@@ -70,7 +71,7 @@ def _rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[Any]]]:
     rows = sheet.to_python(skip_empty_area=True)
     rows.reverse()
     for number in range(top + 1, top + 1 + len(rows)):
-        if (row := rows.pop()).count("") < len(row):
+        if (row := rows.pop())[0] != "" or row.count("") < len(row):
             cells = [
                 cell.strip()
                 if type(cell) is str

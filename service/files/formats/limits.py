@@ -46,6 +46,11 @@ def is_too_deep(json: str) -> bool:
     return False
 
 
+def _count(data: bytes, character: str) -> int:
+    """Several times as fast as `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(character)))
+
+
 class Allowance:
     """How much a file of `stored` bytes may unpack to. Real data stays far below it, since its rows differ."""
 
@@ -83,7 +88,7 @@ class Unzipped(gzip.GzipFile):
 
     def read(self, size: int | None = -1) -> bytes:
         data = super().read(size)
-        lines = data.count(b"\n") or data.count(b"\r")
+        lines = _count(data, "\n") or _count(data, "\r")
         is_blank = not (data[:64].strip(_BLANK) or data.translate(None, _BLANK))
         earned = 0 if is_blank else _UNPACKED_PER_BYTE * max(self._file.tell() - self._stored, 0)
         self._left += earned - len(data) - _ROW * lines
@@ -117,6 +122,6 @@ class ShortLines(io.RawIOBase):
                 f"{self._name}, line {self._lines + 1}: the line is longer than the limit of {self._longest >> 20} MB"
             )
         self._length = length if end < 0 else len(data) - end - 1
-        self._lines += data.count(b"\n")
+        self._lines += _count(data, "\n")
         buffer[: len(data)] = data
         return len(data)

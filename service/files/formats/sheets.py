@@ -44,10 +44,10 @@ def read_sheets(name: str, file: BinaryIO, wanted: Sequence[str], allowance: All
                 sheet, place = sheets[content], f"{name}, sheet {content}"
             elif kind == "merged":
                 sheet.merged.extend(content)
+            elif kind == "size":
+                allowance.spend_on_sheet(place, *content)
             else:
-                rows, filled, empty, text = content
-                allowance.spend_on_sheet(place, filled, empty, text)
-                sheet.rows.extend(rows)
+                sheet.rows.extend(content)
     return sheets
 
 
