@@ -23,7 +23,7 @@ from service.config.model import Config
 from service.config.rules import AssetRule
 from service.errors import RefusedError
 from service.events.base import Event, Stream
-from service.events.control import Pause, Reset, Resume, Retire, Retract
+from service.events.control import Pause, Reset, Resume, Retire, Retract, Revoke
 from service.events.failures import End, Failure, Start
 from service.monitors import pauses
 from service.monitors.axis import choose_axis
@@ -131,6 +131,24 @@ def pauses_of(events: Sequence[Event], rule: AssetRule, timed: bool) -> Floats:
     return np.sort(np.vstack([np.empty((0, 2)), *idle]), axis=None).reshape(-1, 2)
 
 
+def standing(events: Iterable[Event]) -> list[Event]:
+    """Of one series, without its mistakes: repairs that were revoked, and machines that were to be forgotten."""
+    kept, begun, endings = list[Event](), 0, Endings()
+    for event in events:
+        if isinstance(event, Revoke):
+            latest = next((each for each in reversed(kept[begun:]) if isinstance(each, Reset)), None)
+            if latest and latest.keep_models and latest.id == event.id:
+                kept[begun:] = [e for e in kept[begun:] if not (isinstance(e, Reset) and e.id == event.id)]
+        elif not isinstance(event, Retire):
+            kept.append(event)
+        elif not endings.is_new(event):
+            kept += [event] * (not event.forget)
+        else:
+            kept[begun:] = [] if event.forget else [*kept[begun:], event]
+            begun = len(kept)
+    return kept
+
+
 def since_retired(events: Iterable[Event]) -> list[Event]:
     """Those of the machine that has the name now."""
     return _machines(events)[-1]
@@ -157,7 +175,7 @@ def _is_timed(events: Iterable[Event], rule: AssetRule) -> bool:
 def _machines(events: Iterable[Event]) -> list[list[Event]]:
     """Each but the last ends with its `retire`. A repeat of one shows that what dates from before it was sent again."""
     machines, endings = [list[Event]()], Endings()
-    for event in (event for event in events if Stream.FAILURES in event.streams):
+    for event in standing(event for event in events if Stream.FAILURES in event.streams):
         if not isinstance(event, Retire):
             machines[-1].append(event)
         elif endings.is_new(event):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 
 from service.alarms.episodes import Exact
@@ -12,6 +12,11 @@ DAY = 86400.0
 YEAR = 365.25 * DAY
 MONTH = YEAR / 12
 
+USAGE_UNIT = "usage_unit"
+UNIT_TAGS = ("unit", USAGE_UNIT)
+"""They label figures, and not the machine."""
+
+_USAGE = re.compile(r"\busage (\d(?:[\d,.]*\d)?)(?![\w-])")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _BUDGET = re.compile(
     r"; (chance alone|that is far past|it has never read|that is more than its noise) [^;]*?(?=\.( |$))"
@@ -77,6 +82,15 @@ def length(amount: float, timed: bool) -> str:
         ((name, size) for name, size in _UNITS if amount >= 2 * size or amount == size), _UNITS[-1]
     )
     return counted(amount / size, name)
+
+
+def in_own_unit(text: str, tags: Mapping[str, str] | None) -> str:
+    """The monitors know only usage. A subject's `usage_unit` tag says what that is counted in."""
+    unit = (tags or {}).get(USAGE_UNIT, "")
+    if not unit.isalpha():
+        return text
+    text = _USAGE.sub(rf"\1 {unit}", text).replace("usage units", unit)
+    return text.replace("usage unit", unit.removesuffix("s"))
 
 
 def at_least(amount: float, timed: bool) -> str:

@@ -63,13 +63,15 @@ def backtest(
 def _print(found: "Backtest") -> None:
     from service.backtest import card
 
-    out = console()
-    out.print("\n".join([found.verdict, *found.inspection.lines()]), end="\n\n")
-    headings, *rows = card.failures_table(found._card)
+    out, (verdict, *sentences) = console(), found.lines()
+    out.print("\n".join([verdict, *found.inspection.lines()]), end="\n\n")
+    headings, *rows = (list(map(found._in_unit, row)) for row in card.failures_table(found._card))
     print_table(plain_table([">" * (name == "Lead") + name for name in headings], rows[:_MOST_LISTED]))
     if len(rows) > _MOST_LISTED:
         out.print(f"And {len(rows) - _MOST_LISTED:,} more (--json lists all).", end="\n\n")
     # With a column for each method, it fits a narrow terminal.
-    (_, *methods), *rows = map(list, zip(*card.methods_table(found._card), strict=True))
+    (_, *methods), *rows = (
+        list(map(found._in_unit, row)) for row in zip(*card.methods_table(found._card), strict=True)
+    )
     print_table(plain_table(["Method", *(f">{name}" for name in methods)], rows))
-    out.print("\n".join(card.sentences(found._card)))
+    out.print("\n".join(sentences))

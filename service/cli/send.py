@@ -18,12 +18,16 @@ def send(
     broker: options.Broker = None,
     url: options.Url = None,
     backfill: Annotated[bool, Option("--backfill", help="Mark the events as history.")] = False,
+    skip_repeats: Annotated[
+        bool,
+        Option("--skip-repeats", help="Give each record that has no id one, so that it counts only once."),
+    ] = False,
     rate: options.Rate = None,
     config: options.ConfigFile = None,
     prefix: options.Prefix = None,
 ) -> None:
     """Publish a file's events, in time order. Nothing is sent if a row is malformed."""
-    from service.cli.sending import destination, send_events
+    from service.cli.sending import destination, send_events, warning_of_no_ids, with_ids
     from service.cli.terminal import progress_bar
     from service.library.reading import read_files
 
@@ -31,4 +35,6 @@ def send(
     if backfill:
         layout.constants["backfill"] = "true"
     history = read_files(files, layout, progress_bar)
-    send_events(history, len(history), settings, url, rate)
+    send_events(
+        with_ids(history) if skip_repeats else warning_of_no_ids(history), len(history), settings, url, rate
+    )

@@ -2,7 +2,6 @@
 
 import itertools
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -13,11 +12,11 @@ from service.cli.terminal import note, progress_bar
 from service.config.load import load_config
 from service.config.model import Config
 from service.config.settings import Settings
-from service.engine.submitted import in_words
+from service.engine.submitted import Tally, in_words
 from service.errors import ForewarnError, InputError
 from service.events.base import Event
+from service.events.row_ids import RowIds, lacks_id
 from service.files.located import Located
-from service.monitors.base import UNUSED, Outcome
 
 _BATCH = 1000
 
@@ -30,6 +29,23 @@ def destination(config: Path | None, broker: str | None, prefix: str | None, url
     if (broker and url) or not (loaded.service.broker or url):
         raise InputError("give either --broker HOST:PORT or --url URL")
     return loaded
+
+
+def with_ids(items: Iterable[Located]) -> Iterator[Located]:
+    ids = RowIds()
+    return (item._replace(event=ids.named(item.event, item.file)) for item in items)
+
+
+def warning_of_no_ids(items: Iterable[Located]) -> Iterator[Located]:
+    is_told = False
+    for item in items:
+        if not is_told and lacks_id(item.event):
+            is_told = True
+            note(
+                f"note: {item.file}: records that have no id count again each time that they are sent."
+                " With --skip-repeats, they count once"
+            )
+        yield item
 
 
 def send_events(
@@ -76,16 +92,14 @@ def _to_broker(settings: Settings) -> Iterator[Deliver]:
 
 @contextmanager
 def _to_url(url: str) -> Iterator[Deliver]:
-    unused = Counter[Outcome]()
+    tally = Tally()
     with closing(Remote(url, "send")) as remote:
 
         def deliver(events: Sequence[Event]) -> list[tuple[int, str]]:
             receipt = remote.call("POST", "/v1/events", b"\n".join(event.to_json() for event in events))
-            unused.update(
-                {Outcome(name): n for name, n in (receipt.get("unused") or {}).items() if name in UNUSED}
-            )
+            tally.add(events, receipt)
             return [(item["index"], item["reason"]) for item in receipt["errors"]]
 
         yield deliver
-    if unused:
-        note(f"Not used: {in_words(unused)}.")
+    if tally.unused:
+        note(f"Not used: {in_words(tally.unused)}.")

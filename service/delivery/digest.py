@@ -46,6 +46,10 @@ def _digest(database: Database, target: Target, since: float, due: datetime) -> 
     is_first = "first IN (SELECT min(first) FROM case_episodes GROUP BY case_id)"
     new = _wanted(database, target, f"{is_first} AND {stored_since.format('first')}", since)
     ended = _wanted(database, target, f"NOT is_open AND {stored_since.format('latest')}", since) - wanted
+    # Loaded history that is over already is no news.
+    loaded = f"{is_first} AND (SELECT backfill FROM alarms WHERE sequence = first)"
+    past = (new & _wanted(database, target, loaded)) - wanted
+    new, ended = new - past, ended - past
     lines = [f"Since the last digest, {len(new):,} opened and {len(ended):,} resolved."]
     for view in (load_case(database, case) for case in cases[:_MOST_LISTED]):
         has_it = f"{view.owner or 'Someone'} has it." if view.acknowledged else "No one has it yet."

@@ -9,6 +9,7 @@ import sqlite3
 import time
 
 from service.alarms.model import Alarm
+from service.alarms.wording import YEAR
 from service.config.model import Config
 from service.config.targets import Target
 from service.delivery.case_tickets import note_news, review_tickets, tell_case
@@ -27,12 +28,19 @@ _LOADING = (
     " AND silent_after AND NOT live), 0))"
 )
 """Whether the subject's history has grown since a time. Readings on Kafka show only in their sensor's status."""
+_BEHIND = "EXISTS (SELECT 1 FROM backfills b WHERE b.subject = a.subject AND coalesce(caught_up > ?, 1))"
+"""Whether it has yet to be told the date, or was told so lately that the workers may not have answered."""
+_LONG_GONE = (
+    "EXISTS (SELECT 1 FROM statuses s WHERE (s.subject, s.stream, s.sensor) = (a.subject, 'readings', a.sensor)"
+    " AND json_extract(CAST(s.body AS TEXT), '$.figures.time') < ?)"
+)
+"""No tick can end a sensor's alarm. If its readings ended long ago, the alarm waits for the next."""
 
 
 class Dispatcher:
     def __init__(self, config: Config, database: Database) -> None:
         self._targets, self._settle, self._database = config.targets, config.service.backfill_settle, database
-        self.started = False
+        self._is_ticked, self.started = config.service.daily_tick, False
 
     def start(self) -> None:
         """A new database, or a new target, is told what is open but not all that ever was."""
@@ -65,9 +73,10 @@ class Dispatcher:
         settled = now - (database.mark(_BACKFILLED) or 0) >= self._settle
         released = database.query(
             "SELECT body FROM withheld JOIN open_episodes USING (episode) JOIN alarms a ON sequence = latest"
-            f" WHERE NOT {_QUIET} AND (NOT backfill OR (? AND NOT {_LOADING})) AND sequence <= ?"
-            " ORDER BY sequence LIMIT 5000",
-            *(now, settled, now - self._settle, database.mark(_CURSOR)),
+            f" WHERE NOT {_QUIET} AND (NOT backfill OR (? AND NOT {_LOADING}"
+            f" AND NOT (? AND ({_BEHIND} OR {_LONG_GONE})))) AND sequence <= ? ORDER BY sequence LIMIT 5000",
+            *(now, settled, now - self._settle, self._is_ticked, now - self._settle / 4, now - YEAR),
+            database.mark(_CURSOR),
         )
         if released:
             with database.transaction() as connection:

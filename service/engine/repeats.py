@@ -6,12 +6,12 @@ else. Each mark comes with the offset of its first arrival, so that a replay get
 """
 
 from service.engine.progress import Arrival
-from service.events.control import Pause, Reset, Resume, Retire
+from service.events.control import Pause, Reset, Resume, Retire, Revoke
 from service.monitors.base import Outcome
 from service.monitors.ids import fingerprint
 
 Marks = dict[int, int]
-CONTROLS = frozenset({Retire, Reset, Pause, Resume})
+CONTROLS = frozenset({Retire, Reset, Revoke, Pause, Resume})
 MOST_MARKS = 256
 
 

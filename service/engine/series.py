@@ -7,6 +7,7 @@ import msgspec
 
 from service.alarms.episodes import Episode
 from service.alarms.model import SeriesKey
+from service.engine.undo import Before
 from service.errors import ForewarnError
 from service.monitors.registry import MONITORS
 
@@ -61,6 +62,7 @@ class Series:
     """Of a group of sensors, which has no `tags` of its own."""
     marks: dict[int, int] = field(default_factory=lambda: _NO_MARKS)
     """In a subject's first record: see `repeats`."""
+    before: Before | None = None
 
     @property
     def retired(self) -> bool:
@@ -82,6 +84,7 @@ class _Stored(msgspec.Struct, array_like=True):
     body: bytes | None
     members: dict[str, Member] = {}
     marks: dict[int, int] = {}
+    before: Before | None = None
 
 
 _VERSION_BYTE = bytes([FORMAT_VERSION])
@@ -101,6 +104,7 @@ def dump_series(key: SeriesKey, series: Series) -> bytes:
             body,
             series.members,
             series.marks,
+            series.before,
         )
     )
 
@@ -118,5 +122,13 @@ def load_series(key: SeriesKey, data: bytes) -> Series:
         raise ForewarnError(f"the stored state of {name} is unreadable: {error}") from error
     members, marks = stored.members or _NO_MEMBERS, stored.marks or _NO_MARKS
     return Series(
-        body, stored.episodes, stored.tags, stored.serial, stored.offset, stored.origins, members, marks
+        body,
+        stored.episodes,
+        stored.tags,
+        stored.serial,
+        stored.offset,
+        stored.origins,
+        members,
+        marks,
+        stored.before,
     )

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from service.alarms.episodes import Episode, rounded, sensor_in
 from service.alarms.model import Alarm, Present, SeriesKey, Status
+from service.alarms.wording import in_own_unit
 from service.config.model import Config
 from service.engine.bulk import KINDS, step_in_bulk
 from service.engine.directory import Directory, first_record
@@ -145,7 +146,8 @@ class Shard:
         for problem, episode in () if isinstance(rule, RefusedError) else self._problems(key).items():
             try:
                 if present := monitor.present(body, rule, key, problem, self._tags(key)):
-                    found[episode.id] = present
+                    summary = in_own_unit(present.summary, self._tags(key))
+                    found[episode.id] = present.model_copy(update={"summary": summary})
             except RefusedError:
                 pass
             except Exception:  # A sentence is not worth a failed checkpoint.
@@ -257,7 +259,7 @@ class Shard:
             sensor=key.sensor or None,
             tags=self._tags(key),
             phase=description.phase,
-            reason=description.reason,
+            reason=in_own_unit(description.reason, self._tags(key)),
             open_alarms=[episode.latest for episode in self.episodes(key)],
             present=self.present(key) if series.episodes else {},
             figures=rounded(description.figures),

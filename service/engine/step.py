@@ -2,19 +2,24 @@
 
 import logging
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import msgspec
 
 from service.alarms.episodes import Episode, Finding, alarm_for, sensor_in
 from service.alarms.model import Alarm, SeriesKey, Severity
+from service.alarms.wording import in_own_unit
 from service.engine.series import Member, Series, tags_that_fit
+from service.engine.undo import MOST_DAYS, MOST_EVENTS, Before
 from service.errors import RefusedError
 from service.events.base import Event
-from service.events.control import EndOfInput, Retire
+from service.events.control import EndOfInput, Reset, Retire, Revoke, Tick
+from service.events.parse import parse_json
 from service.events.readings import Reading
 from service.monitors.base import Monitor, Outcome
+from service.monitors.ids import fingerprint
 from service.monitors.registry import MONITORS, SENSORS
 
 _log = logging.getLogger(__name__)
@@ -100,7 +105,15 @@ class _Run:
         self.key, self._monitor, self._rule = key, monitor, rule
         body = None if old.body is None else monitor.copy(old.body)
         self._series = Series(
-            body, old.episodes, old.tags, old.serial, old.offset, old.origins, old.members, old.marks
+            body,
+            old.episodes,
+            old.tags,
+            old.serial,
+            old.offset,
+            old.origins,
+            old.members,
+            old.marks,
+            old.before,
         )
         self._alarms: list[Raised] = []
         self._outcomes: list[Outcome] = []
@@ -122,20 +135,66 @@ class _Run:
                 outcomes.append(Outcome.REPEATED)
             elif series.body is None and not event.begins_on(self.key.stream):
                 outcomes.append(Outcome.APPLIED)
+            elif type(event) is Revoke:
+                outcomes.append(self._revoke(event))
             else:
                 if series.body is None:
                     series.body = self._monitor.new()
                 tags = series.tags
                 if event.tags and not event.tags.items() <= tags.items():
                     series.tags = self._monitor.subject_tags(series.body, tags, event.tags)
+                before = self._before_with(event)
                 outcomes.append(outcome := apply(series.body, event, rule, self))
                 if outcome is Outcome.REPEATED:
                     series.tags = tags
+                else:
+                    series.before = before
         return Step(series, self._alarms, outcomes, {})
+
+    def _before_with(self, event: Event) -> Before | None:
+        """What there will be to go back to, once this event is applied."""
+        series = self._series
+        if type(event) is not Reset:
+            return series.before and series.before.after(event)
+        if not (event.keep_models and event.id):
+            return None
+        return Before.of(fingerprint(event.id), self._monitor.dump(series.body), series.episodes)
+
+    def _revoke(self, event: Revoke) -> Outcome:
+        before = self._series.before
+        if before is None or before.mark != fingerprint(event.id):
+            return Outcome.APPLIED  # The repair was of another series.
+        if not before.packed:
+            raise RefusedError(
+                f"a repair can be taken back for {MOST_DAYS} days, or {MOST_EVENTS:,} records, and that has passed"
+            )
+        self._series.before = None
+        self.resolve_all(
+            f"The repair of {self.key.subject} was taken back.", self._problems_of(before, self.episodes)
+        )
+        self._go_back(before)
+        return Outcome.APPLIED
+
+    def _problems_of(self, before: Before, episodes: Mapping[str, Episode]) -> list[str]:
+        return [
+            problem for problem in episodes if not self.key.sensor or sensor_in(problem) in before.sensors
+        ]
+
+    def _reopen(self, before: Before) -> None:
+        for problem in self._problems_of(before, before.episodes):
+            was = before.episodes[problem].latest
+            self.report(Finding(problem, was.monitor, was.severity, was.p_value, was.summary, was.evidence))
+
+    def _go_back(self, before: Before) -> None:
+        self._series.body = self._monitor.load(before.state)
+        self._reopen(before)
+        for event in map(parse_json, before.since):
+            with suppress(RefusedError):
+                self._monitor.apply(self._series.body, event, self._rule, self)
 
     def _retire(self) -> None:
         self.resolve_all(f"{self.key.subject} was retired.")
-        self._series.body, self._series.tags = None, {}
+        self._series.body, self._series.tags, self._series.before = None, {}, None
 
     def _is_old(self, repeat: RepeatedRetire, sensor: str) -> bool:
         body = self._series.body
@@ -159,9 +218,9 @@ class _Run:
         if current and spared and not current.latest.backfill and finding.p_value is not None:
             return
         key = self._key_of(finding.problem)
-        alarm = alarm_for(
-            finding, series.episodes, key, dict(self.tags_of(key.sensor)), self._event, series.serial
-        )
+        tags = dict(self.tags_of(key.sensor))
+        finding = replace(finding, summary=in_own_unit(finding.summary, tags))
+        alarm = alarm_for(finding, series.episodes, key, tags, self._event, series.serial)
         if alarm is not None:
             self._alarms.append(Raised(len(self._outcomes), finding.problem, alarm))
             series.serial += current is None
@@ -223,6 +282,8 @@ class GroupRun(_Run):
                 if name in (None, each) and self._is_old(event, each):
                     self._retire_sensors(each)
             return Outcome.REPEATED
+        if type(event) is Revoke:
+            return Outcome.APPLIED if series.body is None else self._revoke(event)
         if name and member is None:
             if series.body is not None:
                 SENSORS.overhear(series.body, event, self._rule, self)
@@ -241,10 +302,35 @@ class GroupRun(_Run):
             if event.tags and not (members[each].retired or event.tags.items() <= held.items()):
                 tags = SENSORS.subject_tags(series.body, held, event.tags)
                 self._change(each, tags=tags_that_fit(series.members, each, tags))
+        before = self._before_with(event)
         outcome = SENSORS.apply(series.body, event, self._rule, self)
         if outcome is Outcome.REPEATED:
             series.members = members
+        else:
+            series.before = before
         return outcome
+
+    def _before_with(self, event: Event) -> Before | None:
+        """A repair of several sensors comes as a `reset` for each, all with one id."""
+        before = self._series.before
+        if type(event) is not Reset:
+            return before and (before.after(event, is_kept=False) if type(event) is Tick else before)
+        names = [event.sensor] if event.sensor else SENSORS.watched(self._series.body)
+        if not (event.keep_models and event.id):
+            return self._before_without(names)
+        if before is None or before.mark != fingerprint(event.id):
+            SENSORS.apply(self._series.body, EndOfInput(), self._rule, self)
+            before = super()._before_with(event)
+        return before and msgspec.structs.replace(before, sensors=(*before.sensors, *names))
+
+    def _before_without(self, names: Collection[str]) -> Before | None:
+        before = self._series.before
+        rest = tuple(name for name in before.sensors if name not in names) if before else ()
+        return msgspec.structs.replace(before, sensors=rest) if before and rest else None
+
+    def _go_back(self, before: Before) -> None:
+        SENSORS.go_back(self._series.body, SENSORS.load(before.state), before.sensors)
+        self._reopen(before)
 
     def _retire_sensors(self, name: str | None) -> None:
         """A member all of whose readings were refused has not begun, and is retired all the same."""
@@ -257,6 +343,7 @@ class GroupRun(_Run):
                 self.resolve_all(f"{self.key.subject} {each} was retired.", sensor=each)
                 SENSORS.retire(series.body, each)
             self._change(each, retired=True, tags=None)
+            series.before = self._before_without([each])
         if begun and not SENSORS.watched(series.body):
             series.body = None
 

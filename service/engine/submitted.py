@@ -1,7 +1,7 @@
 """What is known about a batch of events once it is durable."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from service.engine.held import not_followed
@@ -43,10 +43,15 @@ class Tally:
         self._held: list[Event] = []
 
     def add(self, events: Sequence[Event], receipt: Mapping[str, Any]) -> None:
-        self.unused.update(
-            {Outcome(name): n for name, n in (receipt.get("unused") or {}).items() if name in UNUSED}
+        unused = {Outcome(name): n for name, n in (receipt.get("unused") or {}).items() if name in UNUSED}
+        self.count(
+            events, unused, set(receipt.get("held", ())), {each["index"] for each in receipt["errors"]}
         )
-        held, refused = set(receipt.get("held", ())), {each["index"] for each in receipt["errors"]}
+
+    def count(
+        self, events: Sequence[Event], unused: Mapping[Outcome, int], held: set[int], refused: Collection[int]
+    ) -> None:
+        self.unused.update(unused)
         if not (held or self._held):
             return
         both = [*self._held, *events]

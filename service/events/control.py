@@ -1,11 +1,11 @@
 """Events that correct or steer a subject of any kind. Each goes to every stream that it affects."""
 
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from service.events.base import SUBJECT_KINDS, Event, Stream
-from service.events.fields import Name, Number, Time
+from service.events.fields import IF_VALID, Name, Number, Time
 
 RANGES = (("lower_limit", "upper_limit"), ("valid_min", "valid_max"))
 
@@ -60,6 +60,20 @@ class Reset(_SensorControl):
     )
 
 
+class Revoke(_SensorControl):
+    """Take back the latest repair: a `reset` with `keep_models` and this `id`. The alarms that it ended open again.
+
+    It is refused after 30 days, or 1,000 later records. A sensor goes on without its readings since the repair.
+    """
+
+    begins_series = False
+    type: Literal["revoke"]
+    id: Name = Field(description="That of the repair.")
+    repaired: Time | None = Field(
+        None, description="The repair's `time`, by which it is taken off the charts."
+    )
+
+
 class Retire(_SensorControl):
     """The subject is gone for good: resolve open episodes and delete its state.
 
@@ -68,6 +82,16 @@ class Retire(_SensorControl):
 
     begins_series = False
     type: Literal["retire"]
+    keep_sensors: Annotated[bool | None, IF_VALID] = Field(
+        None, description="Only the asset's failure history ends."
+    )
+    forget: Annotated[bool | None, IF_VALID] = Field(
+        None, description="It was a mistake, so its past counts for nothing in its class or the scorecard."
+    )
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        return tuple(s for s in super().streams if not (self.keep_sensors and s is Stream.READINGS))
 
     @property
     def identity(self) -> str | None:

@@ -7,6 +7,8 @@ from pydantic import Field
 from service.events.base import AssetEvent, Stream
 from service.events.fields import IF_VALID, Name, Quantity, Text, Time
 
+MADE_UP = "row:"
+
 
 class _HistoryEvent(AssetEvent):
     @property
@@ -28,6 +30,11 @@ class Failure(_HistoryEvent):
     description: Annotated[Text | None, IF_VALID] = Field(
         None, description="The work order's text. The first 1,000 characters are kept, on one line."
     )
+
+    @property
+    def order(self) -> str | None:
+        """Its id, unless that was only made up from what it says."""
+        return None if self.id and self.id.startswith(MADE_UP) else self.id
 
     @property
     def known_at(self) -> float | None:

@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from service.errors import InputError
 from service.events.base import Event
 from service.events.causes import plain_cause
-from service.events.control import Pause, Reset, Resume, Retire, Retract, Tick, Tune
+from service.events.control import Pause, Reset, Resume, Retire, Retract, Revoke, Tick, Tune
 from service.events.failures import End, Failure, Start
 from service.events.fields import LeftOut
 from service.events.fleet import FleetPeriod
@@ -35,6 +35,7 @@ AnyEvent = (
     | Reset
     | Retire
     | Retract
+    | Revoke
     | Tick
     | Tune
 )

@@ -57,6 +57,8 @@ class Layout:
     sheets: Sequence[str] = ()
     header: int | None = None
     """The line of the header, or 0 if there is none."""
+    role: str | None = None
+    """What the table holds, where its `type` cannot say: "sales", "claims", "warranty" or "fleet"."""
     tell: Callable[[str], None] = lambda _: None
     """Given each note as it is made."""
     skip: Callable[[str, int, str, dict[str, object]], None] | None = None

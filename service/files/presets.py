@@ -86,7 +86,7 @@ PRESETS = {
 
 def preset_for(columns: Collection[str], layout: Layout) -> str | None:
     """SAP's and Maximo's column names are unmistakable, so they are heeded unless other headers or flags speak."""
-    if layout.preset or layout.columns or layout.constants:
+    if layout.preset or layout.columns or layout.constants.keys() - {"backfill"}:
         return layout.preset
     plain = set(map(plain_name, columns))
     if all(plain & {name, *EVENT_SYNONYMS[name]} - _TIMES["maximo"] for name in ("asset", "time")):

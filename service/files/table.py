@@ -6,7 +6,8 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,14 +34,23 @@ _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?|\$RT_COUNT\$", re.IGNORECASE)
 _FILTERED, _UNDATED = "left out by --where", "a row with a time of 0"
 
 
+class Stated(NamedTuple):
+    """A file, or a sheet of one, that is read by a layout of its own. It may stand wherever a path may."""
+
+    path: Path
+    layout: Layout
+    name: str
+
+
 class Table:
     """Profile it, decide on a plan, `adopt` that, and then `read` it."""
 
     def __init__(
         self, data: Data, layout: Layout, progress: Progress, synonyms: Synonyms = EVENT_SYNONYMS
     ) -> None:
+        data, layout, name = data if isinstance(data, Stated) else (data, layout, None)
         self.layout, self.source = layout, Source(data, layout, _known_headers(layout, synonyms), progress)
-        self.name, self.sample = self.source.name, Sample(self.kept)
+        self.name, self.sample = name or self.source.name, Sample(self.kept)
         first = next(self.source.rows(), None) if self.source.format == "json" else Row(0, {})
         self.is_events = not first or "type" in first.cells or bool(first.problem)
         """Its rows are events already, each with fields of its own."""

@@ -45,6 +45,8 @@ def _sheets_of(data: Data, layout: Layout) -> list[str]:
 
 def keep_to_own_columns(tables: list[Table], layout: Layout) -> None:
     """Each heeds the --map, --where and --preset that name its columns."""
+    if not (layout.columns or layout.conditions or layout.preset):
+        return
     mentioned = [
         *(column.split("+")[0] for column in layout.columns.values() if column != ROW_NUMBER),
         *(condition.column for condition in layout.conditions),

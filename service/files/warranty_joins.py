@@ -121,6 +121,7 @@ class _Claims:
         own = {name: fields[name] for name in _OF_A_CLAIM if name in fields} | {
             "type": "claim",
             "product": product,
+            "backfill": fields.get("backfill", False),
         }
         if not self._is_placed:
             claim: Any = parse_fields(own | {"vintage": self._vintages[product][0]})

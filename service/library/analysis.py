@@ -70,7 +70,10 @@ class Analysis(Result):
     @cached_property
     def near_misses(self) -> list[str]:
         """What came nearest to an alarm without raising one, in a sentence for each kind of series."""
-        return nearest_misses(self._replay.shard, self.statuses, self._config)
+        return list(map(self._in_unit, nearest_misses(self._replay.shard, self.statuses, self._config)))
+
+    def _in_unit(self, text: str) -> str:
+        return self.inspection._in_unit(text)
 
     @property
     def bad_actors(self) -> list[dict[str, Any]]:

@@ -94,7 +94,10 @@ class Backtest(Result):
         return self.failures.to_arrow()
 
     def lines(self) -> list[str]:
-        return [self.verdict, *card.sentences(self._card)]
+        return list(map(self._in_unit, [self.verdict, *card.sentences(self._card)]))
+
+    def _in_unit(self, text: str) -> str:
+        return self.inspection._in_unit(text)
 
     def _report(self, most: int) -> "Report":
         from service.library.misses import pictures_of_misses

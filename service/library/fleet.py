@@ -17,7 +17,7 @@ from service.config.rules import FleetRule
 from service.errors import AmbiguousError, InputError, RefusedError
 from service.events.control import Reset
 from service.events.fleet import FleetPeriod, Period
-from service.events.parse import EventError, explain, parse_fields
+from service.events.parse import EventError, explain, parse_fields, shown
 from service.files.decide.fleet import plan_fleet
 from service.files.formats.source import Data
 from service.files.layout import Layout
@@ -44,6 +44,20 @@ class Question(NamedTuple):
     confidence: float | None = None
     replace: str | None = None
     method: str = "likelihood"
+
+    @classmethod
+    def parse(cls, horizon: str, target: str, confidence: str) -> "Question":
+        """As they are typed into a form, where the confidence may be a percentage."""
+        texts = {"horizon": horizon, "target": target, "confidence": confidence.removesuffix("%")}
+        numbers: dict[str, Any] = {}
+        for name, text in texts.items():
+            try:
+                numbers[name] = float(text) if text.strip() else None
+            except ValueError:
+                raise InputError(f"{name}: expected a number (got {shown(text)})") from None
+        if (numbers["confidence"] or 0) >= 1:
+            numbers["confidence"] /= 100
+        return cls(**numbers)
 
 
 class FleetForecast(Result):

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from detectors.dating import ENOUGH_RECORDS
 from service.alarms.model import SeriesKey
-from service.alarms.wording import YEAR, counted, listed, moment, time_at
+from service.alarms.wording import USAGE_UNIT, YEAR, counted, in_own_unit, listed, moment, time_at
 from service.errors import WarrantyTableError
 from service.events.base import SUBJECT_KINDS, Event, Stream
 from service.events.columns import FIRST_TIME, Readings, order_at, order_of_time, position_at
 from service.events.fields import format_time
+from service.events.warranty import Claim
 from service.files.formats.source import Data
 from service.files.layout import Layout
 from service.files.located import Located
@@ -46,6 +47,8 @@ class Extent:
     events: Counter[str]
     first: int = _NEVER.max
     last: int = _NEVER.min
+    claims: int = 0
+    """A record may stand for many, as a cell of a Nevada chart does."""
 
     def add(self, kind: str, count: int, first: int, last: int) -> None:
         self.events[kind] += count
@@ -64,7 +67,9 @@ class Inspection(Result):
     def __init__(self, layout: Layout) -> None:
         self.events, self.unused = Counter[str](), layout.unused
         self.notes, self.doubts, self._sources = layout.notes, layout.doubts, layout.taken
-        self._is_for_warranty = False
+        self._units: set[str | None] = set()
+        self._is_history = True
+        """Whether its records have dates of their own, as those of a life table do not."""
         self._latest = np.empty(0, np.int64)
         self._extents: dict[SeriesKey, Extent] = defaultdict(lambda: Extent(Counter()))
 
@@ -103,11 +108,14 @@ class Inspection(Result):
     def _add_event(self, event: Event) -> None:
         self.events[event.type] += 1
         order = order_at(event.time, event.usage)
+        if event.usage is not None:
+            self._units.add((event.tags or {}).get(USAGE_UNIT))
         for stream in event.streams:
             key = SeriesKey(stream, event.subject or "", event.sensor_name or "")
             if key in self._extents or (key.subject and len(event.streams) == 1 and event.begins_series):
                 span = (_NEVER.max, _NEVER.min) if order is None else (order, order)
                 self._extents[key].add(event.type, 1, *span)
+                self._extents[key].claims += event.count if isinstance(event, Claim) else 0
 
     def _add_readings(self, readings: Readings) -> None:
         labels, orders = readings.records["label"], readings.records["order"]
@@ -117,6 +125,7 @@ class Inspection(Result):
         np.maximum.at(lasts, labels, orders)
         for at in np.flatnonzero(counts).tolist():
             key = SeriesKey(Stream.READINGS, readings.labels[at].asset, readings.labels[at].sensor)
+            self._units.add((readings.labels[at].tags or {}).get(USAGE_UNIT))
             self._extents[key].add("reading", int(counts[at]), int(firsts[at]), int(lasts[at]))
         self.events += Counter(reading=len(readings))
 
@@ -141,13 +150,19 @@ class Inspection(Result):
                 found[subject] = time_at(last / 1e6)
         return found
 
+    def _in_unit(self, text: str) -> str:
+        units = [unit for unit in self._units if unit]
+        return in_own_unit(text, {USAGE_UNIT: units[0]}) if len(units) == 1 else text
+
     def _dates(self) -> str:
         first, last = self._span()
-        return "" if first is None or last is None else f"{in_words(first)} to {in_words(last)}"
+        return (
+            "" if first is None or last is None else self._in_unit(f"{in_words(first)} to {in_words(last)}")
+        )
 
     def _counts(self) -> dict[SeriesKey, str]:
         """Each series' events, in words."""
-        return {key: _in_words(own.events) for key, own in sorted(self._extents.items())}
+        return {key: _in_words(own.events, own.claims) for key, own in sorted(self._extents.items())}
 
     def to_dict(self) -> dict[str, Any]:
         """What `forewarn inspect --json` prints."""
@@ -174,7 +189,8 @@ class Inspection(Result):
         first, last = (None if each is None else in_words(each) for each in self._span())
         subjects = listed([counted(count, kind) for kind, count in self._kinds().items()]) or "no subject"
         span = "" if first is None else f", at {first}" if first == last else f", from {first} to {last}"
-        lines = [f"{_in_words(self.events) or 'Nothing'} of {subjects}, in {self.series:,} series{span}."]
+        told = _in_words(self.events, sum(own.claims for own in self._extents.values()))
+        lines = [f"{told or 'Nothing'} of {subjects}, in {self.series:,} series{self._in_unit(span)}."]
         if unused := (+self.unused).most_common():
             lines.append(f"Not used: {'; '.join(f'{count:,} ({reason})' for reason, count in unused)}.")
         return lines
@@ -184,8 +200,11 @@ def in_words(position: Position) -> str:
     return moment(position.timestamp(), True) if isinstance(position, datetime) else moment(position, False)
 
 
-def _in_words(events: Counter[str]) -> str:
-    return listed([counted(count, kind.replace("_", " ")) for kind, count in events.most_common()])
+def _in_words(events: Counter[str], claims: int) -> str:
+    told = {kind: counted(count, kind.replace("_", " ")) for kind, count in events.most_common()}
+    if claims != events["claim"]:
+        told["claim"] = f"{counted(claims, 'claim')} (in {counted(events['claim'], 'record')})"
+    return listed(list(told.values()))
 
 
 def inspect(sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched) -> Inspection:
@@ -197,19 +216,7 @@ def inspect(sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched)
         for told in (layout.notes, layout.doubts, layout.unused):
             told.clear()
         layout.doubt(str(error))
-        found._is_for_warranty = True
-        for item in read_warranty(sources, layout, lambda _: None):
-            if not isinstance(item, Located):
-                kind, time = (
-                    ("claim", item.time) if isinstance(item, UnplacedClaim) else ("vintage", item.vintage)
-                )
-                found.events[kind] += 1
-                found._extents[SeriesKey(Stream.WARRANTY, item.product)].add(
-                    kind, 1, *[order_of_time(time)] * 2
-                )
-            elif item.event.subject:
-                found._add_event(item.event)
-        return found
+        return inspect_warranty(sources, layout)
     for block in history.blocks():
         plain = block[np.flatnonzero(block.records["label"] >= 0)]
         found._add_readings(plain)
@@ -217,6 +224,24 @@ def inspect(sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched)
         for at in np.flatnonzero(block.records["label"] < 0).tolist():
             found._add_event(event := history.located(block, at).event)
             falls.hear(event)
+    return found
+
+
+def inspect_warranty(sources: Sequence[Data], layout: Layout) -> Inspection:
+    found = Inspection(layout)
+    for item in read_warranty(sources, layout, lambda _: None):
+        if not isinstance(item, Located):
+            found._is_history = False
+            kind, time = (
+                ("claim", item.time) if isinstance(item, UnplacedClaim) else ("vintage", item.vintage)
+            )
+            found.events[kind] += 1
+            extent = found._extents[SeriesKey(Stream.WARRANTY, item.product)]
+            extent.add(kind, 1, *[order_of_time(time)] * 2)
+            extent.claims += item.units if isinstance(item, UnplacedClaim) else 0
+        elif item.event.subject:
+            found._add_event(item.event)
+    found._is_history &= not any("age" in taken.values() for taken in layout.taken.values())
     return found
 
 

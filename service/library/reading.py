@@ -16,6 +16,7 @@ from service.files.history import History, read_history
 from service.files.layout import Condition, Layout, flag, parse_pairs, parse_recodes
 from service.files.presets import PRESETS
 from service.files.skipped import skipped_rows
+from service.files.table import Stated
 from service.text import as_typed
 
 Advance = Callable[[int], None]
@@ -83,7 +84,10 @@ def layout_of(options: Options, tell: Callable[[str], None]) -> Iterator[Layout]
 
 
 def names_of(sources: Sequence[Data]) -> str:
-    return ", ".join(str(data) if isinstance(data, Path) else "table" for data in sources)
+    return ", ".join(
+        data.name if isinstance(data, Stated) else str(data) if isinstance(data, Path) else "table"
+        for data in sources
+    )
 
 
 def reading(sources: Sequence[Data], watch: Watcher) -> AbstractContextManager[Advance]:

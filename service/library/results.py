@@ -80,10 +80,17 @@ class Result(Tabular):
 
         return Report("What would be read", "", self.lines(), [])
 
+    def _in_unit(self, text: str) -> str:
+        """With usage in its own unit, where the files name one."""
+        return text
+
     def _signed(self, most: int) -> "Report":
-        return self._report(most)._replace(
-            sources=[Path(name).name for name in self._sources], doubts=self.doubts
-        )
+        report = self._report(most)
+        sections = [
+            s._replace(pictures=[p.worded(self._in_unit) for p in s.pictures]) for s in report.sections
+        ]
+        sources = [Path(name).name for name in self._sources]
+        return report._replace(sections=sections, sources=sources, doubts=self.doubts)
 
     def write_report(self, path: str | PathLike[str]) -> None:
         """Write a summary and the pictures to one HTML file that needs nothing else."""

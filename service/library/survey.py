@@ -127,12 +127,12 @@ class Survey:
         if not self.sensors:
             raise InputError(
                 "a backtest needs readings as well as failures, and these hold none."
-                f" `forewarn inspect` shows how each file was read. {sheets}"
+                f" The command forewarn inspect shows how each file was read. {sheets}"
             )
         if not any(self.failures()):
             raise InputError(
                 "a backtest needs failures as well as readings, and these hold none. Add the failure log, as in"
-                f" `forewarn backtest readings.csv failures.csv`. {sheets}"
+                f" forewarn backtest readings.csv failures.csv. {sheets}"
             )
 
     def _place(self, reading: Reading) -> tuple[int, int]:

@@ -180,5 +180,9 @@ class GroupMonitor(Monitor[State, Rule]):
         """For a reading that its own sensor cannot use, and that may still say whether the machine is running."""
 
     @abstractmethod
+    def go_back(self, state: State, earlier: State, sensors: Collection[str]) -> None:
+        """Put these sensors back as they were. The others stay as they are."""
+
+    @abstractmethod
     def absorb(self, state: State, sensor: str, alone: State) -> None:
         """Take in a sensor that was stored by itself."""

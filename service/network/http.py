@@ -33,7 +33,9 @@ def trouble(error: Exception) -> str:
         return str(error)
     if "CERTIFICATE" in str(error):
         return "its certificate is not trusted"
-    return f"unreachable ({type(error).__name__})"
+    if isinstance(error, TimeoutError | httpx.TimeoutException):
+        return "unreachable (it did not answer in time)"
+    return "unreachable (no connection could be made, or it was broken off)"
 
 
 class _Routes(httpx.BaseTransport):

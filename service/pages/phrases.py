@@ -65,17 +65,15 @@ def began_before_it_opened(case: CaseView) -> bool:
     return case.onset is not None and case.usage is not None and case.onset < case.usage
 
 
+def _length(amount: float, case: CaseView) -> str:
+    return wording.in_own_unit(wording.length(amount, case.is_timed), case.current[0].tags)
+
+
 def time_left(case: CaseView) -> str:
     if not case.remaining:
         return ""
     median = case.remaining["median"]
-    return (
-        "Not in sight"
-        if median is None
-        else wording.length(median, case.is_timed)
-        if median
-        else "At its limit"
-    )
+    return "Not in sight" if median is None else _length(median, case) if median else "At its limit"
 
 
 def range_left(case: CaseView) -> str:
@@ -83,8 +81,8 @@ def range_left(case: CaseView) -> str:
     if lower is None or upper == 0:
         return ""
     if upper is None:
-        return f"at least {wording.length(lower, case.is_timed)}" if lower else ""
-    least, most = (wording.length(end, case.is_timed).partition(" ") for end in (lower, upper))
+        return f"at least {_length(lower, case)}" if lower else ""
+    least, most = (_length(end, case).partition(" ") for end in (lower, upper))
     return f"{least[0] if least[2] == most[2] or not lower else ''.join(least)} to {''.join(most)}"
 
 
@@ -110,6 +108,8 @@ def entry(item: Entry) -> str:
     match item.kind:
         case "repair":
             return f"recorded a repair{f' of {sensors}' * bool(sensors)}, dated {clock(item.date or item.at)}"
+        case "revoked":
+            return f"took back the repair dated {clock(item.date or item.at)}"
         case "verdict":
             return f"judged it: {VERDICTS[item.text].lower()}"
         case "tuned":

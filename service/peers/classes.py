@@ -12,6 +12,7 @@ from service.config.rules import AssetRule, ProductRule
 from service.errors import RefusedError
 from service.events.base import Event, Stream
 from service.events.freed_ids import FreedIds
+from service.lives import standing
 
 STREAMS = (Stream.FAILURES, Stream.WARRANTY)
 
@@ -63,7 +64,7 @@ def classes_of(config: Config, events: Iterable[tuple[Stream, Event]]) -> dict[C
     classes: dict[ClassKey, list[Member]] = defaultdict(list)
     for (stream, subject), own in sorted(by_subject.items(), key=itemgetter(0)):
         if rule := rule_of(config, stream, subject):
-            member = Member(subject, rule, own)
+            member = Member(subject, rule, standing(own))
             for _, event in member.in_order(any(event.time for event in own)):
                 member.tags |= event.tags or {}
             if key := class_of(config, stream, subject, member.tags):

@@ -11,7 +11,7 @@ from service.config.rules import AssetRule
 from service.monitors.failures.history import History
 from service.monitors.failures.look import view_of
 from service.pictures.figure import GREY, Picture, line, picture, places, plain
-from service.pictures.marks import Mark, add_marks
+from service.pictures.marks import Mark, add_marks, last_repair
 
 _SHOWN = 40
 
@@ -30,7 +30,7 @@ def cumulative_picture(positions: Sequence[float], timed: bool, marks: Sequence[
             "Where the line steepens, failures come faster."
         )
     found = picture("Cumulative failures", sentence, traces, "" if timed else "Usage", "Failures so far")
-    add_marks(found, marks, timed, first, last + max(last - first, 0))
+    add_marks(found, marks, timed, first, max(2 * last - first, last_repair(marks, timed)))
     return found
 
 

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,10 @@ class Picture(BaseModel):
         default_factory=list, description="Figures to go with it, under a row of headings."
     )
     height: int | None = Field(None, description="In pixels, where the usual height will not do.")
+
+    def worded(self, change: Callable[[str], str]) -> "Picture":
+        table = [list(map(change, row)) for row in self.table]
+        return self.model_copy(update={"sentence": change(self.sentence), "table": table})
 
 
 def plain(values: Iterable[float]) -> list[float | None]:

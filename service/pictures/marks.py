@@ -1,5 +1,6 @@
 """Alarms, failures and repairs, marked along a picture's axis."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -7,14 +8,15 @@ from service.alarms import cases
 from service.alarms.model import Alarm
 from service.events.fields import seconds_of
 from service.lives import Incident
-from service.pictures.figure import GREEN, ORANGE, RED, Picture, as_text, places
+from service.pictures.figure import GREEN, GREY, ORANGE, RED, Picture, as_text, places
 
-Kind = Literal["Warning", "Critical", "Failure", "Repair"]
+Kind = Literal["Warning", "Critical", "Failure", "Repair", "Only logged"]
 _STYLES: dict[Kind, tuple[str, str]] = {
     "Warning": (ORANGE, "triangle-down"),
     "Critical": (RED, "triangle-down"),
     "Failure": ("#8250df", "x"),
     "Repair": (GREEN, "diamond"),
+    "Only logged": (GREY, "diamond-open"),
 }
 _MOST_OF_A_KIND = 100
 
@@ -41,8 +43,14 @@ def marks_of(alarms: Iterable[Alarm]) -> list[Mark]:
 
 def failure_mark(incident: Incident) -> Mark:
     first = incident.orders[0]
-    text = " ".join(filter(None, [first.id, first.component, first.mode]))
+    text = " ".join(filter(None, [first.order, first.component, first.mode]))
     return Mark("Failure", first.position(True), first.usage, text)
+
+
+def last_repair(marks: Iterable[Mark], timed: bool, until: float = math.inf) -> float:
+    """A picture reaches that far, since a repair is often recorded before the machine runs again."""
+    times = (mark.time for mark in marks if timed and mark.kind in ("Repair", "Only logged"))
+    return max((time for time in times if time is not None and time <= until), default=-math.inf)
 
 
 def add_marks(picture: Picture, marks: Sequence[Mark], timed: bool, start: float, end: float) -> None:

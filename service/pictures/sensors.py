@@ -32,7 +32,7 @@ from service.pictures.figure import (
     picture,
     places,
 )
-from service.pictures.marks import Mark, add_marks
+from service.pictures.marks import Mark, add_marks, last_repair
 from service.storage.measured import COUNT, LEAST, MEAN, MOST, TIME, USAGE, along, believed, binned, valid
 
 _POINTS = 500
@@ -97,8 +97,9 @@ def sensor_picture(name: str, sensor: Record, rule: SensorRule, chart: Chart) ->
     label = as_text(f"{chart.unit or ''}{rate}".strip())
     found = picture(name, sentence, traces, "" if timed else "Usage", label)
     assert found.figure is not None
-    found.figure["layout"]["meta"] = {"axis": "time" if timed else "usage", "extent": [start, end]}
     last = chart.until if timed and chart.until is not None else math.inf
+    end = max(end, last_repair(chart.marks, timed, last))
+    found.figure["layout"]["meta"] = {"axis": "time" if timed else "usage", "extent": [start, end]}
     add_marks(found, chart.marks, timed, start, min(last, end + 0.1 * (end - start)))
     return found
 

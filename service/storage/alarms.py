@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from service.alarms.model import Alarm, Status
 from service.storage.cases.filing import file_alarms
 from service.storage.database import Database
+from service.storage.loads import IS_VOID
 
 
 def search_words(item: Alarm | Status) -> str:
@@ -67,7 +68,7 @@ def latest_alarms_of(database: Database, subject: str, until: float | None, limi
     """One with no time of its own, such as that of a reset, was known when it was stored."""
     sql = (
         "SELECT body FROM alarms WHERE subject = ? AND coalesce(coalesce(at, stored_at) <= ?, 1)"
-        " ORDER BY sequence DESC LIMIT ?"
+        f" AND NOT {IS_VOID} ORDER BY sequence DESC LIMIT ?"
     )
     return [Alarm.model_validate_json(body) for (body,) in database.query(sql, subject, until, limit)]
 
@@ -81,5 +82,6 @@ def count_open(database: Database) -> dict[tuple[str, str], int]:
 
 def alarms_by(database: Database, monitors: Sequence[str]) -> list[Alarm]:
     """All that these monitors have raised, oldest first."""
-    sql = f"SELECT body FROM alarms WHERE monitor IN ({', '.join('?' * len(monitors))}) ORDER BY sequence"
+    places = ", ".join("?" * len(monitors))
+    sql = f"SELECT body FROM alarms WHERE monitor IN ({places}) AND NOT {IS_VOID} ORDER BY sequence"
     return [Alarm.model_validate_json(body) for (body,) in database.query(sql, *monitors)]

@@ -20,7 +20,8 @@ from detectors._numeric import Floats
 from service.alarms.model import SeriesKey
 from service.config.model import Config
 from service.events.base import Event, Stream
-from service.events.control import Reset, Retire
+from service.events.control import Reset, Retire, Revoke
+from service.events.fields import seconds_of
 from service.events.readings import Reading
 from service.monitors.sensors.rule import rule_or_none
 from service.storage import measured
@@ -59,7 +60,11 @@ class Archive:
                     rows.append(
                         (event.asset, event.sensor, at, math.nan if usage is None else usage, event.value)
                     )
-            elif isinstance(event, Reset | Retire) and event.asset:
+            elif (
+                isinstance(event, Reset | Retire | Revoke)
+                and event.asset
+                and Stream.READINGS in event.streams
+            ):
                 self._store(connection, rows)
                 self._mark(connection, event, event.asset)
                 rows = []
@@ -112,17 +117,19 @@ class Archive:
                     sensors[sensor] = array("d", (at, usage, value))
             self._count, self._batches = self._count + len(rows), self._batches + 1
 
-    def _mark(self, connection: sqlite3.Connection, event: Reset | Retire, asset: str) -> None:
+    def _mark(self, connection: sqlite3.Connection, event: Reset | Retire | Revoke, asset: str) -> None:
         """In a batch, a value of NaN stands for a reset, and one of infinity for a retirement."""
         filed = connection.execute("SELECT DISTINCT sensor FROM readings WHERE subject = ?", (asset,))
         known = {sensor for (sensor,) in filed} | self._unfiled.get(asset, {}).keys()
         sensors = sorted(known & {event.sensor} if event.sensor else known)
-        at, value = event.known_at or math.nan, math.nan if isinstance(event, Reset) else math.inf
+        at, value = event.known_at or math.nan, math.inf if isinstance(event, Retire) else math.nan
         if isinstance(event, Retire):
             connection.executemany(
                 "DELETE FROM readings WHERE subject = ? AND sensor = ?", ((asset, name) for name in sensors)
             )
         usage = measured.REPAIR if isinstance(event, Reset) and event.keep_models else math.nan
+        if isinstance(event, Revoke):
+            at, usage = seconds_of(event.repaired) or math.nan, measured.REVOKED
         self._store(connection, [(asset, name, at, usage, value) for name in sensors])
 
     def _file(self, connection: sqlite3.Connection, asset: str, sensor: str) -> bool:

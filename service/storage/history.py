@@ -85,5 +85,19 @@ def note_backfill(connection: sqlite3.Connection, events: Iterable[Event]) -> No
     """Remember whose history is being loaded just now."""
     subjects, now = {event.subject for event in events if event.backfill} - {None}, time.time()
     connection.executemany(
-        "INSERT OR REPLACE INTO backfills VALUES (?, ?)", ((subject, now) for subject in subjects)
+        "INSERT OR REPLACE INTO backfills VALUES (?, ?, NULL)", ((subject, now) for subject in subjects)
     )
+
+
+def note_caught_up(connection: sqlite3.Connection, subjects: Iterable[str], now: float) -> None:
+    """That these have been told the date since their history last grew."""
+    connection.executemany(
+        "INSERT INTO backfills VALUES (?, 0, ?) ON CONFLICT DO UPDATE SET caught_up = excluded.caught_up",
+        ((subject, now) for subject in subjects),
+    )
+
+
+def not_caught_up(database: Database, settled: float) -> list[str]:
+    """Those whose history has not grown since then."""
+    sql = "SELECT subject FROM backfills WHERE caught_up IS NULL AND at <= ? LIMIT 5000"
+    return [subject for (subject,) in database.query(sql, settled)]

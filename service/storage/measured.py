@@ -11,8 +11,8 @@ from service.monitors.sensors.rule import in_either_precision
 
 TIME, USAGE, MEAN, COUNT, LEAST, MOST = range(6)
 """The columns of a table of points. Time or usage may be NaN. A reset is a point with a count of 0."""
-REPAIR = -1.0
-"""The usage of a reset that keeps the models."""
+REPAIR, REVOKED = -1.0, -2.0
+"""The usage of a reset that keeps the models, and of a point that takes back an earlier one of the same time."""
 
 
 def points_of(readings: Floats) -> Floats:
@@ -34,6 +34,11 @@ def unpack(packed: bytes) -> Floats:
 
 def tidy(points: Floats) -> Floats:
     """From the order of arrival to that of time, or else of usage. Of two for one moment, the first stands."""
+    for place in np.flatnonzero(points[:, USAGE] == REVOKED)[::-1].tolist():
+        is_repair = (points[:, USAGE] == REPAIR) & (points[:, TIME] == points[place, TIME])
+        points = points.copy()
+        points[:place][is_repair[:place], USAGE] = REVOKED
+    points = np.compress(points[:, USAGE] != REVOKED, points, axis=0)
     is_reset, has_time = points[:, COUNT] == 0, ~np.isnan(points[:, TIME])
     if (has_time & ~is_reset).sum() >= max((points[:, USAGE] >= 0).sum(), 1):
         points, axis = points[has_time], TIME

@@ -248,4 +248,28 @@ MIGRATIONS = (
     ALTER TABLE dead_letters ADD COLUMN envelope TEXT NOT NULL DEFAULT '';
     CREATE TABLE source_memory (sequence INTEGER PRIMARY KEY, record BLOB NOT NULL)
     """,
+    """
+    CREATE TABLE loads (
+        sequence INTEGER PRIMARY KEY AUTOINCREMENT,
+        at REAL NOT NULL,
+        who TEXT,
+        files TEXT NOT NULL,
+        summary TEXT,
+        undone_at REAL,
+        undone_by TEXT
+    );
+    CREATE TABLE loaded (
+        load INTEGER NOT NULL REFERENCES loads,
+        stream TEXT NOT NULL,
+        subject TEXT NOT NULL,
+        sensor TEXT NOT NULL,
+        began INTEGER NOT NULL,
+        names BLOB  -- null once the load is undone
+    );
+    CREATE INDEX loaded_by_load ON loaded (load);
+    CREATE INDEX loaded_by_series ON loaded (subject, stream, sensor);
+    CREATE TABLE void_cases (case_id TEXT PRIMARY KEY) WITHOUT ROWID;
+    ALTER TABLE backfills ADD COLUMN caught_up REAL;
+    ALTER TABLE case_log ADD COLUMN is_only_logged INTEGER NOT NULL DEFAULT 0
+    """,
 )

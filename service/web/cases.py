@@ -17,7 +17,7 @@ from service.web.case_export import row_of, spreadsheet
 from service.web.context import Service, Who
 from service.web.dates import end_of, period_of, start_of
 from service.web.questions import Question
-from service.web.repairs import start_anew
+from service.web.repairs import ask_if_too_early, start_anew, take_back
 
 router = APIRouter(prefix="/v1", responses={404: {}})
 
@@ -52,6 +52,7 @@ class Repair(BaseModel):
         description="Those that learn a new normal level. `all` begins a new history of failures too. Default: the"
         " sensors in alarm, or `all` if the case is about failures or claims.",
     )
+    ask: bool = Field(False, description="Answer 409 with a question if it is dated before the case opened.")
 
 
 class Judged(BaseModel):
@@ -141,7 +142,7 @@ def add_note(service: Service, who: Who, case: str, note: Note) -> None:
         log.write_entry(connection, view.id, view.subject, "note", who.name, note.text)
 
 
-@router.post("/cases/{case}/repairs", status_code=204)
+@router.post("/cases/{case}/repairs", status_code=204, responses={409: {}})
 def add_repair(service: Service, who: Who, case: str, repair: Repair) -> None:
     """Record a repair. The alarms of what was repaired resolve, and its new reference starts at that time."""
     view, now = get_case(service, case), time.time()
@@ -149,9 +150,24 @@ def add_repair(service: Service, who: Who, case: str, repair: Repair) -> None:
     if begins and begins.timestamp() > now + _CLOCK_ERROR:
         raise HTTPException(422, "time: that is in the future; record a repair once it is done")
     date = min(filter(None, [ends, time_at(int(now))]))
+    if repair.ask:
+        ask_if_too_early(view, date)
     sensors = start_anew(service, view, date, repair.sensors)
     with service.database.transaction() as connection:
-        log.write_entry(connection, view.id, view.subject, "repair", who.name, repair.text, date, sensors)
+        entry = (who.name, repair.text, date, sensors or (), sensors is None)
+        log.write_entry(connection, view.id, view.subject, "repair", *entry)
+
+
+@router.delete("/cases/{case}/repairs/{number}", status_code=204, responses={409: {}})
+def revoke_repair(service: Service, who: Who, case: str, number: int) -> None:
+    """Take back the repair that has this `number` in the case's log. The alarms that it ended open again."""
+    view = get_case(service, case)
+    if (repair := next((entry for entry in view.log if entry.number == number), None)) is None:
+        raise HTTPException(404, "that case has no such repair")
+    take_back(service, view, repair)
+    with service.database.transaction() as connection:
+        entry = (who.name, str(number), repair.date, tuple(repair.sensors))
+        log.write_entry(connection, view.id, view.subject, "revoked", *entry)
 
 
 @router.put("/cases/{case}/verdict", status_code=204)

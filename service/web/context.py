@@ -19,6 +19,7 @@ from service.sources.decode import Decoder
 from service.storage.archive import Archive
 from service.storage.database import Database
 from service.web.guard import Visitor
+from service.web.loads.loading import Loader
 from service.web.uploads.store import Uploads
 
 
@@ -52,6 +53,7 @@ class Context:
     dispatcher: Dispatcher
     couriers: Sequence[Carrier]
     archive: Archive
+    loader: Loader
     uploads: Uploads
     decoders: Mapping[str, Decoder]
 

@@ -9,8 +9,9 @@ from functools import partial
 
 from service.errors import ForewarnError
 from service.storage.database import StorageError
-from service.storage.history import forget_old
+from service.storage.history import forget_old, not_caught_up
 from service.web.context import Context
+from service.web.loads.catching_up import catch_up
 from service.web.silence import check_silence
 from service.web.ticker import tick_if_due, tick_sensors
 
@@ -31,6 +32,8 @@ def keep_time(service: Context, stop: threading.Event) -> None:
             _try(partial(check_silence, service, now, listening_since))
             if settings.daily_tick:
                 _try(partial(tick_if_due, service, datetime.now(UTC)))
+                loaded = not_caught_up(service.database, now - settings.backfill_settle / 2)
+                _try(partial(catch_up, service.database, service.runtime.submit, loaded))
                 _try(partial(tick_sensors, service, now))
             silence_due = time.time() + max(1.0, 50 * (time.time() - now))
         if service.dispatcher.started:

@@ -1,18 +1,22 @@
-"""What a recorded repair does: a dated `reset` that keeps what was learnt of load and noise."""
+"""What a recorded repair does: a dated `reset` that keeps what was learnt of load and noise; and taking it back."""
 
+import time
 from datetime import datetime
 from typing import Literal
 
 from fastapi import HTTPException
 
 from service.alarms.model import digest
-from service.alarms.wording import time_at
-from service.events.control import Reset
+from service.alarms.wording import DAY, moment, time_at
+from service.engine.undo import MOST_DAYS
+from service.events.control import Reset, Revoke
+from service.storage.cases.log import Entry, entries_of_subject
 from service.storage.cases.views import CaseView
 from service.storage.database import Database
 from service.storage.measured import TIME, along
 from service.storage.statuses import statuses_of
 from service.web.context import Context
+from service.web.questions import Question
 
 Scope = list[str] | Literal["all"]
 
@@ -35,15 +39,33 @@ def _is_superseded(database: Database, case: CaseView) -> bool:
     return bool(database.query(later, case.id))
 
 
-def start_anew(service: Context, case: CaseView, date: datetime, sensors: Scope | None) -> tuple[str, ...]:
-    """Returns the sensors that were repaired, or none if it was the whole subject, or nothing."""
+def ask_if_too_early(case: CaseView, date: datetime) -> None:
+    """A repair from before the alarm did not prevent it. More often its date is wrong."""
+    onset = case.onset if isinstance(case.onset, datetime) else None
+    if case.time and date < case.time:
+        began = min(onset or case.time, case.time)
+        what, when = ("the fault began", began) if date < began else ("this case opened", case.time)
+        dates = (moment(each.timestamp() // 60 * 60, True) for each in (date, when))
+        raise Question(
+            "This repair is dated {}, which is before {} on {}. It would end the alarms, and what has happened since"
+            " would be taken as normal.\n\nRecord it with that date all the same?".format(
+                next(dates), what, *dates
+            ),
+            ask=False,
+        )
+
+
+def start_anew(
+    service: Context, case: CaseView, date: datetime, sensors: Scope | None
+) -> tuple[str, ...] | None:
+    """Returns the sensors that were repaired: none for the whole subject, and None if nothing was done."""
     chosen = repaired_by_default(service.database, case) if sensors is None else sensors
     statuses = [status for status, _ in statuses_of(service.database, case.subject)]
     known = [status.sensor for status in statuses if status.sensor and case.subject_kind == "asset"]
     if isinstance(sensors, list) and (unknown := sorted(set(sensors) - set(known))):
         raise HTTPException(422, f"sensors: {case.subject} has no sensor named {unknown[0]}")
-    if case.is_outage or not statuses or _is_superseded(service.database, case):
-        return ()
+    if case.is_outage or not (statuses and chosen) or _is_superseded(service.database, case):
+        return None
     names: list[str | None] = [None] if chosen == "all" else list(dict.fromkeys(chosen))
     if names and names[0] and len(kept := along(service.archive.points(case.subject, names[0]), TIME)):
         first = time_at(float(kept[0, TIME]))
@@ -54,3 +76,34 @@ def start_anew(service: Context, case: CaseView, date: datetime, sensors: Scope 
     if refused := service.runtime.submit(resets).refused:
         raise HTTPException(422, f"time: {next(iter(refused.values()))}")
     return tuple(filter(None, names))
+
+
+def why_it_stands(database: Database, subject: str, repair: Entry) -> str | None:
+    """None if it can be taken back."""
+    if repair.effect != "applied":
+        return (
+            None if repair.effect == "only_logged" else "that is no repair, or it has been taken back already"
+        )
+    entries = entries_of_subject(database, subject, "repair")
+    if any(each.number > repair.number and each.effect != "only_logged" for each in entries):
+        return "only a machine's latest repair can be taken back"
+    if time.time() - repair.at.timestamp() > MOST_DAYS * DAY:
+        return f"a repair can be taken back for {MOST_DAYS} days"
+    return None
+
+
+def repair_choices(database: Database, case: CaseView) -> tuple[Scope, set[int]]:
+    """For a case's card: what a repair would be of, and the numbers of those that can be taken back."""
+    revocable = {e.number for e in case.log if e.effect and not why_it_stands(database, case.subject, e)}
+    return repaired_by_default(database, case), revocable
+
+
+def take_back(service: Context, case: CaseView, repair: Entry) -> None:
+    if reason := why_it_stands(service.database, case.subject, repair):
+        raise HTTPException(409, reason)
+    fields = {"type": "revoke", case.subject_kind: case.subject, "time": time_at(int(time.time()))}
+    fields |= {"id": digest(case.id, repair.date), "repaired": repair.date}
+    if repair.effect == "applied" and (
+        refused := service.runtime.submit([Revoke.model_validate(fields)]).refused
+    ):
+        raise HTTPException(409, next(iter(refused.values())))

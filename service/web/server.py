@@ -29,6 +29,7 @@ from service.storage.source_memory import StoredLog
 from service.web.app import create_app
 from service.web.context import Context, Runtime
 from service.web.housekeeping import keep_tidy, keep_time
+from service.web.loads.loading import Loader
 from service.web.peer_watch import watch_peers
 from service.web.uploads.store import Uploads
 
@@ -59,8 +60,11 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
             warm_up(config)
             runtime = EmbeddedRuntime(config, database, metrics, archive)
         stack.callback(runtime.close)
-        uploads = stack.enter_context(closing(Uploads(config, runtime.submit)))
-        yield Context(config, database, runtime, metrics, dispatcher, couriers, archive, uploads, decoders)
+        loader = Loader(config, database, archive, runtime.submit)
+        uploads = stack.enter_context(closing(Uploads(config, loader)))
+        yield Context(
+            config, database, runtime, metrics, dispatcher, couriers, archive, loader, uploads, decoders
+        )
 
 
 def serve(context: Context, listener: socket.socket, beside: Job | None = None) -> None:

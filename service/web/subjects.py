@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from service.alarms.episodes import left_open
 from service.alarms.model import Alarm, SeriesKey, Status
+from service.alarms.wording import in_own_unit
 from service.events.fields import seconds_of
 from service.library.drawing import pictures_after
 from service.pictures.figure import Picture
@@ -102,8 +103,14 @@ def sensor_pictures(
 
 def repair_marks(service: Context, subject: str, sensor: str | None = None) -> list[Mark]:
     return [
-        Mark("Repair", seconds_of(entry.date), None, entry.text[:80])
+        Mark(
+            "Repair" if entry.effect == "applied" else "Only logged",
+            seconds_of(entry.date),
+            None,
+            entry.text[:80],
+        )
         for entry in entries_of_subject(service.database, subject, "repair")
+        if entry.effect != "taken_back"
         if not (sensor and entry.sensors) or sensor in entry.sensors
     ]
 
@@ -122,4 +129,5 @@ def sensor_chart(
 
 def draw_sensor(service: Context, status: Status, chart: Chart, tuned: dict[str, float | str]) -> Picture:
     state = snapshot_of(service.database, status.key, chart.until)
-    return picture_of_sensor(status.key, state, service.config, chart, tuple(tuned.items()))
+    picture = picture_of_sensor(status.key, state, service.config, chart, tuple(tuned.items()))
+    return picture.worded(lambda text: in_own_unit(text, status.tags))

@@ -12,7 +12,7 @@ from service.alarms.model import Alarm, SeriesKey
 from service.engine.progress import Arrival
 from service.engine.results import Result
 from service.engine.scans import Columns, set_apart
-from service.events.control import Reset, Tune
+from service.events.control import Reset, Retire, Revoke, Tune
 from service.events.dead_letter import DeadLetter
 from service.events.scan import SCANS_START
 from service.kafka.intake import dead_letter, sort_records
@@ -25,7 +25,7 @@ from service.worker.writer import Writer
 
 _Cause = Callable[[int], Arrival]
 """Gives the arrival to which an index in a result refers."""
-_AWAITED = (Reset, Tune)
+_AWAITED = (Reset, Retire, Revoke, Tune)
 """Someone is waiting to see these take effect, so their status goes out at once."""
 
 

@@ -11,6 +11,8 @@ from service.errors import AmbiguousError
 from service.files.vocabulary import FAILED, NOT_A_FAILURE, SURVIVED, words_of
 from service.files.vocabulary.languages import SPELLINGS, translated
 from tests.files.test_no_silent_misread import read
+from tests.support.events import BURST, STEADY
+from tests.support.processes import forewarn as command
 
 T0 = datetime(2025, 1, 6, tzinfo=UTC)
 RNG = np.random.default_rng(4)
@@ -279,3 +281,32 @@ def test_a_fleets_totals_are_found_by_the_words_in_their_headers(saved, header):
     path = saved(header, *rows)
     assert forewarn.fleet(path).forecast == plain
     assert forewarn.inspect(path).events == {"fleet_period": 30}
+
+
+@pytest.mark.parametrize(
+    ("encoding", "header", "name"),
+    [
+        ("gbk", "设备名称,故障时间", "空压机"),
+        ("big5", "設備名稱,故障時間", "空壓機"),
+        ("shift_jis", "設備名,発生日", "プレス"),
+        ("euc_kr", "설비명,고장일자", "건조로"),
+        ("cp1252", "Máquina,Data", "Extrusão"),
+    ],
+)
+def test_a_file_in_the_encoding_that_its_country_saves_in_is_read_with_no_flag(
+    tmp_path, encoding, header, name
+):
+    (tmp_path / "f.csv").write_text(f"{header}\n{name},2025-01-06\n", encoding)
+    assert [event.asset for event in read(tmp_path / "f.csv")[0]] == [name]
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"), [("hours", "hours"), ("Betriebsstunden", "hours"), ("Odometer (km)", "km")]
+)
+def test_usage_is_spoken_of_in_the_unit_that_its_header_names(saved, tmp_path, header, unit):
+    rows = [f"A,{usage}" for usage in STEADY + BURST] + [f"B,{usage}" for usage in STEADY]
+    ran = command("analyze", saved(f"asset,{header}", *rows), "--report", tmp_path / "r.html")
+    assert f"from 100 {unit} to 1,025 {unit}" in ran.out
+    assert f"one per 100 {unit}" in " ".join(ran.out.split())
+    quiet = command("analyze", saved(f"asset,{header}", *rows[15:-1], "B,930"))
+    assert "usage unit" not in ran.out + quiet.out + (tmp_path / "r.html").read_text()

@@ -80,7 +80,6 @@ def test_the_whole_week(serve, browser, tmp_path):
         assert serve.request("GET", "/v1/series", auth=OPERATOR).json()["series"] == []
         press(page, "Load as history")
         expect(page.get_by_text("Loaded 1,800 events as history.")).to_be_visible()
-        expect(page.get_by_role("button", name="Load as history")).to_have_count(0)
 
         page.get_by_role("link", name="To the overview").click()
         expect(page.locator(".rows .name > a")).to_have_text([WORST, "P-2", "P-1"])

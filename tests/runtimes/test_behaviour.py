@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from service.events.parse import parse_fields
@@ -21,6 +22,7 @@ from tests.support.events import (
 )
 from tests.support.messy import messy_plant
 from tests.support.processes import Processes, forewarn, wait_for
+from tests.support.sensors import noise
 
 
 class Embedded:
@@ -211,3 +213,64 @@ def test_a_retire_sent_again_spares_the_next_series_and_its_readings(runtime):
     post(runtime, readings([4], asset="reused", start=9e4 + 7200))
     runtime.settle()
     wait_for(lambda: kept() == 3, "the three readings since the first retire", 20)
+
+
+def open_cases(runtime, subject, count):
+    def found():
+        return runtime.serve.get("/v1/cases", subject=subject).json()["cases"]
+
+    runtime.settle()
+    wait_for(lambda: len(found()) == count, f"{count} open cases")
+    return found()
+
+
+def test_a_repair_is_taken_back_across_a_crash(runtime):
+    drifting = 60 + noise(0, 500) + 6 * (np.arange(500) >= 400)
+    post(runtime, [*dated_failures(STEADY + BURST, "revoked"), *readings(drifting, asset="revoked")])
+    path = f"/v1/cases/{open_cases(runtime, 'revoked', 1)[0]['id']}"
+    runtime.serve.post(f"{path}/repairs", json={"time": day(1026)}).raise_for_status()
+    open_cases(runtime, "revoked", 0)
+    runtime.crash_and_restart()
+    (entry,) = runtime.serve.get(path).json()["log"]
+    runtime.serve.request("DELETE", f"{path}/repairs/{entry['number']}").raise_for_status()
+    wait_for(lambda: open_cases(runtime, "revoked", 1)[0]["episode_count"] == 2, "both alarms to open again")
+
+
+def test_a_load_is_passed_over_the_second_time_and_is_undone(runtime):
+    def series():
+        return runtime.serve.get("/v1/series", subject="undone").json()["series"]
+
+    def page_after(answer):
+        address = f"/{answer.json()['next']}"
+        return wait_for(
+            lambda: 'id="progress"' not in (text := runtime.serve.get(address).text) and text, "it"
+        )
+
+    text = "asset,time\n" + "".join(f"undone,{day(days)}\n" for days in STEADY + BURST)
+    page_after(answer := runtime.serve.post("/uploads", content=text))
+    path = f"/uploads/{answer.json()['id']}/load"
+    assert "Loaded 15 events" in page_after(runtime.serve.post(path))
+    open_cases(runtime, "undone", 1)
+    assert "Passed over 15 that" in page_after(runtime.serve.post(path))
+    runtime.serve.post("/loads/1/undo").raise_for_status()
+    wait_for(lambda: not series(), "the machine to go")
+    open_cases(runtime, "undone", 0)
+    assert "Loaded 15 events" in page_after(runtime.serve.post(path))
+    assert open_cases(runtime, "undone", 1)[0]["severity"] == "critical"
+
+
+def test_send_warns_of_records_with_no_id_and_can_give_them_one(runtime, tmp_path):
+    claim = {"type": "claim", "product": "twice", "vintage": "2024-01", "time": "2024-02-03"}
+    shipment = {"type": "shipment", "product": "twice", "vintage": "2024-01", "units": 90}
+    path, url = write_events(tmp_path / "f", [shipment, claim, claim]), runtime.serve.url
+    assert ["no id" in forewarn("send", path, "--url", url, "--skip-repeats").err for _ in "12"] == [
+        False
+    ] * 2
+    assert "--skip-repeats" in forewarn("send", write_events(path, [claim]), "--url", url).err
+    post(runtime, [{"type": "tick", "product": "twice", "time": "2024-04-01"}])
+    runtime.settle()
+
+    def figures():
+        return [each["figures"] for each in runtime.serve.get("/v1/series", subject="twice").json()["series"]]
+
+    wait_for(lambda: figures() and figures()[0].get("claims") == 3, "three claims")

@@ -26,7 +26,7 @@ from service.metrics import Metrics
 from service.sources.decode import decoders_for
 from service.sources.memory import LocalLog, Memory
 from service.web.uploads import child
-from service.web.uploads.choices import Choices
+from service.web.uploads.choices import Answers
 from service.worker.forwarding import Forwarder
 from tests.files.targets import SOURCES, avro, decoded, xlsx
 from tests.support.data import ROOT
@@ -283,7 +283,10 @@ def events_in_a_kafka_record(_):
 def too_many_events_to_load(_):
     rows = (b"%d%b\n" % (1704067200 + n, b",1.5" * 3) for n in range(1_666_667))
     Path("f.csv").write_bytes(b"time,temp,flow,pressure\n" + b"".join(rows))
-    says(child.run("load", Path("f.csv"), Choices(), Config()).error, "5,000,001 events, and the limit")
+    says(
+        child.run("load", ["f.csv"], Answers(), {}, Config()).findings[0].error,
+        "5,000,001 events, and the limit",
+    )
 
 
 CASES = {

@@ -6,14 +6,25 @@ from datetime import timedelta, timezone
 
 import numpy as np
 
+from service.alarms.wording import USAGE_UNIT
 from service.errors import AmbiguousError
+from service.events.fields import MOST_TAGS
 from service.files.decide.headers import only_one
 from service.files.decide.plan import Plan, named
 from service.files.decide.profile import EPOCHS, EXCEL_DATES, Column
 from service.files.decide.sample import Sample
 from service.files.layout import ROW_NUMBER, flag
 from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
-from service.files.vocabulary import BEGINNINGS, CALENDAR, ENDINGS, OF_A_JOB, RECORDS, SERIALS, USAGES
+from service.files.vocabulary import (
+    BEGINNINGS,
+    CALENDAR,
+    ENDINGS,
+    OF_A_JOB,
+    RECORDS,
+    SERIALS,
+    USAGE_UNITS,
+    USAGES,
+)
 
 _OFFSET = re.compile(r"(?:GMT|UTC) ?([+-])(\d\d?)(?::?(\d\d))?")
 _NO_BEGINNING = OF_A_JOB | {"end", "finish", "stop", "outage", "stoppage", "length"}
@@ -47,6 +58,16 @@ def find_zone(plan: Plan) -> None:
         plan.remarks.append(
             f"its times are in {found[0]}, as their header says (--timezone names another zone)"
         )
+
+
+def find_usage_unit(plan: Plan) -> None:
+    """So that sentences can speak of hours."""
+    usage, field = plan.column("usage"), f"tags.{USAGE_UNIT}"
+    words = (usage.words | {(usage.usual_unit or "")}) if usage else set()
+    found = [unit for unit, names in USAGE_UNITS.items() if words & names]
+    tags = sum(name.startswith("tags") for name in (*plan.columns, *plan.constants))
+    if len(found) == 1 and not plan.has(field) and tags < MOST_TAGS - 1:
+        plan.constants[field] = found[0]
 
 
 def require_axis(plan: Plan) -> None:

@@ -51,7 +51,7 @@ def is_warranty_table(profile: Profile, layout: Layout) -> bool:
 def plan_events(profile: Profile, layout: Layout, sample: Sample, stem: str) -> Plan:
     if preset := preset_for(profile.columns, layout):
         return _by_preset(profile, layout, preset)
-    if is_fleet_table(profile, layout):
+    if layout.role == "fleet" or is_fleet_table(profile, layout):
         plan = plan_fleet(profile, layout)
         plan.assume("type", "fleet_period")
         subjects.pool(plan, "fleet", stem)
@@ -76,6 +76,7 @@ def plan_events(profile: Profile, layout: Layout, sample: Sample, stem: str) -> 
     if kind in _SUBJECTS:
         subjects.pool(plan, _SUBJECTS[kind], stem)
     if kind in ("failure", "reading"):
+        axis.find_usage_unit(plan)
         _say_what_is_left(plan)
     return plan
 
@@ -87,6 +88,7 @@ def _complete_mixed(plan: Plan, sample: Sample, stem: str) -> None:
         axis.find_axis(plan)
         subjects.find_tags(plan, sample)
         subjects.pool(plan, "asset", stem)
+        axis.find_usage_unit(plan)
     if (types := plan.column("type")) and not types.lowered & {
         "reading",
         "claim",

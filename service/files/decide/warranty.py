@@ -11,18 +11,14 @@ from service.files.vocabulary import (
     AMOUNTS,
     BESIDE_AMOUNTS,
     IDENTIFYING,
+    OF_A_LOG,
     SERIALS,
+    USAGE_UNITS,
     WARRANTY_SYNONYMS,
     words_of,
 )
 
-_AGE_UNITS = {
-    "hours": "h hr hrs hour",
-    "days": "d day",
-    "weeks": "week",
-    "months": "month",
-    "years": "yr yrs year",
-}
+_AGE_UNITS = ("hours", "days", "weeks", "months", "years")
 _CLAIMED = (
     {"fail", "failed", "failure", "failures", "defect", "fault"},
     {"repair", "repairs", "repaired", "return", "returns", "returned", "rma", "complaint"},
@@ -96,8 +92,8 @@ def _complete_life_table(plan: Plan) -> None:
         if found := axis.usage_columns(plan) or numbers:
             plan.take("age", only_one("age", found).name)
     if (age := plan.column("age")) and not plan.has("age_unit"):
-        for unit, others in _AGE_UNITS.items():
-            if age.words & {unit, *others.split()}:
+        for unit in _AGE_UNITS:
+            if age.words & USAGE_UNITS[unit]:
                 plan.assume("age_unit", unit)
     if age and not (plan.has("count") or plan.has("units")) and (count := _units_in_a_row(plan)):
         plan.take("count", count.name)
@@ -120,6 +116,8 @@ def _doubt_counts(plan: Plan) -> None:
 
 def role_of(profile: Profile, layout: Layout, stem: str) -> str | None:
     """Of one of several files: "sales", "claims", or None if it stands by itself."""
+    if layout.role:
+        return layout.role if layout.role in ("sales", "claims") else None
     plan = plan_for(profile, layout, WARRANTY_SYNONYMS)
     time, is_dated = plan.column("time"), any(column.shape == DATE for column in profile.columns.values())
     has_months = any(column.name[:4].isdecimal() or column.name[-2:].isdecimal() for column in plan.free)

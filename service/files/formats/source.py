@@ -25,6 +25,7 @@ from service.files.formats.sheets import Sheet, read_sheets, titles_in
 from service.files.formats.workbooks import workbook_rows
 from service.files.layout import Layout
 from service.files.located import Row
+from service.files.vocabulary.languages import asian_encoding
 from service.text import LEGACY, as_typed, encoding_of
 
 Data = Any
@@ -198,6 +199,11 @@ class Source:
             return named
         with self._open() as (file, _):
             found = encoding_of(self._limited(file))
+        if found == LEGACY and (asian := asian_encoding(self._start)):
+            self._layout.say(
+                f"{self.name} is not UTF-8, so it is read as {asian[1]} (--encoding names another)"
+            )
+            return asian[0]
         if found == LEGACY:
             self._layout.say(
                 f"{self.name} is not UTF-8, so it is read as Windows-1252 (--encoding names another)"

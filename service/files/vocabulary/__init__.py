@@ -35,6 +35,7 @@ BEGINNINGS, ENDINGS = map(_headers, ("beginnings", "endings"))
 AMOUNTS, BESIDE_AMOUNTS = map(_headers, ("amounts", "beside_amounts"))
 NO_NAME = MEANING | _headers("no_name")
 PLACES = tuple(entries(_DATA["headers"]["places"]))
+USAGE_UNITS = {unit: frozenset(entries(text)) for unit, text in _DATA["units"].items()}
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 ENGLISH = frozenset().union(*map(_headers, _DATA["headers"]), CALENDAR, {"date", "timestamp"})
 

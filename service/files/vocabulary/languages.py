@@ -14,6 +14,7 @@ _WORD = re.compile(r"[A-Z]+(?![a-zø-ɏ])|[A-Z]?[a-zø-ɏ]+|[^\W\d_A-Za-z]+|\d+"
 _ACCENT = re.compile("(?<=[A-Za-z])[\u0300-\u036f]+")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _IS_ASIAN = re.compile("[\u3040-\ud7af]").match
+_CODE_PAGES = {"gb18030": "GBK", "cp932": "Shift JIS", "cp949": "EUC-KR", "cp950": "Big5"}
 _LONGEST_PHRASE, _LONGEST_WORD, _SHORTEST_PART, _SHORTEST_ENDING = 5, 60, 3, 6
 
 
@@ -105,6 +106,15 @@ def _covering(word: str) -> Words | None:
             if word.startswith(link, size) and (rest := _covering(word[size + len(link) :])):
                 return (word[:size], *rest)
     return None
+
+
+def asian_encoding(start: bytes) -> tuple[str, str] | None:
+    """Of those that Excel saves in, with its name: the one in which a file's first bytes hold the most known words."""
+    known = [word for word in _ENGLISH if _IS_ASIAN(word) and len(word) > 1]
+    texts = {code: start.decode(code, "replace") for code in _CODE_PAGES}
+    hits = {code: sum(word in text for word in known) for code, text in texts.items()}
+    best = max(hits, key=hits.__getitem__)
+    return (best, _CODE_PAGES[best]) if hits[best] else None
 
 
 def in_any_language(cells: Iterable[str]) -> frozenset[str]:

@@ -16,7 +16,7 @@ from service.config.model import Config
 from service.config.rules import ProductRule, SortOrder
 from service.errors import InputError, RefusedError
 from service.events.base import Stream
-from service.events.control import Reset, Retire, Retract, Tick
+from service.events.control import Reset, Retire, Retract, Revoke, Tick
 from service.events.warranty import Claim, Shipment, Withdrawal
 from service.files.life_tables import StillRunning
 from service.files.warranty_files import Item
@@ -90,6 +90,8 @@ class Book:
             elif isinstance(event, Reset | Retire):
                 if self._endings.is_new(event):
                     self.ledgers.pop(event.product or "", None)
+            elif isinstance(event, Revoke):
+                raise RefusedError("a revoke is not read here; take it out of the file, and its reset too")
             elif isinstance(event, Tick) and event.time:
                 self.dates.tick = max(self.dates.tick, month_of(event.time))
         except RefusedError as error:

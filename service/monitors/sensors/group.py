@@ -115,6 +115,14 @@ class Group:
         self.places = (*self.places[:slot], place, *self.places[slot + 1 :])
         self.sensor(slot)["clock"]["axis"] = place.axis
 
+    def go_back(self, slot: int, earlier: "Group") -> None:
+        """It keeps its gate and pause, and its part of the machine's sample, which has gone on without it."""
+        now, then = self.sensor(slot), earlier.sensor(slot)
+        for name in set(now.dtype.names or ()) - {"control", "column"}:
+            now[name] = then[name]
+        now["control"]["reset_id"] = then["control"]["reset_id"]
+        self.put(slot, self.places[slot]._replace(axis=earlier.places[slot].axis))
+
     def clear(self, slot: int, is_retired: bool = False) -> None:
         clear_sensor(self.machine, slot)
         self.waiting.pop(slot, None)

@@ -1,6 +1,6 @@
 """Feed readings to a group of sensors, and report when their episodes change."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime
 
 from detectors.sensor.machine import sensors_of
@@ -70,6 +70,10 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
 
     def absorb(self, state: Group, sensor: str, alone: Group) -> None:
         state.add(alone.places[0]._replace(name=sensor), alone)
+
+    def go_back(self, state: Group, earlier: Group, sensors: Collection[str]) -> None:
+        for slot in {earlier.slots[name] for name in sensors if name in earlier.slots}:
+            state.go_back(slot, earlier)
 
     def retire(self, state: Group, sensor: str) -> None:
         state.clear(state.slots[sensor], is_retired=True)

@@ -30,7 +30,7 @@ def record(ledger: Ledger, event: Shipment | Claim | Withdrawal, rule: ProductRu
     if record_id and entry.known < ledger.forgotten:
         raise RefusedError(
             f"it is older than the product's latest {WINDOW:,} records, so it may be a repeat;"
-            " if it is new, say when it was `reported`"
+            " if it is new, give the time when it was reported"
         )
     if entry.at < entry.vintage:
         raise RefusedError("time: it is before the vintage shipped")

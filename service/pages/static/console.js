@@ -65,28 +65,50 @@ async function call(control, method, path, body, type = "application/json") {
   control.disabled = false;
 }
 
-// A field named a/b becomes {a: {b: ...}}. One that is optional and empty is left out.
-function bodyOf(form) {
+// A field named a/b becomes {a: {b: ...}}. One that is optional and empty is left out. Ticked boxes that are marked as
+// a list give their values, or else the one that stands alone. The button that was pressed may add a field.
+function bodyOf(form, button) {
   const body = {};
-  for (const field of form.querySelectorAll("input[name], select[name], textarea[name]")) {
+  for (const field of [...form.querySelectorAll("input[name], select[name], textarea[name]"), ...(button?.name ? [button] : [])]) {
     if (!field.value && ("optional" in field.dataset || "now" in field.dataset)) continue;
     if ("now" in field.dataset && field.value === field.dataset.now) continue;
-    const value = field.type === "checkbox" ? field.checked : field.type === "number" ? Number(field.value) : field.value;
-    const [name, inner] = field.name.split("/");
-    body[name] = inner ? { ...body[name], [inner]: value } : value;
+    const steps = field.name.split("/");
+    const [name, holder] = [steps.pop(), steps.reduce((outer, step) => (outer[step] ??= {}), body)];
+    if (!("list" in field.dataset)) {
+      holder[name] = field.type === "checkbox" ? field.checked : field.type === "number" ? Number(field.value) : field.value;
+    } else if (field.dataset.list === "alone") {
+      holder[name] = field.checked ? field.value : (holder[name] ?? []);
+    } else {
+      holder[name] = [...(holder[name] ?? []), ...(field.checked ? [field.value] : [])];
+    }
   }
   return JSON.stringify(body);
 }
 
-function upload(input, file) {
+// Files go one by one, and are read together. Any that is refused is named on the page that follows.
+async function upload(input, files) {
   const most = Number(input.dataset.upload);
-  if (!file) return;
-  if (file.size > most) return tell(`That file is larger than ${most >> 20} MB. Compress it, or use forewarn send.`);
+  const problems = [];
+  let [to, isChanged] = [input.dataset.to ?? "", false];
   input.closest("label").classList.add("working");
-  call(input, "POST", `uploads?name=${encodeURIComponent(file.name)}`, file, "application/octet-stream").then(() => {
-    input.closest("label").classList.toggle("working", input.disabled);
-    input.value = "";
-  });
+  for (const file of files) {
+    try {
+      if (file.size > most) throw new RangeError(`it is larger than ${most >> 20} MB. Compress it, or use forewarn send`);
+      const address = here(`uploads?${new URLSearchParams({ name: file.name, to, more: true })}`);
+      const response = await fetch(address, { method: "POST", body: file, headers: { "Content-Type": "application/octet-stream" } });
+      const answer = await response.json();
+      if (!response.ok) throw new RangeError(causeOf(answer.detail));
+      [to, isChanged] = [answer.id, true];
+    } catch (error) {
+      problems.push(`${file.name} was not taken: ${error instanceof RangeError ? error.message : "it did not arrive"}.`);
+    }
+  }
+  input.closest("label").classList.remove("working");
+  input.value = "";
+  if (problems.length && isChanged && !confirm(`${problems.join("\n")}\n\nGo on with the others?`)) isChanged = false;
+  tell(problems.join(" "));
+  const form = document.getElementById("choices");
+  if (isChanged) call(form?.querySelector("button") ?? input, "POST", `uploads/${to}/inspect`, form ? bodyOf(form) : "{}");
 }
 
 // What is typed is a draft until its form is sent. That of a form with a path of its own, such as a case's note, goes
@@ -235,7 +257,7 @@ document.addEventListener("submit", (event) => {
   const { method, path } = { ...form.dataset, ...submitter?.dataset };
   if (path) {
     event.preventDefault();
-    call(submitter ?? form.querySelector("button"), method, path, bodyOf(form));
+    call(submitter ?? form.querySelector("button"), method, path, bodyOf(form, submitter));
   } else {
     dropDrafts(form);
     if (form.dataset.busy && submitter) submitter.textContent = form.dataset.busy;
@@ -243,15 +265,15 @@ document.addEventListener("submit", (event) => {
 });
 
 document.addEventListener("change", ({ target }) => {
-  if (target.dataset.upload) upload(target, target.files[0]);
-  else if (target.matches("form[data-instant] select")) target.form.requestSubmit();
+  if (target.dataset.upload) upload(target, [...target.files]);
+  else if (target.matches("form[data-instant] select, #choices :is([name=skip_bad], [name$='/kind'])")) target.form.requestSubmit();
 });
 
 for (const input of document.querySelectorAll("input[data-upload]")) {
   document.addEventListener("dragover", (event) => event.preventDefault());
   document.addEventListener("drop", (event) => {
     event.preventDefault();
-    upload(input, event.dataTransfer.files[0]);
+    upload(input, [...event.dataTransfer.files]);
   });
 }
 for (const notice of document.querySelectorAll("form .complaint")) complain(notice.closest("form"), notice.textContent);

@@ -12,8 +12,13 @@ from service.alarms.wording import time_at
 from service.events.fields import Time
 from service.storage.database import Database
 
-Kind = Literal["acknowledged", "unacknowledged", "worsened", "note", "repair", "verdict", "tuned"]
+Kind = Literal["acknowledged", "unacknowledged", "worsened", "note", "repair", "revoked", "verdict", "tuned"]
 Verdict = Literal["real", "not_useful", "sensor_fault"]
+_EFFECT = (
+    "CASE WHEN kind != 'repair' THEN NULL WHEN EXISTS (SELECT 1 FROM case_log r WHERE r.case_id = l.case_id"
+    " AND r.kind = 'revoked' AND r.text = CAST(l.sequence AS TEXT)) THEN 'taken_back'"
+    " WHEN is_only_logged THEN 'only_logged' ELSE 'applied' END"
+)
 
 
 class Entry(BaseModel):
@@ -23,6 +28,8 @@ class Entry(BaseModel):
     text: str
     date: Time | None = Field(description="Of a repair.")
     sensors: list[str] = Field(description="Those that a repair or a tuning was of. None stands for all.")
+    number: int = Field(0, description="By which a repair is taken back.")
+    effect: Literal["applied", "only_logged", "taken_back"] | None = Field(None, description="Of a repair.")
 
 
 class Verdicts(BaseModel):
@@ -42,10 +49,13 @@ def write_entry(
     text: str = "",
     date: datetime | None = None,
     sensors: tuple[str, ...] = (),
+    is_only_logged: bool = False,
 ) -> None:
+    """The text of a `revoked` entry is the number of its repair."""
+    when = date and date.timestamp()
     connection.execute(
-        "INSERT INTO case_log VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (case, subject, kind, time.time(), who, text, date and date.timestamp(), "\n".join(sensors)),
+        "INSERT INTO case_log VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (case, subject, kind, time.time(), who, text, when, "\n".join(sensors), is_only_logged),
     )
 
 
@@ -60,14 +70,16 @@ def entries_of_subject(database: Database, subject: str, kind: Kind) -> list[Ent
 def repairs(database: Database) -> list[tuple[str, float, list[str]]]:
     """Each one's subject, date and sensors."""
     rows = database.query(
-        "SELECT subject, date, sensors FROM case_log WHERE kind = 'repair' AND date IS NOT NULL"
+        f"SELECT subject, date, sensors FROM case_log l WHERE date IS NOT NULL AND {_EFFECT} != 'taken_back'"
     )
     return [(subject, date, sensors.split("\n") if sensors else []) for subject, date, sensors in rows]
 
 
 def _entries(database: Database, where: str, *values: str) -> list[Entry]:
     rows = database.query(
-        f"SELECT kind, at, who, text, date, sensors FROM case_log WHERE {where} ORDER BY sequence", *values
+        f"SELECT kind, at, who, text, date, sensors, sequence, {_EFFECT} FROM case_log l WHERE {where}"
+        " ORDER BY sequence",
+        *values,
     )
     return [
         Entry(
@@ -77,8 +89,10 @@ def _entries(database: Database, where: str, *values: str) -> list[Entry]:
             text=text,
             date=None if date is None else time_at(date),
             sensors=sensors.split("\n") if sensors else [],
+            number=number,
+            effect=effect,
         )
-        for kind, at, who, text, date, sensors in rows
+        for kind, at, who, text, date, sensors, number, effect in rows
     ]
 
 

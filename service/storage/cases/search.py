@@ -54,6 +54,7 @@ class Filter:
             values.append(self.monitor)
         own += ["+e.is_open"] * (self.only_open and bool(own))
         clauses = [f"c.id IN (SELECT case_id FROM case_episodes e WHERE {' AND '.join(own)})"] * bool(own)
+        clauses += ["(c.is_open OR c.id NOT IN void_cases)"] * (not self.only_open)
         for clause, value in (
             ("c.is_open = ?", True if self.only_open else None),
             ("iif(is_critical, 'critical', 'warning') = ?", self.severity),

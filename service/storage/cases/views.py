@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from service.alarms import cases, gathering
 from service.alarms.model import Alarm, Present, Severity
-from service.alarms.wording import time_at
+from service.alarms.wording import UNIT_TAGS, time_at
 from service.events.base import SubjectKind
 from service.events.fields import Time, parse_time
 from service.storage.cases.log import Entry, Verdict, entries_of_case
@@ -166,7 +166,12 @@ def _onsets(episode: CaseEpisode) -> list[Any]:
 
 
 def _all_tags(episodes: list[CaseEpisode]) -> dict[str, str]:
-    return {name: value for each in reversed(episodes) for name, value in each.tags.items() if name != "unit"}
+    return {
+        name: value
+        for each in reversed(episodes)
+        for name, value in each.tags.items()
+        if name not in UNIT_TAGS
+    }
 
 
 def _shared_tags(episodes: list[CaseEpisode]) -> dict[str, str]:

@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
 
+from service.events.causes import plain_cause
 from service.pages.rendering import TEMPLATES
 from service.storage.outbox import backlog
 
@@ -72,7 +73,7 @@ class PageRoute(APIRoute):
             except RequestValidationError as error:
                 status, problem = (
                     422,
-                    "; ".join(f"{each['loc'][-1]}: {each['msg']}" for each in error.errors()),
+                    "; ".join(f"{each['loc'][-1]}: {plain_cause(each)}" for each in error.errors()),
                 )
             return page(request, "problem.html", status, problem=problem)
 

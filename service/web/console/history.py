@@ -16,7 +16,7 @@ from service.web.cases import get_case
 from service.web.console.frame import ROWS, Format, PageRoute, Paging, Skip, from_form, page
 from service.web.context import Service
 from service.web.dates import period_of
-from service.web.repairs import repaired_by_default
+from service.web.repairs import repair_choices
 
 router = APIRouter(route_class=PageRoute)
 
@@ -63,6 +63,4 @@ def case(request: Request, service: Service, id: str = "") -> Response:
     view = get_case(service, id)
     if view.status == "open" and not view.is_outage:
         return RedirectResponse(page_path(view.subject))
-    return page(
-        request, "case.html", case=view, repaired_by_default=partial(repaired_by_default, service.database)
-    )
+    return page(request, "case.html", case=view, repair_choices=partial(repair_choices, service.database))

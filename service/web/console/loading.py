@@ -1,21 +1,24 @@
-"""Loading a file in the browser: see what would be read, correct it, then analyse it or load it as history."""
+"""Loading files in the browser: see what would be read, correct it, analyse or load it, and undo a load."""
 
 import asyncio
+from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Body, HTTPException, Path, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 from starlette.requests import ClientDisconnect
 
 from service.errors import InputError
-from service.web.console.frame import PageRoute, page
+from service.events.fields import Name
+from service.storage.loads import latest_loads
+from service.web.console.frame import PageRoute, Paging, Skip, page
 from service.web.context import Context, Service, Who
 from service.web.uploads import outcome
-from service.web.uploads.choices import Choices
+from service.web.uploads.choices import Answers, fields_of
 from service.web.uploads.store import Upload
 
 router, _pages = APIRouter(), APIRouter(route_class=PageRoute)
 
-_BODY_SECONDS = 300
+_BODY_SECONDS, _LOADS = 300, 20
 _REPORT_POLICY = (
     "sandbox allow-scripts; default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline';"
     " img-src data: blob:; frame-ancestors 'none'"
@@ -32,70 +35,121 @@ def _upload(service: Context, who: Who, name: str) -> Upload:
 
 
 def _start(
-    service: Context, upload: Upload, task: outcome.Task, choices: Choices | None = None
+    service: Context,
+    upload: Upload,
+    task: outcome.Task,
+    answers: Answers | None = None,
+    who: str | None = None,
 ) -> dict[str, str]:
     try:
-        service.uploads.start(upload, task, choices)
+        service.uploads.start(upload, task, answers, who)
     except InputError as error:
         raise HTTPException(409, str(error)) from None
-    return {"next": f"load?id={upload.id}"}
+    return {"id": upload.id, "next": f"load?id={upload.id}"}
 
 
 @router.post("/uploads")
-async def receive(request: Request, service: Service, name: str = "") -> dict[str, str]:
-    """The body is the file."""
+async def receive(
+    request: Request, service: Service, who: Who, name: str = "", to: str = "", more: bool = False
+) -> dict[str, str]:
+    """The body is the file. It joins the upload `to`, if one is named. If `more` follow, it is not read yet."""
+    upload = _upload(service, who, to) if to else service.uploads.begin()
+    try:
+        service.uploads.reserve(upload)
+    except InputError as error:
+        raise HTTPException(409, str(error)) from None
+    try:
+        await _keep(request, upload)
+        service.uploads.add(upload, name)
+    except InputError as error:
+        raise HTTPException(409, str(error)) from None
+    finally:
+        upload.running = None
+        if not upload.files:
+            service.uploads.drop(upload)
+    return {"id": upload.id} if more else _start(service, upload, "inspect")
+
+
+async def _keep(request: Request, upload: Upload) -> None:
     most, declared = outcome.LARGEST_FILE_BYTES, request.headers.get("content-length", "")
     too_large = HTTPException(
         413, f"the file is larger than {most >> 20} MB; compress it, or use forewarn send"
     )
     if declared.isdecimal() and int(declared) > most:
         raise too_large
-    upload = service.uploads.begin(name)
     try:
-        with upload.path.open("wb") as file:
+        with upload.arriving.open("wb") as file:
             async with asyncio.timeout(_BODY_SECONDS):
                 async for chunk in request.stream():
                     if file.tell() + len(chunk) > most:
                         raise too_large
                     file.write(chunk)
-    except BaseException as error:
-        service.uploads.drop(upload)
-        if isinstance(error, TimeoutError | ClientDisconnect):
-            raise HTTPException(408, "the file did not arrive") from None
-        if isinstance(error, OSError):
-            raise HTTPException(507, f"the file could not be kept: {error.strerror}") from None
-        raise
-    return _start(service, upload, "inspect")
-
-
-@router.put("/uploads/{name}/choices")
-def choose(service: Service, who: Who, name: str, choices: Choices) -> dict[str, str]:
-    return _start(service, _upload(service, who, name), "inspect", choices)
+    except (TimeoutError, ClientDisconnect):
+        raise HTTPException(408, "the file did not arrive") from None
+    except OSError as error:
+        raise HTTPException(507, f"the file could not be kept: {error.strerror}") from None
 
 
 @router.post("/uploads/{name}/{task}")
-def act(service: Service, who: Who, name: str, task: outcome.Task) -> dict[str, str]:
-    return _start(service, _upload(service, who, name), task)
+def act(
+    service: Service, who: Who, name: str, task: outcome.Task, answers: Answers | None = None
+) -> dict[str, str]:
+    return _start(service, _upload(service, who, name), task, answers, who.name)
+
+
+@router.post("/loads/{number}/undo")
+def undo(service: Service, who: Who, number: Annotated[int, Path(le=10**15)]) -> dict[str, str]:
+    try:
+        service.loader.undo(number, who.name)
+    except InputError as error:
+        raise HTTPException(409, str(error)) from None
+    return {"next": "load"}
+
+
+@router.post("/removals")
+def remove(service: Service, subject: Annotated[Name, Body(embed=True)]) -> dict[str, str]:
+    try:
+        service.loader.remove(subject)
+    except InputError as error:
+        raise HTTPException(409, str(error)) from None
+    return {"next": "./"}
 
 
 @_pages.get("/load")
-def load(request: Request, service: Service, who: Who, id: str = "") -> HTMLResponse:
+def load(request: Request, service: Service, who: Who, id: str = "", skip: Skip = 0) -> HTMLResponse:
     if not who.may_operate:
         raise HTTPException(403, "loading a file needs the operating token")
-    upload = _upload(service, who, id) if id else None
-    skipped = upload and upload.choices.skip_bad and (upload.folder / outcome.SKIPPED).exists()
-    return page(request, "load.html", upload=upload, limits=outcome, has_skipped=skipped)
+    if not id:
+        loads, total = latest_loads(service.database, skip, _LOADS)
+        return page(request, "loads.html", limits=outcome, loads=loads, paging=Paging(skip, total, _LOADS))
+    upload = _upload(service, who, id)
+    return page(
+        request,
+        "load.html",
+        upload=upload,
+        limits=outcome,
+        tasks=outcome.possible_tasks(upload.tables),
+        fields_of=fields_of,
+        has_skipped=upload.answers.skip_bad and (upload.folder / outcome.SKIPPED).exists(),
+    )
 
 
 @_pages.get("/report")
-def report(service: Service, who: Who, id: str = "", save: bool = False) -> Response:
+def report(
+    service: Service,
+    who: Who,
+    id: str = "",
+    task: outcome.Task = "analyze",
+    number: Skip = 0,
+    save: bool = False,
+) -> Response:
     upload = _upload(service, who, id)
-    if upload.running or not (found := upload.outcomes.get("analyze")) or found.error:
+    found = upload.findings.get(task, [])[number : number + 1]
+    if upload.running or task == "load" or not found or found[0].error:
         raise HTTPException(404, "that file has not been analysed")
     headers = {"Content-Security-Policy": _REPORT_POLICY, "Cache-Control": "no-store"}
-    return FileResponse(
-        upload.folder / outcome.REPORT, headers=headers, filename=outcome.REPORT if save else None
-    )
+    path = upload.folder / outcome.report_file(task, number)
+    return FileResponse(path, headers=headers, filename="report.html" if save else None)
 
 
 @_pages.get("/skipped")

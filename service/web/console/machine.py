@@ -33,7 +33,7 @@ from service.web.console.awaiting import awaited_changes
 from service.web.console.frame import PageRoute, Paging, Skip, from_form, page
 from service.web.context import Context, Service
 from service.web.dates import end_of
-from service.web.repairs import repaired_by_default
+from service.web.repairs import repair_choices
 from service.web.subjects import method_pictures, repair_marks, sensor_pictures
 
 router = APIRouter(route_class=PageRoute)
@@ -90,13 +90,18 @@ def subject(
             {"type": "reset", kind: name} | ({"sensor": sensor} if sensor and kind == "asset" else {})
             for kind in sorted({SUBJECT_KINDS[status.stream] for status in series})
         ],
-        tags={key: value for status in series for key, value in status.tags.items() if key != "unit"},
+        tags={
+            key: value
+            for status in series
+            for key, value in status.tags.items()
+            if key not in wording.UNIT_TAGS
+        },
         heard_at=max((at for status, at in heard if status.figures.get("readings", 1)), default=None),
         latest=latest if latest > -math.inf else None,
         muted_until=muted_until(database, name, time.time()),
         awaiting=awaited_changes(service, heard),
         cases=cases,
-        repaired_by_default=partial(repaired_by_default, service.database),
+        repair_choices=partial(repair_choices, service.database),
         still_open=still_open,
         sensor=sensor,
         as_of="" if problem else as_of,
@@ -153,15 +158,22 @@ def _failures(
     if None not in dates and ("meter_offset" in status.figures or positions != sorted(positions)):
         # Usage has begun again, so only dates put them in order.
         positions, timed = list(filter(None, dates)), True
-    numbers, listed = itertools.count(1), []
+    numbers, listed, in_unit = itertools.count(1), [], partial(wording.in_own_unit, tags=status.tags)
     for life in lives:
-        gaps = (wording.length(b.at - a.at, life.timed) for a, b in itertools.pairwise(life.incidents))
+        gaps = (
+            in_unit(wording.length(b.at - a.at, life.timed)) for a, b in itertools.pairwise(life.incidents)
+        )
         rows = [Failure(next(numbers), *each) for each in zip(life.incidents, ["", *gaps], strict=False)]
         listed.append((life, [row for row in reversed(rows) if row.number > len(incidents) - _FAILURES]))
     orders = (order for incident in incidents for order in incident.orders)
-    columns = {name for order in orders for name, value in order if value is not None}
+    columns = {
+        name for order in orders for name, value in [*order, ("order", order.order)] if value is not None
+    }
     return Failures(
-        cumulative_picture(sorted(positions), timed, marks), listed[::-1], columns, len(incidents)
+        cumulative_picture(sorted(positions), timed, marks).worded(in_unit),
+        listed[::-1],
+        columns,
+        len(incidents),
     )
 
 

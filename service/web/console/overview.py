@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from fastapi import APIRouter, Request, Response
 
 from service.alarms.model import Alarm, MonitorName, SeriesKey, Severity
-from service.alarms.wording import listed
+from service.alarms.wording import UNIT_TAGS, listed
 from service.events.base import Stream
 from service.storage.attention import muted_until
 from service.storage.cases.search import Filter, count_cases, find_cases, find_quiet, known_tags
@@ -125,7 +125,7 @@ def _quiet_row(service: Context, subject: str, group: str | None, has_spark: boo
         group,
         "watching" if phases["watching"] else phases.most_common(1)[0][0],
         text,
-        {name: value for name, value in first.tags.items() if name != "unit"},
+        {name: value for name, value in first.tags.items() if name not in UNIT_TAGS},
         spark_of(database, service.config, first.key) if has_spark and phases.total() == 1 else "",
         bool(rows),
     )

@@ -1,116 +1,118 @@
-"""The process that reads one uploaded file, in that file's folder. Its task comes pickled on standard input."""
+"""The process that reads uploaded files, in their folder. Its task comes pickled on standard input."""
 
-import itertools
 import json
 import pickle
-import re
 import sys
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from service.config.model import Config
-from service.errors import AmbiguousError, ForewarnError, InputError, WarrantyTableError
-from service.files.layout import Layout, flag
-from service.files.table import Table
-from service.library.inspection import inspect
+from service.errors import ForewarnError, InputError
+from service.events.row_ids import RowIds
+from service.files.history import History
+from service.files.layout import Layout
+from service.files.located import Located
+from service.files.warranty_files import read_warranty
 from service.library.reading import Options, layout_of, read_files
 from service.library.results import Result
 from service.web.uploads import outcome
-from service.web.uploads.choices import Choices
-from service.web.uploads.outcome import Outcome, Task
+from service.web.uploads.choices import Answers
+from service.web.uploads.outcome import Finding, Outcome, Seen, Task
+from service.web.uploads.tables import OF_WARRANTY, Part, inspect_parts, parts_of
 
-_ROWS, _COLUMNS, _LETTERS, _SERIES, _NOTES = 6, 200, 60, 12, 30
 _OUT = Path("..")
-_FLAG = re.compile(r"""--(?:where|map|set|recode) (?:(?:'[^']*'|"'")+|[\w@%+=:,./-]*[\w%])""")
+_MOST_DOUBTS = 10
+_Job = Callable[[Layout], Result]
 
 
-def run(task: Task, file: Path, choices: Choices, config: Config) -> Outcome:
-    found = Outcome()
+def run(
+    task: Task, files: Sequence[str], answers: Answers, known: dict[str, Seen], config: Config
+) -> Outcome:
+    """`known` is how the tables were read under these answers, if they have been."""
+    found, skipped = Outcome(), _OUT / outcome.SKIPPED if answers.skip_bad else None
     try:
-        skipped = _OUT / outcome.SKIPPED if choices.skip_bad else None
-        with layout_of(Options(**choices.options(), skip_bad=skipped), lambda _: None) as layout:
-            try:
-                if task == "inspect":
-                    _inspect(file, layout, found)
-                elif task == "analyze":
-                    _analyze(file, layout, config, found)
-                else:
-                    _write_events(file, layout, found)
-            finally:
-                taken = next(iter(layout.taken.values()), {})
-                found.columns = {name: taken.get(name, "") for name in found.columns}
-                found.doubts = layout.doubts[:_NOTES]
-                found.remedies = {text: _flags_in(text) for text in found.doubts}
-                found.notes = [note for note in layout.notes if note not in layout.doubts][:_NOTES]
-    except AmbiguousError as error:
-        found.error = str(error)
-        found.choices = {
-            text: " ".join(flag(*each) for each in flags) for text, flags in error.choices.items()
-        }
+        parts = parts_of(files, answers)
+        if not known:
+            with layout_of(Options(skip_bad=skipped), lambda _: None) as layout:
+                known = found.tables = inspect_parts(parts, layout)
+        if task in outcome.possible_tasks(known):
+            for part in parts:
+                part.role = known[part.key].role
+            used = [part for part in parts if part.role != "unused"]
+            fresh = partial(Layout, skip=(lambda *_: None) if skipped else None)
+            if task == "load":
+                found.events, found.findings = _write_events(used, fresh(constants={"backfill": "true"})), []
+            else:
+                told = {doubt for table in known.values() for doubt in table.doubts}
+                jobs = enumerate(_jobs(task, used, answers, config))
+                found.findings = [_report(task, number, *job, fresh(), told) for number, job in jobs]
     except ForewarnError as error:
-        found.error = str(error)
+        found.findings = [Finding(title="", error=str(error))]
     except MemoryError:
-        found.error = (
-            f"reading it needs more than the limit of {outcome.MOST_MEMORY_BYTES >> 30} GB of memory"
-        )
+        problem = f"reading it needs more than the limit of {outcome.MOST_MEMORY_BYTES >> 30} GB of memory"
+        found.findings = [Finding(title="", error=problem)]
     return found
 
 
-def _flags_in(doubt: str) -> list[str]:
-    """Those that it suggests and that can be used as they stand."""
-    return [each for each in _FLAG.findall(doubt) if not re.search(r"\b(COLUMN|NAME|WORD)\b", each)]
-
-
-def _inspect(file: Path, layout: Layout, found: Outcome) -> None:
-    with suppress(InputError):  # Reading it for real gives the same error, or a better one.
-        table = Table(file, replace(layout.quiet(), skip=None), lambda _: None)
-        rows = [row.cells for row in itertools.islice(table.source.rows(), _ROWS)]
-        names = list(dict.fromkeys(name for row in rows for name in row))[:_COLUMNS]
-        found.columns = dict.fromkeys(names, "")
-        found.rows = [[_cell(row.get(name)) for name in names] for row in rows]
-    inspection = inspect([file], layout)
-    found.lines, found.events = inspection.lines(), inspection.events.total()
-    found.series = [
-        (k.subject, k.sensor, text) for k, text in itertools.islice(inspection._counts().items(), _SERIES)
-    ]
-    found.can_load = not inspection._is_for_warranty
-    found.names_all_columns = not inspection.events.keys() & {"claim", "shipment", "vintage"}
-    if inspection._is_for_warranty:  # Its first doubt gives the command that Analyse runs.
-        layout.notes.remove(layout.doubts.pop(0))
-        found.lines.append("It is analysed as warranty records, and holds no history to load.")
-
-
-def _cell(value: object) -> str:
-    return "" if value is None else str(value)[:_LETTERS]
-
-
-def _analyze(file: Path, layout: Layout, config: Config, found: Outcome) -> None:
-    from service.library.analysis import analyze
+def _jobs(task: Task, parts: list[Part], answers: Answers, config: Config) -> Iterator[tuple[str, _Job]]:
+    from service.backtest.terms import Question
+    from service.library import analysis, backtest, fleet
     from service.library.warranty.ranking import rank
 
-    result: Result
+    warranty = [part for part in parts if part.role in OF_WARRANTY]
+    events = [part for part in parts if part.role not in (*OF_WARRANTY, "fleet")]
+
+    def on(own: list[Part], job: Callable[..., Result], *more: object) -> _Job:
+        return lambda layout: job([part.stated(layout) for part in own], layout, config, *more)
+
+    def forecast(part: Part, layout: Layout) -> Result:
+        question = fleet.Question.parse(answers.horizon, answers.target, answers.confidence)
+        return fleet.forecast_fleet(part.stated(layout), layout, config, question)
+
+    if task == "backtest":
+        yield (
+            "Backtest",
+            on(events, backtest.backtest, Question.parse(answers.window, answers.notice, "", "")),
+        )
+        return
+    if events:
+        yield "Analysis", on(events, analysis.analyze, None)
+    if warranty:
+        yield "Warranty", on(warranty, rank, None, None)
+    yield from (("Fleet forecast", partial(forecast, part)) for part in parts if part.role == "fleet")
+
+
+def _report(task: Task, number: int, title: str, job: _Job, layout: Layout, told: set[str]) -> Finding:
     try:
-        result = analyze([file], layout, config, None)
-    except WarrantyTableError:
-        result = rank([file], layout, config, None, None)
-    # The plant's rules are mostly for other machines than this file's.
+        result = job(layout)
+    except ForewarnError as error:
+        return Finding(title=title, error=str(error).removeprefix("--"))
+    # The plant's rules are mostly for other machines than these files'.
     result.doubts = [text for text in result.doubts if " matches the rule " not in text]
-    result.write_report(_OUT / outcome.REPORT)
-    found.lines = result.lines()
+    result.write_report(_OUT / outcome.report_file(task, number))
+    doubts = [text for text in result.doubts if not text.endswith(tuple(told))]
+    return Finding(title=title, lines=result.lines(), doubts=doubts[:_MOST_DOUBTS])
 
 
-def _write_events(file: Path, layout: Layout, found: Outcome) -> None:
-    layout.constants["backfill"] = "true"
-    history = read_files([file], layout)
+def _write_events(parts: list[Part], layout: Layout) -> int:
+    joined = [part.stated(layout) for part in parts if part.role in ("sales", "claims")]
+    others = [part.stated(layout) for part in parts if part.role not in ("sales", "claims")]
+    history = read_files(others, layout) if others else History()
+    if joined:
+        history.add(
+            item for item in read_warranty(joined, layout, lambda _: None) if isinstance(item, Located)
+        )
     if len(history) > outcome.MOST_EVENTS_LOADED:
         raise InputError(
             f"it holds {len(history):,} events, and the limit here is {outcome.MOST_EVENTS_LOADED:,};"
             " load it with forewarn send --backfill"
         )
+    ids = RowIds()
     with (_OUT / outcome.EVENTS).open("wb") as events:
-        events.writelines(item.event.to_json() + b"\n" for item in history)
-    found.events = len(history)
+        events.writelines(ids.named(item.event, item.file).to_json() + b"\n" for item in history)
+    return len(history)
 
 
 def _hold_to_limits() -> None:
@@ -130,4 +132,4 @@ def _hold_to_limits() -> None:
 if __name__ == "__main__":
     _hold_to_limits()
     answer = run(*pickle.load(sys.stdin.buffer)).model_dump()
-    (_OUT / outcome.OUTCOME).write_text(json.dumps(answer))
+    (_OUT / outcome.OUTCOME).write_text(json.dumps(answer, default=sorted))

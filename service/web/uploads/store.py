@@ -1,6 +1,6 @@
 """The uploads that are kept just now, and the one task at a time that runs on them."""
 
-import itertools
+import filecmp
 import json
 import logging
 import os
@@ -11,50 +11,53 @@ import subprocess
 import sys
 import threading
 import time
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import service
-from service.alarms.wording import counted
 from service.config.model import Config
-from service.engine.submitted import Submitted
 from service.errors import ForewarnError, InputError
 from service.events.base import Event
 from service.events.parse import parse_json
-from service.monitors.base import UNUSED
-from service.monitors.base import Outcome as Fate
+from service.web.loads.loading import Loader
 from service.web.uploads import outcome
-from service.web.uploads.choices import Choices
-from service.web.uploads.outcome import Outcome, Task
+from service.web.uploads.choices import Answers
+from service.web.uploads.outcome import Finding, Outcome, Seen, Task
 
 _log = logging.getLogger(__name__)
-_BATCH, _LONGEST_NAME = 5000, 50
+_LONGEST_NAME = 50
 _ENVIRONMENT = {"PYTHONSAFEPATH": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 @dataclass
 class Upload:
+    """Files that are read together."""
+
     id: str
-    name: str
     folder: Path
-    choices: Choices = field(default_factory=Choices)
+    files: list[str] = field(default_factory=list)
+    answers: Answers = field(default_factory=Answers)
     running: Task | None = None
-    outcomes: dict[Task, Outcome] = field(default_factory=dict)
-    loaded: int = 0
-    """Events that have been stored. Once some are, it cannot be loaded again."""
+    tables: dict[str, Seen] = field(default_factory=dict)
+    is_read: bool = False
+    """Whether `tables` is of these files and answers."""
+    findings: dict[Task, list[Finding]] = field(default_factory=dict)
+    events_done: int = 0
     used_at: float = field(default_factory=time.monotonic)
 
     @property
-    def path(self) -> Path:
-        return self.folder / "file" / self.name
+    def arriving(self) -> Path:
+        return self.folder / "arriving"
+
+    def path(self, name: str) -> Path:
+        return self.folder / "files" / name
 
 
 class Uploads:
-    def __init__(self, config: Config, submit: Callable[[Sequence[Event]], Submitted]) -> None:
-        self._config, self._submit = config, submit
+    def __init__(self, config: Config, loader: Loader) -> None:
+        self._config, self._loader = config, loader
         self._folder = config.service.data.resolve() / "uploaded-files"
         self._kept: dict[str, Upload] = {}
         self._lock, self._closed = threading.Lock(), threading.Event()
@@ -67,7 +70,7 @@ class Uploads:
             upload.used_at = time.monotonic()
         return upload
 
-    def begin(self, name: str) -> Upload:
+    def begin(self) -> Upload:
         """An empty one. To make room, the one that has been idle longest goes."""
         with self._lock:
             idle = [each for each in self._kept.values() if not each.running]
@@ -75,12 +78,32 @@ class Uploads:
                 if not idle:
                     raise ForewarnError(f"{outcome.MOST_KEPT} files are being read already; try again soon")
                 self.drop(min(idle, key=lambda each: each.used_at))
-            upload = Upload(
-                key := secrets.token_hex(12), _file_name(name), self._folder / key, running="inspect"
-            )
-            upload.path.parent.mkdir(parents=True)
+            upload = Upload(key := secrets.token_hex(12), self._folder / key)
+            upload.path("").mkdir(parents=True)
             self._kept[key] = upload
         return upload
+
+    def reserve(self, upload: Upload) -> None:
+        """While a file arrives, until `running` is cleared."""
+        with self._lock:
+            if upload.running:
+                raise InputError("the others are still being read")
+            if len(upload.files) >= outcome.MOST_FILES:
+                raise InputError(f"at most {outcome.MOST_FILES} files are read together")
+            upload.running = "inspect"
+
+    def add(self, upload: Upload, given: str) -> None:
+        """The file that has arrived. One that is there already, under any name, would count twice."""
+        name = first = _file_name(given)
+        for other in upload.files:
+            if filecmp.cmp(upload.arriving, upload.path(other), shallow=False):
+                raise InputError(f"{name} is here already{f', as {other}' * (other != name)}")
+        while upload.path(name).exists():
+            stem, dot, ending = first.partition(".")
+            name = f"{stem}.{secrets.token_hex(1)}{dot}{ending}"
+        upload.arriving.rename(upload.path(name))
+        upload.files.append(name)
+        upload.is_read = False
 
     def drop(self, upload: Upload) -> None:
         self._kept.pop(upload.id, None)
@@ -92,20 +115,18 @@ class Uploads:
                 if not upload.running and time.monotonic() - upload.used_at > outcome.KEPT_SECONDS:
                     self.drop(upload)
 
-    def start(self, upload: Upload, task: Task, choices: Choices | None = None) -> None:
-        """New `choices` make what was found under the old ones void."""
+    def start(
+        self, upload: Upload, task: Task, answers: Answers | None = None, who: str | None = None
+    ) -> None:
+        """If the `answers` change how the files are read, they are read again first, and earlier findings go."""
         with self._lock:
-            if upload.running and upload.outcomes:
+            if upload.running:
                 raise InputError("it is still being read")
-            if upload.loaded and task != "analyze":
-                raise InputError("it has been loaded already")
-            if choices is not None:
-                upload.choices, upload.outcomes = (
-                    choices,
-                    {"inspect": upload.outcomes.get("inspect", Outcome())},
-                )
-            upload.running = task
-        self._pool.submit(self._run, upload, task)
+            answers = answers.after(upload.answers) if answers else upload.answers
+            upload.is_read = upload.is_read and answers.reads_as(upload.answers) and task != "inspect"
+            upload.findings = upload.findings if upload.is_read else {}
+            upload.answers, upload.running, upload.events_done = answers, task, 0
+        self._pool.submit(self._run, upload, task, who)
 
     def close(self) -> None:
         self._closed.set()
@@ -114,19 +135,23 @@ class Uploads:
         self._pool.shutdown(cancel_futures=True)
         shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _run(self, upload: Upload, task: Task) -> None:
+    def _run(self, upload: Upload, task: Task, who: str | None) -> None:
         try:
             found = self._read(upload, task)
-            if task == "load" and not found.error:
-                found.lines = self._load(upload)
+            if found.tables:
+                upload.tables, upload.is_read = found.tables, True
+            findings = [self._load(upload, who)] if found.events else found.findings
         except ForewarnError as error:
-            found = Outcome(
-                error=f"{error}{f' ({upload.loaded:,} events were loaded before)' * bool(upload.loaded)}"
-            )
+            findings = [Finding(title="", error=str(error))]
         except Exception:
             _log.exception("An uploaded file could not be read")
-            found = Outcome(error="it could not be read; the log of forewarn serve says why")
-        upload.outcomes[task], upload.used_at, upload.running = found, time.monotonic(), None
+            findings = [Finding(title="", error="it could not be read; the log of forewarn serve says why")]
+        if findings is None and task != "inspect":
+            findings = [
+                Finding(title="", error="nothing was done, since the choices below no longer allow it")
+            ]
+        upload.findings = {task: findings or []} | {k: v for k, v in upload.findings.items() if k != task}
+        upload.used_at, upload.running = time.monotonic(), None
 
     def _read(self, upload: Upload, task: Task) -> Outcome:
         """PYTHONSAFEPATH keeps the file's folder off the import path, where one named like a module would be run."""
@@ -136,11 +161,12 @@ class Uploads:
             [sys.executable, "-m", "service.web.uploads.child"],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
-            cwd=upload.path.parent,
+            cwd=upload.path(""),
             env=os.environ | _ENVIRONMENT | {"TMPDIR": str(upload.folder), "PYTHONPATH": root},
         )
         try:
-            question = pickle.dumps((task, Path(upload.name), upload.choices, self._config))
+            known = upload.tables if upload.is_read else {}
+            question = pickle.dumps((task, upload.files, upload.answers, known, self._config))
             child.communicate(question, timeout=0 if self._closed.is_set() else outcome.LONGEST_SECONDS)
         except subprocess.TimeoutExpired:
             child.kill()
@@ -154,23 +180,18 @@ class Uploads:
             )
         return Outcome.model_validate(json.loads(answer.read_text()))
 
-    def _load(self, upload: Upload) -> list[str]:
-        refusals, unused = list[str](), Counter[Fate]()
+    def _load(self, upload: Upload, who: str | None) -> Finding:
+        def events(lines: Iterable[bytes]) -> Iterator[Event]:
+            for upload.events_done, line in enumerate(lines):
+                if self._closed.is_set():
+                    raise ForewarnError("Forewarn was stopped")
+                yield parse_json(line)
+
+        names = [table.name for table in outcome.in_use(upload.tables)]
         with (upload.folder / outcome.EVENTS).open("rb") as lines:
-            while (
-                batch := list(map(parse_json, itertools.islice(lines, _BATCH)))
-            ) and not self._closed.is_set():
-                submitted = self._submit(batch)
-                upload.loaded += len(batch)
-                refusals += submitted.refused.values()
-                unused += submitted.unused or Counter()
+            told, doubts = self._loader.load(names, who, events(lines))
         (upload.folder / outcome.EVENTS).unlink()
-        told = [f"Loaded {counted(upload.loaded, 'event')} as history."]
-        told += [f"Not used: {count:,} ({UNUSED[fate]})." for fate, count in unused.most_common()]
-        return told + [
-            f"{counted(len(refusals), 'event')} went to dead letters. The first: {text}"
-            for text in refusals[:1]
-        ]
+        return Finding(title="Loaded", lines=told, doubts=doubts)
 
 
 def _file_name(given: str) -> str:

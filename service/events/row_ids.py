@@ -1,0 +1,31 @@
+"""Ids made from what a record says, so that one which has none can be known when it comes again."""
+
+import hashlib
+from collections import Counter
+
+from service.events.base import Event
+from service.events.failures import MADE_UP, End, Failure, Start
+from service.events.warranty import Claim, Shipment, Withdrawal
+
+_MAY_CHANGE = {"id", "backfill", "cost", "downtime"}
+"""An order gets its cost and its end after it was first exported."""
+
+
+def lacks_id(event: Event) -> bool:
+    """Readings and a fleet's periods need none, since their place tells a repeat."""
+    return event.id is None and isinstance(event, Failure | Start | End | Shipment | Claim | Withdrawal)
+
+
+class RowIds:
+    """Records of one file that say the same are numbered, so that all of them count."""
+
+    def __init__(self) -> None:
+        self._twins = Counter[tuple[str, str]]()
+
+    def named(self, event: Event, file: str = "") -> Event:
+        if not lacks_id(event):
+            return event
+        said = event.model_dump_json(exclude=_MAY_CHANGE, exclude_defaults=True)
+        mark = hashlib.sha256(said.encode()).hexdigest()[:20]
+        self._twins[file, mark] += 1
+        return event.model_copy(update={"id": f"{MADE_UP}{mark}-{self._twins[file, mark]}"})

@@ -1,0 +1,51 @@
+"""What each of several tables is for, which decides the jobs that can be done with them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+from service.errors import InputError, WarrantyTableError
+from service.files.decide.events import is_warranty_table, plan_events
+from service.files.decide.warranty import role_of
+from service.files.table import Stated, Table
+from service.files.vocabulary import ASSETS
+
+Role = Literal["", "failure", "reading", "events", "sales", "claims", "warranty", "fleet", "unused"]
+"""`events` have a type in each row, and `warranty` is a table that has both the units and their claims."""
+
+_BY_TYPE: dict[str, Role] = {"failure": "failure", "reading": "reading", "fleet_period": "fleet"}
+_OF_CLAIMS = {"claim", "claims", "warranty", "rma"}
+
+
+def roles_of(tables: Sequence[Stated], given: Sequence[Role]) -> list[Role]:
+    """Empty where it cannot be told. Beside sales, a log of failures that names no asset is of their claims."""
+    found = [(role, False) if role else _guess(table) for table, role in zip(tables, given, strict=True)]
+    has_sales = any(role == "sales" for role, _ in found)
+    return ["claims" if has_sales and may_be_claims else role for role, may_be_claims in found]
+
+
+def _guess(stated: Stated) -> tuple[Role, bool]:
+    layout = replace(stated.layout.quiet(), skip=None)
+    try:
+        table = Table(stated.path, layout, lambda _: None)
+        if table.is_events or table.is_empty:
+            return "events", False
+        if is_warranty_table(table.profile, layout):
+            return "warranty", False
+        beside_sales = role_of(table.profile, layout, table.source.stem)
+    except InputError:
+        return "", False
+    try:
+        plan = plan_events(table.profile, layout, table.sample, table.source.stem)
+    except WarrantyTableError:
+        return "sales" if beside_sales == "sales" else "claims" if beside_sales else "warranty", False
+    except InputError:
+        return "", beside_sales == "claims"
+    role, asset = _BY_TYPE.get(plan.constants.get("type", ""), "events"), plan.column("asset")
+    words = {word for column in table.profile.columns.values() for word in column.words}
+    may_be_claims = (
+        role == "failure"
+        and beside_sales == "claims"
+        and not (asset and asset.words & (ASSETS - {"unit", "device"}))
+    )
+    return "claims" if may_be_claims and words & _OF_CLAIMS else role, may_be_claims

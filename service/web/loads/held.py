@@ -1,0 +1,106 @@
+"""What a series holds already, against which each record of a load is checked."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from service.alarms.model import SeriesKey
+from service.events.base import Event
+from service.events.control import Retire, Retract, Tick
+from service.events.fleet import FleetPeriod
+from service.events.readings import Reading
+from service.events.row_ids import RowIds
+from service.events.warranty import Claim, Shipment, Withdrawal
+from service.lives import standing
+from service.storage.archive import Archive
+from service.storage.database import Database
+from service.storage.history import events_of
+from service.storage.loads import Name
+from service.storage.measured import COUNT, MEAN, TIME, USAGE
+
+Verdict = Literal["new", "same", "differs", "recounted"]
+"""One that `differs` has the name of an earlier record. One that is `recounted` has its dates, and another count."""
+
+_AMOUNTS = {"count", "units"}
+
+
+def key_of(event: Event) -> SeriesKey | None:
+    """None for what only steers, as a tick or a reset does."""
+    if len(event.streams) > 1 or not (event.begins_series and event.subject) or isinstance(event, Retract):
+        return None
+    return SeriesKey(event.streams[0], event.subject, event.sensor_name or "")
+
+
+def name_of(event: Event) -> Name | None:
+    if isinstance(event, Reading):
+        return event.usage if event.time is None else event.time.timestamp()
+    return event.period if isinstance(event, FleetPeriod) else event.id
+
+
+def history_of(database: Database, key: SeriesKey) -> list[Event]:
+    """Since it was last retired, less what has been withdrawn. Records that had no id are given theirs."""
+    events, ids = list[Event](), RowIds()
+    withdrawn: dict[str, int] = {}
+    for event in standing(events_of(database, key, None)):
+        if isinstance(event, Retire):
+            events, ids, withdrawn = [], RowIds(), {}
+        elif isinstance(event, Retract) and event.id and event.frees_id:
+            withdrawn[event.id] = len(events)
+        elif not isinstance(event, Tick):
+            events.append(ids.named(event))
+    return [event for at, event in enumerate(events) if at >= withdrawn.get(event.id or "", 0)]
+
+
+class HeldRecords:
+    def __init__(self, database: Database, key: SeriesKey) -> None:
+        events = history_of(database, key)
+        self._by_name = {name_of(event): event for event in events if not isinstance(event, Retract)}
+        self._counted = {_without_amount(e) for e in events if isinstance(e, Claim | Shipment | Withdrawal)}
+
+    def judge(self, event: Event) -> Verdict:
+        if (name := name_of(event)) is not None and (known := self._by_name.get(name)):
+            if _said(known) == _said(event):
+                return "same"
+            return (
+                "new" if isinstance(event, FleetPeriod) else "differs"
+            )  # Sending a period again corrects it.
+        is_recounted = self._counted and _amount(event) > 1 and _without_amount(event) in self._counted
+        self._by_name[name] = event
+        return "recounted" if is_recounted else "new"
+
+
+def _said(event: Event) -> dict[str, object]:
+    return event.model_dump(exclude={"id", "backfill"})
+
+
+def _amount(event: Event) -> int:
+    return max(getattr(event, name, 0) for name in _AMOUNTS)
+
+
+def _without_amount(event: Event) -> str:
+    return event.model_dump_json(exclude={"id", "backfill", "cost", *_AMOUNTS})
+
+
+class HeldReadings:
+    """Of old readings only averages are kept, so all that falls among those is taken to be there."""
+
+    def __init__(self, archive: Archive, key: SeriesKey) -> None:
+        points = archive.points(key.subject, key.sensor)
+        points = points[points[:, COUNT] > 0]
+        self._places = np.where(np.isnan(points[:, TIME]), points[:, USAGE], points[:, TIME])
+        merged = np.flatnonzero(points[:, COUNT] > 1)
+        self._values, self._merged = points[:, MEAN].copy(), (math.inf, -math.inf)
+        if merged.size:
+            self._merged = (self._places[0], self._places[min(merged[-1] + 1, len(points) - 1)])
+
+    def judge(self, event: Event) -> Verdict:
+        if not (self._places.size and isinstance(event, Reading) and event.good):
+            return "new"
+        place = float(name_of(event) or 0)
+        at = min(int(self._places.searchsorted(place)), self._places.size - 1)
+        if self._merged[0] <= place < self._merged[1]:
+            return "same"
+        return (
+            "new" if self._places[at] != place else "same" if self._values[at] == event.value else "differs"
+        )

@@ -1,0 +1,179 @@
+"""Storing a load's events, less those that are there already."""
+
+import itertools
+import threading
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from service.alarms.model import SeriesKey, digest
+from service.alarms.wording import counted
+from service.config.model import Config
+from service.engine.submitted import Submitted, Tally
+from service.errors import ForewarnError, InputError
+from service.events.base import SUBJECT_KINDS, Event
+from service.events.control import Retire
+from service.monitors.base import UNUSED, Outcome
+from service.storage import loads
+from service.storage.archive import Archive
+from service.storage.database import Database
+from service.storage.statuses import status_of, statuses_of
+from service.web.loads.catching_up import catch_up
+from service.web.loads.held import HeldReadings, HeldRecords, key_of, name_of
+from service.web.loads.undoing import undoing
+
+_BATCH, _NAMES_HELD = 5000, 200_000
+Submit = Callable[[Sequence[Event]], Submitted]
+
+
+class Loader:
+    """One load or undoing at a time, since each goes by what the last has left."""
+
+    def __init__(self, config: Config, database: Database, archive: Archive, submit: Submit) -> None:
+        self._config, self._database, self._archive, self._submit = config, database, archive, submit
+        self._lock = threading.Lock()
+
+    def load(
+        self, files: Sequence[str], who: str | None, events: Iterable[Event]
+    ) -> tuple[list[str], list[str]]:
+        """Returns what came of it, and what should be checked."""
+        with self._lock:
+            with self._database.transaction() as connection:
+                number = loads.begin_load(connection, files, who)
+            load = _Load(self._database, self._archive, number)
+            try:
+                for batch in _batches(filter(load.is_new, events)):
+                    load.count(batch, self._submit(batch))
+            except ForewarnError as error:
+                raise ForewarnError(f"{error}. {load.lines()[0]} Load it again for the rest") from None
+            finally:
+                load.save_names()
+            with self._database.transaction() as connection:
+                loads.end_load(connection, number, " ".join(load.lines()))
+                if not load.stored:
+                    loads.forget_load(connection, number)
+            self._catch_up(load.held)
+        return load.lines(), load.doubts()
+
+    def undo(self, number: int, who: str | None) -> None:
+        with self._alone():
+            load = loads.load_numbered(self._database, number)
+            if load is None or load.undone_at:
+                raise InputError("that load has been undone already" if load else "there is no such load")
+            keys = loads.series_of_load(self._database, number)
+            for subject, own in itertools.groupby(keys, lambda key: key.subject):
+                events, void = undoing(self._database, self._archive, load, list(own))
+                for batch in _batches(iter(events)):
+                    self._submit(batch)
+                with self._database.transaction() as connection:
+                    loads.void_cases(connection, subject, void())
+            with self._database.transaction() as connection:
+                loads.mark_undone(connection, number, who)
+            self._catch_up(keys)
+
+    def remove(self, subject: str) -> None:
+        """As if it had never been sent. Cases that arose live, or were worked on, stay in the history."""
+        with self._alone():
+            if not (keys := [status.key for status, _ in statuses_of(self._database, subject)]):
+                raise InputError(f"nothing is known of {subject}")
+            void = [
+                each for key in keys for each in loads.episodes_from_history(self._database, key, 0, False)
+            ]
+            fields = {"type": "retire", "id": digest("remove", time.time()), "forget": True}
+            kinds = sorted({SUBJECT_KINDS[key.stream] for key in keys})
+            self._submit([Retire.model_validate(fields | {kind: subject}) for kind in kinds])
+            with self._database.transaction() as connection:
+                loads.void_cases(connection, subject, void)
+                loads.forget_subject(connection, subject)
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        if not self._lock.acquire(timeout=5):
+            raise InputError("a file is being loaded just now; try again when that is done")
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+    def _catch_up(self, keys: Iterable[SeriesKey]) -> None:
+        if self._config.service.daily_tick:
+            catch_up(self._database, self._submit, sorted({key.subject for key in keys}))
+
+
+def _batches(events: Iterator[Event]) -> Iterator[list[Event]]:
+    return iter(lambda: list(itertools.islice(events, _BATCH)), [])
+
+
+class _Load:
+    def __init__(self, database: Database, archive: Archive, number: int) -> None:
+        self._database, self._archive, self._number = database, archive, number
+        self.held: dict[SeriesKey, HeldReadings | HeldRecords] = {}
+        self._of_others: dict[SeriesKey, set[loads.Name]] = {}
+        self._names: dict[SeriesKey, list[loads.Name]] = defaultdict(list)
+        self._begun: set[SeriesKey] = set()
+        self._sent, self._verdicts, self._tally, self._refusals = 0, Counter[str](), Tally(), list[str]()
+
+    def is_new(self, event: Event) -> bool:
+        """A row that an earlier load brought is this one's too, and stays for as long as either does."""
+        if (key := key_of(event)) is None:
+            return True
+        if key not in self.held:
+            self._meet(key)
+        verdict, name = self.held[key].judge(event), name_of(event)
+        self._verdicts[verdict] += 1
+        is_new = verdict in ("new", "recounted")
+        if name is not None and (is_new or (verdict == "same" and name in self._of_others[key])):
+            self._names[key].append(name)
+        return is_new
+
+    def _meet(self, key: SeriesKey) -> None:
+        self.held[key] = HeldReadings(self._archive, key) if key.sensor else HeldRecords(self._database, key)
+        self._of_others[key] = set().union(*loads.names_by_load(self._database, key).values())
+        if status_of(self._database, key) is None:
+            self._begun.add(key)
+
+    @property
+    def stored(self) -> int:
+        return self._sent - len(self._refusals) - self._tally.unused.total()
+
+    def count(self, batch: Sequence[Event], submitted: Submitted) -> None:
+        self._sent += len(batch)
+        if submitted.unused is not None:
+            self._tally.count(batch, submitted.unused, set(submitted.unused.held), submitted.refused)
+        self._refusals += submitted.refused.values()
+        if sum(map(len, self._names.values())) >= _NAMES_HELD:
+            self.save_names()
+
+    def save_names(self) -> None:
+        with self._database.transaction() as connection:
+            loads.save_names(connection, self._number, self._names, self._begun)
+        self._names.clear()
+
+    def lines(self) -> list[str]:
+        told = [
+            f"Loaded {counted(self.stored, 'event')} as history."
+            if self.stored
+            else "Nothing new was loaded."
+        ]
+        unused = Counter(self._tally.unused)
+        if known := self._verdicts["same"] + self._verdicts["differs"] + unused.pop(Outcome.REPEATED, 0):
+            told.append(f"Passed over {known:,} that {'was' if known == 1 else 'were'} there already.")
+        return told + [f"Left out {count:,} ({UNUSED[fate]})." for fate, count in unused.most_common()]
+
+    def doubts(self) -> list[str]:
+        found = []
+        if count := self._verdicts["differs"]:
+            found.append(
+                f"{count:,} of those passed over now say something else, such as another cost or value. What was"
+                " loaded first stands. To take the corrections, undo the earlier load, and load this one again"
+            )
+        if count := self._verdicts["recounted"]:
+            found.append(
+                f"{counted(count, 'row')} had the product and dates of an earlier one, and another count. Both count"
+                " now. If the later corrects the earlier, undo the earlier load"
+            )
+        if self._refusals:
+            count = len(self._refusals)
+            found.append(f"{counted(count, 'event')} could not be taken. The first: {self._refusals[0]}")
+        return found
