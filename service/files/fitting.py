@@ -172,8 +172,7 @@ class Fitter:
             return 3600.0 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
         if name == "downtime" and str(cell)[-1].isalpha():
             return parse_length(str(cell).replace(",", ".")).amount
-        bare = cell.strip(f"{CURRENCY_SIGNS} \u00a0") if isinstance(cell, str) else cell
-        amount = float(self._convert(name, sources, bare, raw, is_count=False))
+        amount = float(self._convert(name, sources, _bare(cell), raw, is_count=False))
         return amount * self._plan.downtime_unit if name == "downtime" else amount
 
     def _note_downtime(self, fields: Fields) -> None:
@@ -232,6 +231,8 @@ class Fitter:
             own = self._plan.profile.columns.get(sources[0]) if len(sources) == 1 else None
             if own and name not in _TIMES and (mark_in([own.marked]) or not self._layout.conditions):
                 cells = partial(iter, [own.marked])
+            if name == "cost":
+                cells = partial(self._without_signs, sources)
             usual = partial(self.usual_mark, is_count or name in _COUNTS)
             self._readers[name, sources] = (
                 TimeColumn(name.replace("restored", "time"), cells, self._layout)
@@ -239,6 +240,9 @@ class Fitter:
                 else NumberColumn(name, cells, self._layout.decimal, usual, own.usual_unit if own else None)
             )
         return self._readers[name, sources]
+
+    def _without_signs(self, sources: tuple[str, ...]) -> Iterator[object]:
+        return map(_bare, self.column("cost", sources))
 
     def column(self, name: str, sources: tuple[str, ...]) -> Iterator[object]:
         """The cells that give a field, in the order of the file. Repeats may be left out."""
@@ -276,3 +280,7 @@ class Fitter:
             ) from None
         self._totals[str(fields.get("asset"))] += gap
         return float(self._totals[str(fields.get("asset"))])
+
+
+def _bare(amount: object) -> object:
+    return amount.strip(f"{CURRENCY_SIGNS} \u00a0") if isinstance(amount, str) else amount

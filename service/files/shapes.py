@@ -14,9 +14,9 @@ PATTERNS = {
     DATE: (
         r"(?i)^'?([a-z]{3,9},? )?(\d{4}[./-]\d\d?[./-]\d\d?|\d\d?[./-] ?\d\d?[./-] ?(\d{4}|\d\d)"
         rf"|\d\d?(st|nd|rd|th|\.)?[ /-]?{_MONTH},?[ /-]?(\d{{4}}|\d\d)|{_MONTH}[ /-]\d\d?(st|nd|rd|th)?,?[ /-]\d\d+"
-        rf"|\d{{8}}[ t]\d\d:?\d\d(:?\d\d)?|{FOREIGN_DATE})([ ,.:_tz+-].*)?$"
+        rf"|\d{{8}}[ t]\d\d:?\d\d(:?\d\d)?|{FOREIGN_DATE})([ ,.:_tz+(-].*)?$"
     ),
-    CLOCK: r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?$",
+    CLOCK: r"(?i)^\d\d?[:h]\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?$",
     NUMBER: f"^'?[-+\u2212]?[.,]?[0-9{_WIDE}][0-9{_WIDE}.,' \u00a0\u202f\u2009\u2019]*([eE][-+]?[0-9]+)?$",
 }
 """In the order in which they are tried."""

@@ -169,6 +169,50 @@ def test_measurements_taken_by_hand_stay_readings_beside_a_sample_number_and_wor
     assert {event.sensor for event in read(path)[0]} == {"Lepkość"}
 
 
+def sensors_in(path):
+    return {getattr(event, "sensor", "a failure") for event in read(path)[0]}
+
+
+@pytest.mark.parametrize("order", ["Order", "Auftrag", "Ordine"])
+@pytest.mark.parametrize("times", [dated(), [f"{T0 + timedelta(minutes=n):%F %R}" for n in range(90)]])
+def test_a_production_order_a_shift_or_a_fault_code_does_not_make_a_logger_a_log(saved, order, times):
+    columns = {order: [240_100 + n // 30 for n in range(90)], "Turno": [1 + n // 30 for n in range(90)]}
+    columns |= {"故障代码": [17 * (n % 29 == 0) for n in range(90)], "Druck": RNG.normal(9, 0.1, 90).round(2)}
+    path = table(saved, Zeit=times, **columns, Pumpe=[["ein", "aus"][n % 2] for n in ORDERS])
+    assert (sensors_in(path), forewarn.inspect(path).subjects) == ({"Druck"}, 1)
+
+
+@pytest.mark.parametrize(("time", "metals"), [("Date", "Fe Cu"), ("Дата", "Fe Cu Si")])
+def test_a_laboratorys_results_stay_readings_beside_its_comments(saved, time, metals):
+    results = {metal: RNG.exponential(30, 90).round() + 1 for metal in metals.split()}
+    path = table(
+        saved, **{time: dated("%F")}, Asset=of(CODES), **results, Verdict=["No action is needed"] * 90
+    )
+    assert sensors_in(path) == set(results)
+
+
+def test_a_numbered_shift_does_not_make_a_log_a_logger(saved):
+    columns = {
+        "Дата": dated("%F"),
+        "Смена": [1 + n % 3 for n in ORDERS],
+        "Станок": of(CODES),
+        "Часы": MINUTES,
+    }
+    events, _ = failures_in(table(saved, **columns, Описание=[TEXTS[n % 4] for n in ORDERS]))
+    assert [event.asset for event in events] == of(CODES)
+
+
+def test_measurements_beside_work_orders_are_doubted(saved):
+    path = table(saved, Date=dated("%F"), Order=ORDERS, Stroke=RNG.normal(8, 0.2, 90).round(1))
+    assert "If 'Stroke' holds readings" in failures_in(path)[1]
+
+
+def test_a_malfunctions_start_comes_before_its_paperwork_and_a_cost_may_have_a_sign(saved):
+    header = "Equipment;Notif.date;Created on;Malfunct. start;Kosten"
+    (event,), _ = failures_in(saved(header, "P-1;16.01.2025;17.01.2025;15.01.2025;1.311,41 €"))
+    assert (event.time.day, event.cost) == (15, 1311.41)
+
+
 def test_equipment_that_is_left_empty_falls_back_on_its_functional_location(saved):
     rows = ["10004711;K1-20;06.01.2025", ";K1-30;19.01.2025", "10004711;K1-20;20.02.2025"]
     events, _ = failures_in(saved("Equipment;Technischer Platz;Meldungsdatum", *rows))
@@ -186,7 +230,8 @@ def test_equipment_that_is_left_empty_falls_back_on_its_functional_location(save
         "16. März 2025 15:20",
         "16 de marzo de 2025 15:20",
         "16-mrt-2025 15:20",
-        "16 mars 2025 15:20",
+        "16 mars 2025 15h20",
+        "2025/3/16(日) 15:20",
     ],
 )
 def test_dates_are_read_as_each_language_writes_them(saved, written):

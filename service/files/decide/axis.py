@@ -29,6 +29,8 @@ from service.files.vocabulary import (
 _OFFSET = re.compile(r"(?:GMT|UTC) ?([+-])(\d\d?)(?::?(\d\d))?")
 _NO_BEGINNING = OF_A_JOB | {"end", "finish", "stop", "outage", "stoppage", "length"}
 _OF_A_NUMBER = {"id", "no", "nr", "number"} | SERIALS | RECORDS
+_SECOND_BEST = ({"notification"}, {"created"}, {"basic", "planned", "scheduled", "required"})
+"""Dates of paperwork and of plans, where there are others."""
 _MOST_DATE_PARTS = 50
 _PARTS_OF_A_DATE = ("%Y", "%m", "%d", "%H", "%M", "%j", "%u", "%w", "%V", "%U", "%W", "%Y%m", "%Y%m%d")
 
@@ -136,7 +138,10 @@ def _likeliest(plan: Plan, dates: list[Column]) -> list[Column]:
     """Of several columns of dates, those that are mostly filled and that say when something began."""
     complete = [column for column in dates if 2 * column.filled > plan.profile.rows] or dates
     begun = [column for column in complete if column.words & (BEGINNINGS | {"incident"})] or complete
-    return [column for column in begun if not column.words & ENDINGS] or begun
+    begun = [column for column in begun if not column.words & ENDINGS] or begun
+    for words in _SECOND_BEST:
+        begun = [column for column in begun if not column.words & words] or begun
+    return begun
 
 
 def _rising(plan: Plan) -> list[Column]:

@@ -2,27 +2,23 @@
 
 import re
 
-from service.errors import AmbiguousError, InputError, WarrantyTableError
+from service.errors import InputError, WarrantyTableError
 from service.events.parse import EVENT_TYPES
 from service.files.decide import axis, failures, readings, subjects, work_orders
 from service.files.decide.fleet import is_fleet_table, plan_fleet
 from service.files.decide.headers import plan_for, stated_plan
+from service.files.decide.kind import kind_by_contents, speaks_of_failures, which_kind
 from service.files.decide.plan import Plan, holdings, named
-from service.files.decide.profile import Column, Profile
+from service.files.decide.profile import Profile
 from service.files.decide.sample import Sample
 from service.files.decide.warranty import lists_sales
 from service.files.layout import Layout, flag, plain_name
 from service.files.presets import PRESETS, preset_for
-from service.files.shapes import NUMBER, TEXT
+from service.files.shapes import NUMBER
 from service.files.vocabulary import (
     EVENT_SYNONYMS,
-    OF_A_JOB,
-    OF_A_LOG,
-    PHYSICAL,
     SHIP_DATES,
-    USAGES,
     WARRANTY_SYNONYMS,
-    words_of,
 )
 
 _MONTH = re.compile(
@@ -105,9 +101,11 @@ def _complete_mixed(plan: Plan, sample: Sample, stem: str) -> None:
 def _kind_by_fields(plan: Plan) -> str | None:
     if plan.layout.wide or plan.has("value"):
         ids = plan.column("id")
-        is_log = (ids and ids.plain in EVENT_SYNONYMS["id"]) or ("value" in plan.assumed and _is_log(plan))
+        is_log = (ids and ids.plain in EVENT_SYNONYMS["id"]) or (
+            "value" in plan.assumed and speaks_of_failures(plan)
+        )
         if is_log and not (plan.has("sensor") or plan.layout.wide):
-            raise _which_kind("are these work orders or readings?")
+            raise which_kind("are these work orders or readings?")
         return "reading"
     if plan.has("installed") and (plan.has("period") or plan.has("year")):
         return "fleet_period"
@@ -123,7 +121,7 @@ def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, stem: str) ->
     marks = None if kind else failures.recoded_marks(plan) or failures.find_marks(plan)
     if kind != "failure":
         readings.find_sensor_column(plan)
-    kind = kind or _kind_by_contents(plan, sample, stem, has_marks=bool(marks))
+    kind = kind or kind_by_contents(plan, sample, stem, has_marks=bool(marks))
     if kind == "failure":
         subjects.find_failing_asset(plan, sample)
         if marks and _is_life_table(plan):
@@ -149,114 +147,6 @@ def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, stem: str) ->
     else:
         readings.doubt_states(plan)
     return kind
-
-
-def _kind_by_contents(plan: Plan, sample: Sample, stem: str, has_marks: bool) -> str:
-    """Readings are numbers, taken at an even pace. A log of failures has work orders, causes and free text."""
-    count = failures.count_column(plan)
-    measured = [
-        column
-        for column in readings.measurements(plan)
-        if column is not count
-        and not column.words & OF_A_JOB
-        and not (column.values and column.words & {"status"})
-        if not failures.marks_of(column, plan)
-        and not failures.numbers_failures(column)
-        and not (column.is_integer and column.words <= {"line", "area", "site"})
-    ]
-    is_log, serials = _is_log(plan), [column for column in measured if column.holds_serials]
-    is_called_a_log = not OF_A_LOG.isdisjoint(words_of(stem))
-    has_orders = bool((ids := plan.column("id")) and ids.plain != "id")
-    has_marks = has_marks or (not plan.has("time") and any(map(failures.holds_codes, plan.others)))
-    if not measured:
-        if count and count.most > 20 and not (is_log or has_marks) and axis.is_evenly_spaced(plan, sample):
-            raise _which_kind(f"does {count.name!r} count failures, or is it a reading?")
-        if not (is_log or is_called_a_log or has_orders or has_marks):
-            _doubt_that_they_failed(plan, sample)
-        return "failure"
-    # What tells a log in any language: its numbers only count its rows or size its jobs, and it has words.
-    has_words = readings.has_words(plan)
-    sizes = [c for c in measured if c not in serials and c.is_scattered and not c.words & PHYSICAL]
-    is_unmeasured = len(serials) + len(sizes) == len(measured)
-    is_log = is_log or (is_unmeasured and any(2 * c.prose > c.filled for c in plan.others))
-    # A busy plant's log has every date in it, so its dates are evenly spaced too.
-    is_by_day = (time := plan.column("time")) and not time.has_clock and len(plan.columns["time"]) in (1, 3)
-    is_few = len(measured) - len(serials) < 3 and not any(c.words & PHYSICAL for c in measured)
-    is_daybook = is_by_day and is_few and (is_log or (is_unmeasured and has_words and bool(serials)))
-    if plan.has("sensor") or (
-        not (has_orders or is_daybook or _is_a_list(plan)) and axis.is_evenly_spaced(plan, sample)
-    ):
-        return "reading"
-    if is_log or has_orders or has_marks or all(c.is_flag and len(c.lowered) > 1 for c in measured):
-        return "failure"
-    names, measured = [c.name for c in measured], [c for c in measured if not _only_describes(c, plan)]
-    if sum(column.filled + column.unmeasured for column in measured) < 0.9 * plan.profile.rows:
-        plan.doubts.append(_taken_for_failures(names))
-        return "failure"
-    if is_called_a_log and (is_unmeasured or (len(measured) == 1 and not measured[0].words & PHYSICAL)):
-        return "failure"
-    if is_unmeasured and plan.has("time"):
-        if not (has_words and serials):
-            raise _which_kind(f"are these failures, or readings of {named(names)}?")
-        plan.doubts.append(_taken_for_failures(names))
-        return "failure"
-    if len(measured) > 1 or measured[0].words & PHYSICAL or not (plan.has("time") or plan.has("usage")):
-        return "reading"
-    raise _which_kind(f"are these failures, or readings of {measured[0].name!r}?")
-
-
-def _is_log(plan: Plan) -> bool:
-    columns = plan.profile.columns.values()
-    return (
-        plan.has("mode")
-        or any(column.words & OF_A_LOG and not column.is_flag for column in columns)
-        or any(c.shape == TEXT and c.longest > 25 and c.values is None for c in plan.others)
-    )
-
-
-def _taken_for_failures(names: list[str]) -> str:
-    holds = "holds" if len(names) == 1 else "hold"
-    return f"each row is taken for a failure. If {named(names)} {holds} readings, give --set type=reading"
-
-
-def _only_describes(column: Column, plan: Plan) -> bool:
-    """As a machine's age does, or its rated power, which is the same in all of its rows."""
-    asset = plan.column("asset")
-    assets = len(asset.values) if asset and asset.values else 1
-    is_fixed = column.least == column.most or 0 < len(column.values or ()) <= assets
-    is_age = plan.has("time") and bool(column.words & USAGES) and not column.words & PHYSICAL
-    return is_age or (is_fixed and column.filled >= 2 * max(assets, 2))
-
-
-def _doubt_that_they_failed(plan: Plan, sample: Sample) -> None:
-    """The table has no measurements, but neither does any word in it speak of failures."""
-    asset, rows = plan.column("asset"), plan.profile.rows
-    if rows < 20 or not plan.others:
-        return
-    if asset and not asset.repeats:
-        plan.doubts.append(
-            "each row is taken for a failure, but no asset comes twice: this may be only a list of the assets"
-        )
-    elif axis.is_evenly_spaced(plan, sample):
-        plan.doubts.append(
-            "each row is taken for a failure, but they come at an even pace, as a logger's do."
-            " If a column holds readings, name it with --map value=COLUMN"
-        )
-
-
-def _is_a_list(plan: Plan) -> bool:
-    """Its rows are evenly spaced only because they are numbered, and they have a failure mode."""
-    return plan.has("mode") and not plan.has("time")
-
-
-def _which_kind(question: str) -> AmbiguousError:
-    return AmbiguousError(
-        f"{question} Say which with --set type=failure or --set type=reading",
-        {
-            "If each row is a failure": [("set", "type=failure")],
-            "If they are readings": [("set", "type=reading")],
-        },
-    )
 
 
 def _is_life_table(plan: Plan) -> bool:

@@ -124,7 +124,9 @@ def _suits(field: str, column: Column, profile: Profile, synonyms: Synonyms) -> 
             column.words == {"unit"} and holds_units(column, profile)
         )
     if field == "time":
-        return could_be_time(column)
+        return could_be_time(column) and not (
+            column.shape == TEXT and column.plain != plain_name(column.name)
+        )
     return field != "value" or column.shape != TEXT or column.shapes[NUMBER] > 0
 
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from service.alarms.wording import listed, some_of
 from service.files.decide.profile import Column, Profile
 from service.files.layout import Layout, plain_name
+from service.files.vocabulary import ENGLISH
+from service.files.vocabulary.languages import translated
 
 
 class Quality(NamedTuple):
@@ -70,6 +72,12 @@ class Plan:
             if self.guessed(name):
                 del self.columns[name]
                 self.assumed.pop(name, None)
+
+    @property
+    def speaks_english(self) -> bool:
+        """Going by the header of its times, since other languages borrow such words as Shift and Status."""
+        column = self.column("time") or self.column("usage")
+        return bool(column and column.words & ENGLISH and not translated(column.name))
 
     @property
     def free(self) -> list[Column]:

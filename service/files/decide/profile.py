@@ -135,6 +135,13 @@ class Column:
         )
 
     @property
+    def holds_few_codes(self) -> bool:
+        """A few whole numbers that come again and again, as a shift's do; or mostly one."""
+        if not (self.is_integer and self.values and self.filled >= 20):
+            return False
+        return len(self.values) <= 4 or 2 * max(self.values.values()) > self.filled
+
+    @property
     def is_scattered(self) -> bool:
         """As the sizes of jobs are: positive, far apart, and each unrelated to the one before."""
         count, total, squares, steps = self.sums.tolist()

@@ -27,6 +27,7 @@ from service.files.vocabulary import (
 
 _OF_A_READING = {"type", "asset", "sensor", "time", "usage", "value", "good", "tags", "backfill"}
 _OF_THE_DATE = {*CALENDAR, "weekday", "week", "dayofweek", "quarter"}
+_OF_THE_WORKS = {"shift", "crew", "operator", "technician", "batch", "lot", "zone"}
 _LABELS = {"failure", "failed", "label", "target", "anomaly", "class", "changepoint"}
 _OF_QUALITY = {"quality", "status", "good", "valid", "flag", "qc", "q", "validity"}
 
@@ -77,6 +78,8 @@ def _is_bookkeeping(column: Column, plan: Plan, is_first: bool) -> bool:
         if is_unnamed or is_counter or (is_first and column.filled > 2 and not plan.layout.wide):
             return True
     is_of_the_date = plan.has("time") and column.plain in _OF_THE_DATE
+    if column.values and column.words & _OF_THE_WORKS and column.words <= _OF_THE_WORKS | IDENTIFYING:
+        return not plan.layout.wide
     if column.words & (SERIALS | RECORDS) and column.words <= SERIALS | RECORDS | IDENTIFYING | OF_A_LOG:
         return True
     if plan.layout.wide:

@@ -56,9 +56,19 @@ def _is_numbering(column: Column) -> bool:
     return column.least == 1 and not column.falls and 0 < column.rises == column.steps_of_one < column.repeats
 
 
+def _is_a_switch(column: Column) -> bool:
+    """Two plain words under Pump say whether it runs."""
+    return (
+        column.shape == TEXT
+        and len(column.values or ()) == 2
+        and not (column.codes or _is_capitalised(column))
+    )
+
+
 def find_named_asset(plan: Plan) -> None:
     for nouns in () if plan.has("asset") else (ASSETS, ASSETS | KINDS_OF_ASSET):
         found = [c for c in plan.free if is_called(c, nouns) and not holds_units(c, plan.profile)]
+        found = [column for column in found if nouns is ASSETS or not _is_a_switch(column)]
         if found := [column for column in found if 2 * column.filled > plan.profile.rows]:
             plan.take("asset", min(found, key=lambda column: "floc" not in column.words).name)
             break
@@ -88,7 +98,7 @@ def find_failing_asset(plan: Plan, sample: Sample) -> None:
         found = major
     if found and all(map(_is_minor, found)):
         found += [c for c in plan.free if len(c.values or ()) == 1 and c.codes and _is_unknown(c)]
-    if len(found) > 1:
+    if len(found := sorted(found, key=_is_minor)) > 1:
         raise AmbiguousError(
             f"asset could be {' or '.join(c.name for c in found[:8])}; choose with --map asset=COLUMN",
             {f"If it is {c.name!r}": [("map", f"asset={c.name}")] for c in found[:8]}
@@ -109,17 +119,12 @@ def _might_name_machines(column: Column, plan: Plan) -> bool:
         return False
     if column.words & _OF_A_RECORD or _is_place(column) or 2 * column.prose > column.filled:
         return False
-    is_foreign = _is_unknown(column) and not _speaks_english(plan)
+    is_foreign = _is_unknown(column) and not plan.speaks_english
     return _holds_codes(column) or (is_foreign and column.shape == TEXT and _is_capitalised(column))
 
 
 def _is_unknown(column: Column) -> bool:
     return not (column.words & (ENGLISH - IDENTIFYING) or translated(column.name))
-
-
-def _speaks_english(plan: Plan) -> bool:
-    columns = plan.profile.columns.values()
-    return any(c.words & (ENGLISH - IDENTIFYING - {"status"}) and not translated(c.name) for c in columns)
 
 
 def _is_capitalised(column: Column) -> bool:
@@ -209,7 +214,7 @@ def _clashes(rows: list[Cells], keys: list[str]) -> int:
 
 def _candidates(plan: Plan) -> list[Column]:
     """Columns that might name things: text first, and then whole numbers."""
-    found = filter(_could_part_rows, plan.free)
+    found = (c for c in plan.free if _could_part_rows(c) and not (plan.has("value") and c.words == {"unit"}))
     return sorted(found, key=lambda column: (column.shape != TEXT, not column.words & IDENTIFYING))
 
 

@@ -146,6 +146,7 @@ FOREIGN_DATE = (
 """It suits both Python and Arrow."""
 _FOREIGN_DATE = re.compile(FOREIGN_DATE, re.IGNORECASE)
 _ASIAN_CLOCK = re.compile(r"(\d\d?) ?[時时시] ?(\d\d?) ?[分분](?: ?(\d\d?) ?[秒초])?")
+_FRENCH_CLOCK, _WEEKDAY = re.compile(r"(?<= )(\d\d?) ?h ?(\d\d)$"), re.compile(r" ?\([^\x00-\x7f]+\)")
 _HALF_DAY = re.compile(r"(?:(上午|午前|오전)|下午|午後|오후) ?([\d:]+)")
 
 
@@ -160,7 +161,9 @@ def date_in_english(text: str) -> str:
         )
         rest = text[found.end() :]
         text = f"{day}{' ' * bool(rest and found[4])}{rest.lstrip() if found[4] else rest}"
+    text = _FRENCH_CLOCK.sub(r"\1:\2", text)
     if text.isascii():
         return text
+    text = _WEEKDAY.sub("", text)
     text = _ASIAN_CLOCK.sub(lambda parts: ":".join(part.zfill(2) for part in parts.groups() if part), text)
     return _HALF_DAY.sub(lambda half: f"{half[2]} {'AM' if half[1] else 'PM'}", text)
