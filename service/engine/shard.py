@@ -23,6 +23,7 @@ from service.engine.results import Rejection, Result, cause_of
 from service.engine.scans import Columns
 from service.engine.series import Member, Series
 from service.engine.step import RepeatedRetire, step
+from service.engine.undo import REVOCABLE
 from service.engine.upgrade import with_former_record
 from service.errors import RefusedError
 from service.events.base import Event, Stream
@@ -253,6 +254,8 @@ class Shard:
                 description = MONITORS[key.stream].describe(series.body, rule)
         except RefusedError as error:
             description = Description("paused", f"Not watched: {error}.")
+        before = series.before
+        is_revocable = before and before.packed and (not key.sensor or key.sensor in before.sensors)
         return Status(
             stream=key.stream,
             subject=key.subject,
@@ -262,7 +265,8 @@ class Shard:
             reason=in_own_unit(description.reason, self._tags(key)),
             open_alarms=[episode.latest for episode in self.episodes(key)],
             present=self.present(key) if series.episodes else {},
-            figures=rounded(description.figures),
+            figures=rounded(description.figures)
+            | ({REVOCABLE: str(before.mark)} if before and is_revocable else {}),
             snapshot=SENSORS.snapshot(series.body, key.sensor) if key.sensor else None,
         )
 

@@ -15,7 +15,7 @@ from service.engine.series import Member, Series, tags_that_fit
 from service.engine.undo import MOST_DAYS, MOST_EVENTS, Before
 from service.errors import RefusedError
 from service.events.base import Event
-from service.events.control import EndOfInput, Reset, Retire, Revoke, Tick
+from service.events.control import EndOfInput, Reset, Retire, Retract, Revoke, Tick
 from service.events.parse import parse_json
 from service.events.readings import Reading
 from service.monitors.base import Monitor, Outcome
@@ -147,7 +147,9 @@ class _Run:
                 outcomes.append(outcome := apply(series.body, event, rule, self))
                 if outcome is Outcome.REPEATED:
                     series.tags = tags
-                else:
+                if (
+                    outcome is not Outcome.REPEATED or type(event) is Retract
+                ):  # It may name an earlier record.
                     series.before = before
         return Step(series, self._alarms, outcomes, {})
 
@@ -193,8 +195,16 @@ class _Run:
                 self._monitor.apply(self._series.body, event, self._rule, self)
 
     def _retire(self) -> None:
-        self.resolve_all(f"{self.key.subject} was retired.")
+        self.resolve_all(self._farewell(self.key.subject))
         self._series.body, self._series.tags, self._series.before = None, {}, None
+
+    def _farewell(self, name: str) -> str:
+        is_mistake = isinstance(self._event, Retire) and self._event.forget
+        return (
+            f"The records behind this alarm on {name} were taken out."
+            if is_mistake
+            else f"{name} was retired."
+        )
 
     def _is_old(self, repeat: RepeatedRetire, sensor: str) -> bool:
         body = self._series.body
@@ -340,7 +350,7 @@ class GroupRun(_Run):
             SENSORS.apply(series.body, EndOfInput(), self._rule, self)
         for each in [name] if name else list(series.members):
             if each in begun:
-                self.resolve_all(f"{self.key.subject} {each} was retired.", sensor=each)
+                self.resolve_all(self._farewell(f"{self.key.subject} {each}"), sensor=each)
                 SENSORS.retire(series.body, each)
             self._change(each, retired=True, tags=None)
             series.before = self._before_without([each])

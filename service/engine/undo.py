@@ -9,6 +9,8 @@ from service.events.base import Event
 from service.events.control import Tick
 
 MOST_DAYS, MOST_EVENTS = 30, 1000
+REVOCABLE = "revocable"
+"""The figure in which a status gives the mark of the repair that can be taken back."""
 _MOST_BYTES = 300_000
 """The series must still fit in one Kafka record."""
 

@@ -49,7 +49,17 @@ class _SensorControl(_Control):
         return tuple(s for s in super().streams if self.sensor is None or s is Stream.READINGS)
 
 
-class Reset(_SensorControl):
+class _LifeControl(_SensorControl):
+    keep_sensors: Annotated[bool | None, IF_VALID] = Field(
+        None, description="It is only for the asset's failure history, and its sensors do not hear of it."
+    )
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        return tuple(s for s in super().streams if not (self.keep_sensors and s is Stream.READINGS))
+
+
+class Reset(_LifeControl):
     """An overhaul or a redesign: resolve open episodes and begin a new history."""
 
     begins_series = False
@@ -74,7 +84,7 @@ class Revoke(_SensorControl):
     )
 
 
-class Retire(_SensorControl):
+class Retire(_LifeControl):
     """The subject is gone for good: resolve open episodes and delete its state.
 
     Give it an `id` or a `time`, so that a repeat cannot end a later series of the same name.
@@ -82,16 +92,9 @@ class Retire(_SensorControl):
 
     begins_series = False
     type: Literal["retire"]
-    keep_sensors: Annotated[bool | None, IF_VALID] = Field(
-        None, description="Only the asset's failure history ends."
-    )
     forget: Annotated[bool | None, IF_VALID] = Field(
         None, description="It was a mistake, so its past counts for nothing in its class or the scorecard."
     )
-
-    @property
-    def streams(self) -> tuple[Stream, ...]:
-        return tuple(s for s in super().streams if not (self.keep_sensors and s is Stream.READINGS))
 
     @property
     def identity(self) -> str | None:
@@ -101,7 +104,7 @@ class Retire(_SensorControl):
         return f"{self.id or ''}\x1f{'' if self.id else self.known_at}\x1f{self.sensor or ''}"
 
 
-class Pause(_SensorControl):
+class Pause(_LifeControl):
     """Until `resume`, the failure clock stops, and readings are only held against their limits."""
 
     affects = (Stream.FAILURES, Stream.READINGS)
@@ -112,7 +115,7 @@ class Pause(_SensorControl):
         return stream is Stream.READINGS
 
 
-class Resume(_SensorControl):
+class Resume(_LifeControl):
     """Ends a `pause`."""
 
     affects = (Stream.FAILURES, Stream.READINGS)

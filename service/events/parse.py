@@ -19,7 +19,6 @@ from service.events.warranty import Claim, Shipment, Withdrawal
 
 LARGEST_RECORD_BYTES = 1_000_000
 MOST_ERRORS = 1000
-"""A request is read no further once it has had so many."""
 
 AnyEvent = (
     Failure
@@ -44,6 +43,11 @@ EVENT_TYPES: dict[str, type[Event]] = {
 }
 EVENT_ADAPTER: TypeAdapter[Event] = TypeAdapter(Annotated[AnyEvent, Field(discriminator="type")])
 _VALIDATOR = EVENT_ADAPTER.validator
+
+
+def is_hopeless(errors: int, taken: int) -> bool:
+    """A message is then read no further. What has been taken of it, or would be, earns it as many more errors."""
+    return errors >= MOST_ERRORS + taken
 
 
 class EventError(InputError):

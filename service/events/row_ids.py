@@ -7,13 +7,17 @@ from service.events.base import Event
 from service.events.failures import MADE_UP, End, Failure, Start
 from service.events.warranty import Claim, Shipment, Withdrawal
 
-_MAY_CHANGE = {"id", "backfill", "cost", "downtime"}
-"""An order gets its cost and its end after it was first exported."""
+_MAY_CHANGE = {"id", "backfill", "cost", "downtime", "tags"}
+"""An order gets its cost and its end after it was first exported, and an export may gain a column."""
 
 
 def lacks_id(event: Event) -> bool:
     """Readings and a fleet's periods need none, since their place tells a repeat."""
     return event.id is None and isinstance(event, Failure | Start | End | Shipment | Claim | Withdrawal)
+
+
+def what_it_says(event: Event, *apart_from: str) -> str:
+    return event.model_dump_json(exclude={*_MAY_CHANGE, *apart_from}, exclude_defaults=True)
 
 
 class RowIds:
@@ -23,9 +27,10 @@ class RowIds:
         self._twins = Counter[tuple[str, str]]()
 
     def named(self, event: Event, file: str = "") -> Event:
-        if not lacks_id(event):
+        if not (lacks_id(event) or (event.id or "").startswith(MADE_UP)):
             return event
-        said = event.model_dump_json(exclude=_MAY_CHANGE, exclude_defaults=True)
-        mark = hashlib.sha256(said.encode()).hexdigest()[:20]
+        mark = hashlib.sha256(what_it_says(event).encode()).hexdigest()[:20]
         self._twins[file, mark] += 1
+        if event.id:
+            return event
         return event.model_copy(update={"id": f"{MADE_UP}{mark}-{self._twins[file, mark]}"})

@@ -20,6 +20,7 @@ from service.files.formats.source import Data, Progress
 from service.files.labels import Labels
 from service.files.layout import Layout
 from service.files.located import Located
+from service.files.repeats import Repeats
 from service.files.sorting import Sorter
 from service.files.table import Table
 from service.files.unlike import unlike_tables
@@ -36,12 +37,12 @@ def read_history(
     sources: Sequence[Data], layout: Layout, progress: Progress, are_unlike: bool = False
 ) -> "History":
     """Files that `are_unlike`, as readings and a log are, each heed only the flags that name their columns."""
-    history = History()
+    history, repeats = History(), Repeats(layout)
     tables = (Table(data, layout, progress) for data in sources)
     for table in unlike_tables(sources, layout, progress) if are_unlike else tables:
         if table.is_empty and len(sources) > 1:
             layout.doubt(f"{table.name} has no rows")
-        if not table.is_events and is_warranty_table(table.profile, layout):
+        if not table.is_events and is_warranty_table(table.profile, table.layout):
             table.decide(plan_warranty)
             history.add(warranty_events(table))
             continue
@@ -49,7 +50,7 @@ def read_history(
         if not table.is_events and plan.constants.get("type", "").lower() == "reading":
             history.add_readings(ColumnReader(table, history.labels).records())
         else:
-            history.add(table.read(partial(_located, table.name)))
+            history.add(repeats.left_out(table.read(partial(_located, table.name))))
     return history
 
 

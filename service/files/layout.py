@@ -59,6 +59,8 @@ class Layout:
     """The line of the header, or 0 if there is none."""
     role: str | None = None
     """What the table holds, where its `type` cannot say: "sales", "claims", "warranty" or "fleet"."""
+    skips_repeats: bool = False
+    """Whether a record with no id that an earlier file has too is passed over."""
     tell: Callable[[str], None] = lambda _: None
     """Given each note as it is made."""
     skip: Callable[[str, int, str, dict[str, object]], None] | None = None

@@ -35,14 +35,14 @@ def _guess(stated: Stated) -> tuple[Role, bool]:
         beside_sales = role_of(table.profile, layout, table.source.stem)
     except InputError:
         return "", False
+    words = {word for column in table.profile.columns.values() for word in column.words}
     try:
         plan = plan_events(table.profile, layout, table.sample, table.source.stem)
     except WarrantyTableError:
         return "sales" if beside_sales == "sales" else "claims" if beside_sales else "warranty", False
     except InputError:
-        return "", beside_sales == "claims"
+        return "claims" if beside_sales == "claims" and words & _OF_CLAIMS else "", beside_sales == "claims"
     role, asset = _BY_TYPE.get(plan.constants.get("type", ""), "events"), plan.column("asset")
-    words = {word for column in table.profile.columns.values() for word in column.words}
     may_be_claims = (
         role == "failure"
         and beside_sales == "claims"

@@ -10,6 +10,7 @@ from service.files.formats.source import Data, Progress
 from service.files.layout import Layout
 from service.files.life_tables import life_events
 from service.files.located import Located
+from service.files.repeats import Repeats
 from service.files.table import Table
 from service.files.unlike import keep_to_own_columns
 from service.files.vocabulary import WARRANTY_SYNONYMS
@@ -28,11 +29,12 @@ def read_warranty(
         raise InputError(f"{empty.name}: no rows")
     roles = _roles(tables, layout) if len(tables) > 1 else {}
     sales, claims = ([table for table in roles if roles[table] == role] for role in ("sales", "claims"))
+    repeats = Repeats(layout)
     if sales and claims:
-        yield from joined_events(sales, claims)
+        yield from repeats.left_out(joined_events(sales, claims))
     for table in tables:
         if not (sales and claims and roles.get(table)):
-            yield from _alone(table, as_of)
+            yield from repeats.left_out(_alone(table, as_of))
 
 
 def _roles(tables: list[Table], layout: Layout) -> dict[Table, str | None]:

@@ -87,11 +87,14 @@ class FleetForecast(Result):
         expected = (
             f"{number(first['expected'])} failures ({first['lower_95']:,.0f} to {first['upper_95']:,.0f})"
         )
-        plan = (
-            [f"To meet the target, replace {number(sum(row['replace'] for row in self.plan))}."]
-            if self.plan
-            else []
-        )
+        plan = []
+        if self.plan:
+            total, periods = number(sum(row["replace"] for row in self.plan)), self.plan[0]["period"]
+            plan.append(
+                f"To meet the target, replace {total} in all from {periods} to {self.plan[-1]['period']}, counted as"
+                f" the installs are. The target is at most {number(self.report['target'])} failures a"
+                f" {self.report['period_unit']}, with {self.report['confidence']:.0%} confidence."
+            )
         return [
             f"{self.report['fleet']}: {expected} are expected in {first['period']}.",
             *plan,

@@ -202,6 +202,8 @@ def in_words(position: Position) -> str:
 
 def _in_words(events: Counter[str], claims: int) -> str:
     told = {kind: counted(count, kind.replace("_", " ")) for kind, count in events.most_common()}
+    if "shipment" in told:
+        told.pop("tick", None)  # It only says where the table ends.
     if claims != events["claim"]:
         told["claim"] = f"{counted(claims, 'claim')} (in {counted(events['claim'], 'record')})"
     return listed(list(told.values()))

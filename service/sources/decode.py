@@ -13,7 +13,7 @@ from service.config.model import Config
 from service.config.sources import Format, Source
 from service.events.base import Event
 from service.events.fields import LeftOut, noting_left_out
-from service.events.parse import MOST_ERRORS, EventError, remarks_on
+from service.events.parse import MOST_ERRORS, EventError, is_hopeless, remarks_on
 from service.events.scan import Scan
 from service.sources.avro import AvroReader
 from service.sources.claims import Claims
@@ -111,11 +111,11 @@ class Decoder:
         self.source, self.memory, self.reader = source, memory, _reader_for(source, memory)
         self._naming = Naming(source, Claims(memory, source.ignore_tags, most_series))
 
-    def decode(self, messages: Sequence[Message], most_errors: int | None = None) -> list[Decoded]:
+    def decode(self, messages: Sequence[Message], may_stop: bool = False) -> list[Decoded]:
         """Names and aliases are durable when it returns. What it raises is never the messages' fault."""
         is_named = self.source.format in ("telegraf", "influx", "sparkplug")
         with self.memory.lock if is_named else nullcontext(), noting_left_out() as left_out:
-            read = partial(self._decoded, most_errors=most_errors, left_out=left_out)
+            read = partial(self._decoded, may_stop=may_stop, left_out=left_out)
             if self.source.format == "sparkplug":
                 self.memory.refresh()
             self._naming.forget_if_full()
@@ -132,13 +132,13 @@ class Decoder:
         return decoded
 
     def _decoded(
-        self, message: Message, unnamed: list[Sample] | None, most_errors: int | None, left_out: list[LeftOut]
+        self, message: Message, unnamed: list[Sample] | None, may_stop: bool, left_out: list[LeftOut]
     ) -> Decoded:
         """Samples of new series are put in `unnamed`; or with none, named on the spot."""
         decoded, parts = Decoded([], [], [], defaultdict(int)), iter(self.reader.split(message))
         foreign = 0
         for place, part in enumerate(parts):
-            if most_errors and len(decoded.failed) >= most_errors:
+            if may_stop and is_hopeless(len(decoded.failed), max(place - len(decoded.failed), 0)):
                 decoded.unread = (_as_bytes(each, message) for each in itertools.chain([part], parts))
                 break
             read: list[Any] = []

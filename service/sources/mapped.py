@@ -6,7 +6,7 @@ from typing import Any
 
 from service.config.sources import Source
 from service.events.base import SUBJECT_KINDS, Event
-from service.events.parse import MOST_ERRORS, EventError, parse_fields, shown
+from service.events.parse import EventError, is_hopeless, parse_fields, shown
 from service.events.scan import Scan
 from service.sources.connect import Change, change_of
 from service.sources.mapping import Mapping
@@ -61,9 +61,9 @@ class MappedReader:
         failures: list[tuple[Any, str]] = []
         items: list[Event | Scan] = []
         for record in records:
-            if len(failures) == MOST_ERRORS:
+            if is_hopeless(len(failures), len(items)):
                 raise EventError(
-                    f"none of its records is taken, since {MOST_ERRORS:,} failed; the first: {failures[0][1]}"
+                    f"none of its records is taken, since {len(failures):,} failed; the first: {failures[0][1]}"
                 )
             try:
                 if not isinstance(record, dict):

@@ -8,6 +8,7 @@ from typing import Any
 from service.alarms.model import SeriesKey
 from service.config.model import Config
 from service.events.base import Event, Stream
+from service.events.control import Tick
 from service.events.parse import parse_json
 from service.lives import Life, asset_rule, lives_of, since_retired
 from service.storage.database import Database
@@ -22,6 +23,15 @@ def save_events(connection: sqlite3.Connection, events: Iterable[tuple[Stream, E
         if stream is not Stream.READINGS and event.subject is not None
     )
     connection.executemany("INSERT OR IGNORE INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows)
+
+
+def forget_refused(connection: sqlite3.Connection, events: Iterable[Event]) -> None:
+    """The row stays, since its number is in use, but it is no longer any subject's."""
+    connection.executemany(
+        "UPDATE events SET subject = '' WHERE sequence = (SELECT max(sequence) FROM events"
+        " WHERE subject = ? AND body = ?)",
+        ((event.subject, event.to_json()) for event in events),
+    )
 
 
 def events_of(database: Database, key: SeriesKey, until: float | None, latest: int = -1) -> list[Event]:
@@ -47,7 +57,7 @@ def lives_of_asset(
 def failure_logs(database: Database) -> dict[str, list[Event]]:
     """Each asset's events, in order of arrival."""
     logs: dict[str, list[Event]] = {}
-    sql = "SELECT subject, body FROM events WHERE stream = ? ORDER BY sequence"
+    sql = "SELECT subject, body FROM events WHERE stream = ? AND subject != '' ORDER BY sequence"
     for asset, body in database.query(sql, Stream.FAILURES):
         logs.setdefault(asset, []).append(parse_json(body))
     return logs
@@ -83,7 +93,8 @@ def forget_old(connection: sqlite3.Connection, events_before: float, snapshots_b
 
 def note_backfill(connection: sqlite3.Connection, events: Iterable[Event]) -> None:
     """Remember whose history is being loaded just now."""
-    subjects, now = {event.subject for event in events if event.backfill} - {None}, time.time()
+    subjects = {event.subject for event in events if event.backfill and type(event) is not Tick} - {None}
+    now = time.time()
     connection.executemany(
         "INSERT OR REPLACE INTO backfills VALUES (?, ?, NULL)", ((subject, now) for subject in subjects)
     )

@@ -14,7 +14,7 @@ from service.events.base import Stream
 from service.storage.database import Database
 
 Name = str | float
-"""What a record is known by within its series: its id, a fleet's period, or a reading's time or usage."""
+"""A record's name in its series: its id, a fleet's period with its figures, or a reading's time or usage."""
 
 IS_VOID = "episode IN (SELECT episode FROM case_episodes WHERE case_id IN void_cases)"
 """Of an alarm that only an undone load raised."""

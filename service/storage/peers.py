@@ -36,7 +36,7 @@ def events_after(
         "SELECT sequence, stream, subject,"
         " iif(stream = 'failures' AND json_extract(CAST(body AS TEXT), '$.reported') IS NOT NULL, NULL, known_at),"
         " json_extract(CAST(body AS TEXT), '$.tags') FROM events"
-        " WHERE sequence > ? ORDER BY 1 LIMIT 5000",
+        " WHERE sequence > ? AND subject != '' ORDER BY 1 LIMIT 5000",
         sequence,
     )
     return [(row[0], Stream(row[1]), row[2], row[3], json.loads(row[4]) if row[4] else {}) for row in rows]

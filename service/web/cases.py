@@ -17,7 +17,7 @@ from service.web.case_export import row_of, spreadsheet
 from service.web.context import Service, Who
 from service.web.dates import end_of, period_of, start_of
 from service.web.questions import Question
-from service.web.repairs import ask_if_too_early, start_anew, take_back
+from service.web.repairs import start_anew, take_back
 
 router = APIRouter(prefix="/v1", responses={404: {}})
 
@@ -150,9 +150,7 @@ def add_repair(service: Service, who: Who, case: str, repair: Repair) -> None:
     if begins and begins.timestamp() > now + _CLOCK_ERROR:
         raise HTTPException(422, "time: that is in the future; record a repair once it is done")
     date = min(filter(None, [ends, time_at(int(now))]))
-    if repair.ask:
-        ask_if_too_early(view, date)
-    sensors = start_anew(service, view, date, repair.sensors)
+    sensors = start_anew(service, view, date, repair.sensors, repair.ask)
     with service.database.transaction() as connection:
         entry = (who.name, repair.text, date, sensors or (), sensors is None)
         log.write_entry(connection, view.id, view.subject, "repair", *entry)

@@ -10,7 +10,6 @@ from fastapi.responses import JSONResponse, Response
 
 from service.config.sources import Precision
 from service.errors import ForewarnError
-from service.events.parse import MOST_ERRORS
 from service.sources.decode import Decoder
 from service.sources.message import Message
 from service.web.bodies import receive
@@ -84,7 +83,7 @@ async def _write(request: Request, service: Context, bucket: str, precision: str
     def take(body: bytes) -> Response:
         decoder = _decoder_for(service, bucket)
         message = Message(body, datetime.now(UTC), precision=_PRECISIONS[precision], bucket=bucket[:256])
-        (decoded,) = decoder.decode([message], MOST_ERRORS)
+        (decoded,) = decoder.decode([message], may_stop=True)
         receipt = store_decoded(service, decoder, message, decoded)
         if receipt.errors:
             # InfluxDB's own answer to a bad line. Telegraf logs it and goes on.

@@ -12,7 +12,7 @@ from fastapi.responses import JSONResponse
 from service.config.sources import Precision
 from service.events.dead_letter import DeadLetter
 from service.events.fields import noting_left_out
-from service.events.parse import MOST_ERRORS, EventError, parse_json, remarks_on
+from service.events.parse import MOST_ERRORS, EventError, is_hopeless, parse_json, remarks_on
 from service.sources.decode import Decoded, Decoder
 from service.sources.message import SKIPPED, Message
 from service.sources.resend import letters_of, posted_origin
@@ -53,7 +53,7 @@ async def post_to_source(
 
     def take(body: bytes) -> JSONResponse:
         message = Message(body, datetime.now(UTC), key, request.headers, precision)
-        (decoded,) = decoder.decode([message], MOST_ERRORS)
+        (decoded,) = decoder.decode([message], may_stop=True)
         if decoded.is_foreign:
             service.metrics.intake.labels("rejected").inc(len(decoded.failed))
             detail = f"{STOPPED} Nothing was stored." if decoded.unread else "Nothing was stored."
@@ -92,7 +92,7 @@ def _take(request: Request, service: Context, body: bytes, partial: bool) -> JSO
             except EventError as error:
                 errors.append((index, str(error)))
                 malformed.append(DeadLetter(record, "http", "malformed", str(error)))
-                if len(errors) == MOST_ERRORS:
+                if is_hopeless(len(errors), len(events) if partial else 0):
                     break
             else:
                 if left_out and len(remarks) < MOST_ERRORS:

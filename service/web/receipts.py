@@ -15,7 +15,7 @@ from service.monitors.base import Outcome
 from service.web.batches import in_order
 from service.web.context import Context
 
-STOPPED = f"Reading stopped after the first {MOST_ERRORS:,} errors."
+STOPPED = f"Reading stopped after {MOST_ERRORS:,} errors."
 
 
 class Problem(BaseModel):

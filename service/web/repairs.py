@@ -1,15 +1,17 @@
 """What a recorded repair does: a dated `reset` that keeps what was learnt of load and noise; and taking it back."""
 
 import time
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal
 
 from fastapi import HTTPException
 
 from service.alarms.model import digest
-from service.alarms.wording import DAY, moment, time_at
-from service.engine.undo import MOST_DAYS
+from service.alarms.wording import moment, time_at
+from service.engine.undo import MOST_DAYS, REVOCABLE
 from service.events.control import Reset, Revoke
+from service.monitors.ids import fingerprint
 from service.storage.cases.log import Entry, entries_of_subject
 from service.storage.cases.views import CaseView
 from service.storage.database import Database
@@ -39,24 +41,23 @@ def _is_superseded(database: Database, case: CaseView) -> bool:
     return bool(database.query(later, case.id))
 
 
-def ask_if_too_early(case: CaseView, date: datetime) -> None:
+def _ask_if_too_early(case: CaseView, date: datetime) -> None:
     """A repair from before the alarm did not prevent it. More often its date is wrong."""
     onset = case.onset if isinstance(case.onset, datetime) else None
     if case.time and date < case.time:
         began = min(onset or case.time, case.time)
         what, when = ("the fault began", began) if date < began else ("this case opened", case.time)
-        dates = (moment(each.timestamp() // 60 * 60, True) for each in (date, when))
+        dated, since = (moment(each.timestamp() // 60 * 60, True) for each in (date, when))
         raise Question(
-            "This repair is dated {}, which is before {} on {}. It would end the alarms, and what has happened since"
-            " would be taken as normal.\n\nRecord it with that date all the same?".format(
-                next(dates), what, *dates
-            ),
+            f"This repair is dated {dated}, which is before {what} on {since}. The alarms would end, and all that"
+            " has happened since that date would be judged afresh, as the repaired machine's."
+            "\n\nRecord it with that date all the same?",
             ask=False,
         )
 
 
 def start_anew(
-    service: Context, case: CaseView, date: datetime, sensors: Scope | None
+    service: Context, case: CaseView, date: datetime, sensors: Scope | None, ask: bool
 ) -> tuple[str, ...] | None:
     """Returns the sensors that were repaired: none for the whole subject, and None if nothing was done."""
     chosen = repaired_by_default(service.database, case) if sensors is None else sensors
@@ -71,38 +72,47 @@ def start_anew(
         first = time_at(float(kept[0, TIME]))
         if date < first:
             raise HTTPException(422, f"time: that is before the first reading, of {first:%Y-%m-%d}")
+    if ask:
+        _ask_if_too_early(case, date)
     fields = {"type": "reset", case.subject_kind: case.subject, "time": date, "keep_models": True}
-    resets = [Reset.model_validate(fields | {"sensor": name, "id": digest(case.id, date)}) for name in names]
+    resets = [
+        Reset.model_validate(fields | {"sensor": name, "id": _id_of(case, date, names)}) for name in names
+    ]
     if refused := service.runtime.submit(resets).refused:
         raise HTTPException(422, f"time: {next(iter(refused.values()))}")
     return tuple(filter(None, names))
 
 
-def why_it_stands(database: Database, subject: str, repair: Entry) -> str | None:
+def _id_of(case: CaseView, date: datetime | None, sensors: Sequence[str | None]) -> str:
+    return digest(case.id, date, *filter(None, sensors))
+
+
+def why_it_stands(database: Database, case: CaseView, repair: Entry) -> str | None:
     """None if it can be taken back."""
     if repair.effect != "applied":
         return (
             None if repair.effect == "only_logged" else "that is no repair, or it has been taken back already"
         )
-    entries = entries_of_subject(database, subject, "repair")
+    entries = entries_of_subject(database, case.subject, "repair")
     if any(each.number > repair.number and each.effect != "only_logged" for each in entries):
         return "only a machine's latest repair can be taken back"
-    if time.time() - repair.at.timestamp() > MOST_DAYS * DAY:
-        return f"a repair can be taken back for {MOST_DAYS} days"
+    mark = str(fingerprint(_id_of(case, repair.date, repair.sensors)))
+    if not any(status.figures.get(REVOCABLE) == mark for status, _ in statuses_of(database, case.subject)):
+        return f"the monitors keep what came before a repair for {MOST_DAYS} days, and do not have it now"
     return None
 
 
 def repair_choices(database: Database, case: CaseView) -> tuple[Scope, set[int]]:
     """For a case's card: what a repair would be of, and the numbers of those that can be taken back."""
-    revocable = {e.number for e in case.log if e.effect and not why_it_stands(database, case.subject, e)}
+    revocable = {e.number for e in case.log if e.effect and not why_it_stands(database, case, e)}
     return repaired_by_default(database, case), revocable
 
 
 def take_back(service: Context, case: CaseView, repair: Entry) -> None:
-    if reason := why_it_stands(service.database, case.subject, repair):
+    if reason := why_it_stands(service.database, case, repair):
         raise HTTPException(409, reason)
     fields = {"type": "revoke", case.subject_kind: case.subject, "time": time_at(int(time.time()))}
-    fields |= {"id": digest(case.id, repair.date), "repaired": repair.date}
+    fields |= {"id": _id_of(case, repair.date, repair.sensors), "repaired": repair.date}
     if repair.effect == "applied" and (
         refused := service.runtime.submit([Revoke.model_validate(fields)]).refused
     ):

@@ -10,8 +10,9 @@ from service.events.row_ids import RowIds
 from service.storage.history import not_caught_up
 from service.storage.loads import latest_loads
 from service.web.loads.catching_up import catch_up
+from tests.cases.test_messages import MAIL
 from tests.support.desk import Desk
-from tests.support.events import BURST, STEADY, dated_failures, failures, readings, scans
+from tests.support.events import BURST, STEADY, dated_failures, day, failures, readings, scans, with_ids
 from tests.support.sensors import noise
 
 DAY = 86400
@@ -147,6 +148,95 @@ def test_the_cases_and_failures_of_an_undone_load_leave_the_history_and_the_scor
     assert [each.undone_by for each in latest_loads(desk.service.database, 0, 9)[0]] == [None, "Ana"]
 
 
+def test_undoing_a_load_of_failures_does_not_send_an_old_reset_to_the_sensors_again(desk):
+    overhaul = {"type": "reset", "asset": "A", "time": day(-50)}
+    load(desk.start(), [*dated_failures([-90]), overhaul, *dated_failures([-20])])
+    desk.send(readings(DRIFTING))
+    before = watched(desk)
+    load(desk, dated_failures([-10]))
+    undo(desk, 2)
+    assert watched(desk)["A", "s"][:2] == before["A", "s"][:2]
+
+
+def test_rows_that_were_refused_can_be_corrected_and_loaded_again(desk):
+    desk.start().send(dated_failures([1]))
+    assert "10 events could not be taken" in load(desk, with_ids(failures(STEADY)))
+    assert load(desk, with_ids(dated_failures(STEADY))) == "Loaded 10 events as history."
+    assert watched(desk)["A", None][0]["failures"] == 10
+
+
+def test_a_fleets_wrong_figures_are_undone_and_a_live_correction_stays(desk):
+    load(desk.start(), FLEET)
+    desk.send([FLEET[-1] | {"failures": 95}])
+    before = watched(desk)
+    load(desk, [period | {"installed": 7} for period in FLEET])
+    assert watched(desk) != before
+    undo(desk, 2)
+    assert watched(desk) == before
+
+
+def test_a_new_column_or_a_live_twin_does_not_double_a_row(desk):
+    shipment, claim, *_ = warranty([1])
+    load(desk.start(), [shipment, claim])
+    desk.send([claim])
+    tagged = [event | {"tags": {"line": "L1"}} for event in (shipment, claim, claim)]
+    assert load(desk, tagged).startswith("Nothing new was loaded. Passed over 3 ")
+
+
+@pytest.mark.parametrize("kept", [0, 30_000])
+def test_before_a_live_sensor_must_learn_again_the_user_is_asked(desk, kept):
+    load(desk.start({"keep_readings": kept}), readings(DRIFTING)[:20])
+    desk.send([*readings(DRIFTING)[20:], {"type": "pause", "asset": "A"}])
+    before, answer = watched(desk), desk.http.post("/loads/1/undo").json()["detail"]
+    assert ("A s also had readings from elsewhere" in answer["question"], watched(desk)) == (True, before)
+    desk.call("POST", "/loads/1/undo", answer["fields"])
+    assert [each["phase"] for each in desk.get("/v1/series")["series"]] == ["paused"] * bool(kept)
+
+
+def test_a_value_that_was_left_past_its_limit_years_ago_is_not_ticketed(desk):
+    desk.now += 1500 * DAY
+    desk.start(TICKING, sensors=[{"by_exception": True, "upper_limit": 70}])
+    load(desk, readings([*DRIFTING[:100], 75]))
+    assert desk.told() + desk.told(after=700) + desk.told() == []
+
+
+def test_history_that_is_loaded_after_the_latest_readings_is_learnt_from_in_order(tmp_path, desk):
+    events = readings(DRIFTING)
+    with Desk(tmp_path / "whole") as other:
+        load(other.start(), events)
+        whole = watched(other)
+    load(desk.start(), events[450:])
+    assert (desk.cases(), load(desk, events[:450])) == ([], "Loaded 450 events as history.")
+    assert (watched(desk), len(desk.cases(open=False))) == (whole, 1)
+    desk.send(readings([66], start=600 * 3600))
+    assert "may not change what was learnt" in load(desk, readings([60] * 9, start=-9 * 3600))
+
+
+def test_records_that_end_long_before_today_are_pointed_out(desk):
+    assert "The last claim here is of 2023-03-20" in load(desk.start(TICKING), warranty([1, 2, 3]))
+    assert load(desk, warranty([12])) == "Loaded 4 events as history."
+
+
+def test_undoing_a_load_keeps_a_sensors_tuning(desk):
+    load(desk.start(), readings(DRIFTING))
+    desk.send([{"type": "tune", "asset": "A", "sensor": "s", "settings": {"upper_limit": 80}}])
+    undo(desk, 1)
+    load(desk, readings(DRIFTING))
+    assert desk.get("/v1/series")["series"][0]["figures"]["tuned"] == {"upper_limit": 80}
+
+
+def test_taking_back_a_repair_does_not_bring_back_a_load_that_was_undone_meanwhile(desk):
+    desk.now += 1030 * DAY
+    load(desk.start(), dated_failures(STEADY))
+    before = watched(desk)
+    load(desk, dated_failures(BURST))
+    path = f"/v1/cases/{desk.cases()[0]['id']}"
+    desk.call("POST", f"{path}/repairs", {})
+    undo(desk, 2)
+    desk.call("DELETE", f"{path}/repairs/{desk.get(path)['log'][0]['number']}")
+    assert (watched(desk), desk.cases()) == (before, [])
+
+
 def test_a_removed_machine_is_gone_and_can_be_loaded_again(desk):
     events = [*dated_failures(STEADY + BURST), *readings(DRIFTING), *dated_failures([5], "B")]
     load(desk.start(), events)
@@ -176,15 +266,10 @@ def test_only_what_is_still_wrong_today_is_ticketed(desk, events, days, is_sent,
     assert [status for status, _ in told] == ([] if is_old else ["opened"])
 
 
-def test_the_digest_does_not_count_history_as_news(desk, monkeypatch):
-    monkeypatch.setenv("HOOK", "http://127.0.0.1:1")
+def test_the_digest_does_not_count_history_as_news(desk):
     desk.now += 1026 * DAY
-    desk.start(
-        TICKING,
-        targets=[
-            {"name": "case", "kind": "slack", "secret_env": "HOOK", "digest_at": "06:00", "digest_only": True}
-        ],
-    ).wait(1)
+    target = MAIL | {"name": "case", "url": "smtp://127.0.0.1:1", "digest_at": "06:00", "digest_only": True}
+    desk.start(TICKING, targets=[target]).wait(1)
     load(desk, [*dated_failures(STEADY + BURST), *dated_failures(np.array(STEADY + BURST) - 900, "Old")])
     (digest,) = desk.notifications("case", after=DAY)
     assert len(desk.cases(open=False)) == 2

@@ -48,6 +48,13 @@ def test_a_history_whose_repair_is_revoked_is_as_if_there_had_been_none(subject,
     )
 
 
+def test_an_alarm_that_a_misdated_repair_raises_is_dated_by_its_failures():
+    engine = Engine()
+    engine.feed(dated_failures(STEADY + BURST))
+    ended, opened = engine.feed([steering("reset", {"asset": "A"}, 150)])
+    assert (ended.status, opened.status, opened.time.isoformat()) == ("resolved", "opened", day(1025))
+
+
 def test_lives_agree_with_the_monitor_about_a_revoked_repair():
     machine, log = {"asset": "A"}, dated_failures(STEADY)
     events = [*log[:5], steering("reset", machine, 550), *log[5:], steering("revoke", machine, 1001)]
@@ -123,11 +130,22 @@ def test_a_repair_that_changed_nothing_is_not_marked_as_one_that_did(desk, path)
     assert (marks(desk, "Repair"), marks(desk, "Only logged"), len(desk.cases())) == ([], ["2024-01-20"], 1)
 
 
-def test_only_the_latest_repair_can_be_taken_back(desk, path):
+def test_only_the_latest_repair_is_taken_back_even_if_two_have_one_date(desk, path):
     for sensor in ("hot", "loud"):
-        desk.now += 5
-        desk.call("POST", f"{path}/repairs", {"sensors": [sensor]})
+        desk.call("POST", f"{path}/repairs", {"sensors": [sensor], "time": "2024-01-25"})
     first, second = (f"{path}/repairs/{entry['number']}" for entry in desk.get(path)["log"])
     assert "latest repair" in desk.http.delete(first).text
-    desk.now += 31 * DAY
-    assert "30 days" in desk.http.delete(second).text
+    desk.call("DELETE", second)
+    assert [each["alarm"]["sensor"] for each in desk.get("/v1/episodes")["episodes"]] == ["loud"]
+
+
+@pytest.mark.parametrize(
+    "since", [[{"type": "reset", "asset": "A"}], [{"type": "tick", "time": day(days)} for days in (61, 92)]]
+)
+def test_a_repair_that_the_monitors_can_no_longer_take_back_is_not_offered(desk, path, since):
+    desk.call("POST", f"{path}/repairs", {})
+    page = f"/case?id={path.rpartition('/')[2]}"
+    assert "Take it back" in desk.http.get(page).text
+    desk.send(since)
+    assert "Take it back" not in desk.http.get(page).text
+    assert "30 days" in desk.http.delete(f"{path}/repairs/{desk.get(path)['log'][0]['number']}").text

@@ -97,6 +97,37 @@ def test_an_export_from_sap_is_loaded_as_it_was_shown(read):
     assert (table(read(text)).lines[0][:9], read(text, "load").events) == ("1 failure", 1)
 
 
+def test_a_charts_product_can_be_named_and_its_corrections_hold_for_loading(read):
+    chart = "Vintages,Month,Shipped,2025-01,2025-02\n2025-01,2025-01,900,4,7\n2025-02,2025-02,800,,5\n"
+    chosen = {"columns": {"vintage": "Month"}}
+    assert any("named after the file" in doubt for doubt in table(read(chart, **chosen)).doubts)
+    assert table(read(chart, **chosen, asset="Kettle")).series[0][0] == "Kettle"
+    assert read(chart, "load", **chosen).events == 6
+
+
+def test_a_date_in_the_future_is_doubted(read):
+    assert "2162-01-05, lies in the future" in str(
+        table(read("asset,time\nA,2024-01-01\nA,2162-01-05\n")).doubts
+    )
+
+
+@pytest.mark.usefixtures("read")
+def test_exports_that_overlap_and_are_analysed_together_count_each_row_once():
+    sales, claims = ((ROOT / f"examples/{name}.csv").read_text() for name in ("sales", "claims"))
+    for name, text in {
+        "s.csv": sales,
+        "c.csv": claims,
+        "part.csv": "\n".join(claims.splitlines()[:300]),
+    }.items():
+        Path(name).write_text(text)
+    once, twice = (
+        child.run("analyze", ["s.csv", "c.csv", *more], Answers(), {}, Config())
+        for more in ([], ["part.csv"])
+    )
+    assert twice.findings == once.findings
+    assert twice.tables["2-0"].lines[1] == "Not used: 299 (in another of the files too)."
+
+
 def test_a_nevada_chart_is_counted_in_claims(read):
     chart = "Ship month,Units,2025-01,2025-02,2025-03\n2025-01,900,4,7,9\n2025-02,800,,5,6\n"
     assert "31 claims (in 5 records)" in table(read(chart)).lines[0]

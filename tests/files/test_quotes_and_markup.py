@@ -161,3 +161,13 @@ def test_text_that_cannot_be_decoded_says_what_was_tried(tmp_path, encoding, mes
     (tmp_path / "f").write_bytes(b"asset,time\n\x81\x8d,2025-01-01\n")
     with pytest.raises(InputError, match=message):
         read(tmp_path / "f", encoding=encoding)
+
+
+def test_a_cell_of_two_lines_in_the_middle_of_a_row_is_no_stray_quote(saved):
+    rows = [
+        'P-1,2024-02-01,"Bearing noisy',
+        'replaced it",2024-02-03,500',
+        "P-2,2024-03-01,Seal,2024-03-02,50",
+    ]
+    found = forewarn.inspect(saved("asset,start,description,end,cost", *rows))
+    assert (found.events, found.doubts) == ({"failure": 2}, [])

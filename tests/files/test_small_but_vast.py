@@ -97,7 +97,7 @@ VAST = {
     "repeated columns": (lambda: ods(1_000_000, 90), "save it as CSV"),
     "a dictionary": (lambda: parquet(LONG, 10_000), "column 'text': .* long texts"),
     "a nested dictionary": (lambda: parquet(LONG, 10_000, is_nested=True), "long texts"),
-    "a run of rows": (lambda: parquet("P", 5_000_000), "repeating rows"),
+    "a run of rows": (lambda: parquet("P", 15_000_000), "repeating rows"),
     "blank lines": (lambda: gigabytes(ROW, b"\n"), "blank lines"),
     "delimiters": (lambda: gigabytes(ROW, b" , \r\n"), "blank lines"),
     "spaces": (lambda: gigabytes(ROW, b" " * 999 + b"\n"), "blank lines"),

@@ -102,7 +102,7 @@ def test_a_planner_sets_the_target_the_confidence_and_the_horizon(page):
         page.get_by_label("Confidence").fill(confidence)
         press(page, "Analyse")
         text = page.get_by_text("To meet the target, replace").inner_text()
-        plans.append(float(text.split()[-1].strip(".").replace(",", "")))
+        plans.append(float(text.split()[5].replace(",", "")))
     assert 0 < plans[0] < plans[1]
     with page.expect_popup() as popup:
         page.get_by_role("link", name="Open the report").click()

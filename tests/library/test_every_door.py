@@ -108,9 +108,9 @@ def test_readings(tmp_path_factory, rule, seed, timed):
         for door in doors[-1:] if rule == "far follows" else doors:
             found = forewarn.analyze(door, config={"sensors": rules})
             assert [alarm.to_json() for alarm in found.alarms] == expected
-            assert found.inspection.unused == +Counter(
-                {text: outcomes[kind] for kind, text in UNUSED.items()}
-            )
+            # The stream counts a reading as held when it comes. By the end of a file, the next has borne it out.
+            unused = {text: outcomes[kind] for kind, text in UNUSED.items() if kind != "held"}
+            assert found.inspection.unused == +Counter(unused)
             assert len(found.refusals) == outcomes["refused"]
 
 

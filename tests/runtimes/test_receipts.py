@@ -17,7 +17,7 @@ from tests.support.processes import forewarn as command
 
 pytestmark = pytest.mark.xdist_group("receipts")
 FAILURE = {"type": "failure", "asset": "P", "time": "2025-01-01"}
-STOPPED = "Reading stopped after the first 1,000 errors."
+STOPPED = "Reading stopped after 1,000 errors."
 
 
 @pytest.fixture(scope="module")
@@ -39,9 +39,14 @@ def test_a_request_is_read_no_further_than_its_first_thousand_errors(serve, path
     assert answer["detail"].startswith(f"{STOPPED} Nothing was stored")
 
 
-def test_a_thousand_errors_are_not_too_many(serve):
-    answer = serve.post("/v1/events?partial=true", json=[{}] * 999 + [FAILURE, {}]).json()
-    assert (answer["accepted"], answer["rejected"], STOPPED in answer["detail"]) == (1, 1000, False)
+def test_many_errors_among_more_good_events_stop_nothing_where_a_part_is_taken(serve):
+    reading = {"type": "reading", "asset": "many", "sensor": "s", "value": 1}
+    events = [each for n in range(1500) for each in (reading | {"usage": n}, {})]
+    answer = serve.post("/v1/events?partial=true", json=events).json()
+    assert (answer["accepted"], answer["rejected"], STOPPED in answer["detail"]) == (1500, 1500, False)
+    lines = "".join(f"many t=1 {1_700_000_000 + n}\nbad\n" for n in range(1500))
+    assert serve.post("/v1/sources/influx", content=lines).json()["accepted"] == 1500
+    assert serve.post("/v1/events", json=events).json()["rejected"] == 1000
 
 
 def test_what_influx_did_not_read_is_kept(serve):
@@ -49,7 +54,7 @@ def test_what_influx_did_not_read_is_kept(serve):
     assert (response.status_code, STOPPED in response.json()["error"]) == (400, True)
     assert response.json()["error"].startswith("partial write: 1 readings taken")
     last = serve.get("/v1/dead-letters", limit=10_000).json()["dead_letters"][-1]
-    assert last["value"] == "bad\n" * 500 + "pump unread=2\n"
+    assert last["value"] == "bad\n" * 499 + "pump unread=2\n"
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,7 @@ def plan_for(profile: Profile, layout: Layout, synonyms: Synonyms) -> Plan:
     for name, words in synonyms.items():
         found = [free[word] for word in words if word in free and _suits(name, free[word], profile, synonyms)]
         found = [column for column in found if column.plain not in SECOND_CHOICES] or found
+        found = [column for column in found if name != "vintage" or column.shape != NUMBER] or found
         if found and not plan.has(name) and not _is_placed(plan, name, found, synonyms):
             plan.take(name, free.pop(only_one(name, found).plain).name)
     for plain, column in free.items() if not layout.wide else ():

@@ -18,6 +18,7 @@ from service.files.vocabulary import (
     IDENTIFYING,
     KINDS_OF_ASSET,
     NO_NAME,
+    OF_A_LOG,
     PLACES,
     RECORDS,
     SERIALS,
@@ -56,19 +57,17 @@ def _is_numbering(column: Column) -> bool:
     return column.least == 1 and not column.falls and 0 < column.rises == column.steps_of_one < column.repeats
 
 
-def _is_a_switch(column: Column) -> bool:
-    """Two plain words under Pump say whether it runs."""
-    return (
-        column.shape == TEXT
-        and len(column.values or ()) == 2
-        and not (column.codes or _is_capitalised(column))
-    )
+def _is_a_switch(column: Column, plan: Plan) -> bool:
+    """In a logger's table, two plain words under Pump say whether it runs."""
+    is_two_words = column.shape == TEXT and len(column.values or ()) == 2 and not column.codes
+    is_log = any(other.words & OF_A_LOG for other in plan.profile.columns.values())
+    return is_two_words and not (is_log or _is_capitalised(column))
 
 
 def find_named_asset(plan: Plan) -> None:
     for nouns in () if plan.has("asset") else (ASSETS, ASSETS | KINDS_OF_ASSET):
         found = [c for c in plan.free if is_called(c, nouns) and not holds_units(c, plan.profile)]
-        found = [column for column in found if nouns is ASSETS or not _is_a_switch(column)]
+        found = [column for column in found if nouns is ASSETS or not _is_a_switch(column, plan)]
         if found := [column for column in found if 2 * column.filled > plan.profile.rows]:
             plan.take("asset", min(found, key=lambda column: "floc" not in column.words).name)
             break

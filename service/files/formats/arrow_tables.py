@@ -37,7 +37,7 @@ def parquet_batches(name: str, file: BinaryIO, stored: int) -> Iterator[Batch]:
         groups = [about.row_group(at) for at in range(about.num_row_groups)]
         chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
         unpacked = sum(chunk.total_uncompressed_size + 8 * chunk.num_values for chunk in chunks)
-        allowance.spend(name, unpacked, about.num_rows)
+        allowance.spend(name, unpacked + 8 * about.num_rows)
         # A long text that many cells share is kept once, until it is known how much room its copies need.
         opened = partial(
             pyarrow.parquet.ParquetFile, file, metadata=about, buffer_size=1 << 16, pre_buffer=False

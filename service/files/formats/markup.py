@@ -17,6 +17,7 @@ _OTHERS = {
     "XML": r"<\?xml|<!(--|doctype)|<[\w:.-]+(\s[^<>]*)?>(?s:.*)(</\w|/>)|<[\w:.-]+\s+[\w:]+=",
     "a SYLK spreadsheet": r"(?-i:ID;P).*\r?\n(?-i:[BCFOP]);",
     "a PDF document": r"%PDF-\d",
+    "a picture": r"(?-i:\x89PNG|GIF8[79]a|(?s:.{0,8})(JFIF|Exif))",
 }
 
 
@@ -36,7 +37,11 @@ def refuse_other_formats(name: str, start: str) -> None:
         return
     for kind, pattern in _OTHERS.items():
         if re.match(pattern, start, re.IGNORECASE):
-            advice = "export the table" if "PDF" in kind else "open it in a spreadsheet program, and save it"
+            advice = (
+                "export the table"
+                if "PDF" in kind or "picture" in kind
+                else "open it in a spreadsheet program, and save it"
+            )
             raise InputError(
                 f"{name}: this is {kind}, which Forewarn does not read; {advice} as .xlsx or CSV"
             )

@@ -30,6 +30,8 @@ class Quotes:
         }
         if not shapes and (len(first) < max(self._width, 2) or len(others) < 3):
             return None
+        if is_closed and len(first) < self._width and len(others) < 3:
+            return None  # The row goes on after the cell.
         alike = sum(len(first) <= len(cells) <= self._width and _has(shapes, cells) for cells in others)
         end = line + len(lines) - 1
         if alike > (0.75 if is_closed else 0.5) * len(others):

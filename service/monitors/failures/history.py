@@ -91,7 +91,8 @@ class History:
     def add(self, at: float, record_id: int, mode: int) -> Outcome:
         if at < self.floor:
             raise RefusedError(
-                "it lies before the asset's last reset or end; if that was misdated, send a reset again"
+                "it lies before the asset's last reset or end, such as a repair;"
+                " if that was misdated, take it back or send another"
             )
         self._require_in_window(at)
         if self.start is not None and at < self.start:

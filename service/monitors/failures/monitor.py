@@ -207,7 +207,11 @@ def _reset(history: History, event: Reset, rule: AssetRule, reporter: Reporter) 
         return
     history.restart(at)
     reporter.resolve_all(f"{reporter.key.subject} was reset, and begins a new failure history.")
-    _look(history, rule, reporter, math.inf, None)
+    # One that is entered late leaves failures after it, and an alarm about those dates from the last.
+    is_late = history.timed and history.records.size
+    last = {"time": wording.time_at(float(history.records["at"][-1]))} if is_late else {}
+    with reporter.dated(event.model_copy(update=last)):
+        _look(history, rule, reporter, math.inf, None)
 
 
 def _start(history: History, at: float, rule: AssetRule, reporter: Reporter) -> None:

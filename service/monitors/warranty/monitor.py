@@ -33,6 +33,8 @@ from service.monitors.warranty.rates import RateLook
 
 
 class WarrantyMonitor(Monitor[Ledger, ProductRule]):
+    _looked: tuple[Ledger, ProductRule, dict[str, str]] | None = None
+
     def rule(self, config: Config, key: SeriesKey) -> ProductRule:
         return config.layered(ProductRule, config.products, product=key.subject)
 
@@ -71,10 +73,17 @@ class WarrantyMonitor(Monitor[Ledger, ProductRule]):
         """Looks are a week apart. The figures are of every record so far, as the charts are."""
         summary = state.present.get(problem)
         if summary and (state.unseen or state.now != state.looked_at):
-            fresh = state.copy()
-            _look(fresh, rule, cast(Reporter, _Onlooker(key, {*state.regimes, problem})), state.now)
-            summary = fresh.present.get(problem, summary)
+            summary = self._present_now(state, rule, key).get(problem, summary)
         return Present(summary=summary) if summary else None
+
+    def _present_now(self, state: Ledger, rule: ProductRule, key: SeriesKey) -> dict[str, str]:
+        """One look serves all of a product's problems. A step works on a copy, so the same ledger says the same."""
+        looked = self._looked
+        if not (looked and looked[0] is state and looked[1] is rule):
+            fresh = state.copy()
+            _look(fresh, rule, cast(Reporter, _Onlooker(key, {*state.regimes, *state.present})), state.now)
+            looked = self._looked = (state, rule, fresh.present)
+        return looked[2]
 
     def apply(self, state: Ledger, event: Event, rule: ProductRule, reporter: Reporter) -> Outcome:
         outcome = Outcome.APPLIED

@@ -142,6 +142,6 @@ def count_verdicts(database: Database) -> list[Verdicts]:
     rows = database.query(
         "SELECT monitor, count(*), total(verdict = 'real'), total(verdict = 'not_useful'),"
         " total(verdict = 'sensor_fault') FROM (SELECT DISTINCT monitor, case_id FROM case_episodes)"
-        " JOIN cases ON id = case_id GROUP BY 1 ORDER BY 2 DESC, 1"
+        " JOIN cases ON id = case_id WHERE id NOT IN void_cases GROUP BY 1 ORDER BY 2 DESC, 1"
     )
     return [Verdicts(**dict(zip(Verdicts.model_fields, row, strict=True))) for row in rows]

@@ -12,6 +12,7 @@ from service.events.fields import Name
 from service.storage.loads import latest_loads
 from service.web.console.frame import PageRoute, Paging, Skip, page
 from service.web.context import Context, Service, Who
+from service.web.questions import Question
 from service.web.uploads import outcome
 from service.web.uploads.choices import Answers, fields_of
 from service.web.uploads.store import Upload
@@ -98,9 +99,18 @@ def act(
 
 
 @router.post("/loads/{number}/undo")
-def undo(service: Service, who: Who, number: Annotated[int, Path(le=10**15)]) -> dict[str, str]:
+def undo(
+    service: Service,
+    who: Who,
+    number: Annotated[int, Path(le=10**15)],
+    is_sure: Annotated[bool, Body(embed=True)] = False,
+) -> dict[str, str]:
+    def ask(loss: str) -> None:
+        if not is_sure:
+            raise Question(f"{loss}\n\nUndo it all the same?", is_sure=True)
+
     try:
-        service.loader.undo(number, who.name)
+        service.loader.undo(number, who.name, ask)
     except InputError as error:
         raise HTTPException(409, str(error)) from None
     return {"next": "load"}

@@ -72,7 +72,7 @@ def subject(
     database, until = service.database, seconds_of(then)
     heard, alarms = statuses_of(database, name), latest_alarms_of(database, name, until, _ALARMS)
     if not (heard or latest_alarms_of(database, name, None, 1)):
-        raise HTTPException(404, "nothing is known of that subject")
+        raise HTTPException(404, "no machine, product or fleet has that name")
     series, still_open = [status for status, _ in heard], left_open(reversed(alarms))
     cases = _cases(service, Filter(subject=name)) if until is None else []
     sensors = _in_order([s for s in series if s.sensor and sensor in ("", s.sensor)], cases, still_open)

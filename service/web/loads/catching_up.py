@@ -15,9 +15,9 @@ _KINDS = {SUBJECT_KINDS[stream] for stream in (Stream.FAILURES, Stream.WARRANTY)
 def catch_up(
     database: Database, submit: Callable[[Sequence[Event]], object], subjects: Sequence[str]
 ) -> None:
-    """With the tick that they would have had last midnight."""
+    """With the tick that they would have had last midnight. What it raises is history too."""
     now = time.time()
-    fields = {"type": "tick", "time": time_at(now // DAY * DAY)}
+    fields = {"type": "tick", "time": time_at(now // DAY * DAY), "backfill": True}
     if subjects:
         submit([Tick.model_validate(fields | {kind: name}) for name in subjects for kind in sorted(_KINDS)])
         with database.transaction() as connection:

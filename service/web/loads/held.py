@@ -5,12 +5,13 @@ from typing import Literal
 
 import numpy as np
 
+from detectors._numeric import Floats
 from service.alarms.model import SeriesKey
 from service.events.base import Event
 from service.events.control import Retire, Retract, Tick
 from service.events.fleet import FleetPeriod
 from service.events.readings import Reading
-from service.events.row_ids import RowIds
+from service.events.row_ids import RowIds, what_it_says
 from service.events.warranty import Claim, Shipment, Withdrawal
 from service.lives import standing
 from service.storage.archive import Archive
@@ -34,38 +35,49 @@ def key_of(event: Event) -> SeriesKey | None:
 
 def name_of(event: Event) -> Name | None:
     if isinstance(event, Reading):
+        if not event.good:
+            return None  # It is not kept.
         return event.usage if event.time is None else event.time.timestamp()
-    return event.period if isinstance(event, FleetPeriod) else event.id
+    return what_it_says(event) if isinstance(event, FleetPeriod) else event.id
+
+
+def places_of(points: Floats) -> Floats:
+    """The names of kept readings."""
+    points = points[points[:, COUNT] > 0]
+    return np.where(np.isnan(points[:, TIME]), points[:, USAGE], points[:, TIME])
 
 
 def history_of(database: Database, key: SeriesKey) -> list[Event]:
     """Since it was last retired, less what has been withdrawn. Records that had no id are given theirs."""
-    events, ids = list[Event](), RowIds()
+    events = list[Event]()
     withdrawn: dict[str, int] = {}
     for event in standing(events_of(database, key, None)):
         if isinstance(event, Retire):
-            events, ids, withdrawn = [], RowIds(), {}
+            events, withdrawn = [], {}
         elif isinstance(event, Retract) and event.id and event.frees_id:
             withdrawn[event.id] = len(events)
         elif not isinstance(event, Tick):
-            events.append(ids.named(event))
-    return [event for at, event in enumerate(events) if at >= withdrawn.get(event.id or "", 0)]
+            events.append(event)
+    ids = RowIds()
+    return [ids.named(event) for at, event in enumerate(events) if at >= withdrawn.get(event.id or "", 0)]
 
 
 class HeldRecords:
     def __init__(self, database: Database, key: SeriesKey) -> None:
         events = history_of(database, key)
-        self._by_name = {name_of(event): event for event in events if not isinstance(event, Retract)}
-        self._counted = {_without_amount(e) for e in events if isinstance(e, Claim | Shipment | Withdrawal)}
+        latest = {event.period: event for event in events if isinstance(event, FleetPeriod)}
+        records = [event for event in events if not isinstance(event, Retract | FleetPeriod)]
+        self._by_name = {name_of(event): event for event in [*records, *latest.values()]}
+        self._counted = {
+            what_it_says(e, *_AMOUNTS) for e in events if isinstance(e, Claim | Shipment | Withdrawal)
+        }
 
     def judge(self, event: Event) -> Verdict:
         if (name := name_of(event)) is not None and (known := self._by_name.get(name)):
-            if _said(known) == _said(event):
-                return "same"
-            return (
-                "new" if isinstance(event, FleetPeriod) else "differs"
-            )  # Sending a period again corrects it.
-        is_recounted = self._counted and _amount(event) > 1 and _without_amount(event) in self._counted
+            return "same" if _said(known) == _said(event) else "differs"
+        is_recounted = (
+            self._counted and _amount(event) > 1 and what_it_says(event, *_AMOUNTS) in self._counted
+        )
         self._by_name[name] = event
         return "recounted" if is_recounted else "new"
 
@@ -78,17 +90,15 @@ def _amount(event: Event) -> int:
     return max(getattr(event, name, 0) for name in _AMOUNTS)
 
 
-def _without_amount(event: Event) -> str:
-    return event.model_dump_json(exclude={"id", "backfill", "cost", *_AMOUNTS})
-
-
 class HeldReadings:
     """Of old readings only averages are kept, so all that falls among those is taken to be there."""
 
     def __init__(self, archive: Archive, key: SeriesKey) -> None:
         points = archive.points(key.subject, key.sensor)
         points = points[points[:, COUNT] > 0]
-        self._places = np.where(np.isnan(points[:, TIME]), points[:, USAGE], points[:, TIME])
+        self._places = places_of(points)
+        self.is_behind = False
+        """Whether a new reading has been older than the sensor's latest."""
         merged = np.flatnonzero(points[:, COUNT] > 1)
         self._values, self._merged = points[:, MEAN].copy(), (math.inf, -math.inf)
         if merged.size:
@@ -101,6 +111,7 @@ class HeldReadings:
         at = min(int(self._places.searchsorted(place)), self._places.size - 1)
         if self._merged[0] <= place < self._merged[1]:
             return "same"
+        self.is_behind |= bool(place < self._places[at])
         return (
             "new" if self._places[at] != place else "same" if self._values[at] == event.value else "differs"
         )

@@ -6,24 +6,29 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 from service.alarms.model import SeriesKey, digest
-from service.alarms.wording import counted
+from service.alarms.wording import DAY, counted, moment, some_of
 from service.config.model import Config
 from service.engine.submitted import Submitted, Tally
 from service.errors import ForewarnError, InputError
 from service.events.base import SUBJECT_KINDS, Event
 from service.events.control import Retire
+from service.events.failures import Failure
+from service.events.warranty import Claim
 from service.monitors.base import UNUSED, Outcome
 from service.storage import loads
 from service.storage.archive import Archive
 from service.storage.database import Database
+from service.storage.history import forget_refused
 from service.storage.statuses import status_of, statuses_of
 from service.web.loads.catching_up import catch_up
 from service.web.loads.held import HeldReadings, HeldRecords, key_of, name_of
-from service.web.loads.undoing import undoing
+from service.web.loads.undoing import Share, in_turn
 
 _BATCH, _NAMES_HELD = 5000, 200_000
+_LONGEST_LAG, _LONGEST_WAIT, _LONG_GAP = 3600, 60, 45 * DAY
 Submit = Callable[[Sequence[Event]], Submitted]
 
 
@@ -53,24 +58,73 @@ class Loader:
                 loads.end_load(connection, number, " ".join(load.lines()))
                 if not load.stored:
                     loads.forget_load(connection, number)
+            doubts = load.doubts() + self._put_in_order(number, load.behind())
             self._catch_up(load.held)
-        return load.lines(), load.doubts()
+        return load.lines(), doubts + load.gaps() * self._config.service.daily_tick
 
-    def undo(self, number: int, who: str | None) -> None:
+    def _put_in_order(self, number: int, keys: list[SeriesKey]) -> list[str]:
+        """A sensor learns its normal from its first readings, so one that is given older ones begins again."""
+        load, left = loads.load_numbered(self._database, number), list[SeriesKey]()
+        deadline = time.monotonic() + _LONGEST_WAIT
+        for subject, own in itertools.groupby(sorted(keys) if load else (), lambda key: key.subject):
+            assert load is not None
+            mine = list(own)
+            while not all(s.has_arrived() for s in self._shares(load, mine)) and time.monotonic() < deadline:
+                time.sleep(0.5)
+            shares = [share.staying() for share in self._shares(load, mine)]
+            if any(share.loses_learning() for share in shares):
+                left += mine
+            elif shares:
+                self._take_out(subject, shares)
+        names = some_of([f"{key.subject} {key.sensor}" for key in left], 3)
+        told = (
+            f"Some readings of {names} are older than others that were there. They are drawn, but may not change"
+            " what was learnt as normal. To learn from all in order, remove the machine and load its oldest file first"
+        )
+        return [told] * bool(left)
+
+    def undo(self, number: int, who: str | None, ask: Callable[[str], None]) -> None:
+        """`ask` is told what would be lost, and may raise."""
         with self._alone():
             load = loads.load_numbered(self._database, number)
             if load is None or load.undone_at:
                 raise InputError("that load has been undone already" if load else "there is no such load")
             keys = loads.series_of_load(self._database, number)
-            for subject, own in itertools.groupby(keys, lambda key: key.subject):
-                events, void = undoing(self._database, self._archive, load, list(own))
-                for batch in _batches(iter(events)):
-                    self._submit(batch)
-                with self._database.transaction() as connection:
-                    loads.void_cases(connection, subject, void())
+            if losers := [
+                f"{s.key.subject} {s.key.sensor}" for s in self._shares(load, keys) if self._check(s)
+            ]:
+                ask(
+                    f"{some_of(losers, 3)} also had readings from elsewhere, and would learn again from those that"
+                    " are still kept one by one. Older ones would be lost, and an open alarm may not come back."
+                )
+            for subject, own in itertools.groupby(self._shares(load, keys), lambda share: share.key.subject):
+                self._take_out(subject, list(own))
             with self._database.transaction() as connection:
                 loads.mark_undone(connection, number, who)
             self._catch_up(keys)
+
+    def _shares(self, load: loads.Load, keys: list[SeriesKey]) -> Iterator[Share]:
+        shares = (Share(self._database, self._archive, load, key) for key in keys)
+        return (share for share in shares if share.names)
+
+    def _check(self, share: Share) -> bool:
+        """Whether undoing it loses what a sensor has learnt."""
+        may_be_on_its_way = self._config.service.broker and time.time() - share.load.at < _LONGEST_LAG
+        if may_be_on_its_way and not share.has_arrived():
+            raise InputError("the workers are still taking that load in; try again in a minute")
+        return share.loses_learning()
+
+    def _take_out(self, subject: str, shares: list[Share]) -> None:
+        plans = {share.key: share.undoing() for share in shares}
+        ended = [(key, again) for key, (_, again) in plans.items() if again is not None]
+        episodes = partial(loads.episodes_from_history, self._database)
+        void = [episode for key, _ in ended for episode in episodes(key, 0, only_ended=False)]
+        for batch in _batches(itertools.chain(*(first for first, _ in plans.values()), in_turn(ended))):
+            self._submit(batch)
+        for key in plans.keys() - dict(ended):
+            void += episodes(key, shares[0].load.at, only_ended=True)
+        with self._database.transaction() as connection:
+            loads.void_cases(connection, subject, void)
 
     def remove(self, subject: str) -> None:
         """As if it had never been sent. Cases that arose live, or were worked on, stay in the history."""
@@ -111,6 +165,7 @@ class _Load:
         self.held: dict[SeriesKey, HeldReadings | HeldRecords] = {}
         self._of_others: dict[SeriesKey, set[loads.Name]] = {}
         self._names: dict[SeriesKey, list[loads.Name]] = defaultdict(list)
+        self._last_records: dict[str, float] = {}
         self._begun: set[SeriesKey] = set()
         self._sent, self._verdicts, self._tally, self._refusals = 0, Counter[str](), Tally(), list[str]()
 
@@ -122,6 +177,8 @@ class _Load:
             self._meet(key)
         verdict, name = self.held[key].judge(event), name_of(event)
         self._verdicts[verdict] += 1
+        if isinstance(event, Failure | Claim) and (at := event.known_at):
+            self._last_records[event.type] = max(at, self._last_records.get(event.type, at))
         is_new = verdict in ("new", "recounted")
         if name is not None and (is_new or (verdict == "same" and name in self._of_others[key])):
             self._names[key].append(name)
@@ -142,6 +199,12 @@ class _Load:
         if submitted.unused is not None:
             self._tally.count(batch, submitted.unused, set(submitted.unused.held), submitted.refused)
         self._refusals += submitted.refused.values()
+        if refused := [batch[index] for index in submitted.refused]:
+            with self._database.transaction() as connection:
+                forget_refused(connection, refused)
+            lost = {(key_of(event), name_of(event)) for event in refused}
+            for key, names in self._names.items():
+                names[:] = [name for name in names if (key, name) not in lost]
         if sum(map(len, self._names.values())) >= _NAMES_HELD:
             self.save_names()
 
@@ -160,6 +223,17 @@ class _Load:
         if known := self._verdicts["same"] + self._verdicts["differs"] + unused.pop(Outcome.REPEATED, 0):
             told.append(f"Passed over {known:,} that {'was' if known == 1 else 'were'} there already.")
         return told + [f"Left out {count:,} ({UNUSED[fate]})." for fate, count in unused.most_common()]
+
+    def behind(self) -> list[SeriesKey]:
+        return [key for key, held in self.held.items() if isinstance(held, HeldReadings) and held.is_behind]
+
+    def gaps(self) -> list[str]:
+        return [
+            f"The last {kind} here is of {moment(at // DAY * DAY, True)}. Forewarn takes it that there has been none"
+            " since, which lowers rates and forecasts. If there are later ones, load those too"
+            for kind, at in self._last_records.items()
+            if self.stored and time.time() - at > _LONG_GAP
+        ]
 
     def doubts(self) -> list[str]:
         found = []

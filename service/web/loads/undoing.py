@@ -5,15 +5,14 @@ where there are live records too, the load's are retracted one by one if they ca
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from service.alarms.model import SeriesKey, digest
+from service.alarms.model import SeriesKey, Status, digest
 from service.alarms.wording import time_at
 from service.events.base import SUBJECT_KINDS, Event, Stream
-from service.events.control import Reset, Retire, Retract, Tune
+from service.events.control import Pause, Reset, Retire, Retract, Tune
 from service.events.failures import Failure
-from service.events.fleet import FleetPeriod
 from service.events.readings import Reading
 from service.events.warranty import ProductEvent
 from service.monitors.failures import history
@@ -23,75 +22,97 @@ from service.storage.archive import Archive
 from service.storage.database import Database
 from service.storage.measured import COUNT, REPAIR
 from service.storage.statuses import status_of
-from service.web.loads.held import history_of, name_of
+from service.web.loads.held import history_of, name_of, places_of
 
 _WINDOWS = {Stream.FAILURES: history.WINDOW, Stream.WARRANTY: ledger.WINDOW}
 
 
-def undoing(
-    database: Database, archive: Archive, load: loads.Load, keys: Sequence[SeriesKey]
-) -> tuple[list[Event], Callable[[], list[str]]]:
-    """Also a function that gives, once those events are stored, the episodes that now stand for nothing."""
-    first, again, ended, retracted = list[Event](), list[Event](), list[str](), list[SeriesKey]()
-    for key in keys:
+class Share:
+    """What one series has from a load, and from no other."""
+
+    def __init__(self, database: Database, archive: Archive, load: loads.Load, key: SeriesKey) -> None:
+        self._database, self._archive, self.load, self.key = database, archive, load, key
         names = loads.names_by_load(database, key)
-        if not (own := names.pop(load.number, set()).difference(*names.values())):
-            continue
+        own, self._of_others = names.pop(load.number, set()), set[loads.Name]().union(*names.values())
+        self.names, self._status = own - self._of_others, status_of(database, key)
+
+    def staying(self) -> "Share":
+        """The same with nothing to take out, so that its `undoing` only puts a sensor's readings in order."""
+        self.names, self._of_others = set(), self._of_others | self.names
+        return self
+
+    def has_arrived(self) -> bool:
+        """On Kafka, `serve` has it only once it has read it back."""
+        if not self.key.sensor:
+            return self.names <= set(map(name_of, history_of(self._database, self.key)))
+        places = places_of(points := self._archive.points(self.key.subject, self.key.sensor))
+        last = max(map(float, self.names))
+        is_kept = not self._archive.most or last in places or (points[:, COUNT] > 1).any()
+        return self._status is not None and bool(is_kept)
+
+    def loses_learning(self) -> bool:
+        """Whether it is a sensor that has learnt from more than can be given to it again just as it came."""
+        if not (self.key.sensor and self._status):
+            return False
+        points = self._archive.points(self.key.subject, self.key.sensor)
+        kept = set(places_of(points[points[:, COUNT] == 1]).tolist()) - self.names
+        count: int = self._status.figures.get("readings", 0)
+        return kept != self._of_others or count > len(kept) + len(self.names)
+
+    def undoing(self) -> tuple[list[Event], list[Event] | None]:
+        """What takes it out; and, if that ends the series, what begins it again."""
+        key = self.key
         fields: dict[str, Any] = {SUBJECT_KINDS[key.stream]: key.subject, "backfill": True}
-        gone, kept = (
-            ([], _readings(database, archive, key, own)) if key.sensor else _records(database, key, own)
-        )
-        is_all_history = all(event.backfill for event in kept) and loads.was_begun_by_a_load(database, key)
+        gone, kept = ([], self._readings()) if key.sensor else self._records()
+        is_all_history = all(e.backfill for e in kept) and loads.was_begun_by_a_load(self._database, key)
         can_retract = all(isinstance(event, Failure | ProductEvent) for event in gone)
         if can_retract and not is_all_history and len(gone) + len(kept) <= _WINDOWS.get(key.stream, -1):
-            first += [
-                Retract(type="retract", id=event.id, frees_id=True, **fields) for event in reversed(gone)
-            ]
-            retracted.append(key)
-            continue
-        name, is_of_failures = digest("undo", load.at, *key), key.stream is Stream.FAILURES
-        fields |= {"sensor": key.sensor or None, "keep_sensors": is_of_failures}
-        first.append(Retire(type="retire", id=name, forget=True, **fields))
-        ended += loads.episodes_from_history(database, key, 0, only_ended=False)
-        (again if key.sensor else first).extend(event.model_copy(update={"backfill": True}) for event in kept)
-    again.sort(key=lambda event: (event.known_at or -math.inf, event.usage or -math.inf))
+            return [
+                Retract(type="retract", id=event.id, frees_id=True, **fields) for event in gone[::-1]
+            ], None
+        name = digest("undo", self.load.at, len(self.names), *key)
+        retire = Retire(type="retire", id=name, sensor=key.sensor or None, forget=True, **fields)
+        first, *again = (_confined(event, key) for event in [retire, *kept])
+        return [first], again
 
-    def void() -> list[str]:
-        since = (loads.episodes_from_history(database, key, load.at, only_ended=True) for key in retracted)
-        return ended + [episode for episodes in since for episode in episodes]
+    def _records(self) -> tuple[list[Event], list[Event]]:
+        """Those that go, and those that stay."""
+        gone, kept = list[Event](), list[Event]()
+        for event in history_of(self._database, self.key):
+            (gone if event.backfill and name_of(event) in self.names else kept).append(event)
+        return gone, kept
 
-    return first + again, void
+    def _readings(self) -> list[Event]:
+        """Those that stay, with the sensor's repairs, its tuning and its pause."""
+        status, named = self._status, {"asset": self.key.subject, "sensor": self.key.sensor}
+        tuned, kept = status and status.figures.get("tuned"), list(self._points(status, named))
+        before: list[Event] = [Tune(type="tune", settings=tuned, **named)] if tuned else []
+        if not any(isinstance(event, Reading) for event in kept):
+            return before
+        pause = Pause.model_validate(
+            named | {"type": "pause", "time": kept[-1].time, "usage": kept[-1].usage}
+        )
+        return [*before, *kept, *[pause] * bool(status and status.phase == "paused")]
 
-
-def _records(database: Database, key: SeriesKey, names: set[loads.Name]) -> tuple[list[Event], list[Event]]:
-    """Those that go, and those that stay. Of a period that was corrected, only the correction goes."""
-    events = history_of(database, key)
-    latest = {name_of(event): at for at, event in enumerate(events)}
-    gone = {
-        at
-        for at, event in enumerate(events)
-        if name_of(event) in names and (latest[name_of(event)] == at or not isinstance(event, FleetPeriod))
-    }
-    return [events[at] for at in sorted(gone)], [event for at, event in enumerate(events) if at not in gone]
-
-
-def _readings(database: Database, archive: Archive, key: SeriesKey, places: set[loads.Name]) -> list[Event]:
-    """Those that stay, with the sensor's repairs and its tuning."""
-    status, named = status_of(database, key), {"asset": key.subject, "sensor": key.sensor}
-
-    def events() -> Iterator[Event]:
-        points = archive.points(key.subject, key.sensor)
+    def _points(self, status: Status | None, named: dict[str, Any]) -> Iterator[Event]:
+        points = self._archive.points(self.key.subject, self.key.sensor)
         for at, usage, value, count, *_ in points[points[:, COUNT] <= 1].tolist():
-            place = {"time": None if math.isnan(at) else time_at(at), "usage": usage if usage >= 0 else None}
+            time, tags = None if math.isnan(at) else time_at(at), (status and status.tags) or None
             if not count:
-                yield Reset(type="reset", time=place["time"], keep_models=usage == REPAIR, **named)
-            elif (usage if math.isnan(at) else at) not in places:
-                yield Reading(
-                    type="reading", value=value, tags=(status and status.tags) or None, **place, **named
-                )
+                yield Reset(type="reset", time=time, keep_models=usage == REPAIR, **named)
+            elif (usage if time is None else at) not in self.names:
+                place: dict[str, Any] = {"time": time, "usage": usage if usage >= 0 else None}
+                yield Reading(type="reading", value=value, tags=tags, **place, **named)
 
-    kept = list(events())
-    if not any(isinstance(event, Reading) for event in kept):
-        return []
-    tuned = status.figures.get("tuned") if status else None
-    return [Tune(type="tune", settings=tuned, **named), *kept] if tuned else kept
+
+def _confined(event: Event, key: SeriesKey) -> Event:
+    """As history, and so that a failure history's old `reset` does not reach the machine's sensors again."""
+    spares = key.stream is Stream.FAILURES and "keep_sensors" in type(event).model_fields
+    return event.model_copy(update={"backfill": True} | ({"keep_sensors": True} if spares else {}))
+
+
+def in_turn(shares: Sequence[tuple[SeriesKey, list[Event]]]) -> list[Event]:
+    """A machine's readings go in order of time, since its sensors learn from one another."""
+    records = [event for key, events in shares if not key.sensor for event in events]
+    readings = [event for key, events in shares if key.sensor for event in events]
+    return records + sorted(readings, key=lambda e: (e.known_at or -math.inf, e.usage or -math.inf))

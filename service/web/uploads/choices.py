@@ -41,12 +41,16 @@ def fields_of(role: Role) -> dict[str, str]:
     return _OF_ROLES.get(role, _OF_ASSETS)
 
 
+def subject_of(role: Role) -> str:
+    return next(iter(fields_of(role)), "asset")
+
+
 class Choices(BaseModel):
     """For one table. Each is empty where its contents are to decide."""
 
     kind: Role = ""
     columns: dict[_Short, _Short] = Field(default_factory=dict, description="By field.")
-    asset: _Short = ""
+    asset: _Short = Field("", description="The one machine, product or fleet that all rows are of.")
     dates: _Short = ""
     decimal: _Short = ""
     timezone: _Short = ""
@@ -75,17 +79,17 @@ class Choices(BaseModel):
             elif flag(name, value) not in rest:
                 rest.append(flag(name, value))
         if said.asset and said.asset != before.asset:
-            said.columns.pop("asset", None)
-        elif said.columns.get("asset"):
+            said.columns = {name: each for name, each in said.columns.items() if name not in _SUBJECTS}
+        elif said.columns.keys() & _SUBJECTS:
             said.asset = ""
         said.flags = " ".join(rest)
         return said
 
-    def options(self) -> dict[str, Any]:
+    def options(self, role: Role) -> dict[str, Any]:
         """The fields of the library's `Options`."""
         found: dict[str, Any] = {name: [] for name in _LISTS.values()}
         found["maps"] += [f"{field}={column}" for field, column in self.columns.items() if column]
-        found["sets"] += [f"asset={self.asset}"] * bool(self.asset)
+        found["sets"] += [f"{subject_of(role)}={self.asset}"] * bool(self.asset)
         found["sets"] += [text for text in _KINDS if text == f"type={self.kind}"]
         found |= {name: getattr(self, name) or None for name in _CONTROLS}
         for name, value in _pairs(self.flags):
@@ -98,6 +102,7 @@ class Choices(BaseModel):
         return found
 
 
+_SUBJECTS = {"asset", "product", "fleet"}
 _KINDS = ("type=failure", "type=reading")
 _SHOWN = {*_OF_ASSETS, *(field for fields in _OF_ROLES.values() for field in fields)}
 

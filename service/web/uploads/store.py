@@ -124,7 +124,8 @@ class Uploads:
                 raise InputError("it is still being read")
             answers = answers.after(upload.answers) if answers else upload.answers
             upload.is_read = upload.is_read and answers.reads_as(upload.answers) and task != "inspect"
-            upload.findings = upload.findings if upload.is_read else {}
+            kept = {k: v for k, v in upload.findings.items() if not any(each.error for each in v)}
+            upload.findings = kept if upload.is_read else {}
             upload.answers, upload.running, upload.events_done = answers, task, 0
         self._pool.submit(self._run, upload, task, who)
 
@@ -147,9 +148,7 @@ class Uploads:
             _log.exception("An uploaded file could not be read")
             findings = [Finding(title="", error="it could not be read; the log of forewarn serve says why")]
         if findings is None and task != "inspect":
-            findings = [
-                Finding(title="", error="nothing was done, since the choices below no longer allow it")
-            ]
+            findings = [Finding(title="", error="nothing was done. First put right what is marked below")]
         upload.findings = {task: findings or []} | {k: v for k, v in upload.findings.items() if k != task}
         upload.used_at, upload.running = time.monotonic(), None
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from service.errors import AmbiguousError, ForewarnError, InputError
@@ -15,7 +16,7 @@ from service.files.table import Stated, Table
 from service.library.inspection import inspect, inspect_warranty
 from service.library.reading import Options, layout_of
 from service.web.uploads import outcome
-from service.web.uploads.choices import Answers, Choices
+from service.web.uploads.choices import Answers, Choices, subject_of
 from service.web.uploads.outcome import Seen
 
 OF_WARRANTY = ("sales", "claims", "warranty")
@@ -43,7 +44,7 @@ class Part:
 
     def stated(self, shared: Layout) -> Stated:
         """What is noted of it goes to `shared`."""
-        options = Options(**self.choices.options(), sheets=[self.sheet] if self.sheet else None)
+        options = Options(**self.choices.options(self.role), sheets=[self.sheet] if self.sheet else None)
         with layout_of(options, shared.tell) as own:
             notes = {name: getattr(shared, name) for name in ("notes", "doubts", "unused", "taken", "skip")}
             role = self.role if self.role in (*OF_WARRANTY, "fleet") else None
@@ -78,7 +79,7 @@ def inspect_parts(parts: list[Part], shared: Layout) -> dict[str, Seen]:
     for part, role in zip(readable, roles, strict=True):
         part.role = role
     for group in _read_together(readable):
-        _inspect(group, Layout(skip=shared.skip), [seen[part.key] for part in group])
+        _inspect(group, Layout(skips_repeats=True, skip=shared.skip), [seen[part.key] for part in group])
     for part in parts:
         own = seen[part.key]
         is_no_table = own.error and part.role in ("", "events")
@@ -123,7 +124,7 @@ def _inspect(group: list[Part], layout: Layout, seen: list[Seen]) -> None:
         found = (inspect_warranty if group[0].role in OF_WARRANTY else inspect)(sources, layout)
     except ForewarnError as error:
         failure = error
-    for own in seen:
+    for part, own in zip(group, seen, strict=True):
         taken = layout.taken.get(own.name, {})
         own.columns = {name: taken.get(name, "") for name in own.columns}
         doubts, notes = (_about(own, seen, texts) for texts in (layout.doubts, layout.notes))
@@ -135,10 +136,22 @@ def _inspect(group: list[Part], layout: Layout, seen: list[Seen]) -> None:
             own.series = [(key.subject, key.sensor, text) for key, text in counts]
             own.names_all_columns = group[0].role != "warranty"
             own.can_load = found._is_history
+            own.doubts |= {text: [] for text in _doubts_on_loading(part, set(taken.values()), found.last)}
         elif _about(own, seen, [str(failure)]):
             own.error = _about(own, seen, [str(failure)])[0]
             answers = failure.choices.items() if isinstance(failure, AmbiguousError) else ()
             own.choices = {text: " ".join(flag(*each) for each in flags) for text, flags in answers}
+
+
+def _doubts_on_loading(part: Part, fields: set[str], last: object) -> Iterator[str]:
+    subject = subject_of(part.role)
+    if fields and not (subject in fields or part.choices.asset or part.role == "claims"):
+        yield (
+            f"no column names the {'machine' if subject == 'asset' else subject}, so it is named after the file."
+            " Name it below, or the next export will be taken for another"
+        )
+    if isinstance(last, datetime) and part.role != "fleet" and last > datetime.now(UTC) + timedelta(days=31):
+        yield f"the latest date, {last:%Y-%m-%d}, lies in the future. If it was mistyped, put it right before loading"
 
 
 def _about(own: Seen, group: list[Seen], texts: list[str]) -> list[str]:
