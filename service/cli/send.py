@@ -27,7 +27,7 @@ def send(
     prefix: options.Prefix = None,
 ) -> None:
     """Publish a file's events, in time order. Nothing is sent if a row is malformed."""
-    from service.cli.sending import destination, send_events, warning_of_no_ids, with_ids
+    from service.cli.sending import destination, send_events, with_ids
     from service.cli.terminal import progress_bar
     from service.library.reading import read_files
 
@@ -35,6 +35,5 @@ def send(
     if backfill:
         layout.constants["backfill"] = "true"
     history = read_files(files, layout, progress_bar)
-    send_events(
-        with_ids(history) if skip_repeats else warning_of_no_ids(history), len(history), settings, url, rate
-    )
+    events = with_ids(history) if skip_repeats else history
+    send_events(events, len(history), settings, url, rate, warns_of_no_ids=True)

@@ -36,23 +36,16 @@ def with_ids(items: Iterable[Located]) -> Iterator[Located]:
     return (item._replace(event=ids.named(item.event, item.file)) for item in items)
 
 
-def warning_of_no_ids(items: Iterable[Located]) -> Iterator[Located]:
-    is_told = False
-    for item in items:
-        if not is_told and lacks_id(item.event):
-            is_told = True
-            note(
-                f"note: {item.file}: records that have no id count again each time that they are sent."
-                " With --skip-repeats, they count once"
-            )
-        yield item
-
-
 def send_events(
-    events: Iterable[Located], total: int, settings: Settings, url: str | None, rate: float | None
+    events: Iterable[Located],
+    total: int,
+    settings: Settings,
+    url: str | None,
+    rate: float | None,
+    warns_of_no_ids: bool = False,
 ) -> None:
     size = _BATCH if rate is None else max(1, min(_BATCH, int(rate / 10)))
-    refusals: list[str] = []
+    refusals, nameless = list[str](), 0
     with (
         _to_url(url) if url else _to_broker(settings) as deliver,
         progress_bar("Sending", total, long_from=0 if rate else 5000) as advance,
@@ -69,8 +62,14 @@ def send_events(
                     f"{error}{f' ({start:,} events were sent before)' if start else ''}"
                 ) from None
             refusals += [f"{batch[index].place}: {reason}" for index, reason in refused]
+            nameless += sum(lacks_id(item.event) for item in batch) if warns_of_no_ids else 0
             advance(size)
     note(f"Sent {counted(total, 'event')} to {url or settings.broker}.")
+    if nameless:
+        note(
+            f"note: {counted(nameless, 'record')} had no id, and would count again if sent again."
+            " With --skip-repeats from the first time, each counts once."
+        )
     if refusals:
         raise InputError(
             "\n".join([f"{counted(len(refusals), 'event')} went to dead letters:", *refusals[:10]])

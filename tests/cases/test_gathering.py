@@ -204,6 +204,8 @@ def test_a_repair_dated_in_the_past_starts_the_reference_then(desk):
         "text": "new bearing",
         "date": "2024-01-26T00:00:00Z",
         "sensors": ["worn"],
+        "number": 1,
+        "effect": "applied",
     }
     assert (
         sum(point["count"] for point in desk.get("/v1/readings", asset="A", sensor="worn")["points"]) == 1230

@@ -26,7 +26,7 @@ CSV_FLAGS = ["--set", "type=failure", "--map", "asset=Tag", "--map", "usage=Hour
 def test_a_table_in_any_order_equals_its_events(tmp_path):
     rows = [f"007,{hours},broke\n" for hours in reversed(STEADY + BURST)] + ["007,1001,planned\n"]
     (tmp_path / "t.csv").write_text("Tag,Hours,Kind\n" + "".join(rows))
-    events = write_events(tmp_path / "e.jsonl", failures(STEADY + BURST, "007"))
+    events = write_events(tmp_path / "e.jsonl", failures(STEADY + BURST, "007", tags={"usage_unit": "hours"}))
     from_table = forewarn("analyze", tmp_path / "t.csv", "--json", *CSV_FLAGS, "--where", "Kind!=planned")
     assert from_table.records == forewarn("analyze", events, "--json").records != []
 

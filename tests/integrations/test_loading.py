@@ -53,7 +53,7 @@ def test_sales_wait_for_their_claims_and_are_loaded_once_and_undone(page, serve)
     expect(page.locator("#load")).to_contain_text("Loaded")
     once = serve.get("/v1/series").json()["series"]
     press(page, "Load as history")
-    expect(page.locator("#load")).to_contain_text("Nothing new was loaded. Passed over")
+    expect(page.locator("#load")).to_contain_text("Passed over 510 that were there already")
     assert (serve.get("/v1/series").json()["series"], len(once)) == (once, 3)
     page.get_by_role("link", name="See or undo the loads").click()
     press(page, "Undo")

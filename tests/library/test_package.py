@@ -66,7 +66,7 @@ def test_every_result_is_a_table_and_draws_itself(tmp_path):
 def test_no_alarms_is_an_empty_table_with_its_columns_and_a_nearest_miss():
     found = forewarn.analyze({"asset": ["A"] * 11, "hours": [*STEADY, 1030]})
     assert (len(found.to_pandas()), "summary" in found.to_pandas()) == (0, True)
-    assert "Nearest miss: A at usage 1,030: 1 failure in 30 usage units" in repr(found)
+    assert "Nearest miss: A at 1,030 hours: 1 failure in 30 hours" in repr(found)
 
 
 def test_names_stay_text_in_a_notebook():

@@ -260,17 +260,19 @@ def test_a_load_is_passed_over_the_second_time_and_is_undone(runtime):
 
 
 def test_send_warns_of_records_with_no_id_and_can_give_them_one(runtime, tmp_path):
-    claim = {"type": "claim", "product": "twice", "vintage": "2024-01", "time": "2024-02-03"}
-    shipment = {"type": "shipment", "product": "twice", "vintage": "2024-01", "units": 90}
+    claim = {"type": "claim", "product": "nameless", "vintage": "2024-01", "time": "2024-02-03"}
+    shipment = {"type": "shipment", "product": "nameless", "vintage": "2024-01", "units": 90}
     path, url = write_events(tmp_path / "f", [shipment, claim, claim]), runtime.serve.url
-    assert ["no id" in forewarn("send", path, "--url", url, "--skip-repeats").err for _ in "12"] == [
-        False
-    ] * 2
+    for _ in range(2):
+        ran = forewarn("send", path, "--url", url, "--skip-repeats")
+        assert (ran.code, "no id" in ran.err) == (0, False), ran.err
     assert "--skip-repeats" in forewarn("send", write_events(path, [claim]), "--url", url).err
-    post(runtime, [{"type": "tick", "product": "twice", "time": "2024-04-01"}])
+    post(runtime, [{"type": "tick", "product": "nameless", "time": "2024-04-01"}])
     runtime.settle()
 
     def figures():
-        return [each["figures"] for each in runtime.serve.get("/v1/series", subject="twice").json()["series"]]
+        return [
+            each["figures"] for each in runtime.serve.get("/v1/series", subject="nameless").json()["series"]
+        ]
 
     wait_for(lambda: figures() and figures()[0].get("claims") == 3, "three claims")
