@@ -16,6 +16,7 @@ from service.events.fields import YEARS
 from service.events.parse import EventError, parse_fields, shown
 from service.events.warranty import ProductEvent, parse_vintage
 from service.files.decide.plan import named
+from service.files.decide.warranty import lists_sales
 from service.files.located import Located
 from service.files.table import Table
 
@@ -62,6 +63,10 @@ def warranty_items(table: Table) -> Iterator[Located | VintageRow]:
         else _return_months(name, others, {"dmy": True, "mdy": False}.get(layout.dates or ""))
     )
     if not (months or (has("exposure") and has("failures")) or has("time")):
+        if has("units") and lists_sales(table.plan):
+            raise InputError(
+                f"{name}: these are sales, and no column holds claims; give the file of claims too"
+            )
         raise InputError(
             f"{name}: expected events, a Nevada chart (a column per return month), a row per unit"
             " (--map time=COLUMN for the failure date), or columns of vintage, exposure and failures"

@@ -11,6 +11,7 @@ from service.errors import AmbiguousError
 from service.files.vocabulary import FAILED, NOT_A_FAILURE, SURVIVED, words_of
 from service.files.vocabulary.languages import SPELLINGS, translated
 from tests.files.test_no_silent_misread import read
+from tests.support.data import ROOT
 from tests.support.events import BURST, STEADY
 from tests.support.processes import forewarn as command
 
@@ -355,3 +356,18 @@ def test_usage_is_spoken_of_in_the_unit_that_its_header_names(saved, tmp_path, h
     assert f"one per 100 {unit}" in " ".join(ran.out.split())
     quiet = command("analyze", saved(f"asset,{header}", *rows[15:-1], "B,930"))
     assert "usage unit" not in ran.out + quiet.out + (tmp_path / "r.html").read_text()
+
+
+@pytest.mark.parametrize("header", ["Hours (thousands)", "1000 km", "k cycles"])
+def test_a_meter_that_counts_in_thousands_is_not_spoken_of_in_ones(saved, header):
+    assert "from usage 1 to usage 3" in forewarn.inspect(saved(f"asset,{header}", "A,1", "A,3")).lines()[0]
+
+
+@pytest.mark.parametrize("job", ["analyze", "inspect", "warranty"])
+def test_sales_alone_are_not_failures(job):
+    ran = command(job, ROOT / "examples/sales.csv")
+    assert (ran.code, "these are sales" in ran.err) == (2, True)
+
+
+def test_the_date_of_an_order_may_be_one_of_excels_numbers(saved):
+    assert forewarn.inspect(saved("Equipo,Fecha de aviso", "A,45663", "A,45700")).first == T0

@@ -68,7 +68,8 @@ def find_usage_unit(plan: Plan) -> None:
     words = (usage.words | {(usage.usual_unit or "")}) if usage else set()
     found = [unit for unit, names in USAGE_UNITS.items() if words & names]
     tags = sum(name.startswith("tags") for name in (*plan.columns, *plan.constants))
-    if len(found) == 1 and not plan.has(field) and tags < MOST_TAGS - 1:
+    is_scaled = any(word in ("k", "thousand", "thousands") or word.endswith("00") for word in words)
+    if len(found) == 1 and not is_scaled and not plan.has(field) and tags < MOST_TAGS - 1:
         plan.constants[field] = found[0]
 
 
@@ -104,7 +105,7 @@ def _find_time(plan: Plan) -> None:
     if len(parts) >= 3 and not any(column.shape == DATE for column in dates):
         plan.release("year")
         plan.take("time", *parts)
-    elif dates and (dates[0].shape == DATE or not dates[0].words & _OF_A_NUMBER):
+    elif dates and (dates[0].shape == DATE or "date" in dates[0].words or not dates[0].words & _OF_A_NUMBER):
         plan.take("time", only_one("time", _likeliest(plan, dates)).name)
 
 
