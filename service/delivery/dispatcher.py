@@ -74,7 +74,8 @@ class Dispatcher:
         released = database.query(
             "SELECT body FROM withheld JOIN open_episodes USING (episode) JOIN alarms a ON sequence = latest"
             f" WHERE NOT {_QUIET} AND (NOT backfill OR (? AND NOT {_LOADING}"
-            f" AND NOT (? AND a.at IS NOT NULL AND ({_BEHIND} OR {_LONG_GONE})))) AND sequence <= ? ORDER BY sequence LIMIT 5000",
+            f" AND NOT (? AND a.at IS NOT NULL AND ({_BEHIND} OR {_LONG_GONE}))))"
+            " AND sequence <= ? ORDER BY sequence LIMIT 5000",
             *(now, settled, now - self._settle, self._is_ticked, now - self._settle / 4, now - YEAR),
             database.mark(_CURSOR),
         )
