@@ -11,6 +11,7 @@ from typing import Any
 
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaError, SaslAuthenticationFailedError, UnsupportedSaslMechanismError
+from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
 
 from service.config.settings import Settings
 from service.errors import ForewarnError, InputError
@@ -39,6 +40,22 @@ def _raise_refused_login(record: logging.LogRecord) -> bool:
 
 logging.getLogger("kafka.net.manager").setLevel(logging.WARNING)
 logging.getLogger("kafka.net.manager").addFilter(_raise_refused_login)
+
+
+def _hear_last_words(transport: Any) -> None:
+    """A broker refuses a login and hangs up. If kafka-python reads both at once, it drops the refusal."""
+    receive = vars(transport).get("_sock_recv")
+
+    def data_first(self: Any) -> tuple[bytes, Exception | None]:
+        data, error = receive(self)
+        return data, None if data else error  # The next read finds the socket closed again.
+
+    if receive:
+        transport._sock_recv = data_first
+
+
+_hear_last_words(KafkaTCPTransport)
+_hear_last_words(KafkaSSLTransport)
 
 
 def servers(settings: Settings) -> list[str]:

@@ -252,7 +252,7 @@ def test_a_removed_machine_is_gone_and_can_be_loaded_again(desk):
 @pytest.mark.parametrize(
     ("events", "days"), [(dated_failures(STEADY + BURST), 1026), (readings(DRIFTING), 26)]
 )
-@pytest.mark.parametrize(("is_sent", "is_old"), itertools.product([False, True], repeat=2))
+@pytest.mark.parametrize(("is_sent", "is_old"), list(itertools.product([False, True], repeat=2)))
 def test_only_what_is_still_wrong_today_is_ticketed(desk, events, days, is_sent, is_old):
     desk.now += (days + 1500 * is_old) * DAY
     service = desk.start(TICKING).service

@@ -3,7 +3,11 @@
 import time
 
 import pytest
+from kafka.net.transport import KafkaSSLTransport
 
+from service.config.load import load_config
+from service.errors import InputError
+from service.kafka.connection import admin_client
 from tests.support.broker import QUICK
 from tests.support.events import BURST, STEADY, failures, write_events
 from tests.support.managed import PASSWORD, unsigned_token
@@ -71,3 +75,14 @@ def test_a_wrong_password_or_certificate_fails_at_once_and_says_which(
     monkeypatch.setenv("FOREWARN_CONNECT_TIMEOUT", "60s")
     ran = forewarn("topics", "create")
     assert (ran.code, message in ran.err, "horse" in ran.err) == (2, True, False), ran.err
+
+
+@pytest.mark.parametrize("way", ["plain", "oauth"])
+def test_a_refusal_is_heard_on_a_machine_so_busy_that_it_comes_with_the_hang_up(secured, way, monkeypatch):
+    wrong = {"FOREWARN_SASL_PASSWORD": "horse", "FOREWARN_SASL_TOKEN": "horse", "FOREWARN_SASL_OAUTH_URL": ""}
+    for name, value in (secured.ways[way] | wrong | {"FOREWARN_CONNECT_TIMEOUT": "20s"}).items():
+        monkeypatch.setenv(name, value)
+    receive = KafkaSSLTransport._sock_recv
+    monkeypatch.setattr(KafkaSSLTransport, "_sock_recv", lambda self: time.sleep(0.5) or receive(self))
+    with pytest.raises(InputError, match=" refused the "), admin_client(load_config().service):
+        pass
