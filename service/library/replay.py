@@ -18,14 +18,12 @@ from service.engine.shard import Shard, arrivals_of
 from service.events.base import Event
 from service.events.columns import Readings, order_of_time
 from service.events.control import Tick
-from service.events.failures import Failure
 from service.files.history import OF_SENSORS, History
 from service.files.located import Located
 from service.library.compiling import compile_sensors
 from service.library.inspection import Inspection
 from service.library.peer_analysis import PeerAnalysis
 from service.monitors.base import Outcome
-from service.monitors.failures.history import WINDOW
 
 _BATCH = 2000
 _WORTH_A_BULK_STEP = 64
@@ -102,21 +100,12 @@ class Replay:
         self._one_by_one(block, iter(range(done, len(block))), advance)
 
     def _one_by_one(self, block: Readings, indexes: Iterator[int], advance: Callable[[int], None]) -> None:
-        """A row that counts thousands of failures fills its asset's window, and then the rest change nothing."""
-        filling = None
         while some := list(itertools.islice(indexes, _BATCH)):
             items = [self.history.located(block, at) for at in some]
             for item, label in zip(items, block.records["label"][some].tolist(), strict=True):
                 if label < 0:
                     self._seen._add_event(item.event)
-            incident = _one_incident(items)
-            if incident and incident == filling:
-                self.outcomes[Outcome.APPLIED] += len(some)
-            else:
-                before = self.outcomes[Outcome.APPLIED]
-                self._events(items, some)
-                is_full = self.outcomes[Outcome.APPLIED] - before == len(some) > WINDOW
-                filling = incident if is_full else None
+            self._events(items, some)
             advance(len(some))
 
     def _events(self, items: list[Located], indexes: list[int]) -> None:
@@ -149,12 +138,3 @@ class Replay:
         self.alarms += [alarm for _, alarm in sorted(self._raised, key=itemgetter(0))]
         self.refusals += [text for _, text in sorted(self._refused, key=itemgetter(0))]
         self._raised, self._refused = [], []
-
-
-def _one_incident(items: list[Located]) -> tuple[object, ...] | None:
-    """What they share, if all are failures from one row."""
-    shared = {
-        (file, line, event.asset, event.time, event.usage, event.mode) if type(event) is Failure else None
-        for event, file, line in items
-    }
-    return shared.pop() if len(shared) == 1 else None

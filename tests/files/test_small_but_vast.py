@@ -13,10 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-import forewarn
 from service.files.formats.source import Source
 from service.files.layout import Layout
-from service.library import replay
 from tests.files.test_no_silent_misread import read
 from tests.support.processes import COMMAND
 
@@ -133,15 +131,6 @@ def test_a_table_far_from_the_corner_is_read_and_vast_merges_cost_nothing(tmp_pa
 def test_the_million_empty_rows_that_excel_leaves_are_passed_over(tmp_path):
     (tmp_path / "f").write_bytes(gzip.compress(ROW + (b"," * 20 + b"\r\n") * 1_048_000 + b"Q,2024-02-01\n"))
     assert [event.asset for event in read(tmp_path / "f")[0]] == ["P", "Q"]
-
-
-def test_failures_past_an_assets_window_are_counted_and_change_nothing(tmp_path, monkeypatch):
-    days = ["2024-01-01,1", "2024-02-01,6500", *(f"2024-{month:02}-01,1" for month in range(3, 9))]
-    (tmp_path / "f").write_text("asset,date,failures\n" + "".join(f"A,{day}\n" for day in days))
-    quick = forewarn.analyze(tmp_path / "f")
-    monkeypatch.setattr(replay, "WINDOW", 10**9)
-    slow = forewarn.analyze(tmp_path / "f")
-    assert (quick.lines(), quick.statuses) == (slow.lines(), slow.statuses)
 
 
 def test_a_column_that_counts_no_failures_can_be_set_aside(tmp_path):

@@ -1,10 +1,12 @@
 """What the failure monitor does with real histories' mess."""
 
+import numpy as np
 import pytest
 
 from service.engine.shard import arrivals_of
 from service.events.parse import parse_fields
-from service.monitors.failures.history import WINDOW
+from service.monitors.failures import monitor
+from service.monitors.failures.history import WINDOW, History
 from tests.support.events import (
     BURST,
     STEADY,
@@ -237,3 +239,19 @@ def test_retired_series_make_room_and_a_refusal_changes_no_series_in_place():
     )
     assert [series.offset for series in held.values()] == [-1, -1]
     assert [series.offset for series in engine.shard.series.values()] == [-1, 7]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_failures_that_change_no_incident_need_no_look_and_give_the_same_alarms(seed, monkeypatch):
+    random, events, looks = np.random.default_rng(seed), [], []
+    for at in np.cumsum(np.tile([100] * 12 + [1] * 8, 5) * random.uniform(0.5, 1.5, 100)).tolist():
+        events += dated_failures([at]) * int(random.choice([1, 6, 60]))
+        events += dated_failures([at - 0.3]) * (random.random() < 0.1) + dated_failures([at])
+    look = monitor._look
+    monkeypatch.setattr(monitor, "_look", lambda *given, **named: looks.append(look(*given, **named)))
+    quick = alarms_of(events)
+    assert quick
+    assert len(events) > WINDOW
+    assert len(looks) < len(events) / 3
+    monkeypatch.setattr(History, "changes_no_incident", lambda *_: False)
+    assert alarms_of(events) == quick

@@ -88,6 +88,17 @@ class History:
             self.modes += (name,)
         return self.modes.index(name)
 
+    def changes_no_incident(self, at: float, mode: int) -> bool:
+        """Whether a record would be one more of several that tie, and push no incident out of the window."""
+        times, modes = self.records["at"], self.records["mode"]
+        if times.size < ENOUGH_RECORDS or at <= self.clock or self.doubted_from < math.inf:
+            return False
+        ties = times[-ENOUGH_RECORDS] == times[-1] == at and modes[-1] == mode
+        keeps_oldest = times.size < WINDOW or (
+            self.overflowed and times[0] == times[1] and modes[0] == modes[1]
+        )
+        return bool(ties and keeps_oldest)
+
     def add(self, at: float, record_id: int, mode: int) -> Outcome:
         if at < self.floor:
             raise RefusedError(
@@ -99,7 +110,9 @@ class History:
             self.start = None  # The failure proves that observation had begun.
         index = int(np.searchsorted(self.records["at"], at, side="right"))
         late = index < self.records.size
-        self.records = np.insert(self.records, index, np.array((at, record_id, mode), _RECORD))
+        stored, record = self.records.tobytes(), np.array((at, record_id, mode), _RECORD).tobytes()
+        cut = index * _RECORD.itemsize  # As bytes, since np.insert takes five times as long.
+        self.records = np.frombuffer(stored[:cut] + record + stored[cut:], _RECORD)
         if self.records.size > WINDOW:
             self.records, self.overflowed = self.records[1:], True
         return Outcome.LATE if late else Outcome.APPLIED

@@ -152,6 +152,7 @@ def _fail(history: History, event: Failure, rule: AssetRule, reporter: Reporter)
     elif history.end is not None and history.is_far_ahead(history.end, at):
         history.end = None  # Failures go on, so the end was misdated.
     mode = history.mode_index(event.mode)
+    is_judged = history.changes_no_incident(at, mode)
     is_in_doubt = not history.weigh_date(at, merge_within(rule, bool(history.timed)))
     outcome = history.add(at, fingerprint(event.id), mode)
     if is_in_doubt:
@@ -159,7 +160,8 @@ def _fail(history: History, event: Failure, rule: AssetRule, reporter: Reporter)
         return Outcome.HELD
     if history.pauses and pauses.is_idle(pauses.stretches(history.pauses), np.array([at]))[0]:
         return Outcome.PAUSED
-    _look(history, rule, reporter, at, history.clock if outcome is Outcome.LATE else None, only_mode=mode)
+    if not is_judged:
+        _look(history, rule, reporter, at, history.clock if outcome is Outcome.LATE else None, only_mode=mode)
     return outcome
 
 
