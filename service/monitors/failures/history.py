@@ -111,7 +111,7 @@ class History:
         index = int(np.searchsorted(self.records["at"], at, side="right"))
         late = index < self.records.size
         stored, record = self.records.tobytes(), np.array((at, record_id, mode), _RECORD).tobytes()
-        cut = index * _RECORD.itemsize  # As bytes, since np.insert takes five times as long.
+        cut = index * _RECORD.itemsize  # As bytes, since np.insert is far slower on records.
         self.records = np.frombuffer(stored[:cut] + record + stored[cut:], _RECORD)
         if self.records.size > WINDOW:
             self.records, self.overflowed = self.records[1:], True
