@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import show
-from detectors.sensor.outlook import outlook
 from service.backtest.card import TITLES
 from service.backtest.rivals import CALM_ROWS, LEAST_TRAINING, RIVALS, Rival
 from service.monitors.sensors.evidence import remaining_of
@@ -125,7 +124,7 @@ def time_left() -> None:
         limit = float(table.s11.iloc[-5:].mean())
         watch = Watch(timed=False, upper_limit=limit)
         for found in watch.episodes(table.s11.to_numpy(), step=1.0):
-            if found.kind in covered and found.start < len(table) - 5 and (view := outlook(watch.state)):
+            if found.kind in covered and found.start < len(table) - 5 and (view := watch.state.outlook):
                 left, truth = remaining_of(view, limit, rising=True), len(table) - 3 - found.start
                 covered[found.kind].append((left["lower"] or 0) <= truth <= (left["upper"] or np.inf))
     print("Engines, one sensor with a limit. 90% ranges of the time left that held the truth:")

@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors._numeric import Floats
 from detectors.sensor.format1_layout import SCALE, STATE
-from detectors.sensor.machine import (
+from detectors.sensor.memory import (
     SPREAD_TEST,
     mature_steps,
     new_machine,

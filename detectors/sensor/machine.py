@@ -1,190 +1,236 @@
-"""The memory of a machine: one buffer, with a head and a record for each sensor, made of the stages' states."""
+"""A machine's sensors, watched together. This is the one module of the method that the service imports."""
+
+import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from detectors._numeric import kernel
-from detectors.sensor.expect.conditions import SEEN
-from detectors.sensor.expect.regression import MODEL
-from detectors.sensor.expect.sample import MOST_ROWS, SAMPLE
-from detectors.sensor.place.bins import BINS
-from detectors.sensor.place.clock import CLOCK, FIRST_READINGS, TIME
-from detectors.sensor.place.counter import COUNTER
-from detectors.sensor.place.gate import GATE
-from detectors.sensor.place.order import FIRST_WAITS
-from detectors.sensor.place.rests import RESTS
-from detectors.sensor.place.validity import VALIDITY
-from detectors.sensor.records import DAY, VIEWS, Buffer, Record, Records, layout
-from detectors.sensor.rules import budget_readings
-from detectors.sensor.tell.episode import DRIFT, SPREAD
-from detectors.sensor.tell.fault import FAULT
-from detectors.sensor.tell.limit import LIMIT, PASSING
-from detectors.sensor.test.jumps import JUMPS
-from detectors.sensor.test.reference import TEST
+from detectors._numeric import Floats
+from detectors.dating import FAR_GAPS
+from detectors.sensor import format1, stored
+from detectors.sensor.memory import clear_sensor, new_machine, sensors_of, with_sensor
+from detectors.sensor.outlook import Outlook
+from detectors.sensor.place import fates, gate, order
+from detectors.sensor.place.clock import FIRST_READINGS, TIME, UNKNOWN, USAGE
+from detectors.sensor.place.order import AFTER_A_MISSING_ONE, FAR_AHEAD, IMPLAUSIBLE, OLDER
+from detectors.sensor.place.validity import compared
+from detectors.sensor.records import Buffer, Record
+from detectors.sensor.rules import AMBIENT, DUTY, SYMPTOM, Rule, Rules
+from detectors.sensor.tell.episode import EXPLAINED, FURTHER, LEVEL, OVERSHOT, REPAIRED, SPREAD_CHANGE
+from detectors.sensor.tell.limit import CLEAR, LIKELY, PASSED
+from detectors.sensor.view import Crossing, Given, Learning, Sensor, Trace, paced
+from detectors.sensor.watch import backlog, holding, late_limits, reading, repair
+from detectors.sensor.watch.reading import CHANGED, FATE, POSITION, SLOT, VALUE, compile_taking, is_compiled
+from detectors.sensor.watch.small_kernels import compile_the_rest
+from detectors.sensor.watch.turning_back import LONGEST_OUTAGE
 
-CONTROL = layout(
-    ("reset_id", "<i8"),
-    ("paused", "<i8"),
-    ("gate", GATE),
-)
-
-BACKLOG = layout(
-    ("count", "<i8"),  # readings that were older than the sensor's latest, and new
-    ("seen", "<i8"),  # older ones of any kind, since its clock was last turned back
-    ("positions", "<f8", FIRST_READINGS),  # the last of them to arrive, last first
-    ("values", "<f8", FIRST_READINGS),
-    ("levels", "<f8", 5),  # the last few as they were judged: rates, and none that is false
-    ("front", "<f8"),  # the sensor's latest position when they came,
-    ("in_a_row", "<i4"),  # and how many have come since it moved
-    ("surprises", "<i4"),  # those of them that the bins could not have held
-    ("bin_at", "<f8"),  # the bin that they are filling
-    ("bin_count", "<i4"),
-    ("last_residual", "<f8"),
-    ("judged_to", "<f8"),  # the latest position at which an episode was open; older readings take no steps
-    ("gate", GATE),
-    ("counter", COUNTER),
-    ("limit", PASSING),
-    ("is_present", "<i4"),  # their stretch past the limit is the sensor's own episode,
-    ("is_owed", "<i4"),  # or is to be told as one that is over
-    ("opened_behind", "<f8"),  # `front` as it was when they opened that episode
-    ("passed_from", "<f8"),  # the last of their stretches that was told
-    ("passed_to", "<f8"),
-)
-
-LIFE = layout(
-    ("has_begun", "<i4"),
-    ("is_idle", "<i4"),  # the machine was stopped at the last step
-    ("first_step", "<i8"),  # of this life: since the last repair, or the end of a long episode
-    (
-        "shift",
-        "<f8",
-    ),  # by which repairs have moved its sound level; taken off its values before they are compared
-)
-
-FITTING = layout(
-    ("next_review", "<i8"),  # of the models,
-    ("wait", "<i8"),  # and the steps since the last
-    ("follows", "<i8"),  # a signature of the rule that they were fitted under
-    ("unanswered", "<i8"),  # recent steps for which they had no answer, less those for which they had
-    ("sampled", "<i8"),  # steps that the sample stands for
-    ("lead", "<i8"),  # the view that explains most
-)
-
-LOOKS = layout(
-    ("departure", "<f8"),  # at the last step, as a signed multiple of its bound
-    ("by_conditions", "<f8"),  # the same in that view alone
-    ("outside", "<i8"),  # steps in a row past a bound
-    ("next_trend", "<i8"),  # the step of the Wiener test's next look,
-    ("trends", "<i8"),  # and how many it has had
-)
-
-SPREAD_TEST = VIEWS
-SENSOR = layout(
-    # Place
-    ("clock", CLOCK),
-    ("control", CONTROL),
-    ("backlog", BACKLOG),
-    ("counter", COUNTER),
-    ("validity", VALIDITY),
-    ("rests", RESTS),
-    ("bins", BINS),
-    # Expect
-    ("seen", SEEN),
-    ("fitting", FITTING),
-    ("models", MODEL, VIEWS),
-    # Test
-    ("looks", LOOKS),
-    ("jumps", JUMPS, VIEWS),
-    ("tests", TEST, VIEWS + 1),
-    # Tell
-    ("life", LIFE),
-    ("drift", DRIFT),
-    ("spread", SPREAD),
-    ("limit", LIMIT),
-    ("false_limit", PASSING),  # passed by values that look false
-    ("fault", FAULT),
-    ("column", "<f4", MOST_ROWS),  # its part of the machine's sample
-)
-HEAD_BYTES, _COLUMN_BYTES = SAMPLE.itemsize, 4 * MOST_ROWS
-_WEEK_OF_HOURS, _LEAST_MATURE_STEPS = 168.0, 24.0
-
-_NEW = np.zeros(1, SENSOR)
-for _gate in (_NEW["control"]["gate"], _NEW["backlog"]["gate"]):
-    _gate["heard_at"] = _gate["stopped_from"] = _gate["running_from"] = -np.inf
-for _part in ("limit", "backlog"):
-    _NEW[_part]["passed_from"] = _NEW[_part]["passed_to"] = -np.inf
-_NEW["clock"]["floor"] = _NEW["backlog"]["judged_to"] = _NEW["validity"]["novel_at"] = -np.inf
-_NEW["clock"]["waits"] = FIRST_WAITS
+__all__ = [
+    "AFTER_A_MISSING_ONE",
+    "AMBIENT",
+    "CHANGED",
+    "CLEAR",
+    "DUTY",
+    "EXPLAINED",
+    "FAR_AHEAD",
+    "FATE",
+    "FIRST_READINGS",
+    "FURTHER",
+    "IMPLAUSIBLE",
+    "LEVEL",
+    "LIKELY",
+    "LONGEST_OUTAGE",
+    "OLDER",
+    "OVERSHOT",
+    "PASSED",
+    "POSITION",
+    "REPAIRED",
+    "SLOT",
+    "SPREAD_CHANGE",
+    "SYMPTOM",
+    "TIME",
+    "UNKNOWN",
+    "USAGE",
+    "VALUE",
+    "Crossing",
+    "Given",
+    "Learning",
+    "Machine",
+    "Outlook",
+    "Rule",
+    "Rules",
+    "Sensor",
+    "Trace",
+    "compared",
+    "compile_taking",
+    "compile_the_rest",
+    "fates",
+    "is_compiled",
+    "paced",
+]
 
 
-def new_machine() -> Buffer:
-    return np.zeros(HEAD_BYTES, np.uint8)
+class Machine:
+    """Each sensor has a *slot*, in the order in which they were added. A *position* is seconds since 1970, or a usage.
 
+    >>> machine, rules = Machine(), Rules([Rule(upper=85.0)])
+    >>> machine.set_axis(machine.add(), TIME)
+    >>> [bool(machine.update(rules, 0, 60.0 * minute, 90.0) & CHANGED) for minute in range(3)]
+    [False, False, True]
+    >>> machine.sensor(0, rules).limit.stage == PASSED
+    True
+    """
 
-def sensors_of(machine: Buffer) -> Records:
-    """A view: writing to it changes the buffer."""
-    return machine[HEAD_BYTES:].view(SENSOR)
+    __slots__ = ("_memory",)
 
+    def __init__(self, memory: Buffer | None = None) -> None:
+        self._memory = new_machine() if memory is None else memory
 
-def with_sensor(machine: Buffer) -> Buffer:
-    """A copy with one more sensor."""
-    grown = np.concatenate([machine, _NEW.view(np.uint8)])
-    grown[-_COLUMN_BYTES:].view(np.float32)[: rows_of(machine)] = np.nan
-    return grown
+    def sensor(self, slot: int, rules: Rules | None = None) -> Sensor:
+        """How it stands. Without `rules`, as if nothing were configured."""
+        return Sensor(self._memory, slot, rules)
 
+    # Readings. A value of NaN is of bad quality.
 
-def rows_of(machine: Buffer) -> int:
-    return int(machine[:8].view(np.int64)[0])
+    def update(self, rules: Rules, slot: int, position: float, value: float, if_next: bool = False) -> int:
+        """Take a sensor's newest reading. Returns one of `fates`, plus CHANGED if one of its episodes has changed.
 
+        With `if_next`, a reading that is older than the last, or should wait for an earlier one, is NOT_NEXT.
+        """
+        how = reading.IF_NEXT if if_next else reading.NOW
+        return reading.take_reading(self._memory, rules.packed, slot, position, value, how)
 
-def clear_sensor(machine: Buffer, slot: int) -> None:
-    """Forget all about it. Sensors that followed it find it missing, and are fitted anew."""
-    sensors = sensors_of(machine)
-    sensors[slot] = _NEW[0]
-    sensors[slot]["column"][: rows_of(machine)] = np.nan
-    models = sensors["models"]
-    in_use = np.arange(models["drivers"].shape[-1]) < models["count"][..., None]
-    models["centres"][in_use & (models["drivers"] == slot)] = np.nan
-    if np.isnan(sensors["column"][:, : rows_of(machine)]).all():
-        machine[:HEAD_BYTES] = 0  # The sample begins again, as the usage meter may.
+    def update_all(self, rules: Rules, run: Floats, start: int, if_next: bool = False) -> int:
+        """Take rows of SLOT, POSITION and VALUE from `start` on, and fill in each FATE.
 
+        Returns the index of the first that changes an episode, is NOT_NEXT or has a negative slot; or else the length.
+        """
+        how = reading.IF_NEXT if if_next else reading.NOW
+        return reading.take_run(self._memory, rules.packed, run, start, how)
 
-@kernel
-def step_length(sensor: Record) -> float:
-    return float(max(sensor["bins"]["width"], sensor["clock"]["spacing"], 1e-12))
+    def update_late(
+        self, rules: Rules, slot: int, position: float, value: float, is_history: bool, tell: late_limits.Tell
+    ) -> int:
+        """Take a reading that is older than its sensor's latest, and return its fate."""
+        return backlog.take_older(self._memory, rules.packed, slot, position, value, is_history, tell)
 
+    def hindrances(self, rules: Rules, slot: int, position: float) -> tuple[int, float]:
+        """Why a reading is not next, as flags such as OLDER; and for how long its sensor's readings may wait."""
+        return reading.hindrances(self._memory, rules.packed, slot, position)
 
-@kernel
-def budget_steps(sensor: Record, rule: Record) -> float:
-    share = sensor["clock"]["spacing"] / step_length(sensor)
-    return float(max(budget_readings(sensor["clock"], rule) * share, 100.0))
+    def hear_gate(self, slot: int, position: float | None, is_running: bool, settling: float | None) -> None:
+        """Take a reading of the sensor that says whether this one's machine runs."""
+        gate.hear(self._record(slot), position, is_running, settling)
 
+    def expect_disorder(self) -> None:
+        sensors_of(self._memory)["clock"]["waits"] = order.WAITS_AFTER_DISORDER
 
-@kernel
-def steps_in(sensor: Record, days: float) -> float:
-    """0 on usage, which has no days."""
-    return days * DAY / step_length(sensor) if sensor["clock"]["axis"] == TIME else 0.0
+    def waited_in_vain(self) -> None:
+        waits = sensors_of(self._memory)["clock"]["waits"]
+        waits -= waits > 0
 
+    # Time passing. The iterators give each position at which an episode has changed.
 
-@kernel
-def mature_steps(sensor: Record) -> float:
-    """How much a reference must cover to be trusted: a week, or if read more than hourly, at least two days."""
-    return float(
-        max(min(steps_in(sensor, 7.0), max(steps_in(sensor, 2.0), _WEEK_OF_HOURS)), _LEAST_MATURE_STEPS)
-    )
+    def fill_until(self, rules: Rules, slot: int, position: float) -> Iterator[float]:
+        """For a value that has held until a report at `position`."""
+        return holding.fill_until(self._memory, rules.packed, slot, position)
 
+    def hold_until(self, rules: Rules, slot: int, position: float) -> Iterator[float]:
+        """For a value that still holds."""
+        return holding.hold_until(self._record(slot), rules.record(slot), position)
 
-@kernel
-def brief_steps(sensor: Record) -> float:
-    """An excursion that is over sooner, such as a long weekend, may be a way of running."""
-    return max(steps_in(sensor, 4.0), _LEAST_MATURE_STEPS)
+    def with_backlogs(self) -> list[int]:
+        """The slots whose older readings have a stretch past a limit that is not told yet."""
+        backlogs = sensors_of(self._memory)["backlog"]
+        return list(np.flatnonzero(backlogs["is_owed"] | (backlogs["limit"]["outside"] > 0)).tolist())
 
+    def end_backlog(self, rules: Rules, slot: int, tell: Callable[[], None], by: float | None = None) -> None:
+        """No more older readings are expected: at all, or if a reading at `by` shows that the sensor has moved on."""
+        sensor = self._record(slot)
+        if by is None or late_limits.has_moved_on(sensor, by):
+            late_limits.settle(sensor, rules.record(slot), lambda _: tell())
 
-@kernel
-def least_change(sensor: Record, rule: Record) -> float:
-    return float(max(rule["least_change"], 1.5 * sensor["bins"]["resolution"]))
+    # What the user says.
 
+    def set_axis(self, slot: int, axis: int) -> None:
+        clock = self._record(slot)["clock"]
+        if axis == USAGE and clock["axis"] == UNKNOWN:
+            clock["floor"] = -math.inf  # A reset's date says nothing of a meter.
+        clock["axis"] = axis
 
-@kernel
-def scale_ratio(sensor: Record) -> float:
-    """The longest mean is of 1,024 steps or a month, whichever is longer."""
-    return float((max(steps_in(sensor, 30.0), 1024.0) / 4) ** 0.125)
+    def pause(self, slot: int, is_paused: bool) -> None:
+        self._record(slot)["control"]["paused"] = is_paused
+
+    def note_reset(self, slot: int, mark: int) -> None:
+        self._record(slot)["control"]["reset_id"] = mark
+
+    def repair(self, slot: int, position: float) -> None:
+        """End every episode, and learn the sensor's level anew from `position` on."""
+        repair.begin_repair(self._memory, slot, position)
+
+    def reset(self, slot: int, time: float | None) -> None:
+        """Forget all but whether the machine is running, and take no more readings from before `time`."""
+        clock, control = self._record(slot)["clock"], self._record(slot)["control"]
+        stopped, floor = int(control["gate"]["stopped"]), float(clock["floor"])
+        if time is not None and clock["axis"] == TIME and clock["seen"]:
+            furthest = float(clock["positions"][0] + FAR_GAPS * clock["spacing"])  # In case it is misdated.
+            floor = min(math.nextafter(time, -math.inf), furthest)
+        self.clear(slot)
+        control["gate"]["stopped"], clock["floor"] = stopped, -math.inf if time is None else floor
+
+    def forget_limit(self, slot: int, is_false: bool) -> None:
+        """End the episode of a limit that has been removed, or moved out of the way."""
+        sensor = self._record(slot)
+        state = sensor["false_limit" if is_false else "limit"]
+        state["stage"], state["outside"], state["patience"], state["chance"] = CLEAR, 0, 0.0, 0.0
+        sensor["limit"]["next_forecast"] = sensor["backlog"]["is_present"] = 0
+
+    # Its sensors, and its memory.
+
+    def add(self, alone: "Machine | None" = None) -> int:
+        """A new sensor, or the one that `alone` holds. Returns its slot."""
+        self._memory = stored.joined(self._memory, alone._memory) if alone else with_sensor(self._memory)
+        return len(sensors_of(self._memory)) - 1
+
+    def clear(self, slot: int) -> None:
+        clear_sensor(self._memory, slot)
+
+    def begin_again(self, slot: int, gaps: list[float]) -> None:
+        """Forget a sensor's first few readings, which will be taken again in order, with these sorted gaps."""
+        sensor = self._record(slot)
+        clock, control = sensor["clock"], sensor["control"].copy()
+        kept = clock["axis"], clock["floor"], gaps[0], gaps[(len(gaps) - 1) // 2]
+        self.clear(slot)
+        sensor["control"] = control
+        clock["axis"], clock["floor"], clock["beat"], clock["spacing"] = kept
+        self.expect_disorder()
+
+    def go_back(self, slot: int, earlier: "Machine") -> None:
+        """It keeps its gate and pause, and its part of the machine's sample, which has gone on without it."""
+        now, then = self._record(slot), earlier._record(slot)
+        for name in set(now.dtype.names or ()) - {"control", "column"}:
+            now[name] = then[name]
+        now["control"]["reset_id"] = then["control"]["reset_id"]
+
+    def copy(self) -> "Machine":
+        return Machine(self._memory.copy())
+
+    def dump(self) -> bytes:
+        return stored.dump_machine(self._memory)
+
+    def snapshot(self, slot: int) -> bytes:
+        """One sensor as a machine of its own, with only what is needed to draw it."""
+        return stored.dump_sensor(self._memory, slot)
+
+    @classmethod
+    def load(cls, data: bytes) -> "Machine":
+        """What `dump` or `snapshot` wrote, in this release or an earlier one."""
+        return cls(stored.load_machine(data))
+
+    @staticmethod
+    def is_in_format_1(data: bytes) -> bool:
+        return data[0] == format1.FORMAT
+
+    held_in_format_1 = staticmethod(format1.held_reading)
+
+    def _record(self, slot: int) -> Record:
+        return sensors_of(self._memory)[slot]

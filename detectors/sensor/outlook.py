@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors._numeric import Floats
-from detectors.sensor.machine import step_length
+from detectors.sensor.memory import step_length
 from detectors.sensor.place.bins import AT, MEASURED, RESIDUAL, blocks
 from detectors.sensor.records import Record
 from detectors.sensor.tell import wear

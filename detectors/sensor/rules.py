@@ -67,8 +67,17 @@ RULE = layout(
 )
 
 
-def pack(rules: Sequence[Rule]) -> Buffer:
-    return np.array([_fields(rule) for rule in rules], RULE).view(np.uint8)
+class Rules:
+    """One for each of a machine's slots."""
+
+    __slots__ = ("_records", "packed")
+
+    def __init__(self, rules: Sequence[Rule]) -> None:
+        self._records = np.array([_fields(rule) for rule in rules], RULE)
+        self.packed: Buffer = self._records.view(np.uint8)
+
+    def record(self, slot: int) -> Record:
+        return self._records[slot]
 
 
 def _fields(rule: Rule) -> tuple[object, ...]:

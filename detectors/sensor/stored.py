@@ -3,7 +3,7 @@
 import numpy as np
 
 from detectors.sensor import format1
-from detectors.sensor.machine import HEAD_BYTES, SENSOR, new_machine, rows_of, sensors_of
+from detectors.sensor.memory import HEAD_BYTES, SENSOR, new_machine, rows_of, sensors_of
 from detectors.sensor.records import Buffer
 
 FORMAT = 2

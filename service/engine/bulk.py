@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.sensor.place.fates import FATE_BITS, NOT_NEXT
-from detectors.sensor.watch.reading import FATE, SLOT, take_run
+from detectors.sensor.machine import FATE, SLOT, fates
 from service.alarms.model import SeriesKey
 from service.engine.series import Series
 from service.engine.step import GroupRun, Raised, step
@@ -22,7 +21,7 @@ KINDS = list(Outcome)
 """In arrays, an outcome is its place in this list. `APPLIED` is 0."""
 _KIND = {outcome: place for place, outcome in enumerate(KINDS)}
 _KIND_OF_FATE = np.array(
-    [_KIND[OUTCOMES.get(fate, Outcome.APPLIED)] for fate in range(FATE_BITS + 1)], np.int8
+    [_KIND[OUTCOMES.get(fate, Outcome.APPLIED)] for fate in range(fates.FATE_BITS + 1)], np.int8
 )
 
 
@@ -56,11 +55,11 @@ class _BulkRun(GroupRun):
                 if shape != made_for:
                     run, made_for = run_of(group, plan, readings, self._is_known), shape
                 if run[at, SLOT] >= 0:
-                    began, at = at, take_run(group.machine, plan.packed, run, at)
+                    began, at = at, group.machine.update_all(plan.packed, run, at, True)
                     kinds[began : at + 1] = _KIND_OF_FATE[run[began : at + 1, FATE].astype(np.intp)]
                     if at == len(readings):
                         break
-                    has_changed = run[at, FATE] != NOT_NEXT
+                    has_changed = run[at, FATE] != fates.NOT_NEXT
             told, self._event = len(self._alarms), readings.event(at)
             if has_changed:
                 report_changes(group, plan, int(run[at, SLOT]), self)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from detectors.sensor.place.clock import TIME
+from detectors.sensor.machine import TIME
 from service.events.base import Event, Stream
 from service.events.warranty import Claim, Shipment, Withdrawal
 from service.monitors.base import UNUSED, Outcome
@@ -24,11 +24,11 @@ def is_reached(stream: Stream, body: Any, event: Event) -> bool:
     if stream is Stream.FAILURES:
         return bool(_position(event, bool(body.timed), body.meter) < body.doubted_from)
     slot = body.slots[event.sensor_name]
-    clock, at = (
-        body.sensor(slot)["clock"],
-        _position(event, body.places[slot].axis == TIME, body.meters.get(slot)),
+    sensor = body.sensor(slot)
+    return bool(
+        sensor.seen
+        and _position(event, body.places[slot].axis == TIME, body.meters.get(slot)) <= sensor.position
     )
-    return bool(clock["seen"] and at <= clock["positions"][0])
 
 
 def _position(event: Event, timed: bool, meter: Any) -> float:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from detectors.sensor.watch.small_kernels import compile_small_kernels
+from detectors.sensor.machine import compile_the_rest
 from service.config.model import Config
 from service.engine.shard import Shard, arrivals_of
 from service.events.parse import parse_fields
@@ -43,4 +43,4 @@ def warm_up(config: Config | None = None) -> None:
     shard.process(arrivals_of([parse_fields(record) for record in records])[0])
     for key in shard.live():
         shard.status(key)
-    compile_small_kernels()
+    compile_the_rest()

@@ -5,20 +5,19 @@ import os
 import subprocess
 import sys
 
-from detectors.sensor.watch import reading
+from detectors.sensor.machine import compile_taking, is_compiled
 
 _HELPER = """
 import gc
 gc.disable()
-from detectors.sensor.watch import reading, small_kernels
-reading.compile_rare_work()
-small_kernels.compile_small_kernels()
+from detectors.sensor.machine import compile_the_rest
+compile_the_rest()
 """
 
 
 def compile_sensors() -> None:
     """Whatever the helper does not finish is compiled when it is needed."""
-    if reading.is_compiled() or (os.cpu_count() or 1) < 2:
+    if is_compiled() or (os.cpu_count() or 1) < 2:
         return
     with (
         contextlib.suppress(OSError),
@@ -30,4 +29,4 @@ def compile_sensors() -> None:
             stderr=subprocess.DEVNULL,
         ),
     ):
-        reading.compile_taking()
+        compile_taking()

@@ -54,7 +54,7 @@ def _of_failures(shard: Shard, key: SeriesKey, config: Config) -> Iterator[Miss]
 def _of_a_sensor(shard: Shard, key: SeriesKey) -> Iterator[Miss]:
     """At its last reading, since a sensor does not remember its past departures."""
     group = shard.series[shard.home(key)].body
-    departure = float(group.sensor(group.slots[key.sensor])["looks"]["departure"])
+    departure = group.sensor(group.slots[key.sensor]).departure
     if (share := abs(departure)) < 1:
         side = "above" if departure > 0 else "below"
         yield (

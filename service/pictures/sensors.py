@@ -8,17 +8,11 @@ from typing import Any
 import numpy as np
 
 from detectors._numeric import Floats
-from detectors.sensor.arrays import measured
-from detectors.sensor.expect.regression import is_blank
-from detectors.sensor.outlook import Outlook, outlook
-from detectors.sensor.place import clock
-from detectors.sensor.records import Record, Records
-from detectors.sensor.rules import RULE, horizon_of, pack
-from detectors.sensor.tell.episode import reported_side
+from detectors.sensor.machine import LEVEL, UNKNOWN, Outlook, Sensor
+from detectors.sensor.machine import Trace as Tested
 from service.alarms import wording
 from service.config.rules import SensorRule
 from service.monitors.sensors.evidence import remaining_of
-from service.monitors.sensors.rule import detector_rule
 from service.pictures.figure import (
     GREEN,
     GREY,
@@ -54,36 +48,33 @@ class Chart:
     """False for a date at which it had no alarm open, whatever the snapshot nearest to that says."""
 
 
-def binned_points(sensor: Record) -> Floats:
+def binned_points(sensor: Sensor) -> Floats:
     """The monitor's bins, as a table of points. It does not count their readings, so that is an estimate."""
-    bins, timed = measured(sensor["bins"]), sensor["clock"]["axis"] == clock.TIME
+    bins, timed = sensor.bins, sensor.timed
     points = np.full((bins.mean.size, 6), np.nan)
-    each = max(sensor["bins"]["count"] / max(bins.steps.sum(), 1), 1)
+    each = max(sensor.usable / max(bins.steps.sum(), 1), 1)
     points[:, TIME if timed else USAGE], points[:, COUNT] = bins.positions, np.round(bins.steps * each)
     points[:, MEAN], points[:, LEAST], points[:, MOST] = bins.mean, bins.least, bins.most
     return points
 
 
-def sensor_picture(name: str, sensor: Record, rule: SensorRule, chart: Chart) -> Picture:
+def sensor_picture(name: str, sensor: Sensor, rule: SensorRule, chart: Chart) -> Picture:
     points, timed = _points_of(sensor, rule, chart)
     if not len(points):
         return Picture(title=name, sentence="No readings to draw.", figure=None)
     axis = TIME if timed else USAGE
-    start, end, now = float(points[0, axis]), float(points[-1, axis]), float(sensor["clock"]["positions"][0])
+    start, end, now = float(points[0, axis]), float(points[-1, axis]), sensor.position
     traces = _history(sensor, binned(points, axis, _POINTS), timed)
     sentence = (
         f"{'Last at' if points[-1, COUNT] == 1 else 'Near'} {wording.number(float(points[-1, MEAN]), 4)}."
     )
-    record = pack([detector_rule(rule, name, {})]).view(RULE)[0]
-    side = int(
-        reported_side(sensor["drift"], record) or (sensor["limit"]["side"] if sensor["limit"]["stage"] else 0)
-    )
-    if timed and chart.until is not None and (now > chart.until or not sensor["clock"]["seen"]):
+    side = sensor.change(LEVEL).side or (sensor.limit.side if sensor.limit.stage else 0)
+    if timed and chart.until is not None and (now > chart.until or not sensor.seen):
         sentence = "Readings up to then; no forecast was kept for that date."
-    elif side and chart.may_forecast and (view := outlook(sensor)):
+    elif side and chart.may_forecast and (view := sensor.outlook):
         sentence = _trend_sentence(view, side, rule.upper_limit if side > 0 else rule.lower_limit, timed)
         reach = max(now - view.wear.onset(), float(np.ptp(view.positions[-2:]))) / 2
-        ahead = min(horizon_of(sensor["clock"], record), reach, max(end - start, 0) / 3)
+        ahead = min(sensor.horizon, reach, max(end - start, 0) / 3)
         traces += _fan(view, now, ahead, timed)
         if view.wear.onset() >= start:
             traces.append(_onset(view, float(points[:, LEAST].min()), float(points[:, MOST].max()), timed))
@@ -115,11 +106,11 @@ def on_one_axis(pictures: Sequence[Picture]) -> None:
             layout["xaxis"]["range"] = places([min(ends) - margin, max(ends) + margin], axis == "time")
 
 
-def _points_of(sensor: Record, rule: SensorRule, chart: Chart) -> tuple[Floats, bool]:
+def _points_of(sensor: Sensor, rule: SensorRule, chart: Chart) -> tuple[Floats, bool]:
     """Those to draw, and whether by time. A counter is drawn by its rate, which only the bins hold."""
     points = binned_points(sensor) if chart.points is None or rule.counter else chart.points
-    timed = bool(sensor["clock"]["axis"] == clock.TIME)
-    if sensor["clock"]["axis"] == clock.UNKNOWN:
+    timed = sensor.timed
+    if sensor.axis == UNKNOWN:
         timed = bool(np.isnan(points[:, USAGE]).any())
     points = believed(along(points, TIME if timed else USAGE), TIME if timed else USAGE)
     is_left_out = points[:, TIME if timed else USAGE] < chart.start
@@ -127,12 +118,12 @@ def _points_of(sensor: Record, rule: SensorRule, chart: Chart) -> tuple[Floats, 
     return valid(points[~is_left_out], rule), timed
 
 
-def _history(sensor: Record, points: Floats, timed: bool) -> list[Trace]:
+def _history(sensor: Sensor, points: Floats, timed: bool) -> list[Trace]:
     """What was expected is kept only as averages over the monitor's bins. Where it moves with the load, the
     measured average over the same bins is drawn beside it, since single readings would swing around both.
     """
     at = points[:, TIME if timed else USAGE]
-    x, bins = places(at, timed), sensor["bins"]
+    x = places(at, timed)
     traces = [line("Readings", x, points[:, MEAN], mode="lines+markers" if len(x) <= _FEW else "lines")]
     traces[0]["line"]["width"], traces[0]["marker"]["size"] = 1.5, 4
     if (points[:, COUNT] > 1).any():
@@ -141,22 +132,21 @@ def _history(sensor: Record, points: Floats, timed: bool) -> list[Trace]:
             "line": {"width": 0.5, "color": "rgba(59,130,196,0.35)"},
         }
         traces.append(band("Least to most", x, points[:, LEAST], points[:, MOST]) | outline)
-    closed = bins["closed"][: bins["filled"]]
-    closed = closed[(closed["at"] >= at[0]) & (closed["at"] <= at[-1]) & closed["used"].any(axis=1)]
-    if closed.size > 1:
-        if not is_blank(sensor["models"][sensor["fitting"]["lead"]]):
+    tested = sensor.trace()
+    is_drawn = (tested.positions >= at[0]) & (tested.positions <= at[-1])
+    if is_drawn.sum() > 1:
+        tested = Tested(*(column[is_drawn] for column in tested))
+        if any(sensor.given()):
             traces[0]["line"]["width"], traces[0]["opacity"] = 1, 0.45
-            traces.append(line("Average", *_averages(bins, closed, "mean", timed), "#1f6fb8"))
-        traces.append(line("Expected", *_averages(bins, closed, "expected", timed), GREEN, "dot"))
+            traces.append(line("Average", *_averages(tested, tested.mean, timed), "#1f6fb8"))
+        traces.append(line("Expected", *_averages(tested, tested.expected, timed), GREEN, "dot"))
     return traces
 
 
-def _averages(bins: Record, closed: Records, name: str, timed: bool) -> tuple[list[str | float], Floats]:
+def _averages(tested: Tested, values: Floats, timed: bool) -> tuple[list[str | float], Floats]:
     """The newest bins are so fine that they would draw as a blot, so they are merged."""
-    values = bins["origin"] + closed[name].astype(float)
-    points = binned(
-        np.column_stack([closed["at"], closed["at"], values, closed["steps"], values, values]), TIME, _FEW
-    )
+    at = tested.positions
+    points = binned(np.column_stack([at, at, values, tested.steps, values, values]), TIME, _FEW)
     return places(points[:, TIME], timed), points[:, MEAN]
 
 

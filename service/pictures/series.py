@@ -4,8 +4,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from detectors.fleet import HistoryError, fit_counts
-from detectors.sensor.machine import new_machine, sensors_of, with_sensor
-from detectors.sensor.stored import load_machine
+from detectors.sensor.machine import Machine, Rules
 from service.alarms.model import SeriesKey
 from service.config.model import Config
 from service.config.tuning import Tuned
@@ -13,7 +12,7 @@ from service.errors import RefusedError
 from service.events.base import Stream
 from service.monitors.fleet.report import fleet_report
 from service.monitors.registry import MONITORS
-from service.monitors.sensors.rule import AssetRules
+from service.monitors.sensors.rule import AssetRules, detector_rule
 from service.monitors.warranty.assessment import assess
 from service.monitors.warranty.months import month_of
 from service.pictures.failures import failure_pictures
@@ -47,5 +46,6 @@ def picture_of_sensor(
     rule = AssetRules(config, key.subject).of(key.sensor, tuned)
     if isinstance(rule, RefusedError):
         return Picture(title=key.sensor, sentence=f"Nothing to draw yet: {rule}.", figure=None)
-    machine = load_machine(snapshot) if snapshot else with_sensor(new_machine())
-    return sensor_picture(key.sensor, sensors_of(machine)[0], rule, chart)
+    machine = Machine.load(snapshot) if snapshot else Machine()
+    sensor = machine.sensor(0 if snapshot else machine.add(), Rules([detector_rule(rule, key.sensor, {})]))
+    return sensor_picture(key.sensor, sensor, rule, chart)

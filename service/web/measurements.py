@@ -3,8 +3,7 @@
 import numpy as np
 
 from detectors._numeric import Floats
-from detectors.sensor.machine import sensors_of
-from detectors.sensor.stored import load_machine
+from detectors.sensor.machine import Machine
 from service.alarms.model import Status
 from service.pictures.sensors import binned_points
 from service.storage.measured import TIME, USAGE, along
@@ -20,7 +19,7 @@ def measurements(service: Context, status: Status, kept: Floats) -> Floats:
     )
     if not state or (len(kept) and (status.figures.get("counter") or "meter_offset" in status.figures)):
         return kept
-    bins, placed = binned_points(sensors_of(load_machine(state))[0]), along(kept, axis)
+    bins, placed = binned_points(Machine.load(state).sensor(0)), along(kept, axis)
     if not len(placed):
         return kept if len(kept) else bins
     ends, spacing = placed[[0, -1], axis], status.figures.get("spacing", 0.0)

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from detectors.sensor.arrays import measured
 from service.engine.series import dump_series, load_series
 from service.events.parse import parse_fields
 from service.web.batches import in_order
@@ -72,7 +71,7 @@ def test_unevenly_spaced_readings_a_little_out_of_order_are_all_used(seed):
     alarms = engine.feed(delayed(readings(values, offsets), 2400, random.Random(seed)))
     assert engine.outcomes["applied"] + engine.outcomes["late"] + engine.outcomes.get("held", 0) == N.size
     engine.finish()
-    assert sensor_of(engine)["bins"]["count"] == N.size
+    assert sensor_of(engine).usable == N.size
     assert transitions(alarms)[0] == ("opened", "warning")
 
 
@@ -177,10 +176,12 @@ def test_a_buffer_is_learnt_and_drawn(way):
     events, whole, engine = minutes(), Engine(), Engine()
     whole.feed(events)
     assert engine.feed(events[:1600] + WAYS[way](events[1940:1980], events[1600:1940]) + events[1980:]) == []
-    drawn = measured(sensor_of(engine)["bins"])
+    drawn = sensor_of(engine).bins
     assert drawn.steps.sum() == engine.status.figures["readings"] == N.size
     assert 0 < np.diff(drawn.positions).min() <= np.diff(drawn.positions[-40:]).max() < 60 * 60
-    learnt, all_of_it = (sensor_of(each)["tests"][0]["steps"] for each in (engine, whole))
+    learnt, all_of_it = (
+        sensor_of(each).learning.covered / max(sensor_of(each).spacing, 60) for each in (engine, whole)
+    )
     assert learnt == pytest.approx(all_of_it, abs=5)
 
 

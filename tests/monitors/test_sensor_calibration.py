@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from detectors.sensor.outlook import outlook
+from detectors.sensor.machine import LEVEL
 from service.monitors.sensors.evidence import remaining_of
 from simulators import NOISES, machine_values, sensor_values, wear_curve
 from tests.support.data import shared, table
@@ -119,7 +119,7 @@ def test_remaining_life_covers_the_true_crossing(noise, walk, slope, limit, runs
         watch = Watch(upper_limit=limit, horizon=f"{life // 3}h")
 
         def covered(watch=watch, crossing=crossing):
-            if (view := outlook(watch.state)) is None:
+            if (view := watch.state.outlook) is None:
                 return False
             remaining = remaining_of(view, limit, rising=True)
             return (
@@ -133,7 +133,7 @@ def test_remaining_life_covers_the_true_crossing(noise, walk, slope, limit, runs
                 at_alarm += [
                     covered() for index, _ in watch.openings(values[watch.count : look]) if index > onset
                 ]
-                at_looks += [covered()] if watch.state["drift"]["side"] else []
+                at_looks += [covered()] if watch.state.change(LEVEL).side else []
     assert 0.85 <= np.mean(at_looks) <= 0.98  # The range allows for wear that speeds up, and this does not.
     assert np.mean(at_alarm) >= 0.80
 
@@ -149,7 +149,7 @@ def test_remaining_life_covers_wear_that_speeds_up(doubling):
         watch = Watch(timed=False, upper_limit=25)
         for found in watch.episodes(level + random.normal(0, 0.5, level.size), step=1.0):
             if 400 < found.start < crossing and found.kind in covered:
-                left = remaining_of(outlook(watch.state), 25, rising=True)
+                left = remaining_of(watch.state.outlook, 25, rising=True)
                 covered[found.kind].append(
                     left["lower"] <= crossing - found.start <= (left["upper"] or np.inf)
                 )

@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from detectors.sensor.machine import sensors_of
+from detectors.sensor.memory import sensors_of
 from detectors.sensor.records import CONDITIONS
 from service.config.model import Config
 from service.engine.directory import GROUP_SIZE
@@ -184,6 +184,6 @@ def test_a_model_from_the_first_hours_is_dropped_once_its_drivers_outgrow_it():
             scans({"load": load} | {f"t{n}": 0.2 * load + chance.normal(0, 0.5, 1000) for n in range(9)})
         )
         (series,) = engine.shard.series.values()
-        sensors = sensors_of(series.body.machine)[1:]
+        sensors = sensors_of(series.body.machine._memory)[1:]
         assert (sensors["models"]["count"][:, CONDITIONS] == 1).all()
         assert (sensors["fitting"]["wait"] > 96).all()  # With no answer, it falls back to 48 again and again.

@@ -9,7 +9,8 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from detectors.sensor.machine import new_machine, sensors_of
+from detectors.sensor.machine import Machine
+from detectors.sensor.memory import new_machine, sensors_of
 from service.alarms.episodes import Episode
 from service.alarms.model import SeriesKey
 from service.config.model import Config
@@ -88,10 +89,10 @@ def stored_apart(rules, arrivals, counts):
         ((key, series),) = shard.series.items()
         slot = series.body.slots[name]
         machine = np.concatenate(
-            [new_machine(), sensors_of(series.body.machine)[slot : slot + 1].view(np.uint8)]
+            [new_machine(), sensors_of(series.body.machine._memory)[slot : slot + 1].view(np.uint8)]
         )
         records[key._replace(sensor=name)] = Series(
-            Group(machine, (series.body.places[slot],)), offset=count - 1
+            Group(Machine(machine), (series.body.places[slot],)), offset=count - 1
         )
     shard = Engine(**rules).shard
     shard.restore(records)

@@ -4,12 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.sensor.machine import sensors_of
-from detectors.sensor.place.clock import TIME, USAGE
-from detectors.sensor.rules import RULE
-from detectors.sensor.tell.episode import reported_side
-from detectors.sensor.watch.reading import NOW, take_run
-from detectors.sensor.watch.repair import begin_repair
+from detectors.sensor.machine import FURTHER, LEVEL, SPREAD_CHANGE, TIME, USAGE
 from service.config.model import Config
 from service.monitors.sensors.group import Group, Place
 from service.monitors.sensors.rule import AssetRules
@@ -42,7 +37,8 @@ class Watch:
             self._group.put(slot, Place(name, TIME if timed else USAGE))
         config = Config.model_validate({"sensors": [rule, *rules]})
         self._packed = AssetRules(config, "A").plan(self._group.places).packed
-        self.sensors = sensors_of(self._group.machine)
+        self.machine = self._group.machine
+        self.sensors = [self.machine.sensor(slot, self._packed) for slot in range(len(names))]
         self.state = self.sensors[0]
 
     def episodes(self, table, positions=None, step=HOUR):
@@ -51,17 +47,16 @@ class Watch:
         first, (rows, slots) = self.count, np.nonzero(~np.isnan(table))
         at = (first + rows) * step if positions is None else np.asarray(positions, float)[rows]
         run, index = np.ascontiguousarray(np.column_stack([slots, at, table[rows, slots], 0 * at])), -1
-        while (index := take_run(self._group.machine, self._packed, run, index + 1, NOW)) < len(run):
+        while (index := self.machine.update_all(self._packed, run, index + 1)) < len(run):
             row, slot = first + int(rows[index]), int(slots[index])
             self.count = row + 1
-            drift, spread, limit = (self.sensors[slot][part] for part in ("drift", "spread", "limit"))
-            told = reported_side(drift, self._packed.view(RULE)[slot])
+            sensor = self.sensors[slot]
             for kind, is_open, side in (
-                ("drift", told, told),
-                ("further", told and drift["is_further"], told),
-                ("spread", spread["is_open"], 0),
-                ("limit", limit["stage"], limit["side"]),
-                ("fault", self.sensors[slot]["fault"]["kind"], 0),
+                ("drift", sensor.change(LEVEL).side, sensor.change(LEVEL).side),
+                ("further", sensor.change(FURTHER).side, sensor.change(FURTHER).side),
+                ("spread", sensor.change(SPREAD_CHANGE).side, 0),
+                ("limit", sensor.limit.stage, sensor.limit.side),
+                ("fault", sensor.fault, 0),
             ):
                 if (known := self._open.get((slot, kind))) and (not is_open or known.side != side):
                     self._open.pop((slot, kind)).end = row
@@ -71,7 +66,7 @@ class Watch:
         self.count = first + len(table)
 
     def repair(self, name, position):
-        begin_repair(self._group.machine, slot := self._group.slots[name], position)
+        self.machine.repair(slot := self._group.slots[name], position)
         self._open = {key: found for key, found in self._open.items() if key[0] != slot}
 
     def openings(self, values, step=HOUR):

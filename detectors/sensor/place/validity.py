@@ -6,6 +6,7 @@ import numpy as np
 
 from detectors._numeric import Floats, kernel, quantile_of
 from detectors.sensor.place.clock import FIRST_READINGS
+from detectors.sensor.place.fates import CONFLICTING, REPEATED
 from detectors.sensor.records import Record, layout
 
 _JUMP, _COARSE_JUMP, _CLEAR = 6.0, 50.0, 3.0
@@ -107,3 +108,10 @@ def learn(own: Record, position: float, value: float, before: Floats) -> None:
             own["odd"] = value
         counted = min(jump, _JUMP * own["change"]) if own["change"] else jump
         own["change"] += (counted - own["change"]) / min(own["count"], _MEMORY)
+
+
+def compared(first: float, second: float) -> int | None:
+    """The fate of a second value for the same position; None if it is good and replaces a bad one."""
+    if math.isnan(first):
+        return REPEATED if math.isnan(second) else None
+    return REPEATED if first == second else CONFLICTING

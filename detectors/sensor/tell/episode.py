@@ -11,6 +11,7 @@ STILL_OPEN, DRIFTED_BACK, EXCURSION, REPAIRED, OVERSHOT, EXPLAINED, MENDING = ra
 because a new model has taken the place of the one that saw it. MENDING is a reported repair whose new level is not
 known yet; `calm` then counts the steps toward it.
 """
+LEVEL, FURTHER, SPREAD_CHANGE = range(3)
 _ESCALATING = 5.0
 _LEAST_CALM_STEPS = 8
 _SLOW = 4

@@ -12,9 +12,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from detectors.dating import FAR_GAPS, is_implausible
-from detectors.sensor.machine import sensors_of, step_length
+from detectors.sensor.memory import sensors_of, step_length
 from detectors.sensor.place import bins, clock, counter, gate, validity
-from detectors.sensor.place.fates import BAD, CONFLICTING, FALSE, LATE, PAUSED, REPEATED, STOPPED, TOO_LATE
+from detectors.sensor.place.fates import BAD, CONFLICTING, FALSE, LATE, PAUSED, STOPPED, TOO_LATE
 from detectors.sensor.records import Buffer, Record
 from detectors.sensor.rules import RULE, has_limit
 from detectors.sensor.tell import limit
@@ -31,14 +31,8 @@ def seen_before(sensor: Record, position: float, value: float) -> int | None:
     for own in (sensor["backlog"], sensor["clock"]):
         positions = own["positions"][: own["seen"]].tolist()
         if position in positions:
-            return compared(float(own["values"][positions.index(position)]), value)
+            return validity.compared(float(own["values"][positions.index(position)]), value)
     return None
-
-
-def compared(first: float, second: float) -> int | None:
-    if math.isnan(first):
-        return REPEATED if math.isnan(second) else None
-    return REPEATED if first == second else CONFLICTING
 
 
 def take_older(

@@ -11,7 +11,7 @@ from detectors._numeric import Floats, kernel, quantile_of, variable
 from detectors.sensor.expect.drivers import fit_best
 from detectors.sensor.expect.regression import MODEL, WORTHWHILE, predict_rows
 from detectors.sensor.expect.sample import SAMPLE, rows_between
-from detectors.sensor.machine import HEAD_BYTES, SENSOR
+from detectors.sensor.memory import HEAD_BYTES, SENSOR
 from detectors.sensor.place.clock import TIME
 from detectors.sensor.records import CONDITIONS, NEIGHBOURS, VIEWS, Buffer, Record
 from detectors.sensor.rules import RULE

@@ -8,7 +8,7 @@ from detectors._numeric import kernel
 from detectors.sensor.expect import conditions
 from detectors.sensor.expect.regimes import MOST_DRIVERS
 from detectors.sensor.expect.regression import TERMS, is_blank, predict
-from detectors.sensor.machine import SPREAD_TEST, mature_steps
+from detectors.sensor.memory import SPREAD_TEST, mature_steps
 from detectors.sensor.place.bins import WHOLE
 from detectors.sensor.records import CONDITIONS, VIEWS, Record, Records
 from detectors.sensor.tell import episode

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from detectors._numeric import kernel, variable
-from detectors.sensor.machine import brief_steps
+from detectors.sensor.memory import brief_steps
 from detectors.sensor.records import CONDITIONS, NEIGHBOURS, VIEWS, Record
 from detectors.sensor.tell import episode
 from detectors.sensor.test import jumps, reference

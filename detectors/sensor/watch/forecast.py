@@ -3,7 +3,7 @@
 import math
 
 from detectors._numeric import Floats, kernel, variable
-from detectors.sensor.machine import HEAD_BYTES, SENSOR, steps_in
+from detectors.sensor.memory import HEAD_BYTES, SENSOR, steps_in
 from detectors.sensor.place.bins import blocks, typical_value
 from detectors.sensor.records import CONDITIONS, Buffer, Record
 from detectors.sensor.rules import RULE, horizon_of

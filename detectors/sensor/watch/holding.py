@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from detectors.sensor.machine import sensors_of, step_length
+from detectors.sensor.memory import sensors_of, step_length
 from detectors.sensor.place import gate
 from detectors.sensor.place.fates import BAD, FALSE
 from detectors.sensor.records import Buffer, Record

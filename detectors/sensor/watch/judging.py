@@ -4,7 +4,7 @@ import math
 
 from detectors._numeric import kernel
 from detectors.sensor.expect import conditions
-from detectors.sensor.machine import step_length
+from detectors.sensor.memory import step_length
 from detectors.sensor.place import rests, validity
 from detectors.sensor.place.fates import ACCEPTED, BAD, FALSE, FROZEN
 from detectors.sensor.records import Record, Records

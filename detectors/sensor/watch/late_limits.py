@@ -120,6 +120,13 @@ def tell_what_is_owed(sensor: Record, rule: Record, tell: Tell) -> None:
         _note_told(backlog, own)
 
 
+def has_moved_on(sensor: Record, position: float) -> bool:
+    """Whether a newer reading shows that older ones which may still matter have stopped coming."""
+    backlog, clock = sensor["backlog"], sensor["clock"]
+    is_waiting = backlog["is_owed"] or clock["holds"]
+    return bool(is_waiting and position - backlog["front"] > SAME_SPACINGS * clock["spacing"])
+
+
 def settle(sensor: Record, rule: Record, tell: Tell) -> None:
     """No more older readings are to be expected for now."""
     clock, own = sensor["clock"], sensor["backlog"]["limit"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from detectors._numeric import kernel, variable
 from detectors.sensor.expect.regression import explains_most, is_blank
-from detectors.sensor.machine import SPREAD_TEST, brief_steps, budget_steps, least_change, step_length
+from detectors.sensor.memory import SPREAD_TEST, brief_steps, budget_steps, least_change, step_length
 from detectors.sensor.place.bins import RESIDUAL, WHOLE, blocks, typical_value
 from detectors.sensor.records import CONDITIONS, NEIGHBOURS, VIEWS, Record, Records
 from detectors.sensor.rules import SYMPTOM, horizon_of

@@ -8,7 +8,7 @@ from detectors._compiler import compile_for, is_cached
 from detectors._numeric import Floats, kernel
 from detectors.sensor.expect import conditions, sample
 from detectors.sensor.expect.sample import SAMPLE
-from detectors.sensor.machine import HEAD_BYTES, SENSOR, new_machine, sensors_of, step_length
+from detectors.sensor.memory import HEAD_BYTES, SENSOR, new_machine, sensors_of, step_length
 from detectors.sensor.place import bins, clock, counter, gate, order, validity
 from detectors.sensor.place.fates import ACCEPTED, BAD, FALSE, FATE_BITS, FROZEN, NOT_NEXT, PAUSED, STOPPED
 from detectors.sensor.records import CONDITIONS, Buffer, Record, Records

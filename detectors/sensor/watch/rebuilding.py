@@ -6,7 +6,7 @@ import numpy as np
 
 from detectors._numeric import Floats, kernel, quantile_of, variable
 from detectors.sensor.expect.regression import is_blank, predict_rows
-from detectors.sensor.machine import SPREAD_TEST, mature_steps, scale_ratio, step_length
+from detectors.sensor.memory import SPREAD_TEST, mature_steps, scale_ratio, step_length
 from detectors.sensor.place.bins import WHOLE
 from detectors.sensor.records import CONDITIONS, NEIGHBOURS, Record, Records
 from detectors.sensor.tell import limit

@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors._numeric import kernel, variable
 from detectors.sensor.expect.sample import SAMPLE
-from detectors.sensor.machine import HEAD_BYTES, brief_steps, least_change, mature_steps, sensors_of
+from detectors.sensor.memory import HEAD_BYTES, brief_steps, least_change, mature_steps, sensors_of
 from detectors.sensor.place.bins import WHOLE
 from detectors.sensor.records import VIEWS, Buffer, Record, Records
 from detectors.sensor.tell import episode, limit

@@ -15,7 +15,7 @@ from detectors.sensor.expect.regression import (
     predict_rows,
 )
 from detectors.sensor.expect.sample import SAMPLE, rows_between
-from detectors.sensor.machine import HEAD_BYTES, SENSOR, mature_steps
+from detectors.sensor.memory import HEAD_BYTES, SENSOR, mature_steps
 from detectors.sensor.place.clock import FIRST_READINGS, TIME
 from detectors.sensor.records import CONDITIONS, NEIGHBOURS, VIEWS, Buffer, Record, Records
 from detectors.sensor.rules import DUTY, RULE, SYMPTOM

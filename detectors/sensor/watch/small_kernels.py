@@ -3,15 +3,17 @@
 import numpy as np
 
 from detectors._compiler import compile_for
-from detectors.sensor import machine, rules
+from detectors.sensor import memory as machine
+from detectors.sensor import rules
 from detectors.sensor.expect import regression, sample
 from detectors.sensor.place import bins, clock, counter, gate, order
 from detectors.sensor.tell import episode, fault, limit
 from detectors.sensor.watch import ending, forecast, opening, reading, repair
 
 
-def compile_small_kernels() -> None:
+def compile_the_rest() -> None:
     """So that none is compiled when a late reading or a rare state first needs it."""
+    reading.compile_rare_work()
     buffer = machine.with_sensor(machine.new_machine())
     sensors, records = machine.sensors_of(buffer), np.zeros(rules.RULE.itemsize, np.uint8).view(rules.RULE)
     sensor, rule, own = sensors[0], records[0], sensors[0]["clock"]

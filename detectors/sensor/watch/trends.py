@@ -3,7 +3,7 @@
 import math
 
 from detectors._numeric import kernel, variable
-from detectors.sensor.machine import HEAD_BYTES, SENSOR, budget_steps, least_change, mature_steps
+from detectors.sensor.memory import HEAD_BYTES, SENSOR, budget_steps, least_change, mature_steps
 from detectors.sensor.place.bins import AT, RESIDUAL, blocks
 from detectors.sensor.records import Buffer, Record, Records
 from detectors.sensor.rules import RULE

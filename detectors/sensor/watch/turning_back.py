@@ -4,7 +4,7 @@ import numpy as np
 
 from detectors.dating import ENOUGH_RECORDS, is_implausible
 from detectors.sensor.expect import sample
-from detectors.sensor.machine import HEAD_BYTES
+from detectors.sensor.memory import HEAD_BYTES
 from detectors.sensor.place import bins
 from detectors.sensor.place.clock import TIME
 from detectors.sensor.records import Buffer, Record

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from detectors import arima, wiener
-from detectors.sensor.outlook import Outlook
+from detectors.sensor.machine import Outlook
 
 _MOST_STEPS = 2000
 _LEAST_ARIMA_BLOCKS = 9

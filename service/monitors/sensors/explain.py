@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from detectors.sensor.place.clock import TIME
-from detectors.sensor.tell.episode import reported_side
-from detectors.sensor.tell.limit import CLEAR, LIKELY, PASSED
+from detectors.sensor.machine import CLEAR, FURTHER, LEVEL, LIKELY, PASSED, SPREAD_CHANGE, TIME
 from service.alarms.episodes import Finding, problem_of, transition
 from service.alarms.model import Severity
 from service.monitors.base import Reporter
@@ -20,10 +18,10 @@ _LIMIT_SEVERITY: dict[int, Severity | None] = {CLEAR: None, LIKELY: "warning", P
 
 
 def report_changes(group: Group, plan: Plan, slot: int, reporter: Reporter, is_late: bool = False) -> None:
-    name, sensor = group.places[slot].name, group.sensor(slot)
+    name, sensor = group.places[slot].name, plan.sensor(group, slot)
     told = Telling(group, plan, slot, reporter.key.subject, reporter.tags_of(name).get("unit"))
     passing = Passing(sensor, plan.rule(slot), told.name, name)
-    drift, limit, false = sensor["drift"], sensor["limit"], sensor["false_limit"]
+    drift, limit = sensor.change(LEVEL), sensor.limit
 
     def bring(kind: str, severity: Severity | None, side: int, tell: Callable[[], Finding]) -> None:
         problem = problem_of(kind, name)
@@ -35,28 +33,28 @@ def report_changes(group: Group, plan: Plan, slot: int, reporter: Reporter, is_l
         if transition(reporter.level(problem), severity):
             reporter.report(with_remark(tell(), group.meters.get(slot)))
 
-    side, stage = reported_side(drift, plan.record(slot)), int(limit["stage"])
-    further, is_wider = bool(side and drift["is_further"]), bool(sensor["spread"]["is_open"])
-    level: Severity | None = None if not side else "critical" if drift["is_critical"] else "warning"
+    side, stage = drift.side, limit.stage
+    further, is_wider = sensor.change(FURTHER).side, sensor.change(SPREAD_CHANGE).side
+    level: Severity | None = None if not side else "critical" if drift.is_critical else "warning"
     bring("further", "warning" if further else None, side, told.further if further else told.further_over)
     bring("drift", level, side, told.drift if side else told.drift_over)
     bring("spread", "warning" if is_wider else None, 0, told.spread)
     passed = passing.late if is_late else passing.present
     tell = {CLEAR: told.limit_over, LIKELY: told.limit_likely, PASSED: passed}[stage]
-    bring("limit", _LIMIT_SEVERITY[stage], int(limit["side"]), tell)
-    bring("false", _LIMIT_SEVERITY[int(false["stage"])], 0, passing.false)
-    fault: Severity | None = "warning" if sensor["fault"]["kind"] else None
+    bring("limit", _LIMIT_SEVERITY[stage], limit.side, tell)
+    bring("false", _LIMIT_SEVERITY[sensor.false_limit.stage], 0, passing.false)
+    fault: Severity | None = "warning" if sensor.fault else None
     bring("fault", fault, 0, partial(fault_finding, sensor, reporter.key.subject, name))
 
 
 def report_past_stretch(group: Group, plan: Plan, item: Waiting, reporter: Reporter) -> None:
     """An episode that opens and resolves at once, dated when the stretch began and when it ended."""
-    name, stretch = group.places[item.slot].name, group.sensor(item.slot)["backlog"]["limit"]
+    name, stretch = group.places[item.slot].name, group.sensor(item.slot).late_limit
     told, timed = (
         Telling(group, plan, item.slot, reporter.key.subject, None),
         group.places[item.slot].axis == TIME,
     )
     passing = Passing(group.sensor(item.slot), plan.rule(item.slot), told.name, name)
-    for end, finding in zip(("passed_from", "passed_to"), passing.over(), strict=True):
-        with reporter.dated(item.moved(float(stretch[end]), timed).cause()):
+    for end, finding in zip((stretch.passed_from, stretch.passed_to), passing.over(), strict=True):
+        with reporter.dated(item.moved(end, timed).cause()):
             reporter.report(with_remark(finding, group.meters.get(item.slot)))

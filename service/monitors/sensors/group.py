@@ -5,11 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from detectors.sensor import format1
-from detectors.sensor.machine import clear_sensor, new_machine, sensors_of, with_sensor
-from detectors.sensor.place.clock import TIME, UNKNOWN
-from detectors.sensor.records import Buffer, Record
-from detectors.sensor.stored import dump_machine, joined, load_machine
+from detectors.sensor.machine import TIME, UNKNOWN, Machine, Sensor
 from service.alarms.wording import time_at
 from service.config.tuning import Tuned
 from service.events.base import Event
@@ -58,7 +54,7 @@ class Group:
 
     __slots__ = ("machine", "meters", "places", "slots", "waiting")
 
-    def __init__(self, machine: Buffer, places: Places, slots: dict[str, int] | None = None) -> None:
+    def __init__(self, machine: Machine, places: Places, slots: dict[str, int] | None = None) -> None:
         self.machine, self.places = machine, places
         self.slots = {place.name: slot for slot, place in enumerate(places)} if slots is None else slots
         self.waiting: Lines = {}
@@ -67,7 +63,7 @@ class Group:
 
     @classmethod
     def new(cls) -> "Group":
-        return cls(new_machine(), ())
+        return cls(Machine(), ())
 
     def copy(self) -> "Group":
         other = Group(self.machine.copy(), self.places, self.slots)
@@ -76,55 +72,54 @@ class Group:
 
     def dump(self) -> bytes:
         return msgspec.msgpack.encode(
-            (self.places, dump_machine(self.machine), dict(sorted(self.waiting.items())), self.meters)
+            (self.places, self.machine.dump(), dict(sorted(self.waiting.items())), self.meters)
         )
 
     @classmethod
     def load(cls, data: bytes) -> "Group":
         """State in format 1 is of one sensor, whose name is in its key."""
-        if data[0] == format1.FORMAT:
-            machine = load_machine(data)
-            axis = int(sensors_of(machine)[0]["clock"]["axis"])
+        if Machine.is_in_format_1(data):
+            machine = Machine.load(data)
+            axis = machine.sensor(0).axis
             group = cls(machine, (Place("", axis),))
-            if held := format1.held_reading(data):
+            if held := Machine.held_in_format_1(data):
                 item = Waiting(held[0], 0, held[1], None, None, False, is_passed_over=True)
                 group.waiting[0] = (item.moved(held[0], axis == TIME),)
             return group
         places, packed, waiting, meters = _DECODER.decode(data)
-        group = cls(load_machine(packed), places)
+        group = cls(Machine.load(packed), places)
         group.waiting, group.meters = waiting, meters
         return group
 
-    def sensor(self, slot: int) -> Record:
-        """A view: writing to it changes the group."""
-        return sensors_of(self.machine)[slot]
+    def sensor(self, slot: int) -> Sensor:
+        """For what does not depend on its rule. Otherwise see `Plan.sensor`."""
+        return self.machine.sensor(slot)
 
     def watched(self) -> list[int]:
         return [slot for slot, place in enumerate(self.places) if not (place.is_guest or place.is_retired)]
 
     def add(self, place: Place, alone: "Group | None" = None) -> int:
         """A new sensor, or the one that `alone` holds. Returns its slot."""
-        self.machine = joined(self.machine, alone.machine) if alone else with_sensor(self.machine)
+        slot = self.machine.add(alone.machine if alone else None)
         self.slots, self.places = self.slots | {place.name: len(self.places)}, (*self.places, place)
-        slot = len(self.places) - 1
         if alone and alone.waiting:
             self.waiting[slot] = tuple(item._replace(slot=slot) for item in alone.waiting[0])
         return slot
 
     def put(self, slot: int, place: Place) -> None:
         self.places = (*self.places[:slot], place, *self.places[slot + 1 :])
-        self.sensor(slot)["clock"]["axis"] = place.axis
+        self.machine.set_axis(slot, place.axis)
 
     def go_back(self, slot: int, earlier: "Group") -> None:
-        """It keeps its gate and pause, and its part of the machine's sample, which has gone on without it."""
-        now, then = self.sensor(slot), earlier.sensor(slot)
-        for name in set(now.dtype.names or ()) - {"control", "column"}:
-            now[name] = then[name]
-        now["control"]["reset_id"] = then["control"]["reset_id"]
+        self.machine.go_back(slot, earlier.machine)
         self.put(slot, self.places[slot]._replace(axis=earlier.places[slot].axis))
 
     def clear(self, slot: int, is_retired: bool = False) -> None:
-        clear_sensor(self.machine, slot)
+        self.machine.clear(slot)
+        self.forget(slot, is_retired)
+
+    def forget(self, slot: int, is_retired: bool = False) -> None:
+        """All that is kept of a sensor outside the machine."""
         self.waiting.pop(slot, None)
         self.meters.pop(slot, None)
         place = self.places[slot]

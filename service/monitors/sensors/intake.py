@@ -2,9 +2,7 @@
 
 import math
 
-from detectors.sensor.place import fates
-from detectors.sensor.place.clock import TIME, UNKNOWN, USAGE
-from detectors.sensor.watch.reading import CHANGED, IF_NEXT, take_reading
+from detectors.sensor.machine import CHANGED, TIME, UNKNOWN, USAGE, fates
 from service.events.readings import Reading
 from service.monitors.axis import amount_on, choose_axis, position_on
 from service.monitors.base import Outcome, Reporter
@@ -47,7 +45,7 @@ def read(group: Group, slot: int, event: Reading, rules: AssetRules, reporter: R
         position, is_new_meter = _on_the_meter(group, slot, event, position_on(event, timed))
     fate = fates.NOT_NEXT
     if not (group.waiting or event.sensor in plan.gated):
-        fate = take_reading(group.machine, plan.packed, slot, position, value, IF_NEXT)
+        fate = group.machine.update(plan.packed, slot, position, value, True)
         if fate & CHANGED:
             report_changes(group, plan, slot, reporter)
             fate -= CHANGED
@@ -73,8 +71,6 @@ def _made_ready(group: Group, slot: int, event: Reading, rules: AssetRules, repo
     if group.places[slot].axis == UNKNOWN:
         axis = TIME if choose_axis(event, rule.horizon) else USAGE
         group.put(slot, place._replace(axis=axis, is_counter=rule.counter))
-        if axis == USAGE:
-            group.sensor(slot)["clock"]["floor"] = -math.inf
     for key in ("horizon", "lateness", "limit_for"):
         amount_on(getattr(rule, key), group.places[slot].axis == TIME, key)
     return rules.plan(group.places)

@@ -3,9 +3,7 @@
 from collections.abc import Collection, Mapping
 from datetime import datetime
 
-from detectors.sensor.machine import sensors_of
-from detectors.sensor.place import clock
-from detectors.sensor.stored import dump_sensor
+from detectors.sensor.machine import TIME, UNKNOWN, USAGE
 from service.alarms.model import Present, SeriesKey
 from service.config.model import Config
 from service.config.rules import SensorRule
@@ -37,9 +35,8 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
 
     def ends_by(self, state: Group, time: datetime, sensor: str) -> bool:
         slot = state.slots[sensor]
-        own, waiting = state.sensor(slot)["clock"], state.waiting.get(slot, ())
-        latest = max([float(own["positions"][0]), *(each.position for each in waiting)])
-        return state.places[slot].axis == clock.TIME and latest <= time.timestamp()
+        latest = max([state.sensor(slot).position, *(each.position for each in state.waiting.get(slot, ()))])
+        return state.places[slot].axis == TIME and latest <= time.timestamp()
 
     def dump(self, state: Group) -> bytes:
         return state.dump()
@@ -57,7 +54,7 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
         return present_of(state, plan, state.slots[key.sensor], key.subject, tags.get("unit"), kind)
 
     def snapshot(self, state: Group, sensor: str) -> bytes | None:
-        return dump_sensor(state.machine, state.slots[sensor]) if sensor in state.slots else None
+        return state.machine.snapshot(state.slots[sensor]) if sensor in state.slots else None
 
     def overhears(self, rule: AssetRules, sensor: str) -> list[str]:
         own = rule.of(sensor)
@@ -97,9 +94,7 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
             and sum(p.is_guest for p in state.places) < MOST_GUESTS
         ):
             slot = state.add(Place(event.sensor, is_guest=True))
-        if slot is not None and (
-            state.places[slot].axis == clock.UNKNOWN or _has_position(state, slot, event)
-        ):
+        if slot is not None and (state.places[slot].axis == UNKNOWN or _has_position(state, slot, event)):
             read(state, slot, event, rule, reporter)
         else:
             self.hear_gates(state, event, rule)
@@ -116,7 +111,7 @@ class SensorMonitor(GroupMonitor[Group, AssetRules]):
 
 
 def _has_position(group: Group, slot: int, event: Event) -> bool:
-    return event.position(group.places[slot].axis == clock.TIME) is not None
+    return event.position(group.places[slot].axis == TIME) is not None
 
 
 def _admit(group: Group, name: str) -> int:
@@ -146,15 +141,12 @@ def _let_time_pass(group: Group, event: Tick | EndOfInput, plan: Plan, reporter:
     """To the tick's time and usage, or to the machine's last reading."""
     if isinstance(event, EndOfInput):
         Queue(group, plan, reporter).flush()
-        clocks = sensors_of(group.machine)["clock"]
-        now = dict(sorted(zip(clocks["axis"].tolist(), clocks["positions"][:, 0].tolist(), strict=True)))
+        now = dict(sorted((each.axis, each.position) for each in map(group.sensor, range(len(group.places)))))
     else:
-        given = {clock.TIME: event.known_at, clock.USAGE: event.usage}
+        given = {TIME: event.known_at, USAGE: event.usage}
         now = {axis: position for axis, position in given.items() if position is not None}
         if event.usage is not None and group.meters:
-            now[clock.USAGE] = min(
-                meter.carried(event.known_at, event.usage) for meter in group.meters.values()
-            )
+            now[USAGE] = min(meter.carried(event.known_at, event.usage) for meter in group.meters.values())
         Queue(group, plan, reporter).release(now)
     let_time_pass(group, plan, now, event, reporter)
 

@@ -2,36 +2,32 @@
 
 from functools import lru_cache
 
-from detectors.sensor.tell.limit import CLEAR, PASSED
+from detectors.sensor.machine import PASSED
 from service.alarms import wording
 from service.alarms.episodes import Episode, problem_of, rounded
 from service.monitors.base import Reporter
 from service.monitors.sensors.group import Group
 from service.monitors.sensors.rule import Plan
 
-_STATES = {"limit": "limit", "false": "false_limit"}
-
 
 def is_at_a_limit(group: Group, slot: int) -> bool:
-    return any(group.sensor(slot)[part]["stage"] for part in _STATES.values())
+    return bool(group.sensor(slot).limit.stage or group.sensor(slot).false_limit.stage)
 
 
 def end_moved_limits(group: Group, plan: Plan, slot: int, reporter: Reporter) -> None:
     """The detector waits for a sensor to stay inside its limit. That is for a sensor that moved, and not a limit."""
     name = group.places[slot].name
-    for kind, part in _STATES.items():
+    for kind in ("limit", "false"):
         if not (episode := reporter.episodes.get(problem := problem_of(kind, name))):
             continue
         (side, old), rule = _limit_of(episode), plan.rule(slot)
         new = rule.upper_limit if side > 0 else rule.lower_limit
         if old is None or (new is not None and side * (rounded(new) - old) <= 0):
             continue
-        sensor = group.sensor(slot)
-        state = sensor[part]
-        if new is not None and state["stage"] == PASSED and side * (state["value"] - new) >= 0:
+        crossing = group.sensor(slot).false_limit if kind == "false" else group.sensor(slot).limit
+        if new is not None and crossing.stage == PASSED and side * (crossing.value - new) >= 0:
             continue
-        state["stage"], state["outside"], state["patience"], state["chance"] = CLEAR, 0, 0.0, 0.0
-        sensor["limit"]["next_forecast"] = sensor["backlog"]["is_present"] = 0
+        group.machine.forget_limit(slot, kind == "false")
         how = "removed" if new is None else f"moved to {wording.number(new, 6)}"
         summary = f"The limit of {wording.number(old, 6)} on {reporter.key.subject} {name} was {how}."
         reporter.resolve_all(summary, [problem])

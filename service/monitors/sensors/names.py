@@ -6,7 +6,7 @@ Readings alone cannot tell cause from effect: a load and the temperature that fo
 import re
 from functools import lru_cache
 
-from detectors.sensor.rules import AMBIENT, DUTY, SYMPTOM
+from detectors.sensor.machine import AMBIENT, DUTY, SYMPTOM
 
 _WEATHER = {"ambient", "amb", "outdoor", "outside", "weather", "wind", "windspeed", "altitude"}
 _DUTY = {

@@ -2,10 +2,7 @@
 
 from typing import Any
 
-from detectors.sensor.place.clock import TIME
-from detectors.sensor.place.validity import looks_false
-from detectors.sensor.records import Record
-from detectors.sensor.tell.limit import PASSED
+from detectors.sensor.machine import PASSED, Crossing, Sensor
 from service.alarms import wording
 from service.alarms.episodes import Finding, problem_of
 from service.alarms.model import Severity
@@ -17,23 +14,23 @@ _NONE_LEFT = {"median": 0.0, "lower": 0.0, "upper": 0.0}
 
 
 class Passing:
-    def __init__(self, sensor: Record, rule: SensorRule, title: str, name: str) -> None:
+    def __init__(self, sensor: Sensor, rule: SensorRule, title: str, name: str) -> None:
         self._sensor, self._rule, self._title, self._name = sensor, rule, title, name
-        self._timed = bool(sensor["clock"]["axis"] == TIME)
+        self._timed = sensor.timed
 
     def present(self) -> Finding:
-        state = self._sensor["limit"]
+        state = self._sensor.limit
         return self._finding("limit", "critical", f"{self._so_far(state)}.", self._evidence(state))
 
     def still_past(self) -> Finding:
         """While the episode is open: from before enough readings are past the limit, until well after they are back."""
-        state, now = self._sensor["limit"], float(self._sensor["validity"]["latest"][0])
+        state, now = self._sensor.limit, self._sensor.believed
         reads, limit = f"{self._title} reads {wording.number(now, 6)}", self._limit(state)
-        if state["side"] * (now - limit) < 0:
+        if state.side * (now - limit) < 0:
             summary = f"{reads}, inside its limit of {wording.number(limit, 6)}; the alarm resolves if it stays inside."
             return self._finding("limit", "critical", summary, {})
-        since = float(state["passed_from" if state["stage"] == PASSED else "outside_from"])
-        if not state["outside"]:  # The limit has been moved to it.
+        since = state.passed_from if state.stage == PASSED else state.outside_from
+        if not state.outside:  # The limit has been moved to it.
             return self._finding(
                 "limit", "critical", f"{reads}, {self._past(state)}.", {"remaining": _NONE_LEFT}
             )
@@ -42,25 +39,25 @@ class Passing:
         return self._finding("limit", "critical", summary, evidence)
 
     def false(self) -> Finding:
-        state = self._sensor["false_limit"]
-        if not state["stage"]:
+        state = self._sensor.false_limit
+        if not state.stage:
             return self._finding(
                 "false", None, f"{self._title} no longer gives a false value past its limit.", {}
             )
-        summary = f"{self._so_far(state)}; but {doubt_about(float(state['value']))}."
+        summary = f"{self._so_far(state)}; but {doubt_about(state.value)}."
         return self._finding("false", "critical", summary, self._evidence(state) | {"looks_false": True})
 
     def late(self) -> Finding:
-        state = self._sensor["backlog"]["limit"]
+        state = self._sensor.late_limit
         summary = f"{self._so_far(state)}; these readings came after others with later dates."
         return self._finding("limit", "critical", summary, self._evidence(state) | {"late": True})
 
     def over(self) -> tuple[Finding, Finding]:
         """The opening and the end of a stretch that was over before it was heard of."""
-        state = self._sensor["backlog"]["limit"]
-        start, end = (wording.moment(float(state[key]), self._timed) for key in ("passed_from", "passed_to"))
-        value = float(state["value"])
-        doubt = f"; but {doubt_about(value)}" if looks_false(self._sensor["validity"], value, False) else ""
+        state = self._sensor.late_limit
+        start, end = (wording.moment(at, self._timed) for at in (state.passed_from, state.passed_to))
+        value = state.value
+        doubt = f"; but {doubt_about(value)}" if self._sensor.looks_false(value) else ""
         summary = (
             f"{self._title} was {self._past(state)} from {start} to {end}, by readings that came late{doubt}."
         )
@@ -75,33 +72,31 @@ class Passing:
             ),
         )
 
-    def _so_far(self, state: Record) -> str:
+    def _so_far(self, state: Crossing) -> str:
         count = (
-            ""
-            if self._rule.by_exception
-            else f"for {wording.counted(int(state['outside']), 'reading')} in a row, "
+            "" if self._rule.by_exception else f"for {wording.counted(state.outside, 'reading')} in a row, "
         )
-        since = wording.moment(float(state["passed_from"]), self._timed)
+        since = wording.moment(state.passed_from, self._timed)
         return (
             f"{self._title} has been {self._past(state)} {count}since {since}, "
-            f"and now reads {wording.number(float(state['value']), 6)}"
+            f"and now reads {wording.number(state.value, 6)}"
         )
 
-    def _past(self, state: Record) -> str:
-        side = "above" if state["side"] > 0 else "below"
+    def _past(self, state: Crossing) -> str:
+        side = "above" if state.side > 0 else "below"
         return f"at or {side} its limit of {wording.number(self._limit(state), 6)}"
 
-    def _limit(self, state: Record) -> float:
-        limit = self._rule.upper_limit if state["side"] > 0 else self._rule.lower_limit
+    def _limit(self, state: Crossing) -> float:
+        limit = self._rule.upper_limit if state.side > 0 else self._rule.lower_limit
         assert limit is not None
         return limit
 
-    def _evidence(self, state: Record) -> dict[str, Any]:
+    def _evidence(self, state: Crossing) -> dict[str, Any]:
         return {
-            "direction": direction(int(state["side"])),
-            "observed": float(state["value"]),
+            "direction": direction(state.side),
+            "observed": state.value,
             "limit": self._limit(state),
-            "onset": wording.position_field(float(state["passed_from"]), self._timed),
+            "onset": wording.position_field(state.passed_from, self._timed),
             "remaining": _NONE_LEFT,
         }
 

@@ -1,7 +1,6 @@
 """The figures of a sensor's open episodes, as they are now."""
 
-from detectors.sensor.tell.episode import reported_side
-from detectors.sensor.tell.limit import LIKELY, PASSED
+from detectors.sensor.machine import LEVEL, LIKELY, PASSED, SPREAD_CHANGE
 from service.alarms import wording
 from service.alarms.episodes import Finding, rounded
 from service.alarms.model import Present
@@ -17,22 +16,22 @@ def present_of(
     group: Group, plan: Plan, slot: int, asset: str, unit: str | None, kind: str
 ) -> Present | None:
     """None where a changed rule no longer raises the episode, which the next reading will resolve."""
-    sensor, rule, name = group.sensor(slot), plan.rule(slot), group.places[slot].name
-    told, limit = Telling(group, plan, slot, asset, unit, is_brief=True), sensor["limit"]
-    is_drifting = bool(reported_side(sensor["drift"], plan.record(slot)))
-    level = rule.upper_limit if limit["side"] > 0 else rule.lower_limit
-    stage = None if level is None else limit["stage"]
-    is_past = level is not None and limit["side"] * (sensor["validity"]["latest"][0] - level) >= 0
+    sensor, rule, name = plan.sensor(group, slot), plan.rule(slot), group.places[slot].name
+    told, limit = Telling(group, plan, slot, asset, unit, is_brief=True), sensor.limit
+    is_drifting = bool(sensor.change(LEVEL).side)
+    level = rule.upper_limit if limit.side > 0 else rule.lower_limit
+    stage = None if level is None else limit.stage
+    is_past = level is not None and limit.side * (sensor.believed - level) >= 0
     finding: Finding
     if kind in ("drift", "further") and is_drifting:
         finding = told.drift() if kind == "drift" else told.further()
-    elif kind == "spread" and sensor["spread"]["is_open"]:
+    elif kind == "spread" and sensor.change(SPREAD_CHANGE).side:
         finding = told.spread()
     elif kind == "limit" and stage == LIKELY and not is_past:
         finding = told.limit_likely()
     elif kind == "limit" and stage in (LIKELY, PASSED):
         finding = Passing(sensor, rule, told.name, name).still_past()
-    elif kind == "fault" and sensor["fault"]["kind"]:
+    elif kind == "fault" and sensor.fault:
         finding = fault_finding(sensor, asset, name)
     else:
         return None
@@ -40,6 +39,6 @@ def present_of(
     return Present(
         summary=wording.without_budget(with_remark(finding, group.meters.get(slot)).summary),
         onset=finding.evidence.get("onset"),
-        remaining=rounded(remaining) if remaining and (kind == "limit" or told.is_limit_in_sight) else None,
+        remaining=rounded(remaining) if remaining and (kind == "limit" or sensor.is_limit_in_sight) else None,
         culprit=finding.evidence.get("likeliest_culprit"),
     )

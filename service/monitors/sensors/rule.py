@@ -7,15 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.sensor.place.clock import TIME, UNKNOWN
-from detectors.sensor.records import Buffer, Record
-from detectors.sensor.rules import RULE, Rule, pack
+from detectors.sensor.machine import TIME, UNKNOWN, Rule, Rules, Sensor
 from service.alarms.model import SeriesKey
 from service.config.model import Config, matches
 from service.config.rules import SensorRule
 from service.config.tuning import Tuned, with_tuning
 from service.errors import RefusedError
-from service.monitors.sensors.group import Place, Places
+from service.monitors.sensors.group import Group, Place, Places
 from service.monitors.sensors.names import role_of
 
 _GATE_KEYS = ("gate_sensor", "gate_above", "gate_below", "gate_settle")
@@ -29,7 +27,7 @@ class Plan(NamedTuple):
     """What applies to one group. `gated` gives, for each gate, the slots that it gates."""
 
     places: Places
-    packed: Buffer
+    packed: Rules
     rules: tuple[SensorRule | RefusedError, ...]
     gated: dict[str, list[int]]
     followed: frozenset[str]
@@ -44,8 +42,8 @@ class Plan(NamedTuple):
             raise RefusedError(str(rule))
         return rule
 
-    def record(self, slot: int) -> Record:
-        return self.packed.view(RULE)[slot]
+    def sensor(self, group: Group, slot: int) -> Sensor:
+        return group.machine.sensor(slot, self.packed)
 
 
 class AssetRules:
@@ -140,7 +138,7 @@ def in_either_precision(values: tuple[float, ...]) -> frozenset[float]:
 
 
 _NONE = frozenset[str]()
-_packed = lru_cache(maxsize=4096)(pack)
+_packed = lru_cache(maxsize=4096)(Rules)
 
 
 def detector_rule(rule: SensorRule, name: str, slots: dict[str, int], is_guest: bool = False) -> Rule:

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from detectors._numeric import Floats
-from detectors.sensor.place.clock import TIME
-from detectors.sensor.watch.reading import POSITION, SLOT, VALUE
+from detectors.sensor.machine import POSITION, SLOT, TIME, VALUE
 from service.events.columns import FIRST_TIME, Readings
 from service.events.readings import Reading
 from service.monitors.sensors.group import Group
@@ -17,8 +16,9 @@ _NO_SLOT = -1
 
 
 def run_of(group: Group, plan: Plan, readings: Readings, is_settled: Callable[[Reading], bool]) -> Floats:
-    """The rows for `take_run`. A reading has no slot if it needs more than the detector: a first one, a gate's, one
-    that its rule screens, or one on a meter that may be replaced. `is_settled` says if a label brings nothing new.
+    """The rows for `Machine.update_all`. A reading has no slot if it needs more than the detector: a first one, a
+    gate's, one that its rule screens, or one on a meter that may be replaced. `is_settled` says if a label brings
+    nothing new.
     """
     records = readings.records
     labels, which = np.unique(records["label"], return_inverse=True)

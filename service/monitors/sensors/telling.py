@@ -3,16 +3,7 @@
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from detectors.sensor.expect.regression import HOURS, WEEKDAYS
-from detectors.sensor.machine import SPREAD_TEST
-from detectors.sensor.outlook import Outlook, never_seen_for, observed_and_expected, outlook
-from detectors.sensor.place.clock import TIME
-from detectors.sensor.records import Record
-from detectors.sensor.rules import budget_readings, horizon_of
-from detectors.sensor.tell import episode
-from detectors.sensor.watch.forecast import has_a_pace, is_in_sight
+from detectors.sensor.machine import EXPLAINED, LEVEL, OVERSHOT, REPAIRED, SPREAD_CHANGE, Given, Outlook
 from service.alarms import wording
 from service.alarms.episodes import Finding, problem_of
 from service.alarms.model import MonitorName, Severity
@@ -22,9 +13,9 @@ from service.monitors.sensors.names import is_temperature
 from service.monitors.sensors.rule import Plan
 
 _ENDINGS = {
-    episode.REPAIRED: "has come back suddenly, as after a repair, and a new reference begins",
-    episode.OVERSHOT: "has swung far the other way",
-    episode.EXPLAINED: "reads as it should after all, given what the machine's other sensors show",
+    REPAIRED: "has come back suddenly, as after a repair, and a new reference begins",
+    OVERSHOT: "has swung far the other way",
+    EXPLAINED: "reads as it should after all, given what the machine's other sensors show",
 }
 
 
@@ -32,11 +23,9 @@ def direction(side: int) -> str:
     return "rising" if side > 0 else "falling"
 
 
-def given_of(group: Group, model: Record) -> list[str]:
-    """What an expected value rests on."""
-    names = [group.places[slot].name for slot in model["drivers"][: model["count"]]]
-    clock = ((HOURS, "time of day"), (WEEKDAYS, "day of the week"))
-    return names + [words for family, words in clock if model["families"] & family]
+def given_of(group: Group, given: Given) -> list[str]:
+    names = [group.places[slot].name for slot in given.drivers]
+    return names + ["time of day"] * given.is_daily + ["day of the week"] * given.is_weekly
 
 
 class Telling:
@@ -45,22 +34,28 @@ class Telling:
     ) -> None:
         """`is_brief` is for the present figures. It leaves out the papers' own statistics, which are slow."""
         self._is_brief = is_brief
-        self._group, self._sensor, self._sensor_name = group, group.sensor(slot), group.places[slot].name
-        self._rule, self._record, self._unit = plan.rule(slot), plan.record(slot), unit
-        self._timed, self._side = (
-            bool(self._sensor["clock"]["axis"] == TIME),
-            episode.reported_side(self._sensor["drift"], self._record),
+        self._group, self._sensor, self._sensor_name = (
+            group,
+            plan.sensor(group, slot),
+            group.places[slot].name,
         )
+        self._plan, self._rule, self._unit, self._drift = (
+            plan,
+            plan.rule(slot),
+            unit,
+            self._sensor.change(LEVEL),
+        )
+        self._timed, self._side, self._now = self._sensor.timed, self._drift.side, self._sensor.now
         rate = (" per hour" if self._timed else " per unit of usage") if self._rule.counter else ""
         self.name = f"{asset} {self._sensor_name}{rate}"
 
     def drift(self) -> Finding:
-        is_critical, evidence = bool(self._sensor["drift"]["is_critical"]), self._departure()
-        unusual = self._how_unusual(int(self._sensor["drift"]["view"]), self._side, bool(evidence["given"]))
+        is_critical, evidence = self._drift.is_critical, self._departure()
+        unusual = self._how_unusual(LEVEL, bool(evidence["given"]))
         ending = "that is far past the point at which it warned" if is_critical else unusual
         summary = f"{self._moved(evidence)}{self._reach(evidence)}; {ending}."
         return self._finding(
-            "drift", "critical" if is_critical else "warning", self._drift_p, summary, evidence
+            "drift", "critical" if is_critical else "warning", self._drift.p_value, summary, evidence
         )
 
     def further(self) -> Finding:
@@ -70,42 +65,40 @@ class Telling:
             f"{direction(self._side)} again: it is now at {self._level(evidence['observed'], evidence['expected'])}"
             f"{self._reach(evidence)}; its earlier alarm stays open."
         )
-        return self._finding("further", "warning", self._drift_p, summary, evidence)
+        return self._finding("further", "warning", self._drift.p_value, summary, evidence)
 
     def further_over(self) -> Finding:
         what = (
             "has settled again, and its earlier alarm stays open" if self._side else "is no longer drifting"
         )
         summary = f"{self.name} {what}: it is near {wording.number(self._now, 4)}."
-        return self._finding("further", None, self._drift_p, summary, {"observed": self._now})
+        return self._finding("further", None, self._drift.p_value, summary, {"observed": self._now})
 
     def drift_over(self) -> Finding:
-        how, bins, observed = int(self._sensor["drift"]["ending"]), self._sensor["bins"], self._now
-        newest = bins["closed"][bins["filled"] - 1]
-        expected = float(bins["origin"] + newest["expected"]) if newest["used"].any() else None
+        how, observed, trace = self._drift.ending, self._now, self._sensor.trace()
+        expected = float(trace.expected[-1]) if trace.expected.size else None
         summary = f"{self.name} {_ENDINGS.get(how, 'is no longer drifting')}: it is near {wording.number(observed, 4)}."
-        evidence = {"observed": observed, "expected": expected, "repaired": how == episode.REPAIRED}
-        return self._finding("drift", None, self._drift_p, summary, evidence)
+        evidence = {"observed": observed, "expected": expected, "repaired": how == REPAIRED}
+        return self._finding("drift", None, self._drift.p_value, summary, evidence)
 
     def spread(self) -> Finding:
-        state, test = self._sensor["spread"], self._sensor["tests"][SPREAD_TEST]
-        now, usual = float(test["means"][min(state["scale"], 4)]), float(state["usual"])
+        state, (now, usual) = self._sensor.change(SPREAD_CHANGE), self._sensor.levels(SPREAD_CHANGE)
         evidence = {"direction": "wider", "observed": now, "expected": usual}
-        if not state["is_open"]:
+        if not state.side:
             summary = f"{self.name} is as steady as it used to be."
-            return self._finding("spread", None, float(state["p_value"]), summary, evidence)
-        given = given_of(self._group, self._sensor["models"][self._sensor["fitting"]["lead"]])
+            return self._finding("spread", None, state.p_value, summary, evidence)
+        given = given_of(self._group, self._sensor.given())
         summary = (
             f"{self.name} has become unsteady: it moves by {wording.number(now, 2)} from one reading to the next"
             f"{f', allowing for {wording.listed(given)}' if given else ''}, "
-            f"where {wording.number(usual, 2)} was usual; {self._how_unusual(SPREAD_TEST, 1)}."
+            f"where {wording.number(usual, 2)} was usual; {self._how_unusual(SPREAD_CHANGE)}."
         )
-        evidence |= {"given": given, "budget": {"readings": self._budget_readings}}
-        return self._finding("spread", "warning", float(state["p_value"]), summary, evidence)
+        evidence |= {"given": given, "budget": {"readings": self._sensor.budget}}
+        return self._finding("spread", "warning", state.p_value, summary, evidence)
 
     def limit_likely(self) -> Finding:
-        side, horizon = int(self._sensor["limit"]["side"]), self._horizon
-        evidence, chance = self._trend(side) | {"observed": self._now}, float(self._sensor["limit"]["chance"])
+        side, horizon = self._sensor.limit.side, self._sensor.horizon
+        evidence, chance = self._trend(side) | {"observed": self._now}, self._sensor.limit.chance
         if self._is_brief:  # Between looks, when the limit may have been changed.
             chance = evidence.get("crossing_chance", chance)
         summary = (
@@ -114,18 +107,18 @@ class Telling:
             f"{wording.number(evidence['limit'], 6)} within {wording.length(horizon, self._timed)}"
             f"{self._when(evidence)}."
         )
-        p_value = float(self._sensor["limit"]["p_value"])
+        p_value = self._sensor.limit_p_value
         return self._finding("limit", "warning", p_value, summary, evidence | {"crossing_chance": chance})
 
     def limit_over(self) -> Finding:
         now = wording.number(self._now, 4)
         summary = f"{self.name} is near {now}, and no longer at a limit or likely to reach one."
-        p_value = float(self._sensor["limit"]["p_value"]) or None
+        p_value = self._sensor.limit_p_value or None
         return self._finding("limit", None, p_value, summary, {"observed": self._now})
 
     def present_figures(self) -> dict[str, Any]:
         """For the status of a sensor that is drifting, or heading for a limit."""
-        return self._departure() if self._side else self._trend(int(self._sensor["limit"]["side"]))
+        return self._departure() if self._side else self._trend(self._sensor.limit.side)
 
     def _finding(
         self,
@@ -139,10 +132,11 @@ class Telling:
         return Finding(problem_of(kind, self._sensor_name), monitor, severity, p_value, summary, evidence)
 
     def _departure(self) -> dict[str, Any]:
-        observed, expected = observed_and_expected(self._sensor)
-        given = given_of(self._group, self._sensor["models"][self._sensor["drift"]["view"]])
-        drifting = [slot for slot in self._group.watched() if self._group.sensor(slot)["drift"]["side"]]
-        culprit = max(drifting, key=lambda slot: abs(self._group.sensor(slot)["looks"]["departure"]))
+        observed, expected = self._sensor.levels(LEVEL)
+        given = given_of(self._group, self._sensor.given(LEVEL))
+        sensors = {slot: self._plan.sensor(self._group, slot) for slot in self._group.watched()}
+        drifting = [slot for slot, sensor in sensors.items() if sensor.change(LEVEL).side]
+        culprit = max(drifting, key=lambda slot: abs(sensors[slot].departure))
         found = {"observed": observed, "expected": expected, "given": given}
         return self._trend(self._side) | found | {"likeliest_culprit": self._group.places[culprit].name}
 
@@ -156,19 +150,17 @@ class Telling:
             "slope": view and view.wear.slope,
             "speeding_up": view and view.wear.speeding_up,
             "limit": limit,
-            "budget": {"readings": self._budget_readings},
+            "budget": {"readings": self._sensor.budget},
             "wiener": wiener_posterior(view) if view and not self._is_brief else None,
         }
         if view and limit is not None:
             evidence |= {
                 "remaining": remaining_of(view, limit, side > 0),
-                "horizon": self._horizon,
-                "crossing_chance": view.wear.chance_within(self._horizon, limit, side > 0),
+                "horizon": self._sensor.horizon,
+                "crossing_chance": view.wear.chance_within(self._sensor.horizon, limit, side > 0),
                 "arima": None
                 if self._is_brief
-                else arima_forecast(
-                    view, limit, side > 0, self._horizon, float(self._sensor["clock"]["spacing"])
-                ),
+                else arima_forecast(view, limit, side > 0, self._sensor.horizon, self._sensor.spacing),
             }
         return evidence
 
@@ -188,7 +180,7 @@ class Telling:
     def _reach(self, evidence: dict[str, Any]) -> str:
         """Nothing for a change so sudden that it may be a step, or so small that the limit is not yet in sight."""
         median = evidence.get("remaining", {}).get("median")
-        if not (median and self.is_limit_in_sight):
+        if not (median and self._sensor.is_limit_in_sight):
             return ""
         limit = wording.number(evidence["limit"], 6)
         return f", and may reach its limit of {limit} in about {wording.length(median, self._timed)}"
@@ -205,13 +197,13 @@ class Telling:
             return f" (90% range of the time left: {between})"
         return f", probably in {wording.length(median, self._timed)} (90%: {between})"
 
-    def _how_unusual(self, test: int, side: int, is_expected: bool = False) -> str:
+    def _how_unusual(self, kind: int, is_expected: bool = False) -> str:
         """What is known is the sensor's own past. The budget is a setting, which real machines may not keep to."""
-        once, spacing = f"{wording.number(self._budget_readings)} readings", self._sensor["clock"]["spacing"]
+        once, spacing = f"{wording.number(self._sensor.budget)} readings", self._sensor.spacing
         if self._timed:
-            once = wording.length(float(self._budget_readings * spacing), timed=True)
+            once = wording.length(float(self._sensor.budget * spacing), timed=True)
         known = "that is more than its noise explains"
-        if stretch := never_seen_for(self._sensor, self._sensor["tests"][test], side):
+        if stretch := self._sensor.unseen_for(kind):
             past = wording.at_least(stretch, self._timed)
             how = "this far from expected" if is_expected else "like this"
             known = f"it has never read {how} in {past} of normal running"
@@ -224,34 +216,12 @@ class Telling:
         return self._rule.upper_limit if side > 0 else self._rule.lower_limit
 
     def _onset(self, share: float) -> float:
-        return self._view.wear.onset(share) if self._view else float(self._sensor["drift"]["onset_at"])
+        return self._view.wear.onset(share) if self._view else self._drift.onset
 
     def _since(self) -> str:
         onset = self._onset(0.5)
         return wording.moment(onset if self._timed else float(f"{onset:.4g}"), self._timed)
 
-    @property
-    def is_limit_in_sight(self) -> bool:
-        return bool(has_a_pace(self._sensor) and is_in_sight(self._sensor, self._record))
-
     @cached_property
     def _view(self) -> Outlook | None:
-        return outlook(self._sensor)
-
-    @property
-    def _now(self) -> float:
-        """The value that holds, or else the median of the last three that were believed."""
-        latest = self._sensor["validity"]["latest"]
-        return float(latest[0] if self._rule.by_exception else np.median(latest))
-
-    @property
-    def _drift_p(self) -> float:
-        return float(self._sensor["drift"]["p_value"])
-
-    @property
-    def _horizon(self) -> float:
-        return horizon_of(self._sensor["clock"], self._record)
-
-    @property
-    def _budget_readings(self) -> float:
-        return budget_readings(self._sensor["clock"], self._record)
+        return self._sensor.outlook

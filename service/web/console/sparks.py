@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from detectors.sensor.arrays import measured
-from detectors.sensor.machine import sensors_of
-from detectors.sensor.stored import load_machine
+from detectors.sensor.machine import LEVEL, Machine
 from service.alarms.model import SeriesKey
 from service.config.model import Config
 from service.events.base import Stream
@@ -43,19 +41,21 @@ def _of_sensor(snapshot: bytes | None) -> str:
     """
     if not snapshot:
         return ""
-    sensor = sensors_of(load_machine(snapshot))[0]
-    bins, drift = measured(sensor["bins"]), sensor["drift"]
-    at, steps, values = bins.positions, bins.steps, bins.mean
-    view = drift["view"] if drift["side"] else sensor["fitting"]["lead"]
-    if sensor["models"][view]["count"] and not sensor["fault"]["kind"]:
-        closed = sensor["bins"]["closed"][: sensor["bins"]["filled"]]
-        closed = closed[closed["used"][:, view] > 0]
-        at, steps, values = closed["at"], closed["steps"], closed["residual"][:, view]
+    sensor = Machine.load(snapshot).sensor(0)
+    bins, drift = sensor.bins, sensor.change(LEVEL)
+    at, steps, values, kind = (
+        bins.positions,
+        bins.steps.astype(float),
+        bins.mean,
+        LEVEL if drift.side else None,
+    )
+    if sensor.given(kind).drivers and not sensor.fault:
+        at, steps, _, _, values = sensor.trace(kind)
     if at.size < 2:
         return ""
     now, start = at[-1], at[0]
-    if drift["side"]:
-        start = max(min(now - 3 * (now - drift["onset_at"]), at[-_STROKES:][0]), start)
+    if drift.side:
+        start = max(min(now - 3 * (now - drift.onset), at[-_STROKES:][0]), start)
     kept = at >= start
     strokes = np.minimum((at[kept] - start) / max(now - start, 1e-300) * _STROKES, _STROKES - 1).astype(int)
     weights = np.bincount(strokes, steps[kept])
