@@ -16,6 +16,7 @@ NAMES = (
     "quality",
     "machines",
     "backtest",
+    "rules",
 )
 
 chosen = sys.argv[1:] or NAMES

@@ -67,14 +67,16 @@ def engines(name: str, title: str) -> None:
         f"{title}, {len(tables)} engines. Warned of; median lead in cycles; warned in the first quarter of life:"
     )
     for label, method in METHODS.items():
-        leads, early = [], []
-        for table in tables:
-            starts = np.array([start for _, _, start, _ in method(table, False)])
-            early.append((starts < len(table) / 4).any())
-            leads.append(len(table) - starts[starts >= len(table) / 4].min(initial=len(table)))
-        show(
-            f"  {label}", f"{np.mean(np.array(leads) > 0):.0%}  {np.median(leads):.0f}  {np.mean(early):.0%}"
-        )
+        show(f"  {label}", "{:.0%}  {:.0f}  {:.0%}".format(*engine_scores(method, tables)))
+
+
+def engine_scores(method: Method, tables: list[pd.DataFrame]) -> tuple[float, float, float]:
+    leads, early = [], []
+    for table in tables:
+        starts = np.array([start for _, _, start, _ in method(table, False)])
+        early.append((starts < len(table) / 4).any())
+        leads.append(len(table) - starts[starts >= len(table) / 4].min(initial=len(table)))
+    return np.mean(np.array(leads) > 0), np.median(leads), np.mean(early)
 
 
 def hourly_tables(name: str) -> list[pd.DataFrame]:

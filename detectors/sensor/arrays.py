@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detectors._numeric import Floats, Ints, finite_vector, holds_dates, require_positive
-from detectors.sensor.expect import drivers as choosing
-from detectors.sensor.expect.regression import MODEL, WORTHWHILE, predict_rows
-from detectors.sensor.expect.sample import blank_outliers
-from detectors.sensor.place import bins
-from detectors.sensor.place.clock import FIRST_READINGS
-from detectors.sensor.records import Record
-from detectors.sensor.tell import wear
-from detectors.sensor.tell.outcome import Wear
-from detectors.sensor.test import jumps, reference
+from detectors.sensor import bins, reference, score, wear
+from detectors.sensor import drivers as choosing
+from detectors.sensor.records import FIRST_READINGS, Record
+from detectors.sensor.regression import MODEL, WORTHWHILE, predict_rows
+from detectors.sensor.rules import Rule, Rules
+from detectors.sensor.sample import blank_outliers
+from detectors.sensor.wear import Wear
 
 _MOST_BLOCKS = 40
 
@@ -32,7 +30,7 @@ class Bins:
 
 
 def bin_readings(positions: ArrayLike, values: ArrayLike, *, timed: bool = True) -> Bins:
-    """Stage 1. Positions are dates or seconds if `timed`, else usages, in any order. Old bins merge, so there are few.
+    """Positions are dates or seconds if `timed`, else usages, in any order. Old bins merge, so there are few.
 
     >>> found = bin_readings(np.arange(5000) * 60.0, np.arange(5000) == 1234)
     >>> found.mean.size < 120, float(found.most.max()), int(found.steps[-1])
@@ -76,7 +74,7 @@ class Expectation:
 
 
 def fit_expectation(values: ArrayLike, others: ArrayLike, times: ArrayLike | None = None) -> Expectation:
-    """Stage 2. `others` has a row for each of a sound stretch of `values`, and a column for each sensor that might
+    """`others` has a row for each of a sound stretch of `values`, and a column for each sensor that might
     drive it. With `times`, as dates or seconds since 1970, the time of day and the weekday may be used too.
 
     >>> random = np.random.default_rng(0)
@@ -100,7 +98,7 @@ def fit_expectation(values: ArrayLike, others: ArrayLike, times: ArrayLike | Non
 
 
 def departures(residuals: ArrayLike, *, budget: float = 20_000.0, mature: int = 24) -> Floats:
-    """Stage 3. For each residual, how far its running means are from the references, as a signed multiple of their
+    """For each residual, how far its running means are from the references, as a signed multiple of their
     bounds: past 1 or -1 is a departure. `budget` is residuals per false one, and a reference is trusted in full once
     it holds `mature` of them. Nothing is learnt during a departure.
 
@@ -111,15 +109,15 @@ def departures(residuals: ArrayLike, *, budget: float = 20_000.0, mature: int = 
     values = finite_vector(residuals, "residuals", reference.FIRST_STEPS)
     require_positive(budget=budget, mature=mature)
     values = values - np.median(values[: reference.FIRST_STEPS])
-    test, screen, found = np.zeros(1, reference.TEST)[0], np.zeros(1, jumps.JUMPS)[0], np.zeros(values.size)
-    jumps.begin(screen, values[: reference.FIRST_STEPS])
+    test, screen, found = np.zeros(1, reference.TEST)[0], np.zeros(1, score.SCREEN)[0], np.zeros(values.size)
+    score.begin_screen(screen, values[: reference.FIRST_STEPS])
     reference.restart(test, 2.0)
-    latest = 0.0
+    latest, uses = 0.0, Rules([Rule()]).record(0)["uses"]
     for index, value in enumerate(values.tolist()):
-        if not np.isnan(screened := jumps.screen(screen, value, 0.0, 1.0)):
+        if not np.isnan(screened := score.screen_value(screen, value, 0.0, False)):
             reference.add(test, screened, 1.0, abs(latest) <= 1)
-            reference.set_bounds(test, max(budget, 100.0), reference.LONG_SCALE)
-            latest = reference.departure(test, 0, 0.0, 1)[0]
+            reference.set_bounds(test, uses, max(budget, 100.0), float(mature), reference.LONG_SCALE)
+            latest = reference.departure(test, 0.0, 1)[0]
             if abs(latest) <= 1:
                 reference.freeze_if_due(test, float(mature))
         found[index] = latest
@@ -127,7 +125,7 @@ def departures(residuals: ArrayLike, *, budget: float = 20_000.0, mature: int = 
 
 
 def fit_wear(positions: ArrayLike, values: ArrayLike) -> Wear:
-    """Stage 4. From a stretch that holds the wear, and if there was one, about twice as long a level stretch before.
+    """From a stretch that holds the wear, and if there was one, about twice as long a level stretch before.
 
     >>> hours = np.arange(300.0)
     >>> level = np.expm1(np.maximum(hours - 150, 0) / 50)

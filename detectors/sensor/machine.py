@@ -7,28 +7,38 @@ import numpy as np
 
 from detectors._numeric import Floats
 from detectors.dating import FAR_GAPS
-from detectors.sensor import format1, stored
+from detectors.sensor import fates, gate, holding, late, late_limits, order, pipeline, repair
+from detectors.sensor.compiling import compile_taking, compile_the_rest, is_compiled
+from detectors.sensor.episode import CRITICAL, EXPLAINED, INFO, OVERSHOT, REPAIRED, SETTLED, WARNING
+from detectors.sensor.forecast import Outlook
+from detectors.sensor.formats import format1, stored
+from detectors.sensor.late import LONGEST_OUTAGE
+from detectors.sensor.limits import CLEAR, LIKELY, PASSED
 from detectors.sensor.memory import clear_sensor, new_machine, sensors_of, with_sensor
-from detectors.sensor.outlook import Outlook
-from detectors.sensor.place import fates, gate, order
-from detectors.sensor.place.clock import FIRST_READINGS, TIME, UNKNOWN, USAGE
-from detectors.sensor.place.order import AFTER_A_MISSING_ONE, FAR_AHEAD, IMPLAUSIBLE, OLDER
-from detectors.sensor.place.validity import compared
-from detectors.sensor.records import Buffer, Record
-from detectors.sensor.rules import AMBIENT, DUTY, SYMPTOM, Rule, Rules
-from detectors.sensor.tell.episode import EXPLAINED, FURTHER, LEVEL, OVERSHOT, REPAIRED, SPREAD_CHANGE
-from detectors.sensor.tell.limit import CLEAR, LIKELY, PASSED
-from detectors.sensor.view import Crossing, Given, Learning, Sensor, Trace, paced
-from detectors.sensor.watch import backlog, holding, late_limits, reading, repair
-from detectors.sensor.watch.reading import CHANGED, FATE, POSITION, SLOT, VALUE, compile_taking, is_compiled
-from detectors.sensor.watch.small_kernels import compile_the_rest
-from detectors.sensor.watch.turning_back import LONGEST_OUTAGE
+from detectors.sensor.order import AFTER_A_MISSING_ONE, FAR_AHEAD, IMPLAUSIBLE, OLDER
+from detectors.sensor.pipeline import CHANGED, FATE, POSITION, SLOT, VALUE
+from detectors.sensor.records import (
+    FIRST_READINGS,
+    FURTHER,
+    LEVEL,
+    SPREAD,
+    STAY,
+    TIME,
+    UNKNOWN,
+    USAGE,
+    Buffer,
+    Record,
+)
+from detectors.sensor.rules import AMBIENT, DUTY, STATE, SYMPTOM, Rule, Rules
+from detectors.sensor.validate import compared
+from detectors.sensor.view import Change, Crossing, Given, Learning, Sensor, Trace, paced
 
 __all__ = [
     "AFTER_A_MISSING_ONE",
     "AMBIENT",
     "CHANGED",
     "CLEAR",
+    "CRITICAL",
     "DUTY",
     "EXPLAINED",
     "FAR_AHEAD",
@@ -36,6 +46,7 @@ __all__ = [
     "FIRST_READINGS",
     "FURTHER",
     "IMPLAUSIBLE",
+    "INFO",
     "LEVEL",
     "LIKELY",
     "LONGEST_OUTAGE",
@@ -44,13 +55,18 @@ __all__ = [
     "PASSED",
     "POSITION",
     "REPAIRED",
+    "SETTLED",
     "SLOT",
-    "SPREAD_CHANGE",
+    "SPREAD",
+    "STATE",
+    "STAY",
     "SYMPTOM",
     "TIME",
     "UNKNOWN",
     "USAGE",
     "VALUE",
+    "WARNING",
+    "Change",
     "Crossing",
     "Given",
     "Learning",
@@ -96,26 +112,26 @@ class Machine:
 
         With `if_next`, a reading that is older than the last, or should wait for an earlier one, is NOT_NEXT.
         """
-        how = reading.IF_NEXT if if_next else reading.NOW
-        return reading.take_reading(self._memory, rules.packed, slot, position, value, how)
+        how = pipeline.IF_NEXT if if_next else pipeline.NOW
+        return pipeline.take_reading(self._memory, rules.packed, slot, position, value, how)
 
     def update_all(self, rules: Rules, run: Floats, start: int, if_next: bool = False) -> int:
         """Take rows of SLOT, POSITION and VALUE from `start` on, and fill in each FATE.
 
         Returns the index of the first that changes an episode, is NOT_NEXT or has a negative slot; or else the length.
         """
-        how = reading.IF_NEXT if if_next else reading.NOW
-        return reading.take_run(self._memory, rules.packed, run, start, how)
+        how = pipeline.IF_NEXT if if_next else pipeline.NOW
+        return pipeline.take_run(self._memory, rules.packed, run, start, how)
 
     def update_late(
         self, rules: Rules, slot: int, position: float, value: float, is_history: bool, tell: late_limits.Tell
     ) -> int:
         """Take a reading that is older than its sensor's latest, and return its fate."""
-        return backlog.take_older(self._memory, rules.packed, slot, position, value, is_history, tell)
+        return late.take_older(self._memory, rules.packed, slot, position, value, is_history, tell)
 
     def hindrances(self, rules: Rules, slot: int, position: float) -> tuple[int, float]:
         """Why a reading is not next, as flags such as OLDER; and for how long its sensor's readings may wait."""
-        return reading.hindrances(self._memory, rules.packed, slot, position)
+        return pipeline.hindrances(self._memory, rules.packed, slot, position)
 
     def hear_gate(self, slot: int, position: float | None, is_running: bool, settling: float | None) -> None:
         """Take a reading of the sensor that says whether this one's machine runs."""
@@ -141,7 +157,7 @@ class Machine:
     def with_backlogs(self) -> list[int]:
         """The slots whose older readings have a stretch past a limit that is not told yet."""
         backlogs = sensors_of(self._memory)["backlog"]
-        return list(np.flatnonzero(backlogs["is_owed"] | (backlogs["limit"]["outside"] > 0)).tolist())
+        return list(np.flatnonzero(backlogs["is_untold"] | (backlogs["limit"]["outside"] > 0)).tolist())
 
     def end_backlog(self, rules: Rules, slot: int, tell: Callable[[], None], by: float | None = None) -> None:
         """No more older readings are expected: at all, or if a reading at `by` shows that the sensor has moved on."""
@@ -160,12 +176,16 @@ class Machine:
     def pause(self, slot: int, is_paused: bool) -> None:
         self._record(slot)["control"]["paused"] = is_paused
 
+    def confirm(self, slot: int, is_real: bool) -> None:
+        """Someone has judged the sensor's open episodes. Those that are real never settle."""
+        self._record(slot)["changes"]["is_confirmed"] = is_real
+
     def note_reset(self, slot: int, mark: int) -> None:
         self._record(slot)["control"]["reset_id"] = mark
 
     def repair(self, slot: int, position: float) -> None:
         """End every episode, and learn the sensor's level anew from `position` on."""
-        repair.begin_repair(self._memory, slot, position)
+        repair.begin(self._memory, slot, position)
 
     def reset(self, slot: int, time: float | None) -> None:
         """Forget all but whether the machine is running, and take no more readings from before `time`."""
@@ -188,7 +208,7 @@ class Machine:
 
     def add(self, alone: "Machine | None" = None) -> int:
         """A new sensor, or the one that `alone` holds. Returns its slot."""
-        self._memory = stored.joined(self._memory, alone._memory) if alone else with_sensor(self._memory)
+        self._memory = with_sensor(self._memory, alone._memory if alone else None)
         return len(sensors_of(self._memory)) - 1
 
     def clear(self, slot: int) -> None:

@@ -1,31 +1,25 @@
-"""The memory of a machine: one buffer, with a head and a record for each sensor, made of the stages' states."""
+"""The memory of a machine: one buffer, with a head and a record for each sensor, made of the stages' own records."""
 
 import numpy as np
 
-from detectors._numeric import kernel
-from detectors.sensor.expect.conditions import SEEN
-from detectors.sensor.expect.regression import MODEL
-from detectors.sensor.expect.sample import MOST_ROWS, SAMPLE
-from detectors.sensor.place.bins import BINS
-from detectors.sensor.place.clock import CLOCK, FIRST_READINGS, TIME
-from detectors.sensor.place.counter import COUNTER
-from detectors.sensor.place.gate import GATE
-from detectors.sensor.place.order import FIRST_WAITS
-from detectors.sensor.place.rests import RESTS
-from detectors.sensor.place.validity import VALIDITY
-from detectors.sensor.records import DAY, VIEWS, Buffer, Record, Records, layout
-from detectors.sensor.rules import budget_readings
-from detectors.sensor.tell.episode import DRIFT, SPREAD
-from detectors.sensor.tell.fault import FAULT
-from detectors.sensor.tell.limit import LIMIT, PASSING
-from detectors.sensor.test.jumps import JUMPS
-from detectors.sensor.test.reference import TEST
+from detectors.sensor.bins import BINS
+from detectors.sensor.counter import COUNTER
+from detectors.sensor.episode import CHANGE
+from detectors.sensor.expect import SEEN
+from detectors.sensor.gate import GATE
+from detectors.sensor.life import LIFE
+from detectors.sensor.limits import LIMIT, PASSING
+from detectors.sensor.order import CLOCK, FIRST_WAITS
+from detectors.sensor.records import FIRST_READINGS, KINDS, VIEWS, Buffer, Record, Records, layout
+from detectors.sensor.reference import TEST
+from detectors.sensor.regression import MODEL
+from detectors.sensor.rests import RESTS
+from detectors.sensor.sample import MOST_ROWS, SAMPLE
+from detectors.sensor.score import SCORE, SCREEN
+from detectors.sensor.states import FOUND, NAMED
+from detectors.sensor.validate import FAULT, VALIDITY
 
-CONTROL = layout(
-    ("reset_id", "<i8"),
-    ("paused", "<i8"),
-    ("gate", GATE),
-)
+CONTROL = layout(("reset_id", "<i8"), ("paused", "<i8"), ("gate", GATE))
 
 BACKLOG = layout(
     ("count", "<i8"),  # readings that were older than the sensor's latest, and new
@@ -38,26 +32,15 @@ BACKLOG = layout(
     ("surprises", "<i4"),  # those of them that the bins could not have held
     ("bin_at", "<f8"),  # the bin that they are filling
     ("bin_count", "<i4"),
-    ("last_residual", "<f8"),
     ("judged_to", "<f8"),  # the latest position at which an episode was open; older readings take no steps
     ("gate", GATE),
     ("counter", COUNTER),
     ("limit", PASSING),
     ("is_present", "<i4"),  # their stretch past the limit is the sensor's own episode,
-    ("is_owed", "<i4"),  # or is to be told as one that is over
+    ("is_untold", "<i4"),  # or is to be told as one that is over
     ("opened_behind", "<f8"),  # `front` as it was when they opened that episode
     ("passed_from", "<f8"),  # the last of their stretches that was told
     ("passed_to", "<f8"),
-)
-
-LIFE = layout(
-    ("has_begun", "<i4"),
-    ("is_idle", "<i4"),  # the machine was stopped at the last step
-    ("first_step", "<i8"),  # of this life: since the last repair, or the end of a long episode
-    (
-        "shift",
-        "<f8",
-    ),  # by which repairs have moved its sound level; taken off its values before they are compared
 )
 
 FITTING = layout(
@@ -69,43 +52,36 @@ FITTING = layout(
     ("lead", "<i8"),  # the view that explains most
 )
 
-LOOKS = layout(
-    ("departure", "<f8"),  # at the last step, as a signed multiple of its bound
-    ("by_conditions", "<f8"),  # the same in that view alone
-    ("outside", "<i8"),  # steps in a row past a bound
-    ("next_trend", "<i8"),  # the step of the Wiener test's next look,
-    ("trends", "<i8"),  # and how many it has had
-)
-
-SPREAD_TEST = VIEWS
 SENSOR = layout(
-    # Place
+    # Order
     ("clock", CLOCK),
     ("control", CONTROL),
     ("backlog", BACKLOG),
+    # Validate
     ("counter", COUNTER),
     ("validity", VALIDITY),
     ("rests", RESTS),
+    ("fault", FAULT),
+    # Bin
     ("bins", BINS),
     # Expect
     ("seen", SEEN),
     ("fitting", FITTING),
     ("models", MODEL, VIEWS),
-    # Test
-    ("looks", LOOKS),
-    ("jumps", JUMPS, VIEWS),
-    ("tests", TEST, VIEWS + 1),
-    # Tell
+    # Episode
     ("life", LIFE),
-    ("drift", DRIFT),
-    ("spread", SPREAD),
+    ("changes", CHANGE, KINDS),
     ("limit", LIMIT),
     ("false_limit", PASSING),  # passed by values that look false
-    ("fault", FAULT),
+    # Score. A snapshot ends after the first of these.
+    ("score", SCORE),
+    ("states", FOUND, VIEWS),
+    ("screens", SCREEN, VIEWS),
+    ("tests", TEST, VIEWS + 1),
     ("column", "<f4", MOST_ROWS),  # its part of the machine's sample
 )
-HEAD_BYTES, _COLUMN_BYTES = SAMPLE.itemsize, 4 * MOST_ROWS
-_WEEK_OF_HOURS, _LEAST_MATURE_STEPS = 168.0, 24.0
+HEAD = layout(("sample", SAMPLE), ("named", NAMED))
+HEAD_BYTES = HEAD.itemsize
 
 _NEW = np.zeros(1, SENSOR)
 for _gate in (_NEW["control"]["gate"], _NEW["backlog"]["gate"]):
@@ -117,74 +93,34 @@ _NEW["clock"]["waits"] = FIRST_WAITS
 
 
 def new_machine() -> Buffer:
-    return np.zeros(HEAD_BYTES, np.uint8)
+    machine = np.zeros(HEAD_BYTES, np.uint8)
+    head_of(machine)["named"]["since"] = -np.inf
+    return machine
+
+
+def head_of(machine: Buffer) -> Record:
+    """A view: writing to it changes the buffer. So is `sensors_of`."""
+    return machine[:HEAD_BYTES].view(HEAD)[0]
 
 
 def sensors_of(machine: Buffer) -> Records:
-    """A view: writing to it changes the buffer."""
     return machine[HEAD_BYTES:].view(SENSOR)
 
 
-def with_sensor(machine: Buffer) -> Buffer:
-    """A copy with one more sensor."""
-    grown = np.concatenate([machine, _NEW.view(np.uint8)])
-    grown[-_COLUMN_BYTES:].view(np.float32)[: rows_of(machine)] = np.nan
+def with_sensor(machine: Buffer, alone: Buffer | None = None) -> Buffer:
+    """A copy with one more sensor: a new one, or the one that `alone` holds. That has no part in the sample yet."""
+    grown = np.concatenate([machine, _NEW.view(np.uint8) if alone is None else alone[HEAD_BYTES:]])
+    sensors_of(grown)[-1]["column"][: head_of(machine)["sample"]["rows"]] = np.nan
     return grown
-
-
-def rows_of(machine: Buffer) -> int:
-    return int(machine[:8].view(np.int64)[0])
 
 
 def clear_sensor(machine: Buffer, slot: int) -> None:
     """Forget all about it. Sensors that followed it find it missing, and are fitted anew."""
-    sensors = sensors_of(machine)
-    sensors[slot] = _NEW[0]
-    sensors[slot]["column"][: rows_of(machine)] = np.nan
+    sensors, head = sensors_of(machine), head_of(machine)
+    rows, sensors[slot] = head["sample"]["rows"], _NEW[0]
+    sensors[slot]["column"][:rows] = np.nan
     models = sensors["models"]
     in_use = np.arange(models["drivers"].shape[-1]) < models["count"][..., None]
     models["centres"][in_use & (models["drivers"] == slot)] = np.nan
-    if np.isnan(sensors["column"][:, : rows_of(machine)]).all():
-        machine[:HEAD_BYTES] = 0  # The sample begins again, as the usage meter may.
-
-
-@kernel
-def step_length(sensor: Record) -> float:
-    return float(max(sensor["bins"]["width"], sensor["clock"]["spacing"], 1e-12))
-
-
-@kernel
-def budget_steps(sensor: Record, rule: Record) -> float:
-    share = sensor["clock"]["spacing"] / step_length(sensor)
-    return float(max(budget_readings(sensor["clock"], rule) * share, 100.0))
-
-
-@kernel
-def steps_in(sensor: Record, days: float) -> float:
-    """0 on usage, which has no days."""
-    return days * DAY / step_length(sensor) if sensor["clock"]["axis"] == TIME else 0.0
-
-
-@kernel
-def mature_steps(sensor: Record) -> float:
-    """How much a reference must cover to be trusted: a week, or if read more than hourly, at least two days."""
-    return float(
-        max(min(steps_in(sensor, 7.0), max(steps_in(sensor, 2.0), _WEEK_OF_HOURS)), _LEAST_MATURE_STEPS)
-    )
-
-
-@kernel
-def brief_steps(sensor: Record) -> float:
-    """An excursion that is over sooner, such as a long weekend, may be a way of running."""
-    return max(steps_in(sensor, 4.0), _LEAST_MATURE_STEPS)
-
-
-@kernel
-def least_change(sensor: Record, rule: Record) -> float:
-    return float(max(rule["least_change"], 1.5 * sensor["bins"]["resolution"]))
-
-
-@kernel
-def scale_ratio(sensor: Record) -> float:
-    """The longest mean is of 1,024 steps or a month, whichever is longer."""
-    return float((max(steps_in(sensor, 30.0), 1024.0) / 4) ** 0.125)
+    if np.isnan(sensors["column"][:, :rows]).all():  # The sample begins again, as the usage meter may.
+        head["sample"], head["named"]["steps"], head["named"]["since"] = np.zeros((), SAMPLE), 0, -np.inf

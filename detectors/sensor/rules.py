@@ -1,4 +1,4 @@
-"""What the user has said about a sensor, packed for the kernels."""
+"""What the user has said about a sensor, packed for the kernels, and the lengths that follow from it and its pace."""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +7,48 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors._numeric import kernel
-from detectors.sensor.expect.regimes import MOST_DRIVERS
-from detectors.sensor.place.clock import TIME
-from detectors.sensor.records import DAY, Buffer, Record, layout
+from detectors.sensor.records import DAY, MOST_DRIVERS, TIME, Buffer, Record, layout
 
-SYMPTOM, AMBIENT, DUTY = 0, 1, 2
-"""What a sensor measures: the machine's health, its surroundings, or how hard it is working."""
+SYMPTOM, AMBIENT, DUTY, STATE = range(4)
+"""What a sensor measures: the machine's health, its surroundings, how hard it is working, or which state it is in."""
+PARTS = (
+    "furthest",
+    "noise_floor",
+    "old_references",
+    "newest_half",
+    "young",
+    "spikes",
+    "states",
+    "overstay",
+    "familiar",
+    "neighbours",
+    "second_opinion",
+    "all_conditions",
+    "seasons",
+    "blame",
+    "young_trend",
+    "long_trend",
+    "further",
+    "spread",
+    "widening",
+    "unfamiliar",
+    "doubt",
+    "regime_noise",
+    "stops",
+    "routine",
+    "undoing",
+    "second_phase",
+    "settling",
+    "dips",
+    "cool",
+    "repairs",
+    "found_drivers",
+    "unnamed_load",
+)
+"""The rules of the method that can be switched off, so that a benchmark can say what each one buys."""
+USES = layout(*((name, "i1") for name in PARTS))
 YEAR = 365.25 * DAY
+_WEEK_OF_HOURS, _LEAST_MATURE_STEPS = 168.0, 24.0
 USUAL_READINGS, _LONGEST_USUAL_BUDGET = 20_000.0, 3 * YEAR
 
 
@@ -41,6 +76,11 @@ class Rule:
     lateness: float | None = None
     by_exception: bool = False
     counter: bool = False
+    harmless: int = 0
+    is_a_part: bool = False
+    period: float = 0.0
+    settle_after: float = 0.0
+    without: frozenset[str] = frozenset()
 
 
 RULE = layout(
@@ -64,6 +104,11 @@ RULE = layout(
     ("lateness", "<f8"),  # -1 for the default
     ("by_exception", "<i8"),
     ("counter", "<i8"),
+    ("harmless", "<i4"),  # the side that its name says is no harm
+    ("is_a_part", "<i4"),  # its name says that it measures a part of the machine
+    ("period", "<f8"),  # 0 if it does not wrap
+    ("settle_after", "<f8"),  # 0 for the default
+    ("uses", USES),
 )
 
 
@@ -92,6 +137,13 @@ def _fields(rule: Rule) -> tuple[object, ...]:
         -1 if rule.follows is None else len(follows),
         follows + [0] * (MOST_DRIVERS - len(follows)),
         *(rule.limit_for, -1 if rule.lateness is None else rule.lateness, rule.by_exception, rule.counter),
+        *(
+            rule.harmless,
+            rule.is_a_part,
+            rule.period,
+            rule.settle_after,
+            tuple(name not in rule.without for name in PARTS),
+        ),
     )
 
 
@@ -117,3 +169,52 @@ def horizon_of(clock: Record, rule: Record) -> float:
     if rule["horizon"] > 0:
         return float(rule["horizon"])
     return float(max(30 * DAY, 10 * clock["spacing"]) if clock["axis"] == TIME else 50 * clock["spacing"])
+
+
+@kernel
+def step_length(sensor: Record) -> float:
+    return float(max(sensor["bins"]["width"], sensor["clock"]["spacing"], 1e-12))
+
+
+@kernel
+def budget_steps(sensor: Record, rule: Record) -> float:
+    share = sensor["clock"]["spacing"] / step_length(sensor)
+    return float(max(budget_readings(sensor["clock"], rule) * share, 100.0))
+
+
+@kernel
+def steps_in(sensor: Record, days: float) -> float:
+    """0 on usage, which has no days."""
+    return days * DAY / step_length(sensor) if sensor["clock"]["axis"] == TIME else 0.0
+
+
+@kernel
+def mature_steps(sensor: Record) -> float:
+    """How much a reference must cover to be trusted: a week, or if read more than hourly, at least two days."""
+    return float(
+        max(min(steps_in(sensor, 7.0), max(steps_in(sensor, 2.0), _WEEK_OF_HOURS)), _LEAST_MATURE_STEPS)
+    )
+
+
+@kernel
+def brief_steps(sensor: Record) -> float:
+    """An excursion that is over sooner, such as a long weekend, may be a way of running."""
+    return max(steps_in(sensor, 4.0), _LEAST_MATURE_STEPS)
+
+
+@kernel
+def least_change(sensor: Record, rule: Record) -> float:
+    return float(max(rule["least_change"], 1.5 * sensor["bins"]["resolution"]))
+
+
+@kernel
+def scale_ratio(sensor: Record) -> float:
+    """The longest mean is of 1,024 steps or a month, whichever is longer."""
+    return float((max(steps_in(sensor, 30.0), 1024.0) / 4) ** 0.125)
+
+
+@kernel
+def settling(sensor: Record, rule: Record) -> float:
+    """How long a warning that does not grow stays open. On usage, the default is a month's worth of hourly steps."""
+    steps = max(steps_in(sensor, 30.0), 10.0) if sensor["clock"]["axis"] == TIME else 720.0
+    return float(rule["settle_after"] or steps * step_length(sensor))

@@ -1,36 +1,56 @@
 """How one sensor stands, in typed figures that are worked out only when they are asked for."""
 
 import itertools
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from detectors._numeric import Floats
-from detectors.sensor import outlook
+from detectors.sensor import (
+    attribute,
+    bins,
+    episode,
+    fates,
+    forecast,
+    gate,
+    holding,
+    late,
+    limits,
+    order,
+    score,
+    validate,
+)
 from detectors.sensor.arrays import Bins, measured
-from detectors.sensor.expect.regression import HOURS, WEEKDAYS
-from detectors.sensor.memory import SPREAD_TEST, mature_steps, sensors_of, step_length, steps_in
-from detectors.sensor.place import bins, fates, gate, order, validity
-from detectors.sensor.place.clock import CLOCK, TIME
-from detectors.sensor.records import Buffer, Record
-from detectors.sensor.rules import RULE, Rule, Rules, budget_readings, horizon_of
-from detectors.sensor.tell import episode, limit
-from detectors.sensor.test.reference import FIRST_STEPS
-from detectors.sensor.watch import forecast, holding, judging, opening, repair, turning_back
+from detectors.sensor.memory import sensors_of
+from detectors.sensor.order import CLOCK
+from detectors.sensor.records import CONDITIONS, FURTHER, LEVEL, SPREAD, TIME, Buffer, Record
+from detectors.sensor.reference import FIRST_STEPS
+from detectors.sensor.regression import HOURS, WEEKDAYS
+from detectors.sensor.rules import (
+    RULE,
+    Rule,
+    Rules,
+    brief_steps,
+    budget_readings,
+    horizon_of,
+    mature_steps,
+    step_length,
+    steps_in,
+)
 
 _UNCONFIGURED = Rules([Rule()]).record(0)
 
 
 class Change(NamedTuple):
-    """An episode of the level or the spread. `side` is 0 if none is open, and `ending` then says how the last ended."""
+    """An episode of one kind. `side` is 0 if none is open, and `ending` then says how the last ended."""
 
     side: int
-    is_critical: bool
+    severity: int
     ending: int
     p_value: float
     onset: float
+    opened: float
 
 
 class Crossing(NamedTuple):
@@ -155,7 +175,7 @@ class Sensor:
         return measured(self._own["bins"])
 
     def looks_false(self, value: float) -> bool:
-        return validity.looks_false(self._own["validity"], value, False)
+        return validate.looks_false(self._own["validity"], value, False)
 
     # Their order.
 
@@ -175,11 +195,11 @@ class Sensor:
         """Whether these values would be critical, and need not wait: no lateness is set, and disorder is not usual."""
         rule, clock, state = self._rule, self._own["clock"], self._own["limit"]
         is_disordered = clock["is_even"] and clock["waits"] > order.FIRST_WAITS
-        sides = (limit.side_of(rule, value) for value in reversed(waiting))
+        sides = (limits.side_of(rule, value) for value in reversed(waiting))
         side, run = next(((side, len(list(alike))) for side, alike in itertools.groupby(sides)), (0, 0))
         is_enough = side and run + state["outside"] * (run == len(waiting)) >= rule["limit_readings"]
         return bool(
-            is_enough and not (rule["lateness"] >= 0 or state["stage"] == limit.PASSED or is_disordered)
+            is_enough and not (rule["lateness"] >= 0 or state["stage"] == limits.PASSED or is_disordered)
         )
 
     def foreseen(self, position: float, value: float) -> int:
@@ -187,7 +207,7 @@ class Sensor:
         own, rule = self._own, self._rule
         if rule["gated"] and gate.is_off(own["control"]["gate"], position):
             return fates.STOPPED
-        if not rule["counter"] and validity.looks_false(own["validity"], value, judging.may_be_zero(rule)):
+        if not rule["counter"] and validate.looks_false(own["validity"], value, validate.may_be_zero(rule)):
             return fates.FALSE
         return fates.PAUSED if self.is_paused else fates.ACCEPTED
 
@@ -207,9 +227,9 @@ class Sensor:
         return int(self._own["control"]["reset_id"])
 
     @property
-    def is_only_a_driver(self) -> bool:
+    def is_a_condition(self) -> bool:
         return bool(
-            self._rules and opening.is_only_a_driver(self._all, self._rules.packed.view(RULE), self._slot)
+            self._rules and attribute.is_a_condition(self._all, self._rules.packed.view(RULE), self._slot)
         )
 
     @property
@@ -224,10 +244,13 @@ class Sensor:
     @property
     def learning(self) -> Learning:
         own, step = self._own, step_length(self._own)
-        test, is_mending = own["tests"][own["fitting"]["lead"]], own["drift"]["ending"] == episode.MENDING
+        test, is_mending = (
+            own["tests"][own["fitting"]["lead"]],
+            own["changes"][LEVEL]["ending"] == episode.MENDING,
+        )
         return Learning(
             max(FIRST_STEPS - self.usable, 0),
-            max(repair.steps_to_go(own), 0) * step * is_mending,
+            max(brief_steps(own) - int(own["changes"][LEVEL]["calm"]), 0) * step * is_mending,
             max(steps_in(own, 2.0) - int(own["bins"]["steps"]) - 1, 0) * step,
             bool(own["life"]["is_idle"]),
             bool(own["fitting"]["unanswered"] > 2),
@@ -238,8 +261,10 @@ class Sensor:
 
     def given(self, kind: int | None = None) -> Given:
         """For an episode of that kind, or else by the model that explains most."""
-        is_level = kind in (episode.LEVEL, episode.FURTHER)
-        model = self._own["models"][self._own["drift"]["view"] if is_level else self._own["fitting"]["lead"]]
+        is_level = kind in (LEVEL, FURTHER)
+        model = self._own["models"][
+            self._own["changes"][LEVEL]["view"] if is_level else self._own["fitting"]["lead"]
+        ]
         families = int(model["families"])
         return Given(
             model["drivers"][: model["count"]].tolist(), families & HOURS > 0, families & WEEKDAYS > 0
@@ -247,57 +272,98 @@ class Sensor:
 
     def trace(self, kind: int | None = None) -> Trace:
         own = self._own
-        view = own["fitting"]["lead"] if kind is None else own["drift"]["view"]
+        view = own["fitting"]["lead"] if kind is None else own["changes"][LEVEL]["view"]
         closed, origin = own["bins"]["closed"][: own["bins"]["filled"]], float(own["bins"]["origin"])
         closed = closed[closed["used"][:, view] > 0]
-        mean, expected = (origin + closed[name].astype(float) for name in ("mean", "expected"))
-        return Trace(closed["at"], closed["steps"], mean, expected, closed["residual"][:, view])
+        mean, residual = origin + closed["mean"].astype(float), closed["residual"][:, view].astype(float)
+        return Trace(
+            closed["at"], closed["steps"], mean, mean - residual + own["score"]["baseline"], residual
+        )
 
     # Its episodes.
 
     @property
     def departure(self) -> float:
         """How far it is from normal, as a signed multiple of the bound at which it would warn."""
-        return float(self._own["looks"]["departure"])
+        return float(self._own["score"]["departure"])
 
     @property
     def is_in_alarm(self) -> bool:
-        return turning_back.is_in_alarm(self._own)
+        return late.is_in_alarm(self._own)
 
     def change(self, kind: int) -> Change:
-        drift, spread = self._own["drift"], self._own["spread"]
-        if kind == episode.SPREAD_CHANGE:
-            return Change(int(spread["is_open"]), False, 0, float(spread["p_value"]), math.nan)
-        side = episode.reported_side(drift, self._rule) * (kind == episode.LEVEL or int(drift["is_further"]))
-        is_critical = kind == episode.LEVEL and bool(drift["is_critical"])
-        return Change(
-            side, is_critical, int(drift["ending"]), float(drift["p_value"]), float(drift["onset_at"])
-        )
+        own, change = self._own, self._own["changes"][kind]
+        side = int(change["side"])
+        if side and kind in (LEVEL, FURTHER):
+            side *= abs(episode.told_side(own, self._rule, own["changes"][LEVEL]))
+        figures = (float(change[name]) for name in ("p_value", "onset_at", "opened_at"))
+        return Change(side, int(change["severity"]), int(change["ending"]), *figures)
 
     def levels(self, kind: int) -> tuple[float, float]:
-        """What it reads now, and what it has read when sound under the same conditions."""
-        if kind != episode.SPREAD_CHANGE:
-            return outlook.observed_and_expected(self._own)
-        spread = self._own["spread"]
-        return float(self._own["tests"][SPREAD_TEST]["means"][min(spread["scale"], 4)]), float(
-            spread["usual"]
+        """What it reads now, and what it read under the same conditions before the change. The first is the mean of
+        the fewest latest steps that show the change at about its size.
+        """
+        own, change = self._own, self._own["changes"][kind]
+        baseline, side, view = float(change["baseline"]), int(change["side"]), int(change["view"])
+        if kind == SPREAD:
+            return float(own["tests"][view]["means"][4]), baseline
+        trace = self.trace(kind)
+        is_since = trace.positions >= change["onset_at"]
+        weights = np.cumsum(trace.steps[is_since][::-1])
+        mean, size = (
+            np.cumsum((trace.steps * values)[is_since][::-1]) / weights
+            for values in (trace.mean, trace.residual - baseline)
         )
-
-    def unseen_for(self, kind: int) -> float:
-        """The longest stretch of sound running in which it never strayed as far as now; 0 if there is none."""
-        drift, is_spread = self._own["drift"], kind == episode.SPREAD_CHANGE
-        test = self._own["tests"][SPREAD_TEST if is_spread else drift["view"]]
-        return outlook.never_seen_for(self._own, test, 1 if is_spread else int(drift["side"]))
+        if not weights.size:
+            return self.now, self.now - side * float(change["held"])
+        is_clear = (side * size * np.sqrt(weights) > 8 * score.noise_of(own["screens"][view])) & (
+            weights >= min(3, weights[-1])
+        )
+        index = int(np.argmax(is_clear)) if is_clear.any() else int(np.argmax(side * size * np.sqrt(weights)))
+        return float(mean[index]), float(mean[index] - size[index])
 
     @property
-    def outlook(self) -> outlook.Outlook | None:
+    def excess(self) -> float:
+        """The present size of its level's change, in multiples of the smallest that would warn."""
+        change = self._own["changes"][LEVEL]
+        size = (
+            self._own["screens"][change["view"]]["level"] - change["baseline"] + self._own["life"]["lasting"]
+        )
+        return float(change["side"] * size / change["margin"])
+
+    @property
+    def lasting(self) -> tuple[float, float] | None:
+        """The sum of the changes that have settled since its last repair, and when the first began."""
+        life = self._own["life"]
+        return (float(life["lasting"]), float(life["lasting_since"])) if life["lasting"] else None
+
+    @property
+    def stay(self) -> tuple[float, float]:
+        """For how long it has been in its present state, and the longest that it was before."""
+        found, step = self._own["states"][CONDITIONS], step_length(self._own)
+        return float(found["stay"] * step), float(found["longest"][found["present"]] * step)
+
+    def unseen_for(self, kind: int) -> float:
+        """The longest stretch of sound running in which some running mean never went as far as it has now. It is 0 if
+        every reference has seen as much, as it may have when a slow trend raised the alarm.
+        """
+        change = self._own["changes"][kind]
+        test = self._own["tests"][change["view"]]
+        kept = test["references"][: test["kept"]]
+        moved = change["side"] * (test["means"] - kept["centre"][:, None])
+        is_new = ((kept["sd"] > 0) & (moved > np.maximum(kept["furthest"], test["familiar"]))).any(axis=1)
+        watched = self.position - self._own["clock"]["first"]
+        return float(min(kept["steps"][is_new].max(initial=0) * step_length(self._own), watched))
+
+    @property
+    def outlook(self) -> forecast.Outlook | None:
         """None while there are too few readings."""
-        return outlook.outlook(self._own)
+        return forecast.outlook(self._own)
 
     @property
     def is_limit_in_sight(self) -> bool:
         """Not for a change so sudden that it may be a step, or so small that the limit is far beyond it."""
-        return bool(forecast.has_a_pace(self._own) and forecast.is_in_sight(self._own, self._rule))
+        return forecast.is_in_sight(self._own, self._rule)
 
     @property
     def limit(self) -> Crossing:
@@ -335,4 +401,4 @@ def paced(rule: Rule, axis: int, spacing: float) -> tuple[float, float]:
     """
     clock, record = np.zeros(1, CLOCK)[0], Rules([rule]).record(0)
     clock["axis"], clock["spacing"] = axis, spacing
-    return budget_readings(clock, record), limit.holding_time(record, clock)
+    return budget_readings(clock, record), limits.holding_time(record, clock)

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, PlainValidator, WithJsonSchema
@@ -84,3 +84,15 @@ PositiveSpan = Annotated[Length, PlainValidator(_positive_length), _LENGTH_SCHEM
 Seconds = Annotated[
     float, PlainValidator(parse_seconds), WithJsonSchema({"type": "string", "title": "duration"})
 ]
+
+
+def _length_or_never(value: object) -> Length | Literal["never"]:
+    if isinstance(value, str) and value.strip().lower() == "never":
+        return "never"
+    try:
+        return _positive_length(value)
+    except ValueError as error:
+        raise ValueError(f'{error}; or "never"') from None
+
+
+SpanOrNever = Annotated[Length | Literal["never"], PlainValidator(_length_or_never), _LENGTH_SCHEMA]

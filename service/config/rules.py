@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from service.config.base import PositiveSpan, Seconds, Section, Span
+from service.config.base import PositiveSpan, Seconds, Section, Span, SpanOrNever
 from service.events.fields import Name
 
 SortOrder = Literal["ship", "component", "calendar"]
@@ -84,6 +84,18 @@ class SensorRule(Section):
     harmful: Literal["rising", "falling", "either"] | None = Field(
         None, description="The movement that warns. Default: toward a limit, or with no limit, either."
     )
+    settle_after: SpanOrNever | None = Field(
+        None,
+        description="A warning that has not grown for this long resolves as a lasting change; or `never`. "
+        "Default: 30d, or 10 readings if longer; on usage, 720 readings.",
+    )
+    period: float | None = Field(
+        None,
+        ge=0,
+        le=1e12,
+        description="It is an angle that wraps at this value. Default: 360 if its name says so; 0 for none.",
+    )
+    state: bool = Field(False, description="Its values are codes of the machine's state, such as a grade.")
     wanders: bool = Field(
         False, description="It is a random walk when healthy, so only a steady drift warns."
     )

@@ -18,6 +18,7 @@ class Reading(AssetEvent):
     value: Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER, allow_inf_nan=False)] | None = Field(
         None, description="Required, unless `good` is false."
     )
+    state: str | None = None
     good: bool = Field(True, description="False for a value of bad quality, which is counted but not learnt.")
 
     @model_validator(mode="after")

@@ -73,10 +73,10 @@ def sensor_picture(name: str, sensor: Sensor, rule: SensorRule, chart: Chart) ->
         sentence = "Readings up to then; no forecast was kept for that date."
     elif side and chart.may_forecast and (view := sensor.outlook):
         sentence = _trend_sentence(view, side, rule.upper_limit if side > 0 else rule.lower_limit, timed)
-        reach = max(now - view.wear.onset(), float(np.ptp(view.positions[-2:]))) / 2
+        reach = max(now - view.onset(), float(np.ptp(view.positions[-2:]))) / 2
         ahead = min(sensor.horizon, reach, max(end - start, 0) / 3)
         traces += _fan(view, now, ahead, timed)
-        if view.wear.onset() >= start:
+        if view.onset() >= start:
             traces.append(_onset(view, float(points[:, LEAST].min()), float(points[:, MOST].max()), timed))
         end = max(end, now + ahead)
     limits = [limit for limit in (rule.upper_limit, rule.lower_limit) if limit is not None]
@@ -151,7 +151,7 @@ def _averages(tested: Tested, values: Floats, timed: bool) -> tuple[list[str | f
 
 
 def _trend_sentence(view: Outlook, side: int, limit: float | None, timed: bool) -> str:
-    sentence = f"{'Rising' if side > 0 else 'Falling'} since about {wording.moment(view.wear.onset(), timed)}"
+    sentence = f"{'Rising' if side > 0 else 'Falling'} since about {wording.moment(view.onset(), timed)}"
     median = None if limit is None else remaining_of(view, limit, side > 0)["median"]
     if limit is not None and median is not None:
         reach = f"in about {wording.length(median, timed)}" if median else "already"
@@ -170,4 +170,4 @@ def _fan(view: Outlook, now: float, ahead: float, timed: bool) -> list[Trace]:
 
 
 def _onset(view: Outlook, low: float, high: float, timed: bool) -> Trace:
-    return line("Likely onset", places([view.wear.onset()] * 2, timed), [low, high], GREY, "dash")
+    return line("Likely onset", places([view.onset()] * 2, timed), [low, high], GREY, "dash")

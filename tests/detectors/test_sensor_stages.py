@@ -8,10 +8,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from detectors._numeric import quantile_of
-from detectors.sensor import bin_readings, departures, fit_expectation, fit_wear
+from detectors.sensor import bin_readings, departures, fit_expectation, fit_wear, reference
+from detectors.sensor.formats.stored import dump_machine, load_machine
 from detectors.sensor.memory import new_machine, with_sensor
-from detectors.sensor.stored import dump_machine, load_machine
-from detectors.sensor.test import reference
 from detectors.wiener import RemainingLife
 from simulators import sensor_values
 

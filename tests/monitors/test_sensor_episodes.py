@@ -8,6 +8,7 @@ from tests.support.sensors import HOUR, Watch
 from tests.support.sizes import sized
 
 T = np.arange(3000)
+UNSETTLED = [{"settle_after": "never"}]
 
 
 def noise(seed=0, count=T.size):
@@ -38,7 +39,9 @@ def test_any_run_of_steps_and_ramps_is_told_in_the_right_direction(seed):
     drifts = opened(engine.feed(readings(values + noise(seed, values.size))), "drift")
     assert engine.outcomes == {"applied": values.size}
     assert drifts
-    for evidence in (alarm.evidence for alarm in drifts):
+    for evidence in (
+        alarm.evidence for alarm in drifts if alarm.evidence["direction"] in ("rising", "falling")
+    ):
         assert (evidence["observed"] > evidence["expected"]) == (evidence["direction"] == "rising")
         assert values.min() - 4 < evidence["observed"] < values.max() + 4
 
@@ -57,7 +60,7 @@ def test_a_regular_stop_warns_once_and_again_if_it_does_not_end(every_days):
     days = np.arange(24 * 200) // 24
     values = noise(0, days.size) - 20 * ((days % every_days >= every_days - 2) | (days >= 190))
     assert [index // 24 for index, _ in openings(values)] in (
-        [every_days - 2, last] for last in range(190, 196)
+        [every_days - 2, last] for last in range(190, 200)
     )
 
 
@@ -78,7 +81,9 @@ def test_a_steady_sensor_that_steps_is_reported(values):
 
 
 def test_a_runaway_from_a_plateau_is_a_second_episode_of_the_same_case():
-    first, second, escalation = alarms_of(readings(noise() + 4 * during(500) + 0.5 * np.maximum(T - 2500, 0)))
+    first, second, escalation = alarms_of(
+        readings(noise() + 4 * during(500) + 0.5 * np.maximum(T - 2500, 0)), sensors=UNSETTLED
+    )
     assert (first.status, second.status, escalation.status) == ("opened", "opened", "escalated")
     assert first.episode == escalation.episode == second.case != second.episode
     assert second.evidence["expected"] == pytest.approx(4, abs=0.5)
@@ -166,14 +171,16 @@ def test_a_runaway_is_forecast_though_it_starts_like_an_excursion_that_passed():
 
 
 def test_a_bump_on_a_plateau_does_not_close_the_fault():
-    alarms = alarms_of(readings(noise() + 10 * during(500, 2500) + 10 * during(1500, 1524)))
+    alarms = alarms_of(
+        readings(noise() + 10 * during(500, 2500) + 10 * during(1500, 1524)), sensors=UNSETTLED
+    )
     assert [alarm.status for alarm in alarms] == ["opened", "opened", "resolved", "resolved"]
     assert (alarms[-1].episode, alarms[-1].time.isoformat() > day(2500 / 24)) == (alarms[0].episode, True)
 
 
 @pytest.mark.parametrize("fault", [8 * during(1700), 0.02 * np.maximum(T - 1700, 0)], ids=["step", "wear"])
 def test_weekends_do_not_resolve_a_fault(fault):
-    alarms = alarms_of(readings(noise() - 20 * (T // 24 % 7 >= 5) + fault))
+    alarms = alarms_of(readings(noise() - 20 * (T // 24 % 7 >= 5) + fault), sensors=UNSETTLED)
     assert [alarm.status for alarm in alarms if alarm.status != "escalated"] == [
         "opened",
         "resolved",

@@ -63,7 +63,12 @@ def test_what_was_learnt_is_used():
     assert (opened.sensor, opened.time.isoformat() < day(1300 / 24)) == ("wears later", True)
     assert opened.case in OPEN.values()
     resolved = {alarm.episode for alarm in result.alarms if alarm.status == "resolved"}
-    assert resolved == {OPEN["wearing", "drift"], OPEN["passed", "drift"], OPEN["passed", "limit"]}
+    assert resolved == {
+        OPEN["plateau", "drift"],
+        OPEN["wearing", "drift"],
+        OPEN["passed", "drift"],
+        OPEN["passed", "limit"],
+    }
     assert OPEN["limited", "limit"] in {
         alarm.episode for alarm in result.alarms if alarm.status == "escalated"
     }

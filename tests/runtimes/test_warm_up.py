@@ -8,17 +8,17 @@ import pytest
 from tests.support.data import ROOT
 
 SCRIPT = """
-from detectors.sensor.watch import reading
+from detectors.sensor import pipeline
 from service.engine.warm_up import warm_up
 
 warm_up()
-print({work.__name__: len(work.signatures) for _, work in reading._RARE_WORK})
+print({work.__name__: len(work.signatures) for _, work in pipeline.RARE_WORK})
 """
 
 
 def test_the_warm_up_reaches_every_rare_kernel_of_the_sensors():
     ran = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, cwd=ROOT, check=True)
-    assert ran.stdout.strip() == str(dict.fromkeys(["look", "review", "clears", "look_ahead"], 1))
+    assert ran.stdout.strip() == str(dict.fromkeys(["look", "review", "look_ahead"], 1))
 
 
 AFTERWARDS = """

@@ -4,12 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.sensor.machine import FURTHER, LEVEL, SPREAD_CHANGE, TIME, USAGE
+from detectors.sensor.machine import FURTHER, INFO, LEVEL, SPREAD, STAY, TIME, USAGE
 from service.config.model import Config
 from service.monitors.sensors.group import Group, Place
 from service.monitors.sensors.rule import AssetRules
 
 HOUR = 3600.0
+_KINDS = {"drift": LEVEL, "further": FURTHER, "spread": SPREAD, "stay": STAY}
+
+
+def _warns(sensor, kind):
+    change = sensor.change(kind)
+    return change.side and change.severity > INFO
 
 
 def noise(seed, count):
@@ -52,9 +58,10 @@ class Watch:
             self.count = row + 1
             sensor = self.sensors[slot]
             for kind, is_open, side in (
-                ("drift", sensor.change(LEVEL).side, sensor.change(LEVEL).side),
-                ("further", sensor.change(FURTHER).side, sensor.change(FURTHER).side),
-                ("spread", sensor.change(SPREAD_CHANGE).side, 0),
+                *(
+                    (kind, _warns(sensor, number), sensor.change(number).side * (number < SPREAD))
+                    for kind, number in _KINDS.items()
+                ),
                 ("limit", sensor.limit.stage, sensor.limit.side),
                 ("fault", sensor.fault, 0),
             ):

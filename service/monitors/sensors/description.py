@@ -39,10 +39,20 @@ def describe_sensor(group: Group, rules: AssetRules, name: str) -> Description:
         group = Group.new()
         group.add(Place(name))
     slot, plan = group.slots[name], rules.plan(group.places)
+    if (state := group.places[slot].state) is not None:
+        return _of_a_state(group.sensor(slot), state)
     figures = _figures(plan.sensor(group, slot), plan.rule(slot), group.waiting.get(slot, ()))
     if tuned := group.places[slot].tuned:
         figures["tuned"] = {key: Exact(v) if isinstance(v, float) else v for key, v in tuned}
     return description_with_remark(_description(group, plan, slot, figures), group.meters.get(slot))
+
+
+def _of_a_state(sensor: Sensor, state: str) -> Description:
+    figures = {"readings": sensor.readings, "timed": sensor.timed, "state": state}
+    reason = f"The machine is in state {state}. Its other sensors are each judged against their own level in that state."
+    return Description(
+        "watching", reason, figures | ({"time": Exact(sensor.position)} if sensor.timed else {})
+    )
 
 
 def _description(group: Group, plan: Plan, slot: int, figures: dict[str, Any]) -> Description:
@@ -61,11 +71,16 @@ def _description(group: Group, plan: Plan, slot: int, figures: dict[str, Any]) -
     if side or sensor.limit.stage == LIKELY:
         figures["trend"] = Telling(group, plan, slot, "", None).present_figures()
     reason = f"Near {wording.number(sensor.typical, 4)}, after {wording.counted(sensor.usable, 'reading')}"
-    if (role_of(name) != SYMPTOM or name in plan.followed) and sensor.is_only_a_driver:
+    if (role_of(name) != SYMPTOM or name in plan.followed) and sensor.is_a_condition:
         figures.pop("false_per_month", None)
         reason += ". It explains other sensors, and warns only if it is given a limit or a harmful direction."
         return Description("watching", reason, figures)
     reason += f", and judged by {wording.listed(given)}." if given else "."
+    if lasting := sensor.lasting:
+        size, since = lasting
+        figures["lasting_change"] = {"size": size, "since": wording.position_field(since, sensor.timed)}
+        how = f"{wording.number(abs(size), 2)} {'higher' if size > 0 else 'lower'}"
+        reason += f" Lasting change: {how} than before {wording.moment(since, sensor.timed)}."
     return Description("watching", reason + _reservation(learning, sensor.timed, rule), figures)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from detectors.sensor.machine import CLEAR, FURTHER, LEVEL, LIKELY, PASSED, SPREAD_CHANGE, TIME
+from detectors.sensor.machine import CLEAR, FURTHER, LEVEL, LIKELY, PASSED, SPREAD, STAY, TIME
 from service.alarms.episodes import Finding, problem_of, transition
 from service.alarms.model import Severity
 from service.monitors.base import Reporter
@@ -12,7 +12,7 @@ from service.monitors.sensors.faults import fault_finding
 from service.monitors.sensors.group import Group, Waiting
 from service.monitors.sensors.passing import Passing
 from service.monitors.sensors.rule import Plan
-from service.monitors.sensors.telling import Telling, direction
+from service.monitors.sensors.telling import Telling, direction, severity_of
 
 _LIMIT_SEVERITY: dict[int, Severity | None] = {CLEAR: None, LIKELY: "warning", PASSED: "critical"}
 
@@ -34,11 +34,11 @@ def report_changes(group: Group, plan: Plan, slot: int, reporter: Reporter, is_l
             reporter.report(with_remark(tell(), group.meters.get(slot)))
 
     side, stage = drift.side, limit.stage
-    further, is_wider = sensor.change(FURTHER).side, sensor.change(SPREAD_CHANGE).side
-    level: Severity | None = None if not side else "critical" if drift.is_critical else "warning"
-    bring("further", "warning" if further else None, side, told.further if further else told.further_over)
-    bring("drift", level, side, told.drift if side else told.drift_over)
-    bring("spread", "warning" if is_wider else None, 0, told.spread)
+    further = severity_of(sensor.change(FURTHER))
+    bring("further", further, side, told.further if further else told.further_over)
+    bring("drift", severity_of(drift), side, told.drift if side else told.drift_over)
+    bring("spread", severity_of(sensor.change(SPREAD)), 0, told.spread)
+    bring("stay", severity_of(sensor.change(STAY)), 0, told.stay)
     passed = passing.late if is_late else passing.present
     tell = {CLEAR: told.limit_over, LIKELY: told.limit_likely, PASSED: passed}[stage]
     bring("limit", _LIMIT_SEVERITY[stage], limit.side, tell)

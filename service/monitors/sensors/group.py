@@ -20,6 +20,12 @@ class Place(NamedTuple):
     is_retired: bool = False
     is_counter: bool = False
     tuned: Tuned = ()
+    state: str | None = None
+    """What it last said, if it names the machine's state."""
+
+    @property
+    def is_state(self) -> bool:
+        return self.state is not None
 
 
 class Waiting(NamedTuple):
@@ -124,5 +130,8 @@ class Group:
         self.meters.pop(slot, None)
         place = self.places[slot]
         self.put(
-            slot, place._replace(axis=UNKNOWN, is_retired=is_retired, tuned=() if is_retired else place.tuned)
+            slot,
+            place._replace(
+                axis=UNKNOWN, is_retired=is_retired, state=None, tuned=() if is_retired else place.tuned
+            ),
         )

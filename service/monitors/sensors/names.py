@@ -36,6 +36,8 @@ _HEALTH = _HEAT | {
     "factor",
     "loss",
 }
+_PARTS = {"bearing", "bear", "oil", "gear", "gen", "stator", "rotor", "motor"}
+_ANGLES = {"angle", "yaw", "azimuth", "heading", "direction"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Za-z][a-z]*")
 
 
@@ -50,13 +52,19 @@ def role_of(name: str) -> int:
     True
     """
     words = _words(name)
-    is_of_a_part = (
-        words & {"bearing", "bear", "oil", "gear", "gen", "stator", "rotor", "motor"} and words & _HEALTH
-    )
-    if words & _WEATHER and not is_of_a_part:
+    if words & _WEATHER and not is_of_a_part(name):
         return AMBIENT
     return DUTY if words & _DUTY and not words & _HEALTH else SYMPTOM
 
 
 def is_temperature(name: str) -> bool:
     return bool(_words(name) & _HEAT)
+
+
+def is_angle(name: str) -> bool:
+    return bool(_words(name) & _ANGLES)
+
+
+def is_of_a_part(name: str) -> bool:
+    words = _words(name)
+    return bool((words & _PARTS and words & _HEALTH) or words & {"vib", "vibration"})

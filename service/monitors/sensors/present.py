@@ -1,6 +1,6 @@
 """The figures of a sensor's open episodes, as they are now."""
 
-from detectors.sensor.machine import LEVEL, LIKELY, PASSED, SPREAD_CHANGE
+from detectors.sensor.machine import FURTHER, LEVEL, LIKELY, PASSED, SPREAD, STAY
 from service.alarms import wording
 from service.alarms.episodes import Finding, rounded
 from service.alarms.model import Present
@@ -18,14 +18,17 @@ def present_of(
     """None where a changed rule no longer raises the episode, which the next reading will resolve."""
     sensor, rule, name = plan.sensor(group, slot), plan.rule(slot), group.places[slot].name
     told, limit = Telling(group, plan, slot, asset, unit, is_brief=True), sensor.limit
-    is_drifting = bool(sensor.change(LEVEL).side)
     level = rule.upper_limit if limit.side > 0 else rule.lower_limit
     stage = None if level is None else limit.stage
     is_past = level is not None and limit.side * (sensor.believed - level) >= 0
     finding: Finding
-    if kind in ("drift", "further") and is_drifting:
-        finding = told.drift() if kind == "drift" else told.further()
-    elif kind == "spread" and sensor.change(SPREAD_CHANGE).side:
+    if kind == "drift" and sensor.change(LEVEL).side:
+        finding = told.drift()
+    elif kind == "further" and sensor.change(FURTHER).side:
+        finding = told.further()
+    elif kind == "stay" and sensor.change(STAY).side:
+        finding = told.stay()
+    elif kind == "spread" and sensor.change(SPREAD).side:
         finding = told.spread()
     elif kind == "limit" and stage == LIKELY and not is_past:
         finding = told.limit_likely()

@@ -7,20 +7,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.sensor.machine import TIME, UNKNOWN, Rule, Rules, Sensor
+from detectors.sensor.machine import STATE, TIME, UNKNOWN, Rule, Rules, Sensor
 from service.alarms.model import SeriesKey
+from service.config.base import Length
 from service.config.model import Config, matches
 from service.config.rules import SensorRule
 from service.config.tuning import Tuned, with_tuning
 from service.errors import RefusedError
 from service.monitors.sensors.group import Group, Place, Places
-from service.monitors.sensors.names import role_of
+from service.monitors.sensors.names import is_angle, is_of_a_part, is_temperature, role_of
 
 _GATE_KEYS = ("gate_sensor", "gate_above", "gate_below", "gate_settle")
-_READING_KEYS = ("horizon", "valid_min", "valid_max", "invalid_values", "by_exception", "counter", "lateness")
+_READING_KEYS = (
+    "horizon",
+    "valid_min",
+    "valid_max",
+    "invalid_values",
+    "by_exception",
+    "counter",
+    "lateness",
+    "period",
+    "state",
+)
 _SIDES = {None: None, "rising": 1, "falling": -1, "either": 0}
 _DEFAULT = SensorRule()
-_PACKED_FROM = attrgetter("name", "is_guest", "is_retired", "tuned")
+_PACKED_FROM = attrgetter("name", "is_guest", "is_retired", "is_state", "tuned")
 
 
 class Plan(NamedTuple):
@@ -96,7 +107,7 @@ class AssetRules:
         packed, gated, followed = [], dict[str, list[int]](), set[str]()
         for slot, (place, found) in enumerate(zip(places, rules, strict=True)):
             rule = _DEFAULT if isinstance(found, RefusedError) else found
-            packed.append(detector_rule(rule, place.name, slots, place.is_guest))
+            packed.append(detector_rule(rule, place.name, slots, place.is_guest, place.is_state))
             if not place.is_retired:
                 followed.update(rule.follows or ())
                 if rule.gate_sensor:
@@ -116,9 +127,15 @@ def rule_or_none(config: Config, key: SeriesKey, tuned: Tuned = ()) -> SensorRul
 
 
 def _is_plain(rule: SensorRule | RefusedError, place: Place) -> bool:
-    if isinstance(rule, RefusedError) or place.axis == UNKNOWN or place.is_counter != rule.counter:
+    if (
+        isinstance(rule, RefusedError)
+        or place.axis == UNKNOWN
+        or place.is_counter != rule.counter
+        or place.is_state
+        or rule.state
+    ):
         return False
-    lengths = filter(None, (rule.horizon, rule.lateness, rule.limit_for))
+    lengths = lengths_of(rule).values()
     is_screened = rule.invalid_values or rule.valid_min is not None or rule.valid_max is not None
     return not is_screened and all(length.timed == (place.axis == TIME) for length in lengths)
 
@@ -141,7 +158,25 @@ _NONE = frozenset[str]()
 _packed = lru_cache(maxsize=4096)(Rules)
 
 
-def detector_rule(rule: SensorRule, name: str, slots: dict[str, int], is_guest: bool = False) -> Rule:
+def period_of(rule: SensorRule, name: str) -> float:
+    """A name is not enough where limits or a count might be in other units than degrees."""
+    is_plain = rule.upper_limit is None and rule.lower_limit is None and not rule.counter
+    return 360.0 * (is_plain and is_angle(name)) if rule.period is None else rule.period
+
+
+def lengths_of(rule: SensorRule) -> dict[str, Length]:
+    """The settings that are given as a time or a usage, and so must fit the sensor's axis."""
+    found = {key: getattr(rule, key) for key in ("horizon", "lateness", "limit_for", "settle_after")}
+    return {key: length for key, length in found.items() if isinstance(length, Length)}
+
+
+def detector_rule(
+    rule: SensorRule, name: str, slots: dict[str, int], is_guest: bool = False, is_state: bool = False
+) -> Rule:
+    if is_state:
+        return Rule(
+            role=STATE, by_exception=True, is_guest=is_guest, lateness=rule.lateness and rule.lateness.amount
+        )
     follows = tuple(slots[other] for other in rule.follows or () if other in slots and other != name)
     return Rule(
         upper=math.inf if rule.upper_limit is None else rule.upper_limit,
@@ -161,6 +196,14 @@ def detector_rule(rule: SensorRule, name: str, slots: dict[str, int], is_guest: 
         budget_seconds=rule.warning_every,
         least_change=rule.min_change,
         harmful=_SIDES[rule.harmful],
+        harmless=-is_temperature(name),
+        is_a_part=is_of_a_part(name),
+        period=period_of(rule, name),
+        settle_after=math.inf
+        if rule.settle_after == "never"
+        else rule.settle_after.amount
+        if rule.settle_after
+        else 0.0,
         wanders=rule.wanders,
         gated=rule.gate_sensor is not None,
         role=role_of(name),

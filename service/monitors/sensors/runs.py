@@ -38,6 +38,12 @@ def run_of(group: Group, plan: Plan, readings: Readings, is_settled: Callable[[R
 
 def _slot_of(group: Group, plan: Plan, label: Reading, is_settled: Callable[[Reading], bool]) -> int:
     slot = group.slots.get(label.sensor)
-    if slot is None or not plan.is_plain[slot] or label.sensor in plan.gated or slot in group.meters:
+    if (
+        slot is None
+        or not plan.is_plain[slot]
+        or label.state is not None
+        or label.sensor in plan.gated
+        or slot in group.meters
+    ):
         return _NO_SLOT
     return slot if is_settled(label) else _NO_SLOT

@@ -3,24 +3,45 @@
 from functools import cached_property
 from typing import Any
 
-from detectors.sensor.machine import EXPLAINED, LEVEL, OVERSHOT, REPAIRED, SPREAD_CHANGE, Given, Outlook
+from detectors.sensor.machine import (
+    CRITICAL,
+    EXPLAINED,
+    FURTHER,
+    INFO,
+    LEVEL,
+    OVERSHOT,
+    REPAIRED,
+    SETTLED,
+    SPREAD,
+    STAY,
+    WARNING,
+    Change,
+    Given,
+    Outlook,
+)
 from service.alarms import wording
 from service.alarms.episodes import Finding, problem_of
 from service.alarms.model import MonitorName, Severity
 from service.monitors.sensors.evidence import arima_forecast, remaining_of, wiener_posterior
 from service.monitors.sensors.group import Group
 from service.monitors.sensors.names import is_temperature
-from service.monitors.sensors.rule import Plan
+from service.monitors.sensors.rule import Plan, period_of
 
+_SEVERITIES: dict[int, Severity] = {INFO: "info", WARNING: "warning", CRITICAL: "critical"}
 _ENDINGS = {
     REPAIRED: "has come back suddenly, as after a repair, and a new reference begins",
     OVERSHOT: "has swung far the other way",
-    EXPLAINED: "reads as it should after all, given what the machine's other sensors show",
+    EXPLAINED: "only seemed to drift, because a sensor that it is compared with has changed",
+    SETTLED: "has settled, and stays on record as a lasting change",
 }
 
 
 def direction(side: int) -> str:
     return "rising" if side > 0 else "falling"
+
+
+def severity_of(change: Change) -> Severity | None:
+    return _SEVERITIES[change.severity] if change.side else None
 
 
 def given_of(group: Group, given: Given) -> list[str]:
@@ -46,55 +67,109 @@ class Telling:
             self._sensor.change(LEVEL),
         )
         self._timed, self._side, self._now = self._sensor.timed, self._drift.side, self._sensor.now
+        self._period = period_of(self._rule, self._sensor_name)
         rate = (" per hour" if self._timed else " per unit of usage") if self._rule.counter else ""
         self.name = f"{asset} {self._sensor_name}{rate}"
 
     def drift(self) -> Finding:
-        is_critical, evidence = self._drift.is_critical, self._departure()
-        unusual = self._how_unusual(LEVEL, bool(evidence["given"]))
-        ending = "that is far past the point at which it warned" if is_critical else unusual
+        severity, evidence = self._drift.severity, self._departure()
+        ending = {
+            INFO: "that is most likely no harm, so it warns only if it goes much further",
+            WARNING: self._how_unusual(LEVEL, bool(evidence["given"])),
+            CRITICAL: "that is far past the point at which it warned",
+        }[severity]
         summary = f"{self._moved(evidence)}{self._reach(evidence)}; {ending}."
-        return self._finding(
-            "drift", "critical" if is_critical else "warning", self._drift.p_value, summary, evidence
-        )
+        return self._finding("drift", severity_of(self._drift), self._drift.p_value, summary, evidence)
 
     def further(self) -> Finding:
-        evidence = self._departure()
+        evidence = self._departure(FURTHER)
+        observed, expected = evidence["observed"], evidence["expected"]
         summary = (
-            f"{self.name} had settled near {self._level(evidence['expected'], evidence['observed'])} and is "
-            f"{direction(self._side)} again: it is now at {self._level(evidence['observed'], evidence['expected'])}"
-            f"{self._reach(evidence)}; its earlier alarm stays open."
+            f"{self.name} had been near {self._level(expected, observed)} and is {direction(self._side)} again: it is "
+            f"now at {self._level(observed, expected)}{self._reach(evidence)}; its earlier alarm stays open."
         )
-        return self._finding("further", "warning", self._drift.p_value, summary, evidence)
+        return self._finding("further", "warning", self._sensor.change(FURTHER).p_value, summary, evidence)
 
     def further_over(self) -> Finding:
-        what = (
-            "has settled again, and its earlier alarm stays open" if self._side else "is no longer drifting"
-        )
-        summary = f"{self.name} {what}: it is near {wording.number(self._now, 4)}."
-        return self._finding("further", None, self._drift.p_value, summary, {"observed": self._now})
+        change = self._sensor.change(FURTHER)
+        what = "has settled again" if change.ending == SETTLED else "has come back from its latest change"
+        what = f"{what}, and its earlier alarm stays open" if self._side else "is no longer drifting"
+        summary = f"{self.name} {what}: it is near {self._number(self._now, 4)}."
+        return self._finding("further", None, change.p_value, summary, {"observed": self._now})
 
     def drift_over(self) -> Finding:
         how, observed, trace = self._drift.ending, self._now, self._sensor.trace()
         expected = float(trace.expected[-1]) if trace.expected.size else None
-        summary = f"{self.name} {_ENDINGS.get(how, 'is no longer drifting')}: it is near {wording.number(observed, 4)}."
-        evidence = {"observed": observed, "expected": expected, "repaired": how == REPAIRED}
-        return self._finding("drift", None, self._drift.p_value, summary, evidence)
+        summary = f"{self.name} {_ENDINGS.get(how, 'is no longer drifting')}: it is near {self._number(observed, 4)}"
+        evidence = {
+            "observed": observed,
+            "expected": expected,
+            "repaired": how == REPAIRED,
+            "settled": how == SETTLED,
+        }
+        if how == SETTLED and (lasting := self._sensor.lasting):
+            summary += f", which is {self._difference(lasting[0])} than before {wording.moment(lasting[1], self._timed)}"
+            evidence["lasting_change"] = lasting[0]
+        return self._finding("drift", None, self._drift.p_value, f"{summary}.", evidence)
 
     def spread(self) -> Finding:
-        state, (now, usual) = self._sensor.change(SPREAD_CHANGE), self._sensor.levels(SPREAD_CHANGE)
-        evidence = {"direction": "wider", "observed": now, "expected": usual}
-        if not state.side:
-            summary = f"{self.name} is as steady as it used to be."
-            return self._finding("spread", None, state.p_value, summary, evidence)
+        change, (now, usual) = self._sensor.change(SPREAD), self._sensor.levels(SPREAD)
+        evidence: dict[str, Any] = {
+            "direction": "narrower" if change.side < 0 else "wider",
+            "observed": now,
+            "expected": usual,
+        }
+        if not change.side:
+            is_settled = change.ending == SETTLED
+            what = (
+                "has kept its new noise, which is now taken for normal"
+                if is_settled
+                else "is as steady as it used to be"
+            )
+            evidence = (
+                {"direction": "wider", "observed": usual, "expected": usual} if is_settled else evidence
+            )
+            return self._finding(
+                "spread", None, change.p_value, f"{self.name} {what}.", evidence | {"settled": is_settled}
+            )
         given = given_of(self._group, self._sensor.given())
         summary = (
-            f"{self.name} has become unsteady: it moves by {wording.number(now, 2)} from one reading to the next"
+            f"{self.name} has become {'unsteady' if change.side > 0 else 'unusually still'}: it moves by "
+            f"{wording.number(now, 2)} from one reading to the next"
             f"{f', allowing for {wording.listed(given)}' if given else ''}, "
-            f"where {wording.number(usual, 2)} was usual; {self._how_unusual(SPREAD_CHANGE)}."
+            f"where {wording.number(usual, 2)} was usual; {self._how_unusual(SPREAD)}."
         )
         evidence |= {"given": given, "budget": {"readings": self._sensor.budget}}
-        return self._finding("spread", "warning", state.p_value, summary, evidence)
+        return self._finding("spread", severity_of(change), change.p_value, summary, evidence)
+
+    def stay(self) -> Finding:
+        change, (lasted, longest), now = (
+            self._sensor.change(STAY),
+            self._sensor.stay,
+            self._number(self._now, 4),
+        )
+        if not change.side:
+            is_settled = change.ending == SETTLED
+            what = (
+                "has stayed at one level, which is now taken for normal"
+                if is_settled
+                else "has moved on from the level at which it stayed"
+            )
+            evidence = {"observed": self._now, "settled": is_settled}
+            return self._finding("stay", None, None, f"{self.name} {what}: it is near {now}.", evidence)
+        summary = (
+            f"{self.name} has stayed near {now} for {wording.length(lasted, self._timed)}, since "
+            f"{wording.moment(change.onset, self._timed)}; it had always left that level within "
+            f"{wording.length(longest, self._timed)}."
+        )
+        found = {"direction": "staying", "observed": self._now, "lasted": lasted, "longest": longest}
+        return self._finding(
+            "stay",
+            severity_of(change),
+            None,
+            summary,
+            found | {"onset": wording.position_field(change.onset, self._timed)},
+        )
 
     def limit_likely(self) -> Finding:
         side, horizon = self._sensor.limit.side, self._sensor.horizon
@@ -131,18 +206,24 @@ class Telling:
         monitor: MonitorName = "limit_forecast" if kind == "limit" else "drift"
         return Finding(problem_of(kind, self._sensor_name), monitor, severity, p_value, summary, evidence)
 
-    def _departure(self) -> dict[str, Any]:
-        observed, expected = self._sensor.levels(LEVEL)
-        given = given_of(self._group, self._sensor.given(LEVEL))
+    def _departure(self, kind: int = LEVEL) -> dict[str, Any]:
+        observed, expected = self._sensor.levels(kind)
+        given = given_of(self._group, self._sensor.given(kind))
         sensors = {slot: self._plan.sensor(self._group, slot) for slot in self._group.watched()}
         drifting = [slot for slot, sensor in sensors.items() if sensor.change(LEVEL).side]
-        culprit = max(drifting, key=lambda slot: abs(sensors[slot].departure))
-        found = {"observed": observed, "expected": expected, "given": given}
-        return self._trend(self._side) | found | {"likeliest_culprit": self._group.places[culprit].name}
+        culprit = self._group.places[
+            max(
+                drifting, key=lambda slot: (sensors[slot].change(LEVEL).severity > INFO, sensors[slot].excess)
+            )
+        ].name
+        found = {"observed": observed, "expected": expected, "given": given, "likeliest_culprit": culprit}
+        return self._trend(self._side, kind) | found
 
-    def _trend(self, side: int) -> dict[str, Any]:
+    def _trend(self, side: int, kind: int = FURTHER) -> dict[str, Any]:
         view, limit = self._view, self._limit(side)
-        onsets = [wording.position_field(self._onset(share), self._timed) for share in (0.5, 0.05, 0.95)]
+        onsets = [
+            wording.position_field(self._onset(share, kind), self._timed) for share in (0.5, 0.05, 0.95)
+        ]
         evidence: dict[str, Any] = {
             "direction": direction(side),
             "onset": onsets[0],
@@ -167,15 +248,21 @@ class Telling:
     def _moved(self, evidence: dict[str, Any]) -> str:
         observed, expected = evidence["observed"], evidence["expected"]
         now, usual = self._level(observed, expected), self._level(expected, observed)
-        if not evidence["given"]:
-            return f"{self.name} has been {direction(self._side)} since about {self._since()}, from {usual} to {now}"
+        since = f"{direction(self._side)} since about {self._since(LEVEL)}"
+        if evidence["given"]:
+            given, difference = wording.listed(evidence["given"]), self._difference(observed - expected)
+            return f"{self.name} is {difference} than usual at this {given}: {now} against {usual} expected, {since}{self._on_top()}"
+        turn = f", by {wording.number(abs(observed - expected), 2)}" if self._period else ""
+        return f"{self.name} has been {since}, from {usual} to {now}{turn}{self._on_top()}"
+
+    def _on_top(self) -> str:
+        lasting = self._sensor.lasting
+        return f", and was already {self._difference(lasting[0])} than it used to be" if lasting else ""
+
+    def _difference(self, size: float) -> str:
         is_heat = is_temperature(self._sensor_name)
-        word = (("lower", "higher"), ("cooler", "hotter"))[is_heat][self._side > 0]
-        amount = wording.amount(abs(observed - expected), self._unit, "degree" if is_heat else None)
-        return (
-            f"{self.name} is {amount} {word} than usual at this {wording.listed(evidence['given'])}: "
-            f"{now} against {usual} expected, {direction(self._side)} since about {self._since()}"
-        )
+        word = (("lower", "higher"), ("cooler", "hotter"))[is_heat][size > 0]
+        return f"{wording.amount(abs(size), self._unit, 'degree' if is_heat else None)} {word}"
 
     def _reach(self, evidence: dict[str, Any]) -> str:
         """Nothing for a change so sudden that it may be a step, or so small that the limit is not yet in sight."""
@@ -210,16 +297,22 @@ class Telling:
         return f"{known} (budget: one false warning in {once})"
 
     def _level(self, value: float, other: float) -> str:
-        return wording.number(value, wording.digits_to_tell(value, other))
+        return self._number(value, wording.digits_to_tell(value, other))
+
+    def _number(self, value: float, digits: int) -> str:
+        """An angle that has passed a full turn is said as it is read."""
+        return wording.number(value - self._period * (0 < self._period <= value), digits)
 
     def _limit(self, side: int) -> float | None:
         return self._rule.upper_limit if side > 0 else self._rule.lower_limit
 
-    def _onset(self, share: float) -> float:
-        return self._view.wear.onset(share) if self._view else self._drift.onset
+    def _onset(self, share: float, kind: int) -> float:
+        """The wear model is fitted to the newest change, so an older one keeps the onset that it opened with."""
+        is_older = kind == LEVEL and self._sensor.change(FURTHER).side
+        return self._view.onset(share) if self._view and not is_older else self._drift.onset
 
-    def _since(self) -> str:
-        onset = self._onset(0.5)
+    def _since(self, kind: int = FURTHER) -> str:
+        onset = self._onset(0.5, kind)
         return wording.moment(onset if self._timed else float(f"{onset:.4g}"), self._timed)
 
     @cached_property

@@ -1,0 +1,1 @@
+"""A machine's memory as bytes, and what earlier releases stored."""

@@ -1,1 +1,0 @@
-"""Stage 4: episodes, repairs and the time to a limit."""

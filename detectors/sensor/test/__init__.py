@@ -1,1 +1,0 @@
-"""Stage 3: test the residual, measured less expected, against frozen references."""
