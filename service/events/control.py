@@ -158,6 +158,16 @@ class Tune(_SensorControl):
     )
 
 
+class Confirm(_SensorControl):
+    """Someone has judged the case real, so the open drift warning does not settle, however steady it stays."""
+
+    affects = (Stream.READINGS,)
+    begins_series = False
+    type: Literal["confirm"]
+    asset: Name
+    real: bool = Field(True, description="False takes that back.")
+
+
 class Retract(_Control):
     """Withdraw a wrong record, named by its `id`; or a failure without one, by its time or usage."""
 

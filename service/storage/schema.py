@@ -272,4 +272,7 @@ MIGRATIONS = (
     ALTER TABLE backfills ADD COLUMN caught_up REAL;
     ALTER TABLE case_log ADD COLUMN is_only_logged INTEGER NOT NULL DEFAULT 0
     """,
+    """
+    CREATE TABLE confirmed_episodes (episode TEXT PRIMARY KEY) WITHOUT ROWID
+    """,
 )

@@ -18,6 +18,7 @@ from service.web.context import Service, Who
 from service.web.dates import end_of, period_of, start_of
 from service.web.questions import Question
 from service.web.repairs import start_anew, take_back
+from service.web.verdicts import record_verdict
 
 router = APIRouter(prefix="/v1", responses={404: {}})
 
@@ -171,9 +172,7 @@ def revoke_repair(service: Service, who: Who, case: str, number: int) -> None:
 @router.put("/cases/{case}/verdict", status_code=204)
 def give_verdict(service: Service, who: Who, case: str, judged: Judged) -> None:
     """Say whether the case was real. A later verdict replaces an earlier one, which stays in the log."""
-    view = get_case(service, case)
-    with service.database.transaction() as connection:
-        log.give_verdict(connection, view.id, view.subject, who.name, judged.verdict)
+    record_verdict(service, get_case(service, case), who.name, judged.verdict)
 
 
 @router.get("/verdicts")

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from service.config.access import Role, Tokens, credentials
 from service.config.settings import Settings
 from service.events.base import Event
-from service.events.control import Pause, Reset, Resume, Retire, Revoke, Tune
+from service.events.control import Confirm, Pause, Reset, Resume, Retire, Revoke, Tune
 
 _LARGEST_COMMAND_BYTES = 65536
 _LONGEST_NAME = 100
@@ -117,7 +117,7 @@ class Guard:
 def require_right_to_send(request: Request, events: Iterable[tuple[int, Event]]) -> None:
     """Nothing is kept of a refused request, not even as a dead letter, which an operator might send again."""
     for place, event in () if request.state.may_steer else events:
-        if isinstance(event, Reset | Revoke | Retire | Pause | Resume | Tune):
+        if isinstance(event, Reset | Revoke | Retire | Pause | Resume | Tune | Confirm):
             raise HTTPException(
                 403, f"event {place} is a {event.type}, which needs the send token; nothing was stored"
             )

@@ -14,13 +14,14 @@ from service.web.context import Context
 from service.web.loads.catching_up import catch_up
 from service.web.silence import check_silence
 from service.web.ticker import tick_if_due, tick_sensors
+from service.web.verdicts import confirm_real_cases
 
 _log = logging.getLogger(__name__)
 
 
 def keep_time(service: Context, stop: threading.Event) -> None:
     settings, listening_since = service.config.service, time.time()
-    silence_due = cleaning_due = 0.0
+    silence_due = cleaning_due = confirming_due = 0.0
     while not stop.wait(0.2):
         now = time.time()
         service.runtime.tend()
@@ -36,6 +37,9 @@ def keep_time(service: Context, stop: threading.Event) -> None:
                 _try(partial(catch_up, service.database, service.runtime.submit, loaded))
                 _try(partial(tick_sensors, service, now))
             silence_due = time.time() + max(1.0, 50 * (time.time() - now))
+        elif now >= confirming_due:
+            _try(partial(confirm_real_cases, service))
+            confirming_due = now + 60
         if service.dispatcher.started:
             service.dispatcher.dispatch(now)
         if now >= cleaning_due:
