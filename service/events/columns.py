@@ -54,7 +54,10 @@ def position_at(order: int) -> datetime | float:
 
 @dataclass(frozen=True, slots=True)
 class Readings:
-    """Each record's `label` is an index into `labels`: a reading that has its asset, sensor, tags and `backfill`."""
+    """Each record's `label` is an index into `labels`: a reading that has its asset, sensor, tags and `backfill`.
+
+    A label has the `state` too, if it is of one. Its records are then `good`, and have no value.
+    """
 
     records: Records
     labels: Sequence[Reading]

@@ -1,32 +1,73 @@
 """Sensor readings."""
 
+import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from service.events.base import AssetEvent, Stream
 from service.events.fields import LARGEST_NUMBER, Name
 
+LONGEST_STATE = 100
 _STREAMS = (Stream.READINGS,)
 
 
+def state_name(given: object) -> object:
+    """A code is its text, however it was typed. What is no number is left as it is.
+
+    >>> state_name(3.0), state_name(2.5), state_name(True), state_name("03")
+    ('3', '2.5', 'true', '03')
+    """
+    if isinstance(given, float):
+        return str(given + 0.0).removesuffix(".0") if math.isfinite(given) else None
+    return str(given).lower() if isinstance(given, int) else given
+
+
+def _in_place_of_value(given: object, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> object:
+    """Earlier releases ignored this field, so beside a value, what could not be a state is ignored still."""
+    if not info.data.get("good"):
+        return None
+    if info.data.get("value") is None:
+        return validate(state_name(given))
+    try:
+        state = None if isinstance(given, bool) else validate(state_name(given))
+    except ValueError:
+        return None
+    if state is not None:
+        raise ValueError("a reading has a value or a state, not both; give the state a sensor of its own")
+    return None
+
+
 class Reading(AssetEvent):
-    """One value of one sensor. Its time or usage identifies it, so it needs no `id`."""
+    """One value of one sensor, or the machine's state. Its time or usage identifies it, so it needs no `id`."""
 
     type: Literal["reading"]
     sensor: Name
     value: Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER, allow_inf_nan=False)] | None = Field(
-        None, description="Required, unless `good` is false."
+        None, description="Required, unless there is a `state`, or `good` is false."
     )
     state: str | None = None
     good: bool = Field(True, description="False for a value of bad quality, which is counted but not learnt.")
+    state: Annotated[
+        Annotated[Name, Field(max_length=LONGEST_STATE)] | None, WrapValidator(_in_place_of_value)
+    ] = Field(
+        None,
+        description="Text in place of `value`: the grade, recipe or operating mode. It holds until the next."
+        f" It has at most {LONGEST_STATE} characters, and a number is taken as its text.",
+    )
 
     @model_validator(mode="after")
     def _has_position(self) -> Self:
         """Replaces the parent's check, so that the hottest event pays for one call and not two."""
         if self.time is None and self.usage is None:
             raise ValueError("time: missing; give a time or a usage")
-        if self.value is None and self.good:
+        if self.value is None and self.good and self.state is None:
             raise ValueError("value: missing")
         return self
 

@@ -16,20 +16,17 @@ from service.events.fields import LARGEST_NUMBER
 from service.events.parse import EventError, parse_fields
 from service.events.readings import Reading
 from service.files.cell_kernels import NO_TIME, Errors, each_distinct, plain_numbers, plain_times
-from service.files.decide.plan import named
 from service.files.decide.sample import joined
 from service.files.formats.batch import Batch, Codes
 from service.files.labels import Labels
 from service.files.layout import ROW_NUMBER, plain_name
 from service.files.located import Row
-from service.files.numbers import looks_like_number
-from service.files.shapes import NO_VALUE, TEXT
 from service.files.spreading import Spreader
+from service.files.state_rows import StateRows
 from service.files.table import Table
-from service.files.vocabulary import OUT_OF_ORDER
+from service.files.worded import Owner, Worded, worded_sensors
 
 _STAND_INS: dict[str, Any] = {"type": "reading", "time": None, "usage": 0, "value": 0, "good": True}
-_UNMEASURED = NO_VALUE | OUT_OF_ORDER
 _ANY_READING = _STAND_INS | {"asset": "a", "sensor": "s"}
 
 
@@ -48,6 +45,8 @@ class ColumnReader:
         self._keys = list(dict.fromkeys([*tag, *(name for names in self._naming.values() for name in names)]))
         self._series = [*tag, *plan.columns.get("asset", ()), *plan.columns.get("sensor", ())]
         self._known: dict[str, NDArray[np.int32]] = {}
+        self._stand_ins: dict[str, list[Reading]] = {}
+        self._states = StateRows(labels, table.name)
         self._rows = 0
         self._before: tuple[list[Any], Codes, list[Any], Codes] | None = None
         self._spreader = None
@@ -56,11 +55,14 @@ class ColumnReader:
             self._spreader = Spreader(table.kept(), keys)
 
     def records(self) -> Iterator[Records]:
-        wordy = self._sensors_of_words()
+        try:
+            worded = worded_sensors(self._table, self._keys, self._sensor_of)
+        except InputError as error:
+            raise error.at(self._table.name) from None
         for batch in self._table.batches():
             errors: Errors = {}
             try:
-                records = self._convert(self._numbered(batch), errors, wordy) if len(batch) else None
+                records = self._convert(self._numbered(batch), errors, worded) if len(batch) else None
             except InputError as error:
                 raise error.at(self._table.name) from None
             bad = [*batch.bad, *(batch.row(at)._replace(problem=reason) for at, reason in errors.items())]
@@ -68,6 +70,12 @@ class ColumnReader:
                 self._table.refuse(row, row.problem or "")
             if records is not None:
                 yield records
+        repeats = len(self._states)
+        for records in self._states.changes():
+            repeats -= len(records)
+            yield records
+        if repeats and (worded.states or self._plan.has_own_states):
+            self._table.layout.unused["a state that had not changed"] += repeats
 
     def _numbered(self, batch: Batch) -> Batch:
         if not any(ROW_NUMBER in sources for sources in self._plan.columns.values()):
@@ -75,50 +83,114 @@ class ColumnReader:
         numbers, self._rows = pa.array(self._rows + 1 + np.arange(len(batch))), self._rows + len(batch)
         return Batch(batch.columns | {ROW_NUMBER: numbers}, batch.lines, batch.bad, batch.cells)
 
-    def _convert(self, batch: Batch, errors: Errors, wordy: set[str]) -> Records:
+    def _convert(self, batch: Batch, errors: Errors, worded: Worded) -> Records:
         plan, (owners, which) = self._plan, batch.distinct(*self._keys)
         times, usages = self._times(batch, errors), self._usages(batch, errors)
         for at in np.flatnonzero((times == NO_TIME) & np.isnan(usages)).tolist():
             errors.setdefault(at, "time: missing; give a time or a usage")
-        is_named = each_distinct(owners, which, lambda owner: self._label(owner).size > 0, False, errors)
+        is_named = each_distinct(owners, which, lambda owner: bool(self._stand_ins_of(owner)), False, errors)
+        is_wordy, is_state = (
+            np.array([repr(owner) in keys for owner in owners])[which]
+            for keys in (worded.unused, worded.states)
+        )
         sources: list[tuple[str, ...]] = [(name,) for name in plan.sensors]
         sources = sources or [plan.columns.get("value", ())]
-        values = np.array([self._numbers(batch, "value", own, errors) for own in sources]).T
-        good = ~np.isnan(values) & self._trusted(batch, errors)
+        unread: Errors = {}
+        values = np.array([self._numbers(batch, "value", own, unread) for own in sources]).T
+        errors |= {
+            at: why for at, why in unread.items() if not (at in errors or is_wordy[at] or is_state[at])
+        }
+        trusted = self._trusted(batch, errors)
+        states = []
+        if worded.states:
+            is_used = is_state & trusted[:, 0]
+            states.append(self._states_in(batch, None, plan.columns["value"], is_used, errors))
+        for column in plan.columns.get("state", ()):
+            is_used = _is_filled(batch.array(column))
+            if plan.has_own_states:
+                is_state |= is_used
+                states.append(self._states_in(batch, None, (column,), is_used & trusted[:, 0], errors))
+            else:
+                states.append(self._states_in(batch, column, (column,), is_used, errors))
         kept = np.array([_is_filled(batch.array(name)) for name in plan.sensors] or [is_named]).T
         kept[list(errors)] = False
-        if wordy:
-            is_wordy = np.array([repr(owner) in wordy for owner in owners])[which] & kept[:, 0]
-            self._table.layout.unused["of a sensor that holds only text"] += int(is_wordy.sum())
-            kept[is_wordy] = False
-        rows, sensors = np.nonzero(kept)
-        nobody = np.zeros(len(sources), np.int32)
-        records = np.empty(rows.size, RECORD)
-        records["order"] = np.where(times == NO_TIME, order_of_usage(usages), times)[rows]
-        records["usage"], records["line"] = usages[rows], batch.lines[rows]
-        records["value"], records["good"] = values[kept], good[kept]
-        records["label"] = np.array([self._known.get(repr(owner), nobody) for owner in owners])[
-            which[rows], sensors
-        ]
-        return records
+        if worded.unused:
+            self._table.layout.unused["of a sensor that holds only text"] += int(
+                (is_wordy & kept[:, 0]).sum()
+            )
+        kept[is_wordy | is_state] = False
+        kept &= bool(plan.sensors) or plan.has("value")
+        orders = np.where(times == NO_TIME, order_of_usage(usages), times)
 
-    def _label(self, owner: tuple[Any, ...]) -> NDArray[np.int32]:
+        def records_at(rows: Codes, labels: Any, values: Any, good: Any) -> Records:
+            records = np.empty(rows.size, RECORD)
+            records["order"], records["usage"], records["line"] = (
+                orders[rows],
+                usages[rows],
+                batch.lines[rows],
+            )
+            records["label"], records["value"], records["good"] = labels, values, good
+            return records
+
+        for own in states:
+            own[list(errors)] = -1
+            self._states.add(records_at(np.flatnonzero(own >= 0), own[own >= 0], math.nan, True))
+        rows, sensors = np.nonzero(kept)
+        labels = np.zeros((len(owners), len(sources)), np.int32)
+        for code in np.flatnonzero(np.bincount(which[kept.any(axis=1)])).tolist():
+            labels[code] = self._label(owners[code])
+        return records_at(
+            rows, labels[which[rows], sensors], values[kept], (trusted & ~np.isnan(values))[kept]
+        )
+
+    def _states_in(
+        self,
+        batch: Batch,
+        sensor: str | None,
+        sources: tuple[str, ...],
+        is_used: NDArray[np.bool_],
+        errors: Errors,
+    ) -> NDArray[np.int64]:
+        """Each row's label, or -1 if it states nothing. With no `sensor`, that is the row's own."""
+        (cells, codes), rows = self._cells(batch, "state", sources), np.flatnonzero(is_used)
+        owners, which = batch.distinct(*self._keys)
+        pairs, pair_of_row = np.unique(which[rows] * len(cells) + codes[rows], return_inverse=True)
+
+        def label(pair: int) -> int | None:
+            state = self._fitter.value("state", sources, cells[pair % len(cells)], {})
+            if state is None:
+                return None
+            return self._states.label(self._stand_ins_of(owners[pair // len(cells)])[0], sensor, state)
+
+        labels = np.full(len(batch), -1)
+        labels[rows] = each_distinct(pairs.tolist(), pair_of_row, label, -1, errors, rows)
+        return labels
+
+    def _label(self, owner: Owner) -> NDArray[np.int32]:
         """For each sensor of a row that has these values in the columns that name things."""
         if (key := repr(owner)) not in self._known:
+            found = [self._labels.index(self._table.name, each) for each in self._stand_ins_of(owner)]
+            self._known[key] = np.array(found, np.int32)
+        return self._known[key]
+
+    def _stand_ins_of(self, owner: Owner) -> list[Reading]:
+        """A stand-in for each sensor of such a row. Raises EventError for what cannot be a name or a tag."""
+        if (key := repr(owner)) not in self._stand_ins:
             row = Row(0, dict(zip(self._keys, owner, strict=True)))
             fields = self._fitter.fields(row, self._naming, (), row.cells.get(ROW_NUMBER, 0))[0] | _STAND_INS
-            header, name = self._table.source.header, self._table.name
-            found = []
+            header, found = self._table.source.header, []
             for column in self._plan.sensors or self._plan.columns.get("value", ("",))[:1]:
                 own: dict[str, Any] = {"sensor": column} if self._plan.sensors else {}
+                if not (column or self._plan.has("value") or self._plan.has_own_states):
+                    own["sensor"] = "-"  # The table has only states.
                 held = self._plan.profile.columns.get(column)
                 if unit := (header and header.units.get(column)) or (held and held.usual_unit):
                     own["tags"] = {"unit": unit[:256]} | (fields.get("tags") or {})
                 reading = parse_fields(fields | own)
                 assert isinstance(reading, Reading)
-                found.append(self._labels.index(name, reading))
-            self._known[key] = np.array(found, np.int32)
-        return self._known[key]
+                found.append(reading)
+            self._stand_ins[key] = found
+        return self._stand_ins[key]
 
     def _cells(self, batch: Batch, field: str, sources: tuple[str, ...]) -> tuple[list[Any], Codes]:
         if field in self._plan.constants or not sources:
@@ -216,33 +288,11 @@ class ColumnReader:
                 trusted[:, sensors[sensor]] &= found
         return trusted
 
-    def _sensors_of_words(self) -> set[str]:
-        """A long table may hold switches and messages too. They never have a number, and are no sensors."""
-        value = self._plan.column("value")
-        if not (value and value.shapes[TEXT] and self._keys):
-            return set()
-        worded: dict[str, tuple[Any, ...]] = {}
-        numbered = set[str]()
-        for batch in self._table.kept():
-            owners, which = batch.distinct(*self._keys)
-            cells, codes = self._cells(batch, "value", self._plan.columns["value"])
-            texts = [
-                "" if cell is None or str(cell).casefold() in _UNMEASURED else str(cell) for cell in cells
-            ]
-            recoded = [self._plan.recodes.get(("value", text.casefold()), text) for text in texts]
-            is_number = np.array([looks_like_number(text) for text in recoded], bool)
-            is_word = np.array(list(map(bool, recoded)), bool) & ~is_number
-            numbered.update(repr(owners[code]) for code in np.unique(which[is_number[codes]]).tolist())
-            worded |= {repr(owners[code]): owners[code] for code in np.unique(which[is_word[codes]]).tolist()}
-        wordy = {
-            key: " ".join(map(str, filter(None, own))) for key, own in worded.items() if key not in numbered
-        }
-        if wordy:
-            self._table.layout.doubt(
-                f"{self._table.name}: {named(wordy.values())} never {'has' if len(wordy) == 1 else 'have'} a number,"
-                " and text is no sensor (--recode value:WORD=NUMBER makes it one)"
-            )
-        return set(wordy)
+    def _sensor_of(self, owner: Owner) -> str:
+        """Empty for a bad row, which is refused when its turn comes."""
+        with contextlib.suppress(EventError):
+            return self._stand_ins_of(owner)[0].sensor
+        return ""
 
 
 def _is_filled(array: pa.Array) -> NDArray[np.bool_]:

@@ -17,6 +17,7 @@ from service.events.fields import format_time, noting_left_out
 from service.events.parse import EventError, parse_fields, remarks_on, shown
 from service.files.decide.plan import Plan
 from service.files.decide.sample import joined
+from service.files.decide.states import state_in
 from service.files.formats.source import Source
 from service.files.layout import ROW_NUMBER, Layout, plain_name
 from service.files.located import Row
@@ -82,7 +83,7 @@ class Fitter:
                 fields[name] = value
         if self.has_gaps and "usage" in fields:
             fields["usage"] = self.accumulated(fields)
-        if fields.get("type") == "reading" and "value" not in fields and "value" in columns:
+        if fields.get("type") == "reading" and "value" in columns and not fields.keys() & {"value", "state"}:
             fields["good"] = False
         if "restored" in fields and not self._is_events:
             self._note_downtime(fields)
@@ -129,6 +130,8 @@ class Fitter:
             if is_text and (cell.casefold() in NO_VALUE or (name == "value" and not looks_like_number(cell))):
                 return None
             return self._convert(name, sources, cell, raw, is_count)
+        if name == "state" and not self._is_events:
+            return state_in(cell)
         if name == "good":
             return goodness(cell)
         if not isinstance(cell, str):

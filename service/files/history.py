@@ -59,7 +59,8 @@ def _located(file: str, line: int, fields: dict[str, object]) -> Located:
 
 
 class History:
-    """Ordered by when each became known, after those that only have a usage. Ties keep the files' order.
+    """Ordered by when each became known, after those that only have a usage. Ties keep the files' order, but
+    for a machine's state, which comes before the values that were measured in it.
 
     An event with no position at all, such as a retraction by id, follows all that the files have said of its
     subject so far. Plain readings are held as records, and other events whole.
@@ -101,7 +102,7 @@ class History:
         for records in blocks:
             furthest = np.append(furthest, np.full(len(self.labels.readings) - furthest.size, _NO_POSITION))
             np.maximum.at(furthest, records["label"], records["order"])
-            self._sorter.add(records)
+            self._sort(records)
         for label, order in zip(self.labels.readings, furthest.tolist(), strict=False):
             self._furthest[label.asset] = max(self._furthest.get(label.asset, order), order)
 
@@ -110,9 +111,15 @@ class History:
         for item in items:
             rows.append(self._record(item))
             if len(rows) == _EVENTS_IN_MEMORY:
-                self._sorter.add(np.array(rows, RECORD))
+                self._sort(np.array(rows, RECORD))
                 rows = []
-        self._sorter.add(np.array(rows, RECORD))
+        self._sort(np.array(rows, RECORD))
+
+    def _sort(self, records: Records) -> None:
+        if (is_state := self.labels.are_states()[records["label"]]).any():
+            self._sorter.add_ahead(records[is_state])
+            records = records[~is_state]
+        self._sorter.add(records)
 
     def _record(self, item: Located) -> tuple[int, float, float, int, int, bool]:
         event = item.event

@@ -1,4 +1,7 @@
-"""The different assets, sensors and tags that a history's readings have."""
+"""The different assets, sensors, tags and states that a history's readings have."""
+
+import numpy as np
+from numpy.typing import NDArray
 
 from service.events.readings import Reading
 
@@ -15,6 +18,7 @@ class Labels:
             reading.asset,
             reading.sensor,
             reading.backfill,
+            reading.state,
             reading.tags and tuple(reading.tags.items()),
         )
         index = self._indexes.setdefault(key, len(self.readings))
@@ -22,3 +26,7 @@ class Labels:
             self.readings.append(reading)
             self.files.append(file)
         return index
+
+    def are_states(self) -> NDArray[np.bool_]:
+        """By label. The last two are for -1 and -2, which stand for other events."""
+        return np.array([*(each.state is not None for each in self.readings), False, False])

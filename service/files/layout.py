@@ -18,6 +18,10 @@ _CONDITION = re.compile(r"((?>\([^()]*\)|.)*?)\s*(!=|<=|>=|==|=|<|>)\s*(.*)", re
 LIFE_FIELDS = {"age", "age_unit", "cohort", "status"}
 ORDER_FIELDS = {"component", "description", "downtime", "restored"}
 """Those that only a work order has. `restored` is when its stop ended, which gives the downtime."""
+EVENT_ONLY_FIELDS = {"state", "real"}
+"""A header says so only in a table with a row for each event. Elsewhere it may well be a sensor's."""
+NO_STATE = "none"
+"""As in --map state=none."""
 FIELDS = sorted(
     {name for model in EVENT_TYPES.values() for name in model.model_fields if name != "settings"}
     | {"exposure", "year", "left", "serial"}

@@ -13,18 +13,27 @@ IN_MEMORY = 1_500_000
 
 
 class Sorter:
-    """Ties keep the order in which they were added."""
+    """Ties keep the order in which they were added, after those that were added `ahead`."""
 
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
         self._runs: list[range] = []
         self._latest: list[Records] = []
-        self.count = 0
+        self._ahead: list[Records] = []
+        self._count = 0
+
+    @property
+    def count(self) -> int:
+        return self._count + sum(map(len, self._ahead))
+
+    def add_ahead(self, records: Records) -> None:
+        """They stay in memory, so they should be few."""
+        self._ahead.append(records)
 
     def add(self, records: Records) -> None:
         self._latest.append(records)
-        self.count += len(records)
-        if self.count - self._stored >= IN_MEMORY:
+        self._count += len(records)
+        if self._count - self._stored >= IN_MEMORY:
             self._spill()
 
     @property
@@ -39,15 +48,23 @@ class Sorter:
             self._file.flush()
         except OSError as error:
             raise ForewarnError(f"sorting needs room in {tempfile.gettempdir()}: {error.strerror}") from None
-        self._runs.append(range(self._stored, self.count))
+        self._runs.append(range(self._stored, self._count))
         self._latest = []
 
     def blocks(self) -> Iterator[Records]:
+        ahead = _sorted(self._ahead)
+        for block in self._blocks():
+            due, ahead = np.split(ahead, [np.searchsorted(ahead["order"], block["order"][-1], "right")])
+            yield np.insert(block, np.searchsorted(block["order"], due["order"]), due) if len(due) else block
+        if len(ahead):
+            yield ahead
+
+    def _blocks(self) -> Iterator[Records]:
         if not self._runs:
             self._latest = [_sorted(self._latest)]
             yield from filter(len, self._latest)
             return
-        if self.count > self._stored:
+        if self._count > self._stored:
             self._spill()
         block: list[Records] = []
         for part in self._merged():
@@ -55,7 +72,7 @@ class Sorter:
             if 2 * sum(map(len, block)) >= IN_MEMORY:
                 whole, block = np.concatenate(block), []
                 yield whole
-        if block:
+        if sum(map(len, block)):
             yield np.concatenate(block)
 
     def _merged(self) -> Iterator[Records]:

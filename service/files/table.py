@@ -21,7 +21,7 @@ from service.files.fitting import Fields, Fitter
 from service.files.formats.batch import Batch
 from service.files.formats.header_row import LATE_HEADER, LOOK_AHEAD
 from service.files.formats.source import Data, Progress, Source
-from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ORDER_FIELDS, Layout
+from service.files.layout import BY_PLAIN_NAME, EVENT_ONLY_FIELDS, LIFE_FIELDS, ORDER_FIELDS, Layout
 from service.files.located import Row
 from service.files.presets import PRESETS
 from service.files.times import UNSET
@@ -215,7 +215,11 @@ def _known_headers(layout: Layout, synonyms: Synonyms) -> set[str]:
     """By which the header row is told from titles above it."""
     mentioned = [*layout.columns.values(), *(condition.column for condition in layout.conditions)]
     plain = {english_name(name) for name in mentioned if not name.isdecimal()}
-    known = {*(BY_PLAIN_NAME.keys() - ORDER_FIELDS), *itertools.chain(*synonyms.values()), *plain}
+    known = {
+        *(BY_PLAIN_NAME.keys() - ORDER_FIELDS - EVENT_ONLY_FIELDS),
+        *itertools.chain(*synonyms.values()),
+        *plain,
+    }
     known.update(itertools.chain(*PRESETS[layout.preset].needs) if layout.preset else ())
     if synonyms is not WARRANTY_SYNONYMS:
         known -= (LIFE_FIELDS | {"serial"}) - plain

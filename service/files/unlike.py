@@ -47,8 +47,15 @@ def keep_to_own_columns(tables: list[Table], layout: Layout) -> None:
     """Each heeds the --map, --where and --preset that name its columns."""
     if not (layout.columns or layout.conditions or layout.preset):
         return
+    state = layout.columns.get("state", "").split("+")[0]
+    # It may say that there is none, or name a sensor of a long table.
+    for_all = set() if any(find_column(state, table.names) for table in tables) else {"state"}
     mentioned = [
-        *(column.split("+")[0] for column in layout.columns.values() if column != ROW_NUMBER),
+        *(
+            column.split("+")[0]
+            for name, column in layout.columns.items()
+            if column != ROW_NUMBER and name not in for_all
+        ),
         *(condition.column for condition in layout.conditions),
     ]
     for column in mentioned:
@@ -62,7 +69,7 @@ def keep_to_own_columns(tables: list[Table], layout: Layout) -> None:
         columns = {
             name: column
             for name, column in layout.columns.items()
-            if column == ROW_NUMBER or has(column) or has(column.split("+")[0])
+            if name in for_all or column == ROW_NUMBER or has(column) or has(column.split("+")[0])
         }
         conditions = [condition for condition in layout.conditions if has(condition.column)]
         preset = layout.preset if table in exports else None

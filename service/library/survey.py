@@ -41,14 +41,15 @@ class Survey:
         self.meters_restarted: set[str] = set()
         self._places: dict[tuple[str, str], tuple[int, int]] = {}
         self._numbers: dict[str, int] = {}
-        self._labelled = np.array([self._place(each) for each in history.labels.readings], np.int64).reshape(
-            -1, 2
-        )
+        self._labelled = np.array(
+            [(-1, -1) if each.state else self._place(each) for each in history.labels.readings], np.int64
+        ).reshape(-1, 2)
         self._extents: dict[bool, dict[str, tuple[float, float]]] = {True: {}, False: {}}
         for block in history.blocks():
             for event in self._whole(block, block.records["label"] < 0).values():
                 if isinstance(event, Reading):
-                    self._place(event)
+                    if event.state is None:
+                        self._place(event)
                 elif event.subject and (Stream.FAILURES in event.streams or _renews_sensor(event)):
                     if is_new_meter(event) and self.logs[event.subject]:
                         self.meters_restarted.add(event.subject)

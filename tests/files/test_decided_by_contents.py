@@ -100,12 +100,15 @@ def test_planned_work_is_named_with_the_where_that_drops_it(saved, header, good,
     assert (kept["events"], kept["doubts"], sum(kept["unused"].values())) == ({"failure": 5}, [], 3)
 
 
-def test_a_word_among_values_is_bad_quality_and_a_switch_is_no_sensor(saved):
+def test_a_word_among_values_is_bad_quality_a_switch_is_a_state_and_other_text_is_no_sensor(saved):
     states = {"sensor.oil": ["unknown", "41.5", "41.7"], "switch.fan": ["on", "off", "on"]}
+    states["sensor.door_alarm"] = ["off", "on", "off"]
     rows = [f"{name},{state},{at(n)}" for name, own in states.items() for n, state in enumerate(own)]
     events, notes = read(saved("entity_id,state,last_changed", *rows, f"sensor.oil,41.9,{at(3)}"))
-    assert [(event.sensor, event.good) for event in events] == [("sensor.oil", n > 0) for n in range(4)]
-    assert "'switch.fan' never has a number" in notes
+    values = [(event.sensor, event.good) for event in events if not event.state]
+    assert values == [("sensor.oil", n > 0) for n in range(4)]
+    assert [event.state for event in events if event.sensor == "switch.fan"] == states["switch.fan"]
+    assert "'sensor.door_alarm' never has a number" in notes
 
 
 def test_an_influx_export_has_its_sensors_in_a_column(saved):

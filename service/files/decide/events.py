@@ -4,7 +4,7 @@ import re
 
 from service.errors import InputError, WarrantyTableError
 from service.events.parse import EVENT_TYPES
-from service.files.decide import axis, failures, readings, subjects, work_orders
+from service.files.decide import axis, failures, readings, states, subjects, work_orders
 from service.files.decide.fleet import is_fleet_table, plan_fleet
 from service.files.decide.headers import plan_for, stated_plan
 from service.files.decide.kind import kind_by_contents, speaks_of_failures, which_kind
@@ -85,7 +85,11 @@ def _complete_mixed(plan: Plan, sample: Sample, stem: str) -> None:
         subjects.find_tags(plan, sample)
         subjects.pool(plan, "asset", stem)
         axis.find_usage_unit(plan)
-    if (types := plan.column("type")) and not types.lowered & {
+        states.find_own_states(plan, sample)
+    types, real = plan.column("type"), next((column for column in plan.free if column.plain == "real"), None)
+    if types and real and "confirm" in types.lowered and not plan.has("real"):
+        plan.take("real", real.name)
+    if types and not types.lowered & {
         "reading",
         "claim",
         "shipment",
@@ -106,6 +110,8 @@ def _kind_by_fields(plan: Plan) -> str | None:
         )
         if is_log and not (plan.has("sensor") or plan.layout.wide):
             raise which_kind("are these work orders or readings?")
+        return "reading"
+    if "state" in plan.columns and not speaks_of_failures(plan):
         return "reading"
     if plan.has("installed") and (plan.has("period") or plan.has("year")):
         return "fleet_period"
@@ -145,7 +151,9 @@ def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, stem: str) ->
         failures.doubt_failures(plan)
         work_orders.find_details(plan)
     else:
-        readings.doubt_states(plan)
+        states.find_own_states(plan, sample)
+        states.find_states(plan, sample)
+        readings.doubt_mixed_rows(plan)
     return kind
 
 

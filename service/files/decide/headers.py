@@ -6,7 +6,16 @@ from collections.abc import Collection
 from service.errors import AmbiguousError, InputError
 from service.files.decide.plan import Plan, named
 from service.files.decide.profile import EPOCHS, EXCEL_DATES, Column, Profile
-from service.files.layout import BY_PLAIN_NAME, LIFE_FIELDS, ORDER_FIELDS, ROW_NUMBER, Layout, plain_name
+from service.files.layout import (
+    BY_PLAIN_NAME,
+    EVENT_ONLY_FIELDS,
+    LIFE_FIELDS,
+    NO_STATE,
+    ORDER_FIELDS,
+    ROW_NUMBER,
+    Layout,
+    plain_name,
+)
 from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
 from service.files.vocabulary import (
     EVENT_SYNONYMS,
@@ -50,6 +59,11 @@ def stated_plan(profile: Profile, layout: Layout) -> Plan:
     plan = Plan(profile, layout, constants=dict(layout.constants), recodes=dict(layout.recodes))
     for name, wanted in layout.columns.items():
         parts = [wanted] if find_column(wanted, profile.columns) else wanted.split("+")
+        if name == "state" and not all(find_column(part.strip(), profile.columns) for part in parts):
+            plan.state_sensors = (
+                [] if wanted.casefold() in ("", NO_STATE) else [part.strip() for part in parts]
+            )
+            continue
         plan.columns[name] = tuple(
             part if part == ROW_NUMBER else column_named(part.strip(), profile.columns) for part in parts
         )
@@ -65,7 +79,7 @@ def plan_for(profile: Profile, layout: Layout, synonyms: Synonyms) -> Plan:
     unexpected = ORDER_FIELDS if synonyms is WARRANTY_SYNONYMS else ORDER_FIELDS | LIFE_FIELDS
     for plain, column in reversed(list(free.items())):
         name = plain if plain.startswith("tags.") else BY_PLAIN_NAME.get(plain, "")
-        if not name or plan.has(name) or name in unexpected:
+        if not name or plan.has(name) or name in unexpected | EVENT_ONLY_FIELDS:
             continue
         if plain == plain_name(column.name):
             plan.columns[name] = (free.pop(plain).name,)

@@ -34,6 +34,10 @@ class Plan:
     """The one that the header of its times names."""
     sensors: list[str] = field(default_factory=list)
     """The columns of a wide table that each hold a sensor."""
+    state_sensors: list[str] = field(default_factory=list)
+    """What --map state names, if that is no column: sensors of a long table."""
+    has_own_states: bool = False
+    """The column of states stands in for that of values. If not, each such column is a sensor, named after it."""
     no_sensors: set[str] = field(default_factory=set)
     """Columns of numbers that have turned out to hold serial numbers, or a part of their row's date."""
     qualities: list[Quality] = field(default_factory=list)

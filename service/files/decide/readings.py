@@ -25,7 +25,7 @@ from service.files.vocabulary import (
     words_of,
 )
 
-_OF_A_READING = {"type", "asset", "sensor", "time", "usage", "value", "good", "tags", "backfill"}
+_OF_A_READING = {"type", "asset", "sensor", "time", "usage", "value", "good", "tags", "backfill", "state"}
 _OF_THE_DATE = {*CALENDAR, "weekday", "week", "dayofweek", "quarter"}
 _OF_THE_WORKS = {"shift", "crew", "operator", "technician", "batch", "lot", "zone"}
 _LABELS = {"failure", "failed", "label", "target", "anomaly", "class", "changepoint"}
@@ -42,7 +42,11 @@ def find_sensor_column(plan: Plan) -> None:
     values = [column for column in measured if column.plain.endswith("value")]
     if found and len(values) == 1 and not plan.has("value"):
         plan.take("value", values[0].name)
-    if found and (plan.has("value") or (len(measured) == 1 and found[0].words != {"name"})):
+    if found and (
+        plan.has("value")
+        or (plan.has("state") and not measured)
+        or (len(measured) == 1 and found[0].words != {"name"})
+    ):
         plan.take("sensor", found[0].name)
 
 
@@ -147,7 +151,7 @@ def _choose_long_or_wide(plan: Plan) -> None:
     measured = measurements(plan)
     if not plan.has("value") and plan.has("sensor") and len(measured) == 1 and not plan.layout.wide:
         plan.take("value", measured[0].name)
-    elif not plan.has("value") and (device := plan.guessed("sensor")):
+    elif not plan.has("value") and (measured or not plan.has("state")) and (device := plan.guessed("sensor")):
         plan.release("sensor")  # It names the device that has these sensors.
         if not plan.has("asset") and not plan.layout.wide:
             plan.take("asset", device.name)
@@ -173,6 +177,8 @@ def _complete_long(plan: Plan) -> None:
 
 def _complete_wide(plan: Plan) -> None:
     measured = measurements(plan)
+    if not measured and plan.has("state"):
+        return
     if not measured and plan.profile.rows:
         raise InputError("no column holds measurements; name one with --map value=COLUMN")
     plan.sensors = [column.name for column in measured]
@@ -211,7 +217,7 @@ def find_qualities(plan: Plan) -> None:
         plan.assumed["good"] = f"good from {named((quality.column for quality in plan.qualities), 3)}"
 
 
-def doubt_states(plan: Plan) -> None:
+def doubt_mixed_rows(plan: Plan) -> None:
     """Such as Running and Stopped, which might say that some rows should not be learnt."""
     varied = [column for column in plan.others if len(column.values or ()) > 1]
     telling = [c for c in varied if c.words & (MEANING | _LABELS) or (c.shape == TEXT and c.repeats)]

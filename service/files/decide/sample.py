@@ -24,13 +24,13 @@ _FIRST_ROWS, _PICKS, _MOST_ROWS = 5000, 60, 30_000
 
 class Sample:
     def __init__(self, batches: Callable[[], Iterable[Batch]]) -> None:
-        self._batches = batches
+        self.batches = batches
 
     def sharing(self, keys: Sequence[str], names: Iterable[str]) -> list[Cells]:
         """Every row, from anywhere in the table, that has one of a few dozen values in the `keys` columns."""
         wanted, picks = list(dict.fromkeys([*keys, *names])), {}
         rows: list[Cells] = []
-        for batch in filter(len, self._batches()):
+        for batch in filter(len, self.batches()):
             kept = np.ones(len(batch), bool)
             for key in keys:
                 own = batch.array(key)
@@ -48,7 +48,7 @@ class Sample:
     def steps_within(self, keys: Sequence[str], names: Iterable[str]) -> dict[str, tuple[int, int]]:
         """How often each column rises and falls among the first rows that have the same `keys`."""
         found = {}
-        for batch in itertools.islice(filter(len, self._batches()), 1):
+        for batch in itertools.islice(filter(len, self.batches()), 1):
             codes = batch.distinct(*keys)[1]
             order = np.argsort(codes, kind="stable")
             is_within = np.diff(codes[order]) == 0
@@ -80,7 +80,7 @@ class Sample:
         return [time_at(at) for at, _ in dated], numbers
 
     def head(self, names: Sequence[str]) -> list[Cells]:
-        rows = itertools.chain.from_iterable(_narrowed(batch, names).rows() for batch in self._batches())
+        rows = itertools.chain.from_iterable(_narrowed(batch, names).rows() for batch in self.batches())
         return [row.cells for row in itertools.islice(rows, _FIRST_ROWS)]
 
 

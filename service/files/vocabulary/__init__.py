@@ -42,6 +42,12 @@ ENGLISH = frozenset().union(*map(_headers, _DATA["headers"]), CALENDAR, {"date",
 FAILED, SURVIVED, STARTED = map(_cells, ("failed", "survived", "started"))
 STATES, CONDITIONS, HARMLESS = map(_cells, ("states", "conditions", "harmless"))
 OUT_OF_ORDER, YES, NO = map(_cells, ("out_of_order", "yes", "no"))
+OF_A_STATE, NOT_OF_A_STATE = (
+    frozenset(entries(_DATA["states"][group])) for group in ("headers", "other_headers")
+)
+NO_STATE_CELLS, HEALTHY, STOPPAGES = (
+    in_any_language(entries(_DATA["states"][group])) for group in ("other_cells", "healthy", "stoppages")
+)
 
 _PLANNED = [
     entry.replace("*", r"\w*")

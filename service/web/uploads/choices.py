@@ -16,6 +16,7 @@ _OF_ASSETS = {
     "usage": "Usage",
     "sensor": "Sensor name",
     "value": "Value",
+    "state": "Grade or state",
     "id": "Work order",
     "mode": "Failure mode",
     "tags.class": "Class",
