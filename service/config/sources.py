@@ -14,6 +14,7 @@ Format = Literal["telegraf", "influx", "sparkplug", "cloudevents", "json", "avro
 Precision = Literal["d", "h", "m", "s", "ms", "us", "ns"]
 _ONLY_FOR = {
     ("json", "avro"): ("type", "map", "where", "records", "timezone"),
+    ("telegraf", "influx", "sparkplug", "json", "avro"): ("states",),
     ("avro",): ("schema_registry", "user", "secret_env", "secret_file", "ca_file"),
 }
 
@@ -47,6 +48,11 @@ class Source(Section):
         ),
     )
     fields: tuple[str, ...] = Field(("*",), description="Only fields that match one of these globs.")
+    states: tuple[str, ...] = Field(
+        (),
+        description="Fields that give the machine's state, such as its grade, as text or as a code. These are globs."
+        " A tag may be named too, in full.",
+    )
     tags: tuple[str, ...] = Field((), description="The message's tags to keep.")
     ignore_tags: tuple[str, ...] = Field(
         (), description="Tags that change while the series stays the same, such as a batch number."

@@ -184,7 +184,7 @@ def _reader_for(source: Source, memory: Memory) -> Reader:
         case "influx":
             return InfluxReader(source)
         case "sparkplug":
-            return SparkplugReader(memory)
+            return SparkplugReader(memory, source.states)
         case "cloudevents":
             return CloudEventsReader()
         case "json":

@@ -32,7 +32,7 @@ _NUMBERS = msgspec.json.Decoder(dict[str, Value])
 
 class InfluxReader:
     def __init__(self, source: Source) -> None:
-        self._precision = source.precision
+        self._precision, self._states = source.precision, source.states
 
     def split(self, message: Message) -> Iterator[str]:
         value = message.value.removeprefix(b"\xef\xbb\xbf")
@@ -59,8 +59,8 @@ class InfluxReader:
         time = time_of(int(count) if count else None, message.precision or self._precision, message.received)
         yield (
             Sample(labels, time, fields)
-            if numbers and is_good
-            else sample_of(labels, fields, time, is_good, skipped)
+            if numbers and is_good and not self._states
+            else sample_of(labels, fields, time, is_good, skipped, self._states)
         )
 
 

@@ -19,6 +19,7 @@ from service.sources.message import Message, Skipped
 from service.sources.naming import filled, placeholders
 from service.sources.quality import verdict_of_text
 from service.sources.records import Record, as_number, flat, is_true, plain, search
+from service.sources.states import is_state, keep_state
 from service.sources.telegraf import sample_of
 from service.sources.times import counted_time, written_time
 
@@ -34,7 +35,7 @@ class Mapping:
         self._source, self._zone = source, ZoneInfo(source.timezone)
         self._templated = {*placeholders(source.asset), *placeholders(source.sensor), *source.tags}
         self._used = self._templated | {path.replace('"', "") for path in source.map.values()}
-        self._taken = self._used | {*Reading.model_fields, *_USUAL_KEYS["time"]} - {"value"}
+        self._taken = self._used | {*Reading.model_fields, *_USUAL_KEYS["time"]} - {"value", "state"}
         self._given = lru_cache(maxsize=256)(self._fields_among)
 
     def kind_of(self, record: Record) -> str:
@@ -75,15 +76,52 @@ class Mapping:
         if "good" in fields and not isinstance(fields["good"], bool):
             fields["good"] = _is_good(str(fields["good"]))
         has_one_name = bool(source.sensor) and "field" not in self._templated
-        if "value" in source.map or "sensor" in source.map or "sensor" in fields or has_one_name:
+        is_one = "value" in source.map or "sensor" in source.map or "sensor" in fields or has_one_name
+        state = fields.pop("state", None)
+        if source.states or "state" in source.map or (is_one and state is not None):
+            stated = self._stated(record, fields, names, state, is_one)
+            for sensor, (place, given) in stated.items():
+                found: dict[str, str] = {}
+                is_good = fields.get("good", True) and _is_trusted(place, record, message)
+                keep_state(found, sensor, given if is_good else None, skipped)
+                if found:
+                    yield _parsed(fields | {"sensor": sensor, "value": None, "state": found[sensor]}, record)
+            if is_one and self._sensor(fields, names) in stated:
+                return
+        if is_one:
             yield self._one(record, fields, names, message)
         else:
             yield from self._many(record, fields, names, message, skipped)
 
+    def _stated(
+        self, record: Record, fields: Record, names: Record, state: object, is_one: bool
+    ) -> dict[str, tuple[str, object]]:
+        """By sensor: where the record gives a state, and what. A key that is merely called state may be anything,
+        so it counts only in place of a value.
+        """
+        source, columns = self._source, flat(record)
+        own, path = self._sensor(fields, names) if is_one else None, source.map.get("state")
+        has_value = "value" in fields or ("value" in columns and path is None)
+        if own and state is not None and not has_value:
+            return {own: (path or "state", state)}
+        if own and any(is_state(str(name), source.states) for name in (own, fields.get("sensor", own))):
+            return {own: (source.map.get("value", "value"), fields.get("value"))}
+        given = {name: item for name, item in columns.items() if is_state(name, source.states)}
+        given |= {path.replace('"', ""): state} if path and state is not None else {}
+        template = source.sensor if source.sensor and "field" in placeholders(source.sensor) else "{field}"
+        return {filled(template, names | {"field": name}): (name, item) for name, item in given.items()}
+
+    def _sensor(self, fields: Record, names: Record) -> str | None:
+        """Of a record that holds one reading."""
+        if self._source.sensor:
+            field = fields.get("sensor", self._source.map.get("value", "value"))
+            return filled(self._source.sensor, {"field": field} | names)
+        return str(fields["sensor"]) if "sensor" in fields else None
+
     def _one(self, record: Record, fields: Record, names: Record, message: Message) -> Event:
         path = self._source.map.get("value", "value")
         if self._source.sensor:
-            fields["sensor"] = filled(self._source.sensor, {"field": fields.get("sensor", path)} | names)
+            fields["sensor"] = self._sensor(fields, names)
         value = as_number(fields.get("value"))
         if isinstance(value, int | float) or (value is None and path in flat(record)):
             beside = {name: item for name, item in record.items() if name.casefold() == "quality"}
@@ -102,6 +140,8 @@ class Mapping:
         columns = flat(record).copy()
         for name in self._taken.intersection(columns):
             del columns[name]
+        if source.states:
+            columns = {name: value for name, value in columns.items() if not is_state(name, source.states)}
         found = (shared.good and _all_numbers(columns)) or _judged(
             {name: value for name, value in columns.items() if value is not None and name.strip()},
             shared.good,
@@ -168,6 +208,20 @@ class Mapping:
         if name in _DATES:
             return moment.date().isoformat()
         return moment if moment.tzinfo else moment.replace(tzinfo=self._zone)
+
+
+def _is_trusted(place: str, record: Record, message: Message) -> bool:
+    """Whether no `quality` beside or above this value calls it bad."""
+    qualities = (
+        {key: item, "value": 0.0}
+        for name, item in flat(record).items()
+        if (key := name.rpartition(".")[2]).casefold() == "quality"
+        and place.startswith(name.removesuffix(key))
+    )
+    return all(
+        sample_of((), each, message.received, True, defaultdict(int)).values["value"] is not None
+        for each in qualities
+    )
 
 
 def _all_numbers(columns: Record) -> dict[str, float | None] | None:

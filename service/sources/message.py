@@ -52,6 +52,8 @@ class Sample(msgspec.Struct, gc=False):
     values: dict[str, float | None]
     """By field. None is a value of bad quality."""
     historical: bool = False
+    states: dict[str, str] | None = None
+    """By field: those that the source's `states` names."""
 
 
 class ForeignError(EventError):

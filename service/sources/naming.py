@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 from service.config.model import matches
 from service.config.sources import Source
 from service.events.fields import MOST_TAGS
-from service.events.parse import EventError
+from service.events.parse import EventError, parse_fields
 from service.events.scan import MOST_SENSORS, Scan, Shape, Tags, labels_for
 from service.sources.claims import Claims, Thing
 from service.sources.memory import Name
 from service.sources.message import Labels, Sample, Skipped
+from service.sources.states import is_state
 
 _ASSET_TAGS = ("asset", "equipment", "machine")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
@@ -58,9 +59,16 @@ class Naming:
         self, sample: Sample, scans: list[Any], skipped: Skipped, unnamed: list[Sample] | None
     ) -> str | None:
         """Returns why a field gave none. A sample with a new field is only put in `unnamed`, if that is given."""
-        if not (values := sample.values):
+        if not ((values := sample.values) or sample.states):
             return None
-        known = self._known[sample.labels]
+        known, failure = self._known[sample.labels], None
+        if sample.states:
+            if not sample.states.keys() | values.keys() <= known.names.keys():
+                if unnamed is not None:
+                    unnamed.append(sample)
+                    return None
+                self.name([sample])
+            failure = _add_states(sample, known, scans)
         if known.plan.fields != (fields := tuple(values)):
             if not values.keys() <= known.names.keys():
                 if unnamed is not None:
@@ -76,13 +84,13 @@ class Naming:
             )
         if not_chosen:
             skipped["not_chosen"] += not_chosen
-        return error
+        return failure or error
 
     def name(self, samples: Iterable[Sample]) -> list[str]:
         """Returns what to tell of the names that it gave."""
         usual: dict[tuple[Labels, str], Name | str | None] = {}
         for sample in samples:
-            for name in sample.values:
+            for name in (*(sample.states or ()), *sample.values):
                 if name not in self._known[sample.labels].names and (sample.labels, name) not in usual:
                     usual[sample.labels, name] = self._usual(sample.labels, name)
         things = {key: self._thing(*name, *key) for key, name in usual.items() if isinstance(name, tuple)}
@@ -100,7 +108,7 @@ class Naming:
 
     def _usual(self, labels: Labels, name: str) -> Name | str | None:
         source, names = self._source, dict(labels) | {"field": name}
-        if not any(matches(name, glob) for glob in source.fields):
+        if not (any(matches(name, glob) for glob in source.fields) or is_state(name, source.states)):
             return None
         if sum(len(tag) + len(value) for tag, value in names.items()) > _LONGEST_LABELS:
             return f"its tags are longer than {_LONGEST_LABELS:,} characters"
@@ -127,6 +135,25 @@ class Naming:
         if source.asset:
             return (asset, sensor), (*device, ("field", name))
         return ((asset, ""), device) if dict(labels).keys() & {"node", "topic"} else None
+
+
+def _add_states(sample: Sample, known: _Known, items: list[Any]) -> str | None:
+    """Returns why one gave no reading."""
+    failure = None
+    shared = {
+        "type": "reading",
+        "time": sample.time,
+        "tags": dict(known.tags) or None,
+        "backfill": sample.historical,
+    }
+    for name, state in (sample.states or {}).items():
+        try:
+            if not isinstance(given := known.names[name], tuple):
+                raise EventError(str(given))
+            items.append(parse_fields(shared | {"asset": given[0], "sensor": given[1], "state": state}))
+        except EventError as error:
+            failure = failure or str(error)
+    return failure
 
 
 def _planned(known: _Known, fields: tuple[str, ...]) -> _Plan:

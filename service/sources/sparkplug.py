@@ -29,6 +29,7 @@ from service.sources.sparkplug_payloads import (
     type_of,
     value_of,
 )
+from service.sources.states import is_state, keep_state
 from service.sources.telegraf import keep_number, sound
 from service.sources.times import time_of
 
@@ -38,8 +39,8 @@ _LONGEST_NAME = 300
 
 
 class SparkplugReader:
-    def __init__(self, memory: Memory) -> None:
-        self._memory = memory
+    def __init__(self, memory: Memory, states: tuple[str, ...] = ()) -> None:
+        self._memory, self._states = memory, states
 
     def split(self, message: Message) -> Iterable[Any]:
         is_whole = is_protobuf(message.value) or path_of(_topic(message)).get("type") == "STATE"
@@ -65,24 +66,35 @@ class SparkplugReader:
                         " node for a rebirth, and resend the dead letters"
                     )
                 kind = type_of(metric) or types.get(name)
-                if is_bare(metric) and not _why_no_sensor(name, kind):
+                folder, _, field = (owner, "", name) if owner else name.rpartition("/")
+                stated = None
+                if self._states and is_state(field, self._states) and not _template(metric):
+                    if not (stated := _stated(field, metric, kind, skipped)):
+                        continue
+                    value, is_old = None, _is_historical(metric)
+                elif is_bare(metric) and not _why_no_sensor(name, kind):
                     value, is_old = sound(metric["value"]), False
                 elif values := _measured(name, metric, kind, skipped):
-                    value = values[name]
-                    is_old = bool(metric.get("is_historical") or metric.get("isHistorical"))
+                    value, is_old = values[name], _is_historical(metric)
                 else:
                     continue
-                folder, _, field = (owner, "", name) if owner else name.rpartition("/")
                 if not folder and "type" not in path:
                     raise EventError(
                         f"{shown(name)} has no device: give the MQTT topic as the key, or as `topic`"
                     )
                 own = folder, metric.get("timestamp", sent), is_old
-                if sample is None or own != shared or field in sample.values:
+                if (
+                    sample is None
+                    or own != shared
+                    or field in (sample.states or () if stated else sample.values)
+                ):
                     time = time_of(own[1], None, message.received)
                     sample, shared = Sample(labels_of(path | {"measurement": folder}), time, {}, is_old), own
                     yield sample  # Its reader waits for the whole part, so it may still be added to.
-                sample.values[field] = value
+                if stated:
+                    sample.states = (sample.states or {}) | stated
+                else:
+                    sample.values[field] = value
             except (EventError, *UNREADABLE) as error:
                 failure = failure or EventError(cause_of(error))
         if failure:
@@ -199,6 +211,17 @@ def _measured(
     else:
         keep_number(values, name, value_of(metric, kind) if _is_good(metric) else None, skipped)
     return values
+
+
+def _stated(field: str, metric: dict[str, Any], kind: str | None, skipped: Skipped) -> dict[str, str]:
+    """Its state by its field, or nothing."""
+    states: dict[str, str] = {}
+    keep_state(states, field, value_of(metric, kind) if _is_good(metric) else None, skipped)
+    return states
+
+
+def _is_historical(metric: dict[str, Any]) -> bool:
+    return bool(metric.get("is_historical") or metric.get("isHistorical"))
 
 
 @lru_cache(maxsize=1 << 14)

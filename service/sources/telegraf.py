@@ -8,6 +8,7 @@ from service.config.sources import Source
 from service.events.fields import LARGEST_NUMBER
 from service.sources.message import Labels, Message, Sample, Skipped, as_object, json_documents, labels_of
 from service.sources.quality import verdict_of_number, verdict_of_text
+from service.sources.states import is_state, keep_state
 from service.sources.times import time_of
 
 _QUALITY_LETTERS = len("quality")
@@ -15,7 +16,7 @@ _QUALITY_LETTERS = len("quality")
 
 class TelegrafReader:
     def __init__(self, source: Source) -> None:
-        self._precision = source.precision
+        self._precision, self._states = source.precision, source.states
 
     def split(self, message: Message) -> Iterator[Any]:
         for document in json_documents(message.value):
@@ -26,7 +27,7 @@ class TelegrafReader:
         metric = as_object(part)
         labels, is_good = series_of(metric["name"], dict(metric.get("tags") or {}))
         time = time_of(metric.get("timestamp"), message.precision or self._precision, message.received)
-        yield sample_of(labels, metric["fields"], time, is_good, skipped)
+        yield sample_of(labels, metric["fields"], time, is_good, skipped, self._states)
 
 
 def series_of(measurement: object, tags: Mapping[str, object]) -> tuple[Labels, bool]:
@@ -40,12 +41,25 @@ def series_of(measurement: object, tags: Mapping[str, object]) -> tuple[Labels, 
 
 
 def sample_of(
-    labels: Labels, fields: Mapping[str, Any], time: datetime, is_good: bool, skipped: Skipped
+    labels: Labels,
+    fields: Mapping[str, Any],
+    time: datetime,
+    is_good: bool,
+    skipped: Skipped,
+    states: tuple[str, ...] = (),
 ) -> Sample:
     """OPC UA may repeat the last good value beside a bad quality."""
     values: dict[str, float | None] = {}
+    stated: dict[str, str] = {}
+    if states:
+        for name, value in labels:
+            if name in states and name != "measurement":
+                keep_state(stated, name, value, skipped)
+        labels = tuple(pair for pair in labels if pair[0] not in stated)
     for name, value in fields.items():
-        if (
+        if states and is_state(name, states):
+            keep_state(stated, name, value, skipped)
+        elif (
             type(value) is float
             and len(name) != _QUALITY_LETTERS
             and -LARGEST_NUMBER <= value <= LARGEST_NUMBER
@@ -57,7 +71,11 @@ def sample_of(
             keep_number(values, name, value, skipped)
     if not (values or is_good):
         skipped["housekeeping"] += 1
-    return Sample(labels, time, values if is_good else dict.fromkeys(values))
+    return (
+        Sample(labels, time, values, states=stated)
+        if is_good
+        else Sample(labels, time, dict.fromkeys(values))
+    )
 
 
 def sound(number: float) -> float | None:
