@@ -16,6 +16,7 @@ from service.engine.step import step
 from service.errors import RefusedError
 from service.events.base import SUBJECT_KINDS, Event, Stream
 from service.events.columns import FIRST_TIME
+from service.library.states import changes_in
 from service.lives import asset_rule
 from service.monitors.failures.look import merge_within
 from service.monitors.registry import MONITORS
@@ -26,7 +27,9 @@ from service.pictures.figure import Picture
 from service.pictures.marks import marks_of
 from service.pictures.sensors import Chart, on_one_axis
 from service.pictures.series import picture_of_sensor, pictures_of
+from service.pictures.states import add_states, has_codes, state_picture
 from service.storage import measured
+from service.storage.states import Change
 
 if TYPE_CHECKING:
     from service.files.history import History
@@ -66,9 +69,10 @@ def sections_of(
 
     keys = sorted(shard.live(), key=urgency)
     readings, pictures = _readings_of(history, keys[:most], config), defaultdict[str, list[Picture]](list)
+    changes = changes_in(history, {key.subject for key in keys[:most] if key.sensor}, config)
     for key in keys[:most]:
         chart = Chart(readings.get(key), marks=marks_of(alarms_of(key)), until=until)
-        pictures[key.subject] += _pictures(shard, key, config, chart)
+        pictures[key.subject] += _pictures(shard, key, config, chart, changes.get(key.subject, []))
     classes = dict.fromkeys(alarm.subject for alarm in alarms if alarm.monitor == "class_rate")
     sections = [Section(name, [], by_series["fleet", name, ""][-_ALARMS_LISTED:]) for name in classes]
     for subject, own in pictures.items():
@@ -78,16 +82,22 @@ def sections_of(
     return sections, max(len(keys) - most, 0)
 
 
-def _pictures(shard: Shard, key: SeriesKey, config: Config, chart: Chart) -> list[Picture]:
+def _pictures(
+    shard: Shard, key: SeriesKey, config: Config, chart: Chart, changes: list[Change]
+) -> list[Picture]:
+    if any(change.sensor == key.sensor for change in changes) and (
+        chart.points is None or has_codes(rule_or_none(config, key))
+    ):
+        return [state_picture(key.sensor, changes, chart.until)]
     if key.sensor:
         status = shard.status(key)
         points = None if "meter_offset" in status.figures else chart.points
         chart = Chart(points, status.tags.get("unit"), chart.marks, chart.until)
-        return [
-            picture_of_sensor(
-                key, status.snapshot, config, chart, tuple(status.figures.get("tuned", {}).items())
-            )
-        ]
+        tuned = tuple(status.figures.get("tuned", {}).items())
+        picture = picture_of_sensor(key, status.snapshot, config, chart, tuned)
+        if "meter_offset" not in status.figures:
+            add_states(picture, changes, chart.until)
+        return [picture]
     state = shard.series[key].body
     first = []
     if key.stream is Stream.FAILURES and state.records.size:
@@ -106,7 +116,8 @@ def _readings_of(history: "History", keys: Sequence[SeriesKey], config: Config) 
     )  # Other events have labels -1 and -2.
     found: dict[SeriesKey, Floats] = {}
     for block in history.blocks() if wanted else ():
-        records = block.records[block.records["good"] & (places[block.records["label"]] >= 0)]
+        has_value = block.records["good"] & ~np.isnan(block.records["value"])
+        records = block.records[has_value & (places[block.records["label"]] >= 0)]
         times = np.where(records["order"] > FIRST_TIME, records["order"] / 1e6, np.nan)
         points, own = (
             measured.points_of(np.column_stack([times, records["usage"], records["value"]])),

@@ -1,6 +1,6 @@
 """What would have alarmed on one sensor: its machine's kept readings, replayed from nothing under some settings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from service.events.columns import RECORD, Readings, Records, order_of_usage
 from service.events.control import Reset, Tune, Tuning
 from service.events.readings import Reading
 from service.storage.measured import COUNT, MEAN, REPAIR, TIME, USAGE
+from service.storage.states import Change, points_at
 
 
 class Kept(NamedTuple):
@@ -23,14 +24,26 @@ class Kept(NamedTuple):
     tags: dict[str, str]
 
 
-def alarms_under(config: Config, asset: str, sensor: str, machine: Mapping[str, Kept]) -> list[Alarm]:
+def alarms_under(
+    config: Config, asset: str, sensor: str, machine: Mapping[str, Kept], changes: Sequence[Change] = ()
+) -> list[Alarm]:
     """`machine` has the sensor and those that may explain it, in the order in which they joined."""
     shard, names = Shard(config), list(machine)
     labels = [
         Reading.model_construct(type="reading", asset=asset, sensor=name, tags=kept.tags or None)
         for name, kept in machine.items()
     ]
-    records = np.concatenate([_records(kept.points, label) for label, kept in enumerate(machine.values())])
+    stated = {
+        pair: len(labels) + at for at, pair in enumerate(dict.fromkeys((c.sensor, c.state) for c in changes))
+    }
+    labels += [
+        Reading.model_construct(type="reading", asset=asset, sensor=name, state=state)
+        for name, state in stated
+    ]
+    states = _records(points_at(changes), 0)
+    states["label"], states["value"] = [stated[each.sensor, each.state] for each in changes], np.nan
+    measured = (_records(kept.points, label) for label, kept in enumerate(machine.values()))
+    records = np.concatenate([states, *measured])
     records = records[np.lexsort([records["good"], records["order"]])]
 
     def apply(*events: Event) -> list[Alarm]:

@@ -24,7 +24,7 @@ from service.events.control import Reset, Retire, Revoke
 from service.events.fields import seconds_of
 from service.events.readings import Reading
 from service.monitors.sensors.rule import rule_or_none
-from service.storage import measured
+from service.storage import measured, states
 from service.storage.database import Database
 
 _Row = tuple[str, str, float, float, float]
@@ -53,6 +53,7 @@ class Archive:
     def add(self, connection: sqlite3.Connection, events: Iterable[Event]) -> None:
         """Readings of good quality, and what resets or retires their sensors."""
         rows: list[_Row] = []
+        changed = set[tuple[str, str]]()
         for event in events if self.most else ():
             if type(event) is Reading:
                 if event.good and event.value is not None:
@@ -60,6 +61,8 @@ class Archive:
                     rows.append(
                         (event.asset, event.sensor, at, math.nan if usage is None else usage, event.value)
                     )
+                elif event.state is not None and states.save_state(connection, event):
+                    changed.add((event.asset, event.sensor))
             elif (
                 isinstance(event, Reset | Retire | Revoke)
                 and event.asset
@@ -67,8 +70,15 @@ class Archive:
             ):
                 self._store(connection, rows)
                 self._mark(connection, event, event.asset)
+                if not isinstance(event, Revoke):
+                    states.end_states(connection, event)
                 rows = []
         self._store(connection, rows)
+        states.keep_latest(connection, changed, self.most)
+
+    def changes(self, asset: str, sensor: str | None = None) -> list[states.Change]:
+        """Of its state, as one sensor or all have given it."""
+        return states.changes_of(self._database, asset, sensor)
 
     def points(self, asset: str, sensor: str) -> Floats:
         """Memory is read first: a reading that is filed meanwhile is then seen twice, and never missed."""

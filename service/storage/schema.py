@@ -275,4 +275,15 @@ MIGRATIONS = (
     """
     CREATE TABLE confirmed_episodes (episode TEXT PRIMARY KEY) WITHOUT ROWID
     """,
+    """
+    CREATE TABLE states (
+        subject TEXT NOT NULL,
+        sensor TEXT NOT NULL,
+        place INTEGER NOT NULL,  -- the order of its time, or else of its usage
+        usage REAL,
+        state TEXT NOT NULL,
+        was_reset INTEGER NOT NULL,  -- it has only a usage, which may have begun again since
+        PRIMARY KEY (subject, sensor, place)
+    ) WITHOUT ROWID
+    """,
 )

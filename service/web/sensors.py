@@ -160,15 +160,15 @@ def get_preview(service: Service, wanted: Annotated[SensorTuning, Query()]) -> P
     """Replay the kept readings under the settings in force, and under these. Nothing is changed."""
     _require_fit(service, wanted)
     asset, sensor = wanted.asset, wanted.sensor
-    machine = _machine_of(service, asset, sensor)
+    machine, changes = _machine_of(service, asset, sensor), service.archive.changes(asset)
     singles = machine[sensor].points[machine[sensor].points[:, measured.COUNT] == 1]
     if not len(singles):
         return Preview(readings=0, first=None, present=[], proposed=[])
     with _REPLAYING:
-        present = proposed = alarms_under(service.config, asset, sensor, machine)
+        present = proposed = alarms_under(service.config, asset, sensor, machine, changes)
         if wanted.settings != machine[sensor].tuning:
             machine[sensor] = machine[sensor]._replace(tuning=wanted.settings)
-            proposed = alarms_under(service.config, asset, sensor, machine)
+            proposed = alarms_under(service.config, asset, sensor, machine, changes)
     at, usage = singles[0, [measured.TIME, measured.USAGE]].tolist()
     first = usage if math.isnan(at) else time_at(at)
     return Preview(readings=len(singles), first=first, present=present, proposed=proposed)

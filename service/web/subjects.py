@@ -13,15 +13,18 @@ from service.alarms.model import Alarm, SeriesKey, Status
 from service.alarms.wording import in_own_unit
 from service.events.fields import seconds_of
 from service.library.drawing import pictures_after
+from service.monitors.sensors.rule import rule_or_none
 from service.pictures.figure import Picture
 from service.pictures.marks import Mark, failure_mark, marks_of
 from service.pictures.sensors import Chart, on_one_axis
 from service.pictures.series import picture_of_sensor
+from service.pictures.states import add_states, has_codes, state_picture
 from service.storage.alarms import latest_alarms_of
 from service.storage.attention import OpenEpisode, muted_until, open_episodes
 from service.storage.cases.log import entries_of_subject
 from service.storage.history import events_of, lives_of_asset
-from service.storage.statuses import page_of_statuses, snapshot_of
+from service.storage.states import Change, changes_in_codes
+from service.storage.statuses import page_of_statuses, snapshot_of, statuses_of
 from service.web.context import Context
 from service.web.measurements import measurements
 
@@ -89,6 +92,7 @@ def sensor_pictures(
     in_alarm = {alarm.sensor for alarm in left_open(reversed(alarms))}
     lives = lives_of_asset(database, service.config, asset, until)
     failures = [failure_mark(incident) for life in lives for incident in life.incidents]
+    changes = state_changes(service, asset)
     for status in sensors:
         marks = [*marks_of(a for a in alarms if a.sensor == status.sensor), *failures]
         chart = sensor_chart(
@@ -96,7 +100,7 @@ def sensor_pictures(
         )
         if until is not None:
             chart = replace(chart, may_forecast=status.sensor in in_alarm)
-        pictures.append(draw_sensor(service, status, chart, status.figures.get("tuned", {})))
+        pictures.append(draw_sensor(service, status, chart, status.figures.get("tuned", {}), changes))
     on_one_axis(pictures)
     return pictures
 
@@ -127,7 +131,28 @@ def sensor_chart(
     )
 
 
-def draw_sensor(service: Context, status: Status, chart: Chart, tuned: dict[str, float | str]) -> Picture:
-    state = snapshot_of(service.database, status.key, chart.until)
-    picture = picture_of_sensor(status.key, state, service.config, chart, tuple(tuned.items()))
+def state_changes(service: Context, asset: str) -> list[Change]:
+    """Those that were sent as states, and those of sensors whose rule says that their numbers are."""
+    changes = service.archive.changes(asset)
+    for status, _ in (
+        statuses_of(service.database, asset) if any(map(has_codes, service.config.sensors)) else ()
+    ):
+        if status.sensor and has_codes(rule_or_none(service.config, status.key)):
+            changes += changes_in_codes(status.sensor, service.archive.points(asset, status.sensor))
+    return changes
+
+
+def draw_sensor(
+    service: Context, status: Status, chart: Chart, tuned: dict[str, float | str], changes: Sequence[Change]
+) -> Picture:
+    gives_states = any(change.sensor == status.sensor for change in changes) and (
+        status.figures.get("last_value") is None or has_codes(rule_or_none(service.config, status.key))
+    )
+    if gives_states or "state" in status.figures:
+        picture = state_picture(status.key.sensor, changes, chart.until)
+    else:
+        state = snapshot_of(service.database, status.key, chart.until)
+        picture = picture_of_sensor(status.key, state, service.config, chart, tuple(tuned.items()))
+        if "meter_offset" not in status.figures:
+            add_states(picture, changes, chart.until)
     return picture.worded(lambda text: in_own_unit(text, status.tags))

@@ -23,7 +23,7 @@ from service.web.console.awaiting import awaited_changes
 from service.web.console.frame import ROWS, PageRoute, Paging, Skip, from_form, page
 from service.web.context import Context, Service
 from service.web.sensors import Preview, SensorTuning, configured_rule, get_preview, sensor_status
-from service.web.subjects import draw_sensor, sensor_chart, sensor_pictures
+from service.web.subjects import draw_sensor, sensor_chart, sensor_pictures, state_changes
 
 router = APIRouter(route_class=PageRoute)
 
@@ -58,7 +58,8 @@ def tune(
             problem = error.detail
     if found:
         chart = sensor_chart(service, status, marks_of(found.proposed))
-        picture = draw_sensor(service, status, chart, wanted.settings.model_dump(exclude_none=True))
+        tuned = wanted.settings.model_dump(exclude_none=True)
+        picture = draw_sensor(service, status, chart, tuned, state_changes(service, asset))
     else:
         (picture,) = sensor_pictures(service, [status], None)
     return page(

@@ -97,6 +97,9 @@ class HeldReadings:
         points = archive.points(key.subject, key.sensor)
         points = points[points[:, COUNT] > 0]
         self._places = places_of(points)
+        changes = archive.changes(key.subject, key.sensor)
+        self._states = {each.usage if each.time is None else each.time: each.state for each in changes}
+        self._last_state = max(map(float, filter(None, self._states)), default=-math.inf)
         self.is_behind = False
         """Whether a new reading has been older than the sensor's latest."""
         merged = np.flatnonzero(points[:, COUNT] > 1)
@@ -105,6 +108,10 @@ class HeldReadings:
             self._merged = (self._places[0], self._places[min(merged[-1] + 1, len(points) - 1)])
 
     def judge(self, event: Event) -> Verdict:
+        if isinstance(event, Reading) and event.state is not None:
+            known = self._states.get(place := float(name_of(event) or 0))
+            self.is_behind |= known is None and place < self._last_state
+            return "new" if known is None else "same" if known == event.state else "differs"
         if not (self._places.size and isinstance(event, Reading) and event.good):
             return "new"
         place = float(name_of(event) or 0)

@@ -8,6 +8,9 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
+from detectors._numeric import Floats
 from service.alarms.model import SeriesKey, Status, digest
 from service.alarms.wording import time_at
 from service.events.base import SUBJECT_KINDS, Event, Stream
@@ -21,6 +24,7 @@ from service.storage import loads
 from service.storage.archive import Archive
 from service.storage.database import Database
 from service.storage.measured import COUNT, REPAIR
+from service.storage.states import points_at
 from service.storage.statuses import status_of
 from service.web.loads.held import history_of, name_of, places_of
 
@@ -45,16 +49,20 @@ class Share:
         """On Kafka, `serve` has it only once it has read it back."""
         if not self.key.sensor:
             return self.names <= set(map(name_of, history_of(self._database, self.key)))
-        places = places_of(points := self._archive.points(self.key.subject, self.key.sensor))
+        places = places_of(points := self._kept())
         last = max(map(float, self.names))
         is_kept = not self._archive.most or last in places or (points[:, COUNT] > 1).any()
         return self._status is not None and bool(is_kept)
+
+    def _kept(self) -> Floats:
+        named = self.key.subject, self.key.sensor
+        return np.vstack([self._archive.points(*named), points_at(self._archive.changes(*named))])
 
     def loses_learning(self) -> bool:
         """Whether it is a sensor that has learnt from more than can be given to it again just as it came."""
         if not (self.key.sensor and self._status):
             return False
-        points = self._archive.points(self.key.subject, self.key.sensor)
+        points = self._kept()
         kept = set(places_of(points[points[:, COUNT] == 1]).tolist()) - self.names
         count: int = self._status.figures.get("readings", 0)
         return kept != self._of_others or count > len(kept) + len(self.names)
@@ -103,6 +111,12 @@ class Share:
             elif (usage if time is None else at) not in self.names:
                 place: dict[str, Any] = {"time": time, "usage": usage if usage >= 0 else None}
                 yield Reading(type="reading", value=value, tags=tags, **place, **named)
+        for _, at, usage, state in self._archive.changes(self.key.subject, self.key.sensor):
+            if (usage if at is None else at) not in self.names:
+                place = {"time": None if at is None else time_at(at), "usage": usage}
+                yield Reading(
+                    type="reading", state=state, tags=(status and status.tags) or None, **place, **named
+                )
 
 
 def _confined(event: Event, key: SeriesKey) -> Event:
@@ -115,4 +129,5 @@ def in_turn(shares: Sequence[tuple[SeriesKey, list[Event]]]) -> list[Event]:
     """A machine's readings go in order of time, since its sensors learn from one another."""
     records = [event for key, events in shares if not key.sensor for event in events]
     readings = [event for key, events in shares if key.sensor for event in events]
+    readings.sort(key=lambda event: not (isinstance(event, Reading) and event.state))
     return records + sorted(readings, key=lambda e: (e.known_at or -math.inf, e.usage or -math.inf))
