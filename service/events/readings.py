@@ -30,18 +30,9 @@ def state_name(given: object) -> object:
 
 
 def _in_place_of_value(given: object, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> object:
-    """Earlier releases ignored this field, so beside a value, what could not be a state is ignored still."""
-    if not info.data.get("good"):
-        return None
-    if info.data.get("value") is None:
-        return validate(state_name(given))
-    try:
-        state = None if isinstance(given, bool) else validate(state_name(given))
-    except ValueError:
-        return None
-    if state is not None:
-        raise ValueError("a reading has a value or a state, not both; give the state a sensor of its own")
-    return None
+    """Collectors have always been free to send this field beside a value, where it is ignored."""
+    is_wanted = info.data.get("good") and info.data.get("value") is None
+    return validate(state_name(given)) if is_wanted else None
 
 
 class Reading(AssetEvent):
@@ -52,14 +43,13 @@ class Reading(AssetEvent):
     value: Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER, allow_inf_nan=False)] | None = Field(
         None, description="Required, unless there is a `state`, or `good` is false."
     )
-    state: str | None = None
     good: bool = Field(True, description="False for a value of bad quality, which is counted but not learnt.")
     state: Annotated[
         Annotated[Name, Field(max_length=LONGEST_STATE)] | None, WrapValidator(_in_place_of_value)
     ] = Field(
         None,
         description="Text in place of `value`: the grade, recipe or operating mode. It holds until the next."
-        f" It has at most {LONGEST_STATE} characters, and a number is taken as its text.",
+        f" It has at most {LONGEST_STATE} characters, and a number is taken as its text. Beside a value, it is ignored.",
     )
 
     @model_validator(mode="after")

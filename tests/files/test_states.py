@@ -65,7 +65,6 @@ def test_a_state_is_text(given, name):
 @pytest.mark.parametrize(
     ("fields", "error"),
     [
-        ({"state": "B", "value": 1}, "state: a reading has a value or a state, not both"),
         ({"state": "B" * 101}, "state: must have at most 100 characters"),
         ({"state": ""}, "state: must not be empty"),
         ({"state": "a\nb"}, "state: holds a control character"),
@@ -78,8 +77,8 @@ def test_a_bad_state_is_named(fields, error):
         parse_fields(READING | fields)
 
 
-@pytest.mark.parametrize("state", [None, "", True, {"pump": "on"}, "x" * 200])
-def test_a_producers_own_field_that_is_no_state_is_still_ignored(state):
+@pytest.mark.parametrize("state", [None, "", "OK", 3, True, {"pump": "on"}, "x" * 200])
+def test_a_state_beside_a_value_is_still_ignored(state):
     sent = parse_fields(READING | {"value": 1, "state": state}).to_json()
     assert sent == b'{"type":"reading","usage":1.0,"asset":"A","sensor":"grade","value":1.0}'
     assert parse_fields(READING | {"good": False, "state": "B"}).state is None

@@ -1,4 +1,4 @@
-"""What steers a sensor besides its own readings: its gate, and `pause`, `resume`, `reset` and `tune`."""
+"""What steers a sensor besides its own readings: its gate, and `pause`, `resume`, `reset`, `tune` and `confirm`."""
 
 import math
 
@@ -6,7 +6,7 @@ from detectors.sensor.machine import SYMPTOM, TIME, UNKNOWN
 from service.alarms.episodes import sensor_in
 from service.config.rules import SensorRule
 from service.events.base import Event
-from service.events.control import Pause, Reset, Resume, Tune
+from service.events.control import Confirm, Pause, Reset, Resume, Tune
 from service.monitors.axis import choose_axis
 from service.monitors.base import Outcome, Reporter
 from service.monitors.ids import fingerprint
@@ -30,6 +30,8 @@ def steer(group: Group, slot: int, event: Event, reporter: Reporter) -> Outcome:
     machine, name = group.machine, group.places[slot].name
     if isinstance(event, Pause | Resume):
         machine.pause(slot, isinstance(event, Pause))
+    elif isinstance(event, Confirm):
+        machine.confirm(slot, event.real)
     elif isinstance(event, Tune):
         tuned = tuple(event.settings.model_dump(exclude_none=True).items())
         group.put(slot, group.places[slot]._replace(tuned=tuned))
