@@ -15,6 +15,8 @@ from detectors.sensor.rules import SYMPTOM
 _SLOPE_DOUBT = 0.4
 """The share by which a driver's effect may be off, since the models' slopes are estimates."""
 _UNNAMED_LOAD = 3.0
+_WELL = 3.0
+"""A sensor is well explained if its expected value swings this many times as far as its noise."""
 _INCUMBENT = 1.5
 """A sensor with an episode open is preferred by this much, so that blame does not pass to and fro."""
 
@@ -35,15 +37,15 @@ def is_a_condition(sensors: Records, rules: Records, slot: int) -> bool:
 
 @kernel
 def serves_as_a_driver(sensors: Records, rule: Record, slot: int) -> bool:
-    """Whatever its name, it brings in something from outside, as weather does: it helps to explain two or more sensors
-    that are explained far better than it is itself.
+    """Whatever its name, it brings in something from outside, as weather does: the other sensors explain
+    little of it, yet it helps to explain one of them far better.
     """
-    count, own = 0, _explained(sensors[slot]["models"][NEIGHBOURS])
-    for other in range(sensors.size):
-        model = sensors[other]["models"][NEIGHBOURS]
+    is_found, own = False, _explained(sensors[slot]["models"][NEIGHBOURS])
+    for cell in range(VIEWS * sensors.size):
+        model = sensors[cell // VIEWS]["models"][cell % VIEWS]
         for index in range(model["count"]):
-            count += model["drivers"][index] == slot and _explained(model) > 3 * max(own, 1.0)
-    return bool(count >= 2 and not rule["is_a_part"] and rule["uses"]["found_drivers"])
+            is_found |= model["drivers"][index] == slot and _explained(model) > _WELL * max(own, 1.0)
+    return bool(is_found and own < _WELL and not rule["is_a_part"] and rule["uses"]["found_drivers"])
 
 
 @kernel

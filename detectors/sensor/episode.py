@@ -35,6 +35,7 @@ _ACCELERATION = 3.0
 CHANGE = layout(
     ("side", "<i4"),  # 0 while none is open
     ("severity", "i1"),
+    ("is_outside", "i1"),  # it is a driver's, and comes from outside the machine
     ("is_minor", "i1"),  # it is no harm, so its severity is one lower
     ("is_confirmed", "i1"),  # someone has judged it real
     ("ending", "<i4"),
@@ -86,7 +87,7 @@ def take_step(sample: Record, sensors: Records, rules: Records, slot: int, is_la
     if result["outside"] >= (brief_steps(sensor) if is_a_dip else 2) and not attribute.is_a_condition(
         sensors, rules, slot
     ):
-        _open_level(sample, sensors, rule, slot, view, scale, side)
+        _open_level(sensors, rule, slot, view, scale, side)
     elif (
         changes[LEVEL]["side"]
         and changes[LEVEL]["severity"] > INFO
@@ -113,7 +114,9 @@ def _news(sensors: Records, rules: Records, slot: int) -> tuple[int, int, int, b
         if abs(departure) > 1 and attribute.is_anothers(sensors, rules, slot, view, scale):
             bins.newest(sensor["bins"])["used"][view] = 0
             is_explained |= view == level["view"] and departure * level["side"] > 0
-        elif abs(departure) > max(abs(most), 1.0) and not limits.is_a_routine_climb(sensor, rule, departure):
+        elif abs(departure) > max(abs(most), 1.0) and not limits.is_a_routine_climb(
+            sensor, rule, view, departure
+        ):
             most, where, seen_in = departure, scale, view
     sensor["score"]["departure"] = furthest
     if is_explained and most * level["side"] > 0:  # The other view still holds it against the sensor.
@@ -139,20 +142,11 @@ def begin(
     change, test, step = sensor["changes"][kind], sensor["tests"][view], sensor["bins"]["steps"]
     change["side"], change["view"], change["scale"], change["ending"] = side, view, scale, OPEN
     change["baseline"], change["margin"], change["held"], change["wander"] = baseline, margin, margin, 0.0
-    change["is_minor"] = (
-        not rule["is_wanted"]
-        and kind != FURTHER
-        and (
-            (kind == LEVEL and _is_harmless(sensor, rule, view, side))
-            or attribute.serves_as_a_driver(sensors, rule, slot)
-        )
-    )
-    change["severity"], change["is_confirmed"], change["calm"], change["bar"] = (
-        WARNING - change["is_minor"],
-        0,
-        0,
-        0.0,
-    )
+    is_harmless = kind == LEVEL and side == rule["harmless"] and rule["uses"]["cool"]
+    change["is_outside"] = kind != FURTHER and attribute.serves_as_a_driver(sensors, rule, slot)
+    change["is_minor"] = (is_harmless or change["is_outside"]) and not rule["is_wanted"]
+    change["severity"] = INFO if change["is_minor"] else WARNING
+    change["is_confirmed"] = change["calm"] = change["bar"] = 0
     level = test["means"][scale] if view == NOISE else sensor["screens"][view]["level"]
     change["opening_size"] = change["grown"] = side * (level - baseline)
     change["onset_step"], change["onset_at"] = step - age, bins.position_before(sensor["bins"], age)
@@ -168,18 +162,7 @@ def begin(
 
 
 @kernel
-def _is_harmless(sensor: Record, rule: Record, view: int, side: int) -> bool:
-    """By its name, as for a temperature that falls; or because it is a sudden move the way that a repair once went."""
-    is_like_a_repair = side == sensor["life"]["repair_side"] and sensor["screens"][view]["has_jumped"]
-    return bool(
-        (side == rule["harmless"] and rule["uses"]["cool"]) or (is_like_a_repair and rule["uses"]["repairs"])
-    )
-
-
-@kernel
-def _open_level(
-    sample: Record, sensors: Records, rule: Record, slot: int, view: int, scale: int, side: int
-) -> None:
+def _open_level(sensors: Records, rule: Record, slot: int, view: int, scale: int, side: int) -> None:
     sensor, test = sensors[slot], sensors[slot]["tests"][view]
     baseline, margin = (
         reference.baseline_of(test),
@@ -188,12 +171,7 @@ def _open_level(
     screen = sensor["screens"][view]
     halfway = 0.5 * (screen["level"] - baseline if screen["has_jumped"] else side * margin)
     age = bins.steps_past(sensor["bins"], view, baseline + halfway, side, life.age(sensor))
-    if rule["uses"]["undoing"] and life.undoes_wear(sensor, view, side, age):
-        life.rebase(
-            sample, sensors, slot, bins.position_before(sensor["bins"], age), min(age, 4), variable(0)
-        )
-    else:
-        begin(sensors, rule, slot, variable(LEVEL), view, scale, side, baseline, margin, age)
+    begin(sensors, rule, slot, variable(LEVEL), view, scale, side, baseline, margin, age)
 
 
 @kernel
@@ -215,11 +193,14 @@ def _look_further(sensors: Records, rule: Record, slot: int) -> None:
         margin = (
             1.25 * max(reference.margin_at(test, scale, side, 0.0), level["margin"]) * score.widening(sensor)
         )
-        present = side * (sensor["screens"][view]["level"] - recent)
-        is_new = side * (now - recent) > margin + max(
-            ahead * _ACCELERATION * pace, -pace
-        )  # A dip's end is not.
-        if is_new and present > margin and side * (now - level["baseline"]) > level["bar"]:
+        # It must outrun the pace so far, and be more than the end of a dip.
+        is_new = side * (now - recent) > margin + max(ahead * _ACCELERATION * pace, -pace)
+        present = sensor["screens"][view]["level"]
+        if (
+            is_new
+            and side * (present - recent) > margin
+            and side * (present - level["baseline"]) > level["bar"]
+        ):
             if further["side"]:  # It gives way, and the new one opens at the next step.
                 further["side"], further["ending"], level["bar"] = (
                     0,
@@ -250,7 +231,7 @@ def _look_at_noise(sensors: Records, rules: Records, slot: int) -> None:
         is_resting or attribute.is_a_condition(sensors, rules, slot)
     ):
         side = variable(1) if departure > 1 else variable(-1)
-        margin = reference.margin_at(test, variable(scale), side, least) if side > 0 else usual - floor
+        margin = reference.margin_at(test, where, side, least) if side > 0 else usual - floor
         begin(
             sensors,
             rule,
@@ -344,10 +325,11 @@ def ending_of(sensor: Record, rule: Record, kind: int, is_explained: bool) -> in
 def _escalate(sensor: Record, rule: Record, size: float) -> None:
     """Far out, a minor change warns, and any other is critical if it has grown. With a limit, only passing that is."""
     change, side = sensor["changes"][LEVEL], sensor["changes"][LEVEL]["side"]
-    is_far = size + max(side * sensor["life"]["lasting"], 0.0) > _ESCALATING * change["margin"]
-    may_be_critical = size > 2 * change["opening_size"] and math.isinf(
-        rule["upper"] if side > 0 else rule["lower"]
-    )
+    earlier = 0.0 if change["is_minor"] else max(side * sensor["life"]["lasting"], 0.0)
+    is_far = earlier + size > _ESCALATING * change["margin"]
+    has_lasted = sensor["bins"]["steps"] - change["opened_step"] > brief_steps(sensor)
+    has_grown = (earlier > 0 and has_lasted) or size > 2 * change["opening_size"]
+    may_be_critical = has_grown and math.isinf(rule["upper"] if side > 0 else rule["lower"])
     severity = WARNING + (may_be_critical and not change["is_minor"])
     if is_far and severity > change["severity"]:
         p_value = reference.p_value(sensor["tests"][change["view"]], variable(1), variable(VIEWS + 1))
@@ -392,69 +374,74 @@ def told_side(sensor: Record, rule: Record, change: Record) -> int:
     as noise. But no one is told.
     """
     side = change["side"]
-    takes_back = (
-        change["grown"] < -side * sensor["life"]["lasting"] + change["margin"]
-        and side * sensor["life"]["lasting"] < 0
-    )
+    lasting = -side * sensor["life"]["lasting"]
+    is_a_repair = change["opening_size"] > 0.7 * change["grown"] and not (rule["side"] or rule["harmless"])
+    undone = max(lasting, -side * sensor["life"]["worn"] * is_a_repair * 3 * rule["uses"]["repairs"])
+    takes_back = undone > 0 and change["grown"] < undone + change["margin"]
     return int(side * (side * rule["side"] >= 0 and not takes_back))
 
 
 @kernel
 def end(sample: Record, sensors: Records, rule: Record, slot: int, kind: int, ending: int) -> None:
     """After a repair or once it has settled, the present level is the baseline. What came and went by itself is
-    familiar from then on: as a state if it was brief and gross, and else by wider margins.
+    familiar from then on: as a state if it was a brief, gross jump, and else by wider margins.
     """
     sensor, change = sensors[slot], sensors[slot]["changes"][kind]
-    test, step = sensor["tests"][change["view"]], sensor["bins"]["steps"]
-    is_told, lasted = told_side(sensor, rule, change) != 0, step - change["onset_step"]
-    if kind == LEVEL and ending == REPAIRED:
-        sensor["life"]["repair_side"] = -change["side"]
+    test, level = sensor["tests"][change["view"]], sensor["changes"][LEVEL]
+    is_told, peak = told_side(sensor, rule, change) != 0, 1.0 * test["peaks"][1]
+    is_sudden = change["opening_size"] > 0.7 * peak
+    if kind == LEVEL and is_told and ending in (SETTLED, REPAIRED):
+        sensor["life"]["worn"] = change["side"] * change["held"]
     change["side"], change["ending"] = 0, ending
     if kind == LEVEL:
         sensor["changes"][FURTHER]["side"], sensor["changes"][FURTHER]["ending"] = 0, ending
-    if kind == FURTHER:
-        sensor["changes"][LEVEL]["bar"] = _FAMILIAR * test["peaks"][1]
     if kind == FURTHER or ending == EXPLAINED:
-        return
-    is_gross = score.is_apart(sensor, variable(change["view"]), 1.0 * test["peaks"][1])
-    if kind == SPREAD and ending == SETTLED:
+        level["bar"] = _FAMILIAR * peak
+    elif kind == SPREAD and ending == SETTLED:
         score.restart(sensor, variable(NOISE))
-    elif kind == LEVEL and (ending in (SETTLED, REPAIRED) or rule["wanders"]):
-        steps = (
-            min(lasted // 2, int(mature_steps(sensor)))
-            if ending == SETTLED
-            else change["calm"] - _LEAST_CALM_STEPS // 2
-        )
-        moved = (
-            bins.mean_of(sensor["bins"], variable(change["view"]), variable(0), steps) - change["baseline"]
-        )
-        life.note_lasting(
-            sensor["life"], moved * (ending == SETTLED), change["margin"], change["onset_at"], is_told
-        )
-        worn_steps = (change["opened_step"] - change["onset_step"]) * (ending != SETTLED)
-        life.rebase(sample, sensors, slot, change["onset_at"], steps, worn_steps)
-    elif kind == LEVEL and ending != DRIFTED_BACK and is_gross:
-        is_a_state = (
-            ending == EXCURSION and change["opening_size"] > 0.7 * test["peaks"][1] and rule["uses"]["states"]
-        )
-        for view in range(VIEWS * is_a_state):
-            away = bins.mean_of(sensor["bins"], view, change["calm"], lasted) - reference.baseline_of(
-                sensor["tests"][view]
-            )
-            if score.is_apart(sensor, view, 2 * away):
-                states.add(
-                    sensor["states"][view],
-                    math.copysign(test["peaks"][1], away),
-                    1.0 * (lasted - change["calm"]),
-                )
-        life.forget(sample, sensor, change["onset_at"], lasted)
-        life.calm_down(sensors, slot)
+    elif kind == SPREAD:
+        _grow_familiar(test, rule)
+        reference.set_means(test, change["baseline"])
+    elif ending in (SETTLED, REPAIRED) or rule["wanders"]:
+        _take_new_level(sample, sensors, slot, is_told)
+    elif ending == EXCURSION and is_sudden and score.is_apart(sensor, variable(change["view"]), peak):
+        _keep_as_a_state(sample, sensors, rule, slot, peak)
     else:
-        for scale in range(1, reference.SCALES * ((is_told or kind == SPREAD) and rule["uses"]["familiar"])):
-            reference.allow(test, scale, _FAMILIAR * test["peaks"][scale])
-        if kind == SPREAD:
-            reference.set_means(test, change["baseline"])
-        else:
-            life.calm_down(sensors, slot)
-        if kind == LEVEL and ending == DRIFTED_BACK:  # Or the way back would be a trend of its own.
-            sensor["life"]["first_step"] = step
+        if peak > _ESCALATING * change["margin"]:  # So far out, it was a fault, and must hide no other.
+            life.forget(sample, sensor, change["onset_at"], sensor["bins"]["steps"] - change["onset_step"])
+        elif is_told and (change["is_outside"] or not change["is_minor"]):
+            _grow_familiar(test, rule)
+        life.calm_down(sensors, slot)
+        if ending == DRIFTED_BACK:  # Or the way back would be a trend of its own.
+            sensor["life"]["first_step"] = sensor["bins"]["steps"]
+
+
+@kernel
+def _grow_familiar(test: Record, rule: Record) -> None:
+    for scale in range(1, reference.SCALES * rule["uses"]["familiar"]):
+        reference.allow(test, scale, _FAMILIAR * test["peaks"][scale])
+
+
+@kernel
+def _take_new_level(sample: Record, sensors: Records, slot: int, is_told: bool) -> None:
+    sensor, level = sensors[slot], sensors[slot]["changes"][LEVEL]
+    view, has_settled = variable(level["view"]), level["ending"] == SETTLED
+    steady = min((sensor["bins"]["steps"] - level["onset_step"]) // 2, int(mature_steps(sensor)))
+    steps = steady if has_settled else level["calm"] - _LEAST_CALM_STEPS // 2
+    moved = bins.mean_of(sensor["bins"], view, variable(0), steps) - level["baseline"]
+    life.note_lasting(sensor["life"], moved, level["margin"], level["onset_at"], is_told and has_settled)
+    worn_steps = 0 if has_settled else level["opened_step"] - level["onset_step"]
+    life.rebase(sample, sensors, slot, level["onset_at"], steps, worn_steps)
+
+
+@kernel
+def _keep_as_a_state(sample: Record, sensors: Records, rule: Record, slot: int, size: float) -> None:
+    sensor, level = sensors[slot], sensors[slot]["changes"][LEVEL]
+    lasted = sensor["bins"]["steps"] - level["onset_step"]
+    for view in range(VIEWS * rule["uses"]["states"]):
+        baseline = reference.baseline_of(sensor["tests"][view])
+        away = bins.mean_of(sensor["bins"], view, level["calm"], lasted) - baseline
+        if score.is_apart(sensor, view, 2 * away):
+            states.add(sensor["states"][view], math.copysign(size, away), 1.0 * (lasted - level["calm"]))
+    life.forget(sample, sensor, level["onset_at"], lasted)
+    life.calm_down(sensors, slot)

@@ -67,11 +67,17 @@ def expectation(
 
 
 @kernel
+def is_faulty(sensor: Record) -> bool:
+    """A change from outside the machine, such as the weather's, leaves it fit to be a driver."""
+    return bool(sensor["changes"][LEVEL]["side"] and not sensor["changes"][LEVEL]["is_outside"])
+
+
+@kernel
 def has_a_faulty_driver(sensors: Records, model: Record) -> bool:
     """Such a driver is out of its range because it is wrong, and not because the conditions are new."""
     is_found = False
     for index in range(model["count"]):
-        is_found |= sensors[model["drivers"][index]]["changes"][LEVEL]["side"] != 0
+        is_found |= is_faulty(sensors[model["drivers"][index]])
     return is_found
 
 

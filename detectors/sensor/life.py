@@ -3,8 +3,6 @@
 What was learnt of load and noise is kept from life to life, so a new one is watched as sharply as the last.
 """
 
-import math
-
 import numpy as np
 
 from detectors._numeric import kernel, variable
@@ -15,10 +13,10 @@ from detectors.sensor.states import MOST_NAMED
 LIFE = layout(
     ("has_begun", "<i4"),
     ("is_idle", "<i4"),  # the machine was stopped at the last step
-    ("repair_side", "<i4"),  # the way that its level went at the last repair that it noticed
     ("first_step", "<i8"),
     ("lasting", "<f8"),  # the sum of the changes that have settled since the last repair,
     ("lasting_since", "<f8"),  # and when the first of them began
+    ("worn", "<f8"),  # the signed size of the last change that settled or was repaired
     ("usual", "<f8"),  # a running mean of its values, less their shifts
     ("shifts", "<f4", MOST_NAMED),  # in each named state: what that and its earlier lives add to its values
 )
@@ -31,11 +29,11 @@ def age(sensor: Record) -> int:
 
 @kernel
 def note_lasting(life: Record, moved: float, margin: float, onset: float, is_told: bool) -> None:
-    """Changes that settle add up. A repair, which has `moved` nothing, or a way back that was not told, clears them."""
+    """Changes that settle add up. One that was not told, or a repair, can only take from them or clear them."""
     life["lasting_since"] = life["lasting_since"] if life["lasting"] else onset
     total = life["lasting"] + moved
     is_left = total * life["lasting"] > 0 and abs(total) > margin
-    life["lasting"] = total * (moved != 0 and (is_told or is_left))
+    life["lasting"] = total if (is_told and not np.isnan(moved)) or is_left else 0.0
 
 
 @kernel
@@ -82,12 +80,3 @@ def forget(sample: Record, sensor: Record, since: float, steps: int) -> None:
         index -= 1
         one = sensor["bins"]["closed"][index]
         one["used"][CONDITIONS], one["used"][NEIGHBOURS], steps = 0, 0, steps - one["steps"]
-
-
-@kernel
-def undoes_wear(sensor: Record, view: int, side: int, steps: int) -> bool:
-    """Whether a sudden move, `steps` old, takes back a slow one that had not been reported. That is a repair too."""
-    own, lived, level = sensor["bins"], age(sensor), sensor["screens"][view]["level"]
-    first = bins.mean_of(own, view, math.ceil(0.8 * lived), lived)
-    worn = bins.mean_of(own, view, steps + 4, steps + 4 + lived // 8)
-    return bool(8 * steps <= lived and side * (first - worn) > 0.4 * side * (level - worn) > 0)

@@ -5,7 +5,7 @@ import math
 from detectors._numeric import kernel
 from detectors.sensor.bins import typical_value
 from detectors.sensor.records import DAY, TIME, Record, layout
-from detectors.sensor.rules import horizon_of, step_length
+from detectors.sensor.rules import brief_steps, horizon_of, step_length
 
 CLEAR, LIKELY, PASSED = 0, 1, 2
 _UNLIKELY_STEPS = 12
@@ -149,16 +149,22 @@ def is_routine(limit: Record, rule: Record, level: float, side: int) -> bool:
         rule["uses"]["routine"]
         and turns["count"] >= 2
         and 0 < short < math.inf
-        and side * level < turns["furthest"] + 0.25 * short
+        and side * level < turns["furthest"] + 0.25 * min(short, turns["furthest"] - turns["base"])
     )
 
 
 @kernel
-def is_a_routine_climb(sensor: Record, rule: Record, departure: float) -> bool:
-    """A cycle that is over within the horizon, and always short of the limit, is how the machine is run."""
-    side, lived = 1 if departure > 0 else -1, sensor["bins"]["steps"] - sensor["life"]["first_step"]
-    is_short = lived * step_length(sensor) < horizon_of(sensor["clock"], rule)
-    return is_short and is_routine(sensor["limit"], rule, typical_value(sensor["bins"]), side)
+def is_a_routine_climb(sensor: Record, rule: Record, view: int, departure: float) -> bool:
+    """A cycle that is over within the horizon, and always short of the limit, is how the machine is run. One that a
+    driver explains, or that is as quick as a day's, is no part of any departure.
+    """
+    side, step = 1 if departure > 0 else -1, sensor["bins"]["steps"]
+    turns = sensor["limit"]["turns"][int(side > 0)]
+    is_short = (step - turns["base_step"]) * step_length(sensor) < horizon_of(sensor["clock"], rule)
+    is_unexplained = not sensor["models"][view]["count"] and step > turns["count"] * brief_steps(sensor)
+    return (
+        is_short and is_unexplained and is_routine(sensor["limit"], rule, typical_value(sensor["bins"]), side)
+    )
 
 
 @kernel

@@ -35,7 +35,6 @@ _MODEL_BYTES = MODEL.itemsize
 _FIRST_REVIEW = 24
 _CONDITION_SHARE = 0.03
 """Load and weather are known to be causes, so they need to explain less than a neighbour does."""
-_RUN = 12
 
 
 @kernel
@@ -105,7 +104,7 @@ def review(machine: Buffer, packed_rules: Buffer, slot: int) -> bool:
         is_wanted = not (level["side"] or was_unsteady) and (is_lost or not is_blank(new))
         if not (is_blank(new) and is_blank(old)) and (
             is_needed
-            or (is_wanted and _is_better(sensor, rule, view, is_blank(new), held_out, table, slot, positions))
+            or (is_wanted and _is_better(sensor, view, is_blank(new), held_out, table, slot, positions))
         ):
             sensor["models"][view] = new
             _adopt(sensor, rule, view, held_out, table, positions)
@@ -121,7 +120,7 @@ def _candidates(sensors: Records, rules: Records, slot: int) -> tuple[Ints, Ints
         is_named = rule["follows_count"] < 0 and rules[other]["role"] != SYMPTOM
         for index in range(rule["follows_count"]):
             is_named = is_named or rule["follows"][index] == other
-        is_sound = is_named or not sensors[other]["changes"][LEVEL]["side"]
+        is_sound = is_named or not expect.is_faulty(sensors[other])
         if other != slot and is_sound and _is_reporting(sensors, slot, other):
             others[count], named[named_count] = other, other
             count, named_count = count + 1, named_count + is_named
@@ -203,14 +202,7 @@ def _without(slots: Ints, model: Record) -> Ints:
 
 @kernel
 def _is_better(
-    sensor: Record,
-    rule: Record,
-    view: int,
-    is_none: bool,
-    held_out: Floats,
-    table: Floats,
-    slot: int,
-    positions: Floats,
+    sensor: Record, view: int, is_none: bool, held_out: Floats, table: Floats, slot: int, positions: Floats
 ) -> bool:
     """Even no model is better than one whose drivers have outgrown the range that it was fitted on."""
     old, rows = sensor["models"][view], positions.size
@@ -227,21 +219,7 @@ def _is_better(
         seen += found[1, row] < old["noise"]
     if seen < 0.9 * rows or is_none:
         return bool(seen < 0.9 * rows)
-    is_slower = (
-        rule["uses"]["seasons"]
-        and rows > 8 * _RUN
-        and _slow_misfit(held_out) < (1 - 2 * WORTHWHILE) * _slow_misfit(residuals)
-    )
-    return bool(is_slower or misfit(held_out) < (1 - WORTHWHILE) * misfit(residuals))
-
-
-@kernel
-def _slow_misfit(residuals: Floats) -> float:
-    """Of the medians of runs of rows. A season adds little to the noise, and much to this."""
-    medians = np.empty(residuals.size // _RUN)
-    for run in range(medians.size):
-        medians[run] = quantile_of(residuals[_RUN * run : _RUN * (run + 1)], 0.5)
-    return misfit(medians)
+    return bool(misfit(held_out) < (1 - WORTHWHILE) * misfit(residuals))
 
 
 @kernel

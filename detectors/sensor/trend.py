@@ -77,79 +77,56 @@ def is_due(sensor: Record) -> bool:
 
 @kernel
 def look(machine: Buffer, packed_rules: Buffer, slot: int) -> bool:
-    """Over windows that double in length, each looked at half as often as the last. True if an episode has opened."""
+    """At a young sensor's whole life, or at windows of one that wanders. These double in length, and each is looked
+    at half as often as the last. True if an episode has opened.
+    """
     sensors, rules = machine[HEAD_BYTES:].view(SENSOR), packed_rules.view(RULE)
     sensor, rule, looks = sensors[slot], rules[slot], sensors[slot]["score"]
-    step, mature, wanders = sensor["bins"]["steps"], mature_steps(sensor), rule["wanders"]
-    lived, window = life.age(sensor), 2 * _LOOKS if wanders else int(2 * mature)
-    is_young = not wanders and lived == step < _YOUNG_LIVES * mature
-    looks["next_trend"] = step + max((min(lived, window) if is_young else window) // _LOOKS, 1)
-    looks["trends"] += 1
-    if (lived < mature and not wanders) or attribute.is_a_condition(sensors, rules, slot):
+    step, lived, mature = sensor["bins"]["steps"], life.age(sensor), mature_steps(sensor)
+    window = 2 * _LOOKS if rule["wanders"] else min(lived, int(2 * mature))
+    looks["next_trend"], looks["trends"] = step + max(window // _LOOKS, 1), looks["trends"] + 1
+    if attribute.is_a_condition(sensors, rules, slot):
         return False
-    noise, budget = score.noise_of(sensor["screens"][sensor["fitting"]["lead"]]), budget_steps(sensor, rule)
-    if (
-        is_young
-        and rule["uses"]["young_trend"]
-        and _opens(sensors, rules, slot, lived, is_young, lived / _LOOKS / budget, 1.0, 1.5 * noise)
-    ):
-        return True
+    allowed = 1 / (_LOOKS * budget_steps(sensor, rule))
+    if not rule["wanders"]:
+        is_young = mature <= lived == step < _YOUNG_LIVES * mature and rule["uses"]["young_trend"]
+        return is_young and _opens(sensors, rules, slot, lived, lived * allowed, 1.0)
     windows, every = math.log2(max(2 * lived / window, 2.0)), 1
-    shortest = 0.0 if wanders else 2 * reference.telling_steps(sensor["tests"][sensor["fitting"]["lead"]])
-    while window < 2 * lived and looks["trends"] % every == 0 and (wanders or rule["uses"]["long_trend"]):
-        margin = (1.5 if wanders else 3.0) * noise
-        if window >= shortest and _opens(
-            sensors, rules, slot, min(window, lived), lived < 0, window / _LOOKS / budget, windows, margin
-        ):
+    while window < 2 * lived and looks["trends"] % every == 0:
+        if _opens(sensors, rules, slot, min(window, lived), window * allowed, windows):
             return True
         window, every = 2 * window, 2 * every
     return False
 
 
 @kernel
-def _opens(
-    sensors: Records,
-    rules: Records,
-    slot: int,
-    steps: int,
-    from_start: bool,
-    allowed: float,
-    tests: float,
-    margin: float,
-) -> bool:
-    """Open an episode if the last `steps` steps hold a drift of more than `margin`."""
+def _opens(sensors: Records, rules: Records, slot: int, steps: int, allowed: float, tests: float) -> bool:
+    """Open an episode if the last `steps` steps hold a drift whose p-value, times `tests`, is at most `allowed`."""
     sensor, rule = sensors[slot], rules[slot]
-    view, opened = sensor["fitting"]["lead"], sensor["changes"][LEVEL]
-    past, margin = (
-        blocks(sensor["bins"], view, steps, variable(_MOST_BLOCKS)),
-        max(margin, least_change(sensor, rule), sensor["tests"][view]["familiar"][4]),
+    view, wanders = sensor["fitting"]["lead"], rule["wanders"] != 0
+    test, past = sensor["tests"][view], blocks(sensor["bins"], view, steps, variable(_MOST_BLOCKS))
+    margin = max(
+        1.5 * score.noise_of(sensor["screens"][view]), least_change(sensor, rule), test["familiar"][4]
     )
     # Wear from the first reading has no reference, but is held to what one assumes: that it would show all the noise.
-    memory = mature_steps(sensor) if from_start else math.inf
+    memory = math.inf if wanders else mature_steps(sensor)
     chance, change, age, sd, is_smooth = drift(
-        past, rule["side"], sensor["bins"]["resolution"], from_start, memory
+        past, rule["side"], sensor["bins"]["resolution"], not wanders, memory
     )
-    if is_smooth and steps < reference.AMPLE_STEPS:  # One swing of such a series looks just like wear.
-        return False
-    if (
-        chance * tests > min(allowed, 0.01)
-        or abs(change) <= margin
-        or limits.is_a_routine_climb(sensor, rule, change)
-    ):
+    is_one_swing = is_smooth and steps < reference.AMPLE_STEPS
+    if is_one_swing or chance * tests > min(allowed, 0.01) or abs(change) <= margin:
         return False
     last, side = past.shape[1] - 1, 1 if change > 0 else -1
-    onset, level = max(last - age, 0), past[RESIDUAL, last]
+    onset = max(last - age, 0)
     baseline = (past[RESIDUAL, onset] + past[RESIDUAL, onset - 1 if onset else 1]) / 2
-    tested = sensor["tests"][view]["means"][2]
-    if min(side * (level - baseline), side * (tested - baseline)) < max(
-        0.5 * abs(change), sensor["tests"][view]["familiar"][2]
+    size = min(side * (past[RESIDUAL, last] - baseline), side * (test["means"][2] - baseline))
+    if (
+        size < max(0.5 * abs(change), test["familiar"][2])
+        or limits.is_a_routine_climb(sensor, rule, view, change)
+        or attribute.is_anothers(sensors, rules, slot, view, variable(4))
     ):
         return False
-    if attribute.is_anothers(sensors, rules, slot, view, variable(4)):
-        return False
-    margin, scale = max(margin, 0.5 * abs(change)), 2 if rule["wanders"] else 4
-    episode.begin(
-        sensors, rule, slot, variable(LEVEL), view, scale, side, baseline, margin, steps * age // (last + 1)
-    )
-    opened["p_value"], opened["wander"] = chance * tests, sd * rule["wanders"]
+    margin, scale, age = max(margin, 0.5 * abs(change)), 2 if wanders else 4, steps * age // (last + 1)
+    episode.begin(sensors, rule, slot, variable(LEVEL), view, scale, side, baseline, margin, age)
+    sensor["changes"][LEVEL]["p_value"], sensor["changes"][LEVEL]["wander"] = chance * tests, sd * wanders
     return True

@@ -13,6 +13,7 @@ from detectors.sensor.machine import Trace as Tested
 from service.alarms import wording
 from service.config.rules import SensorRule
 from service.monitors.sensors.evidence import remaining_of
+from service.monitors.sensors.rule import period_of
 from service.pictures.figure import (
     GREEN,
     GREY,
@@ -60,6 +61,9 @@ def binned_points(sensor: Sensor) -> Floats:
 
 def sensor_picture(name: str, sensor: Sensor, rule: SensorRule, chart: Chart) -> Picture:
     points, timed = _points_of(sensor, rule, chart)
+    if period := period_of(rule, name):  # An angle that passes a full turn is drawn on, with no jump.
+        angles = points[:, [MEAN, LEAST, MOST]]
+        points[:, [MEAN, LEAST, MOST]] = angles - period * np.rint((angles - sensor.typical) / period)
     if not len(points):
         return Picture(title=name, sentence="No readings to draw.", figure=None)
     axis = TIME if timed else USAGE

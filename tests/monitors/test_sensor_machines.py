@@ -263,7 +263,19 @@ def test_a_sensor_that_wanders_is_tested_for_a_steady_drift():
                 "outside_bearing_temp",
             ],
         ),
-        (1, ["Amb_Temp_Avg", "windSpeed", "outdoor air"]),
+        (0, ["Lageraußentemperatur", "Leistungsfaktor", "velocidad de vibración", "last_value", "descarga"]),
+        (
+            1,
+            [
+                "Amb_Temp_Avg",
+                "windSpeed",
+                "outdoor air",
+                "Außentemperatur",
+                "température ambiante",
+                "环境温度",
+            ],
+        ),
+        (2, ["Last", "Wirkleistung", "potencia_activa", "vitesse", "转速"]),
         (2, ["load", "Gen_RPM_Avg", "ActivePower", "motor.kW"]),
     ],
 )

@@ -146,6 +146,14 @@ def a_load_never_seen_before_is_no_fault(random):
 
 
 @situation
+def a_machine_is_quiet_in_its_first_long_stop(random):
+    hours = np.arange(1500)
+    load = (60 + 25 * np.sin(hours / 7)) * ((hours < 1000) | (hours >= 1200))
+    pressure = np.where(load > 0, 4 + 0.01 * load, np.exp(-np.maximum(hours - 1000, 0) / 30))
+    return not episodes_of({"load": load, "oil_pressure": pressure + random.normal(0, 0.02, 1500)})
+
+
+@situation
 def noise_that_triples_is_one_episode(random):
     found = episodes_of({"s": random.normal(size=1400) * np.repeat([1, 3], [1000, 400])})
     return [(each.kind, 1000 < each.start < 1110) for each in found] == [("spread", True)]
@@ -160,6 +168,13 @@ def noise_that_all_but_stops_is_one_episode(random):
 def a_filter_that_is_always_cleaned_in_time_falls_quiet(random):
     values = 0.2 + np.arange(3000) % 250 / 250 + random.normal(0, 0.02, 3000)
     return all(at < 750 for at in starts(values, upper_limit=1.6))
+
+
+@situation
+def a_daily_cycle_under_a_limit_hides_no_step(random):
+    hours = np.arange(1500)
+    values = 40 + 10 * np.sin(hours * np.pi / 12) + random.normal(0, 0.3, 1500) + 2 * (hours >= 600)
+    return only(starts(values, upper_limit=100), (600, 620))
 
 
 @situation

@@ -41,8 +41,25 @@ _ANGLES = {"angle", "yaw", "azimuth", "heading", "direction"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Za-z][a-z]*")
 
 
+_FOREIGN = {
+    "ambient": "umgebung|au(ss|ß)en|ambient[ei]|ambiant|ext[eé]rieur|exterior|estern[ao]|buiten|omgeving"
+    "|环境|環境|室外|外気|외기|окружающ|наружн",
+    "load": r"^last$|leistung|drehzahl|drehmoment|poten[cz]i?a|puissance|vermogen|toerental|velocid|velocit[aà]"
+    r"|vitesse|\bcarga\b|\bcarico\b|负荷|負荷|功率|转速|回転数|부하|нагрузк|мощност",
+    "temp": "temperatu|températu|温度|온도|температур",
+    "pressure": "druck|presi[oó]n|pression|压力|圧力|давлени",
+    "factor": "faktor|facteur|fattore",
+    "bearing": "lager|rodamiento|roulement|cuscinetto|轴承|軸受|подшипник",
+    "vibration": "schwing|vibra[czt]|trilling|振动|振動|진동|вибра",
+}
+"""Stems, which may be part of a longer word."""
+
+
+@lru_cache(maxsize=4096)
 def _words(name: str) -> set[str]:
-    return {word.lower() for word in _WORD.findall(name) + _WORD.findall(name.lower())}
+    spaced = name.lower().replace("_", " ")
+    found = {english for english, stems in _FOREIGN.items() if re.search(stems, spaced)}
+    return found | {word.lower() for word in _WORD.findall(name) + _WORD.findall(name.lower())}
 
 
 @lru_cache(maxsize=1 << 16)
