@@ -28,43 +28,45 @@ COUNTER = layout(
 
 
 @kernel
-def looks_false(own: Record, position: float, total: float) -> bool:
+def looks_false(meter: Record, position: float, total: float) -> bool:
     """A fault code that the counter cannot have counted up to."""
-    count = (total - own["total"]) * math.copysign(1.0, position - own["position"])
+    count = (total - meter["total"]) * math.copysign(1.0, position - meter["position"])
     return bool(
-        own["count"] > 2 and is_code(total) and not 0 <= count <= _most(own, position - own["position"]) + 1
+        meter["count"] > 2
+        and is_code(total)
+        and not 0 <= count <= _most(meter, position - meter["position"]) + 1
     )
 
 
 @kernel
-def rate_of(own: Record, position: float, total: float) -> float:
+def rate_of(meter: Record, position: float, total: float) -> float:
     """Per unit of position, since the total before. NaN for the first, and across a reset."""
-    rate, span = math.nan, position - own["position"]
+    rate, span = math.nan, position - meter["position"]
     is_still_down = (
-        own["has_fallen"]
-        and total == own["total"]
-        and position - own["position_before"] < _DROPOUT_READINGS * span
+        meter["has_fallen"]
+        and total == meter["total"]
+        and position - meter["position_before"] < _DROPOUT_READINGS * span
     )
-    if own["has_fallen"] and total >= own["total_before"] and total - own["total"] > _most(own, span):
-        rate = (total - own["total_before"]) / (position - own["position_before"])
+    if meter["has_fallen"] and total >= meter["total_before"] and total - meter["total"] > _most(meter, span):
+        rate = (total - meter["total_before"]) / (position - meter["position_before"])
     elif is_still_down:
         rate = math.nan
-    elif own["count"] and span and (total - own["total"]) * span >= 0:
-        rate = (total - own["total"]) / span
-    elif own["count"] and span > 0:
-        rate = _across_a_wrap(own["total"], total, _most(own, span)) / span
+    elif meter["count"] and span and (total - meter["total"]) * span >= 0:
+        rate = (total - meter["total"]) / span
+    elif meter["count"] and span > 0:
+        rate = _across_a_wrap(meter["total"], total, _most(meter, span)) / span
     if not is_still_down:
-        own["has_fallen"] = np.isnan(rate) and own["count"] > 0
-        own["position_before"], own["total_before"] = own["position"], own["total"]
+        meter["has_fallen"] = np.isnan(rate) and meter["count"] > 0
+        meter["position_before"], meter["total_before"] = meter["position"], meter["total"]
     if rate >= 0:
-        own["highest"] = max(0.99 * own["highest"], min(rate, 2 * own["highest"] or rate))
-    own["position"], own["total"], own["count"] = position, total, own["count"] + 1
+        meter["highest"] = max(0.99 * meter["highest"], min(rate, 2 * meter["highest"] or rate))
+    meter["position"], meter["total"], meter["count"] = position, total, meter["count"] + 1
     return rate
 
 
 @kernel
-def _most(own: Record, span: float) -> float:
-    return float(_FASTEST * own["highest"] * abs(span))
+def _most(meter: Record, span: float) -> float:
+    return float(_FASTEST * meter["highest"] * abs(span))
 
 
 @kernel

@@ -112,14 +112,14 @@ def is_in_sight(sensor: Record, rule: Record) -> bool:
     """A move that has only just come may be a step, which has no pace to carry on. And none is carried on to more
     than _FURTHEST times the distance that it has come.
     """
-    change, level, own = _newest_change(sensor), sensor["changes"][LEVEL], sensor["bins"]
+    change, level, binned = _newest_change(sensor), sensor["changes"][LEVEL], sensor["bins"]
     side, view = change["side"], variable(change["view"])
     earlier = side * (
-        bins.mean_of(own, view, variable(_PACE_STEPS), variable(2 * _PACE_STEPS)) - change["baseline"]
+        bins.mean_of(binned, view, variable(_PACE_STEPS), variable(2 * _PACE_STEPS)) - change["baseline"]
     )
     is_gradual = earlier > 0.4 * side * (sensor["screens"][view]["level"] - change["baseline"]) > 0
-    left = side * ((rule["upper"] if side > 0 else rule["lower"]) - typical_value(own))
-    has_a_pace = is_gradual or own["steps"] - change["opened_step"] >= _PACE_STEPS
+    left = side * ((rule["upper"] if side > 0 else rule["lower"]) - typical_value(binned))
+    has_a_pace = is_gradual or binned["steps"] - change["opened_step"] >= _PACE_STEPS
     come = sensor["tests"][view]["peaks"][1] - side * (change["baseline"] - level["baseline"])
     return bool(has_a_pace and left < _FURTHEST * come)
 
@@ -150,19 +150,21 @@ def _noise(sensor: Record) -> float:
 def look_ahead(machine: Buffer, packed_rules: Buffer, slot: int) -> bool:
     """Judge the chance of reaching a limit within the horizon. True if that changed the episode."""
     sensor, rule = machine[HEAD_BYTES:].view(SENSOR)[slot], packed_rules.view(RULE)[slot]
-    state, own, stage = sensor["limit"], sensor["bins"], sensor["limit"]["stage"]
-    side = limits.heading(state, rule, typical_value(own), _noise(sensor), sensor["changes"][LEVEL]["side"])
+    state, binned, stage = sensor["limit"], sensor["bins"], sensor["limit"]["stage"]
+    side = limits.heading(
+        state, rule, typical_value(binned), _noise(sensor), sensor["changes"][LEVEL]["side"]
+    )
     chance = _chance(sensor, rule, side) if side else 0.0
     # While an open warning stays justified, there is no hurry to look again.
     pause = wear_steps(sensor) // (3 * _LOOKS) * (4 if chance >= rule["chance"] else 1)
-    state["next_forecast"] = own["steps"] + min(max(pause, 1), max(math.floor(steps_in(sensor, 1.0)), 8))
+    state["next_forecast"] = binned["steps"] + min(max(pause, 1), max(math.floor(steps_in(sensor, 1.0)), 8))
     limits.judge_chance(state, rule, chance, side)
     return bool(stage != state["stage"])
 
 
 @kernel
 def _chance(sensor: Record, rule: Record, side: int) -> float:
-    state, own, drift, past = (
+    state, binned, drift, past = (
         sensor["limit"],
         sensor["bins"],
         sensor["changes"][LEVEL],
@@ -180,17 +182,19 @@ def _chance(sensor: Record, rule: Record, side: int) -> float:
             return 0.0
     elif state["stage"] == limits.CLEAR:
         state["p_value"], change, _, sd, _ = trend.drift(
-            past, side, own["resolution"], own["steps"] > 0, math.inf
+            past, side, binned["resolution"], binned["steps"] > 0, math.inf
         )
         # Until a daily cycle would have shown twice, a trend may be one.
         if (
             state["p_value"] > (_CYCLE_P if state["approach_step"] else _NEAR_P)
-            or own["steps"] < steps_in(sensor, 2.0)
+            or binned["steps"] < steps_in(sensor, 2.0)
             or abs(change) < max(rule["least_change"], limits.CLEAR_SDS * sd)
         ):
             return 0.0
-    goal = (rule["upper"] if side > 0 else rule["lower"]) - own["origin"]
+    goal = (rule["upper"] if side > 0 else rule["lower"]) - binned["origin"]
     until = sensor["clock"]["positions"][0] + horizon_of(sensor["clock"], rule) * (
         _PATIENCE if state["stage"] == limits.LIKELY else 1
     )
-    return wear.chance_past(wear.posterior(wear.without_outages(past), own["resolution"]), until, goal, side)
+    return wear.chance_past(
+        wear.posterior(wear.without_outages(past), binned["resolution"]), until, goal, side
+    )

@@ -46,16 +46,20 @@ def _changes(sensor: Record, rule: Record) -> Iterator[tuple[float, str]]:
         due = state["since"] + (validate.least_time(clock) or 10 * clock["spacing"])
     yield max(float(due), latest), "fault"
     for part in ("limit", "false_limit"):
-        own, due = sensor[part], math.inf
+        limit, due = sensor[part], math.inf
         # What holds is the last report, so a false one leaves the true episode as it is.
         speaks = _is_running(sensor, rule) and bool(state["count"]) == (
-            part == "false_limit" and own["outside"] > 0
+            part == "false_limit" and limit["outside"] > 0
         )
-        is_outside = own["outside"] and limits.side_of(rule, float(own["value"])) == own["outside_side"]
-        if speaks and is_outside and (own["stage"], own["side"]) != (limits.PASSED, own["outside_side"]):
-            due = own["outside_from"] + limits.holding_time(rule, clock)
-        elif speaks and own["stage"] == limits.PASSED:
-            due = latest + limits.wait_to_clear(own, rule, clock)
+        is_outside = limit["outside"] and limits.side_of(rule, float(limit["value"])) == limit["outside_side"]
+        if (
+            speaks
+            and is_outside
+            and (limit["stage"], limit["side"]) != (limits.PASSED, limit["outside_side"])
+        ):
+            due = limit["outside_from"] + limits.holding_time(rule, clock)
+        elif speaks and limit["stage"] == limits.PASSED:
+            due = latest + limits.wait_to_clear(limit, rule, clock)
         yield max(float(due), latest), part
 
 

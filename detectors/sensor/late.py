@@ -27,10 +27,10 @@ _SURPRISES = 3
 
 def seen_before(sensor: Record, position: float, value: float) -> int | None:
     """REPEATED or CONFLICTING if one of the latest readings had this position. A good value may replace a bad one."""
-    for own in (sensor["backlog"], sensor["clock"]):
-        positions = own["positions"][: own["seen"]].tolist()
+    for latest in (sensor["backlog"], sensor["clock"]):
+        positions = latest["positions"][: latest["seen"]].tolist()
         if position in positions:
-            return validate.compared(float(own["values"][positions.index(position)]), value)
+            return validate.compared(float(latest["values"][positions.index(position)]), value)
     return None
 
 
@@ -45,25 +45,25 @@ def take_older(
 ) -> int:
     """Returns its fate. `tell` is called when an episode has changed, with True for a stretch that is already over."""
     sensor, rule = sensors_of(machine)[slot], packed_rules.view(RULE)[slot]
-    own, backlog = sensor["clock"], sensor["backlog"]
-    if position <= own["floor"]:
+    clock, backlog = sensor["clock"], sensor["backlog"]
+    if position <= clock["floor"]:
         return TOO_LATE
     if (known := seen_before(sensor, position, value)) is not None:
         return known
     if rule["role"] == STATE:
         return TOO_LATE
-    if backlog["front"] != own["positions"][0]:
-        backlog["front"], backlog["in_a_row"], backlog["surprises"] = own["positions"][0], 0, 0
+    if backlog["front"] != clock["positions"][0]:
+        backlog["front"], backlog["in_a_row"], backlog["surprises"] = clock["positions"][0], 0, 0
     gap = abs(position - float(backlog["positions"][0])) if backlog["seen"] else math.inf
     goes_on = gap <= FAR_GAPS * step_length(sensor)
     if not (goes_on or (rule["by_exception"] and position > backlog["positions"][0])):
         late_limits.end_stretch(sensor, rule, tell)
     if not goes_on:
         backlog["surprises"] = 0
-    if position < own["first"]:
+    if position < clock["first"]:
         _begin_earlier(sensor, position, goes_on)
-    left = order.fill_gap(own, position)
-    if not goes_on or (left < 0 and gap > order.SKIPPED * own["spacing"]):
+    left = order.fill_gap(clock, position)
+    if not goes_on or (left < 0 and gap > order.SKIPPED * clock["spacing"]):
         backlog["counter"]["count"] = 0
     fate, level = _judge(sensor, rule, position, value, left >= 0)
     _push(backlog["positions"], position)
@@ -89,23 +89,23 @@ def take_older(
 
 def _begin_earlier(sensor: Record, position: float, goes_on: bool) -> None:
     """The time before the first reading is a gap too, but is not compared with references that were learnt after it."""
-    own, backlog, first = sensor["clock"], sensor["backlog"], float(sensor["clock"]["first"])
-    if goes_on or not is_implausible(first - position, float(own["spacing"]), _timed(own)):
-        own["first"], backlog["judged_to"] = position, max(backlog["judged_to"], first)
-        order.note_gap(own, math.nextafter(position, -math.inf), first)
+    clock, backlog, first = sensor["clock"], sensor["backlog"], float(sensor["clock"]["first"])
+    if goes_on or not is_implausible(first - position, float(clock["spacing"]), _timed(clock)):
+        clock["first"], backlog["judged_to"] = position, max(backlog["judged_to"], first)
+        order.note_gap(clock, math.nextafter(position, -math.inf), first)
 
 
 def _judge(
     sensor: Record, rule: Record, position: float, value: float, is_in_a_gap: bool
 ) -> tuple[int, float]:
-    own, backlog = sensor["clock"], sensor["backlog"]
+    clock, backlog = sensor["clock"], sensor["backlog"]
     if math.isnan(value):
         return BAD, value
     if rule["counter"]:
         backlog["counter"]["highest"] = sensor["counter"]["highest"]
         if counter.looks_false(backlog["counter"], position, value):
             return FALSE, math.nan
-        value = counter.rate_of(backlog["counter"], position, value) * rate_unit(own)
+        value = counter.rate_of(backlog["counter"], position, value) * rate_unit(clock)
     value = validate.unwrapped(sensor["bins"], rule, value)
     if rule["gated"]:
         is_heard = abs(position - backlog["gate"]["heard_at"]) < abs(
@@ -115,31 +115,33 @@ def _judge(
             return STOPPED, value
     if not rule["counter"] and validate.looks_false(sensor["validity"], value, validate.may_be_zero(rule)):
         return FALSE, value
-    if position < own["first"]:
+    if position < clock["first"]:
         return TOO_LATE, value
-    if not (is_in_a_gap or position >= own["positions"][min(own["seen"], FIRST_READINGS) - 1]):
+    if not (is_in_a_gap or position >= clock["positions"][min(clock["seen"], FIRST_READINGS) - 1]):
         return _in_covered_time(sensor, rule, position, value), value
     return LATE, value
 
 
 def _in_covered_time(sensor: Record, rule: Record, position: float, value: float) -> int:
     """Too far back to remember each reading, so a repeat is known by fitting the bins."""
-    backlog, own = sensor["backlog"], sensor["bins"]
-    place = bins.count_until(own, position)
+    backlog, binned = sensor["backlog"], sensor["bins"]
+    place = bins.count_until(binned, position)
     is_known = (
-        place > 0 and own["closed"][place - 1]["at"] == position and own["closed"][place - 1]["steps"] == 1
+        place > 0
+        and binned["closed"][place - 1]["at"] == position
+        and binned["closed"][place - 1]["steps"] == 1
     )
     around, side = (
-        own["closed"][max(place - 1, 0) : min(place + 1, own["filled"])],
+        binned["closed"][max(place - 1, 0) : min(place + 1, binned["filled"])],
         limits.side_of(rule, value),
     )
-    drawn = (own["origin"] + around["most" if side > 0 else "least"]).tolist()
+    drawn = (binned["origin"] + around["most" if side > 0 else "least"]).tolist()
     is_old_news = (
         side and not backlog["limit"]["outside"] and side in [limits.side_of(rule, at) for at in drawn]
     )
     if math.isnan(value) or is_old_news:
         return TOO_LATE
-    if bins.may_hold(own, position, value):
+    if bins.may_hold(binned, position, value):
         return LATE if backlog["surprises"] >= _SURPRISES and not is_known else TOO_LATE
     backlog["surprises"] += 1
     return CONFLICTING if is_known and backlog["surprises"] < _SURPRISES else LATE
@@ -155,36 +157,39 @@ def _bin(
 ) -> None:
     """As for newer readings, a bin takes its step when the next is begun, and so after its drivers have come."""
     sensor = sensors_of(machine)[slot]
-    own, backlog = sensor["bins"], sensor["backlog"]
+    binned, backlog = sensor["bins"], sensor["backlog"]
     at = float(backlog["bin_at"])
-    count = bins.count_until(own, at) if backlog["bin_count"] else 0
-    last = own["closed"][count - 1] if count else None
-    own["count"] += 1
-    if own["open_count"] and bins.index_of(own, position) == own["open_index"]:
-        bins.put(own, position, level)
+    count = bins.count_until(binned, at) if backlog["bin_count"] else 0
+    last = binned["closed"][count - 1] if count else None
+    binned["count"] += 1
+    if binned["open_count"] and bins.index_of(binned, position) == binned["open_index"]:
+        bins.put(binned, position, level)
         return
     if last is not None and last["at"] == at and last["steps"] == 1:
-        if bins.index_of(own, at) == bins.index_of(own, position):
+        if bins.index_of(binned, at) == bins.index_of(binned, position):
             backlog["bin_count"] += 1
-            level -= own["origin"]
+            level -= binned["origin"]
             last["mean"] += (level - last["mean"]) / backlog["bin_count"]
             last["least"], last["most"] = min(last["least"], level), max(last["most"], level)
             return
         if min(at, position) >= backlog["judged_to"]:
             with _as_of(sensor, count, position):
-                own["steps"] += 1
+                binned["steps"] += 1
                 if take_reading(machine, packed_rules, slot, position, level, STEP_ONLY) & CHANGED:
                     tell(False)
-    backlog["bin_at"], backlog["bin_count"] = bins.insert(own, position, level, 2.5 * step_length(sensor)), 1
+    backlog["bin_at"], backlog["bin_count"] = (
+        bins.insert(binned, position, level, 2.5 * step_length(sensor)),
+        1,
+    )
 
 
 @contextmanager
 def _as_of(sensor: Record, count: int, position: float) -> Iterator[None]:
     """Show the later stages the sensor as it was after that many bins."""
-    own, backlog = sensor["bins"], sensor["backlog"]
+    binned, backlog = sensor["bins"], sensor["backlog"]
     shown = (
-        (own, "filled", count),
-        (own, "latest", np.resize(backlog["levels"], FIRST_READINGS)),
+        (binned, "filled", count),
+        (binned, "latest", np.resize(backlog["levels"], FIRST_READINGS)),
         (sensor["validity"], "latest", backlog["levels"][:3]),
         (sensor["clock"], "positions", position),
         (sensor["score"], "last_residual", _residual_of(sensor, count - 1)),
@@ -205,8 +210,8 @@ def _residual_of(sensor: Record, count: int) -> float:
     return float(one["residual"][lead]) if count and one["used"][lead] and one["steps"] == 1 else math.nan
 
 
-def _timed(own: Record) -> bool:
-    return bool(own["axis"] == TIME)
+def _timed(clock: Record) -> bool:
+    return bool(clock["axis"] == TIME)
 
 
 def _push(latest: Buffer, value: float) -> None:
@@ -224,30 +229,30 @@ def was_misdated(sensor: Record, position: float) -> bool:
 
     A buffer after a very long outage looks the same. So while an alarm is open, that must be out of the question.
     """
-    own, backlog = sensor["clock"], sensor["backlog"]
-    ahead, timed = float(own["positions"][0]) - position, bool(own["axis"] == TIME)
-    if backlog["in_a_row"] < max(own["seen"] - own["seen_before_jump"], ENOUGH_RECORDS):
+    clock, backlog = sensor["clock"], sensor["backlog"]
+    ahead, timed = float(clock["positions"][0]) - position, bool(clock["axis"] == TIME)
+    if backlog["in_a_row"] < max(clock["seen"] - clock["seen_before_jump"], ENOUGH_RECORDS):
         return False
-    if is_in_alarm(sensor) and not (timed and own["seen_before_jump"] and ahead > LONGEST_OUTAGE):
+    if is_in_alarm(sensor) and not (timed and clock["seen_before_jump"] and ahead > LONGEST_OUTAGE):
         return False
     is_in_order = bool((np.diff(backlog["positions"][:ENOUGH_RECORDS]) < 0).all())
-    return is_in_order and is_implausible(ahead, float(own["spacing"]), timed)
+    return is_in_order and is_implausible(ahead, float(clock["spacing"]), timed)
 
 
 def turn_back(machine: Buffer, sensor: Record, position: float) -> None:
     """What was drawn at the wrong dates goes. What was learnt from it stays."""
-    own, backlog, drawn = sensor["clock"], sensor["backlog"], sensor["bins"]
+    clock, backlog, drawn = sensor["clock"], sensor["backlog"], sensor["bins"]
     drawn["filled"], drawn["open_count"] = bins.count_until(drawn, position), 0
     sample.forget_after(head_of(machine)["sample"], position)
     known, unknown = backlog["positions"].copy(), backlog["positions"].size - ENOUGH_RECORDS
-    known[ENOUGH_RECORDS:] = known[ENOUGH_RECORDS - 1] - own["spacing"] * np.arange(1, unknown + 1)
-    own["positions"], own["values"], own["seen_before_jump"] = known, backlog["values"], 0
-    own["gaps"][own["gaps"][:, 1] > position] = 0
+    known[ENOUGH_RECORDS:] = known[ENOUGH_RECORDS - 1] - clock["spacing"] * np.arange(1, unknown + 1)
+    clock["positions"], clock["values"], clock["seen_before_jump"] = known, backlog["values"], 0
+    clock["gaps"][clock["gaps"][:, 1] > position] = 0
     for part in (drawn, sensor["validity"]):
         part["latest"] = np.resize(backlog["levels"], part["latest"].size)
     sensor["counter"], backlog["seen"], backlog["bin_count"] = backlog["counter"], 0, 0
     dated = (
-        (own, ("first",)),
+        (clock, ("first",)),
         (drawn, ("open_at",)),
         (backlog, ("judged_to",)),
         *((change, ("onset_at", "opened_at", "grown_at")) for change in sensor["changes"]),

@@ -24,38 +24,42 @@ def check(
     sensor: Record, rule: Record, position: float, value: float, gap: float, fate: int, tell: Tell
 ) -> None:
     clock, backlog = sensor["clock"], sensor["backlog"]
-    own, side = backlog["limit"], limits.side_of(rule, value)
+    stretch, side = backlog["limit"], limits.side_of(rule, value)
     if fate == FALSE and not side:
         return
-    if rule["by_exception"] and side != own["outside_side"]:
+    if rule["by_exception"] and side != stretch["outside_side"]:
         _end_held_value(sensor, rule, position, tell)
-    was_passed, reach = own["stage"] == limits.PASSED, (own["passed_from"], own["passed_to"])
+    was_passed, reach = stretch["stage"] == limits.PASSED, (stretch["passed_from"], stretch["passed_to"])
     level, noise = float(np.median(backlog["levels"])), score.noise_of(sensor["screens"][CONDITIONS])
     is_inside = limits.is_well_inside(rule, level, noise)
-    limits.check_reading(own, rule, clock, position, value, min(gap, 3 * float(clock["spacing"])), is_inside)
-    if own["stage"] == limits.PASSED and not own["since_passed"] and side:
-        ends = (*reach, position) if was_passed else (own["outside_from"], position)
-        own["passed_from"], own["passed_to"] = min(ends), max(ends)  # They may come newest first.
+    limits.check_reading(
+        stretch, rule, clock, position, value, min(gap, 3 * float(clock["spacing"])), is_inside
+    )
+    if stretch["stage"] == limits.PASSED and not stretch["since_passed"] and side:
+        ends = (*reach, position) if was_passed else (stretch["outside_from"], position)
+        stretch["passed_from"], stretch["passed_to"] = min(ends), max(ends)  # They may come newest first.
         if not was_passed:
             backlog["is_present"], backlog["is_untold"] = 0, 1
         if backlog["is_untold"] and fate != FALSE and _may_open(sensor, position):
             _open(sensor, tell)
         elif backlog["is_present"]:
             sensor["limit"]["inside"] = sensor["limit"]["since_passed"] = 0.0
-            _note_told(backlog, own)
-    elif own["stage"] != limits.PASSED:
-        if limits.wait_to_clear(own, rule, clock) <= 0 and sensor["limit"]["chance"] < rule["chance"]:
+            _note_told(backlog, stretch)
+    elif stretch["stage"] != limits.PASSED:
+        if limits.wait_to_clear(stretch, rule, clock) <= 0 and sensor["limit"]["chance"] < rule["chance"]:
             _close(sensor, tell)
         tell_untold(sensor, rule, tell)
 
 
 def _may_open(sensor: Record, position: float) -> bool:
     """Not while the stretch goes on from the last episode of newer readings, or may yet lead up to it."""
-    present, own, spacing = sensor["limit"], sensor["backlog"]["limit"], sensor["clock"]["spacing"]
+    present, stretch, spacing = sensor["limit"], sensor["backlog"]["limit"], sensor["clock"]["spacing"]
     near, lead = SAME_SPACINGS * spacing, _LEAD_SPACINGS * spacing
     start, end = present["passed_from"], present["passed_to"]
-    before, after = (lead, near) if position >= own["outside_from"] else (near, lead)
-    is_joined = start - near <= own["passed_from"] <= end + near or start - before <= position <= end + after
+    before, after = (lead, near) if position >= stretch["outside_from"] else (near, lead)
+    is_joined = (
+        start - near <= stretch["passed_from"] <= end + near or start - before <= position <= end + after
+    )
     return bool(present["stage"] != limits.PASSED and not (is_joined or _was_told(sensor, "backlog")))
 
 
@@ -83,40 +87,45 @@ def _close(sensor: Record, tell: Tell) -> None:
 
 def _was_told(sensor: Record, by: str) -> bool:
     """Whether the stretch touches the last one told, by older readings ("backlog") or by newer ones ("limit")."""
-    own, told, near = sensor["backlog"]["limit"], sensor[by], SAME_SPACINGS * sensor["clock"]["spacing"]
+    stretch, told, near = sensor["backlog"]["limit"], sensor[by], SAME_SPACINGS * sensor["clock"]["spacing"]
     return bool(
-        own["passed_from"] - near <= told["passed_to"] and told["passed_from"] <= own["passed_to"] + near
+        stretch["passed_from"] - near <= told["passed_to"]
+        and told["passed_from"] <= stretch["passed_to"] + near
     )
 
 
-def _note_told(backlog: Record, own: Record) -> None:
-    backlog["passed_from"], backlog["passed_to"] = own["passed_from"], own["passed_to"]
+def _note_told(backlog: Record, stretch: Record) -> None:
+    backlog["passed_from"], backlog["passed_to"] = stretch["passed_from"], stretch["passed_to"]
 
 
 def _end_held_value(sensor: Record, rule: Record, until: float, tell: Tell) -> None:
     """A report by exception that was past a limit has held until then."""
     backlog, clock = sensor["backlog"], sensor["clock"]
-    own = backlog["limit"]
-    if own["outside"] and until - own["outside_from"] >= limits.holding_time(rule, clock):
-        backlog["is_untold"] = backlog["is_untold"] or own["stage"] != limits.PASSED
-        own["side"], own["passed_from"], own["passed_to"] = own["outside_side"], own["outside_from"], until
-        own["stage"], own["outside"] = limits.CLEAR, 0
+    stretch = backlog["limit"]
+    if stretch["outside"] and until - stretch["outside_from"] >= limits.holding_time(rule, clock):
+        backlog["is_untold"] = backlog["is_untold"] or stretch["stage"] != limits.PASSED
+        stretch["side"], stretch["passed_from"], stretch["passed_to"] = (
+            stretch["outside_side"],
+            stretch["outside_from"],
+            until,
+        )
+        stretch["stage"], stretch["outside"] = limits.CLEAR, 0
         tell_untold(sensor, rule, tell)
 
 
 def tell_untold(sensor: Record, rule: Record, tell: Tell) -> None:
     backlog = sensor["backlog"]
-    own = backlog["limit"]
+    stretch = backlog["limit"]
     if backlog["is_untold"]:
         is_known = _was_told(sensor, "backlog") or (
-            _was_told(sensor, "limit") and own["side"] == sensor["limit"]["side"]
+            _was_told(sensor, "limit") and stretch["side"] == sensor["limit"]["side"]
         )
         if (
-            not is_known and limits.side_of(rule, float(own["value"])) == own["side"]
+            not is_known and limits.side_of(rule, float(stretch["value"])) == stretch["side"]
         ):  # The rule may have changed.
             tell(True)
         backlog["is_untold"] = 0
-        _note_told(backlog, own)
+        _note_told(backlog, stretch)
 
 
 def has_moved_on(sensor: Record, position: float) -> bool:
@@ -128,15 +137,15 @@ def has_moved_on(sensor: Record, position: float) -> bool:
 
 def settle(sensor: Record, rule: Record, tell: Tell) -> None:
     """No more older readings are to be expected for now."""
-    clock, own = sensor["clock"], sensor["backlog"]["limit"]
-    if rule["by_exception"] and own["outside"]:
+    clock, stretch = sensor["clock"], sensor["backlog"]["limit"]
+    if rule["by_exception"] and stretch["outside"]:
         later = [
             at
             for at in clock["positions"][: clock["seen"]].tolist()
             if at > sensor["backlog"]["positions"][0]
         ]
         _end_held_value(sensor, rule, min(later, default=-np.inf), tell)
-        own["outside"] = own["outside_side"] = 0
+        stretch["outside"] = stretch["outside_side"] = 0
     tell_untold(sensor, rule, tell)
 
 

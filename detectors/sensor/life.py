@@ -16,7 +16,7 @@ LIFE = layout(
     ("first_step", "<i8"),
     ("lasting", "<f8"),  # the sum of the changes that have settled since the last repair,
     ("lasting_since", "<f8"),  # and when the first of them began
-    ("worn", "<f8"),  # the signed size of the last change that settled or was repaired
+    ("worn", "<f8"),  # the signed size of the last warning that settled or was repaired
     ("usual", "<f8"),  # a running mean of its values, less their shifts
     ("shifts", "<f4", MOST_NAMED),  # in each named state: what that and its earlier lives add to its values
 )
@@ -31,7 +31,7 @@ def age(sensor: Record) -> int:
 def note_lasting(life: Record, moved: float, margin: float, onset: float, is_told: bool) -> None:
     """Changes that settle add up. One that was not told, or a repair, can only take from them or clear them."""
     life["lasting_since"] = life["lasting_since"] if life["lasting"] else onset
-    total = life["lasting"] + moved
+    total = life["lasting"] + moved * (is_told or moved * life["lasting"] < 0)
     is_left = total * life["lasting"] > 0 and abs(total) > margin
     life["lasting"] = total if (is_told and not np.isnan(moved)) or is_left else 0.0
 
@@ -56,6 +56,8 @@ def rebase(sample: Record, sensors: Records, slot: int, onset: float, steps: int
     sensor["life"]["first_step"], sensor["score"]["last_residual"] = sensor["bins"]["steps"], np.nan
     forget(sample, sensor, onset, variable(0))
     calm_down(sensors, slot)
+    for view in range(VIEWS):
+        reference.set_means(sensor["tests"][view], reference.baseline_of(sensor["tests"][view]))
     for index in range((NOISE + 1) * (worn_steps > 0)):
         reference.unlearn(sensor["tests"][index], worn_steps)
 

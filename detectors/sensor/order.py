@@ -133,12 +133,12 @@ def hindrances(sensors: Records, rule: Record, slot: int, position: float) -> in
 @kernel
 def _another_is_due(sensors: Records, slot: int, position: float) -> bool:
     """Sensors that are read together take their turns in the order in which they first reported."""
-    own = sensors[slot]["clock"]
+    clock = sensors[slot]["clock"]
     for other in range(sensors.size):
         clock = sensors[other]["clock"]
-        if other != slot and clock["is_even"] and clock["axis"] == own["axis"] and not clock["holds"]:
+        if other != slot and clock["is_even"] and clock["axis"] == clock["axis"] and not clock["holds"]:
             overdue = position - clock["positions"][0] - clock["beat"]
-            slack = 0.25 * min(own["beat"], clock["beat"])
-            if (-slack if other < slot else slack) < overdue <= USUAL_LATENESS * own["spacing"]:
+            slack = 0.25 * min(clock["beat"], clock["beat"])
+            if (-slack if other < slot else slack) < overdue <= USUAL_LATENESS * clock["spacing"]:
                 return True
     return False

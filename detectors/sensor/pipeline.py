@@ -1,6 +1,6 @@
 """The path of one reading. Read this first: each stage is a module, and owns its part of the sensor's record.
 
-    order -> validate -> bins -> expect -> score -> attribute -> episode
+    order -> validate -> bins -> expect -> score -> attribute -> opening and episode
 
 Every reading is put in order, validated, binned and checked against its limits. One that closes a bin takes a *step*
 through the later stages. Work that is due only now and then follows: `trend`, `review` and `forecast`.
@@ -19,6 +19,7 @@ from detectors.sensor import (
     forecast,
     gate,
     limits,
+    opening,
     order,
     review,
     sample,
@@ -205,57 +206,61 @@ def _validate(
 
 
 @kernel
-def rate_unit(own: Record) -> float:
+def rate_unit(clock: Record) -> float:
     """A counter's rate is per hour, or per unit of usage."""
-    return 3600.0 if own["axis"] == TIME else 1.0
+    return 3600.0 if clock["axis"] == TIME else 1.0
 
 
 @kernel
 def _check_limits(sensor: Record, rule: Record, position: float, value: float, gap: float, fate: int) -> None:
     """False values have an episode of their own, so that they neither end a true one nor stand in its way."""
-    own, true, false = sensor["clock"], sensor["limit"], sensor["false_limit"]
+    clock, true, false = sensor["clock"], sensor["limit"], sensor["false_limit"]
     side = limits.side_of(rule, value)
     if fate == FALSE:
         if side and not (true["stage"] == limits.PASSED and true["side"] == side):
             if true["outside"] and true["value"] == value:  # The first of them was believed.
-                false["outside"], false["outside_side"], false["outside_from"] = 1, side, own["positions"][1]
+                false["outside"], false["outside_side"], false["outside_from"] = (
+                    1,
+                    side,
+                    clock["positions"][1],
+                )
                 true["outside"] = 0
-            limits.check_reading(false, rule, own, position, value, gap, math.isnan(value))
+            limits.check_reading(false, rule, clock, position, value, gap, math.isnan(value))
         return
     if false["stage"] or false["outside"] or false["patience"]:
-        limits.check_reading(false, rule, own, position, math.nan, gap, not math.isnan(value))
+        limits.check_reading(false, rule, clock, position, math.nan, gap, not math.isnan(value))
     if fate == FROZEN and not side:
         return
-    level = value if fate == PAUSED or own["holds"] else bins.typical_value(sensor["bins"])
+    level = value if fate == PAUSED or clock["holds"] else bins.typical_value(sensor["bins"])
     if fate == PAUSED:
         true["chance"] = 0.0
     is_inside = limits.is_well_inside(rule, level, score.noise_of(sensor["screens"][CONDITIONS]))
-    limits.check_reading(true, rule, own, position, value, gap, is_inside)
+    limits.check_reading(true, rule, clock, position, value, gap, is_inside)
 
 
 @kernel
 def _step(head: Record, sensors: Records, rules: Records, slot: int, is_late: bool) -> int:
     """A bin has closed. Returns the rare work that is now due."""
     sensor, rule = sensors[slot], rules[slot]
-    own, life, level, due = sensor["bins"], sensor["life"], sensor["changes"][LEVEL], 0
-    state = states.named_at(head["named"], bins.newest(own)["at"])
-    life["is_idle"] = expect.is_stopped(sensors, rules, slot, bins.newest(own)["at"])
+    binned, life, level, due = sensor["bins"], sensor["life"], sensor["changes"][LEVEL], 0
+    state = states.named_at(head["named"], bins.newest(binned)["at"])
+    life["is_idle"] = expect.is_stopped(sensors, rules, slot, bins.newest(binned)["at"])
     if life["is_idle"] and rule["role"] == DUTY and sensor["states"][CONDITIONS]["stay"]:
         states.move(sensor["states"][CONDITIONS], variable(0))  # A stop ends the load's own stay.
-        episode.look_at_stay(sensors, rules, slot)
+        opening.look_at_stay(sensors, rules, slot)
     if life["is_idle"] or state < 0:
         return 0
-    for index in range(own["filled"] - 1 if life["has_begun"] else 0, own["filled"]):
+    for index in range(binned["filled"] - 1 if life["has_begun"] else 0, binned["filled"]):
         sample.offer(head, sensors, slot, index, state)
     sensor["fitting"]["sampled"] += 1
     if life["has_begun"] and sample.knows(head["named"], sensor, state):
         is_sound = not (level["side"] or level["ending"] == MENDING or abs(sensor["score"]["departure"]) > 1)
         if score.take_step(sensors, rule, slot, state, is_sound) and not rule["is_guest"]:
             level["calm"] += level["ending"] == MENDING
-            episode.take_step(head["sample"], sensors, rules, slot, is_late)
+            opening.take_step(head["sample"], sensors, rules, slot, is_late)
             score.update_references(sensor, rule, not level["side"])
             due |= _TREND_DUE * trend.is_due(sensor)
-        episode.look_at_stay(sensors, rules, slot)
+        opening.look_at_stay(sensors, rules, slot)
     if life["has_begun"] and (sensor["limit"]["stage"] or has_limit(rule)) and forecast.is_due(sensor, rule):
         due |= _FORECAST_DUE
     return int(due | _REVIEW_DUE * review.is_due(sensor, rule))

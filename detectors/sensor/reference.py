@@ -23,7 +23,7 @@ LONG_SCALE = 5
 _USUAL_BUDGET = 20_000.0
 """The figures above are for this budget, and grow with the normal quantile of a rarer one."""
 _YOUNG_CAUTION = 6.0
-"""With no history, margins are this many times as wide. That falls smoothly to 1, at first slowly: a weekend comes late."""
+"""With no history, margins are this many times as wide. That falls to 1, at first slowly: a weekend comes late."""
 AMPLE_STEPS, _LEAST_MEMORIES = 168.0, 6.0
 """A shorter stretch must be this many times as long as the memory of the noise."""
 

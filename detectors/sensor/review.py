@@ -129,8 +129,8 @@ def _candidates(sensors: Records, rules: Records, slot: int) -> tuple[Ints, Ints
 
 @kernel
 def _is_reporting(sensors: Records, slot: int, other: int) -> bool:
-    own = sensors[slot]["bins"]
-    return not np.isnan(expect.measured(sensors[other], bins.newest(own)["at"], own["width"]))
+    binned = sensors[slot]["bins"]
+    return not np.isnan(expect.measured(sensors[other], bins.newest(binned)["at"], binned["width"]))
 
 
 @kernel
@@ -225,13 +225,13 @@ def _is_better(
 @kernel
 def _begin(sensor: Record, rule: Record) -> None:
     """References from its first steps, on its own: it has no drivers yet."""
-    own = sensor["bins"]
-    values, positions = np.empty(own["filled"]), np.empty(own["filled"])
+    binned = sensor["bins"]
+    values, positions = np.empty(binned["filled"]), np.empty(binned["filled"])
     for index in range(values.size):
-        values[index], positions[index] = own["closed"][index]["mean"], own["closed"][index]["at"]
-    limits.begin_turns(sensor["limit"], own["origin"] + quantile_of(values[:3], 0.5))
+        values[index], positions[index] = binned["closed"][index]["mean"], binned["closed"][index]["at"]
+    limits.begin_turns(sensor["limit"], binned["origin"] + quantile_of(values[:3], 0.5))
     _replay(sensor, rule, variable(CONDITIONS), values, np.full(values.size, 1.0), positions)
-    sensor["life"]["has_begun"], sensor["fitting"]["sampled"] = 1, own["steps"]
+    sensor["life"]["has_begun"], sensor["fitting"]["sampled"] = 1, binned["steps"]
 
 
 @kernel
@@ -272,7 +272,7 @@ def _replay(
     sensor: Record, rule: Record, view: int, residuals: Floats, steps: Floats, positions: Floats
 ) -> None:
     """Score past residuals anew, and put them in the bins in place of the old model's."""
-    own, found, is_raw = sensor["bins"], sensor["states"][view], is_blank(sensor["models"][view])
+    binned, found, is_raw = sensor["bins"], sensor["states"][view], is_blank(sensor["models"][view])
     score.begin_screen(sensor["screens"][view], residuals)
     score.restart(sensor, view)
     reference.set_means(sensor["tests"][view], sensor["screens"][view]["level"])
@@ -280,8 +280,8 @@ def _replay(
     if view == sensor["fitting"]["lead"]:
         score.restart(sensor, variable(NOISE))
     for row in range(residuals.size):
-        is_zero = is_raw and score.is_zero(own, residuals[row])
+        is_zero = is_raw and score.is_zero(binned, residuals[row])
         is_taken = score.take(sensor, rule, view, residuals[row], steps[row], row >= 0, is_zero, row < 0)
         residuals[row] = residuals[row] - found["levels"][found["present"]] if is_taken else np.nan
         score.update_references(sensor, rule, not sensor["changes"][LEVEL]["side"] or row >= 0)
-    bins.rewrite(own, view, residuals, positions)
+    bins.rewrite(binned, view, residuals, positions)

@@ -29,16 +29,16 @@ def offer(head: Record, sensors: Records, slot: int, index: int, state: int) -> 
 
     Each sensor keeps its own column of the table, in its field `column`.
     """
-    sample, own = head["sample"], sensors[slot]["bins"]
-    at = own["closed"][index]["at"]
-    if sample["rows"] and at < sample["latest"] + 0.5 * own["width"]:
+    sample, binned = head["sample"], sensors[slot]["bins"]
+    at = binned["closed"][index]["at"]
+    if sample["rows"] and at < sample["latest"] + 0.5 * binned["width"]:
         return
     values, known, live = np.empty(sensors.size), 0, 0
     for other in range(sensors.size):
         if other == slot:
-            values[other] = own["closed"][index]["mean"] - sensors[slot]["life"]["shifts"][state]
+            values[other] = binned["closed"][index]["mean"] - sensors[slot]["life"]["shifts"][state]
         else:
-            values[other] = value_of(sensors[other], at, own["width"], state)
+            values[other] = value_of(sensors[other], at, binned["width"], state)
         known, live = known + (not np.isnan(values[other])), live + (sensors[other]["bins"]["width"] > 0)
     if known >= min(live, 2):
         states.learn_levels(head["named"], state, sensors, values, mature_steps(sensors[slot]))

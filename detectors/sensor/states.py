@@ -109,7 +109,7 @@ def move(found: Record, place: int) -> None:
 
 @kernel
 def add(found: Record, level: float, steps: float) -> int:
-    """A state at this distance from the present one, whose first stay lasted `steps`. Returns its place: the rarest one's."""
+    """A state at this distance from the present one, whose first stay lasted `steps`. It takes the rarest's place."""
     found["count"] = place = min(found["count"] + 1, _MOST_FOUND - 1)
     for index in range(1, _MOST_FOUND):
         is_rarer = found["steps"][index] < found["steps"][place] and index <= found["count"]

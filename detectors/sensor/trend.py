@@ -126,7 +126,11 @@ def _opens(sensors: Records, rules: Records, slot: int, steps: int, allowed: flo
         or attribute.is_anothers(sensors, rules, slot, view, variable(4))
     ):
         return False
-    margin, scale, age = max(margin, 0.5 * abs(change)), 2 if wanders else 4, steps * age // (last + 1)
-    episode.begin(sensors, rule, slot, variable(LEVEL), view, scale, side, baseline, margin, age)
+    margin, scale, age = (
+        max(margin, 0.5 * abs(change)),
+        variable(2 if wanders else 4),
+        steps * age // (last + 1),
+    )
+    episode.begin(sensors, rule, slot, variable(LEVEL), (view, scale, variable(side)), baseline, margin, age)
     sensor["changes"][LEVEL]["p_value"], sensor["changes"][LEVEL]["wander"] = chance * tests, sd * wanders
     return True

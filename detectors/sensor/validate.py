@@ -52,56 +52,56 @@ def is_code(value: float) -> bool:
 
 
 @kernel
-def looks_false(own: Record, value: float, may_be_zero: bool) -> bool:
+def looks_false(validity: Record, value: float, may_be_zero: bool) -> bool:
     """A sudden value that the sensor has never been near: a code, or zero, or exactly what it was last time."""
-    jump = abs(value - own["latest"][0])
-    if own["count"] < FIRST_READINGS:
+    jump = abs(value - validity["latest"][0])
+    if validity["count"] < FIRST_READINGS:
         return is_code(value) and jump > 0.5 * abs(value)
-    outside = _outside(own, value)
-    if outside <= _CLEAR * own["change"]:
+    outside = _outside(validity, value)
+    if outside <= _CLEAR * validity["change"]:
         return False
-    is_noisy = own["change"] > 0 and own["repeats"] < min(0.5, own["count"] / _MEMORY)
+    is_noisy = validity["change"] > 0 and validity["repeats"] < min(0.5, validity["count"] / _MEMORY)
     if not value:
         return bool(
-            jump > (_JUMP if is_noisy else _COARSE_JUMP) * own["change"] > 0
+            jump > (_JUMP if is_noisy else _COARSE_JUMP) * validity["change"] > 0
             and not may_be_zero
-            and own["count"] >= STARTING_READINGS
+            and validity["count"] >= STARTING_READINGS
         )
-    return bool((is_noisy and value == own["odd"]) or (is_code(value) and jump > 0.1 * abs(value)))
+    return bool((is_noisy and value == validity["odd"]) or (is_code(value) and jump > 0.1 * abs(value)))
 
 
 @kernel
-def _outside(own: Record, value: float) -> float:
-    return float(max(own["least"] - value, value - own["most"]))
+def _outside(validity: Record, value: float) -> float:
+    return float(max(validity["least"] - value, value - validity["most"]))
 
 
 @kernel
-def remember(own: Record, value: float) -> None:
-    latest = own["latest"]
+def remember(validity: Record, value: float) -> None:
+    latest = validity["latest"]
     latest[2], latest[1], latest[0] = latest[1], latest[0], value
 
 
 @kernel
-def learn(own: Record, position: float, value: float, before: Floats) -> None:
+def learn(validity: Record, position: float, value: float, before: Floats) -> None:
     """From a value that is believed. `before` holds those before it."""
-    jump, outside = abs(value - own["latest"][0]), _outside(own, value)
-    remember(own, value)
-    own["count"] += 1
-    if own["count"] > 1:
-        own["repeats"] += ((jump == 0) - own["repeats"]) / min(own["count"] - 1, _MEMORY)
-    if own["count"] == FIRST_READINGS:
+    jump, outside = abs(value - validity["latest"][0]), _outside(validity, value)
+    remember(validity, value)
+    validity["count"] += 1
+    if validity["count"] > 1:
+        validity["repeats"] += ((jump == 0) - validity["repeats"]) / min(validity["count"] - 1, _MEMORY)
+    if validity["count"] == FIRST_READINGS:
         usual = without_odd(before[:-1])
-        own["least"], own["most"] = quantile_of(usual, 0.25), quantile_of(usual, 0.75)
-        own["change"] = own["most"] - own["least"]
-    elif own["count"] > FIRST_READINGS:
-        if outside > _CLEAR * own["change"]:
-            own["novel_at"] = position
-        if jump <= _JUMP * own["change"]:
-            own["least"], own["most"] = min(own["least"], value), max(own["most"], value)
-        elif outside > own["most"] - own["least"]:
-            own["odd"] = value
-        counted = min(jump, _JUMP * own["change"]) if own["change"] else jump
-        own["change"] += (counted - own["change"]) / min(own["count"], _MEMORY)
+        validity["least"], validity["most"] = quantile_of(usual, 0.25), quantile_of(usual, 0.75)
+        validity["change"] = validity["most"] - validity["least"]
+    elif validity["count"] > FIRST_READINGS:
+        if outside > _CLEAR * validity["change"]:
+            validity["novel_at"] = position
+        if jump <= _JUMP * validity["change"]:
+            validity["least"], validity["most"] = min(validity["least"], value), max(validity["most"], value)
+        elif outside > validity["most"] - validity["least"]:
+            validity["odd"] = value
+        counted = min(jump, _JUMP * validity["change"]) if validity["change"] else jump
+        validity["change"] += (counted - validity["change"]) / min(validity["count"], _MEMORY)
 
 
 def compared(first: float, second: float) -> int | None:
@@ -169,15 +169,15 @@ def judge(
 ) -> int:
     """Returns ACCEPTED, BAD, FALSE or FROZEN, and opens or resolves the sensor's fault."""
     sensor, rule = sensors[slot], rules[slot]
-    own, clock, state = sensor["validity"], sensor["clock"], sensor["fault"]
+    validity, clock, state = sensor["validity"], sensor["clock"], sensor["fault"]
     verdict = FALSE if is_code else _verdict(sensors, rules, slot, position, value, gap)
     if verdict == ACCEPTED:
         if rule["role"] == DUTY and not value:  # Its range is the one that it runs in.
-            remember(own, value)
+            remember(validity, value)
         else:
-            learn(own, position, value, sensor["bins"]["latest"])
+            learn(validity, position, value, sensor["bins"]["latest"])
         if rule["by_exception"]:
-            own["repeats"] = 1.0  # It repeats itself between its reports.
+            validity["repeats"] = 1.0  # It repeats itself between its reports.
         note_usable(state, clock)
         return verdict
     note_unusable(state, position, value, gap)
@@ -193,27 +193,29 @@ def judge(
 @kernel
 def _verdict(sensors: Records, rules: Records, slot: int, position: float, value: float, gap: float) -> int:
     sensor, rule = sensors[slot], rules[slot]
-    own, resting, step = sensor["validity"], sensor["rests"], step_length(sensor)
+    validity, resting, step = sensor["validity"], sensor["rests"], step_length(sensor)
     if math.isnan(value):
         return BAD
-    is_odd = not rule["counter"] and looks_false(own, value, may_be_zero(rule))
+    is_odd = not rule["counter"] and looks_false(validity, value, may_be_zero(rule))
     if is_odd and (value or not _machine_has_changed(sensors, rules, slot, position)):
         return FALSE
     if rule["counter"] or rule["by_exception"]:
         return ACCEPTED
-    is_at_edge = resting["value"] <= own["least"] or resting["value"] >= own["most"]
+    is_at_edge = resting["value"] <= validity["least"] or resting["value"] >= validity["most"]
     rests.note(resting, position, value, gap, step, is_at_edge, sensor["fault"]["kind"] == FROZEN)
-    if not rests.is_frozen(resting, step) or _is_at_an_end(own, rule, value):
+    if not rests.is_frozen(resting, step) or _is_at_an_end(validity, rule, value):
         return ACCEPTED
     return ACCEPTED if expect.is_stopped(sensors, rules, slot, position) else FROZEN
 
 
 @kernel
-def _is_at_an_end(own: Record, rule: Record, value: float) -> bool:
+def _is_at_an_end(validity: Record, rule: Record, value: float) -> bool:
     """No load or full load, a shut valve or an open one: a sensor may rest there though it never has before."""
     is_duty = rule["role"] == DUTY
-    is_full = value >= own["most"] and (is_duty or value == 1 or value == 100)
-    return bool(is_full or (is_duty and not value) or (value <= own["least"] and (is_duty or value == 0)))
+    is_full = value >= validity["most"] and (is_duty or value == 1 or value == 100)
+    return bool(
+        is_full or (is_duty and not value) or (value <= validity["least"] and (is_duty or value == 0))
+    )
 
 
 @kernel
@@ -243,7 +245,7 @@ def unwrapped(bins: Record, rule: Record, value: float) -> float:
 
 @kernel
 def rests_at_an_end(sensor: Record, side: int) -> bool:
-    """Whether it has mostly stood at this end of its range, as a value does that a controller holds at its set point."""
+    """Whether it has mostly stood at this end of its range, as when a controller holds it at its set point."""
     end, resting, is_found = (
         sensor["validity"]["most"] if side > 0 else sensor["validity"]["least"],
         sensor["rests"],

@@ -22,6 +22,13 @@ TITLES: dict[MonitorName, str] = {
 }
 """In the order in which episodes of equal severity are told."""
 _PLACES = {monitor: place for place, monitor in enumerate(TITLES)}
+_DIRECTIONS = {
+    "rising": "Rising",
+    "falling": "Falling",
+    "wider": "Unsteady",
+    "narrower": "Unusually still",
+    "staying": "Staying at one level",
+}
 _MOST_NAMED = 6
 
 Told = TypeVar("Told", bound=Alarm)
@@ -72,14 +79,19 @@ def worst_of(episodes: Iterable[Graded]) -> Severity:
     return max((episode.severity for episode in episodes), key=SEVERITY_RANK.__getitem__)
 
 
+def grade_of(alarm: Alarm) -> str:
+    """Its severity, as a person is told it."""
+    if alarm.severity != "info":
+        return alarm.severity.title()
+    return "Minor change" if alarm.monitor == "drift" else "Good news"
+
+
 def title_of(alarm: Alarm) -> str:
     """A few words for what is wrong."""
     if alarm.monitor == "limit_forecast":
         return "Past its limit" if alarm.severity == "critical" else "Heading for its limit"
     if alarm.monitor == "drift":
-        return {"rising": "Rising", "falling": "Falling", "wider": "Unsteady"}.get(
-            alarm.evidence.get("direction", ""), TITLES["drift"]
-        )
+        return _DIRECTIONS.get(alarm.evidence.get("direction", ""), TITLES["drift"])
     return "Failing less often" if alarm.severity == "info" else TITLES[alarm.monitor]
 
 

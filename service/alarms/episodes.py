@@ -70,7 +70,7 @@ def alarm_for(
     serial: int,
 ) -> Alarm | None:
     """The alarm that `finding` calls for, if any. `episodes` are the record's open ones, and `serial` counts all
-    that it has had. A new episode joins the case of those that are open; good news joins none.
+    that it has had. A new episode joins the case of those that are open; one of `info` joins none until it warns.
     """
     current = episodes.get(finding.problem)
     status = transition(current.severity if current else None, finding.severity)
@@ -79,7 +79,7 @@ def alarm_for(
         return None
     episode = current.id if current else digest(*key, finding.problem, serial, cause.known_at, cause.usage)
     fellows = (each for each in episodes.values() if is_trouble(each.severity) and is_trouble(severity))
-    fellow = current or next(fellows, None)
+    fellow = current if current and is_trouble(current.severity) else next(fellows, None)
     time, usage = _no_earlier(cause, current.latest) if current else (cause.time, cause.usage)
     return Alarm(
         id=transition_id(episode, status, severity),

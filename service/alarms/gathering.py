@@ -22,7 +22,7 @@ class Graded(Protocol):
 
 
 def is_trouble(severity: Severity) -> bool:
-    """Good news is in no case."""
+    """Good news and minor changes are in no case."""
     return severity != "info"
 
 

@@ -41,8 +41,7 @@ def message_of(alarm: Alarm) -> Message:
     if alarm.status == "resolved":
         state, tone = ("Ended", "info") if alarm.severity == "info" else ("Resolved", "success")
         return Message(f"{state}: {name}", [alarm.summary], tone)
-    state = "Good news" if alarm.severity == "info" else alarm.severity.title()
-    state = f"Worse, {alarm.severity}" if alarm.status == "escalated" else state
+    state = f"Worse, {alarm.severity}" if alarm.status == "escalated" else cases.grade_of(alarm)
     others = [
         item["summary"] for item in alarm.evidence.get("episodes", ()) if item["summary"] not in alarm.summary
     ]

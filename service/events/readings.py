@@ -49,7 +49,8 @@ class Reading(AssetEvent):
     ] = Field(
         None,
         description="Text in place of `value`: the grade, recipe or operating mode. It holds until the next."
-        f" It has at most {LONGEST_STATE} characters, and a number is taken as its text. Beside a value, it is ignored.",
+        f" It has at most {LONGEST_STATE} characters, and a number is taken as its text."
+        " Beside a value, it is ignored.",
     )
 
     @model_validator(mode="after")

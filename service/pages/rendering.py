@@ -45,6 +45,7 @@ TEMPLATES.filters |= {
     "settings": phrases.settings,
     "entry": phrases.entry,
     "headline": cases.title_of,
+    "grade": cases.grade_of,
     "number": wording.number,
     "moment": wording.moment,
     "length_of": wording.length,

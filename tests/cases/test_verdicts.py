@@ -72,3 +72,21 @@ def test_a_verdict_that_cannot_be_sent_is_not_recorded(desk, heard, monkeypatch)
 
     monkeypatch.setattr(desk.service.runtime, "submit", refuse)
     assert (judge(desk, "real"), desk.cases()[0]["verdict"]) == (503, None)
+
+
+def test_a_minor_change_is_shown_but_is_in_no_case_until_it_warns(desk):
+    hours = np.arange(900)
+    events = readings(60 + noise(1, 900) - 3 * (hours >= 600) - 9 * (hours >= 800), sensor="oil_temp")
+    desk.start().send(events[:800])
+    assert (desk.cases(), desk.told(), desk.told("episode")) == ([], [], [])
+    assert "Minor change" in desk.get("/subject", name="A")
+    desk.send(events[800:])
+    assert (len(desk.cases()), desk.told()) == (1, [("opened", "warning")])
+
+
+def test_a_real_case_does_not_settle(desk):
+    events = readings(100 + noise(1, 1400) + 4 * (np.arange(1400) >= 400))
+    desk.start().send(events[:500])
+    judge(desk, "real")
+    desk.send(events[500:])
+    assert len(desk.cases()) == 1

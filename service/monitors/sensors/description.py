@@ -49,7 +49,7 @@ def describe_sensor(group: Group, rules: AssetRules, name: str) -> Description:
 
 def _of_a_state(sensor: Sensor, state: str) -> Description:
     figures = {"readings": sensor.readings, "timed": sensor.timed, "state": state}
-    reason = f"The machine is in state {state}. Its other sensors are each judged against their own level in that state."
+    reason = f"The machine is in state {state}. Its other sensors are judged by their levels in that state."
     return Description(
         "watching", reason, figures | ({"time": Exact(sensor.position)} if sensor.timed else {})
     )

@@ -173,10 +173,10 @@ def lengths_of(rule: SensorRule) -> dict[str, Length]:
 def detector_rule(
     rule: SensorRule, name: str, slots: dict[str, int], is_guest: bool = False, is_state: bool = False
 ) -> Rule:
+    lateness = rule.lateness.amount if rule.lateness else None
     if is_state:
-        return Rule(
-            role=STATE, by_exception=True, is_guest=is_guest, lateness=rule.lateness and rule.lateness.amount
-        )
+        return Rule(role=STATE, by_exception=True, is_guest=is_guest, lateness=lateness)
+    settle_after = rule.settle_after.amount if isinstance(rule.settle_after, Length) else 0.0
     follows = tuple(slots[other] for other in rule.follows or () if other in slots and other != name)
     return Rule(
         upper=math.inf if rule.upper_limit is None else rule.upper_limit,
@@ -187,7 +187,7 @@ def detector_rule(
         if rule.limit_for and "limit_readings" not in rule.model_fields_set
         else rule.limit_readings,
         limit_for=rule.limit_for.amount if rule.limit_for else 0.0,
-        lateness=rule.lateness.amount if rule.lateness else None,
+        lateness=lateness,
         by_exception=rule.by_exception,
         counter=rule.counter,
         budget_readings=rule.warning_every_readings
@@ -199,11 +199,7 @@ def detector_rule(
         harmless=-is_temperature(name),
         is_a_part=is_of_a_part(name),
         period=period_of(rule, name),
-        settle_after=math.inf
-        if rule.settle_after == "never"
-        else rule.settle_after.amount
-        if rule.settle_after
-        else 0.0,
+        settle_after=math.inf if rule.settle_after == "never" else settle_after,
         wanders=rule.wanders,
         gated=rule.gate_sensor is not None,
         role=role_of(name),

@@ -108,7 +108,8 @@ class Telling:
             "settled": how == SETTLED,
         }
         if how == SETTLED and (lasting := self._sensor.lasting):
-            summary += f", which is {self._difference(lasting[0])} than before {wording.moment(lasting[1], self._timed)}"
+            since = wording.moment(lasting[1], self._timed)
+            summary += f", which is {self._difference(lasting[0])} than before {since}"
             evidence["lasting_change"] = lasting[0]
         return self._finding("drift", None, self._drift.p_value, f"{summary}.", evidence)
 
@@ -251,7 +252,8 @@ class Telling:
         since = f"{direction(self._side)} since about {self._since(LEVEL)}"
         if evidence["given"]:
             given, difference = wording.listed(evidence["given"]), self._difference(observed - expected)
-            return f"{self.name} is {difference} than usual at this {given}: {now} against {usual} expected, {since}{self._on_top()}"
+            figures = f"{now} against {usual} expected, {since}{self._on_top()}"
+            return f"{self.name} is {difference} than usual at this {given}: {figures}"
         turn = f", by {wording.number(abs(observed - expected), 2)}" if self._period else ""
         return f"{self.name} has been {since}, from {usual} to {now}{turn}{self._on_top()}"
 
