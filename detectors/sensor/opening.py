@@ -3,7 +3,7 @@
 import numpy as np
 
 from detectors._numeric import kernel, variable
-from detectors.sensor import attribute, bins, episode, life, limits, reference, rests, score, states, validate
+from detectors.sensor import attribute, bins, episode, life, limits, reference, score, states, validate
 from detectors.sensor.episode import DRIFTED_BACK, INFO, MENDING, OPEN, SETTLED
 from detectors.sensor.records import CONDITIONS, FURTHER, LEVEL, NOISE, SPREAD, STAY, VIEWS, Record, Records
 from detectors.sensor.rules import brief_steps, least_change
@@ -67,7 +67,8 @@ def _look_at_level(sensors: Records, rules: Records, slot: int, seen: episode.Se
     test, screen, result = sensor["tests"][view], sensor["screens"][view], sensor["score"]
     is_a_dip = rule["uses"]["dips"] and validate.rests_at_an_end(sensor, -side)
     is_a_dip = is_a_dip and screen["has_jumped"] < score.HUGE
-    is_back = is_a_dip and sensor["rests"]["repeats"] > 4 and rests.is_at_a_set_point(sensor["rests"])
+    is_at_the_end = sensor["rests"]["value"] == validate.end_of_range(sensor, -side)
+    is_back = is_a_dip and is_at_the_end and sensor["rests"]["repeats"] > 4
     result["outside"] = 0 if is_back else result["outside"] + 1 + (screen["has_jumped"] > 0)
     needed = brief_steps(sensor) if is_a_dip else 2
     baseline = reference.baseline_of(test)

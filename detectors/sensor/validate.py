@@ -244,13 +244,14 @@ def unwrapped(bins: Record, rule: Record, value: float) -> float:
 
 
 @kernel
+def end_of_range(sensor: Record, side: int) -> float:
+    return float(sensor["validity"]["most"] if side > 0 else sensor["validity"]["least"])
+
+
+@kernel
 def rests_at_an_end(sensor: Record, side: int) -> bool:
     """Whether it has mostly stood at this end of its range, as when a controller holds it at its set point."""
-    end, resting, is_found = (
-        sensor["validity"]["most"] if side > 0 else sensor["validity"]["least"],
-        sensor["rests"],
-        False,
-    )
+    end, resting, is_found = end_of_range(sensor, side), sensor["rests"], False
     for index in range(resting["set_points"].size):
         is_found |= resting["lengths"][index] > 0 and resting["set_points"][index] == end
     return bool(is_found and 2 * resting["changes"] < sensor["bins"]["count"])

@@ -41,13 +41,13 @@ RULES = {
 def machines(seed, sensors, timed):
     """Two that wear, with outages, empty cells, fault words, a repeated row, a clash and a changing tag."""
     chance, rows = np.random.default_rng(seed), []
-    for step, asset in itertools.product(range(260), ("A", "B")):
+    for step, asset in itertools.product(range(320), ("A", "B")):
         load = float(round(40 + 30 * np.sin(step / 4)))
         values = (
             45
             + load / 10
             + chance.normal(0, 0.5, sensors)
-            + 0.2 * max(step - 180, 0) * (np.arange(sensors) % 3 == 0)
+            + 0.2 * max(step - 260, 0) * (np.arange(sensors) % 3 == 0)
         )
         cells = {f"s{n}": round(float(value), 2) for n, value in enumerate(values)} | {"load": load}
         if (luck := chance.random()) < 0.04 and step > 3:

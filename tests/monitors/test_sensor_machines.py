@@ -220,7 +220,7 @@ def test_a_status_gives_the_present_forecast_and_the_papers_statistics():
 
 
 def test_a_machines_episodes_share_a_case_and_a_later_problem_has_another():
-    level = 8 * ((T >= 500) & (T < 700)) - 8 * (T >= 1200)
+    level = 8 * ((T >= 500) & (T < 700)) + 8 * (T >= 1200)
     alarms = alarms_of(scans({f"s{n}": noise(n) + level for n in range(12)}))
     cases = [
         {alarm.case for alarm in alarms if (alarm.time.isoformat() > day(40)) == late}

@@ -53,11 +53,16 @@ def test_an_outage_settles_nothing():
     assert transitions(alarms_of(events[:700] + events[2000:2100])) == [("opened", "warning")]
 
 
+def test_two_steps_that_would_each_settle_are_critical_together():
+    found = transitions(alarms_of(readings(STEP + 4 * (HOURS >= 1600))))
+    assert found[1:] == [("resolved", "warning"), ("opened", "warning"), ("escalated", "critical")]
+
+
 def test_steps_add_up_and_a_repair_clears_them():
     engine = Engine()
-    *_, second, _ = engine.feed(readings(STEP + 4 * (HOURS >= 1600)))
-    assert ", and was already 4" in second.summary or ", and was already 3.9" in second.summary
-    assert engine.status.figures["lasting_change"]["size"] == pytest.approx(8, abs=0.4)
+    *_, second, _ = engine.feed(readings(50 + noise(0, 2600) + 2 * (HOURS >= 600) + 2 * (HOURS >= 1600)))
+    assert ", and was already 2" in second.summary or ", and was already 1.9" in second.summary
+    assert engine.status.figures["lasting_change"]["size"] == pytest.approx(4, abs=0.4)
     engine.feed([{"type": "reset", "asset": "A", "keep_models": True}])
     engine.feed(readings(50 + noise(1, 200), start=2600 * 3600))
     assert "lasting_change" not in engine.status.figures
@@ -86,8 +91,16 @@ def test_a_driver_with_no_telling_name_does_not_warn_of_its_own_change(seed):
         f"x{number}": work + gain * weather + 0.7 * noise(seed + 10 * number, 1500)
         for number, gain in ((2, 0), (3, 1), (4, 1))
     }
-    found = [alarm for alarm in alarms_of(scans(columns)) if alarm.status != "resolved"]
-    assert [(alarm.sensor, alarm.severity) for alarm in found] == [("x1", "info")]
+    assert transitions(alarm for alarm in alarms_of(scans(columns)) if alarm.sensor == "x1") == [
+        ("opened", "info")
+    ]
+
+
+@pytest.mark.parametrize("quantum", [2, 3, 4])
+@pytest.mark.parametrize("seed", range(8))
+def test_wear_of_a_coarse_sensor_is_not_taken_for_new_set_points(seed, quantum):
+    values = np.round((noise(seed, 700) + 0.1 * np.maximum(HOURS[:700] - 500, 0)) / quantum)
+    assert hour_of(alarms_of(readings(values))[0]) > 500
 
 
 @pytest.mark.parametrize("count", [60, 700])

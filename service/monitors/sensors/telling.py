@@ -29,7 +29,7 @@ from service.monitors.sensors.rule import Plan, period_of
 
 _SEVERITIES: dict[int, Severity] = {INFO: "info", WARNING: "warning", CRITICAL: "critical"}
 _ENDINGS = {
-    REPAIRED: "has come back suddenly, as after a repair, and a new reference begins",
+    REPAIRED: "has moved suddenly, as after a repair, and a new reference begins",
     OVERSHOT: "has swung far the other way",
     EXPLAINED: "only seemed to drift, because a sensor that it is compared with has changed",
     SETTLED: "has settled, and stays on record as a lasting change",
