@@ -10,6 +10,9 @@ from detectors.sensor import attribute, bins, reference, score
 from detectors.sensor.records import CONDITIONS, NEIGHBOURS, NOISE, VIEWS, Record, Records, layout
 from detectors.sensor.states import MOST_NAMED
 
+_CLEAR_ERRORS = 2.5
+"""A few steps give a worse baseline than the old one, unless they differ from it by this many standard errors."""
+
 LIFE = layout(
     ("has_begun", "<i4"),
     ("is_idle", "<i4"),  # the machine was stopped at the last step
@@ -32,8 +35,8 @@ def note_lasting(life: Record, moved: float, margin: float, onset: float, is_tol
     """Changes that settle add up. One that was not told, or a repair, can only take from them or clear them."""
     life["lasting_since"] = life["lasting_since"] if life["lasting"] else onset
     total = life["lasting"] + moved * (is_told or moved * life["lasting"] < 0)
-    is_left = total * life["lasting"] > 0 and abs(total) > margin
-    life["lasting"] = total if (is_told and not np.isnan(moved)) or is_left else 0.0
+    is_left = abs(total) > 0.5 * margin if is_told else total * life["lasting"] > 0 and abs(total) > margin
+    life["lasting"] = total if is_left else 0.0
 
 
 @kernel
@@ -45,9 +48,12 @@ def rebase(sample: Record, sensors: Records, slot: int, onset: float, steps: int
     """
     sensor, moved = sensors[slot], np.zeros(VIEWS)
     for view in range(VIEWS):
-        found = bins.mean_of(sensor["bins"], view, variable(0), steps) - reference.baseline_of(
-            sensor["tests"][view]
+        baseline, noise = (
+            reference.baseline_of(sensor["tests"][view]),
+            score.noise_of(sensor["screens"][view]),
         )
+        found = bins.mean_of(sensor["bins"], view, variable(0), steps) - baseline
+        found *= abs(found) * np.sqrt(max(steps, 0)) > _CLEAR_ERRORS * noise
         moved[view] = moved[CONDITIONS] if np.isnan(found) or not score.is_in_use(sensor, view) else found
         sensor["screens"][view]["level"] -= moved[view]
     for state in range(MOST_NAMED):

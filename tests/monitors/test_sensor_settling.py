@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.events import START, Engine, alarms_of, readings, scans, transitions
-from tests.support.sensors import noise
+from tests.support.sensors import Watch, noise
 
 HOURS = np.arange(2600)
 STEP = 50 + noise(0, 2600) + 4 * (HOURS >= 600)
@@ -66,6 +66,14 @@ def test_steps_add_up_and_a_repair_clears_them():
     engine.feed([{"type": "reset", "asset": "A", "keep_models": True}])
     engine.feed(readings(50 + noise(1, 200), start=2600 * 3600))
     assert "lasting_change" not in engine.status.figures
+
+
+def test_a_repair_that_restores_a_daily_sensor_leaves_no_false_baseline():
+    days = HOURS[:1040]
+    wear = 15 * (np.maximum(days - 600, 0) / 40) ** 2 * (days < 640)
+    found = [list(Watch().episodes(noise(seed, 1040) + wear, step=86400)) for seed in range(60)]
+    assert all(episodes[0].end for episodes in found)
+    assert sum(episodes[-1].start > 640 for episodes in found) <= 9  # The budget would allow 22.
 
 
 @pytest.mark.parametrize(

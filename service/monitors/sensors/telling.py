@@ -32,7 +32,7 @@ _ENDINGS = {
     REPAIRED: "has moved suddenly, as after a repair, and a new reference begins",
     OVERSHOT: "has swung far the other way",
     EXPLAINED: "only seemed to drift, because a sensor that it is compared with has changed",
-    SETTLED: "has settled, and stays on record as a lasting change",
+    SETTLED: "has settled",
 }
 
 
@@ -110,6 +110,7 @@ class Telling:
         if how == SETTLED and (lasting := self._sensor.lasting):
             since = wording.moment(lasting[1], self._timed)
             summary += f", which is {self._difference(lasting[0])} than before {since}"
+            summary += "; that stays on record as a lasting change"
             evidence["lasting_change"] = lasting[0]
         return self._finding("drift", None, self._drift.p_value, f"{summary}.", evidence)
 
