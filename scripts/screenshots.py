@@ -76,7 +76,7 @@ def main():
             page,
             folder / "backtest.html",
             ["backtest", EXAMPLES / "pump_readings.csv", EXAMPLES / "pump_failures.csv"],
-            {"backtest-timeline": "8 machines", "backtest-miss": "P-401, 2026-08-27"},
+            {"backtest-timeline": "8 machines", "backtest-miss": "P-401, 2025-11-16"},
         )
         from_console(page, folder)
 
