@@ -159,6 +159,11 @@ def test_a_code_is_a_state_when_named_and_none_is_when_that_is_said(read, shape)
         read(codes, columns={"state": "grde"})
 
 
+def test_a_column_of_codes_that_is_not_used_is_pointed_out(read):
+    assert not states(read(wide(grade_code=spells(100, 200, 100))))
+    assert any("--map state=grade_code" in doubt for doubt in read.layout.doubts)
+
+
 def test_what_is_named_is_taken_whatever_it_holds(read):
     table = wide(shift=spells("A", "B"), status=spells("NORMAL", "BROKEN"))
     assert len(states(read(table, columns={"state": "shift+status"}))) == 4

@@ -124,10 +124,12 @@ def find_states(plan: Plan, sample: Sample) -> None:
     if found:
         plan.take("state", *found)
         (plan.remarks if all(map(is_called_a_state, found)) else plan.doubts).append(taken_as_states(found))
-    for column in map(plan.profile.columns.__getitem__, plan.sensors):
-        if column.is_integer and len(column.values or ()) > 1 and column.words <= OF_A_STATE and column.words:
+    sensors = map(plan.profile.columns.__getitem__, plan.sensors)
+    uses = [(column, "read as a sensor") for column in sensors if column.words <= OF_A_STATE]
+    for column, use in (*uses, *((column, "not used") for column in plan.others)):
+        if column.is_integer and len(column.values or ()) > 1 and is_called_a_state(column.name):
             plan.doubts.append(
-                f"{column.name!r} is read as a sensor. If its numbers are codes for the machine's state,"
+                f"{column.name!r} is {use}. If its numbers are codes for the machine's state,"
                 f" give {flag('map', f'state={column.name}')}"
             )
 
