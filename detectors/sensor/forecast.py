@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors._numeric import Floats, kernel, quantile_of, variable
-from detectors.sensor import bins, life, limits, score, trend, wear
+from detectors.sensor import bins, life, limits, score, states, trend, wear
 from detectors.sensor.bins import AT, MEASURED, RESIDUAL, blocks, typical_value
 from detectors.sensor.memory import HEAD_BYTES, SENSOR
 from detectors.sensor.records import CONDITIONS, FURTHER, LEVEL, Buffer, Record
@@ -43,7 +43,8 @@ class Outlook:
 
 def outlook(sensor: Record) -> Outlook | None:
     """None while there are too few readings."""
-    past, origin = wear_blocks(sensor, 1), float(sensor["bins"]["origin"])
+    side = int(sensor["changes"][LEVEL]["side"] or sensor["limit"]["side"] or 1)
+    past, origin = wear_blocks(sensor, side, 1), float(sensor["bins"]["origin"])
     if past.shape[1] < wear.LEAST_BLOCKS:
         return None
     closed = wear.without_outages(past)
@@ -69,17 +70,20 @@ def wear_steps(sensor: Record) -> int:
 
 
 @kernel
-def wear_blocks(sensor: Record, may_cut: int) -> Floats:
-    """The wear model knows one rise. If the level rose, rested and rose again, the stretch begins at the rest."""
+def wear_blocks(sensor: Record, side: int, may_cut: int) -> Floats:
+    """The wear model knows one rise. If the level rose, rested and rose again, the stretch begins at the rest.
+
+    The limit on that side is reached first in the state that is nearest to it, so the blocks are put in that state.
+    """
     level, steps = sensor["changes"][LEVEL], wear_steps(sensor)
     view = level["view"] if level["side"] else sensor["fitting"]["lead"]
     past = blocks(sensor["bins"], view, steps, variable(_MOST_BLOCKS))
     rest = _rest_between_rises(past[RESIDUAL]) * may_cut
-    return (
-        blocks(sensor["bins"], view, steps - steps * rest // past.shape[1], variable(_MOST_BLOCKS))
-        if rest
-        else past
-    )
+    if rest:
+        past = blocks(sensor["bins"], view, steps - steps * rest // past.shape[1], variable(_MOST_BLOCKS))
+    for block in range(past.shape[1] * states.has_levels(sensor["life"])):
+        past[MEASURED, block] = past[RESIDUAL, block] + states.furthest_level(sensor["life"], view, side)
+    return past
 
 
 @kernel
@@ -118,7 +122,11 @@ def is_in_sight(sensor: Record, rule: Record) -> bool:
         bins.mean_of(binned, view, variable(_PACE_STEPS), variable(2 * _PACE_STEPS)) - change["baseline"]
     )
     is_gradual = earlier > 0.4 * side * (sensor["screens"][view]["level"] - change["baseline"]) > 0
-    left = side * ((rule["upper"] if side > 0 else rule["lower"]) - typical_value(binned))
+    nearest = typical_value(binned)
+    if states.has_levels(sensor["life"]):
+        at_worst = states.furthest_level(sensor["life"], view, variable(side))
+        nearest = binned["origin"] + at_worst + sensor["screens"][view]["level"]
+    left = side * ((rule["upper"] if side > 0 else rule["lower"]) - nearest)
     has_a_pace = is_gradual or binned["steps"] - change["opened_step"] >= _PACE_STEPS
     come = sensor["tests"][view]["peaks"][1] - side * (change["baseline"] - level["baseline"])
     return bool(has_a_pace and left < _FURTHEST * come)
@@ -168,7 +176,7 @@ def _chance(sensor: Record, rule: Record, side: int) -> float:
         sensor["limit"],
         sensor["bins"],
         sensor["changes"][LEVEL],
-        wear_blocks(sensor, variable(rule["uses"]["second_phase"])),
+        wear_blocks(sensor, side, variable(rule["uses"]["second_phase"])),
     )
     if past.shape[1] < wear.LEAST_BLOCKS:
         return 0.0

@@ -21,6 +21,7 @@ LIFE = layout(
     ("lasting_since", "<f8"),  # and when the first of them began
     ("worn", "<f8"),  # the signed size of the last warning that settled or was repaired
     ("usual", "<f8"),  # a running mean of its values, less their shifts
+    ("expected", "<f4", VIEWS),  # and of what each view expected of those
     ("shifts", "<f4", MOST_NAMED),  # in each named state: what that and its earlier lives add to its values
 )
 

@@ -3,6 +3,7 @@
 import math
 
 from detectors._numeric import kernel
+from detectors.sensor import states
 from detectors.sensor.bins import typical_value
 from detectors.sensor.records import DAY, TIME, Record, layout
 from detectors.sensor.rules import brief_steps, horizon_of, step_length
@@ -156,12 +157,13 @@ def is_routine(limit: Record, rule: Record, level: float, side: int) -> bool:
 @kernel
 def is_a_routine_climb(sensor: Record, rule: Record, view: int, departure: float) -> bool:
     """A cycle that is over within the horizon, and always short of the limit, is how the machine is run. One that a
-    driver explains, or that is as quick as a day's, is no part of any departure.
+    driver or a state explains, or that is as quick as a day's, is no part of any departure.
     """
     side, step = 1 if departure > 0 else -1, sensor["bins"]["steps"]
     turns = sensor["limit"]["turns"][int(side > 0)]
     is_short = (step - turns["base_step"]) * step_length(sensor) < horizon_of(sensor["clock"], rule)
-    is_unexplained = not sensor["models"][view]["count"] and step > turns["count"] * brief_steps(sensor)
+    is_explained = sensor["models"][view]["count"] or states.has_levels(sensor["life"])
+    is_unexplained = not is_explained and step > turns["count"] * brief_steps(sensor)
     return (
         is_short and is_unexplained and is_routine(sensor["limit"], rule, typical_value(sensor["bins"]), side)
     )

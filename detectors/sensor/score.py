@@ -73,6 +73,9 @@ def take_step(sensors: Records, rule: Record, slot: int, state: int, is_sound: b
         if is_in_use(sensor, view) and take(sensor, rule, view, residual, 1.0, is_sound, is_off, is_lasting):
             level = sensor["states"][view]["levels"][sensor["states"][view]["present"]]
             newest["residual"][view], newest["used"][view], found = value - expected - level, WHOLE, True
+            states.note_expected(
+                sensor["life"], view, expected + level, bins["steps"] - sensor["life"]["first_step"]
+            )
     fitting["unanswered"] = max(fitting["unanswered"] + (-1 if is_answered else 1), 0)
     return found
 

@@ -8,7 +8,7 @@ A *found* state is one residual's own: a level that it has jumped to and come ba
 
 import numpy as np
 
-from detectors._numeric import Floats, kernel
+from detectors._numeric import Floats, kernel, variable
 from detectors.sensor.records import Record, Records, layout
 
 MOST_NAMED, _MOST_FOUND = 16, 4
@@ -74,6 +74,31 @@ def learn_levels(named: Record, state: int, sensors: Records, values: Floats, st
             life["usual"] += (values[slot] - life["usual"]) / min(
                 sensors[slot]["bins"]["steps"] + 1, _USUAL_STEPS
             )
+
+
+@kernel
+def note_expected(life: Record, view: int, expected: float, steps: int) -> None:
+    life["expected"][view] += (expected - life["expected"][view]) / min(max(steps, 1), _USUAL_STEPS)
+
+
+@kernel
+def has_levels(life: Record) -> bool:
+    """Whether the named states make a difference to this sensor."""
+    return bool(_furthest_shift(life, variable(1)) != _furthest_shift(life, variable(-1)))
+
+
+@kernel
+def furthest_level(life: Record, view: int, side: int) -> float:
+    """What a residual of 0 reads, less the origin, in the state that is furthest to that side."""
+    return float(life["expected"][view] + _furthest_shift(life, side))
+
+
+@kernel
+def _furthest_shift(life: Record, side: int) -> float:
+    furthest = -np.inf
+    for state in range(MOST_NAMED):
+        furthest = max(furthest, side * life["shifts"][state])
+    return float(side * furthest)
 
 
 @kernel

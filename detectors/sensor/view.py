@@ -19,10 +19,11 @@ from detectors.sensor import (
     limits,
     order,
     score,
+    states,
     validate,
 )
 from detectors.sensor.arrays import Bins, measured
-from detectors.sensor.memory import sensors_of
+from detectors.sensor.memory import head_of, sensors_of
 from detectors.sensor.order import CLOCK
 from detectors.sensor.records import CONDITIONS, FURTHER, LEVEL, SPREAD, TIME, Buffer, Record
 from detectors.sensor.reference import FIRST_STEPS
@@ -77,11 +78,12 @@ class Fault(NamedTuple):
 
 
 class Given(NamedTuple):
-    """What an expected value rests on: other sensors, by slot, and the clock."""
+    """What an expected value rests on: other sensors, by slot, the clock, and the machine's state."""
 
     drivers: list[int]
     is_daily: bool
     is_weekly: bool
+    has_states: bool
 
 
 class Learning(NamedTuple):
@@ -110,10 +112,10 @@ class Trace(NamedTuple):
 class Sensor:
     """It looks at the machine's own memory, so it is always up to date, until a sensor is added."""
 
-    __slots__ = ("_all", "_record", "_rule", "_rules", "_slot")
+    __slots__ = ("_all", "_memory", "_record", "_rule", "_rules", "_slot")
 
     def __init__(self, memory: Buffer, slot: int, rules: Rules | None) -> None:
-        self._all, self._slot, self._rules = sensors_of(memory), slot, rules
+        self._memory, self._all, self._slot, self._rules = memory, sensors_of(memory), slot, rules
         self._record, self._rule = self._all[slot], rules.record(slot) if rules else _UNCONFIGURED
 
     # Its readings.
@@ -271,7 +273,10 @@ class Sensor:
         ]
         families = int(model["families"])
         return Given(
-            model["drivers"][: model["count"]].tolist(), families & HOURS > 0, families & WEEKDAYS > 0
+            model["drivers"][: model["count"]].tolist(),
+            families & HOURS > 0,
+            families & WEEKDAYS > 0,
+            states.has_levels(self._record["life"]),
         )
 
     def trace(self, kind: int | None = None) -> Trace:
@@ -305,7 +310,7 @@ class Sensor:
 
     def levels(self, kind: int) -> tuple[float, float]:
         """What it reads now, and what it read under the same conditions before the change. The first is the mean of
-        the fewest latest steps that show the change at about its size.
+        the fewest latest steps that show the change at about its size, as far as they are of the present state.
         """
         record, change = self._record, self._record["changes"][kind]
         baseline, side, view = float(change["baseline"]), int(change["side"]), int(change["view"])
@@ -324,7 +329,9 @@ class Sensor:
             weights >= min(3, weights[-1])
         )
         index = int(np.argmax(is_clear)) if is_clear.any() else int(np.argmax(side * size * np.sqrt(weights)))
-        return float(mean[index]), float(mean[index] - size[index])
+        in_state = np.count_nonzero(trace.positions >= head_of(self._memory)["named"]["since"][0])
+        now = float(mean[min(index, in_state - 1)]) if in_state else self.believed
+        return now, now - float(size[index])
 
     @property
     def excess(self) -> float:

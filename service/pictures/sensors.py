@@ -12,6 +12,7 @@ from detectors.sensor.machine import LEVEL, UNKNOWN, Outlook, Sensor
 from detectors.sensor.machine import Trace as Tested
 from service.alarms import wording
 from service.config.rules import SensorRule
+from service.monitors.sensors.description import lasting_sentence
 from service.monitors.sensors.evidence import remaining_of
 from service.monitors.sensors.rule import period_of
 from service.pictures.figure import (
@@ -72,6 +73,8 @@ def sensor_picture(name: str, sensor: Sensor, rule: SensorRule, chart: Chart) ->
     sentence = (
         f"{'Last at' if points[-1, COUNT] == 1 else 'Near'} {wording.number(float(points[-1, MEAN]), 4)}."
     )
+    if (lasting := sensor.lasting) and chart.until is None:
+        sentence += f" {lasting_sentence(*lasting, timed)}"
     side = sensor.change(LEVEL).side or (sensor.limit.side if sensor.limit.stage else 0)
     if timed and chart.until is not None and (now > chart.until or not sensor.seen):
         sentence = "Readings up to then; no forecast was kept for that date."

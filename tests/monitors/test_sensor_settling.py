@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.support.events import START, Engine, alarms_of, readings, scans, transitions
+import forewarn
+from tests.support.events import START, Engine, alarms_of, readings, scans, transitions, write_events
 from tests.support.sensors import Watch, noise
 
 HOURS = np.arange(2600)
@@ -27,6 +28,13 @@ def test_a_steady_warning_settles_and_stays_on_record(rule, days):
     assert days <= (settled.time - opened.time).days <= days + 3
     assert engine.status.figures["lasting_change"]["size"] == pytest.approx(4, abs=0.3)
     assert "Lasting change: " in engine.status.reason
+
+
+def test_the_report_shows_a_lasting_change(tmp_path):
+    forewarn.analyze(write_events(tmp_path / "step.jsonl", readings(STEP))).write_report(
+        tmp_path / "step.html"
+    )
+    assert "Lasting change: 4 higher than before 2024-01-26." in (tmp_path / "step.html").read_text()
 
 
 def test_it_never_settles_if_told_not_to():

@@ -53,3 +53,23 @@ def test_a_word_from_a_sensor_of_numbers_is_refused():
     engine, sent = Engine(), readings(range(30))
     engine.feed([*sent[:-1], sent[-1] | {"value": None, "state": "ERR"}])
     assert "has given numbers so far" in engine.refusals[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_limit_is_forecast_for_the_hottest_grade_and_delays_no_warning(seed):
+    """Grade B reaches 80 at hour 3,500, and the others never do."""
+    sent, engine = events(seed, 0.01)[: 2 * 3350], Engine(sensors=[{"sensor": "s", "upper_limit": 80}])
+    drift, *others = engine.feed(sent)
+    assert (drift.monitor, drift.time) == ("drift", alarms_of(sent)[0].time)
+    assert [(alarm.monitor, alarm.status) for alarm in others] == [("limit_forecast", "opened")]
+    (status,) = [engine.shard.status(key) for key in engine.shard.live() if key.sensor == "s"]
+    assert status.figures["trend"]["remaining"]["median"] / 3600 == pytest.approx(150, abs=60)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_alarm_quotes_the_levels_of_the_grade_that_is_running(seed):
+    grade = grades(np.random.default_rng(seed))
+    for alarm in alarms_of(events(seed, 0.01)):
+        hour = int((alarm.time - START).total_seconds() / 3600)
+        assert "higher than usual at this grade" in alarm.summary
+        assert alarm.evidence["expected"] == pytest.approx(LEVELS[grade[hour]], abs=1.5)

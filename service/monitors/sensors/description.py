@@ -79,9 +79,13 @@ def _description(group: Group, plan: Plan, slot: int, figures: dict[str, Any]) -
     if lasting := sensor.lasting:
         size, since = lasting
         figures["lasting_change"] = {"size": size, "since": wording.position_field(since, sensor.timed)}
-        how = f"{wording.number(abs(size), 2)} {'higher' if size > 0 else 'lower'}"
-        reason += f" Lasting change: {how} than before {wording.moment(since, sensor.timed)}."
+        reason += f" {lasting_sentence(size, since, sensor.timed)}"
     return Description("watching", reason + _reservation(learning, sensor.timed, rule), figures)
+
+
+def lasting_sentence(size: float, since: float, timed: bool) -> str:
+    how = f"{wording.number(abs(size), 2)} {'higher' if size > 0 else 'lower'}"
+    return f"Lasting change: {how} than before {wording.moment(since, timed)}."
 
 
 def _waits_for(learning: Learning, timed: bool, is_drifting: bool) -> str:

@@ -46,6 +46,7 @@ def severity_of(change: Change) -> Severity | None:
 
 def given_of(group: Group, given: Given) -> list[str]:
     names = [group.places[slot].name for slot in given.drivers]
+    names += [place.name for place in group.places if given.has_states and place.state is not None]
     return names + ["time of day"] * given.is_daily + ["day of the week"] * given.is_weekly
 
 

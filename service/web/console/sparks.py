@@ -49,7 +49,7 @@ def _of_sensor(snapshot: bytes | None) -> str:
         bins.mean,
         LEVEL if drift.side else None,
     )
-    if sensor.given(kind).drivers and not sensor.fault:
+    if ((given := sensor.given(kind)).drivers or given.has_states) and not sensor.fault:
         at, steps, _, _, values = sensor.trace(kind)
     if at.size < 2:
         return ""
