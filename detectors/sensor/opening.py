@@ -98,8 +98,10 @@ def _look_further(sensors: Records, rule: Record, slot: int) -> None:
         # Wear may go by the steps or by the clock, which differ where there are stops.
         pace, ahead = side * (recent - older), max((now_at - recent_at) / (recent_at - older_at), 0.75)
         margin = caution * max(reference.margin_at(test, scale, side, 0.0), level["margin"])
-        # It must outrun the pace so far, and be more than the end of a dip.
-        is_new = side * (now - recent) > margin + max(ahead * _ACCELERATION * pace, -pace)
+        grown = side * (recent - level["baseline"]) - level["opening_size"]
+        fastest = max(pace, grown * 2 * steps / (binned["steps"] - level["opened_step"]))
+        # It must outrun its pace, both of late and since it warned, and be more than the end of a dip.
+        is_new = side * (now - recent) > margin + max(ahead * _ACCELERATION * fastest, -pace)
         if is_new and side * (present - recent) > margin:
             if further["side"]:  # It gives way, and the new one opens at the next step.
                 further["side"], further["ending"] = 0, SETTLED

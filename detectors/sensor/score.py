@@ -113,11 +113,8 @@ def take(
     value = residual - states.recognise(found, residual - test["means"][4], steps)
     if is_off and found["count"] and abs(value - test["means"][4]) < 0.5 * abs(found["levels"][1]):
         return False  # A stop says nothing of wear, or of noise.
-    screened = (
-        screen_value(screen, value, sensor["bins"]["resolution"], is_lasting)
-        if rule["uses"]["spikes"]
-        else value
-    )
+    screened = screen_value(screen, value, sensor["bins"]["resolution"], is_lasting)
+    screened = screened if rule["uses"]["spikes"] else value
     if (
         screen["has_jumped"]
         and is_sound

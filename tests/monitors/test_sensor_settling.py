@@ -76,6 +76,12 @@ def test_steps_add_up_and_a_repair_clears_them():
     assert "lasting_change" not in engine.status.figures
 
 
+def test_steady_wear_is_no_further_change():
+    wear = 0.02 * np.maximum(HOURS - 600, 0)
+    found = [[episode.kind for episode in Watch().episodes(noise(seed, 2600) + wear)] for seed in range(200)]
+    assert not any("further" in kinds for kinds in found)
+
+
 def test_a_repair_that_restores_a_daily_sensor_leaves_no_false_baseline():
     days = HOURS[:1040]
     wear = 15 * (np.maximum(days - 600, 0) / 40) ** 2 * (days < 640)
