@@ -13,6 +13,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numba
+from numba.extending import intrinsic, overload
 
 _TESTED = "0.68."
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -22,6 +23,27 @@ def compiled(function: Callable[..., Any]) -> Any:
     if not numba.__version__.startswith(_TESTED) or numba.config.DISABLE_JIT:
         return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     return _kernel_class()(function)
+
+
+def borrowed(array: Any) -> Any:
+    """In a kernel: the same array with no count of its references, so it must not outlive the one given.
+
+    numba counts each time an array is passed on, with an atomic instruction, which slows a reading by 6%.
+    """
+    return array
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _without_owner(_: object, array_type: Any) -> Any:
+    def generate(context: Any, builder: Any, _: object, arguments: Any) -> Any:
+        array = context.make_array(array_type)(context, builder, arguments[0])
+        array.meminfo, array.parent = array.meminfo.type(None), array.parent.type(None)
+        return array._getvalue()
+
+    return array_type(array_type), generate
+
+
+overload(borrowed)(lambda array: lambda array: _without_owner(array))
 
 
 def compile_for(kernel: Any, *examples: object) -> None:

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from detectors._compiler import borrowed
 from detectors._numeric import Floats, kernel, variable
 from detectors.sensor import (
     bins,
@@ -99,7 +100,7 @@ def take_all(
     """The run, up to the first reading that needs more; or with no run, the one reading. It is one kernel for both,
     since each would take as long to compile. Returns the last code, and its index.
     """
-    index = 0
+    machine, packed_rules, index = borrowed(machine), borrowed(packed_rules), 0
     while True:
         if len(run):
             slot, position, value = int(run[index, SLOT]), run[index, POSITION], run[index, VALUE]
