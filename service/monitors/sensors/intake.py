@@ -6,7 +6,7 @@ import zlib
 from detectors.sensor.machine import CHANGED, TIME, UNKNOWN, USAGE, fates
 from service.config.rules import SensorRule
 from service.errors import RefusedError
-from service.events.readings import Reading
+from service.events.readings import Reading, state_name
 from service.monitors.axis import amount_on, choose_axis, position_on
 from service.monitors.base import Outcome, Reporter
 from service.monitors.meter import is_replaced, meter_after
@@ -68,7 +68,7 @@ def _state_in(event: Reading, value: float, rule: SensorRule) -> str | None:
     """The state that a good reading names, in words or by a code."""
     if event.state is not None:
         return event.state if event.good else None
-    return f"{value:.15g}" if rule.state and not math.isnan(value) else None
+    return str(state_name(value)) if rule.state and not math.isnan(value) else None
 
 
 def _made_ready(
