@@ -230,7 +230,7 @@ def was_misdated(sensor: Record, position: float) -> bool:
     A buffer after a very long outage looks the same. So while an alarm is open, that must be out of the question.
     """
     clock, backlog = sensor["clock"], sensor["backlog"]
-    ahead, timed = float(clock["positions"][0]) - position, bool(clock["axis"] == TIME)
+    ahead, timed = float(clock["positions"][0]) - position, _timed(clock)
     if backlog["in_a_row"] < max(clock["seen"] - clock["seen_before_jump"], ENOUGH_RECORDS):
         return False
     if is_in_alarm(sensor) and not (timed and clock["seen_before_jump"] and ahead > LONGEST_OUTAGE):

@@ -279,9 +279,10 @@ def _replay(
     states.forget(found)
     if view == sensor["fitting"]["lead"]:
         score.restart(sensor, variable(NOISE))
+    is_sound = variable(1) > 0  # A literal True would have the scoring compiled again.
     for row in range(residuals.size):
         is_zero = is_raw and score.is_zero(binned, residuals[row])
-        is_taken = score.take(sensor, rule, view, residuals[row], steps[row], row >= 0, is_zero, row < 0)
+        is_taken = score.take(sensor, rule, view, residuals[row], steps[row], is_sound, is_zero, not is_sound)
         residuals[row] = residuals[row] - found["levels"][found["present"]] if is_taken else np.nan
-        score.update_references(sensor, rule, not sensor["changes"][LEVEL]["side"] or row >= 0)
+        score.update_references(sensor, rule, is_sound)
     bins.rewrite(binned, view, residuals, positions)

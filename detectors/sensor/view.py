@@ -51,7 +51,6 @@ class Change(NamedTuple):
     ending: int
     p_value: float
     onset: float
-    opened: float
 
 
 class Crossing(NamedTuple):
@@ -305,8 +304,8 @@ class Sensor:
         side = int(change["side"])
         if side and kind in (LEVEL, FURTHER):
             side *= abs(episode.told_side(record, self._rule, record["changes"][LEVEL]))
-        figures = (float(change[name]) for name in ("p_value", "onset_at", "opened_at"))
-        return Change(side, int(change["severity"]), int(change["ending"]), *figures)
+        severity, ending = int(change["severity"]), int(change["ending"])
+        return Change(side, severity, ending, float(change["p_value"]), float(change["onset_at"]))
 
     def levels(self, kind: int) -> tuple[float, float]:
         """What it reads now, and what it read under the same conditions before the change. The first is the mean of

@@ -17,7 +17,7 @@ from service.events.parse import EventError, parse_fields
 from service.events.readings import Reading
 from service.files.cell_kernels import NO_TIME, Errors, each_distinct, plain_numbers, plain_times
 from service.files.decide.sample import joined
-from service.files.formats.batch import Batch, Codes
+from service.files.formats.batch import Batch, Codes, is_filled
 from service.files.labels import Labels
 from service.files.layout import ROW_NUMBER, plain_name
 from service.files.located import Row
@@ -106,13 +106,13 @@ class ColumnReader:
             is_used = is_state & trusted[:, 0]
             states.append(self._states_in(batch, None, plan.columns["value"], is_used, errors))
         for column in plan.columns.get("state", ()):
-            is_used = _is_filled(batch.array(column))
+            is_used = is_filled(batch.array(column))
             if plan.has_own_states:
                 is_state |= is_used
                 states.append(self._states_in(batch, None, (column,), is_used & trusted[:, 0], errors))
             else:
                 states.append(self._states_in(batch, column, (column,), is_used, errors))
-        kept = np.array([_is_filled(batch.array(name)) for name in plan.sensors] or [is_named]).T
+        kept = np.array([is_filled(batch.array(name)) for name in plan.sensors] or [is_named]).T
         kept[list(errors)] = False
         if worded.unused:
             self._table.layout.unused["of a sensor that holds only text"] += int(
@@ -226,7 +226,7 @@ class ColumnReader:
         numbers = plain_numbers(array, mark)
         is_plain = (numbers >= (0 if field == "usage" else -LARGEST_NUMBER)) & (numbers <= LARGEST_NUMBER)
         if np.count_nonzero(is_plain) + array.null_count < len(array):
-            is_odd = ~is_plain & _is_filled(array)
+            is_odd = ~is_plain & is_filled(array)
             odd = Batch({sources[0]: array}, batch.lines).only(is_odd)
             rows = np.flatnonzero(is_odd)
             numbers[rows] = each_distinct(*self._cells(odd, field, sources), convert, math.nan, errors, rows)
@@ -293,10 +293,3 @@ class ColumnReader:
         with contextlib.suppress(EventError):
             return self._stand_ins_of(owner)[0].sensor
         return ""
-
-
-def _is_filled(array: pa.Array) -> NDArray[np.bool_]:
-    if not array.null_count:
-        return np.ones(len(array), bool)
-    filled: NDArray[np.bool_] = array.is_valid().to_numpy(zero_copy_only=False)
-    return filled

@@ -23,7 +23,7 @@ class Spell(NamedTuple):
 
 def has_codes(rule: SensorRule | None) -> bool:
     """Whether a sensor's numbers name states."""
-    return bool(getattr(rule, "state", False))
+    return rule is not None and rule.state
 
 
 def spells_of(changes: Sequence[Change], timed: bool, until: float | None = None) -> list[Spell]:

@@ -15,7 +15,7 @@ from service.events.readings import LONGEST_STATE, state_name
 from service.files.decide.plan import Plan, named
 from service.files.decide.profile import FEW, Column
 from service.files.decide.sample import Sample
-from service.files.formats.batch import Codes
+from service.files.formats.batch import Codes, is_filled
 from service.files.layout import NO_STATE, flag
 from service.files.shapes import NO_VALUE, TEXT, shape_of
 from service.files.vocabulary import (
@@ -153,9 +153,7 @@ def find_own_states(plan: Plan, sample: Sample) -> None:
         return
     pair = [column.name, *plan.columns.get("value", ())[:1]]
     plan.has_own_states = len(pair) == 1 or not any(
-        (
-            batch.array(pair[0]).is_valid().to_numpy(False) & batch.array(pair[1]).is_valid().to_numpy(False)
-        ).any()
+        (is_filled(batch.array(pair[0])) & is_filled(batch.array(pair[1]))).any()
         for batch in sample.batches()
     )
     if plan.has_own_states and not plan.has("state"):

@@ -121,3 +121,10 @@ def array_of(cells: Sequence[Any]) -> pa.Array:
 def trimmed(text: pa.Array) -> pa.Array:
     text = pc.utf8_trim_whitespace(text)
     return pc.if_else(pc.equal(text, ""), None, text) if pc.min(pc.binary_length(text)).as_py() == 0 else text
+
+
+def is_filled(array: pa.Array) -> NDArray[np.bool_]:
+    if not array.null_count:
+        return np.ones(len(array), bool)
+    filled: NDArray[np.bool_] = array.is_valid().to_numpy(zero_copy_only=False)
+    return filled

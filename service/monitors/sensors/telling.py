@@ -46,7 +46,7 @@ def severity_of(change: Change) -> Severity | None:
 
 def given_of(group: Group, given: Given) -> list[str]:
     names = [group.places[slot].name for slot in given.drivers]
-    names += [place.name for place in group.places if given.has_states and place.state is not None]
+    names += [place.name for place in group.places if given.has_states and place.is_state]
     return names + ["time of day"] * given.is_daily + ["day of the week"] * given.is_weekly
 
 
