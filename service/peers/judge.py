@@ -2,15 +2,15 @@
 
 import math
 from bisect import bisect_left
-from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from service.alarms import wording
-from service.alarms.episodes import Finding, rounded, transition, transition_id
-from service.alarms.model import Alarm, digest
+from service.alarms.episodes import Finding, rounded
+from service.alarms.ledger import About, Ledger
+from service.alarms.model import Alarm
 from service.events.base import SUBJECT_KINDS, Stream, SubjectKind
 from service.peers.actors import BadActors, comparisons
 from service.peers.assets import AssetRecord
@@ -74,14 +74,8 @@ def judge_class(key: ClassKey, members: list[Member], tick: float | None) -> Jud
 
 
 class _Episodes:
-    """An episode is named by its number and not by its date, so a late record that moves the date opens no second
-    ticket.
-    """
-
     def __init__(self, key: ClassKey, members: list[Member], timed: bool) -> None:
-        self._key, self._timed = key, timed
-        self._open: dict[tuple[str, str], Alarm] = {}
-        self._serials = Counter[tuple[str, str]]()
+        self._ledger, self._timed = Ledger(key), timed
         events = [event for member in members for event in member.events]
         dated = ((event.known_at if timed else event.usage, event.backfill) for event in events)
         has_history = any(event.backfill for event in events)
@@ -96,31 +90,6 @@ class _Episodes:
     def report(
         self, finding: Finding, subject: str, kind: SubjectKind, tags: dict[str, str], at: float
     ) -> None:
-        problem = (finding.monitor, subject)
-        current = self._open.get(problem)
-        status = transition(current.severity if current else None, finding.severity)
-        severity = finding.severity or (current.severity if current else None)
-        if status is None or severity is None:
-            return
-        self._serials[problem] += current is None
-        episode = current.episode if current else digest(*self._key, *problem, self._serials[problem])
-        self._open[problem] = alarm = Alarm(
-            id=transition_id(episode, status, severity),
-            episode=episode,
-            status=status,
-            severity=severity,
-            monitor=finding.monitor,
-            subject=subject,
-            subject_kind=kind,
-            sensor=None,
-            tags=tags,
-            time=wording.time_at(at) if self._timed else None,
-            usage=None if self._timed else rounded(at),
-            p_value=rounded(finding.p_value),
-            backfill=self._is_backfill(at),
-            summary=finding.summary,
-            evidence=rounded(finding.evidence),
-        )
-        self.alarms.append(alarm)
-        if status == "resolved":
-            del self._open[problem]
+        time, usage = (wording.time_at(at), None) if self._timed else (None, rounded(at))
+        about = About(subject, kind, tags, time, usage, self._is_backfill(at))
+        self.alarms += self._ledger.report((finding.monitor, subject), finding, about)

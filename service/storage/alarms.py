@@ -85,3 +85,9 @@ def alarms_by(database: Database, monitors: Sequence[str]) -> list[Alarm]:
     places = ", ".join("?" * len(monitors))
     sql = f"SELECT body FROM alarms WHERE monitor IN ({places}) AND NOT {IS_VOID} ORDER BY sequence"
     return [Alarm.model_validate_json(body) for (body,) in database.query(sql, *monitors)]
+
+
+def published(database: Database, episode: str) -> set[str]:
+    """The statuses and the severities that an episode has had."""
+    rows = database.query("SELECT status, severity FROM alarms WHERE episode = ?", episode)
+    return {word for row in rows for word in row}

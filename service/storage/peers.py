@@ -75,12 +75,6 @@ def open_in_class(database: Database, tag: str, name: str, members: str) -> list
     return [Alarm.model_validate_json(body) for (body,) in rows]
 
 
-def published(database: Database, episode: str) -> set[str]:
-    """The statuses and the severities that an episode has had."""
-    rows = database.query("SELECT status, severity FROM alarms WHERE episode = ?", episode)
-    return {word for row in rows for word in row}
-
-
 def save_comparisons(
     connection: sqlite3.Connection, key: tuple[str, str, str], members: dict[str, tuple[float, float]]
 ) -> None:

@@ -6,8 +6,7 @@ import threading
 import time
 from collections import defaultdict
 
-from service.alarms.episodes import transition, transition_id, withdrawn
-from service.alarms.model import Alarm, Present, Severity, digest
+from service.alarms.model import Present
 from service.alarms.wording import without_budget
 from service.errors import ForewarnError
 from service.events.base import SUBJECT_KINDS, Stream
@@ -17,6 +16,7 @@ from service.storage import peers
 from service.storage.cases.filing import save_present
 from service.storage.database import Database, StorageError
 from service.web.context import Context
+from service.web.publishing import unpublished
 
 _log = logging.getLogger(__name__)
 _SETTLE, _LONGEST_WAIT = 3.0, 600.0
@@ -113,7 +113,8 @@ class PeerWatch:
             _log.exception("The class %r could not be judged; its alarms stay as they are", key.name)
             self._unfinished.pop(key, None)
             return
-        if alarms := _unpublished(service.database, key, judgement.alarms):
+        were_open = peers.open_in_class(service.database, key.tag, key.name, f"{SUBJECT_KINDS[key.stream]}s")
+        if alarms := unpublished(service.database, judgement.alarms, were_open):
             service.runtime.raise_alarms(alarms)
         _keep_figures(service.database, key, judgement)
         self._unfinished[key] = judgement.unfinished
@@ -130,39 +131,3 @@ def _keep_figures(database: Database, key: ClassKey, judgement: Judgement) -> No
     with database.transaction() as connection:
         peers.save_comparisons(connection, key, judgement.members)
         save_present(connection, present)
-
-
-def _unpublished(database: Database, key: ClassKey, alarms: list[Alarm]) -> list[Alarm]:
-    """What makes the published episodes agree with `alarms`, which late records or new settings may have changed."""
-    is_open = {alarm.episode: alarm.status != "resolved" for alarm in alarms}
-    names = {episode: _name_for(database, episode, still) for episode, still in is_open.items()}
-    new = []
-    for alarm in alarms:
-        episode, statuses = names[alarm.episode]
-        level: Severity | None = "critical" if "critical" in statuses else "warning" if statuses else None
-        status = transition(level, None if alarm.status == "resolved" else alarm.severity)
-        if status and "resolved" not in statuses:
-            statuses |= {status, alarm.severity}
-            name = transition_id(episode, status, alarm.severity)
-            new.append(
-                alarm.model_copy(update={"id": name, "episode": episode, "case": episode, "status": status})
-            )
-    kept = {episode for episode, _ in names.values()}
-    stale = peers.open_in_class(database, key.tag, key.name, f"{SUBJECT_KINDS[key.stream]}s")
-    return [
-        withdrawn(alarm, "its class's records, as they now stand,")
-        for alarm in stale
-        if alarm.episode not in kept
-    ] + new
-
-
-def _name_for(database: Database, episode: str, is_open: bool) -> tuple[str, set[str]]:
-    """An episode that has been resolved never reopens. If it should be open after all, a successor takes its place."""
-    statuses = peers.published(database, episode)
-    while "resolved" in statuses:
-        successor = digest(episode, "again")
-        later = peers.published(database, successor)
-        if not (is_open or later):
-            break
-        episode, statuses = successor, later
-    return episode, statuses
