@@ -1,6 +1,8 @@
 """The cost of judging a class as it grows, and the false alarms of healthy ones."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from datetime import timedelta
 from functools import partial
 
 import numpy as np
@@ -9,9 +11,10 @@ from benchmarks.measure import seconds, show
 from service.alarms.model import Alarm
 from service.config.model import Config
 from service.events.base import Event, Stream
-from service.events.parse import parse_fields
-from service.peers.classes import classes_of
+from service.events.parse import parse_fields, parse_json
+from service.peers.classes import ClassKey, Member, classes_of
 from service.peers.judge import judge_class
+from service.peers.kept import KeptClass
 from simulators import class_events
 
 HEALTHY = (
@@ -34,6 +37,28 @@ def openings(make: Callable[[np.random.Generator], list[dict]], count: int) -> l
     return [[alarm for alarm in alarms if alarm.status == "opened"] for alarms in runs]
 
 
+def one_more_failure(years: int) -> tuple[float, float]:
+    """Seconds to judge 2,000 members after a failure in a new week, and from the start. Both parse what they read."""
+    key, stored = ClassKey(Stream.FAILURES, "class", "pump"), defaultdict[str, list[bytes]](list)
+    for record in class_events(np.random.default_rng(0), 2000, 730, 365 * years, spread=0.25, worse={0: 20}):
+        latest = parse_fields(record)
+        stored[latest.subject].append(latest.to_json())
+
+    def read(subjects: Collection[str]) -> list[Member]:
+        events = (parse_json(body) for subject in subjects for body in stored[subject])
+        return classes_of(Config(), ((key.stream, event) for event in events))[key]
+
+    def fail() -> None:
+        nonlocal latest
+        latest = latest.model_copy(update={"time": latest.time + timedelta(weeks=1)})
+        stored[latest.subject].append(latest.to_json())
+        kept.judge({latest.subject}, None)
+
+    kept = KeptClass(key, read)
+    kept.judge(stored.keys(), None)
+    return seconds(fail, 9), seconds(lambda: judge_class(key, read(stored), None))
+
+
 def run() -> None:
     costs = []
     for members in (10_000, 100_000):
@@ -42,6 +67,12 @@ def run() -> None:
         costs.append(seconds(partial(judged, events), 2))
         show(f"{members:,} assets, {len(events) - members:,} failures in {YEARS} years", f"{costs[-1]:.1f} s")
     show("Ratio, 100,000 to 10,000", f"{costs[1] / costs[0]:.1f}")
+    for years in (2, 5, 20):
+        more, whole = one_more_failure(years)
+        show(
+            f"One more failure among 2,000 assets with {years} years of history",
+            f"{1000 * more:.0f} ms, {more / whole:.1%} of the {whole:.2f} s from the start",
+        )
     for members, mtbf, spread, season in HEALTHY:
         found = openings(
             partial(class_events, members=members, mtbf_days=mtbf, spread=spread, season=season), CLASSES

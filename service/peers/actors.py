@@ -3,8 +3,9 @@ matter.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -134,6 +135,20 @@ class BadActors:
         self._key, self._scale, self._names, self._rules = key, scale, names, rules
         self._before = np.zeros(len(names))
         self.named: dict[int, _Named] = {}
+
+    def take_over(self, earlier: "BadActors") -> None:
+        """Go on from where it stands. Names are in order, and lives with no past may have come or gone between them."""
+
+        def place(life: int) -> int:
+            name = earlier._names[life]
+            return bisect_left(self._names, name) + life - bisect_left(earlier._names, name)
+
+        if self._names == earlier._names:
+            self._before = earlier._before
+        else:
+            failed = np.flatnonzero(earlier._before)
+            self._before[[place(life) for life in failed.tolist()]] = earlier._before[failed]
+        self.named = {place(life): replace(named) for life, named in earlier.named.items()}
 
     def look(self, census: Census) -> Iterator[tuple[int, Finding]]:
         suspects = (census.failures > self._before) & ~census.has_ended

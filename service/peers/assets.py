@@ -1,10 +1,8 @@
 """A class of assets, week by week. Each week costs time linear in the members and their failures."""
 
 import math
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +10,10 @@ from numpy.typing import NDArray
 from detectors._numeric import Floats, Ints
 from detectors.peers import worst_bursts
 from service.alarms.wording import DAY, YEAR
-from service.config.rules import AssetRule
-from service.events.base import Event
-from service.events.control import Reset, Retire, Retract
-from service.events.failures import Start
-from service.lives import Life, is_new_meter, lives_of
 from service.monitors.dates import count_believed
-from service.peers.census import Census, Scale, present
+from service.peers.census import Census, Scale, backfills_at, present
 from service.peers.classes import Member
+from service.peers.histories import History, history_of, is_timed
 
 _WEEK, _MONDAY = 7 * DAY, 4 * DAY
 _MOST_WEEKS = 5200
@@ -32,28 +26,32 @@ _NO_STARTS = "with no start records, the number in service is taken to be consta
 class AssetRecord:
     """A class with no dates runs on usage. Its members are then compared at the same usage, in steps of 3%."""
 
-    def __init__(self, members: list[Member], tick: float | None) -> None:
-        timed = 2 * sum(any(event.time for event in member.events) for member in members) >= len(members)
-        found = [(member, life) for member in members for life in _lives_of(member, timed)]
-        self.lives = [member for member, _ in found]
-        self._is_counted = 2 * len({member.name for member, life in found if life.is_stated}) >= len(members)
-        begins = _log_begins([life for _, life in found], self._is_counted) if timed else -math.inf
-        runs = [(number, *run) for number, (_, life) in enumerate(found) for run in life.running()]
-        incidents = [
-            (number, each.at, each.known, each.withdrawn, life.is_stated or each.at > life.start)
-            for number, (_, life) in enumerate(found)
-            for each in life.incidents + life.retracted
-            if each.is_judged and each.at >= begins
-        ]
-        table = np.array(runs).reshape(-1, 3).T
-        self._runners, self._runs = table[0].astype(np.int64), np.maximum(table[1:], begins)
-        owners, self._at, self._known, self._withdrawn, counts = np.array(incidents).reshape(-1, 5).T
-        self._owners, self._counts = owners.astype(np.int64), counts > 0
-        self._ends = np.array([life.end for _, life in found])
-        self._is_whole = np.array([life.is_end_known for _, life in found], bool)
-        dates = [event.known_at if timed else event.usage for member in members for event in member.events]
-        self.now = present([date for date in dates if date is not None], tick if timed else None, timed)
+    def __init__(self, members: list[Member], tick: float | None, others: Sequence[History] = ()) -> None:
+        """`others` are further members, already boiled down on the class's axis."""
+        timed = is_timed(members, others)
+        self.histories = histories = sorted(
+            [*others, *(history_of(member, timed) for member in members)], key=lambda each: each.member.name
+        )
+        self.rule = histories[0].member.rule
+        sizes = np.array([len(each.lives) for each in histories])
+        whose, firsts = np.repeat(np.arange(sizes.size), sizes), np.cumsum(sizes) - sizes
+        self.lives = [histories[index].member for index in whose.tolist()]
+        starts, self._ends, is_stated = np.concatenate([each.lives for each in histories]).T
+        runs = _joined([each.runs for each in histories], firsts)
+        incidents = _joined([each.incidents for each in histories], firsts)
+        self._is_counted = 2 * np.unique(whose[is_stated > 0]).size >= len(histories)
+        failures = incidents[2, incidents[4] == math.inf]
+        self._begins = _log_begins(starts[is_stated > 0], failures, self._is_counted) if timed else -math.inf
+        self._runners, self._is_run_whole = runs[0].astype(np.int64), runs[1] > 0
+        self._runs = np.maximum(runs[2:], self._begins)
+        owners, is_whole, self._at, self._known, self._withdrawn, counts = incidents.compress(
+            incidents[2] >= self._begins, axis=1
+        )
+        self._owners, self._is_whole, self._counts = owners.astype(np.int64), is_whole > 0, counts > 0
+        dates = np.concatenate([each.dates for each in histories])
+        self.now = present(dates[:, 0], tick if timed else None, timed)
         self.edges = _weeks(self._runs[0], self.now) if timed else _usage_steps(self._at, self.now)
+        self.backfills = backfills_at(self.edges, dates)
         self._periods: Ints = np.digitize(self._at, self.edges[1:-1])
         self._unit = YEAR if timed else 1000.0
         self.scale = Scale("asset", "failure", "1,000 usage units", timed=False)
@@ -62,14 +60,28 @@ class AssetRecord:
                 "asset", "failure", "year", True, 52, _WINDOWS, "" if self._is_counted else _NO_STARTS
             )
 
-    def censuses(self) -> Iterator[Census]:
+    def before(self, period: int) -> tuple[object, ...]:
+        """All that decides the alarms of the earlier periods, to be compared, but for each member's own history."""
+        edges, backfills = self.edges[: period + 1], self.backfills[: period + 1]
+        all_ended = min(self._ends.max(initial=-math.inf), edges[-1])
+        return (
+            edges.tobytes(),
+            backfills.tobytes(),
+            all_ended,
+            self._begins,
+            self._is_counted,
+            self.scale,
+            self.rule,
+        )
+
+    def censuses(self, since: int = 0) -> Iterator[Census]:
         edges, lives = self.edges, len(self.lives)
         widths = np.diff(edges)
         ends = np.minimum(self._runs, self.now)
         first, last = np.asarray(np.interp(ends, edges, np.arange(edges.size)))
         exposure, in_service = (
             (_after(first[chosen], widths.size) - _after(last[chosen], widths.size)).clip(0).round(6)
-            for chosen in (np.ones(first.size, bool), self._is_whole[self._runners])
+            for chosen in (np.ones(first.size, bool), self._is_run_whole)
         )
         sides = [(side.astype(np.int64), side % 1) for side in (first, last)]
         pace = in_service * widths / self._unit if self._is_counted else widths / self._unit
@@ -81,12 +93,12 @@ class AssetRecord:
             start, end = (sums[whole] + part * steps[whole] for whole, part in sides)
             return np.bincount(self._runners, end - start, lives).astype(np.float64)
 
-        for period in range(widths.size):
+        for period in range(since, widths.size):
             moment = min(edges[period + 1], np.nextafter(self.now, math.inf))
             known = (self._known < moment) & (moment <= self._withdrawn)
             counted = known & self._counts
             by_period = np.bincount(self._periods[counted], minlength=period + 1).astype(np.float64)
-            whole = counted & self._is_whole[self._owners] if self._is_counted else known
+            whole = counted & self._is_whole if self._is_counted else known
             owners, periods = self._owners[whole], self._periods[whole]
             yield Census(
                 np.bincount(self._owners[counted], minlength=lives).astype(np.float64),
@@ -105,43 +117,25 @@ class AssetRecord:
         return 1.0, worst_bursts(self._owners[counted], self._at[counted], longest, len(self.lives))
 
 
-def _lives_of(member: Member, timed: bool) -> list[Life]:
-    """None if its meter was set back to 0, since usage alone then does not say which life a record is from."""
-    assert isinstance(member.rule, AssetRule)
-    if not timed and any(map(is_new_meter, member.events)):
-        return []
-    return lives_of(_machine_by_machine(member), member.rule, timed)
+def _joined(tables: list[Floats], firsts: Ints) -> Floats:
+    """The columns of all the members' tables, with their lives numbered through the class."""
+    columns = np.concatenate(tables).T
+    columns[0] += np.repeat(firsts, [len(table) for table in tables])
+    return columns
 
 
-def _machine_by_machine(member: Member) -> list[Event]:
-    """By their dates, so that the order of arrival decides nothing: a record that was entered after a `retire` is
-    still that of the machine which it is dated to.
-    """
-    retired = sorted({e.time.timestamp() for e in member.events if isinstance(e, Retire) and e.time})
-    placed, machine_of_id = [], dict[str | None, int]()
-    for known, event in member.in_order():
-        count = bisect_right if isinstance(event, Start | Reset) else bisect_left
-        machine = count(retired, event.time.timestamp() if event.time else known)
-        if isinstance(event, Retract) and event.id:
-            machine = machine_of_id.get(event.id, machine)
-        machine_of_id[event.id] = machine
-        placed.append((machine, isinstance(event, Retire) and bool(event.time), event))
-    return [event for _, _, event in sorted(placed, key=itemgetter(0, 1))]
-
-
-def _log_begins(lives: list[Life], has_starts: bool) -> float:
+def _log_begins(starts: Floats, failures: Floats, has_starts: bool) -> float:
     """If most of the starts before the first failure are together, they say when observation began. Scattered ones
     may be dates of installation, from years that the log does not cover. It then begins at its first failure, less a
     few that lie far before the rest.
     """
-    starts = np.sort([life.start for life in lives if life.is_stated])
+    starts = np.sort(starts)
     if has_starts and starts.size:
         together = np.searchsorted(starts, starts + _WEEK) - np.arange(starts.size)
-        first_failure = min((each.at for life in lives for each in life.judged), default=math.inf)
-        early = int(np.searchsorted(starts, first_failure, side="right"))
+        early = int(np.searchsorted(starts, failures.min(initial=math.inf), side="right"))
         if early and 2 * together[:early].max() > early:
             return float(starts[together[:early].argmax()])
-    dates = np.unique([each.at for life in lives for each in life.judged])[:100]
+    dates = np.unique(failures)[:100]
     if not dates.size:
         return -math.inf
     return float(dates[-count_believed(-dates[::-1], dates.size, timed=True)])

@@ -1,7 +1,6 @@
 """From a class's events to its alarms."""
 
 import math
-from bisect import bisect_left
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +13,7 @@ from service.alarms.model import Alarm
 from service.events.base import SUBJECT_KINDS, Stream, SubjectKind
 from service.peers.actors import BadActors, comparisons
 from service.peers.assets import AssetRecord
-from service.peers.census import Record
+from service.peers.census import Census, Record
 from service.peers.classes import ClassKey, Member
 from service.peers.products import ProductRecord
 from service.peers.whole_class import WholeClass
@@ -34,62 +33,80 @@ class Judgement:
 
 
 def judge_class(key: ClassKey, members: list[Member], tick: float | None) -> Judgement:
-    """`tick` is the latest that spoke for all subjects. The class as a whole takes its first member's rule."""
+    """`tick` is the latest that spoke for all subjects."""
     record: Record = (AssetRecord if key.stream is Stream.FAILURES else ProductRecord)(members, tick)
-    lives, scale, edges = record.lives, record.scale, record.edges
-    if not lives:
+    if not record.lives:
         return Judgement()
-    actors = BadActors(key, scale, [life.name for life in lives], [life.rule for life in lives])
-    whole, episodes = WholeClass(key, scale, edges, members[0].rule), _Episodes(key, members, scale.timed)
-    for end, census in zip(edges[1:].tolist(), record.censuses(), strict=True):
-        if end <= record.now:
-            for life, finding in actors.look(census):
-                episodes.report(finding, lives[life].name, SUBJECT_KINDS[key.stream], lives[life].tags, end)
-            if found := whole.look(census):
-                episodes.report(found, key.name, "fleet", {key.tag: key.name}, end)
-    now = comparisons(census, np.ones(len(lives), bool), list(actors.named))
-    ranking = [
-        {
-            "subject": lives[each.life].name,
-            "ended": bool(census.has_ended[each.life]),
-            "p_value": each.p_value,
+    walk = Walk(key, record)
+    for census in record.censuses():
+        walk.look(census)
+    return walk.judgement(census)
+
+
+class Walk:
+    """Through a class's periods in order, with what the monitors and their episodes remember of those so far."""
+
+    def __init__(self, key: ClassKey, record: Record) -> None:
+        self._key, self._lives, self._scale = key, record.lives, record.scale
+        self._edges, self._backfills, self._now = record.edges, record.backfills, record.now
+        names = [life.name for life in record.lives]
+        self._actors = BadActors(key, record.scale, names, [life.rule for life in record.lives])
+        self._whole = WholeClass(key, record.scale, record.edges, record.rule)
+        self._ledger, self._alarms = Ledger(key), list[Alarm]()
+        self.period = 0
+        """The next to be looked at."""
+
+    def take_over(self, earlier: "Walk") -> None:
+        """Go on from where it stands, and leave it as it is. Both must have had the same past until then."""
+        self._actors.take_over(earlier._actors)
+        self._whole.take_over(earlier._whole)
+        self._ledger, self.period = earlier._ledger.copy(), earlier.period
+        tags = {life.name: life.tags for life in self._lives}
+        self._alarms = [
+            alarm.model_copy(update={"tags": tags[alarm.subject]})
+            if alarm.monitor == "bad_actor" and list(alarm.tags.items()) != list(tags[alarm.subject].items())
+            else alarm
+            for alarm in earlier._alarms
+        ]
+
+    def look(self, census: Census) -> None:
+        """A period that has not ended raises nothing."""
+        key = self._key
+        self.period += 1
+        if self._edges[self.period] <= self._now:
+            for life, finding in self._actors.look(census):
+                self._report(
+                    finding, self._lives[life].name, SUBJECT_KINDS[key.stream], self._lives[life].tags
+                )
+            if found := self._whole.look(census):
+                self._report(found, key.name, "fleet", {key.tag: key.name})
+
+    def _report(self, finding: Finding, subject: str, kind: SubjectKind, tags: dict[str, str]) -> None:
+        at = float(self._edges[self.period])
+        time, usage = (wording.time_at(at), None) if self._scale.timed else (None, rounded(at))
+        about = About(subject, kind, tags, time, usage, bool(self._backfills[self.period]))
+        self._alarms += self._ledger.report((finding.monitor, subject), finding, about)
+
+    def judgement(self, census: Census) -> Judgement:
+        """From the last census, which is as of now."""
+        key, lives, scale, edges, named = self._key, self._lives, self._scale, self._edges, self._actors.named
+        now = comparisons(census, np.ones(len(lives), bool), list(named))
+        ranking = [
+            {
+                "subject": lives[each.life].name,
+                "ended": bool(census.has_ended[each.life]),
+                "p_value": each.p_value,
+            }
+            | each.evidence(key, scale, lives[each.life].rule)
+            for each in now
+            if (named[each.life].is_open if each.life in named else each.severity(lives[each.life].rule))
+        ]
+        unfinished = (float(edges[-2]), float(edges[-1])) if scale.timed else (-math.inf, -math.inf)
+        figures = zip(census.failures.tolist(), census.expected.tolist(), strict=True)
+        present = {
+            lives[each.life].name: each.summary(lives[each.life].name, key, scale, lives[each.life].rule)
+            for each in now
+            if each.life in named
         }
-        | each.evidence(key, scale, lives[each.life].rule)
-        for each in now
-        if (
-            actors.named[each.life].is_open
-            if each.life in actors.named
-            else each.severity(lives[each.life].rule)
-        )
-    ]
-    unfinished = (float(edges[-2]), float(edges[-1])) if scale.timed else (-math.inf, -math.inf)
-    figures = zip(census.failures.tolist(), census.expected.tolist(), strict=True)
-    present = {
-        lives[each.life].name: each.summary(lives[each.life].name, key, scale, lives[each.life].rule)
-        for each in now
-        if each.life in actors.named
-    }
-    each_life = dict(zip((life.name for life in lives), figures, strict=True))
-    return Judgement(episodes.alarms, ranking, unfinished, each_life, present)
-
-
-class _Episodes:
-    def __init__(self, key: ClassKey, members: list[Member], timed: bool) -> None:
-        self._ledger, self._timed = Ledger(key), timed
-        events = [event for member in members for event in member.events]
-        dated = ((event.known_at if timed else event.usage, event.backfill) for event in events)
-        has_history = any(event.backfill for event in events)
-        self._sent = sorted(pair for pair in dated if pair[0] is not None) if has_history else []
-        self.alarms: list[Alarm] = []
-
-    def _is_backfill(self, at: float) -> bool:
-        """As the last event before it was."""
-        index = bisect_left(self._sent, (at, False))
-        return index > 0 and self._sent[index - 1][1]
-
-    def report(
-        self, finding: Finding, subject: str, kind: SubjectKind, tags: dict[str, str], at: float
-    ) -> None:
-        time, usage = (wording.time_at(at), None) if self._timed else (None, rounded(at))
-        about = About(subject, kind, tags, time, usage, self._is_backfill(at))
-        self.alarms += self._ledger.report((finding.monitor, subject), finding, about)
+        each_life = dict(zip((life.name for life in lives), figures, strict=True))
+        return Judgement(self._alarms, ranking, unfinished, each_life, present)

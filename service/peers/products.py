@@ -22,7 +22,7 @@ from service.monitors.warranty import booking
 from service.monitors.warranty.exposure import Exposure
 from service.monitors.warranty.ledger import MOST_MONTHS, Ledger
 from service.monitors.warranty.months import month_of
-from service.peers.census import Census, Scale, present
+from service.peers.census import Census, Scale, backfills_at, dates_of, present
 from service.peers.classes import Member
 
 PRODUCTS = Scale("product", "claim", "unit-month", True, 12, (2, 3, 6, 12, 24))
@@ -62,6 +62,7 @@ class ProductRecord:
     scale = PRODUCTS
 
     def __init__(self, members: list[Member], tick: float | None) -> None:
+        self.rule = members[0].rule
         self.lives: list[Member] = []
         self._events: list[list[tuple[float, Event]]] = []
         for member in members:
@@ -81,6 +82,8 @@ class ProductRecord:
         self.edges = np.array(
             [datetime(m // 12, m % 12 + 1, 1, tzinfo=UTC).timestamp() for m in self._months]
         )
+        events = (event for member in members for event in member.events)
+        self.backfills = backfills_at(self.edges, dates_of(events, timed=True))
 
     def censuses(self) -> Iterator[Census]:
         """A life that has ended stays as it last was, as a peer of the others."""

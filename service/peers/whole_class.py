@@ -1,6 +1,6 @@
 """The `class_rate` monitor: the class as a whole is failing more often than it did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from detectors._numeric import Floats
 from detectors.peers import Rise, find_rise, has_fallen_back
@@ -35,6 +35,10 @@ class WholeClass:
         self._open: _Open | None = None
         self._since = 0
         """The periods before this belong to an episode that has resolved, and open no other."""
+
+    def take_over(self, earlier: "WholeClass") -> None:
+        """Go on from where it stands."""
+        self._open, self._since = earlier._open and replace(earlier._open), earlier._since
 
     def look(self, census: Census) -> Finding | None:
         count = census.failures_by_period.size

@@ -5,13 +5,16 @@ import math
 import threading
 import time
 from collections import defaultdict
+from collections.abc import Collection
+from functools import partial
 
 from service.alarms.model import Present
 from service.alarms.wording import without_budget
 from service.errors import ForewarnError
 from service.events.base import SUBJECT_KINDS, Stream
-from service.peers.classes import STREAMS, ClassKey, class_of, classes_of
-from service.peers.judge import Judgement, judge_class
+from service.peers.classes import STREAMS, ClassKey, Member, class_of, classes_of
+from service.peers.judge import Judgement
+from service.peers.kept import KeptClass
 from service.storage import peers
 from service.storage.cases.filing import save_present
 from service.storage.database import Database, StorageError
@@ -49,6 +52,11 @@ class PeerWatch:
         self._rested: dict[ClassKey, float] = {}
         self._news: dict[ClassKey, tuple[float, float]] = {}
         """When the first and the latest came that have not been judged."""
+        self._unread: dict[ClassKey, dict[str, float]] = defaultdict(dict)
+        """The members that have had events since they were read, and when the latest came."""
+        self._kept: dict[ClassKey, KeptClass] = {}
+        self._resolved: dict[ClassKey, set[str]] = {}
+        """The episodes that the last judgement ended, all of which has been published."""
         self._is_new = True
 
     def look(self, now: float, stop: threading.Event) -> None:
@@ -66,7 +74,7 @@ class PeerWatch:
             is_due = now - latest >= _SETTLE or now - first >= _LONGEST_WAIT
             if is_due and now >= self._rested.get(key, -math.inf) and not stop.is_set():
                 began = time.monotonic()
-                self._judge(key, tick)
+                self._judge(key, tick, now)
                 del self._news[key]
                 self._rested[key] = now + _REST * (time.monotonic() - began)
 
@@ -90,6 +98,7 @@ class PeerWatch:
                     self._note(named, now)
                 keys = self._classes.get((stream, subject), ())
                 for key in keys:
+                    self._unread[key][subject] = now
                     start, end = self._unfinished.get(key, (0.0, 0.0))
                     if (
                         key in self._news
@@ -101,23 +110,34 @@ class PeerWatch:
             peers.save_members(database, joined)
             self._sequence = rows[-1][0]
 
-    def _judge(self, key: ClassKey, tick: float | None) -> None:
+    def _members_among(self, key: ClassKey, subjects: Collection[str]) -> list[Member]:
         service = self._service
-        events = peers.events_of_members(
-            service.database, key.stream, sorted(self._members[key]), self._sequence
-        )
+        events = peers.events_of_members(service.database, key.stream, sorted(subjects), self._sequence)
+        return classes_of(service.config, ((key.stream, event) for event in events)).get(key, [])
+
+    def _judge(self, key: ClassKey, tick: float | None, now: float) -> None:
+        kept = self._kept.setdefault(key, KeptClass(key, partial(self._members_among, key)))
         try:
-            members = classes_of(service.config, ((key.stream, event) for event in events)).get(key)
-            judgement = judge_class(key, members, tick) if members else Judgement()
+            judgement = kept.judge(self._unread[key].keys(), tick)
         except Exception:
             _log.exception("The class %r could not be judged; its alarms stay as they are", key.name)
             self._unfinished.pop(key, None)
             return
-        were_open = peers.open_in_class(service.database, key.tag, key.name, f"{SUBJECT_KINDS[key.stream]}s")
-        if alarms := unpublished(service.database, judgement.alarms, were_open):
-            service.runtime.raise_alarms(alarms)
-        _keep_figures(service.database, key, judgement)
+        # A load takes back an event that was refused just after storing it, so the newest are read once more.
+        self._unread[key] = {subject: at for subject, at in self._unread[key].items() if now - at < _SETTLE}
+        self._publish(key, judgement)
+        _keep_figures(self._service.database, key, judgement)
         self._unfinished[key] = judgement.unfinished
+
+    def _publish(self, key: ClassKey, judgement: Judgement) -> None:
+        service = self._service
+        resolved = {alarm.episode for alarm in judgement.alarms if alarm.status == "resolved"}
+        over = resolved & self._resolved.pop(key, set())
+        current = [alarm for alarm in judgement.alarms if alarm.episode not in over]
+        were_open = peers.open_in_class(service.database, key.tag, key.name, f"{SUBJECT_KINDS[key.stream]}s")
+        if alarms := unpublished(service.database, current, were_open):
+            service.runtime.raise_alarms(alarms)
+        self._resolved[key] = resolved
 
 
 def _keep_figures(database: Database, key: ClassKey, judgement: Judgement) -> None:

@@ -16,9 +16,11 @@ from scipy import stats
 
 from detectors.peers import find_rise, fit_spread
 from service.config.model import Config
+from service.events.base import Stream
 from service.events.parse import parse_fields
-from service.peers.classes import classes_of
-from service.peers.judge import judge_class
+from service.peers.classes import ClassKey, classes_of
+from service.peers.judge import Judgement, Walk, judge_class
+from service.peers.kept import PERIODS_BEHIND, KeptClass
 from simulators import class_events, warranty_events
 from tests.support.data import ROOT, shared
 from tests.support.events import dated_failures, day, failures, transitions, write_events
@@ -26,6 +28,7 @@ from tests.support.processes import forewarn
 from tests.support.sizes import sized
 
 KINDS = ["failure"] * 12 + ["start", "end", "reset", "retire", "pause", "resume", "retract", "tick"]
+PUMPS = ClassKey(Stream.FAILURES, "class", "pump")
 
 
 def judged(events, tick=None, **config):
@@ -283,6 +286,122 @@ def test_alarms_depend_only_on_what_was_known_and_not_on_how_members_interleave(
     known = [event for event in events if event.get("reported", event["time"]) < day(cut)]
     assert judged(known, tick=cut) == [alarm for alarm in alarms if alarm.time.isoformat() <= day(cut)]
     assert judged(chance.sample(events, len(events))) == alarms
+
+
+class Feed:
+    """A kept class, and all the events that it has been given."""
+
+    def __init__(self, key=PUMPS):
+        self.key, self.events, self.kept = key, [], KeptClass(key, self.members)
+
+    def members(self, subjects=None):
+        own = ((self.key.stream, e) for e in self.events if subjects is None or e.subject in subjects)
+        return classes_of(Config(), own).get(self.key, [])
+
+    def judge(self, batch, tick=None):
+        parsed = [*map(parse_fields, batch)]
+        self.events += parsed
+        return self.kept.judge({event.subject for event in parsed}, tick)
+
+    def check(self, batch, tick=None):
+        found, members = self.judge(batch, tick), self.members()
+        expected = judge_class(self.key, members, tick) if members else Judgement()
+        assert found == expected
+        assert [alarm.to_json() for alarm in found.alarms] == [alarm.to_json() for alarm in expected.alarms]
+        return found
+
+
+def mishap(chance, today, sent):
+    """Something other than the next failure. Most are recent, and some lie deep in the past."""
+    at = today - chance.choice([0, 0, 10, 40, 400]) * chance.random()
+    asset = {"asset": f"pump-{chance.choice([1, 7, 7, chance.randrange(10)])}"}
+    dated, reported = asset | {"time": day(at)}, chance.choice([{}, {"reported": day(today)}])
+    wrong = chance.choice(sent)
+    return chance.choice(
+        [
+            {"type": "failure"} | dated | reported,
+            {"type": "failure", "backfill": True} | dated,
+            {"type": "retract", "asset": wrong["asset"], "id": wrong["id"]} | reported,
+            {"type": chance.choice(["start", "failure"]), "tags": {"class": "pump"}}
+            | dated
+            | {"asset": f"pump-{chance.randrange(10)}x"},
+            {"type": "reset"} | dated,
+            {"type": chance.choice(["end", "retire", "pause", "resume", "start"])} | dated,
+            {"type": chance.choice(["reset", "retire"])} | asset,
+            {"type": "failure", "tags": {"class": chance.choice(["pump", "pump", "fan"]), "at": day(at)}}
+            | dated,
+            wrong,
+        ]
+    )
+
+
+@pytest.mark.parametrize("seed", range(sized(20)))
+def test_events_in_any_batches_give_the_judgement_of_them_all(seed):
+    chance, feed, seen = random.Random(seed), Feed(), set()
+    events = pumps(seed, members=10, mtbf_days=25, days=400, worse={7: 10})
+    events = [event for event in events if event["asset"] != "pump-7" or event["time"] < day(150)]
+    events += [e for e in pumps(seed + 1, members=10, mtbf_days=4, days=260) if e["time"] > day(220)]
+    events.sort(key=lambda event: event["time"])
+    events = [event | {"id": str(number)} for number, event in enumerate(events)]
+    first, sent = parse_fields(events[0]).known_at, 0
+    while sent < len(events):
+        batch = events[sent : (sent := sent + chance.randint(1, 24))]
+        today = (parse_fields(batch[-1]).known_at - first) / 86400
+        batch += [mishap(chance, today, events[:sent]) for _ in range(chance.choice([0, 1, 1, 2]))]
+        tick = chance.choice([None, None, first + (today + chance.uniform(0, 20)) * 86400])
+        seen |= {alarm.status for alarm in feed.check(batch, tick).alarms}
+    assert seen >= {"opened", "resolved"}
+
+
+def test_a_kept_class_follows_a_change_of_axis_and_of_membership():
+    feed, tags = Feed(), {"class": "pump"}
+    for number in range(4):
+        found = feed.check(failures(range(100, 9000, 100 if number == 3 else 1500), f"E{number}", tags=tags))
+    assert found.alarms[0].usage
+    feed.check(failures([9500], "E3"))
+    assert feed.check(pumps(members=10, days=400, worse={7: 15})).alarms[0].time
+    names = {event.subject for event in feed.events}
+    moved = [
+        dated_failures([401], name, tags={"class": "fan"})[0] | {"usage": 9900} for name in sorted(names)
+    ]
+    assert feed.check(moved) == Judgement()
+
+
+def test_a_new_member_undoes_the_end_of_its_class():
+    feed, events = Feed(), pumps(days=500, mtbf_days=60, rise=(400, 5))
+    ends = [control("end", 500, f"pump-{number}")[0] for number in range(20)]
+    tick = parse_fields({"type": "tick", "time": day(600)}).known_at
+    assert feed.check(events + ends, tick).alarms[-1].summary.endswith("no longer observed.")
+    feed.check([control("start", 600, "new")[0] | {"tags": {"class": "pump"}}], tick)
+
+
+def test_a_kept_class_of_products_is_judged_as_any_other():
+    feed, events = Feed(ClassKey(Stream.WARRANTY, "class", "fan")), products(1, [0.002] * 3 + [0.04], 8)
+    feed.check(events[: len(events) // 2])
+    assert feed.check(events[len(events) // 2 :]).alarms
+
+
+@pytest.mark.parametrize(
+    "news",
+    [
+        {"type": "failure", "time": day(680)},
+        {"type": "failure", "time": day(100), "reported": day(699)},
+        {"type": "failure", "time": day(699), "tags": {"crew": "B"}},
+        {"type": "retract", "id": "wrong", "reported": day(699)},
+        {"type": "reset", "time": day(699)},
+        {"type": "start", "asset": "new", "time": day(699), "tags": {"class": "pump"}},
+    ],
+    ids=["late", "reported", "tagged", "retracted", "reset", "new member"],
+)
+def test_recent_news_is_judged_from_the_checkpoint(news, monkeypatch):
+    feed, periods, look = Feed(), [], Walk.look
+    feed.judge(pumps(days=700, worse={7: 10}) + dated_failures([685], "pump-7", id="wrong"))
+    feed.judge(dated_failures([699], "pump-1"))
+    with monkeypatch.context() as patch:
+        patch.setattr(Walk, "look", lambda walk, census: periods.append(walk.period) or look(walk, census))
+        feed.judge([{"asset": "pump-7"} | news])
+    assert len(periods) == PERIODS_BEHIND
+    assert feed.check([]).alarms
 
 
 def test_a_class_on_usage_and_another_tag():

@@ -6,10 +6,15 @@ import threading
 import time
 
 import numpy as np
+import pytest
 
 from service.config.load import load_config
 from service.events.parse import parse_fields
+from service.peers.judge import Walk
+from service.peers.kept import PERIODS_BEHIND
+from service.storage import peers
 from service.storage.history import forget_old
+from service.web import publishing
 from service.web.peer_watch import PeerWatch
 from service.web.server import open_service
 from simulators import class_events
@@ -73,6 +78,28 @@ def test_a_changed_past_keeps_withdraws_or_succeeds_an_episode(tmp_path):
         assert still_open(service) == []
         settled(service, watch, [moved | {"tags": {"class": "pump"}}])
         assert len(set(still_open(service)) - {first}) == 1
+
+
+@pytest.mark.parametrize("weeks", [100, 500])
+def test_one_more_failure_reads_one_member_and_looks_at_a_few_weeks(tmp_path, monkeypatch, weeks):
+    events = class_events(np.random.default_rng(1), 30, days=7 * weeks, worse={7: 10})
+    events = [event for event in events if event["asset"] != "pump-7" or event["time"] < day(400)]
+    events += [{"type": "end", "asset": "pump-7", "time": day(400)}]
+    failure = {"type": "failure", "asset": "pump-3"}
+
+    def calls(owner, name):
+        made, function = [], getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *arguments: made.append(arguments) or function(*arguments))
+        return made
+
+    with open_service(load_config(data=tmp_path)) as service:
+        watch = PeerWatch(service)
+        before = settled(service, watch, [*events, failure | {"time": day(7 * weeks + 1)}])
+        assert "resolved" in {json.loads(body)["status"] for body in before}
+        parsed, looks, asked = calls(peers, "parse_json"), calls(Walk, "look"), calls(publishing, "published")
+        assert settled(service, watch, [failure | {"time": day(7 * weeks + 8)}]) == before
+    assert {json.loads(body)["asset"] for (body,) in parsed} == {"pump-3"}
+    assert (len(looks), asked) == (PERIODS_BEHIND + 1, [])
 
 
 def test_late_records_that_make_an_opening_critical_escalate_it(tmp_path):
