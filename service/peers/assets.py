@@ -91,7 +91,7 @@ class AssetRecord:
             steps = np.append(by_period, np.zeros(edges.size - by_period.size))
             sums = np.cumsum(steps) - steps
             start, end = (sums[whole] + part * steps[whole] for whole, part in sides)
-            return np.bincount(self._runners, end - start, lives).astype(np.float64)
+            return np.bincount(self._runners, end - start, lives).astype(np.float64).clip(0)
 
         for period in range(since, widths.size):
             moment = min(edges[period + 1], np.nextafter(self.now, math.inf))

@@ -268,6 +268,11 @@ def test_any_mix_of_events_gives_well_formed_episodes(mix, timed):
     assert set(episodes.values()) <= {"o", "oe", "or", "oer"}
 
 
+def test_rounding_leaves_no_member_with_less_than_no_failures_expected():
+    days = {"A0": [35, 38, 57, 91], "A2": [1], "A4": [61], "A5": [85]}
+    assert named([e for name in days for e in dated_failures(days[name], name, tags={"class": "c"})]) == []
+
+
 def test_a_wrong_year_changes_nothing():
     events = pumps(worse={7: 8})
     assert judged(events + dated_failures([20_000], "pump-3")) == judged(events)
