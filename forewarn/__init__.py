@@ -9,7 +9,7 @@ Each takes a path, a pandas, Polars or Arrow table, or a list of those. Each res
 [('P-101', True)]
 """
 
-from forewarn._calls import analyze, backtest, fleet, inspect, warranty
+from forewarn._calls import analyze, backtest, fleet, inspect, outlook, warranty
 from forewarn._options import ReadOptions
 from service.alarms.model import Alarm
 from service.errors import ForewarnError
@@ -18,6 +18,7 @@ from service.library.backtest import Backtest
 from service.library.cases import Case
 from service.library.fleet import FleetForecast
 from service.library.inspection import Inspection
+from service.library.outlook import Outlook
 from service.library.warranty.ranking import Ranking
 
 __all__ = [
@@ -28,11 +29,13 @@ __all__ = [
     "FleetForecast",
     "ForewarnError",
     "Inspection",
+    "Outlook",
     "Ranking",
     "ReadOptions",
     "analyze",
     "backtest",
     "fleet",
     "inspect",
+    "outlook",
     "warranty",
 ]

@@ -12,7 +12,10 @@ from service.library import analysis, inspection
 from service.library.backtest import Backtest
 from service.library.backtest import backtest as run_backtest
 from service.library.fleet import FleetForecast, Question, forecast_fleet
+from service.library.outlook import Outlook
+from service.library.outlook import outlook as run_outlook
 from service.library.warranty.ranking import Ranking, rank, with_rates
+from service.outlook.telling import parse_horizon
 
 
 def inspect(data: Data, **how: Unpack[ReadOptions]) -> inspection.Inspection:
@@ -53,6 +56,26 @@ def backtest(
         found = run_backtest(sources, layout, config_of(config), question, rivals)
         _doubt_refusals(found.refusals, layout)
         return found
+
+
+def outlook(
+    data: Data,
+    failures: Data = None,
+    *,
+    config: Configuration = None,
+    horizon: str | float | timedelta | date | None = None,
+    **how: Unpack[ReadOptions],
+) -> Outlook:
+    """How long each machine has left, as learnt from its class. The failures may be in `data`, or given apart.
+
+    `horizon` is a duration such as "60d", a date, or a plain number on usage. By default each machine has its own.
+    """
+    asked, sources = (
+        parse_horizon(horizon),
+        sources_of(data) + ([] if failures is None else sources_of(failures)),
+    )
+    with layout_for(how) as layout:
+        return run_outlook(sources, layout, config_of(config), asked)
 
 
 def _doubt_refusals(refusals: list[str], layout: Layout) -> None:

@@ -9,8 +9,10 @@ from service.alarms.gathering import Graded
 from service.alarms.model import SEVERITY_RANK, Alarm, MonitorName, Present, Severity
 
 TITLES: dict[MonitorName, str] = {
+    "failure_risk": "Likely to fail",
     "limit_forecast": "Limit",
     "drift": "Drift",
+    "unlike_siblings": "Unlike its siblings",
     "failure_rate": "Failing more often",
     "warranty_rate": "Too many claims",
     "warranty_wearout": "Wearing out",
@@ -35,7 +37,9 @@ Told = TypeVar("Told", bound=Alarm)
 
 
 def first_figures(alarm: Alarm) -> Present:
-    remaining = alarm.evidence.get("remaining") if alarm.monitor == "limit_forecast" else None
+    remaining = (
+        alarm.evidence.get("remaining") if alarm.monitor in ("limit_forecast", "failure_risk") else None
+    )
     summary = wording.without_budget(alarm.summary)
     if alarm.monitor == "silence" and "onset" in alarm.evidence:  # For how long would soon be out of date.
         summary = f"{alarm.subject} {alarm.sensor} has sent nothing since {_minute(alarm.evidence['onset'])}."
@@ -45,6 +49,11 @@ def first_figures(alarm: Alarm) -> Present:
         remaining=remaining,
         culprit=alarm.evidence.get("likeliest_culprit"),
     )
+
+
+def is_timed(alarm: Alarm) -> bool:
+    """Whether its time left is in seconds, or else in usage units."""
+    return bool(alarm.evidence.get("timed", isinstance(alarm.evidence.get("onset"), str)))
 
 
 def time_left(present: Present | None) -> float | None:
@@ -58,7 +67,7 @@ def nearness(present: Present | None) -> float:
 
 
 def in_order(episodes: Iterable[Told], culprit: str | None, figures: Mapping[str, Present]) -> list[Told]:
-    """Open ones first; of those the likeliest culprit's, then the worst, and then those nearest to a limit.
+    """Open ones first; of those a likely failure, the likeliest culprit's, the worst, and then those nearest to a limit.
 
     `figures` are by episode.
     """
@@ -66,6 +75,7 @@ def in_order(episodes: Iterable[Told], culprit: str | None, figures: Mapping[str
         episodes,
         key=lambda alarm: (
             alarm.status == "resolved",
+            alarm.monitor != "failure_risk",
             not (alarm.sensor == culprit and alarm.monitor in ("drift", "limit_forecast")),
             -SEVERITY_RANK[alarm.severity],
             nearness(figures.get(alarm.episode)),
@@ -83,7 +93,9 @@ def grade_of(alarm: Alarm) -> str:
     """Its severity, as a person is told it."""
     if alarm.severity != "info":
         return alarm.severity.title()
-    return "Minor change" if alarm.monitor == "drift" else "Good news"
+    if reason := alarm.evidence.get("explained_by"):
+        return "Ageing" if reason == "ageing" else "With its class"
+    return "Minor change" if alarm.sensor else "Good news"
 
 
 def title_of(alarm: Alarm) -> str:
@@ -92,7 +104,7 @@ def title_of(alarm: Alarm) -> str:
         return "Past its limit" if alarm.severity == "critical" else "Heading for its limit"
     if alarm.monitor == "drift":
         return _DIRECTIONS.get(alarm.evidence.get("direction", ""), TITLES["drift"])
-    return "Failing less often" if alarm.severity == "info" else TITLES[alarm.monitor]
+    return "Failing less often" if alarm.severity == "info" and not alarm.sensor else TITLES[alarm.monitor]
 
 
 def case_summary(episodes: Sequence[Alarm], figures: Mapping[str, Present], machines: int = 0) -> str:

@@ -75,13 +75,38 @@ def without_budget(summary: str) -> str:
     return _BUDGET.sub("", summary)
 
 
-def length(amount: float, timed: bool) -> str:
+def unit_for(amount: float, timed: bool) -> tuple[str, float]:
+    """The unit in which a length is told, and its size."""
     if not timed:
-        return counted(amount, "usage unit", 3)
-    name, size = next(
-        ((name, size) for name, size in _UNITS if amount >= 2 * size or amount == size), _UNITS[-1]
-    )
-    return counted(amount / size, name)
+        return "usage unit", 1.0
+    return next(((name, size) for name, size in _UNITS if amount >= 2 * size or amount == size), _UNITS[-1])
+
+
+def length(amount: float, timed: bool) -> str:
+    name, size = unit_for(amount, timed)
+    return counted(amount / size, name, 2 if timed else 3)
+
+
+def rough_length(amount: float, timed: bool) -> str:
+    """For a forecast, whose third digit would be noise."""
+    return length(amount if timed else float(f"{amount:.2g}"), timed)
+
+
+def length_range(lower: float | None, upper: float | None, timed: bool, beside: float | None = None) -> str:
+    """A unit is named once: at the end, or not at all if it is that of the length which it stands `beside`.
+
+    >>> length_range(3 * DAY, 9 * DAY, True), length_range(15.2, 38.4, False, beside=24), length_range(5, None, False)
+    ('3 to 9 days', '15 to 38', 'at least 5 usage units')
+    """
+    if lower is None or upper == 0:
+        return ""
+    if upper is None:
+        return f"at least {rough_length(lower, timed)}" if lower else ""
+    least, most = (rough_length(end, timed) for end in (lower, upper))
+    if lower and unit_for(lower, timed) != unit_for(upper, timed):
+        return f"{least} to {most}"
+    is_said = beside is not None and unit_for(beside, timed) == unit_for(upper, timed)
+    return f"{least.split()[0]} to {most.split()[0] if is_said else most}"
 
 
 def in_own_unit(text: str, tags: Mapping[str, str] | None) -> str:

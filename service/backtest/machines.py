@@ -21,7 +21,13 @@ from service.events.fields import seconds_of
 from service.lives import Incident, asset_rule, is_new_meter, lives_of, pauses_of
 from service.monitors.sensors.rule import rule_or_none
 
-SCORED: tuple[MonitorName, ...] = ("drift", "limit_forecast", "sensor_fault")
+SCORED: tuple[MonitorName, ...] = (
+    "drift",
+    "limit_forecast",
+    "sensor_fault",
+    "failure_risk",
+    "unlike_siblings",
+)
 """The monitors that judge readings. The alarms of the others are caused by the failures themselves."""
 WARM_UP = 12
 """No drift is reported before a machine has been read this often, so chance has nothing to catch there."""
@@ -109,6 +115,8 @@ class Machine:
     """Rows of where a pause began and ended."""
     log_ends: float
     """Where its log says that it was no longer observed."""
+    start: float | None = None
+    """Where its log says that its first life began."""
     coverage: Coverage = field(init=False)
 
     def watch(self, window: float) -> Coverage:
@@ -170,7 +178,8 @@ def machine_of(
             repairs.append(Repair(at, frozenset([event.sensor]) if event.sensor else None))
     idle = pauses_of(events, rule, timed)
     log_ends = lives[-1].end if lives and lives[-1].ending == "unobserved" else math.inf
-    return Machine(name, faults, sorted(repairs, key=_AT), idle, log_ends)
+    start = lives[present].start if lives and lives[present].is_stated else None
+    return Machine(name, faults, sorted(repairs, key=_AT), idle, log_ends, start)
 
 
 def _components(asset: str, sensors: Iterable[str], config: Config) -> dict[str, set[str]]:
@@ -189,15 +198,27 @@ def cases_by_machine(alarms: Iterable[Alarm], timed: bool) -> dict[str, list[Sco
     found: dict[str, list[ScoredCase]] = {}
     for case in gather(alarm for alarm in alarms if alarm.monitor in SCORED):
         messages = [
-            Message(at, tuple(dict.fromkeys(alarm.sensor or "" for alarm in _culprit_first(told))))
+            Message(
+                at,
+                tuple(
+                    dict.fromkeys(sensor for alarm in _culprit_first(told) for sensor in _sensors_of(alarm))
+                ),
+            )
             for told in case.messages
             if (at := position(told[0])) is not None
         ]
         if messages:
             last = max(at for at in map(position, case.alarms) if at is not None)
             scored = ScoredCase(case.id, sorted(messages), math.inf if case.open else last)
-            found.setdefault(case.alarms[0].subject, []).append(scored)
+            # A class's case counts once, as that of the machine which first showed the change.
+            found.setdefault(case.alarms[0].evidence.get("first", case.alarms[0].subject), []).append(scored)
     return found
+
+
+def _sensors_of(alarm: Alarm) -> list[str]:
+    return (
+        [alarm.sensor] if alarm.sensor else alarm.evidence.get("sensors") or [alarm.evidence.get("basis", "")]
+    )
 
 
 def _culprit_first(alarms: list[Alarm]) -> list[Alarm]:

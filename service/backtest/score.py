@@ -72,10 +72,15 @@ def p_value(chances: Iterable[float], caught: int) -> float:
     >>> p_value([0.5, 0.5, 0.5], 2)
     0.5
     """
-    counts = np.ones(1)
+    return min(float(count_chances(chances)[caught:].sum()), 1.0) if caught else 1.0
+
+
+def count_chances(chances: Iterable[float]) -> Floats:
+    """Of 0, 1, 2 and so on of some independent things happening."""
+    counts: Floats = np.ones(1)
     for chance in chances:
-        counts = np.convolve(counts, [1 - chance, chance])
-    return min(float(counts[caught:].sum()), 1.0) if caught else 1.0
+        counts = np.convolve(counts, [1 - chance, chance]).astype(np.float64)
+    return counts
 
 
 class _Told:

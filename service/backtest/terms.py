@@ -32,7 +32,7 @@ class Question:
     ) -> "Question":
         """Empty text is as good as None."""
         costs = _amount("failure cost", failure_cost), _amount("inspection cost", inspection_cost)
-        question = cls(_length("window", window), _length("notice", notice), *costs)
+        question = cls(length_named("window", window), length_named("notice", notice), *costs)
         if question.failure_cost is not None and question.inspection_cost is None:
             raise InputError("a failure cost needs an inspection cost too, or every alarm would be free")
         if question.window and not question.window.amount:
@@ -92,7 +92,7 @@ def _amount(name: str, value: object) -> float | None:
     raise InputError(f"{name}: expected a plain amount of 0 or more (got {value!r})")
 
 
-def _length(name: str, value: object) -> Length | None:
+def length_named(name: str, value: object) -> Length | None:
     try:
         if isinstance(value, timedelta):
             return parse_length(f"{value.total_seconds():f}s")

@@ -36,6 +36,10 @@ class AssetRule(PeerRule):
         None, description="Records closer than this are one incident. Default: 1h; on usage, ties."
     )
     clustering: bool = Field(True, description="Learn how much failures cluster. False is Poisson.")
+    summary_every: Seconds = Field(
+        86400.0,
+        description="Its class sees its readings as means over this time. A life should last 50 or more.",
+    )
     by_mode: bool = Field(False, description="Watch each failure mode apart.")
     rule: Literal["calibrated", "paper"] = Field(
         "calibrated", description="`paper` alarms on the smallest look-back p-value, with no budget."
@@ -61,7 +65,9 @@ class SensorRule(Section):
         None,
         description="How far ahead to forecast. Default: 30d, or 10 readings if longer; on usage, 50 readings.",
     )
-    crossing_chance: float = Field(0.5, ge=0.05, le=0.95, description="Warn when a crossing is this likely.")
+    crossing_chance: float = Field(
+        0.5, ge=0.05, le=0.95, description="Warn when a crossing, or a failure, is this likely."
+    )
     limit_readings: int = Field(
         3, ge=1, le=10**9, description="Readings in a row past a limit that are critical."
     )

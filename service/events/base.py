@@ -19,6 +19,8 @@ MonitorName = Literal[
     "sensor_fault",
     "bad_actor",
     "class_rate",
+    "failure_risk",
+    "unlike_siblings",
 ]
 
 

@@ -20,6 +20,7 @@ from service.files.formats.source import Data
 from service.files.history import History
 from service.files.layout import Layout
 from service.library.cases import ALARM_COLUMNS, Case, alarm_row, cases_of
+from service.library.class_analysis import ClassAnalysis
 from service.library.inspection import Inspection
 from service.library.near_misses import nearest_misses
 from service.library.peer_analysis import order_of
@@ -55,12 +56,14 @@ class Analysis(Result):
         self._replay, self._config = replay, config
         self._present: dict[SeriesKey, dict[str, Present]] = {}
         of_peers = replay.peers.judge(replay.events_again)
-        self.alarms = Rows(heapq.merge(replay.alarms, of_peers, key=order_of), ALARM_COLUMNS, alarm_row)
+        classes = ClassAnalysis(replay, config)
+        self._risks = classes.present()
+        self.alarms = Rows(heapq.merge(classes.alarms, of_peers, key=order_of), ALARM_COLUMNS, alarm_row)
         gone = inspection._long_gone() if self.alarms else {}
         self.cases = cases_of(self.alarms, self._present_of, lambda a: gone.get((a.subject_kind, a.subject)))
         self._sources = inspection._sources
         self.inspection, self.notes, self.doubts = inspection, inspection.notes, inspection.doubts
-        self.refusals = replay.refusals + replay.peers.errors
+        self.refusals = replay.refusals + replay.peers.errors + classes.errors
 
     @cached_property
     def statuses(self) -> list[Status]:
@@ -85,6 +88,8 @@ class Analysis(Result):
 
     def _present_of(self, alarm: Alarm) -> Present | None:
         """Of an episode that is open."""
+        if alarm.monitor == "failure_risk":
+            return self._risks.get(alarm.episode)
         shard = self._replay.shard
         for stream in (stream for stream, kind in SUBJECT_KINDS.items() if kind == alarm.subject_kind):
             key = SeriesKey(stream, alarm.subject, alarm.sensor or "")

@@ -18,6 +18,7 @@ from service.files.formats.source import Data
 from service.files.layout import Layout
 from service.library.analysis import replayed
 from service.library.backtest_notes import remark_on
+from service.library.class_analysis import ClassAnalysis
 from service.library.inspection import Inspection
 from service.library.reading import Watcher, read_files, unwatched
 from service.library.results import NUMBER, TEXT, TIME, Result, Rows
@@ -156,10 +157,13 @@ def backtest(
         for name, cases in contest.cases.items():
             by_rival.setdefault(name, {})[asset] = cases
     each = list(machines.values())
-    found = score(each, cases_by_machine(replay.alarms, timed), terms)
+    classes = ClassAnalysis(replay, config)
+    found = score(each, cases_by_machine(classes.alarms, timed), terms)
     rivals = {name: score(each, cases, terms) for name, cases in by_rival.items()}
     remark_on(found, survey, terms, layout)
-    return Backtest(card.scorecard(found, rivals, terms), found, survey, seen, replay.refusals)
+    return Backtest(
+        card.scorecard(found, rivals, terms), found, survey, seen, replay.refusals + classes.errors
+    )
 
 
 def _contests(survey: Survey, machines: dict[str, Machine], timed: bool) -> dict[str, "Contest"]:

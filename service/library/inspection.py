@@ -19,6 +19,7 @@ from service.events.columns import FIRST_TIME, Readings, order_at, order_of_time
 from service.events.fields import format_time
 from service.events.warranty import Claim
 from service.files.formats.source import Data
+from service.files.history import History
 from service.files.layout import Layout
 from service.files.located import Located
 from service.files.warranty_files import read_warranty
@@ -211,7 +212,6 @@ def _in_words(events: Counter[str], claims: int) -> str:
 
 def inspect(sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched) -> Inspection:
     """As `analyze` and `send` would read them; or as `warranty` would, if they are only for it."""
-    found, falls = Inspection(layout), _FallingMeters(layout)
     try:
         history = read_files(sources, layout, watch)
     except WarrantyTableError as error:
@@ -219,6 +219,11 @@ def inspect(sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched)
             told.clear()
         layout.doubt(str(error))
         return inspect_warranty(sources, layout)
+    return inspection_of(history, layout)
+
+
+def inspection_of(history: History, layout: Layout) -> Inspection:
+    found, falls = Inspection(layout), _FallingMeters(layout)
     for block in history.blocks():
         plain = block[np.flatnonzero(block.records["label"] >= 0)]
         found._add_readings(plain)

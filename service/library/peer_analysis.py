@@ -18,17 +18,21 @@ class PeerAnalysis:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._members: set[tuple[Stream, str]] = set()
-        self._tick: float | None = None
+        self.tick: float | None = None
+        self.has_classes = False
+        """Whether any event or reading may name an asset's class."""
+        self._class_tags = {"class", *(rule.peers_by for rule in config.assets)}
         self.errors: list[str] = []
         self.sizes: list[int] = []
         self.ranking: list[dict[str, Any]] = []
 
     def hear(self, stream: Stream, event: Event) -> None:
+        self.has_classes |= not self._class_tags.isdisjoint(event.tags or ())
         if event.tags and stream in STREAMS and (subject := event.subject):
             if (stream, subject) not in self._members and class_of(self._config, stream, subject, event.tags):
                 self._members.add((stream, subject))
         elif type(event) is Tick and event.subject is None:
-            self._tick = event.known_at
+            self.tick = event.known_at
 
     def judge(self, events: Callable[[], Iterable[Event]]) -> list[Alarm]:
         if not self._members:
@@ -37,7 +41,7 @@ class PeerAnalysis:
         alarms = []
         for key, members in classes_of(self._config, own).items():
             try:
-                judgement = judge_class(key, members, self._tick)
+                judgement = judge_class(key, members, self.tick)
             except Exception as error:
                 self.errors.append(f"the class {key.name}: the monitor failed: {error!r}")
                 continue

@@ -15,7 +15,7 @@ from service.config.model import Config
 from service.engine.held import not_followed
 from service.engine.results import Result
 from service.engine.shard import Shard, arrivals_of
-from service.events.base import Event
+from service.events.base import Event, Stream
 from service.events.columns import Readings, order_of_time
 from service.events.control import Tick
 from service.files.history import OF_SENSORS, History
@@ -45,7 +45,9 @@ class Replay:
     def run(self, advance: Callable[[int], None], hear: Callable[[Readings], None] = lambda _: None) -> None:
         if self.history.labels.readings:
             compile_sensors()
-        for block in self._blocks():
+        for label in self.history.labels.readings:
+            self.peers.hear(Stream.READINGS, label)
+        for block in self.blocks():
             hear(block)
             self._block(block, advance)
             self._gather()
@@ -62,13 +64,13 @@ class Replay:
 
     def events_again(self) -> Iterator[Event]:
         """All but the plain readings."""
-        for block in self._blocks():
+        for block in self.blocks():
             for at in np.flatnonzero(block.records["label"] < 0).tolist():
                 yield self.history.located(block, at).event
         if self.until:
             yield Tick(type="tick", time=self.until)
 
-    def _blocks(self) -> Iterator[Readings]:
+    def blocks(self) -> Iterator[Readings]:
         for block in self.history.blocks():
             count = len(block)
             if self.until:

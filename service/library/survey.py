@@ -1,7 +1,7 @@
 """A first look at a history, before a backtest replays it: its machines, their logs, and the axis that they share."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -90,38 +90,11 @@ class Survey:
 
     def match_names(self, layout: Layout) -> None:
         self._require_both()
-        moved = join_logs(self.logs, self.sensors)
-        failed = list(dict.fromkeys(failure.asset for failure in self.failures()))
-        unmatched = [name for name in failed if name not in self.sensors and name not in moved]
-        if len(unmatched) == len(failed):
-            rename = "rename a machine with --recode asset:OLD=NEW"
-            if len(failed) == len(self.sensors) == 1:
-                rename = "give --set asset=NAME if both are of one machine"
-            raise InputError(
-                f"no machine has both failures and readings. The failures are of {_examples(failed)}, and the"
-                f" readings of {_examples(list(self.sensors))}. Name the right column with --map asset=COLUMN, or"
-                f" {rename}"
-            )
-        if matched := [f"{name!r} is {spelling!r}" for name, spelling in moved.items()]:
-            layout.say(
-                "the backtest takes names that differ only in case, spaces or a number's zeros for one machine:"
-                f" {some_of(matched, _EXAMPLES)}"
-            )
-        if unmatched:
-            layout.doubt(
-                f"{counted(len(unmatched), 'machine')} with failures {'has' if len(unmatched) == 1 else 'have'} no"
-                f" readings: {_examples(unmatched)}. If that is another spelling, give --recode asset:OLD=NEW"
-            )
+        match_names(self.logs, self.sensors, layout)
 
     def axes(self) -> tuple[bool, bool]:
         """Whether most failures can be placed among their machine's readings by time, and whether by usage."""
-        if not any(axes := shared_axes(self.logs, self._extents)):
-            has, lacks = ("dates", "usage") if self._extents[True] else ("usage", "dates")
-            raise InputError(
-                f"the readings have only {has} and the failures only {lacks}, so they cannot be held against each"
-                " other. If one file has both, name the other column with --map time=COLUMN or --map usage=COLUMN"
-            )
-        return axes
+        return shared_axis(self.logs, self._extents)
 
     def _require_both(self) -> None:
         sheets = "If both are in one workbook, give --sheet for each"
@@ -146,6 +119,45 @@ class Survey:
 
     def _whole(self, block: Readings, chosen: np.typing.NDArray[np.bool_]) -> dict[int, Event]:
         return {at: self.history.located(block, at).event for at in np.flatnonzero(chosen).tolist()}
+
+
+def match_names(logs: dict[str, list[Event]], sensors: Collection[str], layout: Layout) -> None:
+    """Give each log to the machine whose readings it goes with, and say which have none."""
+    moved = join_logs(logs, sensors)
+    failed = list(dict.fromkeys(e.asset for log in logs.values() for e in log if isinstance(e, Failure)))
+    unmatched = [name for name in failed if name not in sensors and name not in moved]
+    if len(unmatched) == len(failed):
+        rename = "rename a machine with --recode asset:OLD=NEW"
+        if len(failed) == len(sensors) == 1:
+            rename = "give --set asset=NAME if both are of one machine"
+        raise InputError(
+            f"no machine has both failures and readings. The failures are of {_examples(failed)}, and the"
+            f" readings of {_examples(list(sensors))}. Name the right column with --map asset=COLUMN, or"
+            f" {rename}"
+        )
+    if matched := [f"{name!r} is {spelling!r}" for name, spelling in moved.items()]:
+        layout.say(
+            "names that differ only in case, spaces or a number's zeros are taken for one machine:"
+            f" {some_of(matched, _EXAMPLES)}"
+        )
+    if unmatched:
+        layout.doubt(
+            f"{counted(len(unmatched), 'machine')} with failures {'has' if len(unmatched) == 1 else 'have'} no"
+            f" readings: {_examples(unmatched)}. If that is another spelling, give --recode asset:OLD=NEW"
+        )
+
+
+def shared_axis(
+    logs: Mapping[str, Iterable[Event]], read: Mapping[bool, Collection[str]]
+) -> tuple[bool, bool]:
+    """As `shared_axes`, but there must be one."""
+    if not any(axes := shared_axes(logs, read)):
+        has, lacks = ("dates", "usage") if read[True] else ("usage", "dates")
+        raise InputError(
+            f"the readings have only {has} and the failures only {lacks}, so they cannot be held against each"
+            " other. If one file has both, name the other column with --map time=COLUMN or --map usage=COLUMN"
+        )
+    return axes
 
 
 def _renews_sensor(event: Event) -> bool:

@@ -66,7 +66,7 @@ def began_before_it_opened(case: CaseView) -> bool:
 
 
 def _length(amount: float, case: CaseView) -> str:
-    return wording.in_own_unit(wording.length(amount, case.is_timed), case.current[0].tags)
+    return wording.in_own_unit(wording.rough_length(amount, case.is_timed), case.current[0].tags)
 
 
 def time_left(case: CaseView) -> str:
@@ -78,12 +78,7 @@ def time_left(case: CaseView) -> str:
 
 def range_left(case: CaseView) -> str:
     lower, upper = ((case.remaining or {}).get(end) for end in ("lower", "upper"))
-    if lower is None or upper == 0:
-        return ""
-    if upper is None:
-        return f"at least {_length(lower, case)}" if lower else ""
-    least, most = (_length(end, case).partition(" ") for end in (lower, upper))
-    return f"{least[0] if least[2] == most[2] or not lower else ''.join(least)} to {''.join(most)}"
+    return wording.in_own_unit(wording.length_range(lower, upper, case.is_timed), case.current[0].tags)
 
 
 def caption(status: Status) -> str:

@@ -136,8 +136,12 @@ def _is_plain(rule: SensorRule | RefusedError, place: Place) -> bool:
     ):
         return False
     lengths = lengths_of(rule).values()
-    is_screened = rule.invalid_values or rule.valid_min is not None or rule.valid_max is not None
-    return not is_screened and all(length.timed == (place.axis == TIME) for length in lengths)
+    return not is_screened(rule) and all(length.timed == (place.axis == TIME) for length in lengths)
+
+
+def is_screened(rule: SensorRule) -> bool:
+    """Whether any value can be invalid."""
+    return rule.valid_min is not None or rule.valid_max is not None or bool(rule.invalid_values)
 
 
 def is_valid(rule: SensorRule, value: float) -> bool:

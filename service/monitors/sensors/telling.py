@@ -40,6 +40,12 @@ def direction(side: int) -> str:
     return "rising" if side > 0 else "falling"
 
 
+def difference(size: float, sensor: str, unit: str | None) -> str:
+    is_heat = is_temperature(sensor)
+    word = (("lower", "higher"), ("cooler", "hotter"))[is_heat][size > 0]
+    return f"{wording.amount(abs(size), unit, 'degree' if is_heat else None)} {word}"
+
+
 def severity_of(change: Change) -> Severity | None:
     return _SEVERITIES[change.severity] if change.side else None
 
@@ -264,9 +270,7 @@ class Telling:
         return f", and was already {self._difference(lasting[0])} than it used to be" if lasting else ""
 
     def _difference(self, size: float) -> str:
-        is_heat = is_temperature(self._sensor_name)
-        word = (("lower", "higher"), ("cooler", "hotter"))[is_heat][size > 0]
-        return f"{wording.amount(abs(size), self._unit, 'degree' if is_heat else None)} {word}"
+        return difference(size, self._sensor_name, self._unit)
 
     def _reach(self, evidence: dict[str, Any]) -> str:
         """Nothing for a change so sudden that it may be a step, or so small that the limit is not yet in sight."""

@@ -117,7 +117,7 @@ def load_case(database: Database, case: str) -> CaseView:
         ended=None if ended is None else time_at(round(ended, 3)),
         remaining=nearest.present.remaining if ended is None else None,
         remaining_of=nearest.sensor if nearest.present.remaining and ended is None else None,
-        is_timed=isinstance(nearest.evidence.get("onset"), str),
+        is_timed=cases.is_timed(nearest),
         tags=_shared_tags(current) if is_outage else _all_tags(current),
         acknowledged=acknowledged,
         owner=owner,
