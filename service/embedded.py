@@ -30,6 +30,7 @@ from service.storage.alarms import save_alarms
 from service.storage.archive import Archive
 from service.storage.database import Database, set_mark
 from service.storage.dead_letters import save_dead_letters
+from service.storage.graded import save_raised
 from service.storage.history import note_backfill, save_events
 from service.storage.peers import note_ticks
 from service.storage.statuses import delete_statuses, save_statuses
@@ -42,7 +43,7 @@ _NEXT_OFFSET = "next_offset"
 class EmbeddedRuntime:
     def __init__(self, config: Config, database: Database, metrics: Metrics, archive: Archive) -> None:
         self._database, self._metrics, self._interval = database, metrics, config.service.checkpoint_interval
-        self._shard, self._archive = Shard(config), archive
+        self._config, self._shard, self._archive = config, Shard(config), archive
         self._lock = threading.Lock()
         self._checkpointed_at = time.monotonic()
         self.fault: ForewarnError | None = None
@@ -53,9 +54,8 @@ class EmbeddedRuntime:
         with database.transaction() as connection:
             connection.executemany("DELETE FROM series WHERE key = ?", ((key.encode(),) for key in former))
             for self._offset, lines in database.scan("SELECT first_offset, events FROM journal ORDER BY 1"):
-                save_alarms(
-                    connection, self._process([parse_json(line) for line in lines.splitlines()])[0].alarms
-                )
+                result = self._process([parse_json(line) for line in lines.splitlines()])[0]
+                save_raised(connection, config, result.alarms)
             self._offset = database.mark(_NEXT_OFFSET) or 0
             self._checkpoint(connection)
 
@@ -68,16 +68,16 @@ class EmbeddedRuntime:
                 DeadLetter(events[i].to_json(), "http", item.cause, item.reason)
                 for i, item in rejected.items()
             ]
-            save_alarms(connection, result.alarms)
             save_dead_letters(connection, [*malformed, *letters])
             save_events(connection, ((arrival.stream, arrival.event, None) for arrival in arrivals))
+            save_raised(connection, self._config, result.alarms)
             unkept = rejected.keys() | {
                 source
                 for source, arrival, outcome in zip(sources, arrivals, result.each, strict=True)
                 if outcome is Outcome.REPEATED and type(arrival.event) is Retire
             }
             self._archive.add(
-                connection, (e for i, e in enumerate(events) if i not in unkept) if unkept else events
+                connection, [e for i, e in enumerate(events) if i not in unkept] if unkept else events
             )
             note_ticks(connection, events)
             note_backfill(connection, events)

@@ -13,9 +13,11 @@ from prometheus_client import (
     disable_created_metrics,
 )
 
+from service.alarms.cases import is_timed
 from service.alarms.model import Alarm, MonitorName, Phase, Severity, Transition
 from service.events.base import Stream
 from service.monitors.base import Outcome
+from service.outlook.card import MachineOutlook
 
 disable_created_metrics()  # type: ignore[no-untyped-call]
 
@@ -94,9 +96,20 @@ class Metrics:
         )
         self._remaining = Gauge(
             "forewarn_alarm_remaining_seconds",
-            "The median time to the limit, as forecast then.",
+            "The median time to the limit or the failure, as forecast then.",
             labels,
             registry=registry,
+        )
+        # For the machines that are likeliest to fail, capped likewise.
+        labels = ["subject", "class", "basis"]
+        self._chance = Gauge(
+            "forewarn_failure_chance", "Within the machine's horizon.", labels, registry=registry
+        )
+        self._time_left = Gauge(
+            "forewarn_time_left_seconds", "The median, from its last reading.", labels, registry=registry
+        )
+        self._expected = Gauge(
+            "forewarn_expected_failures", "Within its machines' horizons.", ["class"], registry=registry
         )
         self.deliveries = Counter(
             "forewarn_deliveries", "Attempts to deliver.", ["target", "outcome"], registry=registry
@@ -166,7 +179,15 @@ class Metrics:
             if alarm.p_value is not None:
                 self._p_value.labels(*labels).set(alarm.p_value)
             median = alarm.evidence.get("remaining", {}).get("median")
-            if median is not None and isinstance(
-                alarm.evidence.get("onset"), str
-            ):  # Else it is in usage units.
+            if median is not None and is_timed(alarm):
                 self._remaining.labels(*labels).set(median)
+
+    def set_outlook(self, machines: Iterable[MachineOutlook], expected: Iterable[tuple[str, float]]) -> None:
+        for gauge in (self._chance, self._time_left, self._expected):
+            gauge.clear()
+        for row in machines:
+            self._chance.labels(row.asset, row.class_name, row.basis).set(row.chance or 0.0)
+            if row.timed and row.remaining.median is not None:
+                self._time_left.labels(row.asset, row.class_name, row.basis).set(row.remaining.median)
+        for name, count in expected:
+            self._expected.labels(name).set(count)

@@ -3,6 +3,7 @@
 from simulators.classes import class_events
 from simulators.failures import failure_times
 from simulators.fleet import Fleet
+from simulators.lives import worn_life
 from simulators.machines import machine_values, wear_curve
 from simulators.plant import Plant, simulate_plant
 from simulators.sensors import NOISES, sensor_values
@@ -21,4 +22,5 @@ __all__ = [
     "simulate_plant",
     "warranty_events",
     "wear_curve",
+    "worn_life",
 ]

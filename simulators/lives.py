@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulators.sensors import Series
-from simulators.truth import Timeline, Truth, stamp
+from simulators.truth import Record, Timeline, Truth, stamp
 
 _NAMES = ("vibration", "bearing_temp", "oil_pressure", "motor_current")
 _SIZES = ((2.0, 0.1), (60.0, 0.5), (4.0, -0.02), (30.0, 0.2))
@@ -67,7 +67,7 @@ def worn_machine(
     truth = Truth(name, None, "failure_risk", *(("wearing out", stamp(born)) if is_due else ()))
     while end - born < timedelta(days=300):
         life = worn_life(random, typical=100.0)
-        failure = {"type": "failure", "asset": name, "time": stamp(born + timedelta(hours=12))}
+        failure: Record = {"type": "failure", "asset": name, "time": stamp(born + timedelta(hours=12))}
         timeline.append((born + timedelta(hours=12), failure))
         born -= timedelta(days=int(life.length))
         timeline += _readings(name, life, born, int(life.length))
@@ -79,7 +79,7 @@ def worn_machine(
 
 def _readings(
     name: str, life: WornLife, born: datetime, days: int
-) -> Iterator[tuple[datetime, dict[str, object]]]:
+) -> Iterator[tuple[datetime, Record]]:
     for day in range(days):
         time = born + timedelta(days=day + 1)
         for sensor, values in life.values.items():

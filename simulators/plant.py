@@ -8,6 +8,7 @@ import numpy as np
 
 from simulators.failures import failing_asset
 from simulators.fleet import ageing_fleet
+from simulators.lives import worn_machine
 from simulators.machines import loaded_machine
 from simulators.sensors import wearing_sensor
 from simulators.truth import Record, Timeline, Truth
@@ -32,6 +33,7 @@ def simulate_plant(
     products: int = 0,
     fleets: int = 0,
     machines: int = 0,
+    worn: int = 0,
     faulty: float = 0.2,
     end: datetime = END,
 ) -> Plant:
@@ -47,6 +49,7 @@ def simulate_plant(
         (warranted_product, products, "psu-{}", 450),
         (ageing_fleet, fleets, "cable-{}", 1),
         (loaded_machine, machines, "GB-{}", 1),
+        (worn_machine, worn, "K-{}", 1),
     ]
     timeline: Timeline = []
     truths = []

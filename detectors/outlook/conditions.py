@@ -142,7 +142,7 @@ class _Moves:
 
     def __init__(self, table: Floats, follows: Mask, varies: list[int], explained: list[int]) -> None:
         self._table, self._explained = table, explained
-        is_whole = np.isfinite(table[:, varies]).all(axis=1)
+        is_whole = np.asarray(np.isfinite(table[:, varies]).all(axis=1))
         pairs = np.flatnonzero(follows & is_whole[1:] & is_whole[:-1])
         pairs = pairs[:: pairs.size // 4000 + 1]
         self._before, self._after = table[pairs], table[pairs + 1]

@@ -141,7 +141,8 @@ class Learnt:
             )
         both = self._left_out(levels)
         apart = (both[:, 0] - both[:, 1]) * moments.weights * taught
-        share = np.clip(apart @ (targets - both[:, 1]) / max(apart @ (both[:, 0] - both[:, 1]), 1e-300), 0, 1)
+        spread = max(float(apart @ (both[:, 0] - both[:, 1])), 1e-300)
+        share = np.clip(apart @ (targets - both[:, 1]) / spread, 0, 1)
         self._blend: Floats = np.array([share, 1 - share])
         return both @ self._blend
 

@@ -44,13 +44,18 @@ class Lives(NamedTuple):
         return float(np.median(spans)) if spans.size else 1.0
 
     def only(self, chosen: Ints | Mask) -> "Lives":
-        return Lives(*(each[chosen] for each in self[:5]), self.ages, self.values)  # type: ignore[call-overload]
+        return self._replace(**{name: getattr(self, name)[chosen] for name in self._fields[:5]})
 
     def levels(self, lives: Ints, rows: Ints, typical: float) -> Values:
         """By row, level and sensor. The rows of one life must come together, and in order."""
         found = np.empty((rows.size, _SHARES.size, self.values.shape[1]), np.float32)
         _fill_levels(self.ages, self.values, self.first[lives], rows, _SHARES * typical, found)
         return found
+
+
+def compile_levels() -> None:
+    first, ages = np.zeros(1, np.int64), np.ones(1)
+    Lives(first, first + 1, ages, ages, ages > 0, ages, np.ones((1, 1), np.float32)).levels(first, first, 1.0)
 
 
 def rows_between(first: Ints, last: Ints) -> tuple[Ints, Ints]:

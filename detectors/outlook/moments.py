@@ -33,7 +33,7 @@ def moments_of(lives: Lives, typical: float) -> Moments:
     ):
         some = kind[np.unique(np.linspace(0, kind.size - 1, MOST_LIVES).round().astype(np.int64))]
         shares[some] = kind.size / some.size
-    most, random = min(_MOMENTS // np.count_nonzero(shares), _MOST_A_LIFE), np.random.default_rng(0)
+    most, random = min(_MOMENTS // int(np.count_nonzero(shares)), _MOST_A_LIFE), np.random.default_rng(0)
     owners, rows, weights = [], [], []
     for life in np.flatnonzero(shares).tolist():
         ages = lives.ages[lives.first[life] : lives.last[life]]

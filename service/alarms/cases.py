@@ -67,7 +67,7 @@ def nearness(present: Present | None) -> float:
 
 
 def in_order(episodes: Iterable[Told], culprit: str | None, figures: Mapping[str, Present]) -> list[Told]:
-    """Open ones first; of those a likely failure, the likeliest culprit's, the worst, and then those nearest to a limit.
+    """Open ones first; of those a likely failure, the likeliest culprit's, the worst, and then the nearest to a limit.
 
     `figures` are by episode.
     """

@@ -28,7 +28,7 @@ def demo_config(settings: Settings, folder: str) -> Config:
 
 
 def feed(context: Context, address: str, stop: threading.Event) -> None:
-    plant, out = simulate_plant(assets=8, sensors=8, products=6, fleets=3, machines=3), console()
+    plant, out = simulate_plant(assets=8, sensors=8, products=6, fleets=3, machines=3, worn=12), console()
     faults = [truth for truth in plant.truths if truth.fault]
     out.print(f"Forewarn is at {address}\nReplaying {len(plant.truths)} subjects. The planted faults:")
     for truth in faults:
@@ -37,12 +37,17 @@ def feed(context: Context, address: str, stop: threading.Event) -> None:
     out.print()
     cursor, size = 0, len(plant.events) // _STEPS + 1
     alarmed = set()
-    for start in range(0, len(plant.events), size):
-        context.runtime.submit([parse_fields(record) for record in plant.events[start : start + size]])
+    starts = iter(range(0, len(plant.events), size))
+    while True:
+        start, is_judged = next(starts, None), context.classes.is_up_to_date()
+        if start is not None:
+            context.runtime.submit([parse_fields(record) for record in plant.events[start : start + size]])
         for sequence, body in page_of_alarms(context.database, cursor, 10_000, only_open=False):
             cursor, alarm = sequence, Alarm.model_validate_json(body)
             alarmed.add(alarm.subject)
             out.print(alarm_line(alarm), soft_wrap=True)
+        if start is None and is_judged:
+            break
         if stop.wait(_PAUSE_SECONDS):
             return
     caught = len(alarmed & {truth.subject for truth in faults})

@@ -23,11 +23,13 @@ def announce_compiling() -> None:
 
 def compile_kernels() -> None:
     """Compile the numerical code now, so that no later command waits for it."""
+    from detectors.outlook.lives import compile_levels
     from service.engine.warm_up import warm_up
     from service.library.compiling import compile_sensors
 
     compile_sensors()
     warm_up()
+    compile_levels()
 
 
 def adopt_shipped_kernels() -> None:

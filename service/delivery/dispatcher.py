@@ -31,8 +31,8 @@ _LOADING = (
 _BEHIND = "EXISTS (SELECT 1 FROM backfills b WHERE b.subject = a.subject AND coalesce(caught_up > ?, 1))"
 """Whether it has yet to be told the date, or was told so lately that the workers may not have answered."""
 _LONG_GONE = (
-    "EXISTS (SELECT 1 FROM statuses s WHERE (s.subject, s.stream, s.sensor) = (a.subject, 'readings', a.sensor)"
-    " AND json_extract(CAST(s.body AS TEXT), '$.figures.time') < ?)"
+    "coalesce((SELECT max(json_extract(CAST(s.body AS TEXT), '$.figures.time')) FROM statuses s WHERE"
+    " (s.subject, s.stream) = (a.subject, 'readings') AND (s.sensor = a.sensor OR a.monitor = 'failure_risk')) < ?, 0)"
 )
 """No tick can end a sensor's alarm. If its readings ended long ago, the alarm waits for the next."""
 

@@ -12,7 +12,7 @@ from kafka.errors import CorruptRecordError, KafkaError, UnsupportedCodecError
 from pydantic import ValidationError
 
 from service.alarms.model import Alarm, SeriesKey, Status
-from service.config.settings import Settings
+from service.config.model import Config
 from service.engine.submitted import Submitted
 from service.errors import ForewarnError
 from service.events.base import Event, Stream
@@ -26,6 +26,7 @@ from service.kafka.topics import require_unchanged, topic_ids
 from service.storage.alarms import save_alarms
 from service.storage.archive import Archive
 from service.storage.database import Database, set_mark
+from service.storage.graded import save_raised
 from service.storage.history import note_backfill, save_events
 from service.storage.peers import note_ticks
 from service.storage.statuses import delete_statuses, save_statuses
@@ -37,7 +38,8 @@ _CONTACT_SECONDS = 2.0
 class BrokerRuntime:
     """Joins no consumer group: how far it has read is stored with what it read."""
 
-    def __init__(self, settings: Settings, database: Database) -> None:
+    def __init__(self, config: Config, database: Database) -> None:
+        self._config, settings = config, config.service
         self._settings, self._database, self._topics = settings, database, Topics(settings.prefix)
         self._publisher = Publisher(settings)
         self._ids = topic_ids(settings)
@@ -176,7 +178,7 @@ class BrokerRuntime:
                 _log.warning(
                     "Skipped %s/%d offset %d: not Forewarn's", record.topic, record.partition, record.offset
                 )
-        save_alarms(connection, alarms)
+        save_raised(connection, self._config, alarms)
         delete_statuses(connection, retired)
         save_statuses(connection, (status for own in statuses.values() for status in own))
 

@@ -14,7 +14,7 @@ from service.outlook.members import class_named, gathered
 from service.outlook.model import Model, fit
 from service.outlook.prospects import Prospects
 from service.outlook.roster import Roster
-from service.outlook.telling import present_risks
+from service.outlook.telling import card_of, present_risks
 
 
 class ClassAnalysis:
@@ -57,7 +57,9 @@ class ClassAnalysis:
         return {
             alarm.episode: figures
             for roster, model, alarms in self._at_risk
-            for alarm, figures in present_risks(Prospects(roster, model or fit(roster), {}), alarms)
+            for alarm, figures in present_risks(
+                card_of([Prospects(roster, model or fit(roster), {})], None).machines, alarms
+            )
         }
 
 

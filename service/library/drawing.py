@@ -73,13 +73,19 @@ def sections_of(
     for key in keys[:most]:
         chart = Chart(readings.get(key), marks=marks_of(alarms_of(key)), until=until)
         pictures[key.subject] += _pictures(shard, key, config, chart, changes.get(key.subject, []))
-    classes = dict.fromkeys(alarm.subject for alarm in alarms if alarm.monitor == "class_rate")
-    sections = [Section(name, [], by_series["fleet", name, ""][-_ALARMS_LISTED:]) for name in classes]
+    classes = defaultdict[str, list[Alarm]](list)
+    for alarm in filter(_is_of_a_class, alarms):
+        classes[alarm.subject].append(alarm)
+    sections = [Section(name, [], own[-_ALARMS_LISTED:]) for name, own in classes.items()]
     for subject, own in pictures.items():
         on_one_axis(own)
-        told = [alarm for alarm in alarms if alarm.subject == subject and alarm.monitor != "class_rate"]
+        told = [alarm for alarm in alarms if alarm.subject == subject and not _is_of_a_class(alarm)]
         sections.append(Section(subject, own, told[-_ALARMS_LISTED:]))
     return sections, max(len(keys) - most, 0)
+
+
+def _is_of_a_class(alarm: Alarm) -> bool:
+    return alarm.subject_kind == "fleet" and alarm.monitor != "fleet"
 
 
 def _pictures(

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
-from service.alarms.wording import DAY, counted, length, moment, some_of
+from service.alarms.wording import DAY, counted, length, some_of
 from service.config.base import Length
 from service.config.model import Config
 from service.errors import InputError
@@ -125,7 +124,7 @@ def outlook(
             roster = _roster(name, members, machines, horizon, layout)
             found.append(Prospects(roster, fit(roster), limits))
             advance(len(members))
-    _remark_on(found, horizon, layout)
+    _remark_on(found, layout)
     return Outlook(found, horizon, seen)
 
 
@@ -179,12 +178,13 @@ def _roster(
     if finer.due.size < 1.5 * roster.due.size:
         return roster
     layout.say(
-        f'lives are short, so readings are averaged over {length(step, True)}. For `serve`, set summary_every = "{step:g}s" under [[assets]]'
+        f"lives are short, so readings are averaged over {length(step, True)}."
+        f' For `serve`, set summary_every = "{step:g}s" under [[assets]]'
     )
     return finer
 
 
-def _remark_on(found: list[Prospects], horizon: Horizon, layout: Layout) -> None:
+def _remark_on(found: list[Prospects], layout: Layout) -> None:
     if unnamed := [each for each in found if not each.roster.name.tag]:
         made = "one class" if len(unnamed) == 1 else f"{len(unnamed):,} classes"
         layout.say(
@@ -193,17 +193,14 @@ def _remark_on(found: list[Prospects], horizon: Horizon, layout: Layout) -> None
         )
     if stopped := [name for each in found for name in each.stopped]:
         layout.say(
-            f"not listed, since they have not been read since they failed or were repaired or retired: {some_of(stopped, _MOST_NAMED)}"
-        )
-    dated = [each.roster.now for each in found if each.roster.is_dated]
-    if isinstance(horizon, datetime) and horizon.timestamp() <= max(dated):
-        raise InputError(
-            f"horizon: {horizon:%Y-%m-%d} has passed, since the records run to {moment(max(dated), True)}"
+            "not listed, since they have not been read since they failed or were repaired or retired:"
+            f" {some_of(stopped, _MOST_NAMED)}"
         )
     for each in found:
         spans = each.roster.spans(Part())
-        if unread := int((spans.failed & (spans.first == spans.last)).sum()):
-            if 2 * unread > spans.failed.sum():
-                layout.doubt(
-                    f"{unread:,} of the {counted(int(spans.failed.sum()), 'failure')} of {title_of(each.roster.name)} have no readings before them. Check their dates"
-                )
+        failures, unread = int(spans.failed.sum()), int((spans.failed & (spans.first == spans.last)).sum())
+        if 2 * unread > failures and each.roster.due.size:
+            layout.doubt(
+                f"{unread:,} of the {counted(failures, 'failure')} of {title_of(each.roster.name)} have no readings"
+                " before them. Check their dates"
+            )

@@ -16,17 +16,17 @@ from service.files.history import History
 from service.lives import asset_rule
 from service.monitors.sensors.rule import is_screened, is_valid, rule_or_none
 from service.outlook.members import Member, is_in_log, machine_tags
-from service.outlook.summaries import NO_SUMMARY, Cells, Summary, means_of, periods_of
+from service.outlook.summaries import NO_SUMMARY, Cells, Summary, joined, periods_of, summary_of
 
 
 class _Sums(NamedTuple):
-    """Of one block: a row for each machine and period, in that order. `starts` finds a row's sensors in the last two."""
+    """Of one block: a row for each machine and period, in that order. `starts` finds its sensors in the sums."""
 
     machines: Ints
     cells: Cells
     starts: Ints
     sums: Floats
-    counts: np.typing.NDArray[np.int32]
+    counts: np.typing.NDArray[np.float32]
 
 
 class Machines:
@@ -75,7 +75,7 @@ class Machines:
         return [
             Member(
                 name,
-                _summary(own, [(b, *ends[n : n + 2]) for b, ends in zip(blocks, bounds, strict=True)]),
+                _summary(own, [(b, ends[n], ends[n + 1]) for b, ends in zip(blocks, bounds, strict=True)]),
                 self.logs.get(name, []),
                 self.tags(name),
                 self._config,
@@ -148,28 +148,14 @@ def _summed(records: Records, places: Ints, widths: Ints, steps: Floats) -> _Sum
     cells = Cells(
         distinct[keys % distinct.size], times, usages, is_history, np.empty((keys.size, 0), np.float32)
     )
-    return _Sums(keys // distinct.size, cells, starts, sums.astype(np.float64), counts.astype(np.int32))
+    return _Sums(keys // distinct.size, cells, starts, sums.astype(np.float64), counts.astype(np.float32))
 
 
 def _summary(sensors: list[str], parts: list[tuple[_Sums, int, int]]) -> Summary:
     """A period may lie in several blocks."""
     if not (parts := [part for part in parts if part[1] < part[2]]):
         return NO_SUMMARY
-    periods, times, usages, backfill = (
-        np.concatenate([each.cells[n][a:b] for each, a, b in parts]) for n in range(4)
-    )
-    firsts = np.flatnonzero(np.append(True, periods[1:] != periods[:-1]))
-    sums, counts = (
-        np.add.reduceat(
-            np.concatenate([each[n][each.starts[a] : each.starts[b]] for each, a, b in parts]).reshape(
-                -1, len(sensors)
-            ),
-            firsts,
-        )
-        for n in (3, 4)
-    )
-    latest = (np.fmax.reduceat(each, firsts) for each in (times, usages))
-    return Summary.of(
-        sensors,
-        Cells(periods[firsts], *latest, np.minimum.reduceat(backfill, firsts), means_of(sums, counts)),
-    )
+    pieces = [(each, slice(each.starts[a], each.starts[b])) for each, a, b in parts]
+    sums = np.concatenate([each.sums[own] for each, own in pieces]).reshape(-1, len(sensors))
+    counts = np.concatenate([each.counts[own] for each, own in pieces]).reshape(-1, len(sensors))
+    return summary_of(sensors, joined([each.cells.only(slice(a, b)) for each, a, b in parts]), sums, counts)

@@ -17,7 +17,7 @@ from service.alarms import wording
 from service.alarms.episodes import Finding, transition, transition_id
 from service.alarms.gathering import is_trouble
 from service.alarms.ledger import About
-from service.alarms.model import Alarm, Severity, digest
+from service.alarms.model import Alarm, Severity, Transition, digest
 from service.events.fields import parse_time
 from service.monitors.sensors.telling import difference
 from service.outlook.findings import Found, of_class
@@ -115,7 +115,8 @@ class Grader:
     def _grade(
         self, drift: Drift, alarm: Alarm, at: float, is_review: bool = False
     ) -> Iterator[Alarm | Found]:
-        reason, comparison, told = None, None, drift.told
+        reason: Reason | None = None
+        comparison, told = None, drift.told
         if (
             is_trouble(alarm.severity)
             and drift.side
@@ -130,7 +131,10 @@ class Grader:
             elif is_review:
                 return
         if reason and told and is_trouble(told.severity):
-            summary = f"{alarm.subject} {alarm.sensor} is changing with its class, {self._roster.name.name}, whose case takes the place of this alarm."
+            summary = (
+                f"{alarm.subject} {alarm.sensor} is changing with its class, {self._roster.name.name}, whose case"
+                " takes the place of this alarm."
+            )
             yield _as(
                 alarm.model_copy(
                     update={"summary": summary, "p_value": None, "evidence": of_class(self._roster)}
@@ -233,14 +237,17 @@ class Grader:
         if reason == "ageing":
             summary = f"{said}; that is ordinary ageing in its class, {name}, so it warns only when failure is likely."
         elif reason:
-            summary = f"{said}; most of its class, {name}, has changed likewise, so it warns only if it goes beyond them."
+            summary = f"{said}; most of its class, {name}, has done so too, so it warns only if it goes beyond them."
         elif comparison:
             own = difference(
                 _SIDES[alarm.evidence["direction"]] * comparison.own,
                 alarm.sensor or "",
                 alarm.tags.get("unit"),
             )
-            summary = f"{alarm.subject} {alarm.sensor} has gone beyond its class, {name}: it is {own} than it was, where the others have moved by about {wording.number(comparison.usual, 2)}."
+            summary = (
+                f"{alarm.subject} {alarm.sensor} has gone beyond its class, {name}: it is {own} than it was, where the"
+                f" others have moved by about {wording.number(comparison.usual, 2)}."
+            )
         else:
             summary = alarm.summary
         return alarm.model_copy(
@@ -276,9 +283,10 @@ class Grader:
             summary = f"{sensor} is no longer {word} across the class {roster.name.name}."
             yield Found(at, problem, Finding(sensor, "drift", None, None, summary, of_class(roster)), about)
         elif comparison and comparison.is_shared:
+            change = difference(drift.side * comparison.usual, sensor, cause.tags.get("unit"))
             summary = (
-                f"{sensor} is {word} across the class {roster.name.name}: {comparison.moved + 1:,} of {comparison.others + 1:,} "
-                f"machines are about {difference(drift.side * comparison.usual, sensor, cause.tags.get('unit'))} than before "
+                f"{sensor} is {word} across the class {roster.name.name}: {comparison.moved + 1:,} of "
+                f"{comparison.others + 1:,} machines are about {change} than before "
                 f"{wording.time_at(drift.onset):%Y-%m-%d}. That points to a common cause, such as the season."
             )
             evidence = of_class(roster) | {
@@ -300,10 +308,8 @@ def _onset(alarm: Alarm) -> float:
 
 def _as(alarm: Alarm, told: Alarm | None, severity: Severity | None) -> Alarm:
     """As the next transition of the episode that people were told of."""
-    episode, status = (
-        told.episode if told else alarm.episode,
-        "resolved" if severity is None else "escalated" if told else "opened",
-    )
+    episode = told.episode if told else alarm.episode
+    status: Transition = "resolved" if severity is None else "escalated" if told else "opened"
     severity = severity or (told or alarm).severity
     if (episode, status, severity, transition_id(episode, status, severity)) == (
         alarm.episode,

@@ -17,10 +17,11 @@ import numpy as np
 from service.alarms.gathering import is_trouble
 from service.alarms.ledger import Ledger
 from service.alarms.model import Alarm
+from service.events.fields import seconds_of
 from service.outlook.findings import Found
 from service.outlook.grading import Drift, Grader
 from service.outlook.model import Model, failure_dates, fit
-from service.outlook.risk import Open, risks
+from service.outlook.risk import Open, endings, risks
 from service.outlook.roster import Roster
 from service.outlook.siblings import Named, unlike_siblings
 
@@ -103,6 +104,8 @@ def judge_readings(
         if end == refit - roster.step:
             progress.model = fit(roster, refit)
     _walk(roster, progress, heard, progress.until, math.inf)
+    for found in endings(roster, progress.model, progress.risks, progress.until) if progress.model else ():
+        _tell(progress, found)
     return Judgement(progress.alarms, kept)
 
 
@@ -127,7 +130,7 @@ def _in_order(raised: Sequence[Alarm], is_dated: bool) -> list[tuple[float, Alar
     """An alarm with no place of its own, or with an earlier one, follows the last of its episode."""
     reached, placed = dict[str, float](), []
     for alarm in raised:
-        own = (alarm.time and alarm.time.timestamp()) if is_dated else alarm.usage
+        own = seconds_of(alarm.time) if is_dated else alarm.usage
         reached[alarm.episode] = max(reached.get(alarm.episode, -1e18), -1e18 if own is None else own)
         placed.append((reached[alarm.episode], alarm))
     return sorted(placed, key=lambda pair: (pair[0], pair[1].subject))

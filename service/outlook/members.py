@@ -59,6 +59,8 @@ class Member:
     tags: dict[str, str]
     config: Config
     meter: int = 0
+    ends: Sequence[Mapping[bool, Cut]] = ()
+    """Where lives ended that its log does not place: on time (True), and on usage."""
     _logs: dict[bool, Log] = field(default_factory=dict)
 
     @cached_property
@@ -80,7 +82,7 @@ class Member:
 
     def _log(self, timed: bool) -> Log:
         by_sensor = defaultdict[str | None, list[Event]](list)
-        for event in (event for event in self.events if not _is_only_a_sensors(event)):
+        for event in (event for event in self.events if not is_only_a_sensors(event)):
             by_sensor[event.sensor_name].append(event)
         events = [
             event
@@ -96,7 +98,8 @@ class Member:
         if machine.log_ends < math.inf:
             cuts.append(Cut(machine.log_ends))
         last = events[-1] if events else None
-        if isinstance(last, Retire) and last.position(timed) is None:
+        cuts += [each[timed] for each in self.ends if not math.isnan(each[timed].at)]
+        if isinstance(last, Retire) and last.position(timed) is None and not self.ends:
             cuts.append(Cut(math.inf))
         is_over = isinstance(last, Retire) or machine.log_ends < math.inf
         return Log(
@@ -111,7 +114,7 @@ def is_in_log(event: Event) -> bool:
     )
 
 
-def _is_only_a_sensors(event: Event) -> bool:
+def is_only_a_sensors(event: Event) -> bool:
     """A sensor that is replaced or taken away leaves its machine as worn as it was."""
     is_repair = isinstance(event, Reset) and event.keep_models
     return isinstance(event, Reset | Retire) and event.sensor is not None and not is_repair

@@ -104,7 +104,7 @@ def fit(roster: Roster, until: float = math.inf) -> Model:
     owners, rows = rows_between(
         np.maximum(first[some], last[some] - _ROWS_FITTED // max(some.size, 1)), last[some]
     )
-    is_read = np.isfinite(roster.values[rows]).any(axis=0)
+    is_read = np.asarray(np.isfinite(roster.values[rows]).any(axis=0))
     sensors = [sensor for sensor, kept in zip(roster.sensors, is_read, strict=True) if kept]
     conditions = _conditions(roster, sensors, roster.values[rows][:, is_read], owners) if sensors else None
     failures = int((failure_dates(roster) <= until).sum())

@@ -43,7 +43,7 @@ def nearest_limits(statuses: list[Status]) -> dict[str, Limit]:
 
 @dataclass
 class Grounds:
-    """What a time left rests on. `signs` are sensors with their sides, and `alike` counts the failures that had them."""
+    """What a time left rests on. `signs` are sensors with their sides. `alike` counts the failures that had them."""
 
     basis: Basis = "none"
     lives: int = 0
@@ -109,7 +109,8 @@ class Prospects:
         latest = {member.name: number for number, member in enumerate(roster.members)}
         self.numbers: Ints = np.array(sorted(running & set(latest.values())), np.int64)
         self.members = [roster.members[number] for number in self.numbers.tolist()]
-        self.stopped = sorted(latest.keys() - {member.name for member in self.members})
+        self.number_of = {roster.members[number].name: number for number in self.numbers.tolist()}
+        self.stopped = sorted(latest.keys() - self.number_of.keys())
         own = {
             place: self._on_clock(each, limits[each.name])
             for place, each in enumerate(self.members)
@@ -163,7 +164,7 @@ class Prospects:
 
 
 def _through(times: list[float], grid: Floats) -> Floats:
-    """A curve with these points of 5%, 50% and 95%, log-normal on each side of the middle. With no last, it stops at 75%."""
+    """A curve through these points of 5%, 50% and 95%, log-normal on each side. With no last, it stops at 75%."""
     lower, median, upper = np.log(np.maximum(times, grid[1] / 2))
     logs, side = np.log(grid[1:]) - median, special.ndtri(0.95)
     below = max(median - lower, 0.01)

@@ -161,8 +161,7 @@ class _Look:
         )
 
     def _name(self, life: int) -> str:
-        name, part = self._members[life].name, self._taught.part.name
-        return f"{name}'s {part}" if part and len(self._model.taught) > 1 else name
+        return _name(self._members[life].name, self._taught.part, self._model)
 
     def _finding(
         self,
@@ -200,8 +199,31 @@ class _Look:
         return _over(self._roster, self._taught.part, wording.in_own_unit(summary, self._members[life].tags))
 
     def _ended(self, life: int) -> Found:
-        spans, roster = self._spans, self._roster
-        what = "has failed" if spans.failed[life] else "was repaired, or is no longer observed"
-        finding = _over(roster, self._taught.part, f"{self._name(life)} {what}.")
-        usage = None if roster.is_dated else float(spans.died[life])
-        return found_at(roster, int(spans.last[life]) - 1, float(spans.due[life]), finding, usage=usage)
+        return _ended(self._roster, self._taught.part, self._spans, life, self._name(life))
+
+
+def endings(roster: Roster, model: Model, is_open: Open, after: float) -> Iterator[Found]:
+    """A failure or a repair ends its alarm at once, and not only when its period does."""
+    for taught in model.taught:
+        spans = roster.spans(taught.part)
+        for life in np.flatnonzero((after < spans.due) & (spans.died < math.inf)).tolist():
+            member = roster.members[spans.owners[life]]
+            if is_open.pop((member.name, member.meter, taught.part), 0):
+                yield _ended(roster, taught.part, spans, life, _name(member.name, taught.part, model))
+
+
+def _name(machine: str, part: Part, model: Model) -> str:
+    return f"{machine}'s {part.name}" if part.name and len(model.taught) > 1 else machine
+
+
+def _ended(roster: Roster, part: Part, spans: Spans, life: int, name: str) -> Found:
+    what = "has failed" if spans.failed[life] else "was repaired, or is no longer observed"
+    usage = None if roster.is_dated else float(spans.died[life])
+    finding, row = (
+        _over(roster, part, f"{name} {what}."),
+        max(spans.last[life] - 1, roster.bounds[spans.owners[life]]),
+    )
+    found = found_at(roster, int(row), float(spans.due[life]), finding, usage=usage)
+    if roster.by_date and roster.timed:
+        return found._replace(about=found.about._replace(time=wording.time_at(float(spans.died[life]))))
+    return found

@@ -18,7 +18,7 @@ from service.lives import asset_rule
 from service.monitors.pauses import is_idle
 from service.monitors.sensors.rule import period_of
 from service.outlook.members import ClassName, Cut, Member
-from service.outlook.summaries import NO_SUMMARY, Cells
+from service.outlook.summaries import NO_SUMMARY, Cells, joined
 from service.peers.census import present
 
 _MOST_SENSORS = 64
@@ -114,9 +114,8 @@ class Roster:
     def _fill(self, each: list[Cells]) -> None:
         self.bounds = np.cumsum([0, *(cells.periods.size for cells in each)])
         self.owners, rows = rows_between(self.bounds[:-1], self.bounds[1:])
-        periods, self.times, self.usages, self.backfill = (
-            np.concatenate([cells[n] for cells in each]) for n in range(4)
-        )
+        bare = joined([cells._replace(means=NO_SUMMARY.cells.means) for cells in each])
+        periods, self.times, self.usages, self.backfill, _ = bare
         self.values = np.full((rows.size, len(self.sensors)), np.nan, np.float32)
         columns = {sensor: place for place, sensor in enumerate(self.sensors)}
         self.clock = (self.times if self.timed else self.usages).copy()
@@ -172,7 +171,7 @@ class Roster:
 
     def _spans_of(self, number: int, part: Part) -> list[tuple[float, ...]]:
         member, (base, top) = self.members[number], self.bounds[number : number + 2].tolist()
-        clock, log = self.clock[base:top], member.log(self.by_date) if member.events else None
+        clock, log = self.clock[base:top], member.log(self.by_date) if member.events or member.ends else None
         places = self.times[base:top] if self.by_date else np.maximum.accumulate(self.usages[base:top])
         if self.by_date != self.timed and base == top:
             return []

@@ -127,16 +127,11 @@ def _look(
                 is_same_way
                 and now.p_value[number] <= 10 * _level(roster, number, len(starts))
                 and not _has_ended(roster, number, row, due)
+                and (severity := _severity(roster, number, sensor, float(now.excess[number])))
             ):
-                if severity := _severity(roster, number, sensor, float(now.excess[number])):
-                    named.add(key)
-                    yield found_at(
-                        roster,
-                        row,
-                        due,
-                        _finding(roster, model, number, sensor, severity, start, now, len(starts)),
-                        sensor,
-                    )
+                named.add(key)
+                finding = _finding(roster, model, number, sensor, severity, start, now, len(starts))
+                yield found_at(roster, row, due, finding, sensor)
 
 
 def _level(roster: Roster, number: int, sensors: int) -> float:
@@ -184,9 +179,10 @@ def _finding(
     )
     summary = (
         f"{member.name} {sensor} is {difference(excess, sensor, None)} than in its "
-        f"{wording.counted(float(now.siblings[number]), 'sibling')}{f' at the same {wording.listed(given)}' * bool(given)}, "
-        f"and has been from its first readings. They differ by about {wording.number(spread, 2)}; chance alone names at "
-        f"most {wording.number(100 * chance)}% of sound machines."
+        f"{wording.counted(float(now.siblings[number]), 'sibling')}"
+        f"{f' at the same {wording.listed(given)}' * bool(given)}, and has been from its first readings. They differ by"
+        f" about {wording.number(spread, 2)}; chance alone names at most {wording.number(100 * chance)}% of sound"
+        " machines."
     )
     evidence = of_class(roster) | {
         "excess": excess,

@@ -28,7 +28,7 @@ def periods_of(orders: Ints, steps: Floats) -> Ints:
     )
 
 
-def means_of(sums: Floats, counts: Floats | Ints) -> Values:
+def means_of(sums: Floats, counts: Floats | Values) -> Values:
     """In single precision, so that it does not matter in what batches the readings were added up."""
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).clip(-1e30, 1e30).astype(np.float32)
 
@@ -44,6 +44,10 @@ class Cells(NamedTuple):
 
     def only(self, chosen: Mask | Ints | slice) -> "Cells":
         return Cells(*(each[chosen] for each in self))  # type: ignore[arg-type]
+
+
+def joined(parts: Sequence[Cells]) -> Cells:
+    return Cells(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Summary(NamedTuple):
@@ -69,6 +73,15 @@ class Summary(NamedTuple):
         has_both = ~np.isnan(self.cells.times + self.cells.usages)
         used = float(np.diff(self.cells.usages[has_both]).clip(0).sum())
         return float(np.ptp(self.cells.times[has_both])) / used if used else math.nan
+
+
+def summary_of(sensors: Sequence[str], parts: Cells, sums: Floats, counts: Floats | Values) -> Summary:
+    """From rows in order, of which several may be parts of one period. `parts` has no means yet."""
+    firsts = np.flatnonzero(np.append(True, parts.periods[1:] != parts.periods[:-1]))
+    times, usages = (np.fmax.reduceat(each, firsts) for each in (parts.times, parts.usages))
+    means = means_of(np.add.reduceat(sums, firsts), np.add.reduceat(counts, firsts))
+    backfill = np.minimum.reduceat(parts.backfill, firsts)
+    return Summary.of(sensors, Cells(parts.periods[firsts], times, usages, backfill, means))
 
 
 NO_SUMMARY = Summary(

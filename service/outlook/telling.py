@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 
 import numpy as np
@@ -79,9 +79,11 @@ def left_in_words(row: MachineOutlook) -> list[str]:
     ]
 
 
-def present_risks(prospects: Prospects, alarms: Iterable[Alarm]) -> Iterator[tuple[Alarm, Present]]:
+def present_risks(
+    outlooks: Iterable[MachineOutlook], alarms: Iterable[Alarm]
+) -> Iterator[tuple[Alarm, Present]]:
     """For open alarms of `failure_risk`: the figures as they are now."""
-    rows = {row.asset: row for row in _rows(prospects, None)}
+    rows = {row.asset: row for row in outlooks}
     for alarm in alarms:
         if (row := rows.get(alarm.subject)) and row.chance is not None and row.horizon:
             chance = wording.in_own_unit(chance_within(row.chance, row.horizon, row.timed), row.tags)
@@ -92,7 +94,15 @@ def chance_within(chance: float, horizon: float, timed: bool) -> str:
     return f"The chance within {wording.rough_length(horizon, timed)} is {percent(chance)}."
 
 
-def card_of(classes: Iterable[Prospects], horizon: Horizon) -> OutlookCard:
+def latest_date(classes: Iterable[Prospects]) -> float | None:
+    return max((each.roster.now for each in classes if each.roster.is_dated), default=None)
+
+
+def card_of(classes: Sequence[Prospects], horizon: Horizon) -> OutlookCard:
+    if isinstance(horizon, datetime) and (latest := latest_date(classes)) and horizon.timestamp() <= latest:
+        raise InputError(
+            f"horizon: {horizon:%Y-%m-%d} has passed, since the records run to {wording.moment(latest, True)}"
+        )
     machines, summaries = list[MachineOutlook](), []
     for prospects in classes:
         machines += (rows := _rows(prospects, horizon))
@@ -154,7 +164,7 @@ def _sentence(
 ) -> str:
     if grounds.basis == "none":
         count = wording.counted(prospects.model.failures, "failure")
-        return f"Nothing can be said of {member.name} yet: its class has had {count} to learn from, and no limit is in sight."
+        return f"{member.name} has no outlook yet: its class has had {count} to learn from, and no limit is in sight."
     if grounds.basis == "limit":
         name = f"{member.name} {grounds.signs[0][0]}"
         if remaining["upper"] is not None and remaining["upper"] <= prospects.curves.grid[1]:
@@ -280,4 +290,5 @@ def _how_well(score: HeldOutScore, timed: bool, has_parts: bool) -> str:
     tried = f"On {wording.counted(score.failures, 'past failure')}{part}, each left out in turn, the sensors"
     if score.is_used:
         return f"{tried} missed the time left by {error} on average, and age alone by {by_age}."
-    return f"{tried} did not clearly beat age (they missed by {error} on average, and age by {by_age}), so age alone is used."
+    missed = f"they missed by {error} on average, and age by {by_age}"
+    return f"{tried} did not clearly beat age ({missed}), so age alone is used."

@@ -8,6 +8,7 @@ from datetime import datetime
 from service.alarms import wording
 from service.alarms.model import Alarm, Status
 from service.events.base import Event
+from service.outlook.card import MachineOutlook
 from service.storage.cases.log import Entry
 from service.storage.cases.views import CaseView
 
@@ -79,6 +80,10 @@ def time_left(case: CaseView) -> str:
 def range_left(case: CaseView) -> str:
     lower, upper = ((case.remaining or {}).get(end) for end in ("lower", "upper"))
     return wording.in_own_unit(wording.length_range(lower, upper, case.is_timed), case.current[0].tags)
+
+
+def within(row: MachineOutlook) -> str:
+    return wording.in_own_unit(f"within {wording.rough_length(row.horizon or 0.0, row.timed)}", row.tags)
 
 
 def caption(status: Status) -> str:

@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from service.alarms import cases, wording
 from service.delivery.formats import page_path
+from service.outlook import telling
 from service.pages import phrases
 
 _STATIC = Path(__file__).parent / "static"
@@ -30,7 +31,12 @@ TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-TEMPLATES.globals |= {"page_path": page_path, "monitors": cases.TITLES, "verdict_names": phrases.VERDICTS}
+TEMPLATES.globals |= {
+    "page_path": page_path,
+    "monitors": cases.TITLES,
+    "verdict_names": phrases.VERDICTS,
+    "bases": telling.BASES,
+}
 TEMPLATES.filters |= {
     "when": phrases.when,
     "clock": phrases.clock,
@@ -42,6 +48,10 @@ TEMPLATES.filters |= {
     "caption": phrases.caption,
     "time_left": phrases.time_left,
     "range_left": phrases.range_left,
+    "left_in_words": telling.left_in_words,
+    "percent": telling.percent,
+    "within": phrases.within,
+    "without_units": lambda tags: {name: tags[name] for name in tags if name not in wording.UNIT_TAGS},
     "settings": phrases.settings,
     "entry": phrases.entry,
     "headline": cases.title_of,

@@ -41,13 +41,9 @@ def health_picture(prospects: Prospects, row: MachineOutlook) -> Picture | None:
     """None unless its outlook rests on its sensors."""
     roster, model = prospects.roster, prospects.model
     taught = next((each for each in model.taught if each.part.name == row.component), None)
-    if row.basis != "lives" or not (taught and (learnt := taught.learnt)):
+    number = prospects.number_of.get(row.asset)
+    if row.basis != "lives" or number is None or not (taught and (learnt := taught.learnt)):
         return None
-    number = next(
-        n
-        for n, each in zip(prospects.numbers.tolist(), prospects.members, strict=True)
-        if each.name == row.asset
-    )
     spans = roster.spans(taught.part)
     own = model.lives(
         roster,

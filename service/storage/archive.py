@@ -10,7 +10,7 @@ import sqlite3
 import threading
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import msgspec
@@ -24,7 +24,7 @@ from service.events.control import Reset, Retire, Revoke
 from service.events.fields import seconds_of
 from service.events.readings import Reading
 from service.monitors.sensors.rule import rule_or_none
-from service.storage import measured, states
+from service.storage import measured, states, summaries
 from service.storage.database import Database
 
 _Row = tuple[str, str, float, float, float]
@@ -50,7 +50,7 @@ class Archive:
         for number, batch in database.scan("SELECT sequence, readings FROM unfiled_readings ORDER BY 1"):
             self._hold([row for row in _DECODER.decode(batch) if number > filed.get(row[:2], 0)])
 
-    def add(self, connection: sqlite3.Connection, events: Iterable[Event]) -> None:
+    def add(self, connection: sqlite3.Connection, events: Sequence[Event]) -> None:
         """Readings of good quality, and what resets or retires their sensors."""
         rows: list[_Row] = []
         changed = set[tuple[str, str]]()
@@ -75,6 +75,7 @@ class Archive:
                 rows = []
         self._store(connection, rows)
         states.keep_latest(connection, changed, self.most)
+        summaries.enqueue(connection, events if self.most else ())
 
     def changes(self, asset: str, sensor: str | None = None) -> list[states.Change]:
         """Of its state, as one sensor or all have given it."""

@@ -76,12 +76,13 @@ def latest_numbers(database: Database, subject: str, stream: Stream, kind: str, 
 
 
 def forget_old(connection: sqlite3.Connection, events_before: float, snapshots_before: float) -> None:
-    """A sensor's newest snapshot stays, however old. So do the events of a class, and the last, whose number is in
-    use.
+    """A sensor's newest snapshot stays, however old. So do the events of a class or of a machine that has readings,
+    and the last, whose number is in use.
     """
     connection.execute(
         "DELETE FROM events AS e WHERE stored_at < ? AND sequence < (SELECT max(sequence) FROM events)"
-        " AND NOT EXISTS (SELECT 1 FROM class_members WHERE subject = e.subject AND stream = e.stream)",
+        " AND NOT EXISTS (SELECT 1 FROM class_members WHERE subject = e.subject AND stream = e.stream)"
+        " AND NOT (stream = 'failures' AND subject IN (SELECT subject FROM summarised))",
         (events_before,),
     )
     connection.execute(

@@ -286,4 +286,31 @@ MIGRATIONS = (
         PRIMARY KEY (subject, sensor, place)
     ) WITHOUT ROWID
     """,
+    """
+    CREATE TABLE unsummarised (sequence INTEGER PRIMARY KEY AUTOINCREMENT, body NOT NULL);
+    CREATE TABLE summarised (subject TEXT PRIMARY KEY, body BLOB NOT NULL);
+    CREATE TABLE summaries (
+        subject TEXT NOT NULL,
+        meter INTEGER NOT NULL,
+        period INTEGER NOT NULL,  -- the order of its first time, or else of its first usage
+        usage REAL,
+        backfill INTEGER NOT NULL,
+        sums BLOB NOT NULL,
+        PRIMARY KEY (subject, meter, period)
+    );
+    INSERT INTO unsummarised (body) SELECT DISTINCT subject FROM statuses WHERE sensor != '';
+    CREATE TABLE raised_drifts (
+        sequence INTEGER PRIMARY KEY,
+        id TEXT NOT NULL UNIQUE,
+        subject TEXT NOT NULL,
+        waiting_since REAL,
+        patience REAL,
+        body BLOB NOT NULL
+    );
+    CREATE INDEX drifts_by_subject ON raised_drifts (subject);
+    CREATE INDEX waiting_drifts ON raised_drifts (subject) WHERE waiting_since IS NOT NULL;
+    INSERT INTO raised_drifts (id, subject, body) SELECT id, subject, body FROM alarms
+        WHERE monitor = 'drift' AND episode IN (SELECT episode FROM open_episodes) ORDER BY sequence;
+    CREATE TABLE outlooks (subject TEXT PRIMARY KEY, chance REAL, time_left REAL, body TEXT NOT NULL)
+    """,
 )

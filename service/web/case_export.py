@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from itertools import chain
 
@@ -15,7 +15,7 @@ from service.files.skipped import as_text
 from service.storage.cases.log import Entry
 from service.storage.cases.views import CaseView
 
-_COLUMNS = (
+CASE_COLUMNS = (
     "subject",
     "status",
     "severity",
@@ -40,26 +40,36 @@ _COLUMNS = (
 _AFTER_A_BREAK = re.compile(r'([;\t\r\n][ "]*)(?=[=+@-])')
 
 
-def spreadsheet(rows: Iterable[Mapping[str, object]], name: str, *more_columns: str) -> StreamingResponse:
+def spreadsheet(
+    rows: Iterable[Mapping[str, object]], name: str, columns: Sequence[str] = CASE_COLUMNS
+) -> StreamingResponse:
     """With the mark by which Excel knows UTF-8. No cell can be run as a formula."""
-    columns = (*_COLUMNS, *more_columns)
     lines = chain([b"\xef\xbb\xbf" + _line(columns)], (_line(map(row.get, columns)) for row in rows))
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
     return StreamingResponse(lines, media_type="text/csv", headers=headers)
 
 
 def row_of(case: CaseView) -> dict[str, object]:
-    left = (case.remaining or {}).get("median")
-    return vars(case) | {
-        "days_left": round(left / DAY, 2) if left is not None and case.is_timed else None,
-        "usage_left": None if case.is_timed else left,
-        "monitors": ", ".join(dict.fromkeys(episode.monitor for episode in case.episodes)),
-        "sensors": ", ".join(dict.fromkeys(episode.sensor for episode in case.episodes if episode.sensor)),
-        "episodes": case.episode_count,
-        "repairs": "\n".join(_entry(entry) for entry in case.log if entry.kind == "repair"),
-        "notes": "\n".join(_entry(entry) for entry in case.log if entry.kind == "note"),
-        "tags": tags_cell(case.tags),
-    }
+    return (
+        vars(case)
+        | left_cells((case.remaining or {}).get("median"), case.is_timed)
+        | {
+            "monitors": ", ".join(dict.fromkeys(episode.monitor for episode in case.episodes)),
+            "sensors": ", ".join(
+                dict.fromkeys(episode.sensor for episode in case.episodes if episode.sensor)
+            ),
+            "episodes": case.episode_count,
+            "repairs": "\n".join(_entry(entry) for entry in case.log if entry.kind == "repair"),
+            "notes": "\n".join(_entry(entry) for entry in case.log if entry.kind == "note"),
+            "tags": tags_cell(case.tags),
+        }
+    )
+
+
+def left_cells(left: float | None, timed: bool, suffix: str = "") -> dict[str, object]:
+    if left is None:
+        return {}
+    return {f"days_left{suffix}": round(left / DAY, 2)} if timed else {f"usage_left{suffix}": left}
 
 
 def tags_cell(tags: Mapping[str, str]) -> str:

@@ -18,6 +18,7 @@ from service.metrics import Metrics
 from service.sources.decode import Decoder
 from service.storage.archive import Archive
 from service.storage.database import Database
+from service.web.classes.watch import ClassWatch
 from service.web.guard import Visitor
 from service.web.loads.loading import Loader
 from service.web.uploads.store import Uploads
@@ -56,6 +57,7 @@ class Context:
     loader: Loader
     uploads: Uploads
     decoders: Mapping[str, Decoder]
+    classes: ClassWatch
 
 
 async def _context(request: Request) -> Context:

@@ -5,6 +5,7 @@ import time
 from service.storage import outbox
 from service.storage.alarms import count_open
 from service.storage.attention import open_episodes
+from service.storage.outlooks import expected_failures, likeliest
 from service.storage.statuses import count_series
 from service.web.context import Context
 
@@ -23,3 +24,6 @@ def refresh_gauges(service: Context) -> None:
         metrics.outbox_age.labels(target.name).set(now - oldest)
     episodes, _ = open_episodes(database, now, service.config.service.most_alarm_series)
     metrics.set_episodes((item.alarm, item.acknowledged or item.muted_until is not None) for item in episodes)
+    metrics.set_outlook(
+        likeliest(database, service.config.service.most_alarm_series), expected_failures(database)
+    )

@@ -9,6 +9,7 @@ from functools import partial
 
 from service.errors import ForewarnError
 from service.storage.database import StorageError
+from service.storage.graded import release_overdue
 from service.storage.history import forget_old, not_caught_up
 from service.web.context import Context
 from service.web.loads.catching_up import catch_up
@@ -30,6 +31,7 @@ def keep_time(service: Context, stop: threading.Event) -> None:
         elif not service.dispatcher.started:
             service.dispatcher.start()
         elif now >= silence_due:
+            release_overdue(service.database, now, listening_since)
             _try(partial(check_silence, service, now, listening_since))
             if settings.daily_tick:
                 _try(partial(tick_if_due, service, datetime.now(UTC)))
@@ -53,6 +55,13 @@ def keep_tidy(service: Context, stop: threading.Event) -> None:
     while not stop.wait(1):
         service.archive.file_if_due(stop)
         service.uploads.forget_old()
+
+
+def watch_classes(service: Context, stop: threading.Event) -> None:
+    """The busier the plant, the more readings are added up at once."""
+    while not stop.wait(min(max(0.5, 5 * service.classes.spent), 5.0)):
+        if not service.runtime.unready():
+            _try(partial(service.classes.look, time.monotonic(), stop))
 
 
 def _try(task: Callable[[], None]) -> None:

@@ -25,7 +25,7 @@ Scope = list[str] | Literal["all"]
 
 def repaired_by_default(database: Database, case: CaseView) -> Scope:
     """Silence says nothing about a machine's normal, and a class is no one machine."""
-    if _is_superseded(database, case):
+    if _is_superseded(database, case) or (case.subject_kind == "fleet" and case.current[0].sensor):
         return []
     rows = database.query(
         "SELECT DISTINCT sensor FROM case_episodes e JOIN alarms ON sequence = told"

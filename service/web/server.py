@@ -27,8 +27,9 @@ from service.storage.database import Database
 from service.storage.rule_changes import note_rules
 from service.storage.source_memory import StoredLog
 from service.web.app import create_app
+from service.web.classes.watch import ClassWatch
 from service.web.context import Context, Runtime
-from service.web.housekeeping import keep_tidy, keep_time
+from service.web.housekeeping import keep_tidy, keep_time, watch_classes
 from service.web.loads.loading import Loader
 from service.web.peer_watch import watch_peers
 from service.web.uploads.store import Uploads
@@ -54,7 +55,7 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
         decoders = decoders_for(config, Memory(log))
         runtime: Runtime
         if broker:
-            runtime = BrokerRuntime(config.service, database)
+            runtime = BrokerRuntime(config, database)
         else:
             dispatcher.start()
             warm_up(config)
@@ -62,8 +63,19 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
         stack.callback(runtime.close)
         loader = Loader(config, database, archive, runtime.submit)
         uploads = stack.enter_context(closing(Uploads(config, loader)))
+        classes = ClassWatch(config, database, archive, runtime.raise_alarms)
         yield Context(
-            config, database, runtime, metrics, dispatcher, couriers, archive, loader, uploads, decoders
+            config,
+            database,
+            runtime,
+            metrics,
+            dispatcher,
+            couriers,
+            archive,
+            loader,
+            uploads,
+            decoders,
+            classes,
         )
 
 
@@ -92,6 +104,7 @@ def serve(context: Context, listener: socket.socket, beside: Job | None = None) 
         watch,
         partial(keep_time, context),
         partial(watch_peers, context),
+        partial(watch_classes, context),
         partial(keep_tidy, context),
         *senders,
         *([beside] if beside else []),

@@ -1,5 +1,6 @@
 """`serve` in this process, with its routes, and with delivery and the clock in the test's hands."""
 
+import threading
 import time
 from contextlib import ExitStack
 from unittest import mock
@@ -32,6 +33,7 @@ class Desk:
     def __init__(self, folder):
         self.folder, self.now, self._stack = folder, START.timestamp(), ExitStack()
         self._clock = mock.patch.object(time, "time", new=self._time)
+        self._looked = 0.0
 
     def _time(self):
         return self.now
@@ -84,6 +86,13 @@ class Desk:
         self.now += seconds
         check_silence(self.service, self.now, 0)
         self.service.dispatcher.dispatch(self.now)
+
+    def judge_classes(self):
+        """As the background job does once their news has settled."""
+        for _ in range(2):
+            self._looked += 1000
+            self.service.classes.look(self._looked, threading.Event())
+        assert self.service.classes.is_up_to_date()
 
     def notifications(self, target, after=11):
         """Those that it has been sent by then, since the last call."""

@@ -1,9 +1,13 @@
-"""Simulated lives as the arrays that `detectors.outlook` takes."""
+"""Simulated classes: as the arrays that `detectors.outlook` takes, and as events."""
+
+import json
+from datetime import timedelta
 
 import numpy as np
 
 from detectors.outlook import Learnt, Lives, fit_conditions, grid_for, learn
 from simulators.lives import worn_life
+from tests.support.events import START
 
 
 def as_lives(worn, seen):
@@ -42,3 +46,40 @@ def trial(seed, failures, running=0, fresh=40, blank=None, **how):
     owners = np.searchsorted(new.last, rows, "right")
     curves, is_sensed = learnt.curves(new.levels(owners, rows, learnt.typical), new.ages[rows])
     return learnt, curves, is_sensed, new.lengths[owners] - new.ages[rows]
+
+
+def pumps(count=9, days=120, seed=0, shift=lambda pump, day: 0.0, first_day=lambda pump: 0, every=6):
+    """A class whose temperature follows its load, read every few hours. `shift` is added to it."""
+    random, events = np.random.default_rng(seed), []
+    offsets = random.normal(0, 1, count)
+    for hour in range(0, 24 * days, every):
+        time = (START + timedelta(hours=hour)).isoformat()
+        for pump in range(count):
+            load, noise = random.uniform(0.4, 1), random.normal(0, 0.5)
+            values = {"load": load, "temp": 50 + 20 * load + offsets[pump] + noise + shift(pump, hour / 24)}
+            reading = {"type": "reading", "asset": f"P{pump}", "time": time, "tags": {"class": "pump"}}
+            if hour >= 24 * first_day(pump):
+                events += [reading | {"sensor": name, "value": round(v, 3)} for name, v in values.items()]
+    return events
+
+
+def engines(failed=20, running=6, seed=0, tags=None, **how):
+    """With only usage. Returns the events, and the true time left of each that is running."""
+    random, events, left = np.random.default_rng(seed), [], {}
+    for number in range(failed + running):
+        life, name = worn_life(random, **how), f"E{number}"
+        seen = int(life.length * (1 if number < failed else (number - failed + 0.7) / running))
+        named = {"asset": name} | ({"tags": tags} if tags else {})
+        for age in range(seen):
+            reading = {"type": "reading", "usage": age + 1} | named
+            events += [reading | {"sensor": s, "value": round(v[age], 4)} for s, v in life.values.items()]
+        if number < failed:
+            events.append({"type": "failure", "usage": life.length} | named)
+        else:
+            left[name] = life.length - seen
+    return events, left
+
+
+def written(folder, events, name="events.jsonl"):
+    (path := folder / name).write_text("".join(json.dumps(event) + "\n" for event in events))
+    return path

@@ -161,9 +161,14 @@ def _name_culprit(connection: sqlite3.Connection, case: str, present: Present) -
 
 
 def refresh(connection: sqlite3.Connection, case: str) -> None:
-    """What the case is sorted by: of its open episodes, or once it is closed, of all."""
+    """What the case is sorted by: of its open episodes and its machine's outlook, or once it is closed, of all."""
     connection.execute(
         "UPDATE cases SET (is_critical, time_left) = (SELECT max(severity = 'critical'), min(time_left)"
         " FROM case_episodes e WHERE case_id = id AND e.is_open = cases.is_open) WHERE id = ?",
+        (case,),
+    )
+    connection.execute(
+        "UPDATE cases AS c SET time_left = o.time_left FROM outlooks o WHERE id = ? AND is_open"
+        " AND machine = 'asset ' || c.subject AND o.subject = c.subject AND o.time_left < coalesce(c.time_left, 9e999)",
         (case,),
     )

@@ -91,7 +91,7 @@ def find_cases(database: Database, wanted: Filter, skip: int, limit: int, group:
 
 
 def find_quiet(database: Database, wanted: Filter, skip: int, limit: int, group: str = "") -> Found:
-    """Subjects with no open case, by name."""
+    """Subjects with no open case: those likeliest to fail, and then by name."""
     if wanted.severity or wanted.monitor:
         return Found([], 0)
     clauses, values = wanted.of_subjects("s.subject")
@@ -104,10 +104,12 @@ def find_quiet(database: Database, wanted: Filter, skip: int, limit: int, group:
     if not clauses:  # Far quicker than asking of each subject.
         counting = f"SELECT (SELECT count(*) FROM subjects) - count(*) FROM subjects s WHERE {in_alarm}"
     ((total,),) = database.query(counting, *values)
-    value, order = (_TAG_OF.format("s"), "value IS NULL, value, 1") if group else ("NULL", "1")
+    value, order = (_TAG_OF.format("s"), "value IS NULL, value, ") if group else ("NULL", "")
+    if database.query("SELECT 1 FROM outlooks LIMIT 1"):  # Otherwise the index gives the order.
+        order += "(SELECT chance FROM outlooks o WHERE o.subject = s.subject) DESC NULLS LAST, "
     sql = (
         f"SELECT subject, {value} AS value FROM subjects s WHERE {where} AND NOT {in_alarm}"
-        f" ORDER BY {order} LIMIT ? OFFSET ?"
+        f" ORDER BY {order}1 LIMIT ? OFFSET ?"
     )
     return Found(database.query(sql, *[group] * bool(group), *values, limit, skip) if limit else [], total)
 

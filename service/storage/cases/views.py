@@ -1,5 +1,6 @@
 """Cases as the API and the console give them."""
 
+import math
 from datetime import datetime
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ from service.events.base import SubjectKind
 from service.events.fields import Time, parse_time
 from service.storage.cases.log import Entry, Verdict, entries_of_case
 from service.storage.database import Database
+from service.storage.outlooks import outlook_of
 
 MOST_EPISODES = 200
 
@@ -51,8 +53,10 @@ class CaseView(BaseModel):
         description="When the earliest trouble of its open episodes is thought to have begun."
     )
     ended: Time | None
-    remaining: dict[str, float | None] | None = Field(description="To the nearest limit, as in `evidence`.")
-    remaining_of: str | None = Field(description="The sensor whose limit that is.")
+    remaining: dict[str, float | None] | None = Field(
+        description="To the nearest limit, or to the failure that its class foretells, as in `evidence`."
+    )
+    remaining_of: str | None = Field(description="The sensor whose limit that is. Null for a failure.")
     is_timed: bool = Field(description="Whether `remaining` is in seconds, or else in usage units.")
     tags: dict[str, str]
     acknowledged: bool
@@ -102,6 +106,14 @@ def load_case(database: Database, case: str) -> CaseView:
     first = Alarm.model_validate_json(opening)
     current = [episode for episode in episodes if not episode.resolution] or episodes
     nearest = min(current, key=lambda episode: cases.nearness(episode.present))
+    remaining, sensor, is_timed = nearest.present.remaining, nearest.sensor, cases.is_timed(nearest)
+    outlook = None if is_outage or first.subject_kind != "asset" else outlook_of(database, first.subject)
+    if (
+        outlook
+        and outlook.basis == "lives"
+        and (outlook.remaining.median or math.inf) < cases.nearness(nearest.present)
+    ):
+        remaining, sensor, is_timed = vars(outlook.remaining), None, outlook.timed
     return CaseView(
         id=case,
         subject=current[0].subject,
@@ -115,9 +127,9 @@ def load_case(database: Database, case: str) -> CaseView:
         usage=first.usage,
         onset=_onset(current),
         ended=None if ended is None else time_at(round(ended, 3)),
-        remaining=nearest.present.remaining if ended is None else None,
-        remaining_of=nearest.sensor if nearest.present.remaining and ended is None else None,
-        is_timed=cases.is_timed(nearest),
+        remaining=remaining if ended is None else None,
+        remaining_of=sensor if remaining and ended is None else None,
+        is_timed=is_timed,
         tags=_shared_tags(current) if is_outage else _all_tags(current),
         acknowledged=acknowledged,
         owner=owner,

@@ -18,15 +18,18 @@ from service.alarms.model import Alarm, Status
 from service.events.base import SUBJECT_KINDS, Stream
 from service.events.fields import seconds_of
 from service.lives import Incident, Life
+from service.outlook.card import MachineOutlook
 from service.pictures.classes import class_picture
 from service.pictures.failures import cumulative_picture
 from service.pictures.figure import Picture
+from service.pictures.health import health_picture
 from service.pictures.marks import marks_of
 from service.storage.alarms import latest_alarms_of
 from service.storage.attention import muted_until
 from service.storage.cases.search import Filter, find_cases
 from service.storage.cases.views import CaseView, load_case
 from service.storage.history import lives_of_asset
+from service.storage.outlooks import outlook_of
 from service.storage.peers import comparisons_around
 from service.storage.statuses import statuses_of
 from service.web.console.awaiting import awaited_changes
@@ -110,6 +113,8 @@ def subject(
         paging=Paging(skip, len(sensors), _CHARTS),
         sensor_names=sorted(status.sensor for status in series if status.sensor),
         others=others,
+        outlook=(outlook := None if until else outlook_of(database, name)),
+        health=_health(service, outlook),
         failures=_failures(service, others, alarms, until),
         comparisons=[] if until else _comparisons(service, name),
         pictures=[picture for status in others for picture in method_pictures(service, status.key, until)],
@@ -120,6 +125,11 @@ def subject(
         ],
         alarms=alarms[:100],
     )
+
+
+def _health(service: Context, outlook: MachineOutlook | None) -> Picture | None:
+    drawn = (health_picture(each, outlook) for each in service.classes.prospects.values() if outlook)
+    return next(filter(None, drawn), None)
 
 
 def _cases(service: Context, wanted: Filter) -> list[CaseView]:

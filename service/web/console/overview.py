@@ -10,16 +10,19 @@ from fastapi import APIRouter, Request, Response
 from service.alarms.model import Alarm, MonitorName, SeriesKey, Severity
 from service.alarms.wording import UNIT_TAGS, listed
 from service.events.base import Stream
+from service.outlook.card import MachineOutlook
 from service.storage.attention import muted_until
 from service.storage.cases.search import Filter, count_cases, find_cases, find_quiet, known_tags
 from service.storage.cases.views import CaseView, load_case
+from service.storage.outlooks import likeliest, outlook_of
 from service.storage.statuses import count_series, phases_of, statuses_of
-from service.web.case_export import row_of, spreadsheet, tags_cell
+from service.web.case_export import CASE_COLUMNS, left_cells, row_of, spreadsheet, tags_cell
 from service.web.console.frame import ROWS, Format, PageRoute, Paging, Skip, page
 from service.web.console.sparks import spark_of
 from service.web.context import Context, Service
 
 router = APIRouter(route_class=PageRoute)
+_DUE, _WORTH_LISTING = 6, 0.2
 
 
 class CaseRow(NamedTuple):
@@ -37,10 +40,17 @@ class QuietRow(NamedTuple):
     tags: dict[str, str]
     spark: str
     good_news: bool
+    outlook: MachineOutlook | None
 
     @property
     def state(self) -> str:
+        if _is_at_risk(self.outlook):
+            return "at risk"
         return "normal" if self.phase == "watching" else self.phase.replace("_", " ")
+
+
+def _is_at_risk(outlook: MachineOutlook | None) -> bool:
+    return outlook is not None and (outlook.chance or 0.0) >= 0.5
 
 
 @router.get("/")
@@ -57,7 +67,9 @@ def overview(
 ) -> Response:
     database, wanted = service.database, Filter(search.strip(), tag, severity or None, monitor or None)
     if form == "csv":
-        return spreadsheet(_exported(service, wanted, group), "overview", *["group"] * bool(group))
+        return spreadsheet(
+            _exported(service, wanted, group), "overview", [*CASE_COLUMNS, *["group"] * bool(group)]
+        )
     with database.snapshot():
         cases = find_cases(database, wanted, skip, ROWS, group)
         quiet = find_quiet(database, wanted, max(skip - cases.total, 0), ROWS - len(cases.items), group)
@@ -74,6 +86,7 @@ def overview(
         quiet=quiet_rows,
         case_count=cases.total,
         paging=Paging(skip, cases.total + quiet.total),
+        due=[] if skip or wanted != Filter() else likeliest(database, _DUE, _WORTH_LISTING),
         counts=count_cases(database),
         series_count=sum(row[2] for row in series),
         warming_count=sum(row[2] for row in series if row[1] == "warming_up"),
@@ -91,7 +104,10 @@ def _exported(service: Context, wanted: Filter, group: str) -> Iterator[dict[str
         with database.snapshot():  # It may have been retired since the list was made.
             row = phases_of(database, subject) and _quiet_row(service, subject, value, has_spark=False)
         if isinstance(row, QuietRow):
-            yield row._asdict() | {"status": row.state, "summary": row.text, "tags": tags_cell(row.tags)}
+            left = left_cells(row.outlook.remaining.median, row.outlook.timed) if row.outlook else {}
+            yield (
+                row._asdict() | left | {"status": row.state, "summary": row.text, "tags": tags_cell(row.tags)}
+            )
 
 
 def _case_row(service: Context, name: str, group: str | None) -> CaseRow:
@@ -117,15 +133,18 @@ def _quiet_row(service: Context, subject: str, group: str | None, has_spark: boo
     rest = f", with {listed(others)}" * bool(others)
     text = first.reason if phases.total() == 1 else f"Nothing unusual in its {phases.total():,} series{rest}."
     rows = database.query(
-        "SELECT 1 FROM alarms JOIN open_episodes USING (episode) WHERE subject = ? AND sequence = latest",
+        "SELECT 1 FROM alarms JOIN open_episodes USING (episode) WHERE subject = ? AND sequence = latest"
+        " AND sensor IS NULL",
         subject,
     )
+    outlook = outlook_of(database, subject)
     return QuietRow(
         subject,
         group,
         "watching" if phases["watching"] else phases.most_common(1)[0][0],
-        text,
+        outlook.summary if outlook and _is_at_risk(outlook) else text,
         {name: value for name, value in first.tags.items() if name not in UNIT_TAGS},
         spark_of(database, service.config, first.key) if has_spark and phases.total() == 1 else "",
         bool(rows),
+        outlook,
     )

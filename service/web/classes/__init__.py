@@ -1,0 +1,1 @@
+"""`serve` judges each class by its members' readings, and keeps each machine's outlook."""

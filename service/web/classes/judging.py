@@ -1,0 +1,81 @@
+"""One class, judged again from where it was last sure, and what follows from that for the store."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from service.alarms.model import Alarm
+from service.outlook.judge import Progress, is_graded, judge_readings
+from service.outlook.members import ClassName, Member
+from service.outlook.model import Model, fit
+from service.outlook.roster import Part, Roster
+from service.storage.alarms import published
+from service.storage.database import Database
+from service.web.classes.machines import first_difference
+from service.web.publishing import unpublished
+
+_GROWTH = 1.25
+"""The outlook is fitted again when its rows have grown by this much, or a life has ended."""
+
+
+@dataclass
+class JudgedClass:
+    name: ClassName
+    members: dict[str, list[Member]] = field(default_factory=dict)
+    _progress: Progress | None = None
+    _axes: tuple[object, ...] = ()
+    _model: Model | None = None
+    _fitted_to: tuple[object, ...] = ()
+
+    def roster(self, members: dict[str, list[Member]], heard: Sequence[Alarm]) -> Roster:
+        """`heard` are the drift alarms that are new. Whatever they or the members outdate is dropped."""
+        roster = Roster(
+            self.name,
+            [each for own in members.values() for each in own if each.summary.sensors or each.events],
+        )
+        axes = (roster.by_date, roster.timed, roster.step, *members)
+        if self._progress:
+            dates = [first_difference(self.members.get(name, ()), own) for name, own in members.items()]
+            dates += [alarm.time.timestamp() if alarm.time else -math.inf for alarm in heard]
+            if axes != self._axes or min(dates) < self._progress.until:
+                self._progress = None
+        self.members, self._axes = members, axes
+        return roster
+
+    def model(self, roster: Roster) -> Model:
+        """From all that is known, where the alarms of a class with dates rest on what was known by then."""
+        spans, model = roster.spans(Part()), self._model
+        ended = spans.died < math.inf
+        facts = (
+            roster.timed,
+            *roster.sensors,
+            *(
+                each[ended].tobytes()
+                for each in (spans.born, spans.died, spans.failed, spans.last - spans.first)
+            ),
+        )
+        if (
+            model is None
+            or facts != self._fitted_to
+            or not model.rows <= roster.due.size <= _GROWTH * model.rows
+        ):
+            self._model, self._fitted_to = (model := fit(roster)), facts
+        return model
+
+    def alarms(self, roster: Roster, raised: Sequence[Alarm], tick: float | None) -> list[Alarm]:
+        since, self._progress = self._progress, None
+        model = None if roster.is_dated else self.model(roster)
+        alarms, progress = judge_readings(roster, raised, tick, since, model)
+        self._progress = progress if roster.by_date else None
+        return alarms
+
+
+def news_of(database: Database, alarms: Sequence[Alarm], were_open: Sequence[Alarm]) -> list[Alarm]:
+    """A class's own episode that is over before anyone has heard of it is history, and is not delivered."""
+    new = unpublished(database, alarms, were_open)
+    over = {
+        a.episode
+        for a in new
+        if a.status == "resolved" and not (is_graded(a) or published(database, a.episode))
+    }
+    return [alarm.model_copy(update={"backfill": True}) if alarm.episode in over else alarm for alarm in new]

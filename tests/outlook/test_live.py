@@ -1,0 +1,236 @@
+"""`serve` judges classes as `analyze` does, and keeps to that through repairs, restarts and late records."""
+
+import csv
+import io
+import sqlite3
+from contextlib import closing
+from unittest import mock
+
+import pytest
+
+import forewarn
+from service.outlook import judge
+from service.storage import summaries
+from service.storage.graded import PATIENCE_WITH_HISTORY, release_overdue
+from service.storage.schema import MIGRATIONS
+from simulators import simulate_plant
+from tests.support.events import day
+from tests.support.lives import engines, pumps, written
+
+WORN = simulate_plant(worn=10).events
+END = "2026-01-01T06:00:00Z"
+FIRST_WITH_SUMMARIES = next(n for n, script in enumerate(MIGRATIONS) if "unsummarised" in script)
+
+
+def season(pump, day):
+    return 6.0 * (day > 90) + 14.0 * (pump == 3 and day > 105) + 20.0 * (pump == 0)
+
+
+def send(desk, events, parts=1):
+    size = len(events) // parts + 1
+    for start in range(0, len(events), size):
+        for first in range(start, min(start + size, len(events)), 5000):
+            desk.send(events[first : min(first + 5000, start + size)])
+        desk.judge_classes()
+
+
+def alarms(desk, **wanted):
+    return desk.get("/v1/alarms", limit=10_000, **wanted)["alarms"]
+
+
+def comparable(found):
+    """A class's episode that was over when first published is marked as history."""
+    return sorted(({**alarm, "backfill": None} for alarm in found), key=lambda alarm: alarm["id"])
+
+
+def analyzed(folder, events):
+    return [alarm.model_dump(mode="json") for alarm in forewarn.analyze(written(folder, events)).alarms]
+
+
+def at_risk(desk):
+    return {alarm["subject"] for alarm in alarms(desk, open=True, monitor="failure_risk")}
+
+
+@pytest.mark.parametrize(
+    ("events", "parts", "monitors"),
+    [
+        (WORN, 1, {"failure_risk", "drift"}),
+        (WORN, 23, {"failure_risk", "drift"}),
+        (pumps(shift=season), 1, {"unlike_siblings", "drift"}),
+        (pumps(shift=season), 60, {"unlike_siblings", "drift"}),
+        (engines(tags={"class": "engine"})[0], 1, {"failure_risk"}),
+    ],
+    ids=["lives", "lives bit by bit", "siblings", "siblings bit by bit", "usage"],
+)
+def test_serve_raises_what_analyze_does(desk, tmp_path, events, parts, monitors):
+    send(desk.start(), events, parts)
+    wanted = analyzed(tmp_path, events)
+    assert monitors <= {alarm["monitor"] for alarm in wanted}
+    assert comparable(alarms(desk)) == comparable(wanted)
+
+
+def test_the_api_gives_what_the_command_does(desk, tmp_path):
+    send(desk.start(), WORN, 3)
+    for horizon in ("60d", "2026-02-15"):
+        wanted = forewarn.outlook(written(tmp_path, WORN), horizon=horizon).to_dict()
+        assert desk.get("/v1/outlook", horizon=horizon) == wanted
+
+
+def test_a_restart_and_a_second_sending_change_nothing(desk):
+    half = len(WORN) // 2
+    send(desk.start(), WORN[:half])
+    desk.send(WORN[half : half + 2000])
+    send(desk.start(), WORN[half + 1000 :])
+    before = alarms(desk), desk.get("/v1/outlook")
+    assert desk.start().http.get("/v1/outlook").status_code == 503
+    send(desk, WORN)
+    assert (alarms(desk), desk.get("/v1/outlook")) == before
+    assert at_risk(desk) == {"K-1", "K-2"}
+
+
+def test_another_day_is_judged_without_going_over_the_past(desk):
+    send(desk.start(), WORN[:-100])
+    with mock.patch.object(judge, "fit", wraps=judge.fit) as fit:
+        send(desk, WORN[-100:], 2)
+        assert not fit.called
+        send(desk, [{"type": "failure", "asset": "K-9", "time": "2025-06-06T00:00:00Z"}])
+        assert fit.called
+
+
+def test_only_what_is_still_open_of_a_loaded_history_is_delivered(desk):
+    desk.now = 1767268800.0
+    send(desk.start(), [event | {"backfill": True} for event in WORN])
+    told = [alarm for alarm in desk.notifications("episode", 700) if alarm.monitor == "failure_risk"]
+    assert sorted(alarm.subject for alarm in told) == ["K-1", "K-2"]
+    assert {alarm.p_value for alarm in told} == {None}
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"type": "failure", "time": END},
+        {"type": "reset", "time": END, "keep_models": True},
+        {"type": "reset"},
+        {"type": "retire", "id": "gone"},
+        {"type": "retire", "id": "gone", "forget": True},
+    ],
+    ids=str,
+)
+def test_the_end_of_a_life_ends_its_risk_at_once(desk, event):
+    send(desk.start(), WORN)
+    send(desk, [event | {"asset": "K-1"}])
+    assert at_risk(desk) == {"K-2"}
+    assert "K-1" not in [row["asset"] for row in desk.get("/v1/outlook")["machines"]]
+    assert 'subject="K-1"' not in "".join(s for s in desk.get("/metrics").splitlines() if "failure_chance" in s)
+
+
+def test_a_repair_that_is_taken_back_opens_the_risk_again(desk):
+    send(desk.start(), WORN)
+    send(desk, [{"type": "reset", "asset": "K-1", "time": END, "keep_models": True, "id": "r"}])
+    send(desk, [{"type": "revoke", "asset": "K-1", "id": "r"}])
+    assert at_risk(desk) == {"K-1", "K-2"}
+
+
+def test_a_meter_that_begins_again_is_a_new_life(desk):
+    events, _ = engines(tags={"class": "engine"})
+    again = [event | {"asset": "E0"} for event in events if event["asset"] == "E20"]
+    send(desk.start(), [*events, {"type": "reset", "asset": "E0", "usage": 0}, *again])
+    card = desk.get("/v1/outlook")
+    rows = {row["asset"]: row for row in card["machines"]}
+    assert rows["E0"]["remaining"] == rows["E20"]["remaining"]
+    assert card["classes"][0]["failures"] == 20
+
+
+def test_a_drift_that_no_one_grades_goes_out_as_it_was_raised(desk):
+    desk.start().send(pumps(5, shift=lambda pump, day: 9.0 * (pump == 1 and day > 100)))
+    release_overdue(desk.service.database, desk.now + PATIENCE_WITH_HISTORY - 1, 0)
+    assert not alarms(desk, monitor="drift")
+    release_overdue(desk.service.database, desk.now + PATIENCE_WITH_HISTORY + 1, 0)
+    released = alarms(desk)
+    assert {alarm["subject"] for alarm in released} == {"P1"}
+    desk.judge_classes()
+    assert alarms(desk) == released
+
+
+def test_a_class_that_cannot_be_judged_loses_no_drift(desk, caplog):
+    with mock.patch("service.web.classes.judging.judge_readings", side_effect=ValueError):
+        send(desk.start(), pumps(5, shift=lambda pump, day: 9.0 * (pump == 1 and day > 100)))
+    assert {alarm["subject"] for alarm in alarms(desk, open=True)} == {"P1"}
+    assert "could not be judged" in caplog.text
+
+
+def test_a_class_given_later_takes_over_and_one_taken_away_gives_back(desk):
+    events = pumps(shift=lambda pump, day: 6.0 * (day > 100))
+    send(desk.start(assets=[{"peers_by": "model"}]), events)
+    assert len(desk.cases()) == 9
+    desk.start().judge_classes()
+    assert [case["subject"] for case in desk.cases()] == ["pump"]
+    desk.start(assets=[{"peers_by": "model"}]).judge_classes()
+    assert len(desk.cases()) == 9
+
+
+def test_a_repair_of_a_classs_case_is_only_logged(desk):
+    send(desk.start(), pumps(shift=lambda pump, day: 6.0 * (day > 100)))
+    (case,) = desk.cases()
+    assert "only written in the log" in desk.get("/subject", name="pump")
+    desk.call("POST", f"/v1/cases/{case['id']}/repairs", {"text": "Opened the shutters"})
+    assert [entry["effect"] for entry in desk.cases()[0]["log"]] == ["only_logged"]
+
+
+def test_machines_with_no_class_are_ranked_but_raise_no_risk(desk):
+    events, left = engines()
+    send(desk.start(), events)
+    assert not alarms(desk, monitor="failure_risk")
+    rows = list(csv.DictReader(io.StringIO(desk.get("/", format="csv").lstrip("\ufeff"))))
+    soonest = min((row for row in rows if row["usage_left"]), key=lambda row: float(row["usage_left"]))
+    assert soonest["subject"] == min(left, key=left.get)
+    assert "no alarm when failure is likely" in desk.get("/outlook")
+
+
+def test_cases_are_ranked_by_time_left_and_the_metrics_agree(desk):
+    send(desk.start(), WORN)
+    card, cases, metrics = desk.get("/v1/outlook"), desk.cases(), desk.get("/metrics")
+    first = card["machines"][0]
+    assert {case["subject"] for case in cases[:2]} == {"K-1", "K-2"}
+    assert next(case for case in cases if case["subject"] == first["asset"])["remaining"] == first["remaining"]
+    labels = f'{{basis="lives",class="compressor",subject="{first["asset"]}"}}'
+    found = dict(line.rsplit(" ", 1) for line in metrics.splitlines())
+    assert float(found[f"forewarn_failure_chance{labels}"]) == first["chance"]
+    assert float(found[f"forewarn_time_left_seconds{labels}"]) == first["remaining"]["median"]
+    assert float(found['forewarn_expected_failures{class="compressor"}']) == pytest.approx(card["expected"], 1e-4)
+
+
+def test_the_shutdown_list_is_exported_as_text(desk):
+    send(desk.start(), [e | {"asset": "=1+1"} if e["asset"] == "K-1" else e for e in WORN])
+    rows = list(csv.DictReader(io.StringIO(desk.get("/outlook", date="2026-02-01", format="csv")[1:])))
+    assert {row["asset"] for row in rows[:2]} == {"'=1+1", "K-2"}
+    assert all(float(r["days_left_lower"]) < float(r["days_left"]) < float(r["days_left_upper"]) for r in rows)
+
+
+@pytest.mark.parametrize(("horizon", "said"), [("2025-03-01", "has passed"), ("soon", "horizon"), ("0d", "zero")])
+def test_a_wrong_horizon_is_explained(desk, horizon, said):
+    send(desk.start(), WORN[-2000:])
+    for path in ("/v1/outlook", "/outlook"):
+        answer = desk.http.get(path, params={"horizon": horizon})
+        assert (answer.status_code, said in answer.text) == (422, True)
+
+
+def test_readings_kept_before_there_were_summaries_are_learnt_from(desk):
+    send(desk.start(), WORN)
+    wanted, path = desk.get("/v1/outlook"), desk.service.database.path
+    desk._stack.close()
+    with closing(sqlite3.connect(path)) as connection, connection:
+        for table in ("unsummarised", "summarised", "summaries", "raised_drifts", "outlooks"):
+            connection.execute(f"DROP TABLE {table}")
+        connection.execute(f"PRAGMA user_version = {FIRST_WITH_SUMMARIES}")
+    desk.start().judge_classes()
+    assert desk.get("/v1/outlook") == wanted
+
+
+def test_a_machine_keeps_a_bounded_number_of_periods(desk):
+    desk.start()
+    with mock.patch.object(summaries, "MOST_PERIODS", 100):
+        for first in range(0, 600, 20):
+            readings = [{"time": day(n), "value": n % 7} for n in range(first, first + 20)]
+            send(desk, [{"type": "reading", "asset": "A", "sensor": "s"} | each for each in readings])
+    assert 100 <= desk.service.database.query("SELECT count(*) FROM summaries")[0][0] <= 200
