@@ -16,6 +16,7 @@ NAMES = (
     "quality",
     "machines",
     "backtest",
+    "outlook",
     "rules",
 )
 

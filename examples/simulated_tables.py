@@ -9,6 +9,9 @@ from March 2026 on fail four times as often as before, because of their switch.
 pump_readings.csv has 18 months of daily readings of eight pumps, and pump_failures.csv their breakdowns. A bearing
 shakes and warms for some weeks before it fails, though not always by much. Seals and motors fail with no sign.
 Now and then a pump runs hot for a few days, and nothing comes of it.
+
+compressor_readings.csv has a year of daily readings of twelve compressors, and compressor_failures.csv their overhauls
+after a breakdown. They wear from new, ever faster, and last about five months. The true days left are printed.
 """
 
 import random
@@ -83,8 +86,32 @@ def pumps_and_failures(rng):
     )
 
 
+def compressors_and_failures(rng):
+    rows, log = [], []
+    for name in (f"K-{number}" for number in range(1, 13)):
+        warmth, age, life = rng.gauss(0, 0.5), 0, 0
+        for day in (END - timedelta(days=back) for back in range(365 - rng.randint(0, 60), -1, -1)):
+            if not age:
+                life, size = round(150 * rng.lognormvariate(0, 0.3)), rng.gauss(1, 0.1)
+            age += 1
+            wear, load = size * (age / life) ** 3, rng.uniform(50, 100)
+            temperature = 50 + warmth + 0.15 * load + 6 * wear + rng.gauss(0, 0.5)
+            vibration, oil = 2 + 1.2 * wear + rng.gauss(0, 0.1), 4 - 0.2 * wear + rng.gauss(0, 0.03)
+            rows.append(f"{name},screw,{day},{load:.0f},{temperature:.1f},{vibration:.2f},{oil:.2f}")
+            if age == life:
+                log.append(f"{day} 12:00,{name}")
+                age = 0
+        print(name, life - age)
+    return (
+        ["Equipment,Model,Date,Load,Discharge temp,Vibration,Oil pressure", *rows],
+        ["Failure date,Equipment", *sorted(log)],
+    )
+
+
 pumps, breakdowns = pumps_and_failures(random.Random(1))
 sales, claims = sales_and_claims(random.Random(1))
 tables = {"fan_sensors": readings(random.Random(1)), "sales": sales, "claims": claims}
-for name, lines in (tables | {"pump_readings": pumps, "pump_failures": breakdowns}).items():
+tables |= {"pump_readings": pumps, "pump_failures": breakdowns}
+tables["compressor_readings"], tables["compressor_failures"] = compressors_and_failures(random.Random(1))
+for name, lines in tables.items():
     Path(sys.argv[1], f"{name}.csv").write_text("\n".join(lines) + "\n")

@@ -13,7 +13,8 @@ from detectors.outlook.moments import Moments
 
 _HORIZONS = np.array([0.03, 0.06, 0.125, 0.25, 0.5])
 """Shares of a typical life."""
-_LUCK = 0.05
+_LUCK = 0.1
+"""A stricter level would waste the sensors of most classes that have had only a few failures."""
 
 
 class HeldOut(NamedTuple):
@@ -62,7 +63,8 @@ def held_out(
     # Does age err in the direction in which the sensors differ from it? (Harvey, Leybourne and Newbold, 1998)
     starts = np.flatnonzero(np.diff(moments.lives, prepend=-1))
     gains = np.add.reduceat((weights * misses[1] * (chances[0] - chances[1])).sum(axis=1), starts)
-    distance = gains.mean() / max(gains.std(ddof=1), 1e-300) * np.sqrt(gains.size)
+    # Two lives that are alike by chance each vouch for the other, which doubles the variance.
+    distance = gains.mean() / max(gains.std(ddof=1), 1e-300) * np.sqrt(gains.size / 2)
     return HeldOut(
         int(moments.failed[starts].sum()),
         *errors.tolist(),

@@ -27,11 +27,19 @@ PLANT = [
     (table, "Open alarms, by p-value", "sci", f"sort({WORST} (forewarn_alarm_p_value))", ""),
     (
         table,
-        "Time to the limit, as forecast at the alarm",
+        "Time to the limit or the failure, as forecast at the alarm",
         "s",
         f"sort({WORST} (forewarn_alarm_remaining_seconds))",
         "",
     ),
+    (
+        table,
+        "Likeliest to fail within their horizons",
+        "percentunit",
+        "sort_desc(topk(20, max by (subject, class, basis) (forewarn_failure_chance)))",
+        "",
+    ),
+    (timeseries, "Failures to expect", "short", "max by (class) (forewarn_expected_failures)", "{{class}}"),
     (timeseries, "Open alarms", "short", "sum by (monitor) (forewarn_open_alarms)", "{{monitor}}"),
     (timeseries, "Series", "short", "sum by (phase) (forewarn_series)", "{{phase}}"),
 ]

@@ -3,6 +3,7 @@
 import threading
 from pathlib import Path
 
+from service.alarms.gathering import is_trouble
 from service.alarms.model import Alarm
 from service.cli.alarm_table import alarm_line
 from service.cli.terminal import console
@@ -36,7 +37,7 @@ def feed(context: Context, address: str, stop: threading.Event) -> None:
         out.print(f"  {name}: {truth.fault} from {(truth.onset or '')[:10]}")
     out.print()
     cursor, size = 0, len(plant.events) // _STEPS + 1
-    alarmed = set()
+    alarmed = set[str]()
     starts = iter(range(0, len(plant.events), size))
     while True:
         start, is_judged = next(starts, None), context.classes.is_up_to_date()
@@ -44,8 +45,9 @@ def feed(context: Context, address: str, stop: threading.Event) -> None:
             context.runtime.submit([parse_fields(record) for record in plant.events[start : start + size]])
         for sequence, body in page_of_alarms(context.database, cursor, 10_000, only_open=False):
             cursor, alarm = sequence, Alarm.model_validate_json(body)
-            alarmed.add(alarm.subject)
-            out.print(alarm_line(alarm), soft_wrap=True)
+            if is_trouble(alarm.severity) and not alarm.backfill:
+                alarmed |= {alarm.subject} if alarm.status != "resolved" else set()
+                out.print(alarm_line(alarm), soft_wrap=True)
         if start is None and is_judged:
             break
         if stop.wait(_PAUSE_SECONDS):

@@ -26,7 +26,7 @@ from service.outlook.roster import Roster
 from service.outlook.siblings import Named, unlike_siblings
 
 _BEHIND = 7
-"""Periods. A record that is later than this has its class judged from the start."""
+"""Periods. A record that is later than this has its class judged again from an earlier fit."""
 _FEW_FAILURES = 20
 
 
@@ -61,7 +61,8 @@ class Progress:
 
 class Judgement(NamedTuple):
     alarms: list[Alarm]
-    progress: Progress | None
+    checkpoints: list[Progress]
+    """From before each new fit, and last from a few periods ago. The earliest comes first."""
 
 
 def is_graded(alarm: Alarm) -> bool:
@@ -85,9 +86,9 @@ def judge_readings(
     if not roster.is_dated:
         progress.model = model or fit(roster)
         _walk(roster, progress, heard, math.inf, math.inf)
-        return Judgement(progress.alarms, None)
+        return Judgement(progress.alarms, [])
     now = max(roster.now, -math.inf if tick is None else tick)
-    present, kept = math.floor(max(now, -1e11) / roster.step) * roster.step, since
+    present, kept = math.floor(max(now, -1e11) / roster.step) * roster.step, list[Progress]()
     behind = (
         min(present, float(roster.due[roster.due <= present].max(initial=-math.inf))) - _BEHIND * roster.step
     )
@@ -97,8 +98,8 @@ def judge_readings(
         end = min(refit - roster.step, present, behind if progress.until < behind else math.inf)
         if end > progress.until:
             _walk(roster, progress, heard, end, end)
-        if end == behind:
-            kept = progress.copy()
+        if progress.model and end <= behind:
+            kept.append(progress.copy())
         if end >= present:
             break
         if end == refit - roster.step:

@@ -255,7 +255,7 @@ def _class_row(prospects: Prospects, rows: list[MachineOutlook], horizon: Horizo
         for each in model.taught
         if isinstance(each.law, Learnt) and (held := each.law.held)
     ]
-    name = f"{'The class' if roster.name.tag else 'The'} {title_of(roster.name)}"
+    name = f"The class {'' if roster.name.tag else 'of '}{title_of(roster.name)}"
     if chances:
         known = f"{wording.counted(len(chances), 'machine')}{' with an outlook' * (len(chances) < len(rows))}"
         count = f"{sum(chances):,.{int(sum(chances) < 10)}f}"
@@ -289,6 +289,7 @@ def _how_well(score: HeldOutScore, timed: bool, has_parts: bool) -> str:
     part = f" of the {score.component or 'other parts'}" * has_parts
     tried = f"On {wording.counted(score.failures, 'past failure')}{part}, each left out in turn, the sensors"
     if score.is_used:
-        return f"{tried} missed the time left by {error} on average, and age alone by {by_age}."
+        gain = f"The chances that they gave had {score.skill:.0%} less error than age's."
+        return f"{tried} missed the time left by {error} on average, and age alone by {by_age}. {gain}"
     missed = f"they missed by {error} on average, and age by {by_age}"
     return f"{tried} did not clearly beat age ({missed}), so age alone is used."

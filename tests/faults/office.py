@@ -1,5 +1,6 @@
 """The rig's `serve`, with a ticket system that is told of each case."""
 
+import json
 import re
 from collections import Counter
 from contextlib import suppress
@@ -9,6 +10,17 @@ from service.library.cases import cases_of
 from tests.support.broker import QUICK
 from tests.support.processes import wait_for
 from tests.support.receiver import SECRET, Receiver, target
+
+
+def settled(alarm):
+    """Less what depends on when `serve` judged a class: whether an episode was over by then, and its drifts had come."""
+    fields = json.loads(alarm)
+    fields |= (
+        {"case": None, "backfill": None}
+        if fields["monitor"] == "failure_risk" or fields["subject"] == "compressor"
+        else {}
+    )
+    return json.dumps(fields)
 
 
 class Office:
@@ -35,8 +47,8 @@ class Office:
 
     def _differences(self, wanted):
         stored = self.serve.get("/v1/alarms", limit=10_000).json()["alarms"]
-        if sorted(stored, key=_id) != sorted(wanted, key=_id):
-            return [("serve's alarms", set(map(_id, stored)) ^ set(map(_id, wanted)))]
+        if wrong := {settled(json.dumps(alarm)) for alarm in stored} ^ set(map(settled, wanted)):
+            return [("serve's alarms", wrong)]
         # Which episodes of different streams overlap depends on the order in which `serve` heard of them.
         gathered = cases_of(map(Alarm.model_validate, stored), lambda _: None)
         cases = self.serve.get("/v1/cases", open="false", limit=1000).json()["cases"]
@@ -61,7 +73,3 @@ class Office:
             ),
             *(("story", story) for story in stories.values() if not re.fullmatch("(oe*r)*(oe*)?", story)),
         ]
-
-
-def _id(alarm):
-    return alarm["id"]

@@ -1,4 +1,4 @@
-"""What the rig sends: a messy plant, steered now and then, and a class of pumps that only `serve` can judge."""
+"""What the rig sends: a messy plant, steered now and then, and two classes that only `serve` can judge."""
 
 import random
 from datetime import UTC, datetime
@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from service.events.parse import parse_fields
-from simulators import class_events
+from simulators import class_events, simulate_plant
 from tests.support.events import day, subject_of
 from tests.support.messy import messy_plant
 
@@ -17,6 +17,11 @@ _END = datetime(2023, 12, 1, tzinfo=UTC)
 
 def pumps(seed):
     return class_events(np.random.default_rng(seed), 30, days=900, worse={7: 10}, rise=(600, 3))
+
+
+def compressors(seed):
+    events = simulate_plant(seed=seed, worn=4, end=datetime(2025, 6, 1, tzinfo=UTC)).events
+    return [event | {"backfill": False} for event in events]
 
 
 def steered(events, chance):
@@ -59,4 +64,4 @@ def interleaved(*histories):
 def plant(seed, is_sorted=False, is_steered=True):
     events = messy_plant(seed, scale=2, end=_END)
     events = steered(events, random.Random(seed)) if is_steered else events
-    return interleaved(in_order(events) if is_sorted else events, pumps(seed))
+    return interleaved(in_order(events) if is_sorted else events, pumps(seed), compressors(seed))

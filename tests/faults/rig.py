@@ -1,6 +1,5 @@
 """Feeds a plant to real workers and `serve` in parts, with a fault during each, and compares the end with `analyze`."""
 
-import json
 import random
 import signal
 import sys
@@ -15,14 +14,24 @@ from service.events.parse import parse_fields
 from service.kafka.layout import Topics
 from service.kafka.records import event_records
 from service.worker.partition import Partition
-from tests.faults.office import Office
-from tests.faults.plant import LAST_TICK, plant, pumps
+from tests.faults.office import Office, settled
+from tests.faults.plant import LAST_TICK, compressors, plant, pumps
 from tests.support.data import ROOT
 from tests.support.events import Engine, write_events
 from tests.support.processes import forewarn, wait_for
 
 RIGGED = [sys.executable, ROOT / "tests" / "faults" / "rigged_worker.py"]
-_OF_SERVE = (b'"monitor":"bad_actor"', b'"monitor":"class_rate"')
+_OF_SERVE = (
+    b'"monitor":"bad_actor"',
+    b'"monitor":"class_rate"',
+    b'"monitor":"failure_risk"',
+    b'"subject":"compressor"',
+)
+
+
+def _is_graded(alarm):
+    """`serve` grades it, and leaves it on the topic as it was raised."""
+    return b'"monitor":"drift"' in alarm and b'"subject":"K-' in alarm
 
 
 def comparable(series):
@@ -132,14 +141,18 @@ class Rig:
         wrong = comparable(engine.shard.series).items() ^ comparable(stored_series(self.cluster)).items()
         found = sorted({key for key, _ in wrong})
         if self.office:
-            analyzed = self._analyzed(events if self._is_sorted else [*pumps(self._seed), LAST_TICK])
+            analyzed = self._analyzed(
+                events if self._is_sorted else [*pumps(self._seed), *compressors(self._seed), LAST_TICK]
+            )
             of_class = {alarm for alarm in analyzed if any(monitor in alarm for monitor in _OF_SERVE)}
-            assert of_class
-            wanted = analyzed if self._is_sorted else wanted | of_class
-            found += self.office.differences([json.loads(alarm) for alarm in wanted])
+            assert any(b"failure_risk" in alarm for alarm in of_class)
+            others = analyzed if self._is_sorted else wanted | of_class
+            others = {alarm for alarm in others if not _is_graded(alarm)}
+            wanted = others | set(filter(_is_graded, wanted))
+            found += self.office.differences(others | set(filter(_is_graded, analyzed)))
         assert wanted
         self.counts = {"events": len(events), "alarms": len(wanted)}
-        return sorted(wanted ^ self.cluster.alarm_bytes()) + found
+        return sorted(set(map(settled, wanted)) ^ set(map(settled, self.cluster.alarm_bytes()))) + found
 
     def _analyzed(self, events):
         path = write_events(self.cluster.processes.folder / "events.jsonl", events)

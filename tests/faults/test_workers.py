@@ -31,7 +31,7 @@ def test_nothing_is_lost_or_counted_twice(own_cluster, seed, record_property):
     for fault in random.Random(seed).sample(faults, len(faults)) if seed else faults:
         print(fault.__name__)
         fault(rig)
-    assert rig.differences() == []
+    assert not (differences := rig.differences()), "\n".join(map(str, differences))
     record_property("faults", dict(rig.faults))
     record_property("compared", rig.counts | {"cases": rig.office.cases})
 

@@ -14,6 +14,7 @@ from service.storage.database import Database
 from service.web.classes.machines import first_difference
 from service.web.publishing import unpublished
 
+_CHECKPOINTS = 4
 _GROWTH = 1.25
 """The outlook is fitted again when its rows have grown by this much, or a life has ended."""
 
@@ -22,7 +23,7 @@ _GROWTH = 1.25
 class JudgedClass:
     name: ClassName
     members: dict[str, list[Member]] = field(default_factory=dict)
-    _progress: Progress | None = None
+    _checkpoints: list[Progress] = field(default_factory=list)
     _axes: tuple[object, ...] = ()
     _model: Model | None = None
     _fitted_to: tuple[object, ...] = ()
@@ -34,11 +35,11 @@ class JudgedClass:
             [each for own in members.values() for each in own if each.summary.sensors or each.events],
         )
         axes = (roster.by_date, roster.timed, roster.step, *members)
-        if self._progress:
+        if self._checkpoints:
             dates = [first_difference(self.members.get(name, ()), own) for name, own in members.items()]
             dates += [alarm.time.timestamp() if alarm.time else -math.inf for alarm in heard]
-            if axes != self._axes or min(dates) < self._progress.until:
-                self._progress = None
+            earliest = min(dates) if axes == self._axes else -math.inf
+            self._checkpoints = [each for each in self._checkpoints if each.until <= earliest]
         self.members, self._axes = members, axes
         return roster
 
@@ -63,10 +64,10 @@ class JudgedClass:
         return model
 
     def alarms(self, roster: Roster, raised: Sequence[Alarm], tick: float | None) -> list[Alarm]:
-        since, self._progress = self._progress, None
         model = None if roster.is_dated else self.model(roster)
-        alarms, progress = judge_readings(roster, raised, tick, since, model)
-        self._progress = progress if roster.by_date else None
+        alarms, later = judge_readings(roster, raised, tick, next(reversed(self._checkpoints), None), model)
+        latest_of_each_fit = {id(each.model): each for each in [*self._checkpoints, *later] if roster.by_date}
+        self._checkpoints = list(latest_of_each_fit.values())[-_CHECKPOINTS:]
         return alarms
 
 
