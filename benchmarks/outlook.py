@@ -118,7 +118,7 @@ def simulated() -> None:
         held = np.mean([(c.quantile(0.05) <= left) & (left <= c.quantile(0.95)) for _, c, _, left in results])
         near = np.concatenate([(left <= 30)[np.abs(c.chance(30.0) - 0.3) < 0.1] for _, c, _, left in results])
         sensed = sum(learnt.held.is_better for learnt, *_ in results)
-        figures = f"range holds {held:.0%}; given 20 to 40%, {near.mean():.0%} fail; sensors used in {sensed} of {classes}"
+        figures = f"range holds {held:.0%}; given 30%, {near.mean():.0%} fail; sensors used in {sensed} of {classes}"
         show(f"Simulated, {failures} failures and {running} lives cut short", figures)
 
 

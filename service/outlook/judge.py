@@ -120,11 +120,8 @@ def _next_fit(
     rows, count = (progress.model.rows, progress.model.failures) if progress.model else (0, 0)
     wanted = max(math.ceil(count * (1.25 if count < _FEW_FAILURES else 1.5)), count + 1, 3)
     dates = [*dues[max(2 * rows - 1, 0) :][:1].tolist(), *failures[wanted - 1 :][:1].tolist()]
-    return (
-        max(math.ceil(min(dates) / roster.step) * roster.step, progress.until + roster.step)
-        if dates
-        else math.inf
-    )
+    date = max(min(dates, default=math.inf), -1e11)
+    return max(float(np.ceil(date / roster.step)) * roster.step, progress.until + roster.step)
 
 
 def _in_order(raised: Sequence[Alarm], is_dated: bool) -> list[tuple[float, Alarm]]:

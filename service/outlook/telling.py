@@ -253,7 +253,7 @@ def _class_row(prospects: Prospects, rows: list[MachineOutlook], horizon: Horizo
     scores = [
         HeldOutScore(component=each.part.name, is_used=held.is_better, **rounded(held._asdict()))
         for each in model.taught
-        if isinstance(each.law, Learnt) and (held := each.law.held)
+        if isinstance(each.law, Learnt) and np.isfinite(held := each.law.held).all()
     ]
     name = f"The class {'' if roster.name.tag else 'of '}{title_of(roster.name)}"
     if chances:

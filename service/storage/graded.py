@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from service.alarms.model import Alarm
 from service.config.model import Config
@@ -27,11 +27,13 @@ def save_raised(connection: sqlite3.Connection, config: Config, alarms: Iterable
     """Those of the monitors. The events that caused them must have been stored."""
     now, passing, classed = time.time(), list[Alarm](), dict[str, bool]()
     for alarm in alarms:
-        if not (is_graded(alarm) and config.service.keep_readings):
+        if not is_graded(alarm):
             passing.append(alarm)
             continue
         if not classed.get(alarm.subject):
-            classed[alarm.subject] = _may_have_a_class(connection, config, alarm)
+            classed[alarm.subject] = bool(config.service.keep_readings) and _may_have_a_class(
+                connection, config, alarm
+            )
         at = alarm.time.timestamp() if alarm.time else None
         patience = PATIENCE_WITH_HISTORY if is_history(alarm.backfill, at, now) else PATIENCE
         is_new = connection.execute(
@@ -63,6 +65,17 @@ def raised_after(database: Database, sequence: int) -> list[tuple[int, str]]:
 def raised_on(database: Database, subject: str, after: int, until: int) -> list[Alarm]:
     sql = "SELECT body FROM raised_drifts WHERE subject = ? AND sequence > ? AND sequence <= ? ORDER BY sequence"
     return [Alarm.model_validate_json(body) for (body,) in database.query(sql, subject, after, until)]
+
+
+def released_after(database: Database, sequence: int) -> set[str]:
+    """The machines of which a later alarm has gone out as it was raised."""
+    sql = "SELECT subject FROM raised_drifts WHERE sequence > ? AND waiting_since IS NULL"
+    return {subject for (subject,) in database.query(sql, sequence)}
+
+
+def waiting_among(database: Database, subjects: Collection[str]) -> list[str]:
+    sql = "SELECT DISTINCT subject FROM raised_drifts WHERE waiting_since IS NOT NULL"
+    return sorted({subject for (subject,) in database.query(sql)}.intersection(subjects)) if subjects else []
 
 
 def mark_graded(connection: sqlite3.Connection, subjects: Sequence[str], until: int) -> None:

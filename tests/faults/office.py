@@ -13,7 +13,7 @@ from tests.support.receiver import SECRET, Receiver, target
 
 
 def settled(alarm):
-    """Less what depends on when `serve` judged a class: whether an episode was over by then, and its drifts had come."""
+    """Less what depends on when `serve` judged a class: whether an episode was over, and its drifts had come."""
     fields = json.loads(alarm)
     fields |= (
         {"case": None, "backfill": None}

@@ -136,7 +136,8 @@ def test_without_a_failure_log_it_asks_for_one():
 
 def test_the_report_draws_each_machine_against_past_lives(tmp_path):
     events = [event | {"asset": event["asset"].replace("E25", "<b>E25")} for event in ENGINES]
-    assert command("outlook", written(tmp_path, events), "--report", report := tmp_path / "r.html").code == 0
+    report = tmp_path / "report.html"
+    assert command("outlook", written(tmp_path, events), "--report", report).code == 0
     with chromium() as browser, watched_page(browser) as page:
         page.goto(report.as_uri())
         chart = page.locator("section.picture", has_text="<b>E25 will probably fail")

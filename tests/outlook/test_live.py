@@ -274,3 +274,57 @@ def test_a_machine_keeps_a_bounded_number_of_periods(desk):
             readings = [{"time": day(n), "value": n % 7} for n in range(first, first + 20)]
             send(desk, [{"type": "reading", "asset": "A", "sensor": "s"} | each for each in readings])
     assert 100 <= desk.service.database.query("SELECT count(*) FROM summaries")[0][0] <= 200
+
+
+def one_drifts(pump, day):
+    return 9.0 * (pump == 1 and 100 < day < 112)
+
+
+def test_with_no_readings_kept_a_class_lets_go_of_its_alarms(desk):
+    events = pumps(5, days=150, shift=lambda pump, day: one_drifts(pump, day) + 20 * (pump == 2))
+    send(desk.start(), events[:4300])
+    assert {"P1", "P2"} <= {case["subject"] for case in desk.cases()}
+    send(desk.start({"keep_readings": 0}), events[4300:])
+    assert not {"P1", "P2"} & {case["subject"] for case in desk.cases()}
+    assert desk.get("/v1/outlook")["machines"] == []
+
+
+def test_a_forgotten_machines_drift_ends_at_once(desk):
+    send(desk.start(), pumps(5, days=107, shift=one_drifts))
+    assert alarms(desk, open=True, subject="P1")
+    send(desk, [{"type": "retire", "asset": "P1", "id": "undo", "forget": True}])
+    assert not alarms(desk, open=True, subject="P1")
+
+
+def test_an_open_ticket_keeps_its_name_when_an_earlier_episode_ages_out(desk):
+    events = pumps(5, days=327, shift=lambda pump, day: 6.0 * (60 < day < 70 or day > 320))
+    send(desk.start(), events)
+    before = alarms(desk, subject="pump")
+    assert [alarm["status"] for alarm in before] == ["opened", "resolved", "opened"]
+    with desk.service.database.transaction() as connection, mock.patch.object(summaries, "MOST_PERIODS", 200):
+        for pump in range(5):
+            summaries.trim(connection, f"P{pump}")
+    desk.start().judge_classes()
+    assert alarms(desk, subject="pump") == before
+
+
+def test_a_machine_that_begins_to_send_dates_is_followed(desk):
+    desk.start()
+    for n in range(30):
+        reading = {"type": "reading", "asset": "A", "sensor": "s", "usage": n + 1, "value": n % 5}
+        send(desk, [reading | ({"time": day(n)} if n >= 10 else {})])
+    assert desk.get("/v1/outlook")["machines"][0]["usage"] == 30
+
+
+def test_absurd_usages_stop_nothing(desk):
+    places = [("M1", 5e-324), ("M1", 36), ("M1", 1e30), ("M0", 45)]
+    events = [
+        {"type": "reading", "asset": name, "sensor": "s", "usage": at, "value": 1} for name, at in places
+    ]
+    events += [
+        {"type": "failure", "asset": name, "usage": at}
+        for name, at in (("M1", 1e-300), ("M1", 39.6), ("M0", 46))
+    ]
+    desk.start().call("POST", "/v1/events", events)
+    desk.judge_classes()
+    assert "classes" in desk.get("/v1/outlook")

@@ -16,7 +16,7 @@ from service.events.base import Stream
 from service.events.columns import FIRST_TIME, order_of_usage
 from service.events.control import Reset, Retire
 from service.events.parse import parse_json
-from service.lives import Endings, asset_rule, is_new_meter
+from service.lives import asset_rule, is_new_meter
 from service.monitors.sensors.rule import is_screened, is_valid, rule_or_none
 from service.outlook.members import is_only_a_sensors
 from service.outlook.summaries import periods_of
@@ -28,6 +28,7 @@ from service.storage.summaries import COUNT, FIRST, LAST, SUM, Described, Period
 
 ALL = -(2**63)
 """Comes before every period."""
+_MOST_CONTROLS = 500
 _AT_ONCE, _PERIODS_AT_ONCE, _TRIM_EVERY = 200_000, 10_000, 64
 
 
@@ -46,7 +47,7 @@ class Adder:
 
     def __init__(self, config: Config, database: Database, archive: Archive) -> None:
         self._config, self._database, self._archive = config, database, archive
-        self.described = summaries.descriptions(database)
+        self.described = summaries.descriptions(database) if archive.most else {}
         self.step_of = lru_cache(None)(lambda asset: asset_rule(config, asset).summary_every)
         self._screen_of = lru_cache(None)(self._screen)
         self._columns: dict[str, dict[str, int]] = {}
@@ -58,7 +59,7 @@ class Adder:
 
     def add_some(self) -> dict[str, Change]:
         rows, last = list[Row](), 0
-        for number, item in summaries.queued(self._database):
+        for number, item in summaries.queued(self._database) if self._archive.most else ():
             if isinstance(item, bytes):
                 self._add(rows, last)
                 self._obey(item, number)
@@ -151,16 +152,11 @@ class Adder:
 
     def _obey(self, body: bytes, number: int) -> None:
         event = parse_json(body)
-        asset, endings = event.subject or "", Endings()
-        if (described := self.described.get(asset)) is None:
-            return
-        for earlier in map(parse_json, described.controls):
-            if isinstance(earlier, Reset | Retire):
-                endings.is_new(earlier)
-        if isinstance(event, Reset | Retire) and not endings.is_new(event):
+        described = self.described.get(asset := event.subject or "")
+        if described is None or ((event.id or event.time) and body in described.controls):
             return
         self._change(asset, is_described=True).first = ALL
-        described.controls.append(body)
+        described.controls = [*described.controls, body][-_MOST_CONTROLS:]
         with self._database.transaction() as connection:
             if isinstance(event, Retire) and event.forget:
                 _forget(connection, asset, described, event.sensor)
@@ -179,7 +175,7 @@ class Adder:
             described.meter += 1
         elif event.position(last.is_dated) is None:
             at, usage = float(last.cells.times[-1]), float(last.cells.usages[-1])
-            described.ends.append((described.meter, at, usage, event.sensor))
+            described.ends = [*described.ends, (described.meter, at, usage, event.sensor)][-_MOST_CONTROLS:]
 
     def _archived(self, asset: str) -> Iterator[Row]:
         """An average of old readings counts as one."""

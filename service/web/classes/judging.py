@@ -1,10 +1,12 @@
 """One class, judged again from where it was last sure, and what follows from that for the store."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from service.alarms.model import Alarm
+from service.events.fields import seconds_of
 from service.outlook.judge import Progress, is_graded, judge_readings
 from service.outlook.members import ClassName, Member
 from service.outlook.model import Model, fit
@@ -73,10 +75,42 @@ class JudgedClass:
 
 def news_of(database: Database, alarms: Sequence[Alarm], were_open: Sequence[Alarm]) -> list[Alarm]:
     """A class's own episode that is over before anyone has heard of it is history, and is not delivered."""
-    new = unpublished(database, alarms, were_open)
+    new = unpublished(database, _under_their_names(alarms, were_open), were_open)
     over = {
         a.episode
         for a in new
         if a.status == "resolved" and not (is_graded(a) or published(database, a.episode))
     }
     return [alarm.model_copy(update={"backfill": True}) if alarm.episode in over else alarm for alarm in new]
+
+
+def _under_their_names(alarms: Sequence[Alarm], were_open: Sequence[Alarm]) -> Sequence[Alarm]:
+    """Episodes are numbered, so one that is added to the past or falls out of it must not rename an open ticket."""
+    episodes = defaultdict[tuple[object, ...], dict[str, list[Alarm]]](dict)
+    problems = {alarm.episode: _problem(alarm) for alarm in alarms if alarm.status == "opened"}
+    for alarm in (alarm for alarm in alarms if alarm.episode in problems and not is_graded(alarm)):
+        episodes[problems[alarm.episode]].setdefault(alarm.episode, []).append(alarm)
+    names = {}
+    for told in were_open:
+        own, at = episodes.get(_problem(told), {}), _place(told)
+        lasting = (
+            name for name, each in own.items() if each[-1].status != "resolved" or _place(each[-1]) > at
+        )
+        if (name := next(lasting, told.episode)) != told.episode:
+            names[name] = told.episode
+    displaced = set(names.values()) - names.keys()
+    return [
+        alarm.model_copy(update={"episode": names[alarm.episode], "case": names.get(alarm.case, alarm.case)})
+        if alarm.episode in names
+        else alarm
+        for alarm in alarms
+        if alarm.episode not in displaced
+    ]
+
+
+def _problem(alarm: Alarm) -> tuple[object, ...]:
+    return alarm.monitor, alarm.subject, alarm.sensor, *map(alarm.evidence.get, ("component", "direction"))
+
+
+def _place(alarm: Alarm) -> float:
+    return seconds_of(alarm.time) or alarm.usage or 0.0

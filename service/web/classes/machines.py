@@ -9,6 +9,7 @@ import numpy as np
 from service.alarms.model import Alarm, SeriesKey
 from service.config.model import Config
 from service.events.base import Event, Stream
+from service.events.columns import FIRST_TIME
 from service.events.control import Retire
 from service.events.parse import parse_json
 from service.lives import Endings, is_new_meter, standing
@@ -37,6 +38,8 @@ class Machine:
     class_name: ClassName | None = None
     members: list[Member] = field(default_factory=list)
     unread: int = ALL
+    has_dates: bool = False
+    """Whether its latest reading has one."""
     raised: list[Alarm] = field(default_factory=list)
     _raised_until: int = 0
     _is_whole: bool = False
@@ -60,6 +63,10 @@ class Machine:
         held = self.members[-1].summary if self.members else NO_SUMMARY
         if is_whole != self._is_whole or sorted(sensors) != held.sensors:
             self.unread = ALL if sensors or held.sensors else NOTHING
+        if ALL < self.unread < NOTHING and not (
+            held.is_dated == (self.unread > FIRST_TIME) == self.has_dates
+        ):
+            self.unread = ALL
         most = MOST_PERIODS if is_whole else _LATEST
         if self.unread == ALL:
             found = [

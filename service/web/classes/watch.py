@@ -5,12 +5,13 @@ import math
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from service.alarms.model import Alarm
 from service.config.model import Config
 from service.events.base import Stream
+from service.outlook.card import MachineOutlook
 from service.outlook.judge import is_graded
 from service.outlook.members import ClassName, class_named, joined_classes
 from service.outlook.prospects import Limit, Prospects, nearest_limits
@@ -30,6 +31,7 @@ _SETTLE, _LONGEST_WAIT, _LONGEST_WAIT_FOR_HISTORY = 3.0, 10.0, 600.0
 """Seconds without news of a class before it is judged, so that half a loaded file raises nothing; and at most."""
 _REST, _REST_WITHOUT_URGENCY = 5.0, 50.0
 """A class then rests for this many times as long as judging it took."""
+_LAST = 2**62
 
 
 @dataclass
@@ -88,6 +90,7 @@ class ClassWatch:
         for name, (is_urgent, is_history) in touched.items():
             if home := self._homes.get(name):
                 self._note(home, now, is_urgent, is_history)
+        self._as_raised((self._unheard & self._machines.keys()) - self._homes.keys())
         if (tick := self._database.mark(peers.LATEST_TICK)) != self._tick:
             self._tick = tick
             for home in (home for home in self._classes if home.tag):
@@ -133,7 +136,7 @@ class ClassWatch:
             for name, change in self._adder.add_some().items():
                 machine = self._machine(name)
                 latest = machine.members[-1].summary.cells.periods[-1:].tolist() if machine.members else []
-                machine.unread = min(machine.unread, change.first)
+                machine.unread, machine.has_dates = min(machine.unread, change.first), change.time is not None
                 self._unidentified |= {name} if change.is_described else set()
                 is_urgent = [change.first] != latest or touched.get(name, (False,))[0]
                 touched[name] = (is_urgent, graded.is_history(change.backfill, change.time, today))
@@ -182,47 +185,50 @@ class ClassWatch:
             self._classes.setdefault(home, JudgedClass(home))
         self._homes = homes
 
-    def _as_raised(self, name: str) -> None:
-        """For a machine that has no class to grade its drift, or no longer has."""
-        self._unheard.discard(name)
-        alarms = unpublished(self._database, graded.raised_on(self._database, name, 0, self._raised), ())
-        with self._database.transaction() as connection:
-            save_alarms(connection, alarms)
-            graded.mark_graded(connection, [name], self._raised)
+    def _as_raised(self, names: Collection[str], only_waiting: bool = True) -> None:
+        """For machines that have no class to grade their drift, or no longer have."""
+        database = self._database
+        self._unheard.difference_update(names)
+        for name in graded.waiting_among(database, names) if only_waiting else names:
+            with database.transaction() as connection:
+                save_alarms(connection, unpublished(database, graded.raised_on(database, name, 0, _LAST), ()))
+                graded.mark_graded(connection, [name], _LAST)
 
     def _judge(self, home: ClassName) -> None:
-        database, judged = self._database, self._classes.setdefault(home, JudgedClass(home))
-        machines = [
-            self._machines[name] for name in sorted(n for n, own in self._homes.items() if own == home)
-        ]
-        former, alarms, prospects = set(judged.members), list[Alarm](), None
+        judged = self._classes.setdefault(home, JudgedClass(home))
+        names = sorted(name for name, own in self._homes.items() if own == home)
+        former = {name for name in judged.members if name not in self._homes}
+        machines, prospects, rows = [self._machines[name] for name in names], None, list[MachineOutlook]()
         try:
+            alarms: list[Alarm] | None = []
             if any(each.described.sensors for each in machines):
-                alarms, prospects = self._conclude(judged, machines)
-            else:
-                judged.members = {}
+                alarms, found = self._conclude(judged, machines)
+                prospects, rows = found, card_of([found], None).machines
         except StorageError:
             raise
         except Exception:
-            _log.exception(
-                "The class %r could not be judged; its drift alarms go out as they were raised", home.name
-            )
-            self._classes[home] = JudgedClass(home)
-            for machine in machines:
-                self._as_raised(machine.name)
-            return
-        were_open = graded.open_by_class(database).get(home, []) if home.tag else []
-        new = news_of(database, alarms, were_open)
+            _log.exception("The class %r could not be judged; its drift goes out as it was raised", home.name)
+            alarms = None
+        if home.tag and alarms is not None:
+            self._tell(home, alarms, names if prospects else [])
+        if not (home.tag and prospects):
+            self._as_raised(names)
+        self._keep(home, prospects, rows, {*former, *names})
+
+    def _tell(self, home: ClassName, alarms: list[Alarm], members: list[str]) -> None:
+        database = self._database
         with database.transaction() as connection:
-            save_alarms(connection, filter(is_graded, new))
-            graded.mark_graded(connection, [each.name for each in machines] if alarms else [], self._raised)
+            were_open = graded.open_by_class(database).get(home, [])
+            new, ahead = news_of(database, alarms, were_open), graded.released_after(database, self._raised)
+            save_alarms(
+                connection, (alarm for alarm in new if is_graded(alarm) and alarm.subject not in ahead)
+            )
+            graded.mark_graded(connection, members, self._raised)
         if own := [alarm for alarm in new if not is_graded(alarm)]:
             self._publish(own)
-        left = {alarm.subject for alarm in were_open if is_graded(alarm)} - judged.members.keys()
-        for name in left | ({each.name for each in machines} & self._unheard):
-            if name not in left or not self._homes.get(name, ClassName("", "")).tag:
-                self._as_raised(name)
-        self._keep(home, prospects, {name for name in former if self._homes.get(name, home) == home})
+        left = {alarm.subject for alarm in were_open if is_graded(alarm)} - set(members)
+        is_elsewhere = {name for name in left if (other := self._homes.get(name, home)).tag and other != home}
+        self._as_raised(left - is_elsewhere, only_waiting=False)
 
     def _conclude(self, judged: JudgedClass, machines: list[Machine]) -> tuple[list[Alarm], Prospects]:
         is_whole = bool(judged.name.tag) or any(each.log for each in machines)
@@ -237,14 +243,15 @@ class ClassWatch:
         alarms = judged.alarms(roster, raised, self._tick) if judged.name.tag else []
         return alarms, Prospects(roster, judged.model(roster), self._limits)
 
-    def _keep(self, home: ClassName, prospects: Prospects | None, former: set[str]) -> None:
-        """For the console."""
+    def _keep(
+        self, home: ClassName, prospects: Prospects | None, rows: list[MachineOutlook], names: set[str]
+    ) -> None:
+        """For the console. Those of the `names` that have no row lose their outlook."""
         others = {name: each for name, each in self.prospects.items() if name != home}
         self.prospects = others | ({home: prospects} if prospects else {})
-        rows = card_of([prospects], None).machines if prospects else []
         risks = [a for a in graded.open_by_class(self._database).get(home, []) if a.monitor == "failure_risk"]
         with self._database.transaction() as connection:
-            outlooks.save_outlooks(connection, rows, former | set(prospects.stopped if prospects else ()))
+            outlooks.save_outlooks(connection, rows, names)
             save_present(connection, [(alarm.id, present) for alarm, present in present_risks(rows, risks)])
         if not prospects:
             del self._classes[home]
