@@ -48,6 +48,18 @@ def from_console(page, folder):
         page.close()
 
 
+def from_demo(browser, folder):
+    with (
+        Processes(folder) as processes,
+        watched_page(browser, viewport={"width": 1280, "height": 960}) as page,
+    ):
+        demo = processes.start("demo").ready()
+        wait_for(lambda: "Caught" in demo.output, "the demo")
+        page.goto(demo.url, wait_until="networkidle")
+        page.screenshot(path=PICTURES.parent / "console.png")
+        page.close()
+
+
 def main():
     with (
         TemporaryDirectory() as temporary,
@@ -78,6 +90,13 @@ def main():
             ["backtest", EXAMPLES / "pump_readings.csv", EXAMPLES / "pump_failures.csv"],
             {"backtest-timeline": "8 machines", "backtest-miss": "P-401, 2025-11-16"},
         )
+        from_report(
+            page,
+            folder / "outlook.html",
+            ["outlook", *(EXAMPLES / f"compressor_{name}.csv" for name in ("readings", "failures"))],
+            {"outlook-wear": "Wear"},
+        )
+        from_demo(browser, folder)
         from_console(page, folder)
 
 

@@ -38,6 +38,12 @@ class Health(NamedTuple):
         rises = (fast - start, middle - start, slow - start, fast - middle, middle - slow)
         return np.column_stack([start, fast, middle, slow, *rises, ages.astype(np.float32)])
 
+    def course(self, levels: Values, ages: Floats) -> Floats:
+        """Where a life has got to, for telling which are alike: its rises beside a usual failure's, and its age."""
+        rises = (levels[:, [FAST, SLOW]] - levels[:, [START]]) @ self.directions
+        rises /= max(float(np.linalg.norm(self.wear)), 1.0)
+        return np.asarray(np.arcsinh(np.column_stack([rises[:, 0], rises[:, 1], ages])))
+
     def worn(self, levels: Values) -> Floats:
         """How far the sensors have gone the way of past failures: 0 when new, and 1 at a usual failure."""
         return np.asarray(

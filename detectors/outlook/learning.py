@@ -107,10 +107,8 @@ class Learnt:
     def nearest(self, levels: Values, ages: Floats, count: int) -> Ints:
         """For each, the failed lives that came closest to it, the closest first."""
         failed = self._moments.failed
-        past = np.arcsinh(
-            self.health.features(self.fill(self._read[failed]), self._ages[failed] / self.typical)
-        )
-        own = np.arcsinh(self.health.features(self.fill(levels), ages / self.typical))
+        past = self.health.course(self.fill(self._read[failed]), self._ages[failed] / self.typical)
+        own = self.health.course(self.fill(levels), ages / self.typical)
         starts, squares = (
             np.flatnonzero(np.diff(self._moments.lives[failed], prepend=-1)),
             (past**2).sum(axis=1),

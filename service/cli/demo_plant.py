@@ -37,7 +37,7 @@ def feed(context: Context, address: str, stop: threading.Event) -> None:
         out.print(f"  {name}: {truth.fault} from {(truth.onset or '')[:10]}")
     out.print()
     cursor, size = 0, len(plant.events) // _STEPS + 1
-    alarmed = set[str]()
+    alarmed, history = set[str](), set[str]()
     starts = iter(range(0, len(plant.events), size))
     while True:
         start, is_judged = next(starts, None), context.classes.is_up_to_date()
@@ -45,8 +45,12 @@ def feed(context: Context, address: str, stop: threading.Event) -> None:
             context.runtime.submit([parse_fields(record) for record in plant.events[start : start + size]])
         for sequence, body in page_of_alarms(context.database, cursor, 10_000, only_open=False):
             cursor, alarm = sequence, Alarm.model_validate_json(body)
-            if is_trouble(alarm.severity) and not alarm.backfill:
-                alarmed |= {alarm.subject} if alarm.status != "resolved" else set()
+            if alarm.status == "opened" and alarm.backfill:
+                history.add(alarm.episode)
+            elif is_trouble(alarm.severity) and not (
+                alarm.backfill or (alarm.status == "resolved" and alarm.episode in history)
+            ):
+                alarmed.add(alarm.subject)
                 out.print(alarm_line(alarm), soft_wrap=True)
         if start is None and is_judged:
             break

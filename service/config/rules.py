@@ -57,7 +57,7 @@ class SensorRule(Section):
     sensor: str = Field("*", description="Glob of their sensors.")
     component: Name | None = Field(
         None,
-        description="The part that it watches. In a backtest, only a part's own sensors catch its failures.",
+        description="The part that it watches. Only a part's own sensors foretell or catch its failures.",
     )
     upper_limit: float | None = Field(None, description="With a limit, only movement toward one warns.")
     lower_limit: float | None = Field(None, description="As `upper_limit`, from above.")

@@ -43,14 +43,16 @@ class Settings(Section):
         30_000,
         ge=0,
         le=10**7,
-        description="Points that `serve` keeps of each sensor, for charts and previews. With 0 it keeps none.",
+        description="Points that `serve` keeps of each sensor, for charts. With 0 there is no outlook either.",
     )
     user_header: str | None = Field(
         None,
         pattern=r"^[A-Za-z0-9-]+$",
         description="The header in which your proxy names the user, such as X-Forwarded-User.",
     )
-    most_alarm_series: int = Field(500, ge=0, le=10_000, description="Open alarms with metrics of their own.")
+    most_alarm_series: int = Field(
+        500, ge=0, le=10_000, description="Open alarms, and machines' outlooks, with metrics of their own."
+    )
     no_auth: bool = Field(False, description="Allow an address beyond loopback with no token.")
     allowed_hosts: str = Field("", description="With no token: host names to answer to, comma-separated.")
     most_series: int = Field(

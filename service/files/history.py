@@ -22,8 +22,7 @@ from service.files.layout import Layout
 from service.files.located import Located
 from service.files.repeats import Repeats
 from service.files.sorting import Sorter
-from service.files.table import Table
-from service.files.unlike import unlike_tables
+from service.files.unlike import like_tables, unlike_tables
 from service.files.warranty_tables import warranty_events
 
 OF_SENSORS, OF_OTHERS = -1, -2
@@ -38,8 +37,7 @@ def read_history(
 ) -> "History":
     """Files that `are_unlike`, as readings and a log are, each heed only the flags that name their columns."""
     history, repeats = History(), Repeats(layout)
-    tables = (Table(data, layout, progress) for data in sources)
-    for table in unlike_tables(sources, layout, progress) if are_unlike else tables:
+    for table in (unlike_tables if are_unlike else like_tables)(sources, layout, progress):
         if table.is_empty and len(sources) > 1:
             layout.doubt(f"{table.name} has no rows")
         if not table.is_events and is_warranty_table(table.profile, table.layout):

@@ -1,6 +1,6 @@
 """Tables that differ, as readings and a failure log do. Each heeds only the flags that can be meant for it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -24,6 +24,21 @@ def unlike_tables(sources: Sequence[Data], layout: Layout, progress: Progress) -
     if len(tables) > 1:
         keep_to_own_columns(tables, layout)
     return tables
+
+
+def like_tables(sources: Sequence[Data], layout: Layout, progress: Progress) -> Iterable[Table]:
+    """Every flag holds for all, except that only one need have the column of a tag, such as the class."""
+    tables = (Table(data, layout, progress) for data in sources)
+    tags = {name: column for name, column in layout.columns.items() if name.startswith("tags.")}
+    if len(sources) == 1 or not tags:
+        return tables
+    opened = list(tables)
+    for name, column in tags.items():
+        lacking = [table for table in opened if not (table.is_events or find_column(column, table.names))]
+        for table in lacking if len(lacking) < len(opened) and "+" not in column else ():
+            columns = {each: own for each, own in table.layout.columns.items() if each != name}
+            table.layout = replace(table.layout, columns=columns)
+    return opened
 
 
 def _tables_of(data: Data, sheets: list[str], layout: Layout, progress: Progress) -> Iterator[Table]:

@@ -45,7 +45,8 @@ def outlook_of(database: Database, subject: str) -> MachineOutlook | None:
 
 def likeliest(database: Database, most: int, least_chance: float = 0.0) -> list[MachineOutlook]:
     rows = database.query(
-        "SELECT body FROM outlooks WHERE chance >= ? ORDER BY chance DESC, time_left NULLS LAST, subject LIMIT ?",
+        "SELECT body FROM outlooks WHERE chance >= ? ORDER BY min(chance, 0.99) DESC,"
+        " json_extract(body, '$.remaining.median'), subject LIMIT ?",
         *(least_chance, most),
     )
     return [MachineOutlook.model_validate_json(body) for (body,) in rows]

@@ -148,3 +148,10 @@ def test_the_report_draws_each_machine_against_past_lives(tmp_path):
 def test_scikit_learn_is_not_imported_until_lives_are_learnt_from():
     code = "import sys, forewarn, service.web.server, service.worker.main; sys.exit('sklearn' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("name", ["analyze", "inspect", "outlook"])
+def test_the_class_may_be_in_only_one_of_the_files(name):
+    assert command(name, *EXAMPLE, "--map", "tags.class=Model", "--where", "Equipment=K-1").code == 0
+    ran = command(name, *EXAMPLE, "--map", "tags.class=Make")
+    assert (ran.code, "'Make'" in ran.err) == (2, True)

@@ -118,8 +118,9 @@ def _case_row(service: Context, name: str, group: str | None) -> CaseRow:
 
 
 def _series_of(alarm: Alarm) -> SeriesKey:
-    if alarm.sensor:
-        return SeriesKey(Stream.READINGS, alarm.subject, alarm.sensor)
+    signs = alarm.evidence.get("sensors", ()) if alarm.monitor == "failure_risk" else ()
+    if sensor := alarm.sensor or next(iter(signs), None):
+        return SeriesKey(Stream.READINGS, alarm.subject, sensor)
     if alarm.subject_kind == "product":
         return SeriesKey(Stream.WARRANTY, alarm.subject)
     return SeriesKey(Stream.FLEET if alarm.monitor == "fleet" else Stream.FAILURES, alarm.subject)
