@@ -126,10 +126,13 @@ def _print_bad_actors(found: Analysis) -> None:
     out, sizes, ranking = console(), found._replay.peers.sizes, found.bad_actors
     if not sizes:
         if (assets := sum(status.stream is Stream.FAILURES for status in found.statuses)) >= _MANY_ASSETS:
-            out.print(
-                f"Each of the {assets:,} assets was compared only with its own past. To find bad actors, say which "
-                "should be alike: --map tags.class=COLUMN, or --set tags.class=NAME if all are."
-            )
+            advice = "say which should be alike: --map tags.class=COLUMN, or --set tags.class=NAME if all are"
+            if found._replay.peers.has_classes:
+                out.print("To find bad actors as well, give the class in the failure log too.")
+            else:
+                out.print(
+                    f"Each of the {assets:,} assets was compared only with its own past. To find bad actors, {advice}."
+                )
         return
     among = f"among {counted(sum(sizes), 'member')} of {len(sizes):,} class{'es' * (len(sizes) != 1)}"
     if not ranking:

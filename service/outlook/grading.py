@@ -5,6 +5,7 @@ nothing of this, so its alarms are graded here, after it has raised them.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -53,6 +54,10 @@ class Drift(NamedTuple):
         return _SIDES.get(self.raised.evidence.get("direction", ""), 0)
 
     @property
+    def way(self) -> tuple[str | None, int]:
+        return self.raised.sensor, self.side
+
+    @property
     def size(self) -> float:
         evidence = self.raised.evidence
         return abs((evidence.get("observed") or 0.0) - (evidence.get("expected") or 0.0))
@@ -79,20 +84,32 @@ class Grader:
         self._numbers = {member.name: number for number, member in enumerate(roster.members)}
         self._levels: dict[tuple[float, int], Floats] = {}
         self._sampled, self._compared = math.nan, np.empty(0, np.int64)
+        self._shared = Counter(each.way for each in drifts.values() if each.reason == "shared")
+        self._episodes = {(each.raised.subject, each.way): episode for episode, each in drifts.items()}
+
+    def _keep(self, episode: str, drift: Drift | None) -> None:
+        for each, step in ((self._drifts.get(episode), -1), (drift, 1)):
+            if each and each.reason == "shared":
+                self._shared[each.way] += step
+        if drift is None:
+            del self._drifts[episode]
+        else:
+            self._drifts[episode] = drift
 
     def hear(self, alarms: list[Alarm], at: float) -> Iterator[Alarm | Found]:
         """Those of one moment. Each is graded in the knowledge of all."""
         for alarm in (alarm for alarm in alarms if alarm.status != "resolved"):
             drift = self._drifts.get(alarm.episode)
-            self._drifts[alarm.episode] = (
-                drift._replace(raised=alarm) if drift else Drift(alarm, None, at, _onset(alarm))
-            )
+            known = drift._replace(raised=alarm) if drift else Drift(alarm, None, at, _onset(alarm))
+            self._keep(alarm.episode, known)
+            if not drift:
+                self._episodes[alarm.subject, known.way] = alarm.episode
         for alarm in alarms:
             drift = self._drifts.get(alarm.episode)
             if drift is None:
                 yield alarm
             elif alarm.status == "resolved":
-                del self._drifts[alarm.episode]
+                self._keep(alarm.episode, None)
                 yield _as(alarm, drift.told, None)
                 yield from self._class_case(drift, alarm, at, None)
             else:
@@ -100,14 +117,10 @@ class Grader:
 
     def review(self, due: float) -> Iterator[Alarm | Found]:
         """At the end of a period, when the class's readings say more."""
-        shared = {
-            (each.raised.sensor, each.side) for each in self._drifts.values() if each.reason == "shared"
-        }
+        shared = set(+self._shared)
         for drift in list(self._drifts.values()):
             is_young = due - drift.opened <= _TOGETHER * self._roster.step
-            may_join = not (drift.reason or drift.is_own) and (
-                is_young or (drift.raised.sensor, drift.side) in shared
-            )
+            may_join = not (drift.reason or drift.is_own) and (is_young or drift.way in shared)
             if is_trouble(drift.raised.severity) and (may_join or drift.reason == "shared"):
                 moment = drift.raised.model_copy(update={"time": wording.time_at(due)})
                 yield from self._grade(drift, moment, due, is_review=True)
@@ -148,9 +161,8 @@ class Grader:
         severity: Severity = "info" if reason else alarm.severity
         if transition(told.severity if told else None, severity):
             yield (told := _as(alarm, told, severity))
-        self._drifts[drift.raised.episode] = drift._replace(
-            told=told, reason=reason, is_own=drift.is_own or bool(drift.reason and not reason)
-        )
+        is_own = drift.is_own or bool(drift.reason and not reason)
+        self._keep(drift.raised.episode, drift._replace(told=told, reason=reason, is_own=is_own))
         if "shared" in (reason, drift.reason):
             yield from self._class_case(
                 drift._replace(reason="shared"), alarm, at, comparison if reason == "shared" else None
@@ -179,17 +191,16 @@ class Grader:
             return None
         column = model.sensors.index(drift.raised.sensor or "")
         now, then = (math.floor(each / roster.step) * roster.step for each in (at, drift.onset))
-        members = self._sample(now)
+        members, way = self._sample(now), drift.way
         changes = (
             drift.side * (self._level(members, now, _LATELY) - self._level(members, then, _BEFORE))[:, column]
         )
-        sizes = {
-            self._numbers.get(each.raised.subject): each.size
-            for each in self._drifts.values()
-            if (each.raised.sensor, each.side) == (drift.raised.sensor, drift.side)
-            and at - each.opened <= _TOGETHER * roster.step
-        }
-        changes = np.fmax(changes, [sizes.get(member, math.nan) for member in members.tolist()])
+        names = (roster.members[member].name for member in members.tolist())
+        theirs = (self._drifts.get(self._episodes.get((name, way), "")) for name in names)
+        sizes = [
+            each.size if each and at - each.opened <= _TOGETHER * roster.step else math.nan for each in theirs
+        ]
+        changes = np.fmax(changes, sizes)
         others, alone = changes[(members != number) & ~np.isnan(changes)], np.array([number])
         own = drift.side * float(
             (self._level(alone, now, _LATELY) - self._level(alone, then, _BEFORE))[0, column]
@@ -273,13 +284,8 @@ class Grader:
             cause.backfill,
             sensor,
         )
-        fellows = [
-            d
-            for d in self._drifts.values()
-            if d.reason == "shared" and (d.raised.sensor, d.side) == (sensor, drift.side)
-        ]
         problem = ("drift", sensor, word)
-        if not fellows:
+        if not self._shared[drift.way]:
             summary = f"{sensor} is no longer {word} across the class {roster.name.name}."
             yield Found(at, problem, Finding(sensor, "drift", None, None, summary, of_class(roster)), about)
         elif comparison and comparison.is_shared:
