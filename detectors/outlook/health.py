@@ -25,7 +25,8 @@ class Health(NamedTuple):
         most = np.quantile(np.abs(rises), 0.9, axis=0)
         wear = rises.clip(-most, most).mean(axis=0)
         if rises.shape[1] <= _FEW:
-            return cls(np.eye(rises.shape[1]), wear)
+            # In order of wear, or renaming a sensor would change the learners' random choices.
+            return cls(np.eye(rises.shape[1])[:, np.argsort(-np.abs(wear), stable=True)], wear)
         # Or one life in which a counter ran away would be a direction.
         rises /= np.maximum(np.linalg.norm(rises, axis=1, keepdims=True), 1e-9)
         main = np.linalg.svd(rises, full_matrices=False)[2][:_DIRECTIONS].T

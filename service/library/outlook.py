@@ -111,9 +111,14 @@ def outlook(
         )
     if any(isinstance(event, Failure) for log in machines.logs.values() for event in log):
         match_names(machines.logs, machines.sensors, layout)
+        if machines.logs.keys() - machines.sensors.keys() and machines.sensors.keys() - machines.logs.keys():
+            layout.doubt(
+                "if a name in the log is misspelt, its failures are missed, and every time left is too long"
+            )
     else:
         layout.doubt(
-            "there are no failures to learn from. Add the failure log, as in forewarn outlook readings.csv failures.csv"
+            "there are no failures to learn from. Add the failure log, as in forewarn outlook readings.csv"
+            " failures.csv. If both are in one workbook, give --sheet for each"
         )
     limits, seen = _limits(history, layout, config, watch)
     classes = gathered(machines.members(sorted({*machines.sensors, *machines.logs})))
@@ -195,6 +200,11 @@ def _remark_on(found: list[Prospects], layout: Layout) -> None:
         layout.say(
             "not listed, since they have not been read since they failed or were repaired or retired:"
             f" {some_of(stopped, _MOST_NAMED)}"
+        )
+    members = [(each.roster, member) for each in found for member in each.roster.members]
+    if late := [m.name for roster, m in members if any((f.known_at or 0) > roster.now for f in m.failures)]:
+        layout.doubt(
+            f"a failure that is dated far after all other records is left out: {some_of(late, _MOST_NAMED)}"
         )
     for each in found:
         spans = each.roster.spans(Part())

@@ -67,6 +67,7 @@ def grounds_of(
         return found
     levels, ages = levels[is_sensed], ages[is_sensed]
     is_symptom = np.array([model.is_symptom(column) for column in taught.columns])
+    failures = int((taught.lives.is_read & taught.lives.failed).sum())
     rises = np.nan_to_num(levels[:, FAST] - levels[:, START])
     shares = np.where(rises > 0, (learnt.rises > _MOVED).mean(axis=0), (learnt.rises < -_MOVED).mean(axis=0))
     weights = (
@@ -85,15 +86,13 @@ def grounds_of(
         signs = [
             (model.sensors[taught.columns[place]], int(side)) for place, side in zip(best, sides, strict=True)
         ]
-        alike = (learnt.rises[:, best] * sides > _MOVED).all(axis=1).mean() * taught.age.failures
+        alike = (learnt.rises[:, best] * sides > _MOVED).all(axis=1).mean() * failures
         like = list(
             dict.fromkeys(
                 taught.keys[life][0] for life in nearest if taught.keys[life] not in keys[row : row + 1]
             )
         )
-        found[row] = Grounds(
-            "lives", taught.age.failures, taught.part.name, signs, round(alike), like[:_MOST_ALIKE]
-        )
+        found[row] = Grounds("lives", failures, taught.part.name, signs, round(alike), like[:_MOST_ALIKE])
     return found
 
 

@@ -14,6 +14,7 @@ from service.alarms.wording import DAY
 from service.backtest.machines import Sensors
 from service.config.base import Length
 from service.events.base import Event
+from service.events.control import Tick
 from service.lives import asset_rule
 from service.monitors.pauses import is_idle
 from service.monitors.sensors.rule import period_of
@@ -94,7 +95,7 @@ class Roster:
         self.sensors = sorted(sorted(plain, key=lambda sensor: (-counts[sensor], sensor))[:_MOST_SENSORS])
         cells = [self._cells(each) for each in members]
         first, self.now = (
-            _believed(cells, [event for each in members for event in each.events])
+            _believed(cells, [event for each in members for event in each.events if type(event) is not Tick])
             if self.is_dated
             else (0.0, math.inf)
         )
@@ -187,6 +188,8 @@ class Roster:
         first, found = base, list[tuple[float, ...]]()
         entered = float(clock[0]) - born if base < top else 0.0
         for cut in filter(part.ends_at, log.cuts if log else ()):
+            if self.by_date and cut.components and cut.at > self.now:  # Its year is wrong.
+                continue
             at = cut.at if cut.at < math.inf or base == top else float(places[-1])
             last, died = base + int(np.searchsorted(places, at, "right")), on_clock(at)
             due = (
@@ -205,7 +208,7 @@ class Roster:
                         born,
                         entered * (first < last),
                         died,
-                        part.fails_at(cut),
+                        part.fails_at(cut) and self._is_believed(first, last, born, died),
                         due,
                         known,
                     )
@@ -217,6 +220,10 @@ class Roster:
             found.append((first, top, born, entered, math.inf, False, math.inf, math.inf))
         return found
 
+    def _is_believed(self, first: int, last: int, born: float, died: float) -> bool:
+        """Not a failure that came longer after its life's last reading than that life was read for."""
+        return first >= last or died - self.clock[last - 1] <= max(self.clock[last - 1] - born, 7 * self.step)
+
     def lives(self, spans: Spans, until: float) -> tuple[Lives, Ints]:
         """As they were known by then, with the table's row for each of their rows. They have no values yet."""
         last = np.clip(self.rows_until(until, spans.owners), spans.first, spans.last)
@@ -226,7 +233,9 @@ class Roster:
         is_unread = np.diff(self.bounds)[spans.owners] == 0
         seen = np.minimum(min(until, self.now), spans.died) - spans.born if self.timed else 0.0
         so_far = np.where(sizes > 0, np.append(0.0, ages)[ends], np.where(is_unread, seen, 0.0))
-        lengths = np.where(has_ended, spans.died - spans.born, so_far).clip(0)
+        # One that did not fail is known to have lasted only for as long as it was read.
+        is_whole = has_ended & (spans.failed | (sizes == 0))
+        lengths = np.where(is_whole, spans.died - spans.born, so_far).clip(0)
         lives = Lives(
             ends - sizes, ends, spans.entered, lengths, spans.failed & has_ended, ages, self.values[:0]
         )

@@ -39,7 +39,13 @@ def parse_horizon(given: object) -> Horizon:
             return parse_time(str(given).strip())
         except ValueError as error:
             raise InputError(f"horizon: {error} (got {str(given)!r})") from None
-    if (length := length_named("horizon", given)) and not length.amount:
+    try:
+        length = length_named("horizon", given)
+    except InputError:
+        raise InputError(
+            f"horizon: give a duration such as 60d, a date such as 2030-06-30, or a usage (got {str(given)!r})"
+        ) from None
+    if length and not length.amount:
         raise InputError("horizon: must be more than zero")
     return length
 
@@ -54,13 +60,20 @@ def headline(card: OutlookCard, horizon: Horizon) -> str:
         )
     likely = sum(chance >= 0.5 for chance in chances)
     some = f"{likely:,} of {wording.counted(len(chances), 'machine')}" if likely else "No machine"
-    return f"{some} {'are' if likely > 1 else 'is'} more likely than not to fail {_when(horizon)}."
+    return (
+        f"{some} {'are' if likely > 1 else 'is'} more likely than not to fail {when(horizon, card.machines)}."
+    )
 
 
-def _when(horizon: Horizon) -> str:
+def when(horizon: Horizon, rows: Sequence[MachineOutlook]) -> str:
     if isinstance(horizon, datetime):
         return f"by {horizon:%Y-%m-%d}"
-    return f"within {wording.length(horizon.amount, horizon.timed)}" if horizon else "within the horizon"
+    if horizon:
+        return f"within {wording.length(horizon.amount, horizon.timed)}"
+    own = {
+        wording.rough_length(row.horizon, row.timed) for row in rows if row.horizon and row.chance is not None
+    }
+    return f"within {own.pop() if len(own) == 1 else 'their horizons'}"
 
 
 def left_in_words(row: MachineOutlook) -> list[str]:
@@ -153,7 +166,7 @@ def reasons(name: str, grounds: Grounds) -> str:
     ]
     they, like = (
         "it" if len(grounds.signs) == 1 else "they",
-        "its own" if grounds.like[0] == name else f"{grounds.like[0]}'s",
+        "one of its own" if grounds.like[0] == name else f"{grounds.like[0]}'s",
     )
     some = f"{grounds.alike:,} of " * (grounds.alike < grounds.lives)
     return f"Its {' and its '.join(moves)} as {they} did before {some}{failures}, most like {like}."
@@ -259,9 +272,11 @@ def _class_row(prospects: Prospects, rows: list[MachineOutlook], horizon: Horizo
     if chances:
         known = f"{wording.counted(len(chances), 'machine')}{' with an outlook' * (len(chances) < len(rows))}"
         count = f"{sum(chances):,.{int(sum(chances) < 10)}f}"
-        head = f"{name}: expect {count} of {known} to fail {_when(horizon)} ({lower:,} to {upper:,})."
+        verb = "fail" if model.taught else "reach a limit"
+        head = f"{name}: expect {count} of {known} to {verb} {when(horizon, rows)} ({lower:,} to {upper:,})."
     elif any(row.basis != "none" for row in rows):
-        head = f"{name}: it runs on {'dates' if roster.timed else 'usage'}, so it has no chances for this horizon."
+        axis, wanted = ("dates", "a unit, as in 60d") if roster.timed else ("usage", "a plain number")
+        head = f"{name}: it runs on {axis}, so its chances need a horizon with {wanted}."
     else:
         head = f"{name}: {'no outlook' if rows else 'no machine is running'}."
     lines = [head, *(_how_well(each, roster.timed, len(model.taught) > 1) for each in scores)]
@@ -269,7 +284,7 @@ def _class_row(prospects: Prospects, rows: list[MachineOutlook], horizon: Horizo
         why = (
             "too few of them had readings before them, so age alone is used"
             if model.taught
-            else f"{LEAST_FAILURES} whole lives are the least to learn from"
+            else f"learning takes {LEAST_FAILURES} whole lives"
         )
         lines.append(f"It has had {wording.counted(model.failures, 'failure')}, and {why}.")
     return ClassOutlook(
@@ -289,7 +304,7 @@ def _how_well(score: HeldOutScore, timed: bool, has_parts: bool) -> str:
     part = f" of the {score.component or 'other parts'}" * has_parts
     tried = f"On {wording.counted(score.failures, 'past failure')}{part}, each left out in turn, the sensors"
     if score.is_used:
-        gain = f"The chances that they gave had {score.skill:.0%} less error than age's."
+        gain = f"They cut the error in the chance of failing by {score.skill:.0%}."
         return f"{tried} missed the time left by {error} on average, and age alone by {by_age}. {gain}"
     missed = f"they missed by {error} on average, and age by {by_age}"
     return f"{tried} did not clearly beat age ({missed}), so age alone is used."

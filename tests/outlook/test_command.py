@@ -155,3 +155,20 @@ def test_the_class_may_be_in_only_one_of_the_files(name):
     assert command(name, *EXAMPLE, "--map", "tags.class=Model", "--where", "Equipment=K-1").code == 0
     ran = command(name, *EXAMPLE, "--map", "tags.class=Make")
     assert (ran.code, "'Make'" in ran.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"type": "reset", "time": "2026-04-01T00:00:00Z", "keep_models": True},
+        {"type": "failure", "time": "2062-01-01T00:00:00Z"},
+        {"type": "tick", "time": "2026-04-01T00:00:00Z"},
+    ],
+    ids=lambda event: event["type"],
+)
+def test_a_record_long_after_the_last_reading_does_not_say_that_the_machine_lasted(tmp_path, event):
+    events = simulate_plant(worn=3).events
+    wanted = rows(tmp_path, events, horizon="60d")["K-2"]
+    found = rows(tmp_path, [*events, event | {"asset": "K-1"}], horizon="60d")
+    assert (found["K-2"].remaining, found["K-2"].lives) == (wanted.remaining, wanted.lives)
+    assert ("K-1" in found) == (event["type"] != "reset")

@@ -126,6 +126,16 @@ def test_a_late_failure_is_judged_from_the_fit_before_it(desk, tmp_path):
     assert at_risk(desk) == {alarm.subject for alarm in wanted if alarm.monitor == "failure_risk"}
 
 
+def test_the_console_says_that_a_load_has_not_been_judged_yet(desk):
+    desk.start().judge_classes()
+    desk.send([event | {"backfill": True} for event in pumps(4, days=10)])
+    assert "still being worked out" in desk.get("/outlook")
+    assert "Nothing needs attention" not in desk.get("/")
+    desk.judge_classes()
+    assert "still being worked out" not in desk.get("/outlook")
+    assert "Nothing needs attention" in desk.get("/")
+
+
 def test_only_what_is_still_open_of_a_loaded_history_is_delivered(desk):
     desk.now = 1767268800.0
     send(desk.start({"daily_tick": False}), [event | {"backfill": True} for event in WORN])

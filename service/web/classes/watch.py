@@ -83,6 +83,11 @@ class ClassWatch:
         """Whether all the readings that have been taken have been judged. Any thread may ask."""
         return summaries.is_queue_empty(self._database) and not (self._is_looking or self._news)
 
+    def is_behind(self) -> bool:
+        """Whether loaded history has yet to be judged. Any thread may ask."""
+        is_queued = not (self.prospects or summaries.is_queue_empty(self._database))
+        return any(news.is_history for news in list(self._news.values())) or (self.is_ready and is_queued)
+
     def look(self, now: float, stop: threading.Event) -> None:
         began, self._is_looking = time.monotonic(), True
         touched = self._gather(stop)

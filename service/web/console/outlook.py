@@ -4,7 +4,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 
 from service.alarms.wording import time_at
 from service.outlook.card import MachineOutlook, flat
-from service.outlook.telling import headline, latest_date
+from service.outlook.telling import headline, latest_date, when
 from service.web.case_export import left_cells, spreadsheet, tags_cell
 from service.web.console.frame import ROWS, Format, PageRoute, Paging, Skip, from_form, page
 from service.web.context import Service
@@ -13,7 +13,7 @@ from service.web.outlook import outlook_for
 router = APIRouter(route_class=PageRoute)
 _CLASSES = 12
 _COLUMNS = (
-    *("asset", "class", "chance", "days_left", "days_left_lower", "days_left_upper"),
+    *("asset", "class", "chance", "horizon", "days_left", "days_left_lower", "days_left_upper"),
     *(
         "usage_left",
         "usage_left_lower",
@@ -40,10 +40,12 @@ def outlook(
     asked, problem = from_form(outlook_for, service, date or horizon)
     if form == "csv" and problem:
         raise HTTPException(422, problem)
-    card, when = asked or outlook_for(service, "")
+    card, asked_for = asked or outlook_for(service, "")
     rows = [row for row in card.machines if row.basis != "none"]
     if form == "csv":
-        return spreadsheet(map(_exported, rows), "shutdown-list", _COLUMNS)
+        return spreadsheet(
+            (_exported(row) | {"horizon": when(asked_for, [row])} for row in rows), "shutdown-list", _COLUMNS
+        )
     latest = latest_date(service.classes.prospects.values())
     return page(
         request,
@@ -52,9 +54,9 @@ def outlook(
         problem=problem.replace("horizon:", "date:", 1) if problem and date else problem,
         date=date,
         horizon="" if date else horizon,
-        has_own_horizons=when is None,
-        is_ready=service.classes.is_ready,
-        headline=headline(card, when),
+        has_own_horizons=asked_for is None,
+        is_ready=service.classes.is_ready and not service.classes.is_behind(),
+        headline=headline(card, asked_for),
         classes=card.classes[:_CLASSES],
         more_classes=len(card.classes[_CLASSES:]),
         is_unnamed=any(each.model.taught for name, each in service.classes.prospects.items() if not name.tag),

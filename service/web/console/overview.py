@@ -87,6 +87,7 @@ def overview(
         case_count=cases.total,
         paging=Paging(skip, cases.total + quiet.total),
         due=[] if skip or wanted != Filter() else likeliest(database, _DUE, _WORTH_LISTING),
+        is_behind=service.classes.is_behind(),
         counts=count_cases(database),
         series_count=sum(row[2] for row in series),
         warming_count=sum(row[2] for row in series if row[1] == "warming_up"),
@@ -144,7 +145,11 @@ def _quiet_row(service: Context, subject: str, group: str | None, has_spark: boo
         group,
         "watching" if phases["watching"] else phases.most_common(1)[0][0],
         outlook.summary if outlook and _is_at_risk(outlook) else text,
-        {name: value for name, value in first.tags.items() if name not in UNIT_TAGS},
+        {
+            name: value
+            for name, value in (first.tags | (outlook.tags if outlook else {})).items()
+            if name not in UNIT_TAGS
+        },
         spark_of(database, service.config, first.key) if has_spark and phases.total() == 1 else "",
         bool(rows),
         outlook,
