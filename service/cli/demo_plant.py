@@ -29,7 +29,7 @@ def demo_config(settings: Settings, folder: str) -> Config:
 
 
 def feed(context: Context, address: str, stop: threading.Event) -> None:
-    plant, out = simulate_plant(assets=8, sensors=8, products=6, fleets=3, machines=3, worn=12), console()
+    plant, out = simulate_plant(assets=8, sensors=8, products=6, fleets=3, machines=3, worn=8), console()
     faults = [truth for truth in plant.truths if truth.fault]
     out.print(f"Forewarn is at {address}\nReplaying {len(plant.truths)} subjects. The planted faults:")
     for truth in faults:

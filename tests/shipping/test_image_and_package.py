@@ -89,7 +89,7 @@ def as_image_user(user):
 def check_demo(processes, command, env):
     port = free_port()
     demo = processes.run([*command, "demo", "--port", port], port, env).ready()
-    wait_for(lambda: "Caught 8 of 8" in demo.output, "the demo")
+    wait_for(lambda: "Caught 10 of 10" in demo.output, "the demo")
     assert [
         demo.get(path).status_code
         for path in ("/", "/subject?name=WT-1", "/static/plotly.js", "/static/console.css")

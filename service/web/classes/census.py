@@ -1,0 +1,105 @@
+"""Which machine is in which class, and which classes have had news."""
+
+import threading
+import time
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+from service.config.model import Config
+from service.events.base import Stream
+from service.outlook.members import ClassName, class_named, joined_classes
+from service.outlook.prospects import Limit, nearest_limits
+from service.storage import graded, outlooks, peers
+from service.storage.archive import Archive
+from service.storage.database import Database
+from service.web.classes.adding import Adder
+from service.web.classes.machines import Machine
+
+_LONGEST_ADDING = 10.0
+
+
+class Touch(NamedTuple):
+    """Readings of a period that has not ended are not urgent."""
+
+    is_urgent: bool = True
+    is_history: bool = False
+
+
+class Census:
+    """`unheard` are the machines with drift alarms that their classes have yet to hear, up to the number `raised`."""
+
+    def __init__(self, config: Config, database: Database, archive: Archive) -> None:
+        self._config, self._database = config, database
+        self.adder = Adder(config, database, archive)
+        self.machines: dict[str, Machine] = {}
+        self.homes: dict[str, ClassName] = {}
+        self.limits: dict[str, Limit] = {}
+        self.unheard, self.raised = set[str](), 0
+        self._unread = defaultdict[ClassName, set[str]](set)
+        """Assets with no readings, by each class that their logs have named. They count only once it has some."""
+        self._unidentified, self._event = set(self.adder.described), 0
+
+    def news(self, stop: threading.Event) -> list[tuple[ClassName, Touch]]:
+        """Alarms are listed first, so that the readings which raised them have been added up when they are graded."""
+        raised = graded.raised_after(self._database, self.raised)
+        touched = self._add_readings(stop)
+        for name, touch in self._read_logs(stop).items():
+            touched[name] = touched.get(name, touch)._replace(is_urgent=True)
+        for self.raised, name in raised:
+            self.unheard.add(name)
+            touched[name] = touched.get(name, Touch())._replace(is_urgent=True)
+        before, self.limits = self.limits, nearest_limits(outlooks.nearing_limits(self._database))
+        for name in before.keys() | self.limits.keys():
+            if before.get(name) != self.limits.get(name):
+                touched.setdefault(name, Touch(is_urgent=False))
+        moved = [(home, Touch()) for home in self._place()] if self._unidentified else []
+        return moved + [(self.homes[name], touch) for name, touch in touched.items() if name in self.homes]
+
+    def _machine(self, name: str) -> Machine:
+        if name not in self.machines:
+            self.machines[name] = Machine(name)
+            self._unidentified.add(name)
+        return self.machines[name]
+
+    def _add_readings(self, stop: threading.Event) -> dict[str, Touch]:
+        touched, began = dict[str, Touch](), time.monotonic()
+        while not stop.is_set():
+            for name, change in self.adder.add_some().items():
+                machine = self._machine(name)
+                latest = machine.members[-1].summary.cells.periods[-1:].tolist() if machine.members else []
+                machine.unread, machine.has_dates = min(machine.unread, change.first), change.time is not None
+                self._unidentified |= {name} if change.is_described else set()
+                is_urgent = [change.first] != latest or touched.get(name, Touch(False)).is_urgent
+                touched[name] = Touch(is_urgent, graded.is_history(change.backfill, change.time, time.time()))
+            if not self.adder.is_behind or time.monotonic() - began > _LONGEST_ADDING:
+                break
+        return touched
+
+    def _read_logs(self, stop: threading.Event) -> dict[str, Touch]:
+        touched = {}
+        while not stop.is_set() and (rows := peers.events_after(self._database, self._event)):
+            classes, self._event = set(self.homes.values()), rows[-1][0]
+            for _, _, name, known_at, tags in (row for row in rows if row[1] is Stream.FAILURES):
+                if tags and (named := class_named(self._config, name, tags, ())):
+                    self._unread[named].add(name)
+                    if named in classes:
+                        self._machine(name)
+                if name in self.machines:
+                    self.machines[name].log = None
+                    self._unidentified.add(name)
+                    touched[name] = Touch(True, graded.is_history(False, known_at, time.time()))
+        return touched
+
+    def _place(self) -> set[ClassName]:
+        """Returns the classes that have gained or lost a member."""
+        while self._unidentified:
+            machine = self._machine(self._unidentified.pop())
+            self._unidentified.discard(machine.name)
+            machine.described = self.adder.described.get(machine.name, machine.described)
+            machine.identify(self._database, self._config)
+            if machine.described.sensors and machine.class_name:
+                self._unidentified |= self._unread.pop(machine.class_name, set()) - self.machines.keys()
+        named = {name: each.class_name for name, each in self.machines.items() if each.class_name}
+        joined = joined_classes(Counter(named.values()))
+        before, self.homes = self.homes, {name: joined.get(own, own) for name, own in named.items()}
+        return {home for _, home in before.items() ^ self.homes.items()}
