@@ -55,11 +55,10 @@ def _may_have_a_class(connection: sqlite3.Connection, config: Config, alarm: Ala
     return any(class_of(config, Stream.FAILURES, alarm.subject, each) for each in tags)
 
 
-def raised_after(database: Database, sequence: int) -> list[tuple[int, str]]:
-    """Each one's number and subject."""
-    return database.query(
-        "SELECT sequence, subject FROM raised_drifts WHERE sequence > ? ORDER BY 1", sequence
-    )
+def raised_after(database: Database, sequence: int) -> list[tuple[int, str, bool | None]]:
+    """Each one's number and subject, and whether it is history."""
+    sql = "SELECT sequence, subject, patience > ? FROM raised_drifts WHERE sequence > ? ORDER BY 1"
+    return database.query(sql, PATIENCE, sequence)
 
 
 def raised_on(database: Database, subject: str, after: int, until: int) -> list[Alarm]:

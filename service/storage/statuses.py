@@ -143,6 +143,16 @@ def sensors_by_machine(database: Database) -> dict[str, dict[str, int | None]]:
     return found
 
 
+def latest_readings(database: Database, assets: list[str]) -> dict[str, float | None]:
+    """The time of the last that each one's monitors have told of."""
+    rows = database.query(
+        "SELECT subject, max(json_extract(CAST(body AS TEXT), '$.figures.time')) FROM statuses"
+        " WHERE sensor != '' AND subject IN (SELECT value FROM json_each(?)) GROUP BY 1",
+        json.dumps(assets),
+    )
+    return dict(rows)
+
+
 def tuned_sensors(database: Database) -> list[tuple[str, str, dict[str, float | str]]]:
     rows = database.query("SELECT subject, sensor, tuned FROM statuses WHERE tuned IS NOT NULL ORDER BY 1, 2")
     return [(subject, sensor, json.loads(tuned)) for subject, sensor, tuned in rows]

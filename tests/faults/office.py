@@ -40,7 +40,7 @@ class Office:
     def differences(self, wanted):
         """Once it has had time to catch up with these alarms."""
         with suppress(AssertionError):
-            wait_for(lambda: not self._differences(wanted), "serve to catch up", 60)
+            wait_for(lambda: not self._differences(wanted), "serve to catch up", 150)
         found = self._differences(wanted)
         self.tickets.stop()
         return found

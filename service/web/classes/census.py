@@ -1,5 +1,6 @@
 """Which machine is in which class, and which classes have had news."""
 
+import math
 import threading
 import time
 from collections import Counter, defaultdict
@@ -9,7 +10,7 @@ from service.config.model import Config
 from service.events.base import Stream
 from service.outlook.members import ClassName, class_named, joined_classes
 from service.outlook.prospects import Limit, nearest_limits
-from service.storage import graded, outlooks, peers
+from service.storage import graded, outlooks, peers, statuses
 from service.storage.archive import Archive
 from service.storage.database import Database
 from service.web.classes.adding import Adder
@@ -22,7 +23,7 @@ class Touch(NamedTuple):
     """Readings of a period that has not ended are not urgent."""
 
     is_urgent: bool = True
-    is_history: bool = False
+    is_history: bool | None = None
 
 
 class Census:
@@ -45,15 +46,23 @@ class Census:
         touched = self._add_readings(stop)
         for name, touch in self._read_logs(stop).items():
             touched[name] = touched.get(name, touch)._replace(is_urgent=True)
-        for self.raised, name in raised:
+        for self.raised, name, is_history in raised:
             self.unheard.add(name)
-            touched[name] = touched.get(name, Touch())._replace(is_urgent=True)
+            touched[name] = touched.get(name, Touch(True, is_history))._replace(is_urgent=True)
         before, self.limits = self.limits, nearest_limits(outlooks.nearing_limits(self._database))
         for name in before.keys() | self.limits.keys():
             if before.get(name) != self.limits.get(name):
                 touched.setdefault(name, Touch(is_urgent=False))
         moved = [(home, Touch()) for home in self._place()] if self._unidentified else []
         return moved + [(self.homes[name], touch) for name, touch in touched.items() if name in self.homes]
+
+    def is_ahead_of_the_workers(self, home: ClassName) -> bool:
+        """Whether some member's readings run to a later period than its monitors have reached."""
+        read = {n: at for n, own in self.homes.items() if own == home and (at := self.machines[n].read_until)}
+        reached = statuses.latest_readings(self._database, list(read))
+        return any(
+            at - (reached.get(name) or -math.inf) >= self.adder.step_of(name) for name, at in read.items()
+        )
 
     def _machine(self, name: str) -> Machine:
         if name not in self.machines:
@@ -67,7 +76,7 @@ class Census:
             for name, change in self.adder.add_some().items():
                 machine = self._machine(name)
                 latest = machine.members[-1].summary.cells.periods[-1:].tolist() if machine.members else []
-                machine.unread, machine.has_dates = min(machine.unread, change.first), change.time is not None
+                machine.unread, machine.read_until = min(machine.unread, change.first), change.time
                 self._unidentified |= {name} if change.is_described else set()
                 is_urgent = [change.first] != latest or touched.get(name, Touch(False)).is_urgent
                 touched[name] = Touch(is_urgent, graded.is_history(change.backfill, change.time, time.time()))

@@ -38,8 +38,8 @@ class Machine:
     class_name: ClassName | None = None
     members: list[Member] = field(default_factory=list)
     unread: int = ALL
-    has_dates: bool = False
-    """Whether its latest reading has one."""
+    read_until: float | None = None
+    """About when its latest reading was taken, if that has a date and came since the start."""
     raised: list[Alarm] = field(default_factory=list)
     _raised_until: int = 0
     _is_whole: bool = False
@@ -64,7 +64,7 @@ class Machine:
         if is_whole != self._is_whole or sorted(sensors) != held.sensors:
             self.unread = ALL if sensors or held.sensors else NOTHING
         if ALL < self.unread < NOTHING and not (
-            held.is_dated == (self.unread > FIRST_TIME) == self.has_dates
+            held.is_dated == (self.unread > FIRST_TIME) == (self.read_until is not None)
         ):
             self.unread = ALL
         most = MOST_PERIODS if is_whole else _LATEST

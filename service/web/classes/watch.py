@@ -29,6 +29,7 @@ _SETTLE, _LONGEST_WAIT, _LONGEST_WAIT_FOR_HISTORY = 3.0, 10.0, 600.0
 """Seconds without news of a class before it is judged, so that half a loaded file raises nothing; and at most."""
 _REST, _REST_WITHOUT_URGENCY = 4.0, 50.0
 """A class then rests for this many times as long as judging it took, but urgent news has its longest wait."""
+_WAIT_FOR_WORKERS = 120.0
 _LAST = 2**62
 
 
@@ -100,6 +101,8 @@ class ClassWatch:
             at, took = self._judged.get(home, (-math.inf, 0.0))
             rest = min(_REST * took, _LONGEST_WAIT) if news.is_urgent else _REST_WITHOUT_URGENCY * took
             if news.is_due(now) and now >= at + took + rest and not stop.is_set():
+                if self._waits_for_workers(home, news, now):
+                    continue
                 began = time.monotonic()
                 self._judge(home)
                 del self._news[home]
@@ -107,9 +110,25 @@ class ClassWatch:
                 self._judged[home] = (now, time.monotonic() - began)
         self.is_ready, self._is_looking = not self._first_round, False
 
-    def _note(self, home: ClassName, now: float, is_urgent: bool = True, is_history: bool = False) -> None:
+    def _waits_for_workers(self, home: ClassName, news: _News, now: float) -> bool:
+        """`serve` may have read history that they have not, and how a drift is graded depends on its siblings'."""
+        may_wait = (
+            news.is_history
+            and now - news.latest < _WAIT_FOR_WORKERS
+            and now - news.first < _LONGEST_WAIT_FOR_HISTORY
+        )
+        return bool(
+            self._config.service.broker
+            and home.tag
+            and may_wait
+            and self._census.is_ahead_of_the_workers(home)
+        )
+
+    def _note(
+        self, home: ClassName, now: float, is_urgent: bool = True, is_history: bool | None = None
+    ) -> None:
         news = self._news.setdefault(home, _News(now, now))
-        news.latest, news.is_history = now, is_history
+        news.latest, news.is_history = now, news.is_history if is_history is None else bool(is_history)
         news.is_urgent |= is_urgent
 
     def _as_raised(self, names: Collection[str], only_waiting: bool = True) -> None:
