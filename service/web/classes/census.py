@@ -20,7 +20,7 @@ _LONGEST_ADDING = 10.0
 
 
 class Touch(NamedTuple):
-    """Readings of a period that has not ended are not urgent."""
+    """Live readings are urgent only if they may raise an alarm: their class has a tag, and a period has ended."""
 
     is_urgent: bool = True
     is_history: bool | None = None
@@ -78,8 +78,11 @@ class Census:
                 latest = machine.members[-1].summary.cells.periods[-1:].tolist() if machine.members else []
                 machine.unread, machine.read_until = min(machine.unread, change.first), change.time
                 self._unidentified |= {name} if change.is_described else set()
-                is_urgent = [change.first] != latest or touched.get(name, Touch(False)).is_urgent
-                touched[name] = Touch(is_urgent, graded.is_history(change.backfill, change.time, time.time()))
+                is_history = graded.is_history(change.backfill, change.time, time.time())
+                may_alarm = [change.first] != latest and bool(machine.class_name and machine.class_name.tag)
+                touched[name] = Touch(
+                    is_history or may_alarm or touched.get(name, Touch(False)).is_urgent, is_history
+                )
             if not self.adder.is_behind or time.monotonic() - began > _LONGEST_ADDING:
                 break
         return touched
@@ -107,7 +110,8 @@ class Census:
             machine.described = self.adder.described.get(machine.name, machine.described)
             machine.identify(self._database, self._config)
             if machine.described.sensors and machine.class_name:
-                self._unidentified |= self._unread.pop(machine.class_name, set()) - self.machines.keys()
+                unread = self._unread.pop(machine.class_name, set())
+                self._unidentified.update(name for name in unread if name not in self.machines)
         named = {name: each.class_name for name, each in self.machines.items() if each.class_name}
         joined = joined_classes(Counter(named.values()))
         before, self.homes = self.homes, {name: joined.get(own, own) for name, own in named.items()}

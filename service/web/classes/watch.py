@@ -30,6 +30,8 @@ _SETTLE, _LONGEST_WAIT, _LONGEST_WAIT_FOR_HISTORY = 3.0, 10.0, 600.0
 _REST, _REST_WITHOUT_URGENCY = 4.0, 50.0
 """A class then rests for this many times as long as judging it took, but urgent news has its longest wait."""
 _WAIT_FOR_WORKERS = 120.0
+_MOST_WITHOUT_OUTLOOK = 1000
+"""Of a larger class with no tag and no log, only the machines that near a limit are worth listing."""
 _LAST = 2**62
 
 
@@ -84,7 +86,8 @@ class ClassWatch:
         began, self._is_looking = time.monotonic(), True
         for home, touch in self._census.news(stop):
             self._note(home, now, *touch)
-        self._as_raised((self._census.unheard & self._census.machines.keys()) - self._census.homes.keys())
+        machines, homes = self._census.machines, self._census.homes
+        self._as_raised([name for name in self._census.unheard if name in machines and name not in homes])
         if (tick := self._database.mark(peers.LATEST_TICK)) != self._tick:
             self._tick = tick
             for home in (home for home in self._classes if home.tag):
@@ -149,6 +152,8 @@ class ClassWatch:
             None,
             list[MachineOutlook](),
         )
+        if len(names) > _MOST_WITHOUT_OUTLOOK and not (home.tag or any(each.log for each in machines)):
+            machines = [each for each in machines if each.name in self._census.limits]
         try:
             alarms: list[Alarm] | None = []
             if any(each.described.sensors for each in machines):
