@@ -77,7 +77,7 @@ class EmbeddedRuntime:
                 if outcome is Outcome.REPEATED and type(arrival.event) is Retire
             }
             self._archive.add(
-                connection, [e for i, e in enumerate(events) if i not in unkept] if unkept else events
+                connection, (e for i, e in enumerate(events) if i not in unkept) if unkept else events
             )
             note_ticks(connection, events)
             note_backfill(connection, events)

@@ -109,6 +109,10 @@ def length_range(lower: float | None, upper: float | None, timed: bool, beside: 
     return f"{least.split()[0]} to {most.split()[0] if is_said else most}"
 
 
+def without_units(tags: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in tags.items() if name not in UNIT_TAGS}
+
+
 def in_own_unit(text: str, tags: Mapping[str, str] | None) -> str:
     """The monitors know only usage. A subject's `usage_unit` tag says what that is counted in."""
     unit = (tags or {}).get(USAGE_UNIT, "")

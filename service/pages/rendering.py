@@ -51,7 +51,7 @@ TEMPLATES.filters |= {
     "left_in_words": telling.left_in_words,
     "percent": telling.percent,
     "within": phrases.within,
-    "without_units": lambda tags: {name: tags[name] for name in tags if name not in wording.UNIT_TAGS},
+    "without_units": wording.without_units,
     "settings": phrases.settings,
     "entry": phrases.entry,
     "headline": cases.title_of,

@@ -10,7 +10,7 @@ import sqlite3
 import threading
 from array import array
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import msgspec
@@ -50,17 +50,18 @@ class Archive:
         for number, batch in database.scan("SELECT sequence, readings FROM unfiled_readings ORDER BY 1"):
             self._hold([row for row in _DECODER.decode(batch) if number > filed.get(row[:2], 0)])
 
-    def add(self, connection: sqlite3.Connection, events: Sequence[Event]) -> None:
+    def add(self, connection: sqlite3.Connection, events: Iterable[Event]) -> None:
         """Readings of good quality, and what resets or retires their sensors."""
         rows: list[_Row] = []
+        queued: list[summaries.Queued] = [tagged := list[summaries.Row]()]
         changed = set[tuple[str, str]]()
         for event in events if self.most else ():
             if type(event) is Reading:
                 if event.good and event.value is not None:
                     at, usage = event.time.timestamp() if event.time else math.nan, event.usage
-                    rows.append(
-                        (event.asset, event.sensor, at, math.nan if usage is None else usage, event.value)
-                    )
+                    row = event.asset, event.sensor, at, math.nan if usage is None else usage, event.value
+                    rows.append(row)
+                    tagged.append((*row, event.backfill, event.tags))
                 elif event.state is not None and states.save_state(connection, event):
                     changed.add((event.asset, event.sensor))
             elif (
@@ -72,10 +73,11 @@ class Archive:
                 self._mark(connection, event, event.asset)
                 if not isinstance(event, Revoke):
                     states.end_states(connection, event)
-                rows = []
+                rows, tagged = [], []
+                queued += [event.to_json(), tagged]
         self._store(connection, rows)
         states.keep_latest(connection, changed, self.most)
-        summaries.enqueue(connection, events if self.most else ())
+        summaries.enqueue(connection, queued)
 
     def changes(self, asset: str, sensor: str | None = None) -> list[states.Change]:
         """Of its state, as one sensor or all have given it."""

@@ -5,9 +5,10 @@ import sqlite3
 import time
 from collections.abc import Collection, Iterable, Sequence
 
-from service.alarms.model import Alarm
+from service.alarms.model import Alarm, MonitorName
 from service.config.model import Config
 from service.events.base import Stream
+from service.events.fields import seconds_of
 from service.outlook.judge import is_graded
 from service.peers.classes import class_of
 from service.storage.alarms import save_alarms
@@ -15,6 +16,7 @@ from service.storage.database import Database
 
 PATIENCE, PATIENCE_WITH_HISTORY = 30.0, 900.0
 """Seconds after which an alarm that has not been graded is stored as it was raised."""
+OF_READINGS: tuple[MonitorName, ...] = ("drift", "failure_risk", "unlike_siblings")
 _LIVE = 2 * 86400.0
 
 
@@ -34,8 +36,9 @@ def save_raised(connection: sqlite3.Connection, config: Config, alarms: Iterable
             classed[alarm.subject] = bool(config.service.keep_readings) and _may_have_a_class(
                 connection, config, alarm
             )
-        at = alarm.time.timestamp() if alarm.time else None
-        patience = PATIENCE_WITH_HISTORY if is_history(alarm.backfill, at, now) else PATIENCE
+        patience = (
+            PATIENCE_WITH_HISTORY if is_history(alarm.backfill, seconds_of(alarm.time), now) else PATIENCE
+        )
         is_new = connection.execute(
             "INSERT OR IGNORE INTO raised_drifts VALUES (NULL, ?, ?, ?, ?, ?)",
             (alarm.id, alarm.subject, now if classed[alarm.subject] else None, patience, alarm.to_json()),
@@ -100,14 +103,11 @@ def release_overdue(database: Database, now: float, listening_since: float) -> N
             save_alarms(connection, [Alarm.model_validate_json(body) for _, body in sorted(rows)])
 
 
-def open_by_class(database: Database) -> dict[tuple[str, str], list[Alarm]]:
-    """The open episodes that a class's readings raised or graded, by its tag and name."""
-    found: dict[tuple[str, str], list[Alarm]] = {}
-    for (body,) in database.query(
-        "SELECT body FROM open_episodes JOIN alarms ON sequence = latest"
-        " WHERE monitor IN ('drift', 'failure_risk', 'unlike_siblings')"
-        " AND json_extract(CAST(body AS TEXT), '$.evidence.peers_by') IS NOT NULL"
-    ):
-        alarm = Alarm.model_validate_json(body)
-        found.setdefault((alarm.evidence["peers_by"], alarm.evidence["class"]), []).append(alarm)
-    return found
+def classes_in_alarm(database: Database) -> list[tuple[str, str]]:
+    """The tag and name of each whose readings raised or graded an episode that is open."""
+    tag, name = (f"json_extract(CAST(body AS TEXT), '$.evidence.{each}')" for each in ("peers_by", "class"))
+    return database.query(
+        f"SELECT DISTINCT {tag}, {name} FROM open_episodes JOIN alarms ON sequence = latest"
+        f" WHERE monitor IN (?, ?, ?) AND {tag} IS NOT NULL",
+        *OF_READINGS,
+    )

@@ -13,8 +13,8 @@ def save_outlooks(
     connection: sqlite3.Connection, rows: Sequence[MachineOutlook], gone: Iterable[str]
 ) -> None:
     """A case has its machine's time left only where that rests on the sensors. Age says nothing of a fault."""
-    subjects = [(name,) for name in gone] + [(row.asset,) for row in rows]
-    connection.executemany("DELETE FROM outlooks WHERE subject = ?", subjects)
+    changed = {*gone, *(row.asset for row in rows)}
+    connection.executemany("DELETE FROM outlooks WHERE subject = ?", ((name,) for name in changed))
     connection.executemany(
         "INSERT INTO outlooks VALUES (?, ?, ?, ?)",
         (
@@ -28,7 +28,6 @@ def save_outlooks(
             if row.basis != "none"
         ),
     )
-    changed = {name for (name,) in subjects}
     for case, subject in connection.execute("SELECT id, subject FROM cases WHERE is_open = 1").fetchall():
         if subject in changed:
             refresh(connection, case)

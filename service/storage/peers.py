@@ -3,9 +3,9 @@
 import json
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
-from service.alarms.model import Alarm
+from service.alarms.model import Alarm, MonitorName
 from service.events.base import Event, Stream
 from service.events.control import Tick
 from service.events.parse import parse_json
@@ -14,6 +14,7 @@ from service.storage.database import Database
 LATEST_TICK = "latest_tick"
 _SUBJECTS_AT_ONCE = 500
 _CLOCK_ERROR = 86400.0
+_OF_PEERS: tuple[MonitorName, ...] = ("bad_actor", "class_rate")
 
 
 def note_ticks(connection: sqlite3.Connection, events: Iterable[Event]) -> None:
@@ -64,13 +65,16 @@ def known_classes(database: Database) -> list[tuple[str, str, str]]:
     return database.query("SELECT DISTINCT stream, tag, name FROM class_members")
 
 
-def open_in_class(database: Database, tag: str, name: str, members: str) -> list[Alarm]:
-    """`members` is `assets` or `products`."""
+def open_in_class(
+    database: Database, tag: str, name: str, members: str | None, monitors: Sequence[MonitorName] = _OF_PEERS
+) -> list[Alarm]:
+    """`members` is `assets` or `products`, or None for the monitors of a class's readings."""
     rows = database.query(
-        "SELECT body FROM open_episodes JOIN alarms ON sequence = latest WHERE monitor IN ('bad_actor', 'class_rate')"
+        "SELECT body FROM open_episodes JOIN alarms ON sequence = latest"
+        f" WHERE monitor IN ({', '.join('?' * len(monitors))})"
         " AND json_extract(CAST(body AS TEXT), '$.evidence.peers_by', '$.evidence.class', '$.evidence.members')"
         " = json_array(?, ?, ?)",
-        *(tag, name, members),
+        *(*monitors, tag, name, members),
     )
     return [Alarm.model_validate_json(body) for (body,) in rows]
 

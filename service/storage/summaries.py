@@ -11,10 +11,7 @@ from collections.abc import Iterable, Iterator
 import msgspec
 import numpy as np
 
-from service.events.base import Event, Stream
 from service.events.columns import FIRST_TIME
-from service.events.control import Reset, Retire, Revoke
-from service.events.readings import Reading
 from service.outlook.summaries import MOST_PERIODS, NO_SUMMARY, Cells, Summary, periods_of, summary_of
 from service.storage.database import Database
 
@@ -47,16 +44,7 @@ class Period(msgspec.Struct):
     sums: "array[float]" = msgspec.field(default_factory=lambda: array("d"))
 
 
-def enqueue(connection: sqlite3.Connection, events: Iterable[Event]) -> None:
-    items: list[Queued] = [rows := list[Row]()]
-    for event in events:
-        if type(event) is Reading:
-            if event.good and event.value is not None:
-                at, usage = event.time.timestamp() if event.time else math.nan, event.usage
-                usage = math.nan if usage is None else usage
-                rows.append((event.asset, event.sensor, at, usage, event.value, event.backfill, event.tags))
-        elif isinstance(event, Reset | Retire | Revoke) and event.asset and Stream.READINGS in event.streams:
-            items += [event.to_json(), rows := list[Row]()]
+def enqueue(connection: sqlite3.Connection, items: Iterable[Queued]) -> None:
     connection.executemany(
         "INSERT INTO unsummarised VALUES (NULL, ?)",
         ((msgspec.msgpack.encode(item),) for item in items if item),

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from service.alarms import cases, gathering
 from service.alarms.model import Alarm, Present, Severity
-from service.alarms.wording import UNIT_TAGS, time_at
+from service.alarms.wording import time_at, without_units
 from service.events.base import SubjectKind
 from service.events.fields import Time, parse_time
 from service.storage.cases.log import Entry, Verdict, entries_of_case
@@ -178,12 +178,7 @@ def _onsets(episode: CaseEpisode) -> list[Any]:
 
 
 def _all_tags(episodes: list[CaseEpisode]) -> dict[str, str]:
-    return {
-        name: value
-        for each in reversed(episodes)
-        for name, value in each.tags.items()
-        if name not in UNIT_TAGS
-    }
+    return without_units({name: value for each in reversed(episodes) for name, value in each.tags.items()})
 
 
 def _shared_tags(episodes: list[CaseEpisode]) -> dict[str, str]:

@@ -28,6 +28,8 @@ from service.storage.summaries import COUNT, FIRST, LAST, SUM, Described, Period
 
 ALL = -(2**63)
 """Comes before every period."""
+NOTHING = -ALL - 1
+"""Comes after every period."""
 _MOST_CONTROLS = 500
 _AT_ONCE, _PERIODS_AT_ONCE, _TRIM_EVERY = 200_000, 10_000, 64
 
@@ -36,7 +38,7 @@ _AT_ONCE, _PERIODS_AT_ONCE, _TRIM_EVERY = 200_000, 10_000, 64
 class Change:
     """To one machine: the `first` period that changed, whether its description did, and its latest reading's news."""
 
-    first: int = -ALL - 1
+    first: int = NOTHING
     is_described: bool = False
     time: float | None = None
     backfill: bool = False

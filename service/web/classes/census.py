@@ -34,6 +34,8 @@ class Census:
         self.adder = Adder(config, database, archive)
         self.machines: dict[str, Machine] = {}
         self.homes: dict[str, ClassName] = {}
+        self.members: dict[ClassName, list[str]] = {}
+        """In order of name."""
         self.limits: dict[str, Limit] = {}
         self.unheard, self.raised = set[str](), 0
         self._unread = defaultdict[ClassName, set[str]](set)
@@ -58,7 +60,7 @@ class Census:
 
     def is_ahead_of_the_workers(self, home: ClassName) -> bool:
         """Whether some member's readings run to a later period than its monitors have reached."""
-        read = {n: at for n, own in self.homes.items() if own == home and (at := self.machines[n].read_until)}
+        read = {n: at for n in self.members.get(home, ()) if (at := self.machines[n].read_until)}
         reached = statuses.latest_readings(self._database, list(read))
         return any(
             at - (reached.get(name) or -math.inf) >= self.adder.step_of(name) for name, at in read.items()
@@ -90,11 +92,11 @@ class Census:
     def _read_logs(self, stop: threading.Event) -> dict[str, Touch]:
         touched = {}
         while not stop.is_set() and (rows := peers.events_after(self._database, self._event)):
-            classes, self._event = set(self.homes.values()), rows[-1][0]
+            self._event = rows[-1][0]
             for _, _, name, known_at, tags in (row for row in rows if row[1] is Stream.FAILURES):
                 if tags and (named := class_named(self._config, name, tags, ())):
                     self._unread[named].add(name)
-                    if named in classes:
+                    if named in self.members:
                         self._machine(name)
                 if name in self.machines:
                     self.machines[name].log = None
@@ -115,4 +117,7 @@ class Census:
         named = {name: each.class_name for name, each in self.machines.items() if each.class_name}
         joined = joined_classes(Counter(named.values()))
         before, self.homes = self.homes, {name: joined.get(own, own) for name, own in named.items()}
+        self.members = {}
+        for name, home in sorted(self.homes.items()):
+            self.members.setdefault(home, []).append(name)
         return {home for _, home in before.items() ^ self.homes.items()}

@@ -19,12 +19,10 @@ from service.storage.database import Database
 from service.storage.graded import raised_on
 from service.storage.history import events_of
 from service.storage.summaries import Described, summary_since
-from service.web.classes.adding import ALL
+from service.web.classes.adding import ALL, NOTHING
 
 _LATEST = 8
 """Periods that are read of a machine whose class has nothing to learn from them."""
-NOTHING = -ALL - 1
-"""Comes after every period."""
 
 
 @dataclass

@@ -93,7 +93,7 @@ class ClassWatch:
             for home in (home for home in self._classes if home.tag):
                 self._note(home, now)
         if self._first_round is None:  # The settings may have done away with a class that has an alarm open.
-            for tag, name in graded.open_by_class(self._database):
+            for tag, name in graded.classes_in_alarm(self._database):
                 self._note(ClassName(tag, name), now)
             self._first_round = set(self._news)
             with self._database.transaction() as connection:
@@ -145,7 +145,7 @@ class ClassWatch:
 
     def _judge(self, home: ClassName) -> None:
         judged = self._classes.setdefault(home, JudgedClass(home))
-        names = sorted(name for name, own in self._census.homes.items() if own == home)
+        names = self._census.members.get(home, [])
         former = {name for name in judged.members if name not in self._census.homes}
         machines, prospects, rows = (
             [self._census.machines[name] for name in names],
@@ -173,7 +173,7 @@ class ClassWatch:
     def _tell(self, home: ClassName, alarms: list[Alarm], members: list[str]) -> None:
         database = self._database
         with database.transaction() as connection:
-            were_open = graded.open_by_class(database).get(home, [])
+            were_open = peers.open_in_class(database, home.tag, home.name, None, graded.OF_READINGS)
             new, ahead = (
                 news_of(database, alarms, were_open),
                 graded.released_after(database, self._census.raised),
@@ -211,7 +211,7 @@ class ClassWatch:
         """For the console. Those of the `names` that have no row lose their outlook."""
         others = {name: each for name, each in self.prospects.items() if name != home}
         self.prospects = others | ({home: prospects} if prospects else {})
-        risks = [a for a in graded.open_by_class(self._database).get(home, []) if a.monitor == "failure_risk"]
+        risks = peers.open_in_class(self._database, home.tag, home.name, None, ["failure_risk"])
         with self._database.transaction() as connection:
             outlooks.save_outlooks(connection, rows, names)
             save_present(connection, [(alarm.id, present) for alarm, present in present_risks(rows, risks)])

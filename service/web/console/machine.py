@@ -93,12 +93,7 @@ def subject(
             {"type": "reset", kind: name} | ({"sensor": sensor} if sensor and kind == "asset" else {})
             for kind in sorted({SUBJECT_KINDS[status.stream] for status in series})
         ],
-        tags={
-            key: value
-            for status in series
-            for key, value in status.tags.items()
-            if key not in wording.UNIT_TAGS
-        },
+        tags=wording.without_units({key: value for status in series for key, value in status.tags.items()}),
         heard_at=max((at for status, at in heard if status.figures.get("readings", 1)), default=None),
         latest=latest if latest > -math.inf else None,
         muted_until=muted_until(database, name, time.time()),

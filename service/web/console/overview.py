@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from fastapi import APIRouter, Request, Response
 
 from service.alarms.model import Alarm, MonitorName, SeriesKey, Severity
-from service.alarms.wording import UNIT_TAGS, listed
+from service.alarms.wording import listed, without_units
 from service.events.base import Stream
 from service.outlook.card import MachineOutlook
 from service.storage.attention import muted_until
@@ -145,11 +145,7 @@ def _quiet_row(service: Context, subject: str, group: str | None, has_spark: boo
         group,
         "watching" if phases["watching"] else phases.most_common(1)[0][0],
         outlook.summary if outlook and _is_at_risk(outlook) else text,
-        {
-            name: value
-            for name, value in (first.tags | (outlook.tags if outlook else {})).items()
-            if name not in UNIT_TAGS
-        },
+        without_units(first.tags | (outlook.tags if outlook else {})),
         spark_of(database, service.config, first.key) if has_spark and phases.total() == 1 else "",
         bool(rows),
         outlook,
