@@ -10,7 +10,15 @@ from service.events.fields import Name
 SortOrder = Literal["ship", "component", "calendar"]
 
 
-class PeerRule(Section):
+class Rule(Section):
+    """What the rules of every kind of subject have in common."""
+
+    advice: Name | None = Field(
+        None, description="A line for whoever gets its alarms and tickets, such as `check the oil cooler`."
+    )
+
+
+class PeerRule(Rule):
     """What assets and products have in common: the comparison with their class."""
 
     peers_by: str = Field("class", description="The tag that names its class. Empty for no comparison.")
@@ -50,7 +58,7 @@ class AssetRule(PeerRule):
     paper_critical: float = Field(0.001, gt=0, lt=1 / 3, description="And is critical below this.")
 
 
-class SensorRule(Section):
+class SensorRule(Rule):
     """`[[sensors]]`: the drift, limit and sensor fault monitors."""
 
     asset: str = Field("*", description="Glob of the assets this applies to.")
@@ -196,7 +204,7 @@ class ProductRule(PeerRule):
         return self
 
 
-class FleetRule(Section):
+class FleetRule(Rule):
     """`[[fleets]]`: the fleet monitor, and the defaults of `forewarn fleet`."""
 
     fleet: str = Field("*", description="Glob of the fleets this applies to.")
