@@ -9,7 +9,18 @@ from fastapi.responses import JSONResponse, Response
 
 from service.errors import ForewarnError
 from service.events.causes import plain_cause
-from service.web import api, cases, influx, intake, maintenance, operating, outlook, scorecard, sensors
+from service.web import (
+    api,
+    cases,
+    influx,
+    intake,
+    maintenance,
+    operating,
+    outlook,
+    proposals,
+    scorecard,
+    sensors,
+)
 from service.web.console import history, loading, machine, overview, pages, scores, tuning
 from service.web.console import maintenance as maintenance_page
 from service.web.console import outlook as outlook_page
@@ -21,7 +32,18 @@ def create_app(context: Context) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet, which a plant network lacks.
     app = FastAPI(title="Forewarn", version=version("forewarn"), docs_url=None, redoc_url=None)
     app.state.context, app.state.reserved_bytes = context, 0
-    for module in (intake, influx, api, operating, cases, sensors, scorecard, outlook, maintenance):
+    for module in (
+        intake,
+        influx,
+        api,
+        operating,
+        cases,
+        sensors,
+        proposals,
+        scorecard,
+        outlook,
+        maintenance,
+    ):
         app.include_router(module.router)
     for module in (
         overview,

@@ -1,7 +1,7 @@
 """What the routes share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Protocol
 
 from fastapi import Depends, Request
@@ -14,6 +14,7 @@ from service.engine.submitted import Submitted
 from service.errors import ForewarnError
 from service.events.base import Event
 from service.events.dead_letter import DeadLetter
+from service.library.proposal import Proposal
 from service.metrics import Metrics
 from service.sources.decode import Decoder
 from service.storage.archive import Archive
@@ -58,6 +59,8 @@ class Context:
     uploads: Uploads
     decoders: Mapping[str, Decoder]
     classes: ClassWatch
+    proposals: dict[str, Proposal] = field(default_factory=dict)
+    """The latest that was worked out for each machine, since that takes many replays."""
 
 
 async def _context(request: Request) -> Context:

@@ -55,12 +55,19 @@ def scored(service: Context, *asked: str) -> tuple[Scorecard, Score]:
         raise HTTPException(422, str(error)) from None
 
 
-def _scored(service: Context, question: Question) -> tuple[Scorecard, Score]:
+def scorecard_of(service: Context, asset: str | None = None) -> Scorecard:
+    """On the usual terms: of one machine, or of them all."""
+    return _scored(service, Question(), asset)[0]
+
+
+def _scored(service: Context, question: Question, only: str | None = None) -> tuple[Scorecard, Score]:
     database = service.database
     with database.snapshot():
         logs, sensors = failure_logs(database), sensors_by_machine(database)
         alarms, repaired = alarms_by(database, SCORED), repairs(database)
     join_logs(logs, sensors)
+    if only is not None:
+        logs, sensors = {only: logs.get(only, [])}, {only: sensors.get(only, {})}
     told = {(alarm.subject, alarm.sensor) for alarm in alarms}
     archived = {
         asset: _archived(service, asset, _telling(asset, own, told)) for asset, own in sensors.items()

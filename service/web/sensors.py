@@ -3,6 +3,7 @@
 import json
 import math
 import threading
+from collections.abc import Collection, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -19,8 +20,8 @@ from service.errors import RefusedError
 from service.events.base import Stream
 from service.events.control import RANGES, Tune, Tuning
 from service.events.fields import Name, Time
-from service.library.preview import Kept, alarms_under
-from service.monitors.sensors.rule import AssetRules
+from service.library.preview import Kept, Rerun
+from service.monitors.sensors.rule import AssetRules, rule_or_none
 from service.storage import measured
 from service.storage.cases.log import write_entry
 from service.storage.cases.search import open_case_of
@@ -126,14 +127,21 @@ def _require_fit(service: Context, wanted: SensorTuning) -> None:
 @router.put("/tuning", status_code=204)
 def tune(service: Service, who: Who, wanted: SensorTuning) -> None:
     """Replace one sensor's tuning. With no settings, the configuration applies again."""
-    _require_fit(service, wanted)
+    save_tunings(service, who.name, [wanted])
+
+
+def save_tunings(service: Context, who: str | None, tunings: Sequence[SensorTuning]) -> None:
+    """All of them, or none if one does not fit."""
+    for each in tunings:
+        _require_fit(service, each)
     service.runtime.submit(
-        [Tune(type="tune", asset=wanted.asset, sensor=wanted.sensor, settings=wanted.settings)]
+        [Tune(type="tune", asset=each.asset, sensor=each.sensor, settings=each.settings) for each in tunings]
     )
-    text = json.dumps(wanted.settings.model_dump(exclude_none=True))
     with service.database.transaction() as connection:
-        case = open_case_of(service.database, wanted.asset)
-        write_entry(connection, case, wanted.asset, "tuned", who.name, text, sensors=(wanted.sensor,))
+        for each in tunings:
+            text = json.dumps(each.settings.model_dump(exclude_none=True))
+            case = open_case_of(service.database, each.asset)
+            write_entry(connection, case, each.asset, "tuned", who, text, sensors=(each.sensor,))
 
 
 @router.get("/tuning", response_class=Response)
@@ -160,27 +168,27 @@ def get_preview(service: Service, wanted: Annotated[SensorTuning, Query()]) -> P
     """Replay the kept readings under the settings in force, and under these. Nothing is changed."""
     _require_fit(service, wanted)
     asset, sensor = wanted.asset, wanted.sensor
-    machine, changes = _machine_of(service, asset, sensor), service.archive.changes(asset)
+    machine = kept_around(service, asset, [sensor])
     singles = machine[sensor].points[machine[sensor].points[:, measured.COUNT] == 1]
     if not len(singles):
         return Preview(readings=0, first=None, present=[], proposed=[])
     with _REPLAYING:
-        present = proposed = alarms_under(service.config, asset, sensor, machine, changes)
-        if wanted.settings != machine[sensor].tuning:
-            machine[sensor] = machine[sensor]._replace(tuning=wanted.settings)
-            proposed = alarms_under(service.config, asset, sensor, machine, changes)
+        rerun = Rerun(service.config, asset, machine, service.archive.changes(asset))
+        present, proposed = (
+            [alarm for alarm in alarms if alarm.sensor == sensor]
+            for alarms in (rerun.present, rerun.under({sensor: wanted.settings}))
+        )
     at, usage = singles[0, [measured.TIME, measured.USAGE]].tolist()
     first = usage if math.isnan(at) else time_at(at)
     return Preview(readings=len(singles), first=first, present=present, proposed=proposed)
 
 
-def _machine_of(service: Context, asset: str, sensor: str) -> dict[str, Kept]:
-    """The sensor's group, and any others that its rule names."""
+def kept_around(service: Context, asset: str, sensors: Collection[str]) -> dict[str, Kept]:
+    """The groups of these sensors, and any others that their rules name."""
     statuses = [status for status, _ in statuses_of(service.database, asset) if status.sensor]
-    rule, group = (
-        configured_rule(service, asset, sensor),
-        [s.sensor for s in statuses].index(sensor) // GROUP_SIZE,
-    )
+    groups = {place // GROUP_SIZE for place, status in enumerate(statuses) if status.sensor in sensors}
+    rules = (rule_or_none(service.config, SeriesKey(Stream.READINGS, asset, sensor)) for sensor in sensors)
+    named = {name for rule in rules if rule for name in (rule.gate_sensor, *(rule.follows or ()))}
     return {
         status.key.sensor: Kept(
             service.archive.points(asset, status.key.sensor),
@@ -188,5 +196,5 @@ def _machine_of(service: Context, asset: str, sensor: str) -> dict[str, Kept]:
             status.tags,
         )
         for place, status in enumerate(statuses)
-        if place // GROUP_SIZE == group or status.sensor in (rule.gate_sensor, *(rule.follows or ()))
+        if place // GROUP_SIZE in groups or status.sensor in named
     }

@@ -172,6 +172,24 @@ function fillIn() {
   restoreDrafts();
 }
 
+// A part that is slow to work out is taken from a page of its own, once. They go in turn, to spare the server.
+const fetched = new WeakSet();
+
+async function fetchParts() {
+  const parts = [...document.querySelectorAll("[data-fetch]")].filter((part) => !fetched.has(part));
+  for (const part of parts) fetched.add(part);
+  for (const part of parts) {
+    try {
+      const response = await fetch(here(part.dataset.fetch));
+      const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
+      part.replaceChildren(...fresh.getElementById("part").childNodes);
+    } catch {
+      const link = Object.assign(document.createElement("a"), { href: part.dataset.fetch, textContent: "Try again" });
+      part.replaceChildren("Forewarn could not work this out. ", link);
+    }
+  }
+}
+
 let nextRefresh, pointedAt = -Infinity;
 
 function refreshLater() {
@@ -192,6 +210,7 @@ async function refresh(isWanted = false) {
       for (const part of parts) if (isWanted || !isInUse(part)) patch(part, fresh.getElementById(part.id));
       if (focused !== document.activeElement) focused.focus({ preventScroll: true });
       fillIn();
+      fetchParts();
       document.title = fresh.title;
       if (document.getElementById("problem").textContent === NO_ANSWER) tell(null);
       dispatchEvent(new Event("refreshed"));
@@ -218,7 +237,7 @@ function patch(old, fresh) {
     for (const name of ["data-figure", "aria-label"]) old.setAttribute(name, fresh.getAttribute(name));
     return;
   }
-  if (old.isEqualNode(fresh) || old.matches(".complaint")) return;
+  if (old.isEqualNode(fresh) || old.matches(".complaint, [data-fetch]")) return;
   for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
     if (OF_THE_READER.includes(name) || old.getAttribute(name) === fresh.getAttribute(name)) continue;
     fresh.hasAttribute(name) ? old.setAttribute(name, fresh.getAttribute(name)) : old.removeAttribute(name);
@@ -278,6 +297,7 @@ for (const input of document.querySelectorAll("input[data-upload]")) {
 }
 for (const notice of document.querySelectorAll("form .complaint")) complain(notice.closest("form"), notice.textContent);
 fillIn();
+fetchParts();
 // A page that the Back button restores may hold a button that is still waiting for its answer.
 addEventListener("pageshow", (event) => event.persisted && location.reload());
 refreshLater();

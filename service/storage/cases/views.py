@@ -11,6 +11,7 @@ from service.alarms.model import Alarm, Present, Severity
 from service.alarms.wording import time_at, without_units
 from service.events.base import SubjectKind
 from service.events.fields import Time, parse_time
+from service.storage.cases.judged import FEWEST_VERDICTS, count_not_useful
 from service.storage.cases.log import Entry, Verdict, entries_of_case
 from service.storage.database import Database
 from service.storage.outlooks import outlook_of
@@ -62,6 +63,9 @@ class CaseView(BaseModel):
     acknowledged: bool
     owner: str | None = Field(description="Who last acknowledged it.")
     verdict: Verdict | None
+    has_repeated_verdicts: bool = Field(
+        description="Whether enough of its machine's cases were judged not useful to ask for a tuning."
+    )
     episode_count: int
     episodes: list[CaseEpisode] = Field(description="Up to 200, with the likeliest culprit first.")
     log: list[Entry]
@@ -88,8 +92,9 @@ def case_named(database: Database, name: str) -> CaseView | None:
 
 def load_case(database: Database, case: str) -> CaseView:
     with database.snapshot():
-        ((is_outage, ended, acknowledged, owner, verdict, culprit),) = database.query(
-            "SELECT is_outage, ended, acknowledged, owner, verdict, culprit FROM cases WHERE id = ?", case
+        ((machine, is_outage, ended, acknowledged, owner, verdict, culprit),) = database.query(
+            "SELECT machine, is_outage, ended, acknowledged, owner, verdict, culprit FROM cases WHERE id = ?",
+            case,
         )
         ((count, machines),) = database.query(
             "SELECT count(*), count(DISTINCT iif(is_open OR ?, subject, NULL)) FROM case_episodes WHERE case_id = ?",
@@ -134,6 +139,7 @@ def load_case(database: Database, case: str) -> CaseView:
         acknowledged=acknowledged,
         owner=owner,
         verdict=verdict,
+        has_repeated_verdicts=count_not_useful(database, machine) >= FEWEST_VERDICTS,
         episode_count=count,
         episodes=episodes,
         log=entries_of_case(database, case),

@@ -1,4 +1,4 @@
-"""Tuning one sensor, with a preview; and the plant's tunings and budget."""
+"""Tuning one sensor, with a preview; and the plant's tunings, proposals and budget."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,16 +16,19 @@ from service.events.parse import explain
 from service.monitors.sensors.description import time_past_limit
 from service.monitors.sensors.rule import detector_rule
 from service.pictures.marks import marks_of
+from service.storage.cases.judged import often_not_useful
 from service.storage.cases.log import entries_of_subject
 from service.storage.statuses import statuses_of, tuned_sensors
 from service.web.budget import LEAST_TOTAL, MOST_TOTAL, false_per_month, plant_budget
 from service.web.console.awaiting import awaited_changes
 from service.web.console.frame import ROWS, PageRoute, Paging, Skip, from_form, page
 from service.web.context import Context, Service
+from service.web.proposals import get_proposal
 from service.web.sensors import Preview, SensorTuning, configured_rule, get_preview, sensor_status
 from service.web.subjects import draw_sensor, sensor_chart, sensor_pictures, state_changes
 
 router = APIRouter(route_class=PageRoute)
+_PROPOSED_AT_ONCE = 5
 
 
 class Tried(NamedTuple):
@@ -117,6 +120,12 @@ def _compared(preview: Preview) -> dict[str, list[Tried]]:
     }
 
 
+@router.get("/proposal")
+def proposal(request: Request, service: Service, asset: str = "") -> HTMLResponse:
+    """It takes a while, so other pages fetch it once they are shown."""
+    return page(request, "proposal.html", proposal=get_proposal(service, asset))
+
+
 @router.get("/tuning")
 def tuning(request: Request, service: Service, total: str = "", skip: Skip = 0) -> HTMLResponse:
     wanted, problem = from_form(_total, total)
@@ -127,6 +136,8 @@ def tuning(request: Request, service: Service, total: str = "", skip: Skip = 0) 
         422 if problem else 200,
         problem=problem,
         total=total,
+        judged=often_not_useful(service.database),
+        at_once=_PROPOSED_AT_ONCE,
         tuned=tuned[skip : skip + ROWS],
         paging=Paging(skip, len(tuned)),
         budget=plant_budget(service, wanted),
