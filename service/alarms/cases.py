@@ -126,5 +126,16 @@ def case_summary(episodes: Sequence[Alarm], figures: Mapping[str, Present], mach
     return " ".join([*(figures[episodes[place].episode].summary for place in told), *rest])
 
 
+def advice_of(episodes: Iterable[Alarm]) -> str | None:
+    """Of a case: each different line, in the order of its episodes."""
+    lines = dict.fromkeys(alarm.advice for alarm in episodes if alarm.advice)
+    return "; ".join(list(lines)[:_MOST_NAMED]) or None
+
+
+def advised(advice: str | None) -> list[str]:
+    """The line that a message gives it, if there is any."""
+    return [f"Advice: {advice}"] if advice else []
+
+
 def _minute(time: str) -> str:
     return f"{time[:10]} {time[11:16]} UTC"

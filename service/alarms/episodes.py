@@ -68,6 +68,7 @@ def alarm_for(
     tags: dict[str, str],
     cause: Event,
     serial: int,
+    advice: str | None = None,
 ) -> Alarm | None:
     """The alarm that `finding` calls for, if any. `episodes` are the record's open ones, and `serial` counts all
     that it has had. A new episode joins the case of those that are open; one of `info` joins none until it warns.
@@ -98,6 +99,7 @@ def alarm_for(
         backfill=cause.backfill,
         summary=finding.summary,
         evidence=rounded(finding.evidence),
+        advice=advice,
     )
 
 

@@ -13,7 +13,7 @@ Problem = tuple[Hashable, ...]
 
 
 class About(NamedTuple):
-    """The fields of an alarm that say whose it is, and when."""
+    """The fields of an alarm that say whose it is, when, and what to do."""
 
     subject: str
     subject_kind: SubjectKind
@@ -22,6 +22,7 @@ class About(NamedTuple):
     usage: float | None
     backfill: bool
     sensor: str | None = None
+    advice: str | None = None
 
 
 class Ledger:

@@ -70,6 +70,7 @@ class Alarm(BaseModel):
     backfill: bool
     summary: str = Field(description="One sentence: observed, expected, since when.")
     evidence: dict[str, Any] = Field(description="The method's numbers.")
+    advice: str | None = Field(None, description="The `advice` that its rule had when it was raised.")
 
     def to_json(self) -> bytes:
         return self.__pydantic_serializer__.to_json(self)

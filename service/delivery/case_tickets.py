@@ -144,6 +144,7 @@ def _notification(
         "time": latest.time,
         "usage": latest.usage,
         "summary": cases.case_summary(episodes, figures, machines),
+        "advice": cases.advice_of(episodes),
         "evidence": first.evidence | {"episode_count": len(episodes), "episodes": listed},
     }
     return first.model_copy(update=changes | ({"sensor": None} if machines else {}))

@@ -12,6 +12,7 @@ from urllib.parse import urlencode
 
 import httpx
 
+from service.alarms.cases import advised
 from service.alarms.model import Alarm
 from service.config.secrets import secret_from
 from service.config.targets import Target
@@ -31,7 +32,9 @@ def link_to(public_url: str, alarm: Alarm) -> str:
     path = page_path(alarm.subject, alarm.sensor)
     if "episodes" in alarm.evidence:
         path = f"case?id={alarm.case}"
-    return f"{public_url.rstrip('/')}/{'' if 'digest' in alarm.evidence else path}"
+    if "digest" in alarm.evidence:
+        path = alarm.evidence.get("page", "")
+    return f"{public_url.rstrip('/')}/{path}"
 
 
 class Courier:
@@ -124,7 +127,7 @@ class Courier:
         if alarm.status == "resolved":
             return event | {"event_action": "resolve"}
         payload = {
-            "summary": alarm.summary[:1024],
+            "summary": _with_advice(alarm, 1024),
             "source": alarm.subject,
             "severity": alarm.severity,
             "class": alarm.monitor,
@@ -143,6 +146,7 @@ class Courier:
             "p_value": "" if alarm.p_value is None else repr(alarm.p_value),
             "tags": json.dumps(alarm.tags),
         }
+        details |= {"advice": alarm.advice} if alarm.advice else {}
         return {
             "source": "Forewarn",
             "node": alarm.subject[:100],
@@ -151,7 +155,7 @@ class Courier:
             "metric_name": alarm.monitor,
             "message_key": alarm.episode,
             "severity": "0" if alarm.status == "resolved" else _SERVICENOW_SEVERITY[alarm.severity],
-            "description": f"{alarm.summary} {self._link(alarm)}"[:4000],
+            "description": f"{_with_advice(alarm, 3000)} {self._link(alarm)}"[:4000],
             "additional_info": json.dumps(details),
         }
 
@@ -162,11 +166,18 @@ class Courier:
         return {
             "labels": {name: value for name, value in labels.items() if value},
             "annotations": {"summary": alarm.summary}
-            | ({"p_value": f"{alarm.p_value:g}"} if alarm.p_value else {}),
+            | ({"p_value": f"{alarm.p_value:g}"} if alarm.p_value else {})
+            | ({"advice": alarm.advice} if alarm.advice else {}),
             "startsAt": _stamp(min(starts, ends)),
             "endsAt": _stamp(ends),
             "generatorURL": self._link(alarm),
         }
+
+
+def _with_advice(alarm: Alarm, most: int) -> str:
+    """Its summary, which gives way to the advice if there is no room for both."""
+    advice = " ".join(["", *advised(None if alarm.status == "resolved" else alarm.advice)])[: most // 2]
+    return alarm.summary[: most - len(advice)] + advice
 
 
 def _stamp(seconds: float) -> str:

@@ -46,9 +46,8 @@ def message_of(alarm: Alarm) -> Message:
         item["summary"] for item in alarm.evidence.get("episodes", ()) if item["summary"] not in alarm.summary
     ]
     listed = [] if gathering.is_outage(alarm) else others[:_MOST_LISTED]
-    return Message(
-        f"{state}: {name}, {cases.title_of(alarm).lower()}", [alarm.summary, *listed], _TONES[alarm.severity]
-    )
+    paragraphs = [alarm.summary, *cases.advised(alarm.advice), *listed]
+    return Message(f"{state}: {name}, {cases.title_of(alarm).lower()}", paragraphs, _TONES[alarm.severity])
 
 
 class Messenger:

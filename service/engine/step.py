@@ -230,7 +230,9 @@ class _Run:
         key = self._key_of(finding.problem)
         tags = dict(self.tags_of(key.sensor))
         finding = replace(finding, summary=in_own_unit(finding.summary, tags))
-        alarm = alarm_for(finding, series.episodes, key, tags, self._event, series.serial)
+        rule = self._rule.of(key.sensor) if key.sensor else self._rule
+        advice = None if isinstance(rule, RefusedError) else rule.advice
+        alarm = alarm_for(finding, series.episodes, key, tags, self._event, series.serial, advice)
         if alarm is not None:
             self._alarms.append(Raised(len(self._outcomes), finding.problem, alarm))
             series.serial += current is None

@@ -24,9 +24,10 @@ class Change(NamedTuple):
 
 
 def note_rules(database: Database, config: Config) -> None:
+    """Advice judges nothing, so no series waits for a change in it."""
     rules = {
         section: [
-            {key: str(getattr(rule, key)) for key in rule.model_fields_set}
+            {key: str(getattr(rule, key)) for key in rule.model_fields_set - {"advice"}}
             for rule in getattr(config, section)
         ]
         for section in _SECTIONS.values()

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 from service.alarms import wording
 from service.alarms.model import Alarm, Status, digest
+from service.monitors.sensors.rule import rule_or_none
 from service.web.context import Context
 from service.web.outages import Outages
 
@@ -35,7 +36,8 @@ def check_silence(service: Context, now: float, listening_since: float) -> None:
     ):
         status = Status.model_validate_json(body)
         if (status.subject, status.sensor) not in silent:
-            opened = _opened(status, heard_at, idle_for, readings, stamp)
+            rule = rule_or_none(service.config, status.key)
+            opened = _opened(status, heard_at, idle_for, readings, stamp, rule.advice if rule else None)
             alarms.append(outages.in_its_case(opened, heard_at, status.figures["silent_after"]))
     if alarms:
         service.runtime.raise_alarms(alarms)
@@ -50,7 +52,9 @@ def _ending(before: int, readings: int | None, phase: str | None) -> str | None:
     return "is paused, and need not report" if phase == "paused" else None
 
 
-def _opened(status: Status, heard_at: float, idle_for: float, readings: int, stamp: datetime) -> Alarm:
+def _opened(
+    status: Status, heard_at: float, idle_for: float, readings: int, stamp: datetime, advice: str | None
+) -> Alarm:
     episode = digest(*status.key, "silence", heard_at, idle_for)
     quiet, allowed = (
         wording.length(span, timed=True)
@@ -75,4 +79,5 @@ def _opened(status: Status, heard_at: float, idle_for: float, readings: int, sta
             f"{wording.moment(heard_at, True)}; {allowed} is allowed."
         ),
         evidence={"onset": wording.position_field(heard_at, timed=True), "readings": readings},
+        advice=advice,
     )

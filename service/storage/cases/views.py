@@ -48,6 +48,7 @@ class CaseView(BaseModel):
         description="Of its open episodes; once it is resolved, the highest it reached."
     )
     summary: str = Field(description="With the present figures.")
+    advice: str | None = Field(description="Each different line that its episodes have.")
     time: Time | None = Field(description="Of its earliest alarm.")
     usage: float | None
     onset: Time | float | None = Field(
@@ -128,6 +129,7 @@ def load_case(database: Database, case: str) -> CaseView:
         status="open" if ended is None else "resolved",
         severity=cases.worst_of(current),
         summary=cases.case_summary(current, figures, machines),
+        advice=cases.advice_of(current),
         time=first.time,
         usage=first.usage,
         onset=_onset(current),
