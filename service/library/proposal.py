@@ -78,8 +78,8 @@ class Proposer:
         if len(drifts) < FEWEST_VERDICTS:
             return self._none(
                 "out_of_reach",
-                f"No tuning is proposed: that needs {FEWEST_VERDICTS} which were only a sensor's drift and caught no "
-                f"failure, and there {'is' if len(drifts) == 1 else 'are'} {len(drifts) or 'none'}.",
+                f"A tuning needs {FEWEST_VERDICTS} that were only a sensor's drift and caught no failure, "
+                f"and there {'is' if len(drifts) == 1 else 'are'} {len(drifts) or 'none'}.",
             )
         cuts = cuts_between(self._cases)
         rerun = self._rerun_at(cuts)
@@ -149,11 +149,11 @@ class Proposer:
         return None
 
     def _named(self, cases: Sequence[PastCase]) -> str:
-        names = [
-            f"the case of {_when(case.spans[0].raised[0])} ({'it caught a failure' if case.catches else 'judged real'})"
-            for case in cases
-        ]
-        return some_of(names, _MOST_NAMED)
+        named = []
+        for reason, caught in (("judged real", False), ("which caught a failure", True)):
+            if days := [_when(case.spans[0].raised[0]) for case in cases if bool(case.catches) == caught]:
+                named.append(f"the case{'s' * (len(days) > 1)} of {some_of(days, _MOST_NAMED)} ({reason})")
+        return " and ".join(named)
 
     def _share(self, count: int) -> str:
         return f"all {count:,}" if count == self._count else f"{count:,} of them"
@@ -199,6 +199,11 @@ class Proposer:
         ]
         if not any(case.sensors & trial.tunings.keys() for case in self._wanted):
             sentences.append("No real case has tested it, so check that it would let a true fault through.")
+        if (latest := max(outcomes, key=lambda each: each.delay or 0)).delay and latest.delay > 0:
+            later = in_own_unit(
+                length(latest.delay, bool(latest.time)), self._judged[latest.id].alarms[0].tags
+            )
+            sentences.append(f"What it keeps opens up to {later} later.")
         lowered = [c for c in outcomes if c.present == "critical" and c.proposed == "warning"]
         if lowered:
             sentences.append(f"It makes {counted(len(lowered), 'critical case')} only a warning.")

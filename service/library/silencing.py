@@ -124,7 +124,8 @@ class Search:
 
     def run(self) -> Trial:
         """If the mildest tuning that silences them loses a case, each other kind of setting is tried in its place."""
-        steps, best = self._climb(dict.fromkeys(sorted(self._noisy(self._present, ())), 0))
+        culprits = sorted(self._noisy(self._present, ()))
+        steps, best = self._climb(dict.fromkeys(culprits, 0))
         for sensor in list(steps) if not best.noisy else ():
             kinds = [key for key, _ in self._ladders[sensor]]
             for first in (step for step in range(1, len(kinds)) if kinds[step] != kinds[step - 1]):
@@ -132,6 +133,14 @@ class Search:
                     other_steps, other = self._climb(steps | {sensor: first})
                     if not other.noisy and len(other.lost) < len(best.lost):
                         steps, best = other_steps, other
+        return self._pared(best, culprits)
+
+    def _pared(self, best: Trial, culprits: Container[str]) -> Trial:
+        """A neighbour that took the blame on the way up may need no tuning in the end."""
+        for sensor in [name for name in best.tunings if name not in culprits]:
+            other = self._try({name: each for name, each in best.tunings.items() if name != sensor})
+            if not other.noisy and len(other.lost) <= len(best.lost):
+                best = other
         return best
 
     def _climb(self, steps: dict[str, int]) -> tuple[dict[str, int], Trial]:

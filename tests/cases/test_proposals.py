@@ -113,7 +113,7 @@ def test_a_case_that_caught_a_failure_is_kept_whatever_its_verdict(desk):
     desk.send(dated_failures([(SOUND + AWAY) / 24]))
     assert apply(desk, before).status_code == 409
     assert "would miss the case of 2024-01-2" in (summary := proposal(desk)["summary"])
-    assert summary.endswith("(it caught a failure).")
+    assert summary.endswith("(which caught a failure).")
 
 
 def test_a_real_case_that_cannot_be_replayed_stops_it(desk, monkeypatch):
@@ -132,6 +132,23 @@ def test_what_no_sensor_tuning_reaches(desk):
     desk.send(failures(STEADY + BURST, "B"))
     assert proposal(desk, "B")["summary"].startswith("0 cases on B")
     assert desk.http.get("/v1/tuning/proposal?asset=C").json() == {"detail": "no such machine is known"}
+
+
+def test_a_retired_machine_has_nothing_to_replay(desk):
+    judged(desk, [NO] * 3, s=[SLIGHT] * 3)
+    desk.send([{"type": "retire", "asset": "A"}])
+    assert proposal(desk)["finding"] == "out_of_reach"
+
+
+def test_it_says_how_much_later_a_slow_fault_would_warn(desk):
+    events = excursions(s=[SLIGHT, SLIGHT, SLIGHT, 0])
+    for hour, event in enumerate(events[-ROUND:]):
+        event["value"] += hour / 15
+    desk.start().send(events)
+    judge(desk, [NO, NO, NO, REAL])
+    found = proposal(desk)
+    assert 3600 < found["cases"][-1]["delay"] < ROUND * 3600
+    assert "What it keeps opens up to" in found["summary"]
 
 
 def test_with_no_readings_kept_there_is_nothing_to_try(desk):
