@@ -68,3 +68,23 @@ def test_absurd_sizes_are_errors_that_name_the_file(tmp_path, text, cause):
     (tmp_path / "c.toml").write_text(text)
     with pytest.raises(InputError, match=rf"c\.toml.*{cause}"):
         load_config(tmp_path / "c.toml")
+
+
+@pytest.mark.parametrize(
+    ("section", "key", "expected"),
+    [
+        ("service", "prefix", "up to 200 letters"),
+        ("service", "public_url", "an address that begins with http://"),
+        ("service", "user_header", "the name of a header"),
+        ("service", "sasl_oauth_url", "an http:// or https:// address"),
+        ("sources", "name", "up to 64 letters"),
+        ("sources", "topic", "up to 249 letters"),
+        ("sources", "schema_registry", "an http:// or https:// address"),
+        ("targets", "name", "up to 64 letters"),
+        ("targets", "url", "an address such as https://"),
+    ],
+)
+def test_text_of_the_wrong_form_is_told_in_words_what_is_expected(section, key, expected):
+    table = {key: "a b"}
+    with pytest.raises(InputError, match=rf"(?m)^\[+{section}\].*: {key}: expected {expected}"):
+        load_config({section: table if section == "service" else [table]})

@@ -3,10 +3,18 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, PlainValidator, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    GetCoreSchemaHandler,
+    PlainValidator,
+    WithJsonSchema,
+)
+from pydantic_core import CoreSchema, core_schema
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 _SECONDS |= {"mo": 2629800, "y": 31557600}
@@ -28,6 +36,21 @@ class Section(BaseModel):
     """A table of the file. A key that it does not know is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Like:
+    """Annotates text that must match a pattern. The error says in words what is `expected`, and not the pattern."""
+
+    pattern: str
+    expected: str
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.custom_error_schema(
+            core_schema.str_schema(pattern=self.pattern),
+            "value_error",
+            custom_error_context={"error": f"expected {self.expected}"},
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +100,8 @@ def _zone(name: str) -> str:
     return name
 
 
+PLAIN_LETTERS = "letters, digits, dots, dashes and underscores"
+Label = Annotated[str, Like(r"^[A-Za-z0-9_.-]{1,64}$", f"up to 64 {PLAIN_LETTERS}")]
 Zone = Annotated[str, AfterValidator(_zone)]
 _LENGTH_SCHEMA = WithJsonSchema({"type": ["string", "number"], "title": "duration or usage"})
 Span = Annotated[Length, PlainValidator(parse_length), _LENGTH_SCHEMA]

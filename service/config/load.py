@@ -74,15 +74,16 @@ def _describe(detail: ErrorDetails, path: Path | None, sources: dict[str, str]) 
     section, *inside = detail["loc"]
     if section == "service" and inside and inside[0] in sources:
         return explain(detail, (sources[str(inside[0])],))
-    place = f"{path}: [{section}]"
+    file = f"{path}: " if path else ""
+    place = f"{file}[{section}]"
     if inside and isinstance(inside[0], int):
-        place = f"{path}: [[{section}]] number {int(inside.pop(0)) + 1}"
+        place = f"{file}[[{section}]] number {int(inside.pop(0)) + 1}"
     if detail["type"] == "extra_forbidden":
         key = str(detail["loc"][-1])
         known = list((_model_of(str(section)) if inside else Config).model_fields)
         close = difflib.get_close_matches(key, known, n=1)
         hint = f"did you mean {close[0]}?" if close else f"expected one of {', '.join(known)}"
-        return f"{place if inside else path}: unknown key {key}; {hint}"
+        return f"{f'{place}: ' if inside else file}unknown key {key}; {hint}"
     if detail["type"] == "tuple_type" and not inside:
         return f"{place}: write each rule under [[{section}]], with double brackets"
     if section == "targets" or "schema_registry" in inside:  # An address may hold a password.

@@ -2,20 +2,28 @@
 
 import re
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from service.config.base import Seconds, Section
+from service.config.base import PLAIN_LETTERS, Like, Seconds, Section
+
+_PREFIX = Like(
+    r"^[A-Za-z0-9][A-Za-z0-9._-]{0,199}$", f"up to 200 {PLAIN_LETTERS}, with a letter or digit first"
+)
+_PUBLIC_URL = Like("^https?://", "an address that begins with http:// or https://")
+_HEADER = Like(r"^[A-Za-z0-9-]+$", "the name of a header, such as X-Forwarded-User")
+_TOKEN_URL = Like(
+    r"^https?://[^\s/@]+(/\S*)?$", "an http:// or https:// address, with no space or password in it"
+)
 
 
 class Settings(Section):
     """`[service]`. Each key is also a variable, FOREWARN_ and its name in capitals; a flag beats both."""
 
     broker: str | None = Field(None, description="Kafka bootstrap servers: host:port, comma-separated.")
-    prefix: str = Field(
+    prefix: Annotated[str, _PREFIX] = Field(
         "forewarn",
-        pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,199}$",
         description="Begins the name of every topic and of the consumer group.",
     )
     host: str = Field("127.0.0.1", description="The address that `serve` and `worker` listen on.")
@@ -29,8 +37,8 @@ class Settings(Section):
     session_timeout: Seconds = Field(20.0, description="Silence after which Kafka gives up on a worker.")
     write_timeout: Seconds = Field(60.0, description="A Kafka write that takes longer has failed.")
     connect_timeout: Seconds = Field(10.0, description="How long to try to reach the broker at start.")
-    public_url: str | None = Field(
-        None, pattern="^https?://", description="The console's address, for links in tickets."
+    public_url: Annotated[str, _PUBLIC_URL] | None = Field(
+        None, description="The console's address, for links in tickets."
     )
     backfill_settle: Seconds = Field(
         600.0, description="After loading history, what is still open is delivered."
@@ -45,9 +53,8 @@ class Settings(Section):
         le=10**7,
         description="Points that `serve` keeps of each sensor, for charts. With 0 there is no outlook either.",
     )
-    user_header: str | None = Field(
+    user_header: Annotated[str, _HEADER] | None = Field(
         None,
-        pattern=r"^[A-Za-z0-9-]+$",
         description="The header in which your proxy names the user, such as X-Forwarded-User.",
     )
     most_alarm_series: int = Field(
@@ -81,9 +88,8 @@ class Settings(Section):
         None,
         description="The password is FOREWARN_SASL_PASSWORD. For OAuth, they are the client's id and secret.",
     )
-    sasl_oauth_url: str | None = Field(
+    sasl_oauth_url: Annotated[str, _TOKEN_URL] | None = Field(
         None,
-        pattern=r"^https?://[^\s/@]+(/\S*)?$",
         description="Where tokens are issued. With none, the token is FOREWARN_SASL_TOKEN.",
     )
     sasl_oauth_scope: str | None = Field(None, description="The scope to ask for.")

@@ -2,12 +2,12 @@
 
 import difflib
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import jmespath
 from pydantic import Field, field_validator, model_validator
 
-from service.config.base import Section, Zone
+from service.config.base import PLAIN_LETTERS, Label, Like, Section, Zone
 from service.events.parse import EVENT_TYPES
 
 Format = Literal["telegraf", "influx", "sparkplug", "cloudevents", "json", "avro"]
@@ -17,19 +17,21 @@ _ONLY_FOR = {
     ("telegraf", "influx", "sparkplug", "json", "avro"): ("states",),
     ("avro",): ("schema_registry", "user", "secret_env", "secret_file", "ca_file"),
 }
+_TOPIC = Like(r"^[A-Za-z0-9_.-]{1,249}$", f"up to 249 {PLAIN_LETTERS}")
+_REGISTRY = Like(
+    r"^https?://[^\s/@]+(/[^\s?#]*)?$",
+    "an http:// or https:// address, with no space, password or query in it",
+)
 
 
 class Source(Section):
     """`[[sources]]`: messages in another format, posted to `/v1/sources/NAME` or read from a topic of the plant's."""
 
-    name: str = Field(
-        pattern=r"^[A-Za-z0-9_.-]{1,64}$",
+    name: Label = Field(
         description="Each format's own name works with no configuration, but for Avro.",
     )
     format: Format
-    topic: str | None = Field(
-        None, pattern=r"^[A-Za-z0-9_.-]{1,249}$", description="An existing topic. Workers only read it."
-    )
+    topic: Annotated[str, _TOPIC] | None = Field(None, description="An existing topic. Workers only read it.")
     start: Literal["earliest", "latest"] = Field(
         "earliest", description="Where in the topic to begin, the first time."
     )
@@ -73,8 +75,8 @@ class Source(Section):
     where: str | None = Field(None, description="Only records for which this JMESPath expression is true.")
     records: str | None = Field(None, description="Where in a message its records are, if it has many.")
     timezone: Zone = Field("UTC", description="Of those records' times that have none.")
-    schema_registry: str | None = Field(
-        None, pattern=r"^https?://[^\s/@]+(/[^\s?#]*)?$", description="Avro: the registry's address."
+    schema_registry: Annotated[str, _REGISTRY] | None = Field(
+        None, description="Avro: the registry's address."
     )
     user: str | None = Field(None, description="For the registry. With none, the secret is a bearer token.")
     secret_env: str | None = Field(None, description="The variable that holds the registry's password.")

@@ -2,25 +2,34 @@
 
 import re
 from pathlib import Path
-from typing import Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from service.config.base import Seconds, Section, Zone
+from service.config.base import Label, Like, Seconds, Section, Zone
+from service.config.schedule import Schedule
 from service.events.base import MonitorName
 
 MESSAGE_KINDS = ("email", "teams", "slack")
 _ADDRESS = re.compile(r"[^\s@<>,;]+@[^\s@<>,;]+")
+_URL = Like(
+    r"^(https?://[^\s/@]+(/\S*)?|smtp(s|\+starttls)?://[^\s/@:]+(:\d{1,5})?/?)$",
+    "an address such as https://host/path or smtp://host:25, with no space or password in it",
+)
+
+
+def _is_a_schedule(text: str) -> str:
+    Schedule.parse(text)
+    return text
 
 
 class Target(Section):
     """`[[targets]]`: a system that is told of alarms. Give each Alertmanager instance its own."""
 
-    name: str = Field(pattern=r"^[A-Za-z0-9_.-]{1,64}$", description="Names its outbox, so keep it.")
+    name: Label = Field(description="Names its outbox, so keep it.")
     kind: Literal["webhook", "alertmanager", "pagerduty", "servicenow", "email", "teams", "slack"]
-    url: str | None = Field(
+    url: Annotated[str, _URL] | None = Field(
         None,
-        pattern=r"^(https?://[^\s/@]+(/\S*)?|smtp(s|\+starttls)?://[^\s/@:]+(:\d{1,5})?/?)$",
         description="PagerDuty has a default. For e-mail, `smtp://`, `smtp+starttls://` or `smtps://` and the server.",
     )
     user: str | None = Field(None, description="For basic authentication, with the secret as its password.")
@@ -39,10 +48,10 @@ class Target(Section):
     group_wait: Seconds = Field(
         10.0, description="How long a case's episodes are gathered before it is sent."
     )
-    digest_at: str | None = Field(
+    digest_at: Annotated[str, AfterValidator(_is_a_schedule)] | None = Field(
         None,
-        pattern=r"^([01]?\d|2[0-3]):[0-5]\d$",
-        description="E-mail, Teams and Slack only: the time of a daily digest, such as `07:00`.",
+        description="E-mail, Teams and Slack only: the time of a daily digest, such as `07:00`; or of a weekly "
+        "report, such as `Mon 07:00`.",
     )
     digest_timezone: Zone = Field("UTC", description="Of that time, such as `Europe/Berlin`.")
     digest_only: bool = Field(False, description="Send the digest, and nothing else.")
