@@ -1,5 +1,7 @@
 """Which alarms a target has asked for."""
 
+from collections.abc import Mapping
+
 from service.alarms.model import SEVERITY_RANK, Alarm
 from service.config.model import matches
 from service.config.targets import Target
@@ -9,6 +11,11 @@ def wants(target: Target, alarm: Alarm) -> bool:
     return (
         alarm.monitor in target.monitors
         and SEVERITY_RANK[alarm.severity] >= SEVERITY_RANK[target.min_severity]
-        and any(matches(alarm.subject, glob) for glob in target.subjects)
-        and all(name in alarm.tags and matches(alarm.tags[name], glob) for name, glob in target.tags.items())
+        and covers(target, alarm.subject, alarm.tags)
+    )
+
+
+def covers(target: Target, subject: str, tags: Mapping[str, str]) -> bool:
+    return any(matches(subject, glob) for glob in target.subjects) and all(
+        name in tags and matches(tags[name], glob) for name, glob in target.tags.items()
     )

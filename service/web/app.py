@@ -21,7 +21,7 @@ from service.web import (
     scorecard,
     sensors,
 )
-from service.web.console import history, loading, machine, overview, pages, scores, tuning
+from service.web.console import history, loading, machine, overview, pages, scores, tuning, weekly
 from service.web.console import maintenance as maintenance_page
 from service.web.console import outlook as outlook_page
 from service.web.context import Context
@@ -52,6 +52,7 @@ def create_app(context: Context) -> FastAPI:
         machine,
         history,
         scores,
+        weekly,
         tuning,
         loading,
         pages,

@@ -33,6 +33,7 @@ from service.web.housekeeping import keep_tidy, keep_time, watch_classes
 from service.web.loads.loading import Loader
 from service.web.peer_watch import watch_peers
 from service.web.uploads.store import Uploads
+from service.web.weekly import send_weekly_reports
 
 Job = Callable[[threading.Event], None]
 _log = logging.getLogger(__name__)
@@ -106,6 +107,7 @@ def serve(context: Context, listener: socket.socket, beside: Job | None = None) 
         partial(watch_peers, context),
         partial(watch_classes, context),
         partial(keep_tidy, context),
+        partial(send_weekly_reports, context),
         *senders,
         *([beside] if beside else []),
     ]

@@ -259,6 +259,8 @@ function patch(old, fresh) {
 document.addEventListener("pointermove", () => (pointedAt = Date.now()));
 document.addEventListener("input", ({ target }) => fieldsOf(document).includes(target) && keepDraft(target));
 
+document.addEventListener("click", ({ target }) => target.closest("[data-prints]") && print());
+
 // An export is of what its form holds, whether or not that has been applied.
 document.addEventListener("click", ({ target }) => {
   const link = target.closest("a[data-exports]");

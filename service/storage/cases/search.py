@@ -128,6 +128,15 @@ def count_cases(database: Database) -> tuple[int, int, int]:
     return int(critical), int(warning), int(waiting)
 
 
+def untaken_cases(database: Database) -> set[str]:
+    return {case for (case,) in database.query("SELECT id FROM cases WHERE is_open = 1 AND NOT acknowledged")}
+
+
+def tags_of(database: Database, subject: str) -> dict[str, str]:
+    """Of all its series."""
+    return dict(database.query("SELECT name, value FROM series_tags WHERE subject = ?", subject))
+
+
 def known_tags(database: Database) -> dict[str, list[str]]:
     """The first few names, and of each the first few values."""
     return {

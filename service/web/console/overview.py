@@ -22,7 +22,9 @@ from service.web.console.sparks import spark_of
 from service.web.context import Context, Service
 
 router = APIRouter(route_class=PageRoute)
-_DUE, _WORTH_LISTING = 6, 0.2
+_DUE = 6
+WORTH_LISTING = 0.2
+"""The chance of failing from which a machine is named among the likeliest."""
 
 
 class CaseRow(NamedTuple):
@@ -86,7 +88,7 @@ def overview(
         quiet=quiet_rows,
         case_count=cases.total,
         paging=Paging(skip, cases.total + quiet.total),
-        due=[] if skip or wanted != Filter() else likeliest(database, _DUE, _WORTH_LISTING),
+        due=[] if skip or wanted != Filter() else likeliest(database, _DUE, WORTH_LISTING),
         is_behind=service.classes.is_behind(),
         counts=count_cases(database),
         series_count=sum(row[2] for row in series),
