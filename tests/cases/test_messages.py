@@ -16,6 +16,7 @@ from service.config.load import load_config
 from service.delivery.sender import carrier_for
 from service.delivery.trial import trial_alarms
 from service.errors import InputError
+from service.web.weekly import queue_weekly_reports
 from tests.support.events import BURST, STEADY, failures
 from tests.support.processes import forewarn, free_port, wait_for
 from tests.support.receiver import Receiver
@@ -105,7 +106,9 @@ def test_each_way_of_reaching_a_server_and_each_way_of_failing(tls, monkeypatch)
 
 
 def test_names_can_neither_link_nor_mention_in_teams_or_slack(tls, monkeypatch):
-    alarm = trial_alarms("x")[0].model_copy(update={"subject": NAME, "summary": f"{NAME} is hot."})
+    alarm = trial_alarms("x")[0].model_copy(
+        update={"subject": NAME, "summary": f"{NAME} is hot.", "advice": NAME}
+    )
     teams, slack = Receiver(429).start(tls), Receiver(success=200).start()
     monkeypatch.setenv("TEAMS", f"workflow://127.0.0.1:{teams.port}/flow/signature")
     monkeypatch.setenv("SLACK", "https://hooks.slack.com/services/T000/B000/XXXX")
@@ -114,10 +117,33 @@ def test_names_can_neither_link_nor_mention_in_teams_or_slack(tls, monkeypatch):
     assert [(failure := deliver(chat, alarm)) and failure.error for chat in chats] == ["HTTP 429", None, None]
     card = teams.bodies[0]["attachments"][0]["content"]
     assert "entities" not in card["msteams"]
-    assert [block["text"].count(r"\[P\]") for block in card["body"]] == [1, 1]
+    assert [block["text"].count(r"\[P\]") for block in card["body"]] == [1, 2]
     (posted,) = slack.bodies[0]["attachments"]
     assert ("<" in posted["title"] + posted["text"], "&lt;!channel&gt;" in posted["text"]) == (False, True)
     assert "image" not in str(card).lower() + str(posted)
+
+
+def test_teams_gets_the_weekly_report_as_text(desk, tls, monkeypatch):
+    teams = Receiver().start(tls)
+    monkeypatch.setenv("TEAMS", f"workflow://127.0.0.1:{teams.port}/flow/signature")
+    target = {
+        "name": "t",
+        "kind": "teams",
+        "secret_env": "TEAMS",
+        "digest_at": "tue 7:00",
+        "digest_only": True,
+    }
+    desk.start(targets=[target]).send(failures(STEADY + BURST, NAME))
+    for _ in range(2):
+        queue_weekly_reports(desk.service, desk.now)
+        desk.now += 7 * 86400
+    assert [deliver(target, each) for each in desk.notifications("t")] == [None]
+    title, text = (block["text"] for block in teams.bodies[0]["attachments"][0]["content"]["body"])
+    assert ("1 case not taken" in title, r"- \<!channel\> \[P\]" in text, "[P]" in text) == (
+        True,
+        True,
+        False,
+    )
 
 
 def test_the_digest_comes_once_a_day_at_local_time_even_after_a_stop(desk):

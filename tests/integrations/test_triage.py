@@ -75,7 +75,7 @@ def test_what_is_typed_outlasts_every_action_until_it_is_sent(machine, page):
     press(page, "Acknowledge")
     assert page.get_by_label("Note").input_value() == NOTE
     press(page, "Real")
-    page.get_by_role("link", name="Week").click()
+    page.get_by_role("link", name="Week", exact=True).click()
     page.wait_for_url("**days=7*")
     page.reload()
     expect(page.get_by_label("Note")).to_have_value(NOTE)
