@@ -1,8 +1,9 @@
 """Whether a member has failed more than members of its class usually differ.
 
 Each member's true rate is gamma around the class's, so its count is negative binomial. The spread of that gamma is
-summed over a grid, under a prior that expects members to differ. A few members are taken to be outliers already, so
-that one bad actor does not excuse the next.
+summed over a grid, under a prior that expects members to differ. Some members are taken to be outliers already, so
+that one bad actor does not excuse the next. How many, and how bad, is summed over too: bad members often come as a
+family, from one design or one supplier, and a family that is taken for the usual spread hides each of its own.
 """
 
 from dataclasses import dataclass
@@ -15,15 +16,19 @@ from detectors._numeric import SMALLEST_P, Floats, Ints, finite_vector
 
 _SPREADS = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0, 1.7, 3.0, 6.0])
 """Squared coefficients of variation."""
-_LOG_PRIOR = np.log([0.12, 0.16, 0.2, 0.2, 0.14, 0.09, 0.05, 0.025, 0.01, 0.005])
-_OUTLIERS, _OUTLIER_RATIO = 0.01, 6.0
+_SPREAD_PRIOR = (0.12, 0.16, 0.2, 0.2, 0.14, 0.09, 0.05, 0.025, 0.01, 0.005)
+_OUTLIERS = {(0.01, 6.0, 1.0): 0.95, (0.08, 25.0, 2.0): 0.05}
+"""Their share of a class, and the mean and the gamma shape of their ratio to it; and the prior chance of such a class.
+"""
+_GRID = np.array([(spread, *outliers) for outliers in _OUTLIERS for spread in _SPREADS])
+_LOG_PRIOR = np.log(np.outer(list(_OUTLIERS.values()), _SPREAD_PRIOR)).ravel()
 _FEW_MEMBERS = 100
 """In a larger class no one member moves the fit, so all share one."""
 
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """For each spread on the grid: its chance, the usual ratio of failures to `expected`, and the gamma's shape."""
+    """For each point of the grid: its chance, the usual ratio of failures to `expected`, and the gamma's shape."""
 
     chances: Floats
     levels: Floats
@@ -36,7 +41,7 @@ class Spread:
     @property
     def variation(self) -> float:
         """The coefficient of variation of members' true rates."""
-        return float(self.chances @ np.sqrt(_SPREADS))
+        return float(self.chances @ np.sqrt(_GRID[:, 0]))
 
     def tail(self, failures: Floats, expected: Floats) -> Floats:
         """The chance that another such member has at least as many."""
@@ -58,22 +63,30 @@ def fit_spread(failures: ArrayLike, expected: ArrayLike) -> Spread:
     level = (members @ counts + 0.5) / (members @ sizes)
     for _ in range(3):
         level = (members @ np.minimum(counts, 2 * level * sizes + 3) + 0.5) / (members @ sizes)
-    shapes = 1 / _SPREADS[:, None]
-    levels, fixed = np.full_like(shapes, level), special.gammaln(counts + shapes) - special.gammaln(shapes)
+    spreads, shares, ratios, wild_shapes = _GRID.T[..., None]
+    shapes, levels = 1 / spreads, np.full_like(spreads, level)
+    usual_part, wild_part = (
+        special.gammaln(counts + shape) - special.gammaln(shape) + np.log(share)
+        for shape, share in ((shapes, 1 - shares), (wild_shapes, shares))
+    )
     for _ in range(6):
-        means = levels * sizes
-        usual = fixed + counts * np.log(means / (means + shapes)) - shapes * np.log1p(means / shapes)
-        wild = _OUTLIER_RATIO * means
-        outlying = special.gammaln(counts + 1) + counts * np.log(wild / (1 + wild)) - np.log1p(wild)
-        both = np.logaddexp(usual + np.log1p(-_OUTLIERS), outlying + np.log(_OUTLIERS))
-        is_usual = np.exp(usual + np.log1p(-_OUTLIERS) - both)
+        means, wild = levels * sizes, ratios * levels * sizes
+        usual = usual_part + _log_chance(counts, means, shapes)
+        both = np.logaddexp(usual, wild_part + _log_chance(counts, wild, wild_shapes))
+        is_usual = np.exp(usual - both)
         weights = members * is_usual / (1 + means / shapes)
-        others = members * (1 - is_usual) / (1 + wild)
+        others = members * (1 - is_usual) / (1 + wild / wild_shapes)
         information = (weights * means + others * wild).sum(axis=1)
         levels = levels * (((weights + others) @ counts + 0.5) / information)[:, None]
     chances = special.softmax(both @ members - np.log(information) / 2 + _LOG_PRIOR)
     # The level is itself an estimate, which widens what another member may show.
-    return Spread(chances, levels[:, 0], 1 / (_SPREADS + (1 + _SPREADS) / information))
+    return Spread(chances, levels[:, 0], 1 / (spreads[:, 0] + (1 + spreads[:, 0]) / information))
+
+
+def _log_chance(counts: Floats, means: Floats, shapes: Floats) -> Floats:
+    """The terms of a negative binomial that depend on its mean."""
+    terms: Floats = counts * np.log(means / shapes) - (counts + shapes) * np.log1p(means / shapes)
+    return terms
 
 
 def _binned(counts: Floats, sizes: Floats) -> tuple[Floats, Floats, Floats]:

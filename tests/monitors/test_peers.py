@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from detectors.peers import find_rise, fit_spread
+from detectors.peers import chance_among_peers, find_rise, fit_spread
 from service.config.model import Config
 from service.events.base import Stream
 from service.events.parse import parse_fields
@@ -135,6 +135,36 @@ def test_a_rise_is_never_surer_than_the_exact_binomial_test():
 
 def test_several_bad_actors_do_not_excuse_each_other():
     assert set(named(pumps(members=40, worse={1: 8, 2: 8, 3: 8}))) == {"pump-1", "pump-2", "pump-3"}
+
+
+def test_a_family_of_bad_members_is_not_taken_for_the_usual_spread():
+    """Forty members of very different sizes, whose rates differ by 100%. In half the classes, four are far worse."""
+    chance, level, found, wrong = np.random.default_rng(3), 0.02 / 30, [], []
+    for run in range(80):
+        sizes, rates = chance.lognormal(3, 1.2, 40), chance.lognormal(-0.35, 0.83, 40)
+        bad = 4 * (run % 2)
+        rates[:bad] = [10, 10, 25, 40][:bad]
+        counts = chance.poisson(sizes * rates).astype(float)
+        chosen = np.flatnonzero((counts > 1.5 * sizes) | (np.arange(40) < bad))
+        is_named = chance_among_peers(counts, sizes, chosen)[0] <= level
+        found += is_named[:bad][:2].tolist()
+        wrong += [is_named[bad:].sum() / (40 - bad)]
+    assert (np.mean(found) >= 0.9, np.mean(wrong) <= 0.02) == (True, True)
+
+
+def test_backblazes_worst_drives_are_named():
+    flags = ["--set", "tags.class=drive", "--as-of", "2014-06-30", "--json"]
+    ranking = json.loads(forewarn("warranty", shared("data/backblaze_models/units.csv.gz"), *flags).out)[
+        "products"
+    ]
+    assert {item["product"] for item in ranking if item["alarm"]} == {
+        "ST3000DM001",
+        "ST2000DL003",
+        "ST1500DL003",
+    }
+    assert "That is high, but" in next(
+        item["summary"] for item in ranking if item["product"] == "ST2000DL001"
+    )
 
 
 def test_one_run_of_failures_one_power_cut_and_one_bad_member_are_not_more_than_that():
