@@ -14,7 +14,7 @@ from service.library.backtest import backtest as run_backtest
 from service.library.fleet import FleetForecast, Question, forecast_fleet
 from service.library.outlook import Outlook
 from service.library.outlook import outlook as run_outlook
-from service.library.warranty.ranking import Ranking, rank, with_rates
+from service.library.warranty.ranking import Ranking, parse_warranty_horizon, rank, with_terms
 from service.outlook.telling import parse_horizon
 
 
@@ -91,15 +91,27 @@ def warranty(
     acceptable: float | None = None,
     unacceptable: float | None = None,
     product: str | None = None,
+    horizon: int | str = 12,
+    warranty: str | None = None,
+    warranty_usage: str | float | None = None,
     **how: Unpack[ReadOptions],
 ) -> Ranking:
     """Rank products by the severity of their claims. Separate sales and claims go in a list.
 
     The rates are failures per unit-month. With `product`, that one is given alone, with its vintages.
+    `horizon` is in months, or "warranty" for all that is still to come. The warranty ends at the age `warranty`,
+    such as "3y", or at `warranty_usage`, such as "60000 km", whichever comes first.
     """
     with layout_for(how) as layout:
-        rules = with_rates(config_of(config), acceptable, unacceptable)
-        return rank(sources_of(data), layout, rules, time_of(as_of), product)
+        rules = with_terms(
+            config_of(config),
+            acceptable_rate=acceptable,
+            unacceptable_rate=unacceptable,
+            warranty=warranty,
+            warranty_usage=warranty_usage,
+        )
+        months = parse_warranty_horizon(horizon)
+        return rank(sources_of(data), layout, rules, time_of(as_of), product, horizon=months)
 
 
 def fleet(

@@ -9,6 +9,7 @@ from detectors.warranty.estimates import Bounds, filtered_rate, predicted_fallou
 from detectors.warranty.modes import ModeExcess, mode_excesses
 from detectors.warranty.scheme import RateTests, Scheme, weibull_scale_scheme
 from detectors.warranty.simulation import simulated_p_value, simulated_thresholds
+from detectors.warranty.usage import UsageRates, fit_usage_rates
 from detectors.warranty.wearout import Wearout, wearout_test
 
 __all__ = [
@@ -17,9 +18,11 @@ __all__ = [
     "ModeExcess",
     "RateTests",
     "Scheme",
+    "UsageRates",
     "Wearout",
     "filtered_rate",
     "fit_age_curve",
+    "fit_usage_rates",
     "mode_excesses",
     "predicted_fallout",
     "simulated_p_value",

@@ -2,8 +2,8 @@
 
 Claims in each cell of vintage by age are Poisson. The log hazard is a straight line in log age, which is a Weibull
 life, unless the claims show that it bends, as from infant mortality to wear-out. Vintages' levels are normal around
-it. How much the line bends and the levels spread is summed over a small grid, and each fit's posterior is taken to be
-normal.
+it. How much the line bends, how much the levels spread and whether marked groups differ are summed over a small grid,
+and each fit's posterior is taken to be normal.
 """
 
 import itertools
@@ -20,7 +20,9 @@ _KNOTS = np.log([3.0, 6, 12, 18, 24, 36, 48, 72, 108])
 _BENDS = {0.01: 0.86, 0.3: 0.09, 1.2: 0.05}
 """The standard deviation of the change in slope at each knot, and its prior chance."""
 _SPREADS = {0.01: 0.5, 0.2: 0.25, 0.5: 0.15, 1.3: 0.1}
-_SLOPE, _FIRST_MONTHS, _GROUP_LEVEL, _GROUP_SLOPE = 0.8, (1.0, 0.3), 1.5, 0.7
+_SLOPE, _FIRST_MONTHS, _GROUP_LEVEL, _GROUP_SLOPE = 1.2, (1.0, 0.3), 1.5, 0.7
+_APART = (1.0, 0.01)
+"""A factor on the two for groups. A run may be in alarm only because it is the first to reach the age of wear."""
 _LASTING_SLOPE = 2.0
 """That of a Weibull shape of 3."""
 _DRAWS = 400
@@ -68,8 +70,9 @@ def fit_age_curve(
     terms, levels = np.zeros(design.shape[2]), np.zeros(ages.size)
     terms[0] = math.log((counts.sum() + 0.5) / at_risk.sum())
     fits = []
-    for bend, spread in itertools.product(_BENDS, _SPREADS):
-        own = [_GROUP_LEVEL] * marks.shape[1] + [_GROUP_SLOPE] * marks.shape[1]
+    grid = list(itertools.product(_BENDS, _APART if marks.size else _APART[:1], _SPREADS))
+    for bend, apart, spread in grid:
+        own = [apart * _GROUP_LEVEL] * marks.shape[1] + [apart * _GROUP_SLOPE] * marks.shape[1]
         scales = np.array([100.0, _SLOPE, *_FIRST_MONTHS, *[bend] * _KNOTS.size, *own])
         fits.append(fit := _Fit(design, at_risk, counts, scales, spread, terms, levels))
         fit.evidence += math.log(_BENDS[bend] * _SPREADS[spread])
@@ -83,7 +86,7 @@ def fit_age_curve(
     horizons = np.column_stack(
         [np.full_like(ages, ages.max()), *(np.where(m, ages[m > 0].max(), np.inf) for m in marks.T)]
     ).min(axis=1)
-    is_bent = np.repeat(np.arange(len(fits)) >= len(_SPREADS), numbers)
+    is_bent = np.repeat([bend > min(_BENDS) for bend, _, _ in grid], numbers)
     brakes = _brakes(
         draws[: terms.size], marks, horizons, np.append(is_bent.mean(), 2 * is_bent * random.rand(_DRAWS))
     )

@@ -7,8 +7,9 @@ from collections import Counter
 from service.alarms.wording import counted, number
 from service.cli.terminal import console, plain_table, print_table
 from service.errors import InputError
-from service.library.warranty.entry import NOTHING_FOUND, Ranked
-from service.monitors.warranty.explain import ranged, returns_summary
+from service.library.warranty.entry import NOTHING_FOUND, Ranked, ahead_of
+from service.monitors.warranty.explain import horizon_words, mileage_summary, ranged, returns_summary
+from service.monitors.warranty.returns import YEAR
 
 
 def print_json(ranking: list[Ranked]) -> None:
@@ -23,14 +24,32 @@ def _figure(value: float | None) -> str:
     return "" if value is None else number(value)
 
 
-def _next_year(item: Ranked, name: str) -> str:
-    bounds = item["forecast"] and item["forecast"]["total"][name]
+def _ahead(item: Ranked, name: str) -> str:
+    bounds = ahead_of(item, "total", name)
     return ranged(bounds).replace(" (", "\n(") if bounds else ""
 
 
+def _print_reserves(ranking: list[Ranked]) -> None:
+    """Unless the table above has said it all."""
+    items = [item for item in ranking if ahead_of(item, "reserve", "returns")]
+    if any(item["forecast"]["reserve"] != item["forecast"]["total"] for item in items):
+        titles = {"returns": ">Reserve: all claims to come", "cost": ">Their cost"}
+        names = [name for name in titles if any(ahead_of(item, "reserve", name) for item in items)]
+        rows = [
+            (
+                item["product"],
+                *(ranged(b) if (b := ahead_of(item, "reserve", name)) else "" for name in names),
+            )
+            for item in items
+        ]
+        print_table(plain_table(("Product", *map(titles.__getitem__, names)), rows))
+
+
 def print_ranking(ranking: list[Ranked], top: int) -> None:
-    titles = {"returns": ">Returns next year", "cost": ">Their cost"}
-    ahead = [name for name in titles if any(_next_year(item, name) for item in ranking[:top])]
+    horizon = next((item["forecast"]["horizon"] for item in ranking if item["forecast"]), YEAR)
+    when = "to come" if horizon == "warranty" else horizon_words(horizon).removeprefix("in the ")
+    titles = {"returns": f">Returns {when}", "cost": ">Their cost"}
+    ahead = [name for name in titles if any(_ahead(item, name) for item in ranking[:top])]
     rows = [
         (
             item["product"],
@@ -39,7 +58,7 @@ def print_ranking(ranking: list[Ranked], top: int) -> None:
             "" if item["p_value"] is None else f"{item['p_value']:.2g}",
             f"{item['claims']:,}",
             number(item["exposure"]),
-            *(_next_year(item, name) for name in ahead),
+            *(_ahead(item, name) for name in ahead),
         )
         for item in ranking[:top]
     ]
@@ -57,6 +76,7 @@ def print_ranking(ranking: list[Ranked], top: int) -> None:
             rows,
         )
     )
+    _print_reserves(ranking[:top])
     for item in ranking[:top]:
         if (finding := item["summary"]) != NOTHING_FOUND:
             name = f"{item['product']}: " * (not finding.startswith(f"{item['product']} "))
@@ -87,8 +107,11 @@ def print_product(item: Ranked) -> None:
             (row["month"] + " (part)" * (row["share_of_month"] < 1), *(ranged(row[name]) for name in names))
             for row in year["months"]
         ]
-        print_table(plain_table(("Month", *(f">{name.title()}" for name in names)), months))
+        if months:
+            print_table(plain_table(("Month", *(f">{name.title()}" for name in names)), months))
         console().print(returns_summary(year), end="\n\n")
+    if item["usage"]:
+        console().print(mileage_summary(item["usage"]), end="\n\n")
     tags = [
         (tag["tag"], tag["value"], f"{tag['claims']:,}", number(tag["expected"]), f"{tag['p_value']:.2g}")
         for tag in item["drill_down"][:20]

@@ -1,8 +1,10 @@
 """The rules that tune the monitors. Each section applies to the subjects that its globs match."""
 
+import re
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from service.config.base import PositiveSpan, Seconds, Section, Span, SpanOrNever
 from service.events.fields import Name
@@ -147,6 +149,45 @@ class SensorRule(Rule):
         return self
 
 
+_KM_IN = {"km": 1.0, "miles": 1.609344}
+_UNITS = {"mi": "miles", "h": "hours"}
+_USAGE_LIMIT = re.compile(r"(\d{1,3}(?:[, _]\d{3})+|\d+(?:\.\d\d?)?) ?(km|mi|miles|h|hours|cycles)?")
+
+
+@dataclass(frozen=True, slots=True)
+class UsageLimit:
+    amount: float
+    unit: str
+    """Empty if it is whichever the claims are in."""
+
+    def __str__(self) -> str:
+        return f"{self.amount:,.0f} {self.unit}".strip()
+
+    def convert(self, usage: float, unit: str) -> float | None:
+        """Into the limit's unit, which is also that of a usage that names none. None if it measures something else."""
+        unit = _UNITS.get(unit, unit)
+        if unit in _KM_IN and self.unit in _KM_IN:
+            return usage * (_KM_IN[unit] / _KM_IN[self.unit])
+        return usage if unit == self.unit or not (unit and self.unit) else None
+
+
+def _usage_limit(value: object) -> UsageLimit:
+    if isinstance(value, UsageLimit):
+        return value
+    if match := _USAGE_LIMIT.fullmatch(str(value).strip().lower()):
+        amount, unit = float(re.sub("[, _]", "", match[1])), match[2] or ""
+        if 1 <= amount <= 1e15:
+            return UsageLimit(amount, _UNITS.get(unit, unit))
+    raise ValueError(
+        'expected a usage of 1 or more, such as "60000 km", "36000 miles", "2000 hours" or 60000'
+    )
+
+
+Usage = Annotated[
+    UsageLimit, PlainValidator(_usage_limit), WithJsonSchema({"type": ["string", "number"], "title": "usage"})
+]
+
+
 class ProductRule(PeerRule):
     """`[[products]]`: the warranty monitors."""
 
@@ -158,6 +199,9 @@ class ProductRule(PeerRule):
         None, ge=1e-12, le=1e4, description="At least 1.5 times the acceptable rate. Default: twice."
     )
     warranty: Seconds | None = Field(None, description="Exposure and claims stop at this age. Default: 15y.")
+    warranty_usage: Usage | None = Field(
+        None, description="They also stop at this `usage`, such as `60000 km` or `36000 miles`."
+    )
     replaced: bool = Field(False, description="A failed unit is repaired or replaced, and stays in service.")
     false_warning_chance: float = Field(0.05, ge=1e-9, le=0.5, description="That a healthy product warns")
     budget_period: Seconds = Field(63115200.0, description="within this much event time.")
@@ -166,7 +210,7 @@ class ProductRule(PeerRule):
     )
     gamma: float = Field(1.0, ge=0.7, le=1, description="How much of the CUSUM carries to the next vintage.")
     active_range: Seconds = Field(5184000.0, description="L: vintages this recent get the two extra tests.")
-    watch_for: Seconds = Field(157788000.0, description="Older vintages leave the tests.")
+    watch_for: Seconds = Field(157788000.0, description="Older vintages leave the tests of rates and modes.")
     look_every: Seconds = Field(604800.0, description="Event time between looks, unless claims burst.")
     target_curve: tuple[Annotated[float, Field(gt=0)], ...] | None = Field(
         None, min_length=1, max_length=180, description="Relative hazard by month of age; the last continues."

@@ -53,6 +53,9 @@ class Shipment(ProductEvent):
 
     type: Literal["shipment"]
     units: Count
+    claims_to: Annotated[Time | None, IF_VALID] = Field(
+        None, description="The vintage's claims are known only up to this time. The latest such time holds."
+    )
 
     @model_validator(mode="after")
     def _has_time(self) -> Self:

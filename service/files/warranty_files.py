@@ -14,6 +14,7 @@ from service.files.repeats import Repeats
 from service.files.table import Table
 from service.files.unlike import keep_to_own_columns
 from service.files.vocabulary import WARRANTY_SYNONYMS
+from service.files.warranty_fields import Meters
 from service.files.warranty_joins import UnplacedClaim, joined_events
 from service.files.warranty_tables import VintageRow, warranty_items
 
@@ -31,7 +32,7 @@ def read_warranty(
     sales, claims = ([table for table in roles if roles[table] == role] for role in ("sales", "claims"))
     repeats = Repeats(layout)
     if sales and claims:
-        yield from repeats.left_out(joined_events(sales, claims))
+        yield from repeats.left_out(joined_events(sales, claims, as_of))
     for table in tables:
         if not (sales and claims and roles.get(table)):
             yield from repeats.left_out(_alone(table, as_of))
@@ -46,7 +47,8 @@ def _roles(tables: list[Table], layout: Layout) -> dict[Table, str | None]:
 def _alone(table: Table, as_of: datetime | None) -> Iterator[Item]:
     plan = table.decide(plan_warranty)
     if table.is_events or plan.has("type") or not table.profile.rows:
-        return table.read(lambda line, fields: Located(parse_fields(fields), table.name, line))
+        meters = Meters(table)
+        return table.read(lambda line, row: Located(parse_fields(meters.add_to(row, row)), table.name, line))
     if plan.has("age") and not plan.has("vintage"):
         return life_events(table, as_of)
-    return warranty_items(table)
+    return warranty_items(table, as_of)

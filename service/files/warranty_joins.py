@@ -16,7 +16,8 @@ from service.files.decide import warranty
 from service.files.decide.plan import named
 from service.files.located import Located
 from service.files.table import Table
-from service.files.warranty_tables import amount_of, base_of, middle_of, vintage_of
+from service.files.warranty_ages import age_events
+from service.files.warranty_fields import Meters, amount_of, base_of, middle_of, vintage_of
 
 _OF_A_CLAIM = ("time", "reported", "count", "mode", "cost", "tags")
 
@@ -55,7 +56,9 @@ def _serial(fields: dict[str, Any]) -> str:
     return str(fields.get("serial", "")).casefold().removesuffix(".0")
 
 
-def joined_events(sales: Sequence[Table], claims: Sequence[Table]) -> Iterator[Located | UnplacedClaim]:
+def joined_events(
+    sales: Sequence[Table], claims: Sequence[Table], as_of: datetime | None
+) -> Iterator[Located | UnplacedClaim]:
     plans = {table: table.plan_by(warranty.plan_sales) for table in sales}
     plans |= {table: table.plan_by(warranty.plan_claims) for table in claims}
     for sold, claimed in itertools.product(sales, claims):
@@ -64,12 +67,17 @@ def joined_events(sales: Sequence[Table], claims: Sequence[Table]) -> Iterator[L
         warranty.finish(plan, "sales" if table in sales else "claims")
         table.adopt(plan)
         field = "vintage" if table in sales else "time"
-        if not (plan.has(field) or (plan.has("period") and table in claims)):
+        if not (plan.has(field) or (table in claims and (plan.has("period") or warranty.is_by_age(plan)))):
             raise InputError(
                 f"{table.name}: no column gives the date of {'sale' if table in sales else 'the claim'};"
                 f" the columns are {named(table.names, 12)}. Name it with --map {field}=COLUMN"
             )
     book = _Sales()
+    if by_age := [table for table in claims if warranty.is_by_age(table.plan)]:
+        if len(claims) > 1:
+            raise InputError(f"{by_age[0].name}: claims by month in service must all be in one file")
+        yield from _by_age(sales, by_age[0], as_of)
+        return
     for table in sales:
         yield from table.read(partial(book.shipment, table))
     if book.resold:
@@ -80,6 +88,17 @@ def joined_events(sales: Sequence[Table], claims: Sequence[Table]) -> Iterator[L
         yield from _Claims(table, book, has_products=any(each.plan.has("product") for each in sales)).events()
 
 
+def _by_age(sales: Sequence[Table], claims: Table, as_of: datetime | None) -> Iterator[Located]:
+    """Such claims go by month, so the sales are added up by month too."""
+    firsts, units, book = dict[tuple[str, datetime], Shipment](), Counter[tuple[str, datetime]](), _Sales()
+    for table in sales:
+        for sale in (item.event for item in table.read(partial(book.shipment, table))):
+            firsts.setdefault(key := (sale.product, sale.vintage.replace(day=1)), sale)
+            units[key] += sale.units
+    sold = {key: sale.model_copy(update={"units": units[key]}) for key, sale in firsts.items()}
+    return age_events(claims, as_of, sold)
+
+
 class _Claims:
     def __init__(self, table: Table, sales: _Sales, has_products: bool) -> None:
         self._table, self._sales, self._has_products = table, sales, has_products
@@ -88,6 +107,7 @@ class _Claims:
         self._is_placed = self._by_serial or table.plan.has("vintage")
         self._unmatched = Counter[str]()
         self._example = ""
+        self._meters = Meters(table)
 
     def events(self) -> Iterator[Located | UnplacedClaim]:
         table, matched = self._table, 0
@@ -134,7 +154,9 @@ class _Claims:
             if "period" not in fields or time < vintage.replace(day=1):
                 raise EventError(f"time: it is before the sale, on {vintage.date()}")
             own["time"] = vintage
-        return Located(parse_fields(own | {"vintage": vintage}), self._table.name, line)
+        return Located(
+            parse_fields(self._meters.add_to(own, fields) | {"vintage": vintage}), self._table.name, line
+        )
 
     def _product(self, fields: dict[str, Any]) -> str:
         if len(self._vintages) == 1 and not (self._has_products and self._table.plan.has("product")):

@@ -2,28 +2,35 @@
 
 import hashlib
 import itertools
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
-from functools import lru_cache
+from datetime import datetime
 from typing import Any, NamedTuple
 
+from service.alarms.wording import USAGE_UNIT
 from service.errors import AmbiguousError, InputError, WarrantyTableError
 from service.events.base import Event
 from service.events.fields import YEARS
-from service.events.parse import EventError, parse_fields, shown
-from service.events.warranty import ProductEvent, parse_vintage
+from service.events.parse import EventError, parse_fields
+from service.events.warranty import ProductEvent, Shipment
 from service.files.decide.plan import named
-from service.files.decide.warranty import lists_sales
+from service.files.decide.warranty import is_by_age, lists_sales
 from service.files.located import Located
 from service.files.table import Table
+from service.files.warranty_ages import age_events
+from service.files.warranty_fields import (
+    Meters,
+    amount_of,
+    base_of,
+    middle_of,
+    month_after,
+    month_named,
+    vintage_of,
+)
 
-_MONTH_FORMATS = ("%Y-%m", "%Y-%m-%d", "%Y/%m", "%b-%Y", "%b %Y", "%B %Y", "%b-%y", "%m/%Y")
 _NUMERIC_DATE = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d{4})")
 _IDENTITY = {"type", "product", "vintage", "time", "tags"}
-_CARRIED = ("tags", "component_vintage", "backfill")
 
 
 class VintageRow(NamedTuple):
@@ -42,15 +49,29 @@ def warranty_events(table: Table) -> Iterator[Located]:
             raise WarrantyTableError(f"{table.name}: a table of exposures has no dated claims")
         event = item.event
         if isinstance(event, ProductEvent):
-            twins[
-                mark := hashlib.sha256(event.model_dump_json(include=_IDENTITY).encode()).hexdigest()[:20]
-            ] += 1
+            twins[mark := _mark_of(event)] += 1
             event = event.model_copy(update={"id": f"{mark}-{twins[mark]}"})
         yield item._replace(event=event)
+        if isinstance(event, Shipment) and event.claims_to:
+            # Next month the shipment is a repeat, but how far its claims go is news.
+            extent = {"units": 0, "id": f"{event.id}-{event.claims_to.date()}"}
+            yield item._replace(event=event.model_copy(update=extent))
 
 
-def warranty_items(table: Table) -> Iterator[Located | VintageRow]:
-    has, name, layout = table.plan.has, table.name, table.layout
+def _mark_of(event: ProductEvent) -> str:
+    """A table that has gained a column of mileage gives the same ids."""
+    if event.usage is not None and event.tags:
+        tags = {name: value for name, value in event.tags.items() if name != USAGE_UNIT}
+        event = event.model_copy(update={"tags": tags or None})
+    return hashlib.sha256(event.model_dump_json(include=_IDENTITY).encode()).hexdigest()[:20]
+
+
+def warranty_items(table: Table, as_of: datetime | None = None) -> Iterator[Located | VintageRow]:
+    return age_events(table, as_of) if is_by_age(table.plan) else _dated_items(table)
+
+
+def _dated_items(table: Table) -> Iterator[Located | VintageRow]:
+    has, name, layout, meters = table.plan.has, table.name, table.layout, Meters(table)
     others = [column.name for column in table.plan.others]
     if not has("vintage"):
         raise InputError(
@@ -68,8 +89,8 @@ def warranty_items(table: Table) -> Iterator[Located | VintageRow]:
                 f"{name}: these are sales, and no column holds claims; give the file of claims too"
             )
         raise InputError(
-            f"{name}: expected events, a Nevada chart (a column per return month), a row per unit"
-            " (--map time=COLUMN for the failure date), or columns of vintage, exposure and failures"
+            f"{name}: expected events, a Nevada chart (a column per return month), months in service, a row"
+            " per unit (--map time=COLUMN for the failure date), or columns of vintage, exposure and failures"
         )
     if not has("product") and (unused := [column for column in others if column not in months][:4]):
         layout.doubt(
@@ -86,7 +107,7 @@ def warranty_items(table: Table) -> Iterator[Located | VintageRow]:
         fields.setdefault("product", table.source.stem)
         if has("exposure"):
             return [_vintage_row(fields)]
-        events = list(_nevada_events(fields, months) if months else _unit_events(fields))
+        events = list(_nevada_events(fields, months) if months else _unit_events(fields, meters))
         filled.update(month for column, month in months.items() if column in fields)
         products[events[0].subject or ""], has_survivors = None, has_survivors or "time" not in fields
         return [Located(event, name, line) for event in events]
@@ -99,7 +120,7 @@ def warranty_items(table: Table) -> Iterator[Located | VintageRow]:
         )
     # A template has empty columns for the months to come.
     for product in products if filled else ():
-        end = {"type": "tick", "product": product, "time": _month_after(max(filled))}
+        end = {"type": "tick", "product": product, "time": month_after(max(filled))}
         yield Located(parse_fields(end | {"backfill": layout.constants.get("backfill", False)}), name, 1)
 
 
@@ -117,7 +138,7 @@ def _return_months(name: str, columns: list[str], day_first: bool | None) -> dic
                 )
             day_first = past_12[0] if any(past_12) else distinct[0] < distinct[1]
         texts |= {column: f"{date[3]}-{date[2 if day_first else 1]}" for column, date in dates.items()}
-    months = {column: month for column, text in texts.items() if (month := _month(text))}
+    months = {column: month for column, text in texts.items() if (month := month_named(text))}
     for column in columns if months or dates else ():
         if column in months and months[column].year not in YEARS[:-1]:
             raise InputError(f"{name}: column {column!r}: the year must be from {YEARS[0]} to {YEARS[-2]}")
@@ -130,49 +151,6 @@ def _return_months(name: str, columns: list[str], day_first: bool | None) -> dic
                 f"{name}: column {column!r} is not a month such as 2025-03 or Mar 2025; rename it"
             )
     return months
-
-
-@lru_cache(maxsize=4096)
-def _month(text: str) -> datetime | None:
-    for form in ("%Y%m",) if len(text) == 6 and text.isdigit() else _MONTH_FORMATS:
-        try:
-            return datetime.strptime(text, form).replace(day=1, tzinfo=UTC)
-        except ValueError:
-            continue
-    return None
-
-
-def _month_after(month: datetime) -> datetime:
-    return (month + timedelta(days=32)).replace(day=1)
-
-
-def middle_of(month: datetime) -> datetime:
-    return month + (_month_after(month) - month) / 2
-
-
-@lru_cache(maxsize=8192)
-def vintage_of(text: str) -> datetime:
-    try:
-        return parse_vintage(text)
-    except ValueError as error:
-        if month := _month(text):
-            return month
-        raise EventError(f"vintage: {error} (got {shown(text)})") from None
-
-
-def amount_of(fields: dict[str, Any], name: str) -> float:
-    try:
-        if 0 <= (amount := float(fields[name])) < 1e15 and (
-            name == "exposure" or amount == math.floor(amount)
-        ):
-            return amount
-    except KeyError:
-        raise EventError(f"{name}: missing") from None
-    except (ValueError, TypeError):
-        pass
-    raise EventError(
-        f"{name}: expected a {'number' if name == 'exposure' else 'count'}, 0 or more (got {shown(fields[name])})"
-    )
 
 
 def _vintage_row(fields: dict[str, Any]) -> VintageRow:
@@ -188,29 +166,24 @@ def _vintage_row(fields: dict[str, Any]) -> VintageRow:
     )
 
 
-def base_of(fields: dict[str, Any]) -> dict[str, Any]:
-    carried = {name: fields[name] for name in _CARRIED if name in fields}
-    return carried | {"product": fields["product"], "vintage": vintage_of(str(fields.get("vintage", "")))}
-
-
 def _nevada_events(fields: dict[str, Any], months: dict[str, datetime]) -> Iterator[Event]:
     """Returns are dated to the middle of their month."""
     base = base_of(fields)
     yield parse_fields(base | {"type": "shipment", "units": amount_of(fields, "units")})
     for column, month in months.items():
         if column in fields and (count := amount_of(fields, column)):
-            if _month_after(month) <= base["vintage"]:
+            if month_after(month) <= base["vintage"]:
                 raise EventError(f"{column}: returns before the units shipped")
             middle = max(middle_of(month), base["vintage"])
             yield parse_fields(base | {"type": "claim", "time": middle, "count": count})
 
 
-def _unit_events(fields: dict[str, Any]) -> Iterator[Event]:
+def _unit_events(fields: dict[str, Any], meters: Meters) -> Iterator[Event]:
     base, units = base_of(fields), amount_of(fields, "units") if "units" in fields else 1
     yield parse_fields(base | {"type": "shipment", "units": units})
     if "time" in fields:
         yield parse_fields(
-            base
+            meters.add_to(base, fields)
             | {"type": "claim", "time": fields["time"], "count": units}
             | {name: fields.get(name) for name in ("reported", "mode", "cost")}
         )

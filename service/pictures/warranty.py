@@ -9,11 +9,14 @@ from service.monitors.warranty.assessment import Assessment, severity_of, warnin
 from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.months import date_of
 from service.monitors.warranty.rates import RateLook
+from service.monitors.warranty.returns import YEAR, Horizon
 from service.monitors.warranty.tags import drill_down
 from service.pictures.figure import BLUE, GREY, RED, Picture, as_text, band, bars, line, picture
 
 
-def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: ProductRule) -> list[Picture]:
+def warranty_pictures(
+    product: str, ledger: Ledger, found: Assessment, rule: ProductRule, horizon: Horizon = YEAR
+) -> list[Picture]:
     if found.worst is None:
         return [
             Picture(
@@ -21,7 +24,9 @@ def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: Pro
                 sentence=found.waiting or "No vintages are being watched.",
                 figure=None,
             ),
-            *_returns(ledger, found),
+            *_wearout(product, found, rule),
+            *_returns(ledger, found, rule, horizon),
+            *_mileage(found),
         ]
     order, look = found.worst
     series, levels, alarmed = look.series, look.levels, bool(severity_of(look.p_value, rule))
@@ -58,15 +63,24 @@ def warranty_pictures(product: str, ledger: Ledger, found: Assessment, rule: Pro
         picture("CUSUM", peak, path, "Vintage", "Excess claims"),
         *_wearout(product, found, rule),
         *_tags(ledger, found, look),
-        *_returns(ledger, found),
+        *_returns(ledger, found, rule, horizon),
+        *_mileage(found),
     ]
 
 
-def _returns(ledger: Ledger, found: Assessment) -> list[Picture]:
-    if not found.returns:
+def _mileage(found: Assessment) -> list[Picture]:
+    if not (found.exposure and (evidence := explain.mileage_evidence(found))):
         return []
-    year = found.returns.next_year(ledger)
-    rows = [row for row in year["months"] if row["share_of_month"] > 0.9]
+    ages = np.linspace(0, found.exposure.length, 61)
+    traces = [line("Under the limit", ages.tolist(), 100 * found.exposure.covered(ages))]
+    sentence = explain.mileage_summary(evidence)
+    return [picture("Units still covered", sentence, traces, "Months in service", "% of units")]
+
+
+def _returns(ledger: Ledger, found: Assessment, rule: ProductRule, horizon: Horizon) -> list[Picture]:
+    if not (forecast := found.forecast(ledger, rule, horizon)):
+        return []
+    rows = [row for row in forecast["months"] if row["share_of_month"] > 0.9]
     months = [row["month"] for row in rows]
     estimates, lower, upper = (
         [row["returns"][key] for row in rows] for key in ("estimate", "lower", "upper")
@@ -78,7 +92,7 @@ def _returns(ledger: Ledger, found: Assessment) -> list[Picture]:
     return [
         picture(
             "Returns to come",
-            explain.returns_summary(year),
+            explain.returns_summary(forecast),
             traces,
             "",
             "Returns a month",

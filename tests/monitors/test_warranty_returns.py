@@ -122,7 +122,7 @@ def test_the_command_reads_costs_as_people_write_them(tmp_path):
     ran = forewarn("warranty", tmp_path / "claims.csv", "--json")
     total = json.loads(ran.out)["products"][0]["forecast"]["total"]
     assert total["cost"]["estimate"] == pytest.approx(1200 * total["returns"]["estimate"], rel=1e-4)
-    assert "'pending' is not a plain amount" in ran.err
+    assert "'pending' is not an amount of money" in ran.err
     assert "2025-06" in forewarn("warranty", tmp_path / "claims.csv", "--product", "p").out
 
 

@@ -1,10 +1,11 @@
 """Tables of warranty data: life tables, and sales and claims that come in separate files."""
 
 from service.files.decide import axis, failures
-from service.files.decide.headers import only_one, plan_for
+from service.files.decide.headers import could_be_time, only_one, plan_for
 from service.files.decide.plan import Plan, named
 from service.files.decide.profile import Column, Profile
 from service.files.decide.subjects import is_called
+from service.files.decide.warranty_ages import CUMULATIVE, IN_SERVICE, OLDEST_MONTH, age_column, age_columns
 from service.files.layout import Layout, flag
 from service.files.shapes import DATE, NUMBER
 from service.files.vocabulary import (
@@ -13,6 +14,7 @@ from service.files.vocabulary import (
     IDENTIFYING,
     OF_A_LOG,
     SERIALS,
+    SHIP_DATES,
     USAGE_UNITS,
     WARRANTY_SYNONYMS,
     words_of,
@@ -44,18 +46,121 @@ _SHIPPED = (
 """The nearest to the start of service first."""
 _OF_UNITS = {"qty", "quantity", "units"}
 """Where a row may well be one unit, only these say otherwise: its Sales may be its price."""
+_OF_A_POPULATION = {"volume", "produced", "population", "vehicles", "cars", "risk", "size", "n"}
+_NO_COUNT = {"cost", "amount", "price", "rate", "per", "ppm", "iptv", "percent", "year", "id", "code", "date"}
+_ODOMETERS = {"odometer", "odo", "mileage", "milage", "kilometrage", "usage"}
+_OF_A_METER = {"engine", "operating", "run", "running", "meter", "machine", "usage", "cycles"}
+_NO_METER = {
+    "limit",
+    "warranty",
+    "per",
+    "annual",
+    "rate",
+    "cost",
+    "travel",
+    "tow",
+    "towing",
+    "delivery",
+    "sale",
+}
+
+METER = "meter"
+"""In a plan, the column of a claim's usage. It is read apart, so that a bad cell does not lose the claim."""
+COUNTINGS = ("cumulative", "new")
+"""As in --set count=new."""
 
 
 def plan_warranty(profile: Profile, layout: Layout) -> Plan:
     """For a table that stands by itself."""
     plan = plan_for(profile, layout, WARRANTY_SYNONYMS)
     if plan.has("type"):
-        return plan
-    if not plan.has("vintage"):
+        _take_meter(plan)
+    elif by_age := _plan_by_age(profile, layout):
+        return by_age
+    elif not plan.has("vintage"):
         _complete_life_table(plan)
     elif not plan.has("exposure"):
         _complete_shipments(plan)
     return plan
+
+
+def is_by_age(plan: Plan) -> bool:
+    """Whether it gives each vintage's claims by month in service."""
+    is_undated = plan.has("vintage") and not any(
+        map(plan.has, ("time", "period", "exposure", "status", "type"))
+    )
+    return is_undated and (plan.has("age") or bool(age_columns(plan)))
+
+
+def _plan_by_age(profile: Profile, layout: Layout) -> Plan | None:
+    plan = plan_for(profile, layout, WARRANTY_SYNONYMS)
+    if (time := plan.guessed("time")) and time.shape == NUMBER and not could_be_time(time):
+        plan.release("time")
+    age = None if age_columns(plan) else age_column(plan)
+    if age and plan.constants.get("age_unit", "months") == "months":
+        plan.release(*["vintage"] * (plan.column("vintage") is age))
+        if plan.column("age") is not age:
+            plan.take("age", age.name)
+    else:
+        plan.release("age")
+    dates = [column for column in _dates(plan) if column.shape != NUMBER or column.least > OLDEST_MONTH]
+    cohorts = [c for c in plan.free if c.words & {"cohort", "vintage"} and c.codes] + dates
+    if _dates(plan, _CLAIMED) or (plan.has("age") and not age) or "age_unit" in plan.columns:
+        return None
+    if not plan.has("vintage") and plan.guessed("cohort") and age_columns(plan):
+        plan.take("vintage", plan.columns.pop("cohort")[0])
+    if not plan.has("vintage") and (
+        found := [c for c in _dates(plan, _SHIPPED) if c in dates] or cohorts[:1]
+    ):
+        plan.take("vintage", found[0].name)
+    if not is_by_age(plan) or (age and not plan.has("failures") and failures.find_marks(plan)):
+        return None
+    if plan.constants.get("count", "").casefold() in COUNTINGS:
+        del plan.constants["count"]
+    _complete_by_age(plan)
+    return plan
+
+
+def _complete_by_age(plan: Plan) -> None:
+    months, of_claims = age_columns(plan), set().union(*_CLAIMED)
+    plan.release("count", "serial", "id")
+    if "count" in plan.columns:
+        plan.columns["failures"] = plan.columns.pop("count")
+    numbers = [column for column in plan.others if column.shape == NUMBER and column.name not in months]
+    counts = [column for column in numbers if not column.words & _NO_COUNT and column.is_whole]
+    if plan.has("age"):
+        claimed = [column for column in counts if column.words & (of_claims | {"count"})]
+        if claimed and not plan.has("failures"):
+            plan.take("failures", min(claimed, key=lambda column: bool(column.words & CUMULATIVE)).name)
+        _take_details(plan)
+    else:
+        plan.release("failures", "cost")
+    shipped = set().union(*_SHIPPED, _OF_UNITS, _OF_A_POPULATION)
+    sizes = [c for c in counts if c in plan.others and c.words & shipped and not c.words & of_claims]
+    if sizes and not plan.has("units"):
+        plan.take("units", only_one("units", [c for c in sizes if c.words & _SHIPPED[0]] or sizes).name)
+    if left := [column.name for column in plan.others if column.filled and column.name not in months]:
+        plan.remarks.append(f"not used: {named(left, 8)}")
+
+
+def _take_meter(plan: Plan) -> None:
+    """A distance comes before hours, since a vehicle's warranty is in that."""
+    if "usage" in plan.columns:
+        plan.columns[METER] = plan.columns.pop("usage")
+        plan.assumed.pop("usage", None)
+        return
+    numbers = [c for c in plan.others if c.shapes[NUMBER] and not c.words & _NO_METER]
+    found = [c for c in numbers if c.words & _ODOMETERS or meter_unit(c) in ("km", "miles")]
+    found = found or [c for c in numbers if meter_unit(c) and c.words & _OF_A_METER]
+    if found and not plan.has("usage"):
+        plan.columns[METER] = (max(found, key=lambda c: bool(c.words & _ODOMETERS)).name,)
+        plan.assumed[METER] = f"usage from {plan.columns[METER][0]!r}"
+
+
+def meter_unit(column: Column) -> str | None:
+    words = column.words | {column.usual_unit or ""}
+    units = [unit for unit in ("km", "miles", "hours", "cycles") if words & USAGE_UNITS[unit]]
+    return units[0] if len(units) == 1 else None
 
 
 def _complete_shipments(plan: Plan) -> None:
@@ -69,6 +174,7 @@ def _complete_shipments(plan: Plan) -> None:
         if not plan.has("units") and (count := plan.guessed("count")):
             plan.release("count")
             plan.take("units", count.name)
+        _take_meter(plan)
         failures.doubt_failures(plan, "claims if they have a failure date")
 
 
@@ -119,6 +225,8 @@ def role_of(profile: Profile, layout: Layout, stem: str) -> str | None:
     if layout.role:
         return layout.role if layout.role in ("sales", "claims") else None
     plan = plan_for(profile, layout, WARRANTY_SYNONYMS)
+    if by_age := None if plan.has("type") else _plan_by_age(profile, layout):
+        return None if by_age.has("units") else "claims"
     time, is_dated = plan.column("time"), any(column.shape == DATE for column in profile.columns.values())
     has_months = any(column.name[:4].isdecimal() or column.name[-2:].isdecimal() for column in plan.free)
     if plan.has("type") or plan.has("exposure") or not (is_dated or plan.has("vintage")):
@@ -127,6 +235,15 @@ def role_of(profile: Profile, layout: Layout, stem: str) -> str | None:
         return None
     words = {*words_of(stem), *(word for column in profile.columns.values() for word in column.words)}
     return "claims" if words & set().union(*_CLAIMED) or "time" in layout.columns else "sales"
+
+
+def counts_by_age(profile: Profile, layout: Layout) -> bool:
+    """Among tables of any kind, where M1 and M2 may be machines, it takes a header that leaves no doubt."""
+    headers = [(column.words, column.plain) for column in profile.columns.values()]
+    is_named = any(words & (IN_SERVICE - {"service"}) or {"in", "service"} <= words for words, _ in headers)
+    is_shipped = any(plain in SHIP_DATES for _, plain in headers) or "vintage" in layout.columns
+    plan = _plan_by_age(profile, layout) if is_named or is_shipped else None
+    return bool(plan and plan.has("units"))
 
 
 def lists_sales(plan: Plan) -> bool:
@@ -147,6 +264,8 @@ def plan_sales(profile: Profile, layout: Layout) -> Plan:
 
 
 def plan_claims(profile: Profile, layout: Layout) -> Plan:
+    if by_age := _plan_by_age(profile, layout):
+        return by_age
     plan = _begin(profile, layout)
     plan.release("time", "units", "failures", "status")
     if (month := plan.guessed("vintage")) and not month.words & set().union(*_SHIPPED) and not _dates(plan):
@@ -160,12 +279,17 @@ def plan_claims(profile: Profile, layout: Layout) -> Plan:
         plan.take("reported", dates[0].name)
     if not plan.has("count") and len(amounts := _amounts(plan)) == 1:
         plan.take("count", amounts[0].name)
+    _take_details(plan)
+    _take_meter(plan)
+    return plan
+
+
+def _take_details(plan: Plan) -> None:
     costs = [column for column in plan.free if column.shape == NUMBER and column.words & {"cost", "amount"}]
     modes = [column for column in plan.free if column.plain in ("failuremode", "failurecode", "failedpart")]
     for field, found in (("cost", costs), ("mode", modes)):
         if len(found) == 1 and not plan.has(field):
             plan.take(field, found[0].name)
-    return plan
 
 
 def join(sales: Plan, claims: Plan) -> None:
@@ -185,8 +309,9 @@ def join(sales: Plan, claims: Plan) -> None:
 
 
 def finish(plan: Plan, role: str) -> None:
-    failures.doubt_failures(plan, "claims" if role == "claims" else "units sold")
-    _say_what_is_left(plan)
+    if not is_by_age(plan):
+        failures.doubt_failures(plan, "claims" if role == "claims" else "units sold")
+        _say_what_is_left(plan)
     plan.remarks.insert(0, f"read as the {role}")
 
 

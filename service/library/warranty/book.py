@@ -22,16 +22,20 @@ from service.files.life_tables import StillRunning
 from service.files.warranty_files import Item
 from service.files.warranty_joins import UnplacedClaim
 from service.files.warranty_tables import VintageRow
+from service.library.warranty.coverage import Uncovered, reserve_doubt
 from service.library.warranty.dates import FileDates
 from service.library.warranty.entry import Ranked, details_of, entry_of
+from service.library.warranty.old_ages import lifelong_wear
 from service.library.warranty.peers import Peers, compare_products, with_peers
 from service.lives import Endings
+from service.monitors.base import Outcome
 from service.monitors.warranty import booking
 from service.monitors.warranty.assessment import Assessment, assess
 from service.monitors.warranty.exposure import Exposure, Series
 from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.months import date_of, month_of
 from service.monitors.warranty.rates import levels_of_table, look_at
+from service.monitors.warranty.returns import YEAR, Horizon
 from service.peers.products import by_age
 from service.pictures.figure import Picture
 from service.pictures.warranty import warranty_pictures
@@ -48,8 +52,11 @@ class _Table:
 
 
 class Book:
-    def __init__(self, config: Config, until: datetime | None, say: Callable[[str], None]) -> None:
-        self._config, self._until, self._say = config, until, say
+    def __init__(
+        self, config: Config, until: datetime | None, say: Callable[[str], None], horizon: Horizon = YEAR
+    ) -> None:
+        self._config, self._until, self._say, self._horizon = config, until, say, horizon
+        self._uncovered = Uncovered()
         self.tables: dict[str, _Table] = defaultdict(_Table)
         self.ledgers: dict[str, Ledger] = defaultdict(Ledger)
         self._rules: dict[str, ProductRule] = {}
@@ -83,13 +90,18 @@ class Book:
                 ledger = self.ledgers[event.product]
                 ledger.forgotten = ledger.clock = -math.inf  # A file need not be in order.
                 ledger.withdrawn_still_run |= isinstance(event, StillRunning)
-                booking.record(ledger, event, self._rule(event.product))
+                rule = self._rule(event.product)
+                outcome = booking.record(ledger, event, rule)
+                if outcome is Outcome.OUT_OF_WARRANTY and not isinstance(event, Shipment):
+                    self._uncovered.add(event, rule)
                 self.dates.add(ledger.clock, item.place)
             elif isinstance(event, Retract) and event.product:
                 booking.retract(self.ledgers[event.product], event)
+                self._uncovered.late[event.product].pop(event.id, None)
             elif isinstance(event, Reset | Retire):
                 if self._endings.is_new(event):
                     self.ledgers.pop(event.product or "", None)
+                    self._uncovered.forget(event.product or "")
             elif isinstance(event, Revoke):
                 raise RefusedError("a revoke is not read here; take it out of the file, and its reset too")
             elif isinstance(event, Tick) and event.time:
@@ -163,11 +175,19 @@ class Book:
 
     def pictures(self, product: str) -> list[Picture]:
         ledger, _, found = self._assess(product)
-        return warranty_pictures(product, ledger, found, self._rule(product))
+        return warranty_pictures(product, ledger, found, self._rule(product), self._horizon)
 
     def judge(self, product: str, detailed: bool) -> Ranked:
         ledger, ship, found = self._assess(product)
-        ranked = entry_of(product, ledger, ship, found, self._rule(product)) | {"as_of": date_of(self._now)}
+        rule, late = self._rule(product), self._uncovered.late.get(product, {}).values()
+        lifelong = lifelong_wear(ledger, found.exposure, rule, late) if found.exposure else None
+        forecast = found.forecast(ledger, rule, self._horizon)
+        for doubt in self._uncovered.doubts(product, ledger, rule) if found.exposure else ():
+            self._say(doubt)
+        if forecast and forecast["reserve"] and (short := reserve_doubt(rule)):
+            self._say(short)
+        ranked = entry_of(product, ledger, ship, found, rule, lifelong)
+        ranked |= {"forecast": forecast, "as_of": date_of(self._now)}
         ranked = with_peers(ranked, self._peers.get(product))
         details: Ranked = rounded(ranked | (details_of(ledger, ship, found) if detailed else {}))
         return details

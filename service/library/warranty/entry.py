@@ -16,10 +16,13 @@ Ranked = dict[str, Any]
 NOTHING_FOUND = "Within what chance allows."
 
 
-def entry_of(product: str, ledger: Ledger, ship: Series, found: Assessment, rule: ProductRule) -> Ranked:
+def entry_of(
+    product: str, ledger: Ledger, ship: Series, found: Assessment, rule: ProductRule, lifelong: Ranked | None
+) -> Ranked:
+    """`lifelong` is the wear-out that shows when no vintage or age is left out for being old."""
     rate: Ranked | None = None
     wearout, p_values, sentences = None, [], []
-    least, quiet = found.wearout_p, NOTHING_FOUND
+    least, quiet, remark = found.wearout_p, "", ""
     if found.worst:
         order, look = found.worst
         rate = {"p_value": look.p_value} | explain.rate_evidence(found, look, order, rule)
@@ -36,7 +39,10 @@ def entry_of(product: str, ledger: Ledger, ship: Series, found: Assessment, rule
         if severity_of(found.wearout_p, rule):
             sentences.append(explain.wearout_summary(product, wearout, rule))
         elif severity_of(found.wear.p_value, rule):
-            quiet = explain.slight_wear_summary(product, wearout)
+            remark = explain.slight_wear_summary(product, wearout)
+    is_stated = found.wear and severity_of(found.wear.p_value, rule)
+    if lifelong and not is_stated and severity_of(lifelong["shape_p_value"], rule):
+        wearout, remark = {"p_value": 1.0} | lifelong, explain.old_wear_summary(product, lifelong)
     modes = [
         {"p_value": run.p_value} | explain.mode_evidence(run, rule) for run in found.modes if run.p_value < 1
     ]
@@ -45,22 +51,27 @@ def entry_of(product: str, ledger: Ledger, ship: Series, found: Assessment, rule
         explain.mode_summary(product, mode, rule) for mode in modes if severity_of(mode["p_value"], rule)
     ]
     p_value = min(p_values, default=None)
+    finding = " ".join([*map(without_budget, sentences[:-1]), *sentences[-1:]]) or found.waiting or quiet
     return {
         "product": product,
         "severity": 1 - min([least, *p_values]),
         "p_value": p_value,
         "alarm": severity_of(p_value or 1, rule),
-        "summary": " ".join([*map(without_budget, sentences[:-1]), *sentences[-1:]])
-        or found.waiting
-        or quiet,
+        "summary": " ".join(filter(None, (remark, finding))) or NOTHING_FOUND,
         "claims": int(ship.failures.sum()),
         "exposure": float(ship.unit_months.sum()),
         "tags": {name: value for name, value in ledger.constant_tags.items() if value is not None},
         "rate": rate,
         "wearout": wearout,
         "modes": modes,
-        "forecast": found.returns and found.returns.next_year(ledger),
+        "usage": explain.mileage_evidence(found),
     }
+
+
+def ahead_of(item: Ranked, part: str, name: str) -> dict[str, float] | None:
+    """The "returns" or the "cost" of its forecast's "total" or "reserve", if it has that."""
+    bounds: dict[str, float] | None = ((item["forecast"] or {}).get(part) or {}).get(name)
+    return bounds
 
 
 def details_of(ledger: Ledger, ship: Series, found: Assessment) -> Ranked:

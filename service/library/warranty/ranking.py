@@ -1,6 +1,7 @@
 """The work of `forewarn warranty`: one look at every product in some files."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from pydantic import ValidationError
 
 from service.alarms.model import SEVERITY_RANK
 from service.alarms.wording import counted
+from service.config.base import parse_length
 from service.config.model import Config
 from service.config.rules import ProductRule
 from service.errors import InputError
@@ -19,7 +21,10 @@ from service.files.warranty_files import read_warranty
 from service.library.reading import Watcher, names_of, reading, unwatched
 from service.library.results import COUNT, NUMBER, TEXT, Result
 from service.library.warranty.book import Book
-from service.library.warranty.entry import Ranked
+from service.library.warranty.entry import Ranked, ahead_of
+from service.monitors.warranty.ledger import MOST_MONTHS
+from service.monitors.warranty.months import MONTH_SECONDS
+from service.monitors.warranty.returns import YEAR, Horizon
 
 if TYPE_CHECKING:
     from service.pages.report import Report
@@ -32,7 +37,13 @@ _COLUMNS = {
     "claims": COUNT,
     "exposure": NUMBER,
 }
-_AHEAD = {f"{name}{end}": NUMBER for name in ("returns", "cost") for end in ("", "_lower", "_upper")}
+_AHEAD = {
+    "returns": ("total", "returns"),
+    "cost": ("total", "cost"),
+    "reserve_returns": ("reserve", "returns"),
+    "reserve_cost": ("reserve", "cost"),
+}
+_ENDS = {"": "estimate", "_lower": "lower", "_upper": "upper"}
 
 
 class Ranking(Result):
@@ -45,17 +56,19 @@ class Ranking(Result):
         self.notes, self.doubts, self._sources = layout.notes, layout.doubts, layout.taken
 
     def to_arrow(self) -> pa.Table:
-        """`returns` and `cost` are next year's, with their 90% ranges."""
-        rows = []
-        for item in self.products:
-            totals = item["forecast"]["total"] if item["forecast"] else {}
-            bounds = [
-                (name, *pair) for name in ("returns", "cost") for pair in (totals.get(name) or {}).items()
-            ]
-            rows.append(
-                item | {f"{name}_{end}".removesuffix("_estimate"): value for name, end, value in bounds}
-            )
-        return pa.Table.from_pylist(rows, pa.schema(_COLUMNS | _AHEAD | {"summary": TEXT, "as_of": TEXT}))
+        """`returns` and `cost` are within the horizon. They and the reserve's have their 90% ranges."""
+        rows = [
+            item
+            | {
+                name + end: bounds[key]
+                for name, path in _AHEAD.items()
+                if (bounds := ahead_of(item, *path))
+                for end, key in _ENDS.items()
+            }
+            for item in self.products
+        ]
+        ahead = {name + end: NUMBER for name in _AHEAD for end in _ENDS}
+        return pa.Table.from_pylist(rows, pa.schema(_COLUMNS | ahead | {"summary": TEXT, "as_of": TEXT}))
 
     def lines(self) -> list[str]:
         flagged = [item for item in self.products if item["alarm"]]
@@ -77,9 +90,24 @@ class Ranking(Result):
         )
 
 
-def with_rates(config: Config, acceptable: float | None, unacceptable: float | None) -> Config:
-    rates = {"acceptable_rate": acceptable, "unacceptable_rate": unacceptable}
-    given = {name: rate for name, rate in rates.items() if rate is not None}
+def parse_warranty_horizon(value: int | str) -> Horizon:
+    """
+    >>> [parse_warranty_horizon(each) for each in (6, "18", "3y", "24 months", "Warranty")]
+    [6, 18, 36, 24, 'warranty']
+    """
+    if (text := str(value).strip().lower()) == "warranty":
+        return "warranty"
+    with suppress(ValueError):
+        length = parse_length(text)
+        months = length.amount / MONTH_SECONDS if length.timed else length.amount
+        if 1 <= months <= MOST_MONTHS and months.is_integer():
+            return int(months)
+    raise InputError(f"--horizon {value}: expected whole months from 1 to {MOST_MONTHS}, or warranty")
+
+
+def with_terms(config: Config, **terms: object) -> Config:
+    """Those of these keys of `[[products]]` that are given hold for every product."""
+    given = {name: value for name, value in terms.items() if value is not None}
     try:
         return config.model_copy(update={"products": (*config.products, ProductRule.model_validate(given))})
     except ValidationError as error:
@@ -93,9 +121,10 @@ def rank(
     until: datetime | None,
     only: str | None,
     watch: Watcher = unwatched,
+    horizon: Horizon = YEAR,
 ) -> Ranking:
     """With `only`, that product alone, with its vintages and tags."""
-    book = Book(config, until, layout.doubt)
+    book = Book(config, until, layout.doubt, horizon)
     with reading(sources, watch) as advance:
         for item in read_warranty(sources, layout, advance, until):
             book.add(item)

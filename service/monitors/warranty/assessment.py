@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.modes import ModeRun, mode_runs
 from service.monitors.warranty.months import MONTH_SECONDS
 from service.monitors.warranty.rates import RateLook, levels_of, regimes_in
-from service.monitors.warranty.returns import Returns
+from service.monitors.warranty.returns import YEAR, Horizon, Returns
 from service.monitors.warranty.wear import Wear, wear_of
 
 FADED = 20.0
@@ -64,10 +65,16 @@ class Assessment:
             look.series.dates[look.bad] for look in self.rates.get("ship", ()) if look.p_value <= self.level
         ]
         if self.wear and self.wear.test.regime and self.wear.p_value <= self.level:
-            runs.append(months[list(self.wear.test.regime)])
+            first, last = self.wear.test.regime
+            runs.append(months[[first, last if self.wear.has_ended else -1]])
         runs += [np.array([run.first, run.last]) for run in self.modes if run.p_value <= self.level]
         spans = sorted({(math.floor(run[0]), math.floor(run[-1])) for run in runs})
         return Returns(self.exposure, [1.0 * ((first <= months) & (months <= last)) for first, last in spans])
+
+    def forecast(self, ledger: Ledger, rule: ProductRule, horizon: Horizon = YEAR) -> dict[str, Any] | None:
+        """It has a reserve if the warranty has a stated end, or if that is the horizon."""
+        has_reserve = bool(rule.warranty) or horizon == "warranty"
+        return self.returns.forecast(ledger, horizon, has_reserve) if self.returns else None
 
     def fallout(self, order: SortOrder, look: RateLook, rule: ProductRule) -> Bounds | None:
         """A run takes its share of the product's forecast: what its own rate so far would give it."""

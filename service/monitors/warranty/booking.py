@@ -2,7 +2,10 @@
 
 import math
 
+import msgspec
+
 from detectors.dating import ENOUGH_RECORDS, FAR_GAPS, is_implausible
+from service.alarms.wording import USAGE_UNIT
 from service.config.rules import ProductRule
 from service.errors import RefusedError
 from service.events.control import Retract
@@ -12,6 +15,7 @@ from service.monitors.base import Outcome
 from service.monitors.dates import is_far_past
 from service.monitors.ids import fingerprint
 from service.monitors.warranty.ledger import MOST_MONTHS, WINDOW, Entry, Ledger
+from service.monitors.warranty.mileage import meter_cell, usage_of
 from service.monitors.warranty.months import MONTH_SECONDS, month_of
 
 _LEAST_GAP_SECONDS = 3.1 * MONTH_SECONDS / FAR_GAPS
@@ -19,8 +23,13 @@ _TAG_BYTES = 48
 """A record's tags are kept for drill-down as far as they fit in this, shortest first, which bounds the state."""
 
 
+def stated_months(rule: ProductRule) -> float:
+    """The length of the warranty. With none given, it has no end."""
+    return rule.warranty / MONTH_SECONDS if rule.warranty else math.inf
+
+
 def warranty_months(rule: ProductRule) -> float:
-    return min(rule.warranty / MONTH_SECONDS, MOST_MONTHS) if rule.warranty else MOST_MONTHS
+    return min(stated_months(rule), MOST_MONTHS)
 
 
 def record(ledger: Ledger, event: Shipment | Claim | Withdrawal, rule: ProductRule) -> Outcome:
@@ -35,8 +44,13 @@ def record(ledger: Ledger, event: Shipment | Claim | Withdrawal, rule: ProductRu
     if entry.at < entry.vintage:
         raise RefusedError("time: it is before the vintage shipped")
     covered = entry.at - entry.vintage + 1e-9 < warranty_months(rule)
+    if covered and isinstance(event, Claim) and (limit := rule.warranty_usage):
+        usage = usage_of(event, limit)
+        covered = (usage or 0) <= limit.amount
+        entry = msgspec.structs.replace(entry, meter=meter_cell(entry.at - entry.vintage, usage, limit))
     if covered:
         ledger.book(entry)
+        _note_extent(ledger, event, entry)
     if record_id:
         ledger.remember(record_id, entry if covered else None)
     for name, value in (event.tags or {}).items():
@@ -47,6 +61,15 @@ def record(ledger: Ledger, event: Shipment | Claim | Withdrawal, rule: ProductRu
     if not covered:
         return Outcome.OUT_OF_WARRANTY
     return Outcome.LATE if late else Outcome.APPLIED if is_believed else Outcome.HELD
+
+
+def _note_extent(ledger: Ledger, event: Shipment | Claim | Withdrawal, entry: Entry) -> None:
+    """A claim from after its vintage's `claims_to` shows that the product's claims now come as they happen."""
+    if isinstance(event, Shipment) and event.claims_to:
+        held = ledger.claims_to.get(entry.vintage, entry.vintage)
+        ledger.claims_to[entry.vintage] = max(held, month_of(event.claims_to))
+    elif isinstance(event, Claim) and entry.at > ledger.claims_to.get(entry.vintage, math.inf):
+        ledger.claims_to = {}
 
 
 def retract(ledger: Ledger, event: Retract) -> Outcome:
@@ -75,7 +98,7 @@ def _withdraw(ledger: Ledger, record_id: int) -> Outcome:
 def _entry(event: Shipment | Claim | Withdrawal, ledger: Ledger) -> Entry:
     vintage = month_of(event.vintage)
     component = month_of(event.component_vintage) if event.component_vintage else None
-    tags = [f"{name}\x1f{value}" for name, value in event.tags.items()] if event.tags else []
+    tags = [f"{name}\x1f{value}" for name, value in (event.tags or {}).items() if name != USAGE_UNIT]
     if isinstance(event, Shipment):
         known = month_of(event.time) if event.time else vintage
         return Entry("s", vintage, vintage, known, event.units, component, _fitting(tags))

@@ -3,6 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from service.alarms import wording
 from service.config.rules import ProductRule, SortOrder
 from service.monitors.warranty.assessment import Assessment, warning_level
@@ -10,8 +12,10 @@ from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.modes import ModeRun
 from service.monitors.warranty.months import MONTH_SECONDS, date_of
 from service.monitors.warranty.rates import RateLook
+from service.monitors.warranty.returns import YEAR, Horizon
 from service.monitors.warranty.tags import drill_down
 
+_NEARLY_ALL = 0.95
 _WHAT = {
     "ship": "units shipped",
     "component": "units with components shipped",
@@ -104,6 +108,7 @@ def wearout_evidence(found: Assessment, rule: ProductRule) -> dict[str, Any]:
         "first_bad_vintage": date_of(months[0])[:7],
         "last_bad_vintage": date_of(months[-1])[:7],
         "shape": wear.shape,
+        "shape_p_value": wear.p_value,
         "lost_last_year": wear.last_year,
         "lost_next_year": wear.next_year,
         "least_rise": wear.least_rise,
@@ -116,16 +121,28 @@ def wearout_evidence(found: Assessment, rule: ProductRule) -> dict[str, Any]:
 
 
 def wearout_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -> str:
+    loss = f", which raises {_yearly_loss(evidence)}" if evidence["lost_last_year"] < _NEARLY_ALL else ""
+    return f"{_wearing_out(product, evidence)}{loss}; {_budget_text(rule)}."
+
+
+def old_wear_summary(product: str, evidence: dict[str, Any]) -> str:
+    return f"{_wearing_out(product, evidence)}. They are too old to warn of."
+
+
+def _wearing_out(product: str, evidence: dict[str, Any]) -> str:
     claims, shape = wording.counted(evidence["observed"], "claim"), wording.number(evidence["shape"], 2)
     return (
         f"{product} units shipped {_span(evidence)} are wearing out: their {claims} come faster with age, at a "
-        f"Weibull shape of {shape} where a steady rate is 1, which raises {_yearly_loss(evidence)}; "
-        f"{_budget_text(rule)}."
+        f"Weibull shape of {shape} where a steady rate is 1"
     )
 
 
 def slight_wear_summary(product: str, evidence: dict[str, Any]) -> str:
-    return f"{product} claims come faster with age, but too few to warn of: that raises {_yearly_loss(evidence)}."
+    shape = wording.number(evidence["shape"], 2)
+    return (
+        f"{product} claims come faster with age, at a Weibull shape of {shape}. That is wear-out, but they are too few "
+        f"to warn of: it raises {_yearly_loss(evidence)}."
+    )
 
 
 def _yearly_loss(evidence: dict[str, Any]) -> str:
@@ -163,14 +180,47 @@ def ranged(bounds: dict[str, float]) -> str:
     return f"{estimate} ({lower} to {upper})"
 
 
-def returns_summary(year: dict[str, Any]) -> str:
-    total, late = year["total"], year["unreported"]
-    text = f"In the next year, the units shipped so far should give {ranged(total['returns'])} returns"
+def horizon_words(horizon: Horizon) -> str:
+    if horizon == "warranty":
+        return "within the warranty"
+    return f"in the next {'year' if horizon == YEAR else 'month' if horizon == 1 else f'{horizon} months'}"
+
+
+def returns_summary(forecast: dict[str, Any]) -> str:
+    total, late, reserve = forecast["total"], forecast["unreported"], forecast["reserve"]
+    when = horizon_words(forecast["horizon"]).capitalize()
+    text = f"{when}, the units shipped so far should give {ranged(total['returns'])} returns"
     if total["cost"]:
         text += f", at a cost of {ranged(total['cost'])}"
     if late and late["returns"]["estimate"] >= 0.5:
         text += f"; another {ranged(late['returns'])} have happened, but are not yet reported"
+    if reserve and reserve != total:
+        text += f". The reserve, for all that is still to come, is {ranged(reserve['returns'])} claims"
+        text += f" at a cost of {ranged(reserve['cost'])}" if reserve["cost"] else ""
     return f"{text}. Ranges are 90%."
+
+
+def mileage_evidence(found: Assessment) -> dict[str, Any] | None:
+    if not (found.exposure and (mileage := found.exposure.mileage)):
+        return None
+    return {
+        "limit": mileage.limit.amount,
+        "unit": mileage.limit.unit or None,
+        "claims": mileage.claims,
+        "median_per_year": YEAR * mileage.rates.median,
+        "spread": mileage.rates.spread,
+        "reach_limit_first": 1 - float(mileage.covered(np.array(found.exposure.length))),
+    }
+
+
+def mileage_summary(evidence: dict[str, Any]) -> str:
+    median, limit = (
+        wording.amount(evidence[name], evidence["unit"], None) for name in ("median_per_year", "limit")
+    )
+    return (
+        f"Going by {wording.counted(evidence['claims'], 'claim')}, the median unit runs {median} a year, and "
+        f"{evidence['reach_limit_first']:.0%} of units reach {limit} before the warranty's last day."
+    )
 
 
 def _span(evidence: dict[str, Any]) -> str:

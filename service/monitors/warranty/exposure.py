@@ -11,10 +11,13 @@ from detectors.warranty.healthy import INFANT_MONTHS, claim_clumping, infant_cur
 from service.config.rules import ProductRule, SortOrder
 from service.monitors.warranty.booking import warranty_months
 from service.monitors.warranty.ledger import LONGEST_DELAY_WEEKS, MOST_MONTHS, Ledger
+from service.monitors.warranty.mileage import mileage_of
 
 _UNSTATED_WARRANTY_MONTHS = 24
 """With no warranty length given, a rate is the average over this many months of age."""
 _FALLOUT_MONTHS = 12
+_LEAST_COVERED = 0.05
+"""So that a stray claim, at an age that hardly any unit reaches under warranty, does not stand for a whole vintage."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,8 @@ class Cohorts:
     """Each month's vintages today. `most` is the claims that they can still give."""
 
     ages: Floats
+    seen: Floats
+    """The age up to which their claims are known."""
     in_service: Floats
     most: Floats
     is_replaced: bool
@@ -52,7 +57,11 @@ class Cohorts:
 
 
 class Exposure:
-    """Claims whose shipment has not arrived wait outside the tests."""
+    """Claims whose shipment has not arrived wait outside the tests.
+
+    Under a limit on usage, only a share of the units is covered at each age. The others fail unseen, so each claim
+    stands for more than one unit that has left.
+    """
 
     def __init__(self, ledger: Ledger, rule: ProductRule, now: float) -> None:
         self._ledger, self._rule, self.now = ledger, rule, now
@@ -62,22 +71,35 @@ class Exposure:
         if self.is_empty:
             return
         self._shipped, self._units, self._claims, claim_ages, gone, gone_ages, _ = np.array(rows).T
+        known_to = np.array([ledger.claims_to.get(at, math.inf) for at in self._shipped.tolist()])
+        self._seen = np.minimum(known_to - self._shipped, self.length)
+        self.mileage = mileage_of(ledger, rule)
+        self._covered = self.covered(np.arange(0.5, MOST_MONTHS, dtype=np.float64))
+        self.cohorts, self._starts = np.unique(np.floor(self._shipped), return_index=True)
+        self.claims_by_age, self._withdrawn = self._cells()
+        self._failed = self.claims_by_age / self._covered[: self._withdrawn.shape[1]].clip(_LEAST_COVERED)
+        self._survivors = np.full_like(gone, np.inf) if rule.replaced else self._units - gone - self._claims
         if not rule.replaced:
-            gone, gone_ages = gone + self._claims, gone_ages + claim_ages
-        self._survivors = np.full_like(gone, np.inf) if rule.replaced else self._units - gone
+            each = np.maximum(self._failed.sum(axis=1), 1) / np.maximum(self.claims_by_age.sum(axis=1), 1)
+            each = each[np.searchsorted(self.cohorts, np.floor(self._shipped))]
+            gone, gone_ages = gone + each * self._claims, gone_ages + each * claim_ages
         self._gone, self._gone_age = np.minimum(gone, self._units), gone_ages / np.maximum(gone, 1)
         self._edges = np.append(np.arange(math.floor(self._shipped[0]), now), now)
         self._reported = self._share_reported()
-        self.cohorts, self.by_age, self.claims_by_age = self._age_tables(is_reported=True)
+        self.by_age = self._by_age(is_reported=True)
         self.clumping = claim_clumping(self.by_age, self.claims_by_age) if rule.overdispersion else 1.0
         self._hazard, self._early_shape = self._target_curve()
         self.by_month = np.diff(self._until(self._edges)) * self._completeness(self._edges)
         """Weighted exposure, by vintage and calendar month."""
 
+    def covered(self, ages: Floats) -> Floats:
+        """The share of units that are under the limit on usage at these ages."""
+        return self.mileage.covered(ages) if self.mileage else np.ones_like(ages)
+
     def series(self, order: SortOrder) -> Series:
         now = np.array([self.now])
         end = np.array([self.now + (MOST_MONTHS if self._rule.warranty else _FALLOUT_MONTHS)])
-        to_come = self._until(end)[:, 0] - self.by_month.sum(axis=1)
+        to_come = self._until(end, is_seen=False)[:, 0] - self.by_month.sum(axis=1)
         unit_months = self._until(now, flat=True)[:, 0]
         ship = Series(
             self._shipped, self.by_month.sum(axis=1), self._claims, unit_months, to_come, self._survivors
@@ -87,7 +109,7 @@ class Exposure:
         return self._by_component(ship) if order == "component" else self._by_calendar(ship)
 
     def cohort_state(self) -> Cohorts:
-        starts = np.searchsorted(self._shipped, self.cohorts)
+        starts = self._starts
         units, left = (np.add.reduceat(each, starts) for each in (self._units, self._units - self._gone))
         ages = self.now - np.add.reduceat(self._units * self._shipped, starts) / units
         younger: dict[int, Floats] = {}
@@ -95,13 +117,14 @@ class Exposure:
             month, age = divmod(cell, MOST_MONTHS)
             younger[age] = younger.get(age, 0) + withdrawn * (self.cohorts == month).astype(np.float64)
         most = np.full_like(left, np.inf) if self._rule.replaced else left + sum(younger.values())
-        return Cohorts(ages, left, most, self._rule.replaced, younger)
+        seen = np.minimum(ages, np.maximum.reduceat(self._seen, starts))
+        return Cohorts(ages, seen, left, most, self._rule.replaced, younger)
 
     def unreported_by_age(self) -> Floats:
         """As `by_age`: the unit-months whose claims are yet to be reported."""
-        if self._reported is None:
+        if self._reported is None and not self._ledger.claims_to:
             return np.zeros_like(self.by_age)
-        return np.maximum(self._age_tables(is_reported=False)[1] - self.by_age, 0)
+        return np.maximum(self._by_age(is_reported=False) - self.by_age, 0)
 
     def _by_calendar(self, ship: Series) -> Series:
         months, ledger = self._edges[:-1], self._ledger
@@ -135,11 +158,13 @@ class Exposure:
         survivors = np.full_like(units, np.inf) if self._rule.replaced else units - claims
         return Series(dates, exposures, claims, unit_months, to_come, survivors)
 
-    def _until(self, times: Floats, *, flat: bool = False) -> Floats:
+    def _until(self, times: Floats, *, flat: bool = False, is_seen: bool = True) -> Floats:
         """Cumulative exposure of each vintage at each time. Units that left did so at their mean age."""
         months = np.arange(MOST_MONTHS + 1.0)
         hazard = months if flat else self._hazard
-        ages = np.clip(times - self._shipped[:, None], 0, self.length)
+        if self.mileage:
+            hazard = np.append(0, np.cumsum(np.diff(hazard) * self._covered))
+        ages = np.clip(times - self._shipped[:, None], 0, self._seen[:, None] if is_seen else self.length)
         each = np.interp(ages if flat else np.where(ages < 1, ages**self._early_shape, ages), months, hazard)
         lost = np.maximum(each - np.interp(self._gone_age, months, hazard)[:, None], 0)
         exposure: Floats = self._units[:, None] * each - self._gone[:, None] * lost
@@ -167,23 +192,27 @@ class Exposure:
         ).mean(axis=-1)
         return shares
 
-    def _age_tables(self, is_reported: bool) -> tuple[Floats, Floats, Floats]:
-        """Unit-months and claims, by month of vintage and month of age."""
-        oldest = np.minimum(self.now - self._shipped, self.length)
-        ages = np.arange(math.ceil(oldest[0]) + 1.0)
-        reached = np.minimum(ages, oldest[:, None])
-        each = np.diff(reached) * (self._completeness(self._shipped[:, None] + reached) if is_reported else 1)
-        cohorts, starts = np.unique(np.floor(self._shipped), return_index=True)
-        units = np.add.reduceat(self._units, starts)[:, None]
-        counts = np.zeros((2, cohorts.size, ages.size - 1))
-        rows = {int(month): row for row, month in enumerate(cohorts)}
+    def _cells(self) -> Floats:
+        """Claims and withdrawals, by month of vintage and month of age."""
+        width = math.ceil(min(self.now - self._shipped[0], self.length))
+        counts = np.zeros((2, self.cohorts.size, width))
+        rows = {int(month): row for row, month in enumerate(self.cohorts)}
         for cell, amounts in self._ledger.cells.items():
             month, age = divmod(cell, MOST_MONTHS)
-            if month in rows and age < ages.size - 1:
+            if month in rows and age < width:
                 counts[0, rows[month], age], counts[1, rows[month], age] = amounts
-        leaving = counts[1] if self._rule.replaced else counts.sum(axis=0)
-        in_service = np.maximum(1 - (np.cumsum(leaving, axis=1) - leaving / 2) / units, 0)
-        return cohorts, np.add.reduceat(self._units[:, None] * each, starts) * in_service, counts[0]
+        return counts
+
+    def _by_age(self, is_reported: bool) -> Floats:
+        """Unit-months, likewise."""
+        oldest = np.minimum(self.now - self._shipped, self._seen if is_reported else self.length)
+        width = self._withdrawn.shape[1]
+        reached = np.minimum(np.arange(width + 1.0), oldest[:, None])
+        each = np.diff(reached) * (self._completeness(self._shipped[:, None] + reached) if is_reported else 1)
+        leaving = self._withdrawn if self._rule.replaced else self._withdrawn + self._failed
+        in_service = share_in_service(np.add.reduceat(self._units, self._starts), leaving)
+        table: Floats = np.add.reduceat(self._units[:, None] * each, self._starts) * in_service
+        return table * self._covered[:width]
 
     def _target_curve(self) -> tuple[Floats, float]:
         """The cumulative relative hazard at each month of age, and its Weibull shape within the first.
@@ -202,3 +231,9 @@ class Exposure:
         span = self.length if rule.warranty else _UNSTATED_WARRANTY_MONTHS
         scaled: Floats = hazard * span / np.interp(span, months, hazard)
         return scaled, shape
+
+
+def share_in_service(units: Floats, leaving: Floats) -> Floats:
+    """Of each vintage's units, on average in each month of age, from how many leave in each."""
+    shares: Floats = np.maximum(1 - (np.cumsum(leaving, axis=1) - leaving / 2) / units[:, None], 0)
+    return shares

@@ -20,6 +20,8 @@ LONGEST_DELAY_WEEKS = 78
 MODE_SLOTS = 64
 """The last takes every further mode."""
 MOST_MODE_CELLS = 12_000
+METER_STEP, METER_SLOTS = 0.1, 64
+"""The logarithms of a claim's usage and age are rounded up to this step. No age takes more steps than the slots."""
 
 Key = TypeVar("Key")
 
@@ -37,6 +39,8 @@ class Entry(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
     """Each is a name and a value, joined by a unit separator."""
     mode: int | None = None
     cost: float | None = None
+    meter: int | None = None
+    """A claim's key in `Ledger.meters`."""
 
 
 class Ledger(msgspec.Struct):
@@ -98,6 +102,10 @@ class Ledger(msgspec.Struct):
     """Of a life table, where a withdrawal only says how old some units are."""
     present: dict[str, str] = {}
     """The sentence of each open problem at the last look."""
+    meters: dict[int, tuple[int]] = {}
+    """Claims under a limit on usage, by steps of usage * METER_SLOTS + steps of age."""
+    claims_to: dict[float, float] = {}
+    """For vintages whose claims are known only up to some month, that month."""
 
     @property
     def now(self) -> float:
@@ -157,6 +165,8 @@ class Ledger(msgspec.Struct):
 
     def _book_details(self, entry: Entry, claimed: int, cell: int) -> None:
         _add(self.claim_days, int(entry.at % 1 * 15), (claimed,))
+        if entry.meter is not None:
+            _add(self.meters, entry.meter, (claimed,))
         if entry.cost is not None:
             each, (priced, total, squares) = entry.cost / entry.amount, self.costs
             self.costs = (priced + claimed, total + claimed * each, squares + claimed * each**2)
@@ -195,6 +205,7 @@ class Ledger(msgspec.Struct):
                 raise RefusedError(f"its vintage is older than the product's latest {MOST_VINTAGES:,}")
             self.vintages = {key: value for key, value in self.vintages.items() if int(key) > oldest}
             self.labels = {key: value for key, value in self.labels.items() if int(key) > oldest}
+            self.claims_to = {key: value for key, value in self.claims_to.items() if int(key) > oldest}
             for cell in [cell for cell in self.cells if cell // MOST_MONTHS == oldest]:
                 _add(self.calendar, oldest + cell % MOST_MONTHS, (-self.cells.pop(cell)[0],))
             self.calendar = {month: claims for month, claims in self.calendar.items() if month > oldest}

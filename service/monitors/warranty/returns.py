@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from detectors._numeric import Floats, frozen_random
 from detectors.warranty import Bounds, fit_age_curve
@@ -13,7 +14,9 @@ from service.monitors.warranty.exposure import Exposure
 from service.monitors.warranty.ledger import Ledger
 from service.monitors.warranty.months import date_of
 
-_YEAR = 12
+YEAR = 12
+Horizon = int | Literal["warranty"]
+"""Months, or until the last unit leaves the warranty."""
 _OUTCOMES_PER_DRAW = 4
 
 
@@ -22,50 +25,69 @@ class Returns:
 
     def __init__(self, exposure: Exposure, groups: Sequence[Floats]) -> None:
         self._exposure, self._cohorts = exposure, exposure.cohort_state()
-        seen = np.minimum(self._cohorts.ages, exposure.length)
-        self._curve = fit_age_curve(exposure.by_age, exposure.claims_by_age, seen, groups, exposure.clumping)
+        self._curve = fit_age_curve(
+            exposure.by_age, exposure.claims_by_age, self._cohorts.seen, groups, exposure.clumping
+        )
+        self._unreported, self._in_service = self._catch_up()
+        youngest = min([float(self._cohorts.ages.min()), *self._cohorts.younger])
+        self._months_left = max(exposure.length - youngest, 0)
 
     def fallout(self, shares: Floats, to_the_end: bool) -> Bounds:
         """From these shares of each month's vintages, in a year or within the warranty, with those not yet reported."""
-        months = (
-            max(self._exposure.length - min([self._cohorts.ages.min(), *self._cohorts.younger]), 0)
-            if to_the_end
-            else _YEAR
-        )
-        means = self._means(np.linspace(0, months, 25)).sum(axis=1) + self._unreported()
+        months = self._months_left if to_the_end else YEAR
+        means = self._means(np.linspace(0, months, 25)).sum(axis=1) + self._unreported
         total, most = shares @ means, self._cohorts.most[shares > 0].sum()
         return _bounds(total[0], np.minimum(self._outcomes(total), most))
 
     def next_year(self, ledger: Ledger) -> dict[str, Any]:
-        """A row per calendar month. If today is within one, the first and the last row are part months."""
-        now = self._exposure.now
-        edges = np.unique(np.clip(math.floor(now) + np.arange(_YEAR + 2.0), now, now + _YEAR))
-        means = self._means(edges - now).sum(axis=0)
-        counts = np.minimum(self._outcomes(means), self._cohorts.most.sum())
-        total, unreported = (
-            np.minimum(counts.sum(axis=0), self._cohorts.most.sum()),
-            self._unreported().sum(axis=0),
-        )
+        return self.forecast(ledger, YEAR, with_reserve=False)
+
+    def forecast(self, ledger: Ledger, horizon: Horizon, with_reserve: bool) -> dict[str, Any]:
+        """A row per calendar month. If today is within one, the first and the last row are part months.
+
+        The reserve is for every claim that is still to come within the warranty, or to be reported.
+        """
+        edges, means, counts = self._by_month(self._months_left if horizon == "warranty" else horizon)
         rows = [
             {"month": date_of(start)[:7], "share_of_month": float(length)}
             | _figures(mean[0], outcomes, ledger)
             for start, length, mean, outcomes in zip(edges, np.diff(edges), means, counts, strict=False)
         ]
-        late = _figures(unreported[0], self._outcomes(unreported), ledger) if unreported[0] > 1e-6 else None
-        return {"months": rows, "total": _figures(means[:, 0].sum(), total, ledger), "unreported": late}
+        most, unreported = self._cohorts.most.sum(), self._unreported.sum(axis=0)
+        late, reserve = self._outcomes(unreported, seed=4), None
+        total = _figures(means[:, 0].sum(), np.minimum(counts.sum(axis=0), most), ledger)
+        if with_reserve:
+            if horizon != "warranty":
+                _, means, counts = self._by_month(self._months_left)
+            outcomes = np.minimum(counts.sum(axis=0) + late, most)
+            reserve = _figures(means[:, 0].sum() + unreported[0], outcomes, ledger)
+        return {
+            "horizon": horizon,
+            "months": rows,
+            "total": total,
+            "unreported": _figures(unreported[0], late, ledger) if unreported[0] > 1e-6 else None,
+            "reserve": reserve,
+        }
+
+    def _by_month(self, months: float) -> tuple[Floats, Floats, Floats]:
+        """The edges of the calendar months, and each month's mean in each draw, and its outcomes."""
+        now = self._exposure.now
+        edges = np.unique(np.clip(math.floor(now) + np.arange(math.ceil(months) + 2.0), now, now + months))
+        means = self._means(edges - now).sum(axis=0)
+        return edges, means, np.minimum(self._outcomes(means), self._cohorts.most.sum())
 
     def _means(self, ahead: Floats) -> Floats:
         """By vintage, stretch between two of `ahead`, and draw."""
         cohorts = self._cohorts
-        means = self._means_of(cohorts.in_service, cohorts.ages, ahead)
+        means = self._means_of(self._in_service, cohorts.ages, ahead)
         for age, units in cohorts.younger.items():
-            means += self._means_of(units, np.full_like(units, age + 0.5), ahead)
+            means += self._means_of(units[:, None], np.full_like(units, age + 0.5), ahead)
         return means
 
     def _means_of(self, units: Floats, now: Floats, ahead: Floats) -> Floats:
         ages = np.minimum(now[:, None] + ahead, self._exposure.length)
         means, lengths = self._curve.hazards(ages[:, :-1], ages[:, 1:]), np.diff(ages)
-        in_service = np.repeat(units[:, None], means.shape[2], axis=1)
+        in_service = units * np.ones(means.shape[2])
         for stretch in range(means.shape[1]):
             each = means[:, stretch] * lengths[:, stretch, None]
             if self._cohorts.is_replaced:
@@ -73,21 +95,29 @@ class Returns:
             else:  # Each unit that fails leaves one fewer that can.
                 means[:, stretch] = in_service * -np.expm1(-each)
                 in_service -= means[:, stretch]
+        if mileage := self._exposure.mileage:
+            middles, oldest = ages[:, :-1] + lengths / 2, float(self._cohorts.seen.max())
+            means *= mileage.covered_in_draws(middles, oldest, means.shape[2] - 1)
         return means
 
-    def _unreported(self) -> Floats:
-        """By vintage and draw."""
-        unseen = self._exposure.unreported_by_age()
+    def _catch_up(self) -> tuple[Floats, Floats]:
+        """By vintage and draw: the claims that have happened unseen, and the units that those leave in service."""
+        unseen, units = self._exposure.unreported_by_age(), self._cohorts.in_service[:, None]
         if not unseen.any():
-            return np.zeros_like(self._curve.levels)
+            return np.zeros_like(self._curve.levels), units
         start = np.broadcast_to(np.arange(unseen.shape[1], dtype=np.float64), unseen.shape)
         hazards = self._curve.hazards(start, np.clip(self._cohorts.ages[:, None], start + 0.05, start + 1))
-        means: Floats = np.einsum("va,vad->vd", unseen, hazards)
-        return means
+        claims = np.einsum("va,vad->vd", unseen, hazards)
+        if self._cohorts.is_replaced:
+            return claims, units
+        # Both sums took a unit that had failed unseen to be there still, to fail again.
+        failures = np.einsum("va,vad->vd", unseen / self._exposure.covered(start + 0.5).clip(1e-300), hazards)
+        hazard = failures / np.maximum(units, 1e-9)
+        return claims * special.exprel(-hazard), units * np.exp(-hazard)
 
-    def _outcomes(self, means: Floats) -> Floats:
+    def _outcomes(self, means: Floats, seed: int = 1) -> Floats:
         """Counts around the draws on the last axis, in batches as the product's claims come."""
-        random, extra = frozen_random(1), self._exposure.clumping - 1
+        random, extra = frozen_random(seed), self._exposure.clumping - 1
         means = np.tile(np.minimum(means[..., 1:], 1e15), _OUTCOMES_PER_DRAW)
         if extra > 1e-6:
             means = random.gamma(means / extra, extra)
