@@ -17,6 +17,7 @@ NAMES = (
     "machines",
     "backtest",
     "outlook",
+    "decisions",
     "rules",
 )
 

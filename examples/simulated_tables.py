@@ -12,6 +12,9 @@ Now and then a pump runs hot for a few days, and nothing comes of it.
 
 compressor_readings.csv has a year of daily readings of twelve compressors, and compressor_failures.csv their overhauls
 after a breakdown. They wear from new, ever faster, and last about five months. The true days left are printed.
+
+conveyor_orders.csv has six years of work orders of eight conveyors. Belts wear out (Weibull shape 3, scale 420 days),
+and some are changed at the yearly shutdown. Bearings fail at random, and sensors early. CV-7 gets dearer every year.
 """
 
 import random
@@ -108,10 +111,45 @@ def compressors_and_failures(rng):
     )
 
 
+def conveyor_orders(rng):
+    # Shape, scale in days, cost, hours down, and what people write.
+    parts = {
+        "belt": (3, 420, 9000, 14, ["Belt torn", "Belt split at splice", "Belt worn through"]),
+        "bearing": (1, 500, 1800, 5, ["Head bearing seized", "Bearing noisy", "Tail brg hot"]),
+        "sensor": (0.6, 600, 300, 2, ["Speed sensor faulty", "Sensor u/s"]),
+    }
+    began, days, rows = datetime(2020, 10, 1, tzinfo=UTC), 6 * 365, []
+
+    def order(name, day, kind, part, text, cost, hours):
+        time, size = began + timedelta(hours=round(24 * day)), rng.lognormvariate(0, 0.25)
+        rows.append(
+            f'{time:%Y-%m-%d %H:%M},{name},{kind},{part},{text},{hours * size:.1f},"${cost * size:,.2f}"'
+        )
+
+    for name in (f"CV-{number}" for number in range(1, 9)):
+        for part, (shape, scale, cost, hours, texts) in parts.items():
+            day = 0
+            while day < days:
+                fails, shutdown = day + rng.weibullvariate(scale, shape), (day + 65) // 365 * 365 + 300
+                is_changed = part == "belt" and day + 200 < shutdown < fails and rng.random() < 0.4
+                day = shutdown + 0.01 if is_changed else fails
+                if day < days and is_changed:
+                    order(name, day, "Preventive", part, "Replace belt at shutdown", 2200, 4)
+                elif day < days:
+                    order(name, day, "Breakdown", part, rng.choice(texts), cost, hours)
+        for day in range(rng.randint(100, 180), days, 182):
+            order(name, day + 0.3, "Inspection", "", "Six-monthly inspection", 150, 1)
+    for _ in range(28):
+        order("CV-7", days * rng.random() ** (1 / 3), "Breakdown", "frame", "Frame cracked", 4000, 10)
+    lines = (f"{41001 + number},{row}" for number, row in enumerate(sorted(rows)))
+    return ["Order,Date,Equipment,Work type,Component,Description,Downtime (h),Total cost", *lines]
+
+
 pumps, breakdowns = pumps_and_failures(random.Random(1))
 sales, claims = sales_and_claims(random.Random(1))
 tables = {"fan_sensors": readings(random.Random(1)), "sales": sales, "claims": claims}
 tables |= {"pump_readings": pumps, "pump_failures": breakdowns}
 tables["compressor_readings"], tables["compressor_failures"] = compressors_and_failures(random.Random(1))
+tables["conveyor_orders"] = conveyor_orders(random.Random(1))
 for name, lines in tables.items():
     Path(sys.argv[1], f"{name}.csv").write_text("\n".join(lines) + "\n")

@@ -10,6 +10,7 @@ Each takes a path, a pandas, Polars or Arrow table, or a list of those. Each res
 """
 
 from forewarn._calls import analyze, backtest, fleet, inspect, outlook, warranty
+from forewarn._decisions import life, maintenance
 from forewarn._options import ReadOptions
 from service.alarms.model import Alarm
 from service.errors import ForewarnError
@@ -18,6 +19,8 @@ from service.library.backtest import Backtest
 from service.library.cases import Case
 from service.library.fleet import FleetForecast
 from service.library.inspection import Inspection
+from service.library.life import LifeAnalysis
+from service.library.maintenance import Maintenance
 from service.library.outlook import Outlook
 from service.library.warranty.ranking import Ranking
 
@@ -29,6 +32,8 @@ __all__ = [
     "FleetForecast",
     "ForewarnError",
     "Inspection",
+    "LifeAnalysis",
+    "Maintenance",
     "Outlook",
     "Ranking",
     "ReadOptions",
@@ -36,6 +41,8 @@ __all__ = [
     "backtest",
     "fleet",
     "inspect",
+    "life",
+    "maintenance",
     "outlook",
     "warranty",
 ]

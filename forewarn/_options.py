@@ -26,6 +26,7 @@ class ReadOptions(TypedDict, total=False):
     set: Mapping[str, object]
     recode: Mapping[str, Mapping[str, object]]
     where: str | Sequence[str]
+    planned: str
     wide: bool
     gaps: bool
     preset: Literal["sap-pm", "maximo", "pi"]

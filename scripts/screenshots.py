@@ -96,6 +96,12 @@ def main():
             ["outlook", *(EXAMPLES / f"compressor_{name}.csv" for name in ("readings", "failures"))],
             {"outlook-wear": "Wear"},
         )
+        from_report(
+            page,
+            folder / "life.html",
+            ["life", EXAMPLES / "conveyor_orders.csv"],
+            {"replacement-plot": "Probability plot", "replacement-cost": "Cost of each replacement age"},
+        )
         from_demo(browser, folder)
         from_console(page, folder)
 

@@ -37,5 +37,9 @@ class WarrantyTableError(InputError):
     """The table is one for `forewarn warranty`, and holds no history of events."""
 
 
+class LifeTableError(WarrantyTableError):
+    """Its rows are ages, which `forewarn life` fits."""
+
+
 class RefusedError(Exception):
     """A well-formed event that its series cannot take. The event goes to dead letters."""

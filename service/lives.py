@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from operator import attrgetter
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,13 +24,14 @@ from service.config.rules import AssetRule
 from service.errors import RefusedError
 from service.events.base import Event, Stream
 from service.events.control import Pause, Reset, Resume, Retire, Retract, Revoke
-from service.events.failures import End, Failure, Start
+from service.events.failures import End, Failure, Order, Start, Work
 from service.monitors import pauses
 from service.monitors.axis import choose_axis
 from service.monitors.dates import begins_late, count_unset
 from service.monitors.failures.look import merge_within
 from service.monitors.meter import Meter, meter_after
 
+_Order = TypeVar("_Order", bound=Order)
 Ending = Literal["failure", "renewal", "unobserved"]
 """It was renewed or retired at a failure, or in working order; or observation ended, and it may have gone on."""
 
@@ -50,14 +51,14 @@ class Incident:
 
     @property
     def distinct_orders(self) -> list[Failure]:
-        """Orders with no id that say just the same are taken for one, sent twice."""
-        said = attrgetter("id", "time", "usage", "mode", "component", "cost", "downtime", "description")
-        return list({said(order): order for order in self.orders}.values())
+        return distinct(self.orders)
 
     @property
     def cost(self) -> float | None:
-        costs = [order.cost for order in self.distinct_orders if order.cost is not None]
-        return sum(costs) if costs else None
+        """None if its orders are in different currencies."""
+        priced = [order for order in self.distinct_orders if order.cost is not None]
+        is_one = len({order.currency for order in priced} - {None}) < 2
+        return sum(order.cost or 0.0 for order in priced) if priced and is_one else None
 
     @property
     def downtime(self) -> float | None:
@@ -122,6 +123,25 @@ def lives_of(events: Iterable[Event], rule: AssetRule, timed: bool | None = None
     return [each for each in lives if each.incidents or each.retracted or -math.inf < each.start < each.end]
 
 
+def planned_work(events: Sequence[Event], timed: bool) -> list[tuple[float, Work]]:
+    """At its positions, once, and less what was retracted. It begins and ends no life of the machine."""
+    if timed:  # Failures then bear on it only by sharing an id.
+        ids = {event.id for event in events if type(event) is Work} - {None}
+        events = [event for event in events if type(event) is not Failure or event.id in ids]
+    return [
+        (record.at, record.event)
+        for machine in _machines(events, with_work=True)
+        for record in _settled(machine, timed)
+        if isinstance(record.event, Work) and record.withdrawn == math.inf
+    ]
+
+
+def distinct(orders: Iterable[_Order]) -> list[_Order]:
+    """Orders with no id that say just the same are taken for one, sent twice."""
+    said = attrgetter("id", "time", "usage", "component", "cost", "downtime", "description")
+    return list({(said(order), getattr(order, "mode", None)): order for order in orders}.values())
+
+
 def pauses_of(events: Sequence[Event], rule: AssetRule, timed: bool) -> Floats:
     """Rows of start and end, also of a machine that never failed. A pause ends with its life, if not before."""
     if not any(isinstance(event, Pause) for event in events):
@@ -151,7 +171,7 @@ def standing(events: Iterable[Event]) -> list[Event]:
 
 def since_retired(events: Iterable[Event]) -> list[Event]:
     """Those of the machine that has the name now."""
-    return _machines(events)[-1]
+    return _machines(events, with_work=True)[-1]
 
 
 def is_new_meter(event: Event) -> bool:
@@ -172,10 +192,11 @@ def _is_timed(events: Iterable[Event], rule: AssetRule) -> bool:
     return first is None or choose_axis(first, rule.mtbf)
 
 
-def _machines(events: Iterable[Event]) -> list[list[Event]]:
+def _machines(events: Iterable[Event], with_work: bool = False) -> list[list[Event]]:
     """Each but the last ends with its `retire`. A repeat of one shows that what dates from before it was sent again."""
     machines, endings = [list[Event]()], Endings()
-    for event in standing(event for event in events if Stream.FAILURES in event.streams):
+    logged = (e for e in events if Stream.FAILURES in e.streams and (with_work or type(e) is not Work))
+    for event in standing(logged):
         if not isinstance(event, Retire):
             machines[-1].append(event)
         elif endings.is_new(event):
@@ -288,7 +309,7 @@ def _retract(
     else:
         there = (each for each in reversed(records) if each.at == at and isinstance(each.event, Failure))
         found = next((each for each in there if each.withdrawn == math.inf), None)
-    if found and isinstance(found.event, Failure):
+    if found and isinstance(found.event, Order):
         found.withdrawn = min(found.withdrawn, max(known, found.known))
 
 

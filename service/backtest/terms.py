@@ -31,7 +31,7 @@ class Question:
         cls, window: object, notice: object, failure_cost: object, inspection_cost: object
     ) -> "Question":
         """Empty text is as good as None."""
-        costs = _amount("failure cost", failure_cost), _amount("inspection cost", inspection_cost)
+        costs = amount_named("failure cost", failure_cost), amount_named("inspection cost", inspection_cost)
         question = cls(length_named("window", window), length_named("notice", notice), *costs)
         if question.failure_cost is not None and question.inspection_cost is None:
             raise InputError("a failure cost needs an inspection cost too, or every alarm would be free")
@@ -81,7 +81,7 @@ def shared_axes(
     return 2 * by_time > by_usage, 2 * by_usage > by_time
 
 
-def _amount(name: str, value: object) -> float | None:
+def amount_named(name: str, value: object) -> float | None:
     try:
         if value in (None, ""):
             return None

@@ -18,6 +18,8 @@ from service.cli import (
     demo,
     fleet,
     kernels,
+    life,
+    maintenance,
     outlook,
     processes,
     send,
@@ -26,6 +28,7 @@ from service.cli import (
     trial_alarm,
     warranty,
 )
+from service.cli.file_flags import with_skip_file
 from service.cli.terminal import note
 from service.errors import ForewarnError
 
@@ -38,6 +41,8 @@ for command in (
     analyze.analyze,
     backtest.backtest,
     outlook.outlook,
+    maintenance.maintenance,
+    life.life,
     warranty.warranty,
     fleet.fleet,
     processes.serve,
@@ -94,7 +99,7 @@ def main() -> None:
     kernels.announce_compiling()
     try:
         kernels.adopt_shipped_kernels()
-        app(prog_name="forewarn")
+        app(with_skip_file(sys.argv[1:]), prog_name="forewarn")
     except ForewarnError as error:
         note(f"forewarn: {error}")
         sys.exit(error.exit_code)

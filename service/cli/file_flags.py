@@ -3,6 +3,7 @@
 import functools
 import gc
 import inspect
+import os
 import shlex
 import sys
 from collections.abc import Callable
@@ -32,6 +33,13 @@ def _flags(
         Many,
         Option("--where", metavar="CONDITION", help="Keep rows where COLUMN=a|b, or != < <= > >= a value."),
     ] = None,
+    planned: Annotated[
+        str | None,
+        Option(
+            metavar="CONDITION",
+            help="Rows where COLUMN=a|b, or !=, are planned work and no failures; or none.",
+        ),
+    ] = None,
     wide: Annotated[bool, Option("--wide", help="Every other column of numbers is a sensor.")] = False,
     gaps: Annotated[
         bool, Option("--gaps", help="Usage is the time between failures, not cumulative.")
@@ -56,7 +64,7 @@ def _flags(
         int | None, Option(min=0, metavar="LINE", help="The line of the header, or 0 if there is none.")
     ] = None,
     skip_bad: Annotated[
-        Path | None, Option(metavar="FILE", help="Go on past bad rows, and list them here.")
+        Path | None, Option(metavar="[FILE]", help="Go on past bad rows, and list them here.")
     ] = None,
 ) -> None:
     """Only its signature is used."""
@@ -82,6 +90,12 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_flags
+
+
+def with_skip_file(words: list[str]) -> list[str]:
+    """--skip-bad may come without its file."""
+    pairs = zip(words, [*words[1:], "--"], strict=False)
+    return [f"{w}={os.devnull}" if w == "--skip-bad" and after.startswith("--") else w for w, after in pairs]
 
 
 def _with_commands(error: AmbiguousError) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from service.events.base import AssetEvent, Stream
-from service.events.fields import IF_VALID, Name, Quantity, Text, Time
+from service.events.fields import IF_VALID, Name, Number, Quantity, Text, Time
 
 MADE_UP = "row:"
 
@@ -16,19 +16,19 @@ class _HistoryEvent(AssetEvent):
         return (Stream.FAILURES,)
 
 
-class Failure(_HistoryEvent):
-    """The asset failed."""
+class Order(_HistoryEvent):
+    """What any piece of work may say, planned or not."""
 
-    type: Literal["failure"]
-    mode: Name | None = Field(None, description="How it failed. A rule may watch modes apart.")
-    reported: Time | None = Field(None, description="When the record was entered, if later.")
-    component: Annotated[Name | None, IF_VALID] = Field(None, description="The part that failed.")
-    cost: Annotated[Quantity | None, IF_VALID] = Field(None, description="In any one currency.")
+    component: Annotated[Name | None, IF_VALID] = Field(None, description="The part that it was about.")
+    cost: Annotated[Number | None, IF_VALID] = Field(None, description="Less than 0 for a credit.")
     downtime: Annotated[Quantity | None, IF_VALID] = Field(
         None, description="How long the asset stood still, in seconds."
     )
     description: Annotated[Text | None, IF_VALID] = Field(
         None, description="The work order's text. The first 1,000 characters are kept, on one line."
+    )
+    currency: Annotated[Name | None, IF_VALID] = Field(
+        None, description="Of the cost, such as `EUR`. Two currencies are never added."
     )
 
     @property
@@ -36,9 +36,31 @@ class Failure(_HistoryEvent):
         """Its id, unless that was only made up from what it says."""
         return None if self.id and self.id.startswith(MADE_UP) else self.id
 
+
+class _Failed(_HistoryEvent):
+    """Apart, so that these fields come first in a failure's JSON, from which the ids of rows are made."""
+
+    mode: Name | None = Field(None, description="How it failed. A rule may watch modes apart.")
+    reported: Time | None = Field(None, description="When the record was entered, if later.")
+
+
+class Failure(Order, _Failed):
+    """The asset failed."""
+
+    type: Literal["failure"]
+
     @property
     def known_at(self) -> float | None:
         return self.reported.timestamp() if self.reported else super().known_at
+
+
+class Work(Order):
+    """Planned work. It counts toward cost, and no monitor heeds it."""
+
+    type: Literal["work"]
+    renews: bool = Field(
+        True, description="Its `component` was replaced or overhauled, and not only serviced."
+    )
 
 
 class Start(_HistoryEvent):

@@ -11,7 +11,7 @@ from service.errors import InputError
 from service.events.base import Event
 from service.events.causes import plain_cause
 from service.events.control import Confirm, Pause, Reset, Resume, Retire, Retract, Revoke, Tick, Tune
-from service.events.failures import End, Failure, Start
+from service.events.failures import End, Failure, Start, Work
 from service.events.fields import LeftOut
 from service.events.fleet import FleetPeriod
 from service.events.readings import Reading
@@ -22,6 +22,7 @@ MOST_ERRORS = 1000
 
 AnyEvent = (
     Failure
+    | Work
     | Start
     | End
     | Reading

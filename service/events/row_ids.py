@@ -4,16 +4,16 @@ import hashlib
 from collections import Counter
 
 from service.events.base import Event
-from service.events.failures import MADE_UP, End, Failure, Start
+from service.events.failures import MADE_UP, End, Order, Start
 from service.events.warranty import Claim, Shipment, Withdrawal
 
-_MAY_CHANGE = {"id", "backfill", "cost", "downtime", "tags"}
+_MAY_CHANGE = {"id", "backfill", "cost", "currency", "downtime", "tags"}
 """An order gets its cost and its end after it was first exported, and an export may gain a column."""
 
 
 def lacks_id(event: Event) -> bool:
     """Readings and a fleet's periods need none, since their place tells a repeat."""
-    return event.id is None and isinstance(event, Failure | Start | End | Shipment | Claim | Withdrawal)
+    return event.id is None and isinstance(event, Order | Start | End | Shipment | Claim | Withdrawal)
 
 
 def what_it_says(event: Event, *apart_from: str) -> str:

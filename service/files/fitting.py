@@ -9,11 +9,11 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from decimal import Decimal, InvalidOperation
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from service.config.base import parse_length
 from service.errors import InputError
-from service.events.fields import format_time, noting_left_out
+from service.events.fields import LARGEST_NUMBER, format_time, noting_left_out
 from service.events.parse import EventError, parse_fields, remarks_on, shown
 from service.files.decide.plan import Plan
 from service.files.decide.sample import joined
@@ -21,31 +21,48 @@ from service.files.decide.states import state_in
 from service.files.formats.source import Source
 from service.files.layout import ROW_NUMBER, Layout, plain_name
 from service.files.located import Row
-from service.files.numbers import CURRENCY_SIGNS, NumberColumn, looks_like_number, mark_in
+from service.files.money import Cost, currency_named, money_in
+from service.files.numbers import NumberColumn, looks_like_number, mark_in
 from service.files.presets import PRESETS
 from service.files.quality import goodness
-from service.files.shapes import NO_VALUE
+from service.files.shapes import NO_VALUE, TEXT
 from service.files.times import TimeColumn
+from service.files.vocabulary import NEVER_DONE, ONLY_SERVICED
+from service.files.where import predicate_for
 
 Fields = dict[str, Any]
 _TIMES = {"time", "reported", "vintage", "component_vintage", "left", "restored"}
 _NAMES = {"asset", "sensor", "product", "fleet"}
-_COUNTS = {"units", "count", "failures"}
+_COUNTS = {"units", "count", "failures", "survivors"}
 _NUMBERS = _COUNTS | {"value", "usage", "installed", "removed", "exposure", "age"}
 _MONTH_OR_YEAR = re.compile(r"\d{4}([-/]?\d\d)?|([A-Za-z]+|\d\d?)[-/ ]\d{4}|[A-Za-z]+-\d\d")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
 _DETAILS = {
-    "cost": "a plain amount of 0 or more",
+    "cost": "an amount of money",
     "downtime": "a length of time",
     "restored": "a time in the year after the failure",
 }
 """What each should be. One that is not leaves its record without it, and is remarked on once."""
-_WORDS = {"failure": ("component", "description"), "claim": ("mode",)}
+_WORDS = {"failure": ("component", "description"), "work": ("component",), "claim": ("mode",)}
 """Details that are text, which an event leaves out by itself if they are no name or no text."""
 _MOST_IN_A_ROW, _MORE_FOR_EACH_ROW, _LEAST_ROW_BYTES = 100_000, 10, 5
 """Each failure is an event. A table may give as many as one row may, and a few more for each row that it has."""
 _LONGEST_STOP = timedelta(days=366)
 """A later end is a wrong year, or stands for "still open", as 9999-12-31 does."""
+
+
+_ORDERS = ("failure", "work")
+
+
+class _Costs(tuple[object, ...]):
+    """The cells of several columns, such as those for labour and for parts."""
+
+    __slots__ = ()
+
+
+class _Planned(NamedTuple):
+    was_never_done: bool
+    is_service: bool
 
 
 class Fitter:
@@ -61,6 +78,10 @@ class Fitter:
         self._unread: set[str] = set()
         self._names: set[tuple[str, str]] = set()
         self._spellings: dict[tuple[str, str], str] = {}
+        self.work_columns: tuple[str, ...] = (plan.planned.column,) if plan.planned else ()
+        """The column that tells planned work, if there is one."""
+        self._is_planned = plan.planned and predicate_for(plan.planned, list, layout, lambda _: None)
+        self._tags = [name for name in (*plan.columns, *plan.constants) if name.startswith("tags.")]
 
     def fields(
         self, row: Row, columns: dict[str, tuple[str, ...]], counts: tuple[str, ...], number: int
@@ -69,32 +90,70 @@ class Fitter:
         if isinstance(raw := self._given(row.cells), str):
             self._layout.unused[raw] += 1
             return []
+        if raw.get("type") == "work" and self._preset and not (self._layout.finds_planned or raw.get("cost")):
+            self._layout.unused["planned work"] += 1
+            return []
         for name, sources in columns.items():
-            raw[name] = number if sources[0] == ROW_NUMBER else joined(row.cells, sources)
-        raw.update(self._plan.constants)
-        fields: Fields = {}
-        for name, cell in raw.items():
-            if (value := self.value(name, columns.get(name, ()), cell, raw, name in counts)) is None:
-                continue
-            if name.startswith("tags."):
-                held = fields["tags"] if isinstance(fields.get("tags"), dict) else {}
-                fields["tags"] = held | {name[5:]: value}
-            else:
-                fields[name] = value
+            raw[name] = number if sources[0] == ROW_NUMBER else self.cell(name, row.cells, sources)
+        fields = self.converted(raw | self._plan.constants, columns, counts)
         if self.has_gaps and "usage" in fields:
             fields["usage"] = self.accumulated(fields)
         if fields.get("type") == "reading" and "value" in columns and not fields.keys() & {"value", "state"}:
             fields["good"] = False
-        if "restored" in fields and not self._is_events:
-            self._note_downtime(fields)
-        for name in _WORDS.get(str(fields.get("type")), ()):
-            if name in fields and name not in self._unread:
-                self._note_left_out(name, fields)
+        if self._is_planned and (planned := self.planned_in(row.cells)):
+            fields["planned"] = planned
+        if not self.finish(fields):
+            return []
         if fields.get("type") != "failure":
             return [fields]
         events = self._repeated(fields) if "count" in fields and not self._is_events else [fields]
         self._count_failures(len(events))
         return events
+
+    def cell(self, name: str, cells: Fields, sources: tuple[str, ...]) -> object:
+        """What gives a field. Several columns are joined, unless they hold costs, which are added."""
+        if name == "cost" and len(sources) > 1:
+            return _Costs(filter(lambda each: each not in (None, ""), map(cells.get, sources))) or None
+        return joined(cells, sources)
+
+    def converted(
+        self, raw: Fields, columns: dict[str, tuple[str, ...]], counts: tuple[str, ...] = ()
+    ) -> Fields:
+        values = ((n, self.value(n, columns.get(n, ()), cell, raw, n in counts)) for n, cell in raw.items())
+        return {name: value for name, value in values if value is not None}
+
+    def planned_in(self, cells: Fields) -> "_Planned | None":
+        """The work type of a row that is no failure."""
+        if not (self._is_planned and self._is_planned(cell := cells.get(self.work_columns[0]))):
+            return None
+        return _Planned(bool(NEVER_DONE.search(str(cell))), bool(ONLY_SERVICED.search(str(cell))))
+
+    def finish(self, fields: Fields) -> bool:
+        """What depends on several of a row's fields. False if the row is not used."""
+        for name in (
+            [name for name in fields if name.startswith("tags.")] if self._tags or self._is_events else ()
+        ):
+            held = fields["tags"] if isinstance(fields.get("tags"), dict) else {}
+            fields["tags"] = held | {name[5:]: fields.pop(name)}
+        planned = fields.get("planned")
+        if type(planned) is _Planned and fields.get("type") == "failure":
+            if planned.was_never_done:
+                self._layout.unused["cancelled"] += 1
+                return False
+            fields["type"] = "work"
+            if planned.is_service:
+                fields.setdefault("renews", False)
+        fields.pop("planned", None)
+        if type(cost := fields.get("cost")) is Cost:
+            fields["cost"] = cost.amount
+            if currency := cost.currency or fields.get("currency") or self._plan.currency:
+                fields["currency"] = fields.get("currency", currency) if len(str(currency)) == 1 else currency
+        if "restored" in fields and not self._is_events:
+            self._note_downtime(fields)
+        for name in _WORDS.get(str(fields.get("type")), ()):
+            if name in fields and name not in self._unread:
+                self._note_left_out(name, fields)
+        return True
 
     def _count_failures(self, count: int) -> None:
         self._failures, self._rows = self._failures + count, self._rows + 1
@@ -138,6 +197,8 @@ class Fitter:
             return str(cell) if name.startswith("tags.") else cell
         if name == "type":
             return cell.strip().lower()
+        if name == "currency":
+            return currency_named(cell) or cell
         text = cell if cell.isascii() else unicodedata.normalize("NFC", cell)
         if name in _NAMES and (name, text) not in self._names:
             self._note_look_alike(name, text)
@@ -161,7 +222,11 @@ class Fitter:
         try:
             if name == "restored":
                 return self._convert(name, sources, cell, raw, is_count=False)
-            if (amount := self._amount(name, sources, cell, raw)) >= 0:
+            if name == "cost":
+                cost = self._cost(sources, cell, raw)
+                if cost.amount >= 0 or raw.get("type") in _ORDERS:
+                    return cost
+            elif (amount := self._downtime(sources, cell, raw)) >= 0:
                 return amount
         except (InputError, ValueError, TypeError):
             pass
@@ -169,14 +234,27 @@ class Fitter:
             self._note_unread(name, cell, raw)
         return None
 
-    def _amount(self, name: str, sources: tuple[str, ...], cell: object, raw: Fields) -> float:
-        """A downtime may carry its own unit, as 2:30 and 45 min do."""
-        if name == "downtime" and (clock := _CLOCK.fullmatch(str(cell))):
+    def _cost(self, sources: tuple[str, ...], cell: object, raw: Fields) -> Cost:
+        if type(cell) is _Costs:
+            parts = [self._cost(sources, each, raw) for each in cell if str(each).casefold() not in NO_VALUE]
+            (currency,) = {part.currency for part in parts} - {None} or {None}
+            return Cost(sum(part.amount for part in parts), currency)
+        digits, is_credit, currency = money_in(cell)
+        try:
+            amount = float(self.reader("cost", sources)(digits))
+        except EventError:  # Each currency may come with its own decimal mark.
+            amount = float(NumberColumn("cost", [digits].__iter__, None, lambda _: None)(digits))  # type: ignore[arg-type]
+        if not abs(amount) <= LARGEST_NUMBER:
+            raise ValueError(amount)
+        return Cost(-amount if is_credit else amount, currency)
+
+    def _downtime(self, sources: tuple[str, ...], cell: object, raw: Fields) -> float:
+        """It may carry its own unit, as 2:30 and 45 min do."""
+        if clock := _CLOCK.fullmatch(str(cell)):
             return 3600.0 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
-        if name == "downtime" and str(cell)[-1].isalpha():
+        if str(cell)[-1].isalpha():
             return parse_length(str(cell).replace(",", ".")).amount
-        amount = float(self._convert(name, sources, _bare(cell), raw, is_count=False))
-        return amount * self._plan.downtime_unit if name == "downtime" else amount
+        return float(self._convert("downtime", sources, cell, raw, is_count=False)) * self._plan.downtime_unit
 
     def _note_downtime(self, fields: Fields) -> None:
         began, restored = fields.get("time"), fields.pop("restored")
@@ -187,7 +265,7 @@ class Fitter:
 
     def _note_unread(self, name: str, cell: object, raw: Fields) -> None:
         is_claim = "vintage" in raw
-        if name not in self._unread and (is_claim or raw.get("type") == "failure"):
+        if name not in self._unread and (is_claim or raw.get("type") in _ORDERS):
             self._unread.add(name)
             lacking = "cost" if name == "cost" else "downtime"
             result = "claims count as unpriced" if is_claim else f"failures have no {lacking}"
@@ -234,9 +312,10 @@ class Fitter:
             own = self._plan.profile.columns.get(sources[0]) if len(sources) == 1 else None
             if own and name not in _TIMES and (mark_in([own.marked]) or not self._layout.conditions):
                 cells = partial(iter, [own.marked])
+            usual = partial(self.usual_mark, is_count or name in _COUNTS)
             if name == "cost":
                 cells = partial(self._without_signs, sources)
-            usual = partial(self.usual_mark, is_count or name in _COUNTS)
+                usual = partial(self._usual_mark_of_costs, bool(own and own.shape == TEXT))
             self._readers[name, sources] = (
                 TimeColumn(name.replace("restored", "time"), cells, self._layout)
                 if name in _TIMES
@@ -245,7 +324,14 @@ class Fitter:
         return self._readers[name, sources]
 
     def _without_signs(self, sources: tuple[str, ...]) -> Iterator[object]:
-        return map(_bare, self.column("cost", sources))
+        each: list[tuple[str, ...]] = [(source,) for source in sources] or [()]
+        return (money_in(cell).digits for own in each for cell in self.column("cost", own))
+
+    def _usual_mark_of_costs(self, has_signs: bool, text: str) -> str | None:
+        """No price has three decimals, so $1,200 and 1.200 € are thousands."""
+        if has_signs or "," in text:
+            return "," if "." in text else "."
+        return self.usual_mark(False, text) or ","
 
     def column(self, name: str, sources: tuple[str, ...]) -> Iterator[object]:
         """The cells that give a field, in the order of the file. Repeats may be left out."""
@@ -283,7 +369,3 @@ class Fitter:
             ) from None
         self._totals[str(fields.get("asset"))] += gap
         return float(self._totals[str(fields.get("asset"))])
-
-
-def _bare(amount: object) -> object:
-    return amount.strip(f"{CURRENCY_SIGNS} \u00a0") if isinstance(amount, str) else amount

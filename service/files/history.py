@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from service.events.base import Stream
+from service.events.base import Event, Stream
 from service.events.columns import RECORD, Readings, Records, order_at
 from service.events.freed_ids import FreedIds
 from service.events.parse import parse_fields, parse_json
@@ -56,6 +56,22 @@ def _located(file: str, line: int, fields: dict[str, object]) -> Located:
     return Located(parse_fields(fields), file, line)
 
 
+class Arrivals:
+    """The order in which events became known, given that of their files."""
+
+    def __init__(self) -> None:
+        self.furthest: dict[str | None, int] = {}
+        self._freed = FreedIds[int]()
+
+    def place(self, event: Event) -> int:
+        so_far = self.furthest.get(subject := event.subject, _NO_POSITION)
+        if (order := order_at(vars(event).get("reported") or event.time, event.usage)) is None:
+            order = so_far
+        order = self._freed.placed(event, order)
+        self.furthest[subject] = max(so_far, order)
+        return order
+
+
 class History:
     """Ordered by when each became known, after those that only have a usage. Ties keep the files' order, but
     for a machine's state, which comes before the values that were measured in it.
@@ -70,8 +86,7 @@ class History:
         self._events: list[Located] = []
         self._spilled: IO[bytes] | None = None
         self._files: dict[str, int] = {}
-        self._furthest: dict[str | None, int] = {}
-        self._freed = FreedIds[int]()
+        self._arrivals = Arrivals()
 
     def __len__(self) -> int:
         return self._sorter.count
@@ -101,8 +116,9 @@ class History:
             furthest = np.append(furthest, np.full(len(self.labels.readings) - furthest.size, _NO_POSITION))
             np.maximum.at(furthest, records["label"], records["order"])
             self._sort(records)
+        known = self._arrivals.furthest
         for label, order in zip(self.labels.readings, furthest.tolist(), strict=False):
-            self._furthest[label.asset] = max(self._furthest.get(label.asset, order), order)
+            known[label.asset] = max(known.get(label.asset, order), order)
 
     def add(self, items: Iterable[Located]) -> None:
         rows = []
@@ -120,12 +136,7 @@ class History:
         self._sorter.add(records)
 
     def _record(self, item: Located) -> tuple[int, float, float, int, int, bool]:
-        event = item.event
-        so_far = self._furthest.get(event.subject, _NO_POSITION)
-        if (order := order_at(getattr(event, "reported", None) or event.time, event.usage)) is None:
-            order = so_far
-        order = self._freed.placed(event, order)
-        self._furthest[event.subject] = max(so_far, order)
+        event, order = item.event, self._arrivals.place(item.event)
         usage = math.nan if event.usage is None else event.usage
         if type(event) is Reading and not event.id and len(self.labels.readings) < _MOST_LABELS:
             value = math.nan if event.value is None else event.value

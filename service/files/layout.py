@@ -16,16 +16,19 @@ ROW_NUMBER = "@row"
 _CONDITION = re.compile(r"((?>\([^()]*\)|.)*?)\s*(!=|<=|>=|==|=|<|>)\s*(.*)", re.DOTALL)
 """A sign in brackets is part of the header, as in "Event (F=failure)=F"."""
 LIFE_FIELDS = {"age", "age_unit", "cohort", "status"}
-ORDER_FIELDS = {"component", "description", "downtime", "restored"}
+AGE_FIELDS = {"ended", "entered", "fitted", "group", "last_good", "survived_to", "survivors"}
+"""Those that only `life` reads."""
+ORDER_FIELDS = {"component", "currency", "description", "downtime", "renews", "restored"}
 """Those that only a work order has. `restored` is when its stop ended, which gives the downtime."""
 EVENT_ONLY_FIELDS = {"state", "real"}
 """A header says so only in a table with a row for each event. Elsewhere it may well be a sensor's."""
 NO_STATE = "none"
-"""As in --map state=none."""
+"""As in --map state=none, and --planned none."""
 FIELDS = sorted(
     {name for model in EVENT_TYPES.values() for name in model.model_fields if name != "settings"}
     | {"exposure", "year", "left", "serial"}
     | LIFE_FIELDS
+    | AGE_FIELDS
     | ORDER_FIELDS
 )
 
@@ -37,11 +40,14 @@ class Condition:
     value: str
 
     @classmethod
-    def parse(cls, text: str) -> "Condition":
+    def parse(cls, text: str, option: str = "--where") -> "Condition":
         match = _CONDITION.fullmatch(text.strip())
         if not match or not match[1]:
-            raise InputError(f"--where {text}: expected COLUMN=VALUE, or another of != < <= > >=")
+            raise InputError(f"{option} {text}: expected COLUMN=VALUE, or another of != < <= > >=")
         return cls(*match.groups())
+
+
+NONE_PLANNED = Condition("", "=", "")
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,10 @@ class Layout:
     constants: dict[str, str] = field(default_factory=dict)
     recodes: dict[tuple[str, str], str] = field(default_factory=dict)
     conditions: Sequence[Condition] = ()
+    planned: Condition | None = None
+    """Which rows of a log are planned work."""
+    finds_planned: bool = False
+    """Whether to tell those by their work type, if `planned` does not say."""
     wide: bool = False
     gaps: bool = False
     preset: str | None = None
@@ -62,7 +72,7 @@ class Layout:
     header: int | None = None
     """The line of the header, or 0 if there is none."""
     role: str | None = None
-    """What the table holds, where its `type` cannot say: "sales", "claims", "warranty" or "fleet"."""
+    """What the table holds, where its `type` cannot say: "sales", "claims", "warranty", "fleet" or "life"."""
     skips_repeats: bool = False
     """Whether a record with no id that an earlier file has too is passed over."""
     tell: Callable[[str], None] = lambda _: None

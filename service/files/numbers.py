@@ -11,8 +11,6 @@ from service.files.units import converted, parted
 MARKED_ONE_WAY = r"[.,][0-9]{0,2}([eE].*)?$|[.,][0-9]{4}|[.,].*[.,]|^[-+]?(0?|[0-9]{4,})[.,]"
 """For Arrow: a number whose point or comma can be read only one way, unlike that of 1,234."""
 
-CURRENCY_SIGNS = "$€£¥"
-
 _PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?|-?(0|\d{4,})\.\d{3}", re.ASCII)
 _TO_ASCII = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}
 _WITH_EXPONENT = re.compile(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+")

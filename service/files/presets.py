@@ -54,13 +54,12 @@ def _sap(cells: Cells) -> Cells | str:
 def _maximo(cells: Cells) -> Cells | str:
     if _text(cells, "istask").upper() in ("1", "Y", "TRUE"):
         return "a task of another work order"
-    if _text(cells, "worktype").upper() in _MAXIMO_PLANNED or _text(cells, "pmnum"):
-        return "planned work"
+    is_planned = _text(cells, "worktype").upper() in _MAXIMO_PLANNED or _text(cells, "pmnum")
     if _text(cells, "status").upper().startswith("CAN"):
         return "cancelled"
     site, asset = _text(cells, "siteid"), _text(cells, "assetnum", "location")
     return {
-        "type": "failure",
+        "type": "work" if is_planned else "failure",
         "asset": asset and "/".join(filter(None, (site, asset))),
         "id": "/".join(filter(None, (site, _text(cells, "wonum")))),
         "time": _text(cells, "faildate", "reportdate"),

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
-from service.errors import InputError, WarrantyTableError
+from service.errors import InputError, LifeTableError, WarrantyTableError
+from service.files.decide.ages import holds_lives, plan_ages
 from service.files.decide.events import is_warranty_table, plan_events
 from service.files.decide.warranty import role_of
+from service.files.layout import Layout
 from service.files.table import Stated, Table
 from service.files.vocabulary import ASSETS
 
-Role = Literal["", "failure", "reading", "events", "sales", "claims", "warranty", "fleet", "unused"]
-"""`events` have a type in each row, and `warranty` is a table that has both the units and their claims."""
+Role = Literal["", "failure", "reading", "events", "sales", "claims", "warranty", "fleet", "life", "unused"]
+"""`events` have a type in each row, and `warranty` is a table that has both the units and their claims. `life`
+has the ages of units that failed, and of some that did not."""
 
 _BY_TYPE: dict[str, Role] = {"failure": "failure", "reading": "reading", "fleet_period": "fleet"}
 _OF_CLAIMS = {"claim", "claims", "warranty", "rma"}
@@ -38,10 +41,16 @@ def _guess(stated: Stated) -> tuple[Role, bool]:
     words = {word for column in table.profile.columns.values() for word in column.words}
     try:
         plan = plan_events(table.profile, layout, table.sample, table.source.stem)
+    except LifeTableError:
+        return "life", False
     except WarrantyTableError:
         return "sales" if beside_sales == "sales" else "claims" if beside_sales else "warranty", False
     except InputError:
+        if not beside_sales and _is_plainly_of_lives(table, layout):
+            return "life", False
         return "claims" if beside_sales == "claims" and words & _OF_CLAIMS else "", beside_sales == "claims"
+    if not plan.has("time") and _is_plainly_of_lives(table, layout):
+        return "life", False
     role, asset = _BY_TYPE.get(plan.constants.get("type", ""), "events"), plan.column("asset")
     may_be_claims = (
         role == "failure"
@@ -49,3 +58,12 @@ def _guess(stated: Stated) -> tuple[Role, bool]:
         and not (asset and asset.words & (ASSETS - {"unit", "device"}))
     )
     return "claims" if may_be_claims and words & _OF_CLAIMS else role, may_be_claims
+
+
+def _is_plainly_of_lives(table: Table, layout: Layout) -> bool:
+    """Ages alone may as well be a machine's meter at each failure."""
+    try:
+        plan = plan_ages(table.profile, layout) if holds_lives(table.profile, layout, table.sample) else None
+    except InputError:
+        return False
+    return bool(plan and plan.columns.keys() & {"last_good", "survivors", "survived_to"})

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,11 +31,11 @@ def skipped_rows(
         file = path.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    writer, count = csv.writer(file), 0
+    writer, count, first = csv.writer(file), 0, ""
 
     def skip(name: str, line: int, reason: str, cells: dict[str, object]) -> None:
-        nonlocal count
-        count += 1
+        nonlocal count, first
+        count, first = count + 1, first or f"{name}, line {line}: {reason}"
         writer.writerow(
             (as_text(name), line, as_text(reason), json.dumps(cells, default=str, ensure_ascii=False))
         )
@@ -45,4 +46,9 @@ def skipped_rows(
             yield skip
         finally:
             if count:
-                say(f"Skipped {count:,} bad row{'s' * (count > 1)}; see {path}.")
+                listed = (
+                    f"the first is {first} (--skip-bad FILE lists all)"
+                    if path == Path(os.devnull)
+                    else f"see {path}"
+                )
+                say(f"Skipped {count:,} bad row{'s' * (count > 1)}; {listed}.")

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -21,7 +21,15 @@ from service.files.fitting import Fields, Fitter
 from service.files.formats.batch import Batch
 from service.files.formats.header_row import LATE_HEADER, LOOK_AHEAD
 from service.files.formats.source import Data, Progress, Source
-from service.files.layout import BY_PLAIN_NAME, EVENT_ONLY_FIELDS, LIFE_FIELDS, ORDER_FIELDS, Layout
+from service.files.layout import (
+    AGE_FIELDS,
+    BY_PLAIN_NAME,
+    EVENT_ONLY_FIELDS,
+    LIFE_FIELDS,
+    ORDER_FIELDS,
+    Layout,
+    plain_name,
+)
 from service.files.located import Row
 from service.files.presets import PRESETS
 from service.files.times import UNSET
@@ -165,10 +173,15 @@ class Table:
             else:
                 yield row if verdict is True else row._replace(problem=verdict)
 
-    def read(self, use: Callable[[int, Fields], Any], extra_counts: tuple[str, ...] = ()) -> Iterator[Any]:
-        """What `use` makes of each kept row's line and fields, which include the `extra_counts` columns."""
+    def read(
+        self,
+        use: Callable[[int, Fields], Any],
+        extra_counts: tuple[str, ...] = (),
+        rows: Iterable[Row] | None = None,
+    ) -> Iterator[Any]:
+        """What `use` makes of the line and fields of each kept row, or of `rows`. They include the `extra_counts`."""
         columns, kept = self.plan.columns | {name: (name,) for name in extra_counts}, 0
-        for row in self._rows():
+        for row in self._rows() if rows is None else rows:
             try:
                 if row.problem:
                     raise EventError(row.problem)
@@ -216,7 +229,7 @@ def _known_headers(layout: Layout, synonyms: Synonyms) -> set[str]:
     mentioned = [*layout.columns.values(), *(condition.column for condition in layout.conditions)]
     plain = {english_name(name) for name in mentioned if not name.isdecimal()}
     known = {
-        *(BY_PLAIN_NAME.keys() - ORDER_FIELDS - EVENT_ONLY_FIELDS),
+        *(BY_PLAIN_NAME.keys() - ORDER_FIELDS - EVENT_ONLY_FIELDS - set(map(plain_name, AGE_FIELDS))),
         *itertools.chain(*synonyms.values()),
         *plain,
     }

@@ -60,7 +60,7 @@ def _sheets_of(data: Data, layout: Layout) -> list[str]:
 
 def keep_to_own_columns(tables: list[Table], layout: Layout) -> None:
     """Each heeds the --map, --where and --preset that name its columns."""
-    if not (layout.columns or layout.conditions or layout.preset):
+    if not (layout.columns or layout.conditions or layout.preset or layout.planned):
         return
     state = layout.columns.get("state", "").split("+")[0]
     # It may say that there is none, or name a sensor of a long table.
@@ -71,7 +71,7 @@ def keep_to_own_columns(tables: list[Table], layout: Layout) -> None:
             for name, column in layout.columns.items()
             if column != ROW_NUMBER and name not in for_all
         ),
-        *(condition.column for condition in layout.conditions),
+        *(each.column for each in (*layout.conditions, layout.planned) if each and each.column),
     ]
     for column in mentioned:
         if not any(table.is_events or find_column(column, table.names) for table in tables):
@@ -88,4 +88,11 @@ def keep_to_own_columns(tables: list[Table], layout: Layout) -> None:
         }
         conditions = [condition for condition in layout.conditions if has(condition.column)]
         preset = layout.preset if table in exports else None
-        table.layout = replace(table.layout, columns=columns, conditions=conditions, preset=preset)
+        planned = (
+            layout.planned
+            if layout.planned and (not layout.planned.column or has(layout.planned.column))
+            else None
+        )
+        table.layout = replace(
+            table.layout, columns=columns, conditions=conditions, preset=preset, planned=planned
+        )

@@ -1,5 +1,6 @@
 """What a history holds: the work of `inspect`, and the first lines of `analyze`."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,24 +13,26 @@ from numpy.typing import NDArray
 
 from detectors.dating import ENOUGH_RECORDS
 from service.alarms.model import SeriesKey
-from service.alarms.wording import USAGE_UNIT, YEAR, counted, in_own_unit, listed, moment, time_at
-from service.errors import WarrantyTableError
+from service.alarms.wording import USAGE_UNIT, counted, in_own_unit, listed, moment, time_at
+from service.errors import InputError, LifeTableError, WarrantyTableError
 from service.events.base import SUBJECT_KINDS, Event, Stream
 from service.events.columns import FIRST_TIME, Readings, order_at, order_of_time, position_at
 from service.events.fields import format_time
 from service.events.warranty import Claim
+from service.files.ages import units_in
 from service.files.formats.source import Data
 from service.files.history import History
 from service.files.layout import Layout
 from service.files.located import Located
+from service.files.table import Table
 from service.files.warranty_files import read_warranty
 from service.files.warranty_joins import UnplacedClaim
 from service.library.reading import Watcher, read_files, unwatched
 from service.library.results import COUNT, NUMBER, TEXT, TIME, Result
+from service.monitors.dates import is_long_absence
 
 Position = datetime | float
 _NEVER = np.iinfo(np.int64)
-_SILENT_GAPS = 5
 _BAD, _CLASHING = "marked bad, or not a number", "a second value for the same time"
 _COLUMNS = {
     "subject": TEXT,
@@ -147,7 +150,7 @@ class Inspection(Result):
         for subject, extents in subjects.items():
             usual = min((each.last - each.first) / max(each.events.total() - 1, 1) for each in extents)
             last = max(each.last for each in extents)
-            if int(self._latest[0]) - last > max(YEAR * 1e6, _SILENT_GAPS * usual):
+            if is_long_absence((int(self._latest[0]) - last) / 1e6, usual / 1e6):
                 found[subject] = time_at(last / 1e6)
         return found
 
@@ -211,14 +214,19 @@ def _in_words(events: Counter[str], claims: int) -> str:
 
 
 def inspect(sources: Sequence[Data], layout: Layout, watch: Watcher = unwatched) -> Inspection:
-    """As `analyze` and `send` would read them; or as `warranty` would, if they are only for it."""
+    """As `analyze` and `send` would read them; or as `warranty` or `life` would, if they are only for that."""
     try:
         history = read_files(sources, layout, watch)
     except WarrantyTableError as error:
         for told in (layout.notes, layout.doubts, layout.unused):
             told.clear()
         layout.doubt(str(error))
-        return inspect_warranty(sources, layout)
+        try:
+            return inspect_warranty(sources, layout)
+        except InputError:
+            if not isinstance(error, LifeTableError):
+                raise
+        return inspect_lives(sources, layout)
     return inspection_of(history, layout)
 
 
@@ -249,6 +257,22 @@ def inspect_warranty(sources: Sequence[Data], layout: Layout) -> Inspection:
         elif item.event.subject:
             found._add_event(item.event)
     found._is_history &= not any("age" in taken.values() for taken in layout.taken.values())
+    return found
+
+
+class _OfLives(Inspection):
+    def lines(self) -> list[str]:
+        return [
+            f"A life table of {listed([counted(self.events[kind], kind) for kind in ('failure', 'survivor')])}."
+        ]
+
+
+def inspect_lives(sources: Sequence[Data], layout: Layout) -> Inspection:
+    found = _OfLives(layout)
+    found._is_history = False
+    for data in sources:
+        for units in units_in(Table(data, layout, lambda _: None), None, None)[0]:
+            found.events["failure" if units.upper < math.inf else "survivor"] += int(units.number)
     return found
 
 

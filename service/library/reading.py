@@ -8,12 +8,12 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from service.errors import InputError, WarrantyTableError
+from service.errors import InputError, LifeTableError, WarrantyTableError
 from service.events.fields import parse_time
 from service.files.date_order import FIRST
 from service.files.formats.source import Data
 from service.files.history import History, read_history
-from service.files.layout import Condition, Layout, flag, parse_pairs, parse_recodes
+from service.files.layout import NO_STATE, NONE_PLANNED, Condition, Layout, flag, parse_pairs, parse_recodes
 from service.files.presets import PRESETS
 from service.files.skipped import skipped_rows
 from service.files.table import Stated
@@ -46,6 +46,7 @@ class Options:
     sheets: Iterable[str] | None = None
     header: int | None = None
     skip_bad: Path | None = None
+    planned: str | None = None
 
 
 @contextmanager
@@ -69,6 +70,7 @@ def layout_of(options: Options, tell: Callable[[str], None]) -> Iterator[Layout]
             parse_pairs("--set", sets, "VALUE"),
             parse_recodes(recodes),
             [Condition.parse(text) for text in wheres],
+            planned=_planned(options.planned),
             wide=options.wide,
             gaps=options.gaps,
             preset=options.preset,
@@ -81,6 +83,15 @@ def layout_of(options: Options, tell: Callable[[str], None]) -> Iterator[Layout]
             tell=tell,
             skip=stack.enter_context(skipped_rows(options.skip_bad, tell)) if options.skip_bad else None,
         )
+
+
+def _planned(text: str | None) -> Condition | None:
+    if text and text.strip().casefold() == NO_STATE:
+        return NONE_PLANNED
+    condition = Condition.parse(as_typed(text), "--planned") if text else None
+    if condition and condition.comparison not in ("=", "==", "!="):
+        raise InputError(f"--planned {text}: expected COLUMN=a|b, COLUMN!=a|b or none")
+    return condition
 
 
 def names_of(sources: Sequence[Data]) -> str:
@@ -102,7 +113,11 @@ def read_files(
         with reading(sources, watch) as advance:
             history = read_history(sources, layout, advance, are_unlike)
     except WarrantyTableError as error:
-        raise WarrantyTableError(f"{error}. It is read by:\n  {_warranty_command(sources, layout)}") from None
+        names = ["life"] * isinstance(error, LifeTableError) + ["warranty"]
+        commands = "\nor, to hold it against a warranty's rate, by:\n  ".join(
+            _command(n, sources, layout) for n in names
+        )
+        raise type(error)(f"{error}. It is read by:\n  {commands}") from None
     if not history:
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in layout.unused.items())
         cause = "no row meets --where" if layout.conditions else "no events"
@@ -110,14 +125,14 @@ def read_files(
     return history
 
 
-def _warranty_command(sources: Sequence[Data], layout: Layout) -> str:
+def _command(name: str, sources: Sequence[Data], layout: Layout) -> str:
     if not all(isinstance(data, Path) for data in sources):
-        return "forewarn.warranty(data)"
+        return f"forewarn.{name}(data)"
     flags = [flag("where", f"{each.column}{each.comparison}{each.value}") for each in layout.conditions]
     flags += [flag("recode", f"{field}:{old}={new}") for (field, old), new in layout.recodes.items()]
     flags += [flag("map", f"age={column}") for field, column in layout.columns.items() if field == "usage"]
     flags += [flag("sheet", sheet) for sheet in layout.sheets]
-    return " ".join([shlex.join(["forewarn", "warranty", *map(str, sources)]), *flags])
+    return " ".join([shlex.join(["forewarn", name, *map(str, sources)]), *flags])
 
 
 def parse_as_of(text: str | None) -> datetime | None:

@@ -8,6 +8,7 @@ from service.alarms.wording import DAY, YEAR
 
 _LEAST_RECORDS = 4
 """Fewer say nothing about the usual gap."""
+_SILENT_GAPS = 5
 _SURELY_SET = 30 * YEAR
 _LATE_GAPS, _GAPS_COMPARED, _LATE_CHANCE = 10.0, 10, 0.002
 
@@ -27,6 +28,11 @@ def count_believed(positions: Floats, strays: int, timed: bool) -> int:
         if is_far_past(positions[count], positions[0], positions[count - 1], count, timed):
             return count
     return len(positions)
+
+
+def is_long_absence(silence: float, usual_gap: float) -> bool:
+    """Whether a subject that has had no record for so many seconds may be taken not to be there."""
+    return silence > max(YEAR, _SILENT_GAPS * usual_gap)
 
 
 def count_unset(positions: Floats, timed: bool) -> int:

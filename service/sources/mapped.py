@@ -21,7 +21,7 @@ from service.sources.message import (
 )
 from service.sources.records import Record, search
 
-_RETRACTABLE = ("failure", "shipment", "claim", "withdrawal")
+_RETRACTABLE = ("failure", "work", "shipment", "claim", "withdrawal")
 _ALONE = ("forewarn.record", "forewarn.operation")
 """The keys of a dead letter that holds one record of a message whose others were taken."""
 

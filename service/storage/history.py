@@ -63,6 +63,12 @@ def failure_logs(database: Database) -> dict[str, list[Event]]:
     return logs
 
 
+def log_stamps(database: Database) -> dict[str, tuple[int, int]]:
+    """For each asset with a log, in order of name, something that changes whenever that does."""
+    sql = "SELECT subject, max(sequence), count(*) FROM events WHERE stream = ? AND subject != '' GROUP BY 1 ORDER BY 1"
+    return {asset: (latest, count) for asset, latest, count in database.query(sql, Stream.FAILURES)}
+
+
 def latest_numbers(database: Database, subject: str, stream: Stream, kind: str, limit: int) -> list[Any]:
     """Of a subject's latest events of one type: the time, usage, count, period and failures."""
     fields = ", ".join(

@@ -149,8 +149,6 @@ def test_too_many_events_are_not_loaded_and_a_life_table_is_only_analysed(read, 
     assert not table(read(lives)).can_load
     assert (
         read(lives, "analyze").findings[0].error,
-        "Warranty report" in Path("../analyze-0.html").read_text(),
-    ) == (
-        None,
-        True,
-    )
+        "Probability plot" in Path("../analyze-0.html").read_text(),
+    ) == (None, True)
+    assert read(lives, "analyze", kind="warranty").findings[0].title == "Warranty"

@@ -49,7 +49,7 @@ def test_cost_component_and_text(saved):
 
 
 def test_a_detail_that_cannot_be_read_costs_only_itself(saved):
-    rows = ["P-1,2026-01-05,2026-01-06,10", "P-1,2026-02-05,2026-01-01,-4", "P-1,2026-03-05,open,ask Bob"]
+    rows = ["P-1,2026-01-05,2026-01-06,10", "P-1,2026-02-05,2026-01-01,4k", "P-1,2026-03-05,open,ask Bob"]
     failures, notes = read(
         saved("Equipment,Failure start,Failure end,Cost", *rows, rows[0].replace("-01-", "-04-"))
     )

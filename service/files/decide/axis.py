@@ -64,13 +64,20 @@ def find_zone(plan: Plan) -> None:
 
 def find_usage_unit(plan: Plan) -> None:
     """So that sentences can speak of hours."""
-    usage, field = plan.column("usage"), f"tags.{USAGE_UNIT}"
-    words = (usage.words | {(usage.usual_unit or "")}) if usage else set()
-    found = [unit for unit, names in USAGE_UNITS.items() if words & names]
+    unit, field = unit_of(plan.column("usage")), f"tags.{USAGE_UNIT}"
     tags = sum(name.startswith("tags") for name in (*plan.columns, *plan.constants))
-    is_scaled = any(word in ("k", "thousand", "thousands") or word.endswith("00") for word in words)
-    if len(found) == 1 and not is_scaled and not plan.has(field) and tags < MOST_TAGS - 1:
-        plan.constants[field] = found[0]
+    if unit and not plan.has(field) and tags < MOST_TAGS - 1:
+        plan.constants[field] = unit
+
+
+def unit_of(*columns: Column | None) -> str | None:
+    """That which their headers or cells name, unless they count thousands of it."""
+    words = {word for column in columns if column for word in (*column.words, column.usual_unit or "")}
+    found = [unit for unit, names in USAGE_UNITS.items() if words & names]
+    is_scaled = any(
+        word in ("k", "thousand", "thousands", "million", "millions") or word.endswith("00") for word in words
+    )
+    return found[0] if len(found) == 1 and not is_scaled else None
 
 
 def require_axis(plan: Plan) -> None:

@@ -2,7 +2,7 @@
 
 import re
 
-from service.errors import InputError, WarrantyTableError
+from service.errors import InputError, LifeTableError, WarrantyTableError
 from service.events.parse import EVENT_TYPES
 from service.files.decide import axis, failures, readings, states, subjects, work_orders
 from service.files.decide.fleet import is_fleet_table, plan_fleet
@@ -11,7 +11,7 @@ from service.files.decide.kind import kind_by_contents, speaks_of_failures, whic
 from service.files.decide.plan import Plan, holdings, named
 from service.files.decide.profile import Profile
 from service.files.decide.sample import Sample
-from service.files.decide.warranty import lists_sales
+from service.files.decide.warranty import counts_by_age, lists_sales
 from service.files.layout import Layout, flag, plain_name
 from service.files.presets import PRESETS, preset_for
 from service.files.shapes import NUMBER
@@ -36,8 +36,10 @@ _SUBJECTS = {
 def is_warranty_table(profile: Profile, layout: Layout) -> bool:
     """Whether it lists what was shipped, failed or not, rather than events of one kind."""
     given = {*(column.plain for column in profile.columns.values()), *layout.columns, *layout.constants}
-    if "type" in given or not given & SHIP_DATES or layout.preset:
+    if "type" in given or layout.preset:
         return False
+    if (is_by_age := counts_by_age(profile, layout)) or not given & SHIP_DATES:
+        return is_by_age
     plan = plan_for(profile, layout, WARRANTY_SYNONYMS)
     if plan.has("exposure") or any(_MONTH.fullmatch(column.name) for column in plan.others):
         return True
@@ -59,7 +61,7 @@ def plan_events(profile: Profile, layout: Layout, sample: Sample, stem: str) -> 
         and not any(field == "type" for field, _ in plan.recodes)
     ):
         known = types.lowered & set(EVENT_TYPES)
-        if known != types.lowered and known <= {"start", "end", "tune", "confirm"}:
+        if known != types.lowered and known <= {"start", "end", "tune", "confirm", "work"}:
             plan.release("type")
     if "type" in plan.columns:
         _complete_mixed(plan, sample, stem)
@@ -131,7 +133,7 @@ def _plan_for_assets(plan: Plan, sample: Sample, kind: str | None, stem: str) ->
     if kind == "failure":
         subjects.find_failing_asset(plan, sample)
         if marks and _is_life_table(plan):
-            raise WarrantyTableError(
+            raise LifeTableError(
                 f"this is a life table, whose rows give the ages at which units failed or were still running"
                 f" ({holdings(marks[0], plan.profile.rows)}). No asset has a history to replay"
             )

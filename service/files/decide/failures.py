@@ -1,11 +1,14 @@
 """A table of failures: which rows are no failure, and which are several."""
 
+import re
 from collections import Counter
+from dataclasses import replace
 
 from service.errors import AmbiguousError
+from service.files.decide.headers import column_named, find_column
 from service.files.decide.plan import Plan, holdings, named
 from service.files.decide.profile import Column
-from service.files.layout import flag
+from service.files.layout import Condition, flag
 from service.files.shapes import DATE, NUMBER, TEXT
 from service.files.vocabulary import (
     COUNTS,
@@ -46,11 +49,50 @@ _OF_ANY_COLUMN = {
     "column",
     "of",
 }
+_PLANNED_OR_NOT = dict.fromkeys(("planned", "scheduled", "preventive", "preventative", "pm"), True)
+_PLANNED_OR_NOT |= dict.fromkeys(
+    ("unplanned", "unscheduled", "corrective", "breakdown", "failure", "failed"), False
+)
+_KINDS = {
+    "type",
+    "kind",
+    "category",
+    "cat",
+    "class",
+    "activity",
+    "reason",
+    "worktype",
+    "pmtype",
+    "auart",
+    "event",
+}
+_KINDS |= {"maintenance", *_PLANNED_OR_NOT} - {"failure", "failed", "breakdown"}
+_OF_A_WORK_TYPE = (
+    _KINDS | {*_PLANNED_OR_NOT} | {"work", "order", "wo", "job", "maint", "task", "of", "code", "or"}
+)
+_OF_A_WORK_TYPE |= {"notification", "service", "downtime", "stop", "removal", "replacement", "for", "action"}
+_SAP_REPAIR, _SAP_ORDER = "PM01", re.compile(r"PM\d\d")
+"""SAP's order types are each plant's own, but the first is nearly always for repairs."""
+_IMPROVES = re.compile(r"(?i)\b(modif|upgrade|improve|capital|overhaul|statutory|condition.based)")
 
 
 def find_marks(plan: Plan) -> tuple[Column, Marks] | None:
     """The column that tells failures from units that were still running, if there is one."""
-    return next(((column, marks) for column in plan.free if (marks := marks_of(column, plan))), None)
+    columns = (column for column in plan.free if not _tells_work(column, plan))
+    return next(((column, marks) for column in columns if (marks := marks_of(column, plan))), None)
+
+
+def _tells_work(column: Column, plan: Plan) -> bool:
+    """In a log with costs, a row that is marked as no breakdown is work that was paid for."""
+    if stated := plan.layout.planned:
+        return find_column(stated.column, plan.profile.columns) == column.name
+    return (
+        plan.layout.finds_planned and plan.has("time") and _has_costs(plan) and bool(_planned_types(column))
+    )
+
+
+def _has_costs(plan: Plan) -> bool:
+    return any("cost" in column.words for column in plan.profile.columns.values())
 
 
 def marks_of(column: Column, plan: Plan) -> Marks | None:
@@ -191,10 +233,51 @@ def plan_failures(plan: Plan) -> None:
             break
 
 
+def find_planned(plan: Plan) -> None:
+    """As --planned says; or else, where that is asked for, as a column of work types does."""
+    if stated := plan.layout.planned:
+        if stated.column:
+            plan.planned = replace(stated, column=column_named(stated.column, plan.profile.columns))
+            column = plan.profile.columns[plan.planned.column]
+            if column.values and not column.lowered & {
+                each.strip() for each in stated.value.casefold().split("|")
+            }:
+                plan.doubts.append(
+                    f"--planned names none of its values: {holdings(column, plan.profile.rows)}"
+                )
+        return
+    for column in plan.others if plan.layout.finds_planned else ():
+        if planned := _planned_types(column):
+            plan.planned = Condition(column.name, "=", "|".join(planned))
+            plan.doubts.append(
+                f"{holdings(column, plan.profile.rows)}. {named(planned)} {'is' if len(planned) == 1 else 'are'} taken"
+                " for planned work, which counts toward cost and not toward failures. To change that, edit"
+                f" {flag('planned', f'{column.name}={plan.planned.value}')}, or give --planned none"
+            )
+            return
+
+
+def _planned_types(column: Column) -> list[str]:
+    """Its values that say that an order was planned, if its header says that it tells the kind of work."""
+    values, words = [value for value, _ in (column.values or Counter()).most_common()], column.words
+    if column.is_flag and words - _OF_A_WORK_TYPE <= {"is"} and words & _PLANNED_OR_NOT.keys():
+        wanted = NO if any(_PLANNED_OR_NOT.get(word) is False for word in words) else YES
+        return [value for value in values if value.casefold() in wanted]
+    if column.shape != TEXT or not (words & _KINDS and words <= _OF_A_WORK_TYPE - {"failure", "failed"}):
+        return []
+    if _SAP_REPAIR in values and len(types := [value for value in values if _SAP_ORDER.fullmatch(value)]) > 1:
+        return sorted(set(types) - {_SAP_REPAIR})
+    planned = _planned(column)
+    return planned + [value for value in values if value not in planned and _IMPROVES.search(value)]
+
+
 def doubt_failures(plan: Plan, noun: str = "failures") -> None:
     """Name each column that might say that a row is no failure, with the flag that would heed it."""
     rows, flags = plan.profile.rows, []
+    if noun == "failures":
+        find_planned(plan)
     is_told = any(_is_telling(column) and _planned(column) for column in plan.profile.columns.values())
+    is_told |= bool(plan.planned)
     for column in plan.others:
         values = [value for value, _ in (column.values or Counter()).most_common()]
         varies, planned = len(values) + (0 < column.filled < rows) > 1, _planned(column)
@@ -206,8 +289,12 @@ def doubt_failures(plan: Plan, noun: str = "failures") -> None:
             kept = [value for value in values if value not in planned] if planned else values[:1]
             is_shorter = kept and (not planned or len(kept) <= max(len(planned), 3))
             where = f"{column.name}={'|'.join(kept)}" if is_shorter else f"{column.name}!={'|'.join(planned)}"
+            work = "|".join(_planned_types(column) if noun == "failures" and _has_costs(plan) else [])
+            priced = (
+                f" To count planned work toward cost alone, give {flag('planned', f'{column.name}={work}')}."
+            )
             plan.doubts.append(
-                f"{holdings(column, rows)}, and all are taken for {noun}."
+                f"{holdings(column, rows)}, and all are taken for {noun}.{priced * bool(work)}"
                 f" To keep only {kept[0] if len(kept) == 1 else 'some'}, give {flag('where', where)}"
             )
         elif column.values is None and column.shape == TEXT and _is_telling(column) and column.repeats:

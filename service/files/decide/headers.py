@@ -7,6 +7,7 @@ from service.errors import AmbiguousError, InputError
 from service.files.decide.plan import Plan, named
 from service.files.decide.profile import EPOCHS, EXCEL_DATES, Column, Profile
 from service.files.layout import (
+    AGE_FIELDS,
     BY_PLAIN_NAME,
     EVENT_ONLY_FIELDS,
     LIFE_FIELDS,
@@ -79,7 +80,7 @@ def plan_for(profile: Profile, layout: Layout, synonyms: Synonyms) -> Plan:
     unexpected = ORDER_FIELDS if synonyms is WARRANTY_SYNONYMS else ORDER_FIELDS | LIFE_FIELDS
     for plain, column in reversed(list(free.items())):
         name = plain if plain.startswith("tags.") else BY_PLAIN_NAME.get(plain, "")
-        if not name or plan.has(name) or name in unexpected | EVENT_ONLY_FIELDS:
+        if not name or plan.has(name) or name in unexpected | EVENT_ONLY_FIELDS | AGE_FIELDS:
             continue
         if plain == plain_name(column.name):
             plan.columns[name] = (free.pop(plain).name,)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from service.alarms.wording import listed, some_of
 from service.files.decide.profile import Column, Profile
-from service.files.layout import Layout, plain_name
+from service.files.layout import Condition, Layout, plain_name
 from service.files.vocabulary import ENGLISH
 from service.files.vocabulary.languages import translated
 
@@ -45,6 +45,10 @@ class Plan:
     """Readings that have only a date are spread over their day."""
     downtime_unit: float = 1.0
     """The seconds in a downtime of 1."""
+    currency: str | None = None
+    """That of costs which name none, from their header."""
+    planned: Condition | None = None
+    """Which rows are planned work."""
     assumed: dict[str, str] = field(default_factory=dict)
     """By field: what was taken without being told."""
     remarks: list[str] = field(default_factory=list)
@@ -91,8 +95,10 @@ class Plan:
 
     @property
     def others(self) -> list[Column]:
-        """Those that are free, and that the user has not named in --where either."""
-        tested = {plain_name(condition.column) for condition in self.layout.conditions}
+        """Those that are free, and that the user has not named in --where or --planned either."""
+        tested = {
+            plain_name(condition.column) for condition in (*self.layout.conditions, self.planned) if condition
+        }
         return [column for column in self.free if plain_name(column.name) not in tested]
 
 

@@ -4,11 +4,24 @@ from service.alarms.wording import DAY
 from service.files.decide.plan import Plan
 from service.files.decide.profile import Column
 from service.files.layout import flag
-from service.files.numbers import CURRENCY_SIGNS
+from service.files.money import currency_of_header, money_in
 from service.files.shapes import CLOCK, DATE, NUMBER, TEXT
 from service.files.vocabulary import ASSETS, BEGINNINGS, ENDINGS, IDENTIFYING, KINDS_OF_ASSET, PLACES
 
-_COSTS, _WHOLE = {"cost", "costs"}, {"total", "actual"}
+_COSTS, _WHOLE = {"cost", "costs", "spend", "expense", "expenses"}, {"total", "actual"}
+_SHARES = {
+    "labour",
+    "labor",
+    "material",
+    "materials",
+    "part",
+    "parts",
+    "spares",
+    "service",
+    "services",
+    "contractor",
+}
+_SHARES |= {"tool", "tools", "other", "external", "internal"}
 _NOT_INCURRED = {"center", "centre", "code", "per", "rate", "estimated", "est", "planned", "budget"}
 _STOPS = {"downtime", "down", "outage", "stoppage", "breakdown", "malfunction", "stop"}
 _PLANS = {"planned", "plan", "scheduled", "sched", "target", "required", "basic", "bsc", "warranty", "life"}
@@ -52,12 +65,7 @@ _WORK = {"failure", "fault", "repair", "work", "job", "order", "event", "inciden
 def find_details(plan: Plan) -> None:
     """None of them decides an alarm, so where several columns would do, the likeliest is taken."""
     free = [column for column in plan.free if column.filled]
-    costs = [c for c in free if c.words & _COSTS and not c.words & _NOT_INCURRED and _holds_amounts(c)]
-    _take(
-        plan,
-        "cost",
-        costs if len(costs) == 1 else [c for c in costs if c.words <= _COSTS or c.words & _WHOLE],
-    )
+    _find_cost(plan, free)
     if not plan.has("restored"):
         _take(plan, "downtime", [column for column in free if _is_a_downtime(column)])
     if plan.has("downtime"):
@@ -71,13 +79,43 @@ def find_details(plan: Plan) -> None:
     _take(plan, "description", [column for word in _TEXTS for column in texts if word in column.words])
 
 
+def _find_cost(plan: Plan, free: list[Column]) -> None:
+    """The total; or else the sum of its shares, such as labour and parts."""
+    amounts = [column for column in free if not column.words & _NOT_INCURRED and _holds_amounts(column)]
+    costs = [c for c in amounts if c.words & _COSTS] or [c for c in amounts if _is_an_amount(c)]
+    totals = [c for c in costs if (c.words <= _COSTS or c.words & _WHOLE) and not c.words & _SHARES]
+    _take(plan, "cost", costs if len(costs) == 1 else totals)
+    if (
+        not plan.has("cost")
+        and len(shares := [column.name for column in costs if column.words & _SHARES]) > 1
+    ):
+        plan.take("cost", *shares)
+    if cost := plan.column("cost"):
+        plan.currency = currency_of_header(cost.name)
+        _take(
+            plan,
+            "currency",
+            [c for c in free if c.words & {"currency", "curr", "ccy", "waers"} and c.shape == TEXT],
+        )
+
+
+def _is_an_amount(column: Column) -> bool:
+    """With no word for cost, a currency in its header or its cells says so."""
+    return bool(
+        currency_of_header(column.name)
+        or (money_in(column.first).currency and not str(column.first).isalnum())
+    )
+
+
 def _take(plan: Plan, field: str, columns: list[Column]) -> None:
     if columns and not plan.has(field):
         plan.take(field, columns[0].name)
 
 
 def _holds_amounts(column: Column) -> bool:
-    return column.shape == NUMBER or str(column.first).strip(f"-{CURRENCY_SIGNS} ")[:1].isdigit()
+    return column.shape == NUMBER or any(
+        str(money_in(cell).digits)[:1].isdigit() for cell in (column.first, *column.commonest)
+    )
 
 
 def _is_a_downtime(column: Column) -> bool:

@@ -20,6 +20,8 @@ Numbered = tuple[int, Cells]
 
 _JUDGED_COLUMNS, _MOST_UNIT_ROWS = 64, 4
 _NO_UNIT = re.compile(r"|-+|[(\[].*[)\]]|units?:?", re.IGNORECASE)
+_MARKED_AGE = re.compile(r"\*|[<>]\d[\d.,]*|\d[\d.,]*[+*]")
+"""Cells of a life table that stand where numbers do."""
 _ANNOTATIONS = ("#group", "#datatype", "#default")
 
 
@@ -59,7 +61,10 @@ def find_header(
         return None
     line, widest = max(rows, key=lambda row: len(row[1]))
     check_columns(f"{name}, line {line}", len(widest))
-    shapes = [[shape_of(cell) for cell in cells[:_JUDGED_COLUMNS]] for _, cells in rows]
+    shapes = [
+        [NUMBER if _MARKED_AGE.fullmatch(str(cell)) else shape_of(cell) for cell in cells[:_JUDGED_COLUMNS]]
+        for _, cells in rows
+    ]
     body = _Body(shapes)
     if stated is None:
         at = _likeliest(shapes, [known_among(cells, known) for _, cells in rows], body, rows)

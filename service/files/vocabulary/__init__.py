@@ -49,16 +49,26 @@ NO_STATE_CELLS, HEALTHY, STOPPAGES = (
     in_any_language(entries(_DATA["states"][group])) for group in ("other_cells", "healthy", "stoppages")
 )
 
-_PLANNED = [
-    entry.replace("*", r"\w*")
-    for own in (_DATA["cells"], *LANGUAGES.values())
-    for entry in entries(own.get("planned", ""))
-]
 _NEGATIONS = "".join(f"(?<!{word}.)" for word in ("non", "not", "no", "não", "nicht", "niet"))
-NOT_A_FAILURE = re.compile(
-    rf"(?i)\b{_NEGATIONS}({'|'.join(word for word in _PLANNED if word < 'ぁ')})\b"
-    rf"|(?<![非不未비])({'|'.join(word for word in _PLANNED if word >= 'ぁ')})(?![外외])"
-)
+
+
+def _anywhere(*groups: str) -> re.Pattern[str]:
+    """For the words of these groups, in any language, unless they are negated."""
+    tables = (_DATA["cells"], *LANGUAGES.values())
+    words = [
+        each.replace("*", r"\w*")
+        for own in tables
+        for group in groups
+        for each in entries(own.get(group, ""))
+    ]
+    return re.compile(
+        rf"(?i)\b{_NEGATIONS}({'|'.join(word for word in words if word < 'ぁ')})\b"
+        rf"|(?<![非不未비])({'|'.join(word for word in words if word >= 'ぁ')})(?![外외])"
+    )
+
+
+NOT_A_FAILURE = _anywhere("planned", "serviced", "cancelled")
+ONLY_SERVICED, NEVER_DONE = _anywhere("serviced"), _anywhere("cancelled")
 UNIT_OF_MEASURE = re.compile(
     r"(?i)(deg\.? ?|°)[cf]|celsius|%|[km]?(bar|pa|wh?|v|hz|nm)|psi[ag]?|rpm|amps?"
     r"|volts?|[µu]m|mm|ppm|db|[a-zµ]{1,3}[23²³]?/[a-z]{1,3}[2²]?"

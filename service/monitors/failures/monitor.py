@@ -16,7 +16,7 @@ from service.config.rules import AssetRule
 from service.errors import RefusedError
 from service.events.base import Event
 from service.events.control import Pause, Reset, Resume, Retract, Tick
-from service.events.failures import End, Failure, Start
+from service.events.failures import End, Failure, Start, Work
 from service.monitors import pauses
 from service.monitors.axis import choose_axis, position_on
 from service.monitors.base import Description, Monitor, Outcome, Reporter
@@ -62,6 +62,8 @@ class FailureMonitor(Monitor[History, AssetRule]):
     def apply(self, state: History, event: Event, rule: AssetRule, reporter: Reporter) -> Outcome:
         if isinstance(event, Tick):
             return _tick(state, _carried_on(state, event), rule, reporter)
+        if isinstance(event, Work):
+            return Outcome.APPLIED
         if isinstance(event, Retract):
             carried = _carried_on(state, event)
             return _retract(state, carried if carried.usage in state.records["at"] else event, rule, reporter)

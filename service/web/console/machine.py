@@ -34,6 +34,7 @@ from service.storage.peers import comparisons_around
 from service.storage.statuses import statuses_of
 from service.web.console.awaiting import awaited_changes
 from service.web.console.frame import PageRoute, Paging, Skip, from_form, page
+from service.web.console.maintenance import upkeep_of
 from service.web.context import Context, Service
 from service.web.dates import end_of
 from service.web.repairs import repair_choices
@@ -69,6 +70,7 @@ def subject(
     as_of: str = "",
     days: Annotated[int | None, Query(ge=-1, le=100_000)] = None,
     skip: Skip = 0,
+    price: str = "",
 ) -> HTMLResponse:
     """`days` is how far back the sensors are drawn: -1 for all, and by default enough to show an open case."""
     then, problem = from_form(end_of, "as_of", as_of)
@@ -111,6 +113,10 @@ def subject(
         outlook=(outlook := None if until else outlook_of(database, name)),
         health=_health(service, outlook),
         failures=_failures(service, others, alarms, until),
+        price=price,
+        upkeep=upkeep_of(service, name, price)
+        if not until and any(s.stream is Stream.FAILURES for s in others)
+        else None,
         comparisons=[] if until else _comparisons(service, name),
         pictures=[picture for status in others for picture in method_pictures(service, status.key, until)],
         earlier=[

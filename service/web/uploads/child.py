@@ -46,7 +46,13 @@ def run(
                 found.events, found.findings = _write_events(used, fresh(constants={"backfill": "true"})), []
             else:
                 told = {doubt for table in known.values() for doubt in table.doubts}
-                jobs = enumerate(_jobs(task, used, answers, config))
+                logs = [part for part in used if outcome.has_orders(known[part.key])]
+                is_decision = task in ("maintenance", "life")
+                jobs = enumerate(
+                    _decisions(task, used, logs, answers, config)
+                    if is_decision
+                    else _jobs(task, used, answers, config)
+                )
                 found.findings = [_report(task, number, *job, fresh(), told) for number, job in jobs]
     except ForewarnError as error:
         found.findings = [Finding(title="", error=str(error))]
@@ -62,7 +68,7 @@ def _jobs(task: Task, parts: list[Part], answers: Answers, config: Config) -> It
     from service.library.warranty.ranking import rank
 
     warranty = [part for part in parts if part.role in OF_WARRANTY]
-    events = [part for part in parts if part.role not in (*OF_WARRANTY, "fleet")]
+    events = [part for part in parts if part.role not in (*OF_WARRANTY, "fleet", "life")]
 
     def on(own: list[Part], job: Callable[..., Result], *more: object) -> _Job:
         return lambda layout: job([part.stated(layout) for part in own], layout, config, *more)
@@ -79,9 +85,29 @@ def _jobs(task: Task, parts: list[Part], answers: Answers, config: Config) -> It
         return
     if events:
         yield "Analysis", on(events, analysis.analyze, None)
+    yield from _decisions("life", parts, [], answers, config)
     if warranty:
         yield "Warranty", on(warranty, rank, None, None)
     yield from (("Fleet forecast", partial(forecast, part)) for part in parts if part.role == "fleet")
+
+
+def _decisions(
+    task: Task, parts: list[Part], logs: list[Part], answers: Answers, config: Config
+) -> Iterator[tuple[str, _Job]]:
+    from service.library.life import life
+    from service.library.maintenance import for_orders, maintenance
+    from service.maintenance import review
+    from service.parts import card
+
+    def on(own: list[Part], job: Callable[..., Result], question: object) -> _Job:
+        return lambda layout: job([part.stated(for_orders(layout)) for part in own], layout, config, question)
+
+    if task == "maintenance":
+        yield "Maintenance", on(logs, maintenance, review.Question.parse(answers.price))
+        return
+    names = {"planned_cost", "failure_cost", "lead_time", "service_level", "shape"}
+    for own in filter(None, ([part for part in parts if part.role == "life"], logs)):
+        yield "Life", on(own, life, card.Question.parse(**answers.model_dump(include=names)))
 
 
 def _report(task: Task, number: int, title: str, job: _Job, layout: Layout, told: set[str]) -> Finding:

@@ -28,10 +28,12 @@ _OF_ROLES: dict[Role, dict[str, str]] = {
     "claims": _OF_CLAIMS,
     "warranty": _OF_CLAIMS | {"units": "Units", "age": "Age", "status": "Failed or running"},
     "fleet": {name: name.title() for name in ("fleet", "period", "installed", "removed", "failures")},
+    "life": {"group": "Group", "age": "Age", "status": "Failed or running", "count": "Units"}
+    | {"mode": "Failure mode", "last_good": "Age when last seen sound", "entered": "Age when first seen"},
     "unused": {},
 }
 _LISTS = {"map": "maps", "set": "sets", "recode": "recodes", "where": "wheres"}
-_SINGLES = ("preset", "timezone", "dates", "decimal", "encoding", "header")
+_SINGLES = ("planned", "preset", "timezone", "dates", "decimal", "encoding", "header")
 _SWITCHES = ("wide", "gaps")
 _CONTROLS = ("dates", "decimal", "timezone")
 _Short = Annotated[str, Field(max_length=1000)]
@@ -103,7 +105,7 @@ class Choices(BaseModel):
         return found
 
 
-_SUBJECTS = {"asset", "product", "fleet"}
+_SUBJECTS = {"asset", "product", "fleet", "group"}
 _KINDS = ("type=failure", "type=reading")
 _SHOWN = {*_OF_ASSETS, *(field for fields in _OF_ROLES.values() for field in fields)}
 
@@ -118,6 +120,12 @@ class Answers(BaseModel):
     horizon: _Short = ""
     window: _Short = ""
     notice: _Short = ""
+    price: _Short = ""
+    planned_cost: _Short = ""
+    failure_cost: _Short = ""
+    lead_time: _Short = ""
+    service_level: _Short = ""
+    shape: _Short = ""
 
     def of(self, table: str) -> Choices:
         return self.tables.get(table) or Choices()

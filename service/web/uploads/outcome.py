@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from service.files.roles import Role
 
-Task = Literal["inspect", "analyze", "backtest", "load"]
+Task = Literal["inspect", "analyze", "backtest", "maintenance", "life", "load"]
 
 LARGEST_FILE_BYTES = 64 << 20
 LONGEST_SECONDS = 600
@@ -64,6 +64,10 @@ def in_use(tables: dict[str, Seen]) -> list[Seen]:
     return [table for table in tables.values() if table.role != "unused"]
 
 
+def has_orders(table: Seen) -> bool:
+    return table.role != "life" and bool(table.kinds & {"failure", "work"})
+
+
 def possible_tasks(tables: dict[str, Seen]) -> set[Task]:
     used = in_use(tables)
     if not used or any(table.error for table in used):
@@ -71,6 +75,8 @@ def possible_tasks(tables: dict[str, Seen]) -> set[Task]:
     can_backtest = {"reading", "failure"} <= {kind for table in used for kind in table.kinds}
     able: dict[Task, bool] = {
         "analyze": True,
+        "maintenance": any(map(has_orders, used)),
+        "life": any(table.role == "life" or has_orders(table) for table in used),
         "backtest": can_backtest,
         "load": all(t.can_load for t in used),
     }

@@ -13,7 +13,7 @@ from service.files.formats.source import Source
 from service.files.layout import Layout, flag
 from service.files.roles import Role, roles_of
 from service.files.table import Stated, Table
-from service.library.inspection import inspect, inspect_warranty
+from service.library.inspection import inspect, inspect_lives, inspect_warranty
 from service.library.reading import Options, layout_of
 from service.web.uploads import outcome
 from service.web.uploads.choices import Answers, Choices, subject_of
@@ -21,7 +21,7 @@ from service.web.uploads.outcome import Seen
 
 OF_WARRANTY = ("sales", "claims", "warranty")
 _ROWS, _COLUMNS, _LETTERS, _SERIES, _NOTES = 6, 200, 60, 12, 30
-_FLAG = re.compile(r"""--(?:where|map|set|recode) (?:(?:'[^']*'|"'")+|[\w@%+=:,./-]*[\w%])""")
+_FLAG = re.compile(r"""--(?:where|planned|map|set|recode) (?:(?:'[^']*'|"'")+|[\w@%+=:,./-]*[\w%])""")
 _LACKING = {
     "sales": "these are sales. Add the file of their claims, or choose another role",
     "claims": "these are claims. Add the file of what was sold, or choose another role",
@@ -46,8 +46,11 @@ class Part:
         """What is noted of it goes to `shared`."""
         options = Options(**self.choices.options(self.role), sheets=[self.sheet] if self.sheet else None)
         with layout_of(options, shared.tell) as own:
-            notes = {name: getattr(shared, name) for name in ("notes", "doubts", "unused", "taken", "skip")}
-            role = self.role if self.role in (*OF_WARRANTY, "fleet") else None
+            notes = {
+                name: getattr(shared, name)
+                for name in ("notes", "doubts", "unused", "taken", "skip", "finds_planned")
+            }
+            role = self.role if self.role in (*OF_WARRANTY, "fleet", "life") else None
             layout = replace(own, constants=own.constants | shared.constants, role=role, **notes)
         return Stated(self.path, layout, self.name)
 
@@ -121,7 +124,8 @@ def _inspect(group: list[Part], layout: Layout, seen: list[Seen]) -> None:
         if len(roles) == 1 and group[0].role in _LACKING:
             raise InputError(_LACKING[group[0].role])
         sources = [part.stated(layout) for part in group]
-        found = (inspect_warranty if group[0].role in OF_WARRANTY else inspect)(sources, layout)
+        read = {"life": inspect_lives} | dict.fromkeys(OF_WARRANTY, inspect_warranty)
+        found = read.get(group[0].role, inspect)(sources, layout)
     except ForewarnError as error:
         failure = error
     for part, own in zip(group, seen, strict=True):
@@ -145,7 +149,7 @@ def _inspect(group: list[Part], layout: Layout, seen: list[Seen]) -> None:
 
 def _doubts_on_loading(part: Part, fields: set[str], last: object) -> Iterator[str]:
     subject = subject_of(part.role)
-    if fields and not (subject in fields or part.choices.asset or part.role == "claims"):
+    if fields and not (subject in fields or part.choices.asset or part.role in ("claims", "life")):
         yield (
             f"no column names the {'machine' if subject == 'asset' else subject}, so it is named after the file."
             " Name it below, or the next export will be taken for another"

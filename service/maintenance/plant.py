@@ -1,0 +1,99 @@
+"""All assets' accounts together: when their log runs, when each was in service, and in what currency it is kept."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from detectors._numeric import Floats
+from detectors.dating import ENOUGH_RECORDS
+from service.errors import InputError
+from service.files.money import currency_named
+from service.maintenance.accounts import Account
+from service.monitors.dates import begins_late, count_believed, count_unset, is_long_absence
+
+_SHARED_SIGNS = {"$": "USD CAD AUD NZD SGD HKD MXN ARS CLP COP TWD", "¥": "JPY CNY", "kr": "SEK NOK DKK ISK"}
+
+
+class Plant:
+    """`first` and `last` are the log's dates, less a few that lie far outside the rest. They are NaN if it has none."""
+
+    def __init__(self, accounts: Sequence[Account], currency: str | None = None) -> None:
+        self.accounts = accounts
+        dates = np.unique(np.concatenate([[], *(_dates(each) for each in accounts if each.timed)]))
+        self.strays = dates[(believed := count_believed(dates, ENOUGH_RECORDS, True)) :]
+        dates = dates[count_unset(dates, True) : believed]
+        self.first, self.last = (float(dates[0]), float(dates[-1])) if dates.size else (math.nan, math.nan)
+        self._names = _one_name_each(Counter(chain.from_iterable(map(_priced_in, accounts))))
+        counts = Counter(self._names[each] for account in accounts for each in _priced_in(account))
+        self.currencies = [name for name, _ in counts.most_common()]
+        """The commonest first. An empty one stands for costs that name none."""
+        self.currency = (
+            (currency_named(currency) or currency) if currency else next(iter(self.currencies), "")
+        )
+        if currency and self.currencies not in ([], [""]) and self.currency not in self.currencies:
+            found = ", ".join(filter(None, self.currencies))
+            raise InputError(f"currency: no cost is in {currency}; they are in {found}")
+
+    def costs(self, account: Account, currency: str | None = None) -> Floats:
+        """NaN for those in any other currency than this, or than the plant's."""
+        if len(self.currencies) < 2:
+            return account.costs
+        wanted = self.currency if currency is None else currency
+        return np.where(
+            [self._names.get(each) == wanted for each in account.currencies], account.costs, np.nan
+        )
+
+    def other_costs(self, account: Account) -> dict[str, float]:
+        others = [name for name in self.currencies if name != self.currency and len(self.currencies) > 1]
+        found = {name: self.costs(account, name) for name in others}
+        return {name: float(np.nansum(own)) for name, own in found.items() if not np.isnan(own).all()}
+
+    @cached_property
+    def in_service(self) -> dict[str, tuple[float, float]]:
+        """From when, and until when. With no event to say, only a silence that its pace cannot explain does."""
+        return {account.asset: self._in_service(account) for account in self.accounts}
+
+    def is_gone(self, account: Account) -> bool:
+        return account.spans[-1].end < math.inf or self.in_service[account.asset][1] < self.last
+
+    def _in_service(self, account: Account) -> tuple[float, float]:
+        first, last, positions = account.spans[0], account.spans[-1], np.unique(account.positions)
+        if not account.timed:
+            seen = max([*account.positions[account.lives == len(account.spans) - 1].tolist(), last.start])
+            return first.start, min(last.end, seen) if last.end == math.inf else last.end
+        positions = positions[(self.first <= positions) & (positions <= self.last)]
+        start, end = first.start if first.is_stated else self.first, min(last.end, self.last)
+        if not first.is_stated and _is_absence(positions - start):
+            start = positions[0]
+        if last.end == math.inf and _is_absence(end - positions[::-1]) and not last.idle.size:
+            end = max(positions[-1], last.start)
+        return float(start), float(end)
+
+
+def _dates(account: Account) -> Floats:
+    edges = np.array([(span.start, span.end) for span in account.spans]).ravel()
+    return np.append(account.positions, edges[np.isfinite(edges)])
+
+
+def _is_absence(distances: Floats) -> bool:
+    """Given how far an asset's orders are from one end of the log. A few close ones say little of its usual gap."""
+    if distances.size < 2:
+        return False
+    return is_long_absence(distances[0], np.ptp(distances) / (distances.size - 1)) and begins_late(distances)
+
+
+def _priced_in(account: Account) -> Iterable[str | None]:
+    return (account.currencies[at] for at in np.flatnonzero(~np.isnan(account.costs)).tolist())
+
+
+def _one_name_each(counts: Counter[str | None]) -> dict[str | None, str]:
+    """$ is the log's one dollar, if it names just one. A cost with no currency is in the log's only one."""
+    names: dict[str | None, str] = {name: name for name in counts if name}
+    for sign, codes in _SHARED_SIGNS.items():
+        if sign in names and len(meant := names.keys() & codes.split()) == 1:
+            names[sign] = str(meant.pop())
+    return names | {None: only.pop() if len(only := set(names.values())) == 1 else ""}
