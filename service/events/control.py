@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from service.events.base import SUBJECT_KINDS, Event, Stream
-from service.events.fields import IF_VALID, Name, Number, Time
+from service.events.fields import IF_VALID, Name, Number, Quantity, Time
 
 RANGES = (("lower_limit", "upper_limit"), ("valid_min", "valid_max"))
 
@@ -133,6 +133,7 @@ class Tuning(BaseModel):
     valid_min: Number | None = None
     valid_max: Number | None = None
     harmful: Literal["rising", "falling", "either"] | None = None
+    min_change: Quantity | None = None
     warning_every_days: float | None = Field(None, ge=1, le=1e7, description="`warning_every`, in days.")
     warning_every_readings: float | None = Field(None, ge=100, le=1e15)
 
@@ -153,7 +154,7 @@ class Tune(_SensorControl):
     asset: Name
     sensor: Name
     settings: Tuning = Field(
-        description="Any of `upper_limit`, `lower_limit`, `valid_min`, `valid_max`, `harmful`, "
+        description="Any of `upper_limit`, `lower_limit`, `valid_min`, `valid_max`, `harmful`, `min_change`, "
         "`warning_every_readings` and `warning_every_days`. With none, the configuration applies again."
     )
 

@@ -20,12 +20,14 @@ from service.alarms.model import Alarm
 from service.config.rules import SensorRule
 from service.events.columns import order_at
 from service.events.control import Tuning
-from service.events.fields import seconds_of
+from service.events.fields import LARGEST_NUMBER, seconds_of
 from service.library.preview import Rerun
 from service.monitors.sensors.names import is_temperature
 
 _BUDGETS = (1e5, 1e6, 1e7, 1e8, 1e10, 1e12, 1e15)
 """Readings per false warning. The bounds grow with its normal quantile, so that they about double in all."""
+_MILD_BUDGET = 1e7
+_ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _Setting = tuple[str, float | str]
 
 
@@ -189,9 +191,26 @@ class Search:
 
 def _ladder(sensor: str, rule: SensorRule, alarms: Sequence[Alarm]) -> Iterator[_Setting]:
     """It has no limit or valid range, which are facts of the machine, and never makes a sensor deaf to overheating."""
-    yield from (("warning_every_readings", each) for each in _BUDGETS if each > rule.warning_every_readings)
+    figures = (alarm.evidence for alarm in alarms)
+    known = (each for each in figures if None not in (each.get("observed"), each.get("expected")))
+    largest = max((abs(each["observed"] - each["expected"]) for each in known), default=0.0)
+    budgets = [each for each in _BUDGETS if each > rule.warning_every_readings]
+    yield from (("warning_every_readings", each) for each in budgets if each <= _MILD_BUDGET)
+    yield from (("min_change", each) for each in _round_sizes(largest / 2) if each > rule.min_change)
+    yield from (("warning_every_readings", each) for each in budgets if each > _MILD_BUDGET)
     ways = {alarm.evidence.get("direction") for alarm in alarms}
     if rule.harmful in (None, "either") and ways == {"falling"}:
         yield "harmful", "rising"
     if rule.harmful in (None, "either") and ways == {"rising"} and not is_temperature(sensor):
         yield "harmful", "falling"
+
+
+def _round_sizes(least: float) -> list[float]:
+    """From there up to twenty times as much, since a drift goes on growing once it has warned.
+
+    >>> _round_sizes(0.45)
+    [0.5, 0.6, 0.8, 1.0, 1.2, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.0, 8.0]
+    """
+    first = math.floor(math.log10(least or 1))
+    sizes = (float(f"{digits}e{power}") for power in range(first, first + 3) for digits in _ROUND)
+    return [size for size in sizes if least <= size <= min(20 * least, LARGEST_NUMBER)]

@@ -1,11 +1,14 @@
 """What the monitors of a class conclude, before it is put in order and made into alarms."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from service.alarms.episodes import Finding
 from service.alarms.ledger import About, Problem
 from service.alarms.wording import time_at
+from service.lives import asset_rule
+from service.outlook.members import Member
 from service.outlook.roster import Roster
 
 
@@ -37,6 +40,7 @@ def found_at(
         None if math.isnan(usage) else usage,
         bool(roster.backfill[row]),
         sensor,
+        member.rule(sensor).advice if sensor else _advice(member, finding.evidence.get("sensors", ())),
     )
     return Found(
         due if roster.is_dated else usage,
@@ -44,6 +48,12 @@ def found_at(
         finding,
         about,
     )
+
+
+def _advice(member: Member, sensors: Iterable[str]) -> str | None:
+    """The machine's own, or else that of the sensors which foretell its failure, or else of all its sensors."""
+    rules = [asset_rule(member.config, member.name), *map(member.rule, [*sensors, "*"])]
+    return next((rule.advice for rule in rules if rule.advice), None)
 
 
 def of_class(roster: Roster) -> dict[str, str]:

@@ -283,6 +283,7 @@ class Grader:
             None,
             cause.backfill,
             sensor,
+            cause.advice,
         )
         problem = ("drift", sensor, word)
         if not self._shared[drift.way]:

@@ -20,6 +20,7 @@ _SETTINGS = {
     "valid_min": "valid from {}",
     "valid_max": "valid up to {}",
     "harmful": "harmful direction: {}",
+    "min_change": "changes under {} never warn",
     "warning_every_days": "one false warning in {} days",
     "warning_every_readings": "one false warning in {} readings",
 }

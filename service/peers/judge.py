@@ -75,16 +75,18 @@ class Walk:
         self.period += 1
         if self._edges[self.period] <= self._now:
             for life, finding in self._actors.look(census):
-                self._report(
-                    finding, self._lives[life].name, SUBJECT_KINDS[key.stream], self._lives[life].tags
-                )
+                own = self._lives[life]
+                self._report(finding, own.name, SUBJECT_KINDS[key.stream], own.tags, own.rule.advice)
             if found := self._whole.look(census):
-                self._report(found, key.name, "fleet", {key.tag: key.name})
+                advice, *others = {life.rule.advice for life in self._lives}
+                self._report(found, key.name, "fleet", {key.tag: key.name}, None if others else advice)
 
-    def _report(self, finding: Finding, subject: str, kind: SubjectKind, tags: dict[str, str]) -> None:
+    def _report(
+        self, finding: Finding, subject: str, kind: SubjectKind, tags: dict[str, str], advice: str | None
+    ) -> None:
         at = float(self._edges[self.period])
         time, usage = (wording.time_at(at), None) if self._scale.timed else (None, rounded(at))
-        about = About(subject, kind, tags, time, usage, bool(self._backfills[self.period]))
+        about = About(subject, kind, tags, time, usage, bool(self._backfills[self.period]), advice=advice)
         self._alarms += self._ledger.report((finding.monitor, subject), finding, about)
 
     def judgement(self, census: Census) -> Judgement:

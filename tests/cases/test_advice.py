@@ -1,7 +1,9 @@
 """A rule's line of advice reaches whoever is told of its alarms, and changes nothing else."""
 
 import json
+from collections import Counter
 
+import numpy as np
 import pytest
 from markupsafe import escape
 
@@ -9,9 +11,13 @@ from service.config.load import load_config
 from service.delivery.formats import Courier
 from service.delivery.trial import trial_alarms
 from service.engine.series import dump_series
-from simulators import simulate_plant
+from service.web.peer_watch import PeerWatch
+from simulators import class_events, simulate_plant
 from tests.cases.test_messages import MAIL, deliver, smtp_server
-from tests.support.events import BURST, STEADY, Engine, failures, readings
+from tests.outlook.test_live import season
+from tests.runtimes.test_peer_watch import settled
+from tests.support.events import BURST, START, STEADY, Engine, day, failures, readings
+from tests.support.lives import pumps
 from tests.support.nuisance import SOUND, excursions
 
 ADVICE = "check the <b>oil</b> cooler & [fan](http://x.example)"
@@ -41,6 +47,39 @@ def test_a_case_has_each_line_once_in_its_ticket_and_its_pages(desk):
     assert told == {"a": ADVICE, "b": "call Bo", "c": "call Bo"}
     for page in (desk.get("/"), desk.get("/subject", name="A")):
         assert (escape(ADVICE) in page, "<b>oil" in page) == (True, False)
+
+
+@pytest.mark.parametrize(("own", "of_class"), [(None, "all"), ("its own", None)])
+def test_a_bad_actor_has_its_own_and_a_class_what_all_its_members_share(desk, own, of_class):
+    events = class_events(np.random.default_rng(1), 30, days=900, worse={7: 10}, rise=(600, 3))
+    worst = Counter(each["asset"] for each in events).most_common(1)[0][0]
+    desk.start(assets=[{"advice": "all"}, *[{"asset": worst, "advice": own}] * bool(own)])
+    desk.now += 1000 * 86400
+    settled(desk.service, PeerWatch(desk.service), [*events, {"type": "tick", "time": day(910)}])
+    found = {(each["monitor"], each["advice"]) for each in desk.get("/v1/alarms", limit=1000)["alarms"]}
+    assert {each for each in found if each[0] != "failure_rate"} == {
+        ("bad_actor", own or "all"),
+        ("class_rate", of_class),
+    }
+
+
+@pytest.mark.parametrize(("rules", "advice"), [([], "sensor's"), ([{"advice": "asset's"}], "asset's")])
+def test_a_likely_failure_has_its_machines_or_else_its_sensors(desk, rules, advice):
+    desk.start(assets=rules, sensors=[{"advice": "sensor's"}]).send(simulate_plant(worn=3, end=START).events)
+    desk.judge_classes()
+    alarms = desk.get("/v1/alarms", monitor="failure_risk", status="opened")["alarms"]
+    assert {each["advice"] for each in alarms} == {advice}
+
+
+def test_what_a_class_finds_in_a_sensor_has_that_sensors(desk):
+    desk.start(sensors=[{"advice": ADVICE}]).send(pumps(shift=season))
+    desk.judge_classes()
+    alarms = desk.get("/v1/alarms", limit=1000)["alarms"]
+    assert {(each["monitor"], each["subject_kind"], each["advice"]) for each in alarms} == {
+        ("drift", "asset", ADVICE),
+        ("drift", "fleet", ADVICE),
+        ("unlike_siblings", "asset", ADVICE),
+    }
 
 
 def test_a_silence_has_its_sensors_advice(desk):

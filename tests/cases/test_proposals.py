@@ -9,7 +9,7 @@ from tests.support.events import BURST, STEADY, dated_failures, failures
 from tests.support.nuisance import AWAY, ROUND, SOUND, excursions, judge, round_of
 
 NO, REAL = "not_useful", "real"
-SLIGHT, GRAVE = 2.2, 12
+SLIGHT, GRAVE = 4, 16
 
 
 def proposal(desk, asset="A"):
@@ -64,15 +64,26 @@ def test_it_keeps_an_earlier_tuning_is_logged_and_can_be_undone(desk):
     assert proposal(desk) == found
 
 
-def test_a_step_less_would_not_do(desk):
-    (tuning,) = judged(desk, [NO] * 3, s=[1.7] * 3)["tunings"]
-    assert tuning["changes"] == {"warning_every_readings": 1e10}
-    assert desk.get("/v1/tuning/preview", asset="A", sensor="s", warning_every_readings=1e8)["proposed"]
+@pytest.mark.parametrize(("size", "less", "enough"), [(4, 4, 5), (20, 20, 25)])
+def test_a_step_less_would_not_do(desk, size, less, enough):
+    (tuning,) = judged(desk, [NO] * 3, s=[size] * 3)["tunings"]
+    assert tuning["changes"] == {"min_change": enough}
+    assert desk.get("/v1/tuning/preview", asset="A", sensor="s", min_change=less)["proposed"]
 
 
-def test_it_says_so_when_nothing_silences_them(desk):
+def test_it_says_so_when_nothing_silences_them(desk, monkeypatch):
+    monkeypatch.setattr("service.library.silencing._round_sizes", lambda least: [least])
     found = judged(desk, [NO] * 3, oil_temp=[8] * 3)
     assert "No tuning can silence them: oil_temp would still warn" in found["summary"]
+
+
+def test_a_sensor_that_is_read_against_usage(desk):
+    events = excursions(s=[SLIGHT, SLIGHT, SLIGHT, GRAVE])
+    desk.start().send([each | {"time": None, "usage": at} for at, each in enumerate(events)])
+    for case in desk.cases(open=False):
+        verdict = REAL if case["usage"] >= SOUND + 3 * ROUND else NO
+        desk.call("PUT", f"/v1/cases/{case['id']}/verdict", {"verdict": verdict})
+    assert [each["proposed"] is None for each in proposal(desk)["cases"]] == [True, True, True, False]
 
 
 def test_every_sensor_of_a_case_is_tuned_and_no_other(desk):
