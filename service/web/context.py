@@ -19,6 +19,7 @@ from service.metrics import Metrics
 from service.sources.decode import Decoder
 from service.storage.archive import Archive
 from service.storage.database import Database
+from service.web.books import Bookkeeper
 from service.web.classes.watch import ClassWatch
 from service.web.guard import Visitor
 from service.web.loads.loading import Loader
@@ -59,6 +60,7 @@ class Context:
     uploads: Uploads
     decoders: Mapping[str, Decoder]
     classes: ClassWatch
+    bookkeeper: Bookkeeper
     proposals: dict[str, Proposal] = field(default_factory=dict)
     """The latest that was worked out for each machine, since that takes many replays."""
 

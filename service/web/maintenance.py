@@ -1,91 +1,25 @@
 """What the live plant's work orders add up to."""
 
 import math
-import threading
-import time
-from functools import cached_property
 from typing import Annotated, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from fastapi import APIRouter, HTTPException, Query
 
-from service.alarms.model import SeriesKey
 from service.errors import InputError
-from service.events.base import Stream
-from service.lives import asset_rule
-from service.maintenance.accounts import Account, account_of
 from service.maintenance.card import MaintenanceCard
-from service.maintenance.plant import Plant
-from service.maintenance.quarters import Quarters
-from service.maintenance.review import Question, review
+from service.maintenance.review import Question
 from service.maintenance.telling import all_costs
-from service.storage.database import Database
-from service.storage.history import events_of, log_stamps
+from service.web.books import Books
 from service.web.context import Context, Service
 
 router = APIRouter(prefix="/v1")
-_RESTS_FOR, _WORTH_A_REST = 10, 0.5
-"""A large plant's figures stand for this many times as long as they took, even if orders have come."""
 
 
 class Spending(NamedTuple):
     asset: str
     orders: int
     amount: str
-
-
-class Books:
-    """The plant as of one moment."""
-
-    def __init__(self, accounts: dict[str, Account], currency: str | None = None) -> None:
-        self.accounts, self.plant = accounts, Plant(list(accounts.values()), currency)
-        self._card: tuple[Question, MaintenanceCard] | None = None
-
-    @cached_property
-    def quarters(self) -> Quarters:
-        return Quarters(self.plant)
-
-    def card(self, question: Question) -> MaintenanceCard:
-        if (known := self._card) is None or known[0] != question:
-            known = self._card = question, review(self.plant, self.quarters, question)
-        return known[1]
-
-
-class _Bookkeeper:
-    """It reads again only the logs that have changed."""
-
-    def __init__(self) -> None:
-        self._lock, self._stands_until = threading.Lock(), 0.0
-        self._stamps: dict[str, tuple[int, int]] = {}
-        self._books = Books({})
-
-    def books(self, service: Context) -> Books:
-        with self._lock:
-            began = time.monotonic()
-            if began >= self._stands_until and (stamps := log_stamps(service.database)) != self._stamps:
-                known = self._books.accounts
-                found = {
-                    asset: known.get(asset) if stamp == self._stamps.get(asset) else _account(service, asset)
-                    for asset, stamp in stamps.items()
-                }
-                began = time.monotonic()
-                self._books = Books({asset: each for asset, each in found.items() if each})
-                self._stamps, took = stamps, time.monotonic() - began
-                self._stands_until = began + _RESTS_FOR * took * (took > _WORTH_A_REST)
-            return self._books
-
-
-_KEEPERS = WeakKeyDictionary[Database, _Bookkeeper]()
-
-
-def books_of(service: Context) -> Books:
-    return _KEEPERS.setdefault(service.database, _Bookkeeper()).books(service)
-
-
-def _account(service: Context, asset: str) -> Account | None:
-    events = events_of(service.database, SeriesKey(Stream.FAILURES, asset), None)
-    return account_of(asset, events, asset_rule(service.config, asset), may_repeat=True)
 
 
 @router.get("/maintenance")
@@ -102,7 +36,7 @@ def get_maintenance(
 
 def card_for(service: Context, *typed: str) -> tuple[MaintenanceCard, Books]:
     """`typed` are the price, the grouping, the rank and the currency."""
-    books = books_of(service)
+    books = service.bookkeeper.books()
     try:
         question = Question.parse(*(each.strip() for each in typed))
         books = Books(books.accounts, question.currency) if question.currency else books
@@ -113,7 +47,7 @@ def card_for(service: Context, *typed: str) -> tuple[MaintenanceCard, Books]:
 
 def costliest(service: Context, since: float, until: float, most: int = 5) -> list[Spending]:
     """By the orders that are dated after `since`, up to `until`."""
-    plant, found = books_of(service).plant, []
+    plant, found = service.bookkeeper.books().plant, []
     for account in (each for each in plant.accounts if each.timed):
         own = (since < account.positions) & (account.positions <= until)
         sums = {

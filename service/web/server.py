@@ -27,6 +27,7 @@ from service.storage.database import Database
 from service.storage.rule_changes import note_rules
 from service.storage.source_memory import StoredLog
 from service.web.app import create_app
+from service.web.books import Bookkeeper
 from service.web.classes.watch import ClassWatch
 from service.web.context import Context, Runtime
 from service.web.housekeeping import keep_tidy, keep_time, watch_classes
@@ -77,6 +78,7 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
             uploads,
             decoders,
             classes,
+            Bookkeeper(config, database),
         )
 
 

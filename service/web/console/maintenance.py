@@ -13,7 +13,7 @@ from service.pictures.figure import Picture
 from service.web.case_export import spreadsheet
 from service.web.console.frame import ROWS, Format, PageRoute, Paging, Skip, from_form, page
 from service.web.context import Context, Service
-from service.web.maintenance import books_of, card_for
+from service.web.maintenance import card_for
 
 router = APIRouter(route_class=PageRoute)
 _MODES = 20
@@ -64,7 +64,7 @@ def maintenance(
 
 
 def upkeep_of(service: Context, asset: str, price: str) -> Upkeep | None:
-    books, problem = books_of(service), None
+    books, problem = service.bookkeeper.books(), None
     if (account := books.accounts.get(asset)) is None or not account.positions.size:
         return None
     try:
