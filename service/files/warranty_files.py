@@ -21,6 +21,12 @@ from service.files.warranty_tables import VintageRow, warranty_items
 Item = Located | VintageRow | UnplacedClaim
 
 
+class OfALife(Located):
+    """From a life table, whose ages have no wait for a sale in them."""
+
+    __slots__ = ()
+
+
 def read_warranty(
     sources: Sequence[Data], layout: Layout, progress: Progress, as_of: datetime | None = None
 ) -> Iterator[Item]:
@@ -50,5 +56,5 @@ def _alone(table: Table, as_of: datetime | None) -> Iterator[Item]:
         meters = Meters(table)
         return table.read(lambda line, row: Located(parse_fields(meters.add_to(row, row)), table.name, line))
     if plan.has("age") and not plan.has("vintage"):
-        return life_events(table, as_of)
+        return map(OfALife._make, life_events(table, as_of))
     return warranty_items(table, as_of)

@@ -236,3 +236,18 @@ def test_wear_out_is_stated_however_old_the_vintage(scale, seen, terms, is_alarm
     for seed in range(sized(25)):
         (steady,) = forewarn.warranty(units_table(1, scale, seen, seed), as_of="2026-01-01", **terms).products
         assert "faster with age" not in steady["summary"]
+
+
+@pytest.mark.parametrize("hours", [300, 3000])
+def test_a_life_table_of_a_few_weeks_shows_its_wear_out_too(hours):
+    def ranked(shape, seed):
+        lives = hours * np.random.default_rng(seed).weibull(shape, 200)
+        status = np.where(lives < hours, "failed", "running")
+        return forewarn.warranty(pd.DataFrame({"Hours": lives.clip(0, hours), "Status": status})).products[0]
+
+    worn = ranked(2.3, 0)
+    assert ("are wearing out" in worn["summary"], worn["wearout"]["shape"]) == (
+        True,
+        pytest.approx(2.3, abs=0.4),
+    )
+    assert not any("faster with age" in ranked(1, seed)["summary"] for seed in range(sized(25)))

@@ -1,5 +1,7 @@
 """Tables of warranty data: life tables, and sales and claims that come in separate files."""
 
+import re
+
 from service.files.decide import axis, failures
 from service.files.decide.headers import could_be_time, only_one, plan_for
 from service.files.decide.plan import Plan, named
@@ -20,6 +22,7 @@ from service.files.vocabulary import (
     words_of,
 )
 
+_A_MONTH = re.compile(r"(19|20)\d\d[-/][01]?\d|[A-Z][a-z]{2,8}[- ](19|20)?\d\d|[01]?\d/(19|20)\d\d")
 _AGE_UNITS = ("hours", "days", "weeks", "months", "years")
 _CLAIMED = (
     {"fail", "failed", "failure", "failures", "defect", "fault"},
@@ -104,11 +107,10 @@ def _plan_by_age(profile: Profile, layout: Layout) -> Plan | None:
     else:
         plan.release("age")
     dates = [column for column in _dates(plan) if column.shape != NUMBER or column.least > OLDEST_MONTH]
-    cohorts = [c for c in plan.free if c.words & {"cohort", "vintage"} and c.codes] + dates
+    plan.release("cohort")
+    cohorts = [column for column in plan.free if _A_MONTH.fullmatch(str(column.first))] + dates
     if _dates(plan, _CLAIMED) or (plan.has("age") and not age) or "age_unit" in plan.columns:
         return None
-    if not plan.has("vintage") and plan.guessed("cohort") and age_columns(plan):
-        plan.take("vintage", plan.columns.pop("cohort")[0])
     if not plan.has("vintage") and (
         found := [c for c in _dates(plan, _SHIPPED) if c in dates] or cohorts[:1]
     ):

@@ -19,13 +19,13 @@ from service.events.base import Stream
 from service.events.control import Reset, Retire, Retract, Revoke, Tick
 from service.events.warranty import Claim, Shipment, Withdrawal
 from service.files.life_tables import StillRunning
-from service.files.warranty_files import Item
+from service.files.warranty_files import Item, OfALife
 from service.files.warranty_joins import UnplacedClaim
 from service.files.warranty_tables import VintageRow
 from service.library.warranty.coverage import Uncovered, reserve_doubt
 from service.library.warranty.dates import FileDates
 from service.library.warranty.entry import Ranked, details_of, entry_of
-from service.library.warranty.old_ages import lifelong_wear
+from service.library.warranty.lifelong import brief_wear, lifelong_wear
 from service.library.warranty.peers import Peers, compare_products, with_peers
 from service.lives import Endings
 from service.monitors.base import Outcome
@@ -57,6 +57,7 @@ class Book:
     ) -> None:
         self._config, self._until, self._say, self._horizon = config, until, say, horizon
         self._uncovered = Uncovered()
+        self._lives: dict[str, list[Claim | Withdrawal]] = defaultdict(list)
         self.tables: dict[str, _Table] = defaultdict(_Table)
         self.ledgers: dict[str, Ledger] = defaultdict(Ledger)
         self._rules: dict[str, ProductRule] = {}
@@ -94,6 +95,8 @@ class Book:
                 outcome = booking.record(ledger, event, rule)
                 if outcome is Outcome.OUT_OF_WARRANTY and not isinstance(event, Shipment):
                     self._uncovered.add(event, rule)
+                elif isinstance(item, OfALife) and not isinstance(event, Shipment):
+                    self._lives[event.product].append(event)
                 self.dates.add(ledger.clock, item.place)
             elif isinstance(event, Retract) and event.product:
                 booking.retract(self.ledgers[event.product], event)
@@ -180,7 +183,10 @@ class Book:
     def judge(self, product: str, detailed: bool) -> Ranked:
         ledger, ship, found = self._assess(product)
         rule, late = self._rule(product), self._uncovered.late.get(product, {}).values()
-        lifelong = lifelong_wear(ledger, found.exposure, rule, late) if found.exposure else None
+        lifelong = None
+        if found.exposure and rule.wearout:
+            lifelong = brief_wear(ledger, found.exposure, rule, self._lives.get(product, []))
+            lifelong = lifelong or lifelong_wear(ledger, found.exposure, rule, late)
         forecast = found.forecast(ledger, rule, self._horizon)
         for doubt in self._uncovered.doubts(product, ledger, rule) if found.exposure else ():
             self._say(doubt)

@@ -19,7 +19,7 @@ NOTHING_FOUND = "Within what chance allows."
 def entry_of(
     product: str, ledger: Ledger, ship: Series, found: Assessment, rule: ProductRule, lifelong: Ranked | None
 ) -> Ranked:
-    """`lifelong` is the wear-out that shows when no vintage or age is left out for being old."""
+    """`lifelong` is the wear-out that shows when no vintage or age is left out."""
     rate: Ranked | None = None
     wearout, p_values, sentences = None, [], []
     least, quiet, remark = found.wearout_p, "", ""
@@ -35,6 +35,8 @@ def entry_of(
             quiet = "High, but within what early failures and differences between vintages allow."
     if found.wear and found.wear.test.weights.any():
         wearout = {"p_value": found.wearout_p} | explain.wearout_evidence(found, rule)
+        if lifelong and lifelong["first_bad_vintage"] == wearout.get("first_bad_vintage"):
+            wearout["shape"] = lifelong["shape"]  # It is from more of the same vintages' ages.
         p_values.append(found.wearout_p)
         if severity_of(found.wearout_p, rule):
             sentences.append(explain.wearout_summary(product, wearout, rule))
@@ -42,7 +44,7 @@ def entry_of(
             remark = explain.slight_wear_summary(product, wearout)
     is_stated = found.wear and severity_of(found.wear.p_value, rule)
     if lifelong and not is_stated and severity_of(lifelong["shape_p_value"], rule):
-        wearout, remark = {"p_value": 1.0} | lifelong, explain.old_wear_summary(product, lifelong)
+        wearout, remark = {"p_value": 1.0} | lifelong, explain.lifelong_wear_summary(product, lifelong)
     modes = [
         {"p_value": run.p_value} | explain.mode_evidence(run, rule) for run in found.modes if run.p_value < 1
     ]

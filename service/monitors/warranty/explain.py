@@ -125,8 +125,8 @@ def wearout_summary(product: str, evidence: dict[str, Any], rule: ProductRule) -
     return f"{_wearing_out(product, evidence)}{loss}; {_budget_text(rule)}."
 
 
-def old_wear_summary(product: str, evidence: dict[str, Any]) -> str:
-    return f"{_wearing_out(product, evidence)}. They are too old to warn of."
+def lifelong_wear_summary(product: str, evidence: dict[str, Any]) -> str:
+    return f"{_wearing_out(product, evidence)}. They are {evidence['no_alarm_because']} to warn of."
 
 
 def _wearing_out(product: str, evidence: dict[str, Any]) -> str:
@@ -218,8 +218,8 @@ def mileage_summary(evidence: dict[str, Any]) -> str:
         wording.amount(evidence[name], evidence["unit"], None) for name in ("median_per_year", "limit")
     )
     return (
-        f"Going by {wording.counted(evidence['claims'], 'claim')}, the median unit runs {median} a year, and "
-        f"{evidence['reach_limit_first']:.0%} of units reach {limit} before the warranty's last day."
+        f"Going by {wording.counted(evidence['claims'], 'claim')}, the units that fail run a median of {median} "
+        f"a year, and {evidence['reach_limit_first']:.0%} of them reach {limit} before the warranty's last day."
     )
 
 

@@ -61,33 +61,32 @@ def _acceptable_shape(rule: ProductRule) -> float:
     return rule.acceptable_shape or max(rule.target_shape or 1.0, 1.0)
 
 
-def shape_test(
-    ledger: Ledger, exposure: Exposure, rule: ProductRule, by_age: Floats, claims: Floats
-) -> tuple[Wearout, float, Floats]:
-    """The test, its p-value, and the unit-months that it used.
+def usable_ages(
+    ledger: Ledger, exposure: Exposure, rule: ProductRule, width: int
+) -> np.typing.NDArray[np.bool_]:
+    """Not the first months, when sales lag hides failures, nor an unfinished last one if claims come in batches."""
+    ages = np.arange(width)
+    is_over = ages + (0.25 if _has_true_dates(ledger) else 1) <= exposure.now - exposure.cohorts[:, None]
+    return np.asarray((ages >= rule.wearout_from_month) & is_over)
 
-    It leaves out the first months, when sales lag hides failures, and an unfinished last one if claims come in batches.
-    """
-    ages = np.arange(by_age.shape[1])
-    at_risk = by_age * (
-        (ages >= rule.wearout_from_month)
-        & (ages + (0.25 if _has_true_dates(ledger) else 1) <= exposure.now - exposure.cohorts[:, None])
-    )
-    curve = np.pad(rule.target_curve or (1.0,), (0, ages.size), "edge")[: ages.size]
+
+def shape_test(at_risk: Floats, claims: Floats, rule: ProductRule, clumping: float) -> tuple[Wearout, float]:
+    """The test, and its p-value."""
+    width = at_risk.shape[1]
+    curve = np.pad(rule.target_curve or (1.0,), (0, width), "edge")[:width]
     acceptable = _acceptable_shape(rule)
     unacceptable = max(rule.unacceptable_shape or 2 * acceptable, 1.1 * acceptable)
-    test = wearout_test(
-        at_risk * curve, claims, acceptable, unacceptable, rule.gamma, clumping=exposure.clumping
-    )
+    test = wearout_test(at_risk * curve, claims, acceptable, unacceptable, rule.gamma, clumping=clumping)
     # Wear-out gets a quarter of the budget, as modes do. The rate tests are conservative enough to live on the rest.
-    return test, min(4 * test.p_value, 1.0), at_risk
+    return test, min(4 * test.p_value, 1.0)
 
 
 def wear_of(ledger: Ledger, exposure: Exposure, rule: ProductRule) -> Wear | None:
     if not rule.wearout:
         return None
     watched, acceptable = exposure.by_age * watched_for_wear(exposure, rule)[:, None], _acceptable_shape(rule)
-    test, p_value, at_risk = shape_test(ledger, exposure, rule, watched, exposure.claims_by_age)
+    at_risk = watched * usable_ages(ledger, exposure, rule, watched.shape[1])
+    test, p_value = shape_test(at_risk, exposure.claims_by_age, rule, exposure.clumping)
     if not test.regime:
         return Wear(test, p_value)
     run, fitted = slice(test.regime[0], test.regime[1] + 1), test.regime_shape
