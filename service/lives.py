@@ -125,9 +125,9 @@ def lives_of(events: Iterable[Event], rule: AssetRule, timed: bool | None = None
 
 def planned_work(events: Sequence[Event], timed: bool) -> list[tuple[float, Work]]:
     """At its positions, once, and less what was retracted. It begins and ends no life of the machine."""
-    if timed:  # Failures then bear on it only by sharing an id.
-        ids = {event.id for event in events if type(event) is Work} - {None}
-        events = [event for event in events if type(event) is not Failure or event.id in ids]
+    failed = {event.id for event in events if type(event) is Failure} - {None}
+    # Failures matter to it only by reading a meter, or by being what an order turned out to be.
+    events = [e for e in events if not (e.id in failed if type(e) is Work else timed and type(e) is Failure)]
     return [
         (record.at, record.event)
         for machine in _machines(events, with_work=True)
@@ -138,8 +138,8 @@ def planned_work(events: Sequence[Event], timed: bool) -> list[tuple[float, Work
 
 def distinct(orders: Iterable[_Order]) -> list[_Order]:
     """Orders with no id that say just the same are taken for one, sent twice."""
-    said = attrgetter("id", "time", "usage", "component", "cost", "downtime", "description")
-    return list({(said(order), getattr(order, "mode", None)): order for order in orders}.values())
+    said = attrgetter("id", "time", "usage", "mode", "component", "cost", "downtime", "description")
+    return list({said(order): order for order in orders}.values())
 
 
 def pauses_of(events: Sequence[Event], rule: AssetRule, timed: bool) -> Floats:
@@ -281,7 +281,15 @@ def _settled(events: Sequence[Event], timed: bool) -> list[_Record]:
                 by_id[event.id] = records[-1] if at is not None else None
             if _begins_again(event, timed):
                 known, restarts = known if timed else -math.inf, restarts + 1
+        elif isinstance(event, Order) and (first := by_id[event.id]) and isinstance(first.event, Order):
+            first.event = _completed(first.event, event)
     return records
+
+
+def _completed(first: Order, repeat: Order) -> Order:
+    """An order gets its cost and its end after it was first sent."""
+    news: dict[str, object] = {"cost": repeat.cost, "currency": repeat.currency} if repeat.cost else {}
+    return first.model_copy(update=news | ({"downtime": repeat.downtime} if repeat.downtime else {}))
 
 
 def _begins_again(event: Event, timed: bool) -> bool:

@@ -128,10 +128,16 @@ def _costs(observed: list[Outcome], terms: Terms) -> list[float]:
     """Unless one is given, each failure costs what the log says, or else the median of those that have a cost."""
     if terms.failure_cost is not None:
         return [terms.failure_cost] * len(observed)
+    if len(currencies_of(observed)) > 1:
+        return []
     logged = [outcome.fault.incident.cost for outcome in observed]
     known = [cost for cost in logged if cost is not None]
     usual = statistics.median(known) if known else None
     return [] if usual is None else [usual if cost is None else cost for cost in logged]
+
+
+def currencies_of(observed: list[Outcome]) -> list[str]:
+    return sorted({order.currency or "" for each in observed for order in each.fault.incident.orders} - {""})
 
 
 def _failure_row(outcome: Outcome) -> FailureRow:

@@ -19,6 +19,8 @@ class _HistoryEvent(AssetEvent):
 class Order(_HistoryEvent):
     """What any piece of work may say, planned or not."""
 
+    mode: Name | None = Field(None, description="How it failed. A rule may watch modes apart.")
+    reported: Time | None = Field(None, description="When the record was entered, if later.")
     component: Annotated[Name | None, IF_VALID] = Field(None, description="The part that it was about.")
     cost: Annotated[Number | None, IF_VALID] = Field(None, description="Less than 0 for a credit.")
     downtime: Annotated[Quantity | None, IF_VALID] = Field(
@@ -36,22 +38,15 @@ class Order(_HistoryEvent):
         """Its id, unless that was only made up from what it says."""
         return None if self.id and self.id.startswith(MADE_UP) else self.id
 
-
-class _Failed(_HistoryEvent):
-    """Apart, so that these fields come first in a failure's JSON, from which the ids of rows are made."""
-
-    mode: Name | None = Field(None, description="How it failed. A rule may watch modes apart.")
-    reported: Time | None = Field(None, description="When the record was entered, if later.")
-
-
-class Failure(Order, _Failed):
-    """The asset failed."""
-
-    type: Literal["failure"]
-
     @property
     def known_at(self) -> float | None:
         return self.reported.timestamp() if self.reported else super().known_at
+
+
+class Failure(Order):
+    """The asset failed."""
+
+    type: Literal["failure"]
 
 
 class Work(Order):

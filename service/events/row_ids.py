@@ -4,7 +4,7 @@ import hashlib
 from collections import Counter
 
 from service.events.base import Event
-from service.events.failures import MADE_UP, End, Order, Start
+from service.events.failures import MADE_UP, End, Failure, Order, Start, Work
 from service.events.warranty import Claim, Shipment, Withdrawal
 
 _MAY_CHANGE = {"id", "backfill", "cost", "currency", "downtime", "tags"}
@@ -17,6 +17,9 @@ def lacks_id(event: Event) -> bool:
 
 
 def what_it_says(event: Event, *apart_from: str) -> str:
+    """An order is the same one, whether or not it was taken for planned work."""
+    if type(event) is Work:
+        event = Failure.model_validate(dict(event) | {"type": "failure"})
     return event.model_dump_json(exclude={*_MAY_CHANGE, *apart_from}, exclude_defaults=True)
 
 

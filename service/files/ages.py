@@ -9,17 +9,8 @@ from typing import NamedTuple
 
 from service.errors import InputError
 from service.events.parse import EventError, shown
-from service.files.decide.ages import (
-    FAILURE,
-    FOUND_FAILED,
-    MARKED_AGE,
-    NO_AGE,
-    PREVIOUS,
-    REMOVED,
-    RUNNING,
-    plan_ages,
-    status_of,
-)
+from service.files.decide.ages import MARKED_AGE, PREVIOUS, gives_no_age, plan_ages
+from service.files.decide.survival import FAILURE, FOUND_FAILED, REMOVED, RUNNING, status_of
 from service.files.fitting import Fields
 from service.files.shapes import NO_VALUE
 from service.files.table import Table
@@ -58,7 +49,7 @@ def units_in(table: Table, by: str | None, as_of: datetime | None) -> tuple[list
         ]
     if (
         found
-        and not any(map(plan.has, ("status", "failures")))
+        and not any(map(plan.has, ("status", "survivors", "inspected")))
         and all(each.upper < math.inf for each in found)
     ):
         table.layout.doubt(
@@ -70,7 +61,7 @@ def units_in(table: Table, by: str | None, as_of: datetime | None) -> tuple[list
 
 def _units(table: Table, fields: Fields) -> Iterator[Units]:
     plan, number = table.plan, partial(_number, table, fields)
-    group, mode = (None if fields.get(name) is None else _text(fields[name]) for name in ("group", "mode"))
+    group, mode = _text(fields.get("group")), _text(fields.get("mode"))
     status, entered, new = _status(table, fields), number("entered") or 0.0, number("fitted") or 0.0
     lower = None if fields.get("last_good") == PREVIOUS else number("last_good")
     if (
@@ -104,6 +95,8 @@ def _units(table: Table, fields: Fields) -> Iterator[Units]:
     failed = survived = _count(table, fields, "count", 1)
     if plan.has("failures") or plan.has("survivors"):
         failed, survived = (_count(table, fields, name, 0) for name in ("failures", "survivors"))
+        if plan.has("inspected") and (survived := _count(table, fields, "inspected", 0) - failed) < 0:
+            raise EventError(f"failures: {failed:g} is more than the number inspected")
     elif status in (RUNNING, REMOVED):
         failed = 0
     else:
@@ -119,7 +112,7 @@ def _status(table: Table, fields: Fields) -> str | None:
     if not table.plan.has("status"):
         return (
             RUNNING
-            if "mode" in table.plan.columns and "mode" not in fields and not table.plan.has("ended")
+            if "mode" in table.plan.columns and not _text(fields.get("mode")) and not table.plan.has("ended")
             else None
         )
     if (status := status_of(str(fields.get("status", "")).casefold())) is None:
@@ -127,12 +120,13 @@ def _status(table: Table, fields: Fields) -> str | None:
     return status
 
 
-def _text(cell: object) -> str:
-    return " ".join(str(cell).removesuffix(".0").split())[:256]
+def _text(cell: object) -> str | None:
+    text = " ".join(str(cell).removesuffix(".0").split())[:256]
+    return None if text.casefold() in NO_VALUE else text
 
 
 def _number(table: Table, fields: Fields, name: str) -> float | None:
-    if (cell := fields.get(name)) is None or str(cell).casefold() in NO_AGE | NO_VALUE:
+    if (cell := fields.get(name)) is None or (isinstance(cell, str) and gives_no_age(cell)):
         return None
     # The fitter has read an age already, unless a mark stood beside it.
     is_read = name == "age" and not (isinstance(cell, str) and "," in cell)
@@ -158,6 +152,8 @@ def _count(table: Table, fields: Fields, name: str, usual: int) -> float:
 
 
 def _by_dates(table: Table, as_of: datetime | None) -> list[Units]:
+    is_of_failures = "fail" in str(table.plan.columns["ended"]).casefold()
+
     def date(fields: Fields, name: str) -> float | None:
         if (cell := fields.get(name)) is None or str(cell).casefold() in NO_VALUE:
             return None
@@ -173,11 +169,9 @@ def _by_dates(table: Table, as_of: datetime | None) -> list[Units]:
             raise EventError(
                 f"ended: {shown(fields.get('ended', fields.get('left')))} is before it was fitted"
             )
-        status = None if end == math.inf else _status(table, fields)
+        status = None if end == math.inf or (is_of_failures and ended is not None) else _status(table, fields)
         has_failed = ended is not None and status in (None, FAILURE, FOUND_FAILED)
-        group, mode = (
-            None if fields.get(name) is None else _text(fields[name]) for name in ("group", "mode")
-        )
+        group, mode = _text(fields.get("group")), _text(fields.get("mode"))
         count = _count(table, fields, "count", 1)
         return Units(group, mode, 0, 0 if has_failed else math.inf, 0, count, False), fitted, end
 
@@ -189,11 +183,7 @@ def _by_dates(table: Table, as_of: datetime | None) -> list[Units]:
         table.layout.say(
             f"{table.name}: units with no end are taken to run until its latest date (--as-of sets that)"
         )
-    if (
-        not table.plan.has("status")
-        and not table.plan.has("left")
-        and "fail" not in str(table.plan.columns["ended"]).casefold()
-    ):
+    if not table.plan.has("status") and not table.plan.has("left") and not is_of_failures:
         table.layout.doubt(
             f"{table.name}: every removal is taken for a failure. If a column says which were, give --map status=COLUMN"
         )

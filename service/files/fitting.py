@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from service.config.base import parse_length
 from service.errors import InputError
-from service.events.fields import LARGEST_NUMBER, format_time, noting_left_out
+from service.events.fields import format_time, noting_left_out
 from service.events.parse import EventError, parse_fields, remarks_on, shown
 from service.files.decide.plan import Plan
 from service.files.decide.sample import joined
@@ -21,11 +21,11 @@ from service.files.decide.states import state_in
 from service.files.formats.source import Source
 from service.files.layout import ROW_NUMBER, Layout, plain_name
 from service.files.located import Row
-from service.files.money import Cost, currency_named, money_in
+from service.files.money import Cost, CostColumn, currency_named
 from service.files.numbers import NumberColumn, looks_like_number, mark_in
 from service.files.presets import PRESETS
 from service.files.quality import goodness
-from service.files.shapes import NO_VALUE, TEXT
+from service.files.shapes import NO_VALUE
 from service.files.times import TimeColumn
 from service.files.vocabulary import NEVER_DONE, ONLY_SERVICED
 from service.files.where import predicate_for
@@ -33,9 +33,10 @@ from service.files.where import predicate_for
 Fields = dict[str, Any]
 _TIMES = {"time", "reported", "vintage", "component_vintage", "left", "restored"}
 _NAMES = {"asset", "sensor", "product", "fleet"}
-_COUNTS = {"units", "count", "failures", "survivors"}
+_COUNTS = {"units", "count", "failures", "survivors", "inspected"}
 _NUMBERS = _COUNTS | {"value", "usage", "installed", "removed", "exposure", "age"}
 _MONTH_OR_YEAR = re.compile(r"\d{4}([-/]?\d\d)?|([A-Za-z]+|\d\d?)[-/ ]\d{4}|[A-Za-z]+-\d\d")
+_BESIDE_A_LETTER = re.compile(r"(?<=[^\W\d])[ _-]+(?=\d)")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
 _DETAILS = {
     "cost": "an amount of money",
@@ -72,6 +73,7 @@ class Fitter:
         self._source, self._plan, self._layout, self._is_events = source, plan, layout, is_events
         self._preset = PRESETS[plan.preset] if plan.preset else None
         self._readers: dict[tuple[str, tuple[str, ...]], Any] = {}
+        self._costs: dict[tuple[str, ...], CostColumn] = {}
         self._totals: dict[object, Decimal] = defaultdict(Decimal)
         self.has_gaps = layout.gaps or [*map(plain_name, plan.columns.get("usage", ()))] == ["tbf"]
         self._failures = self._rows = 0
@@ -90,7 +92,7 @@ class Fitter:
         if isinstance(raw := self._given(row.cells), str):
             self._layout.unused[raw] += 1
             return []
-        if raw.get("type") == "work" and self._preset and not (self._layout.finds_planned or raw.get("cost")):
+        if self._preset and raw.get("type") == "work" and not self._is_worth_keeping(raw):
             self._layout.unused["planned work"] += 1
             return []
         for name, sources in columns.items():
@@ -110,10 +112,22 @@ class Fitter:
         self._count_failures(len(events))
         return events
 
+    def _is_worth_keeping(self, work: Fields) -> bool:
+        """Of a preset's planned order, which is often for no one asset, or not dated yet."""
+        if not (work.get("asset") and (self._layout.finds_planned == "always" or work.get("cost"))):
+            return False
+        with suppress(EventError):
+            return self.value("time", (), work.get("time"), work) is not None
+        return False
+
     def cell(self, name: str, cells: Fields, sources: tuple[str, ...]) -> object:
         """What gives a field. Several columns are joined, unless they hold costs, which are added."""
         if name == "cost" and len(sources) > 1:
-            return _Costs(filter(lambda each: each not in (None, ""), map(cells.get, sources))) or None
+            return (
+                _Costs(map(cells.get, sources))
+                if any(cells.get(n) not in (None, "") for n in sources)
+                else None
+            )
         return joined(cells, sources)
 
     def converted(
@@ -146,8 +160,9 @@ class Fitter:
         fields.pop("planned", None)
         if type(cost := fields.get("cost")) is Cost:
             fields["cost"] = cost.amount
-            if currency := cost.currency or fields.get("currency") or self._plan.currency:
-                fields["currency"] = fields.get("currency", currency) if len(str(currency)) == 1 else currency
+            if currency := cost.currency:
+                # A column that names it is surer than a sign which several share.
+                fields["currency"] = fields.get("currency", currency) if len(currency) < 3 else currency
         if "restored" in fields and not self._is_events:
             self._note_downtime(fields)
         for name in _WORDS.get(str(fields.get("type")), ()):
@@ -223,7 +238,7 @@ class Fitter:
             if name == "restored":
                 return self._convert(name, sources, cell, raw, is_count=False)
             if name == "cost":
-                cost = self._cost(sources, cell, raw)
+                cost = self._cost(sources, cell)
                 if cost.amount >= 0 or raw.get("type") in _ORDERS:
                     return cost
             elif (amount := self._downtime(sources, cell, raw)) >= 0:
@@ -234,19 +249,20 @@ class Fitter:
             self._note_unread(name, cell, raw)
         return None
 
-    def _cost(self, sources: tuple[str, ...], cell: object, raw: Fields) -> Cost:
-        if type(cell) is _Costs:
-            parts = [self._cost(sources, each, raw) for each in cell if str(each).casefold() not in NO_VALUE]
-            (currency,) = {part.currency for part in parts} - {None} or {None}
-            return Cost(sum(part.amount for part in parts), currency)
-        digits, is_credit, currency = money_in(cell)
-        try:
-            amount = float(self.reader("cost", sources)(digits))
-        except EventError:  # Each currency may come with its own decimal mark.
-            amount = float(NumberColumn("cost", [digits].__iter__, None, lambda _: None)(digits))  # type: ignore[arg-type]
-        if not abs(amount) <= LARGEST_NUMBER:
-            raise ValueError(amount)
-        return Cost(-amount if is_credit else amount, currency)
+    def _cost(self, sources: tuple[str, ...], cell: object) -> Cost:
+        """Raises ValueError if its parts are in different currencies."""
+        if type(cell) is not _Costs:
+            return self.costs(sources)(cell)
+        given = ((name, each) for name, each in zip(sources, cell, strict=True) if each not in (None, ""))
+        parts = [self.costs((name,))(each) for name, each in given if str(each).casefold() not in NO_VALUE]
+        (currency,) = {part.currency for part in parts} - {None} or {None}
+        return Cost(sum(part.amount for part in parts), currency)
+
+    def costs(self, sources: tuple[str, ...]) -> CostColumn:
+        if sources not in self._costs:
+            cells, usual = partial(self.column, "cost", sources), partial(self.usual_mark, False)
+            self._costs[sources] = CostColumn("".join(sources), cells, self._layout.decimal, usual)
+        return self._costs[sources]
 
     def _downtime(self, sources: tuple[str, ...], cell: object, raw: Fields) -> float:
         """It may carry its own unit, as 2:30 and 45 min do."""
@@ -284,7 +300,7 @@ class Fitter:
     def _note_look_alike(self, field: str, name: str) -> None:
         """Names are never merged, since P-1 and p-1 may be two things; but more often one is a slip."""
         self._names.add((field, name))
-        folded = unicodedata.normalize("NFKC", name).casefold().strip(" .")
+        folded = _BESIDE_A_LETTER.sub("", unicodedata.normalize("NFKC", name).casefold().strip(" ."))
         if (first := self._spellings.setdefault((field, folded), name)) != name:
             self._layout.doubt(f"{field} {name!r} is kept apart from {first!r} (--recode joins them)")
 
@@ -313,25 +329,12 @@ class Fitter:
             if own and name not in _TIMES and (mark_in([own.marked]) or not self._layout.conditions):
                 cells = partial(iter, [own.marked])
             usual = partial(self.usual_mark, is_count or name in _COUNTS)
-            if name == "cost":
-                cells = partial(self._without_signs, sources)
-                usual = partial(self._usual_mark_of_costs, bool(own and own.shape == TEXT))
             self._readers[name, sources] = (
                 TimeColumn(name.replace("restored", "time"), cells, self._layout)
                 if name in _TIMES
                 else NumberColumn(name, cells, self._layout.decimal, usual, own.usual_unit if own else None)
             )
         return self._readers[name, sources]
-
-    def _without_signs(self, sources: tuple[str, ...]) -> Iterator[object]:
-        each: list[tuple[str, ...]] = [(source,) for source in sources] or [()]
-        return (money_in(cell).digits for own in each for cell in self.column("cost", own))
-
-    def _usual_mark_of_costs(self, has_signs: bool, text: str) -> str | None:
-        """No price has three decimals, so $1,200 and 1.200 € are thousands."""
-        if has_signs or "," in text:
-            return "," if "." in text else "."
-        return self.usual_mark(False, text) or ","
 
     def column(self, name: str, sources: tuple[str, ...]) -> Iterator[object]:
         """The cells that give a field, in the order of the file. Repeats may be left out."""

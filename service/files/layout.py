@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
+from typing import Literal
 
 from service.errors import InputError
 from service.events.parse import EVENT_TYPES
@@ -16,7 +17,7 @@ ROW_NUMBER = "@row"
 _CONDITION = re.compile(r"((?>\([^()]*\)|.)*?)\s*(!=|<=|>=|==|=|<|>)\s*(.*)", re.DOTALL)
 """A sign in brackets is part of the header, as in "Event (F=failure)=F"."""
 LIFE_FIELDS = {"age", "age_unit", "cohort", "status"}
-AGE_FIELDS = {"ended", "entered", "fitted", "group", "last_good", "survived_to", "survivors"}
+AGE_FIELDS = {"ended", "entered", "fitted", "group", "inspected", "last_good", "survived_to", "survivors"}
 """Those that only `life` reads."""
 ORDER_FIELDS = {"component", "currency", "description", "downtime", "renews", "restored"}
 """Those that only a work order has. `restored` is when its stop ended, which gives the downtime."""
@@ -58,8 +59,8 @@ class Layout:
     conditions: Sequence[Condition] = ()
     planned: Condition | None = None
     """Which rows of a log are planned work."""
-    finds_planned: bool = False
-    """Whether to tell those by their work type, if `planned` does not say."""
+    finds_planned: Literal["", "if priced", "always"] = ""
+    """When to tell those by their work type, if `planned` does not say."""
     wide: bool = False
     gaps: bool = False
     preset: str | None = None

@@ -60,7 +60,8 @@ def life_events(table: Table, as_of: datetime | None) -> Iterator[Located]:
     failed = sum(float(str(life.units)) for life in lives if life.failed and str(life.units).isdecimal())
     running = sum(float(str(life.units)) for life in lives if not life.failed and str(life.units).isdecimal())
     table.layout.say(
-        f"{name}: a life table of {counted(failed, 'failure')} and {counted(running, 'survivor')}"
+        f"{name}: a life table of {counted(failed, 'failure')} and {counted(running, 'survivor')}."
+        " For its Weibull fit and a replacement age, use forewarn life"
     )
     for life in lives:
         span = oldest[life.product, life.cohort]

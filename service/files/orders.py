@@ -1,6 +1,6 @@
 """A whole plant's work orders, asset by asset. They are held packed, since a million events would fill a gigabyte."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 from operator import itemgetter
@@ -9,12 +9,13 @@ from typing import Any
 import msgspec
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from service.alarms.wording import time_at
-from service.errors import InputError, WarrantyTableError
+from service.errors import InputError, LifeTableError, WarrantyTableError
 from service.events.base import Event, Stream
+from service.events.failures import Order
 from service.events.parse import EventError, parse_fields
+from service.events.row_ids import RowIds
 from service.files.cell_kernels import NO_TIME, plain_times
 from service.files.decide.events import is_warranty_table, plan_events
 from service.files.fitting import Fields
@@ -22,8 +23,6 @@ from service.files.formats.batch import Batch
 from service.files.history import Arrivals
 from service.files.layout import ROW_NUMBER, Layout
 from service.files.located import Located, Row
-from service.files.money import money_in, plain_costs
-from service.files.repeats import Repeats
 from service.files.table import Table
 
 _ODD = object()
@@ -36,12 +35,17 @@ class Logs:
     """Iterating it gives each asset with its events, as `analyze` would read and order them, and can be done once."""
 
     def __init__(self, tables: Sequence[Table], layout: Layout) -> None:
-        self._tables, self._layout = tables, layout
+        self._tables = tables
+        self.repeats = Counter[str]()
+        """How many priced rows were `twins`, `lines`, `foreign lines` or `repriced`."""
         self._packed = defaultdict[str, list[bytes]](list)
         for number, table in enumerate(tables):
             if not table.is_events and is_warranty_table(table.profile, table.layout):
                 raise WarrantyTableError(f"{table.name}: these are warranty records, and not work orders")
-            plan = table.decide(partial(plan_events, sample=table.sample, stem=table.source.stem))
+            try:
+                plan = table.decide(partial(plan_events, sample=table.sample, stem=table.source.stem))
+            except LifeTableError:
+                raise InputError(f"{table.name} is a table of ages, which forewarn life reads") from None
             if (kind := plan.constants.get("type", "failure").lower()) in ("failure", "work"):
                 self._add(number, table)
             else:
@@ -55,12 +59,54 @@ class Logs:
 
     def __iter__(self) -> Iterator[tuple[str, list[Event]]]:
         for asset in sorted(self._packed):
-            items = (item for packed in self._packed.pop(asset) for item in self._unpacked(packed))
-            if len(self._tables) > 1:
-                items = Repeats(self._layout).left_out(items)  # type: ignore[assignment]
+            items = [item for packed in self._packed.pop(asset) for item in self._unpacked(packed)]
+            items = self._once(self._with_lines_added(items))
             arrivals = Arrivals()
             placed = sorted(((arrivals.place(item.event), item.event) for item in items), key=itemgetter(0))
             yield asset, [event for _, event in placed]
+
+    def _with_lines_added(self, items: list[Located]) -> list[Located]:
+        """Rows of one file that share an order's number, and differ in what they say, are that order's lines."""
+        places, said, kept = dict[tuple[str, str | None], int](), set[object](), list[Located]()
+        twins = Counter[str]()
+        for item in items:
+            event, key = item.event, (item.file, item.event.id)
+            if not isinstance(event, Order):
+                places.pop(key, None)  # It may have been retracted.
+            elif event.cost:
+                words = (
+                    key,
+                    event.cost,
+                    event.description,
+                    event.component,
+                    event.id or (event.time, event.usage),
+                )
+                is_twin = words in said
+                said.add(words)
+                twins[item.file] += is_twin and not event.id
+                if event.id and (place := places.setdefault(key, len(kept))) < len(kept):
+                    first = kept[place].event
+                    assert isinstance(first, Order)
+                    if not is_twin:
+                        is_alike = first.currency == event.currency
+                        self.repeats["lines" if is_alike else "foreign lines"] += 1
+                        total = (first.cost or 0) + event.cost * is_alike
+                        kept[place] = kept[place]._replace(event=first.model_copy(update={"cost": total}))
+                    continue
+            kept.append(item)
+        self.repeats["twins"] += max(twins.values(), default=0)
+        return kept
+
+    def _once(self, items: list[Located]) -> list[Located]:
+        """Rows of several files get ids, by which a life knows a repeat and takes its later cost."""
+        if len(self._tables) < 2:
+            return items
+        ids, costs = RowIds(), dict[str | None, float]()
+        items = [item._replace(event=ids.named(item.event, item.file)) for item in items]
+        for event in (item.event for item in items):
+            if isinstance(event, Order) and event.cost:
+                self.repeats["repriced"] += costs.setdefault(event.id, event.cost) != event.cost
+        return items
 
     def _add(self, number: int, table: Table) -> None:
         for rows in _rows_of(table):
@@ -145,13 +191,7 @@ def _column(table: Table, batch: Batch, field: str) -> Sequence[Any]:
             fitter.value(field, sources, array.drop_null()[-1].as_py(), {})  # It says what it assumes.
             return [None if each == NO_TIME else time_at(each / 1e6) for each in times.tolist()]
         if field == "cost" and pa.types.is_string(array.type):
-            marked = array.filter(pc.match_substring_regex(array, r"\d[.,]\d"))
-            mark = (
-                fitter.reader(field, sources).mark(str(money_in(marked[0].as_py()).digits))
-                if len(marked)
-                else "."
-            )
-            cells = zip(plain_costs(array, mark), batch.values(sources[0]), strict=True)
+            cells = zip(fitter.costs(sources).all_of(array), batch.values(sources[0]), strict=True)
             return [cost or fitter.value(field, sources, cell, raw) for cost, cell in cells]
     return _each(
         batch, sources, lambda cells: fitter.value(field, sources, fitter.cell(field, cells, sources), raw)

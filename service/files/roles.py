@@ -66,4 +66,8 @@ def _is_plainly_of_lives(table: Table, layout: Layout) -> bool:
         plan = plan_ages(table.profile, layout) if holds_lives(table.profile, layout, table.sample) else None
     except InputError:
         return False
-    return bool(plan and plan.columns.keys() & {"last_good", "survivors", "survived_to"})
+    age = plan and plan.column("age")
+    has_marks = age and age.commonest and len(table.names) < 4
+    return bool(
+        plan and (has_marks or plan.columns.keys() & {"last_good", "survivors", "inspected", "survived_to"})
+    )

@@ -235,5 +235,5 @@ def _known_headers(layout: Layout, synonyms: Synonyms) -> set[str]:
     }
     known.update(itertools.chain(*PRESETS[layout.preset].needs) if layout.preset else ())
     if synonyms is not WARRANTY_SYNONYMS:
-        known -= (LIFE_FIELDS | {"serial"}) - plain
+        known -= (LIFE_FIELDS | {"serial", "left"}) - plain
     return known | SHIP_DATES

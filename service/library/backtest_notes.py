@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from service.alarms.wording import counted, length, moment, some_of
+from service.backtest.card import currencies_of
 from service.backtest.score import Score
 from service.backtest.terms import Terms
 from service.files.layout import Layout
@@ -78,6 +79,12 @@ def _of_failures(found: Score, terms: Terms) -> Iterator[str]:
     )
     if observed and terms.inspection_cost is not None and not is_priced:
         yield "the log has no costs, so the money saved is not known. Give --failure-cost"
+    elif (
+        terms.inspection_cost is not None
+        and terms.failure_cost is None
+        and len(names := currencies_of(observed)) > 1
+    ):
+        yield f"the log's costs are in {' and '.join(names)}, so the money saved is not known. Give --failure-cost"
 
 
 def _span(positions: Iterable[float], timed: bool) -> str:

@@ -205,7 +205,10 @@ def in_words(position: Position) -> str:
 
 
 def _in_words(events: Counter[str], claims: int) -> str:
-    told = {kind: counted(count, kind.replace("_", " ")) for kind, count in events.most_common()}
+    told = {
+        kind: counted(count, kind.replace("_", " ").replace("work", "planned order"))
+        for kind, count in events.most_common()
+    }
     if "shipment" in told:
         told.pop("tick", None)  # It only says where the table ends.
     if claims != events["claim"]:

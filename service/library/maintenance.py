@@ -1,6 +1,6 @@
 """The work of `maintenance`, and its result."""
 
-from collections import Counter
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -10,17 +10,15 @@ import pyarrow as pa
 from service.alarms.wording import counted, moment, some_of
 from service.config.model import Config
 from service.errors import InputError
-from service.events.base import Event
-from service.events.failures import Order
 from service.files.formats.source import Data
 from service.files.layout import Layout
 from service.files.orders import Logs
 from service.files.unlike import unlike_tables
 from service.library.reading import Watcher, names_of, reading, unwatched
 from service.library.results import COUNT, NUMBER, TEXT, Result, Rows
-from service.lives import asset_rule, distinct
+from service.lives import asset_rule
 from service.maintenance import telling
-from service.maintenance.accounts import Account, account_of
+from service.maintenance.accounts import CREDIT, Account, account_of
 from service.maintenance.card import AssetFigures, Figures, MaintenanceCard, ModeFigures, Quarter, Trial
 from service.maintenance.plant import Plant
 from service.maintenance.quarters import Quarters
@@ -38,6 +36,12 @@ ASSET_COLUMNS = (
     | {"timed": pa.bool_(), "trend": TEXT, "in_service": pa.bool_()}
     | dict.fromkeys(("age", "replace_at", "next_failures", "next_cost"), NUMBER)
 )
+_REPEATS = {
+    "twins": "{} with no order number said just what another did. All count, so take out any true copies",
+    "lines": "{} had the number of an earlier order and another cost or text, so each cost is added to that order's",
+    "foreign lines": "left out, for having the number of an earlier order and another currency: {}",
+    "repriced": "{} had another cost in an earlier file. The later stands; if both should, join the files",
+}
 
 
 def flat(row: AssetFigures) -> dict[str, Any]:
@@ -118,34 +122,27 @@ def maintenance(
 
 
 def for_orders(layout: Layout) -> Layout:
-    return replace(layout, finds_planned=True, skips_repeats=True)
+    return replace(layout, finds_planned="always")
 
 
 def accounts_in(
     logs: Logs, name: str, layout: Layout, config: Config, watch: Watcher, prefers_usage: bool = False
 ) -> list[Account]:
-    accounts, repeats = [], Counter[str]()
+    accounts = []
     with watch("Adding up", len(logs), 1000) as advance:
         for asset, events in logs:
             rule = asset_rule(config, asset)
             accounts.append(account_of(asset, events, rule, may_repeat=False, prefers_usage=prefers_usage))
-            repeats += _repeats(events)
             advance(1)
     if unused := "; ".join(f"{count:,} ({reason})" for reason, count in (+layout.unused).most_common()):
         layout.say(f"rows that are not used: {unused}")
     if not (found := [each for each in accounts if each]) or not any(each.positions.size for each in found):
         cause = "no row meets --where" if layout.conditions and not found else "no work orders"
         raise InputError(f"{name}: {cause}")
-    if count := repeats["twins"]:
-        layout.doubt(
-            f"{counted(count, 'row')} with no order number {'says' if count == 1 else 'say'} just what another does."
-            " All count toward the cost. If they were exported twice, take them out"
-        )
-    if count := repeats["lines"]:
-        layout.doubt(
-            f"left out, for having the number of an earlier order and another cost: {counted(count, 'row')}."
-            " If they are the lines of one order, give --set id= to add them up"
-        )
+    for kind, count in (+logs.repeats).items():
+        layout.doubt(_REPEATS[kind].format(counted(count, "row")))
+    if count := sum(int((each.incidents == CREDIT).sum()) for each in found):
+        layout.say(f"a cost below 0 is taken for a credit, and not for a failure ({counted(count, 'order')})")
     if count := sum(each.unplaced for each in found):
         layout.doubt(
             f"{counted(count, 'order')} left out, for lack of the date or the usage that their asset's others have"
@@ -154,19 +151,11 @@ def accounts_in(
 
 
 def plant_of(accounts: list[Account], layout: Layout, currency: str | None = None) -> Plant:
-    plant = Plant(accounts, currency)
+    plant = Plant(accounts, time.time(), currency)
     if plant.strays.size:
         dates = some_of([moment(each, True) for each in plant.strays.tolist()], 3)
         layout.doubt(
-            f"orders dated {dates}, far after all others, count toward the totals but toward no rate or forecast"
+            f"orders dated {dates} are in the future or far from all others."
+            " They count toward the totals, and toward no rate or forecast"
         )
     return plant
-
-
-def _repeats(events: list[Event]) -> Counter[str]:
-    priced = [event for event in events if isinstance(event, Order) and event.cost]
-    unnamed, named = (
-        [each for each in priced if not each.id],
-        [(each.id, each.cost) for each in priced if each.id],
-    )
-    return Counter(twins=len(unnamed) - len(distinct(unnamed)), lines=len(set(named)) - len(dict(named)))

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 from detectors._numeric import Floats
 from service.config.rules import AssetRule
 from service.events.base import Event
-from service.events.failures import Order, Start, Work
+from service.events.failures import Failure, Order, Start, Work
 from service.lives import Life, distinct, lives_of, planned_work, standing
 from service.monitors import pauses
 
-PLANNED = -1
-"""In place of the number of an incident."""
+PLANNED, CREDIT = -1, -2
+"""In place of the number of an incident. A credit for a repair bears only on the cost."""
 Texts = list[str | None]
+_Row = tuple[float, int, int, bool, Order]
+"""An order, after its position, its life, its incident and whether it `is_counted`."""
 
 
 class Span(NamedTuple):
@@ -57,17 +59,31 @@ class Account:
     components: Texts
     descriptions: Texts
     unplaced: int
-    """Orders that are left out, since they have only a date where the others have a usage, or the reverse."""
+    """Failures that are left out, since they have only a date where the others have a usage, or the reverse."""
 
     @property
     def is_planned(self) -> NDArray[np.bool_]:
         return np.asarray(self.incidents == PLANNED)
 
     @property
+    def is_failure(self) -> NDArray[np.bool_]:
+        return np.asarray(self.incidents >= 0)
+
+    @property
     def firsts(self) -> NDArray[np.intp]:
         """The first order of each failure."""
         numbers, places = np.unique(self.incidents, return_index=True)
-        return np.asarray(places[numbers != PLANNED])
+        return np.asarray(places[numbers >= 0])
+
+    def begun_by(self, first: float) -> "Account":
+        """If its first life begins only at a failure before this date, which is not believed, it begins at the next."""
+        span = self.spans[0]
+        if not (self.timed and -math.inf < span.start < first and not span.is_stated):
+            return self
+        later = self.positions[self.is_counted & (self.lives == 0) & (self.positions >= first)]
+        start = float(later[0]) if later.size else -math.inf
+        is_counted = self.is_counted & ((self.lives > 0) | (self.positions > max(start, first)))
+        return replace(self, spans=[span._replace(start=start), *self.spans[1:]], is_counted=is_counted)
 
 
 def account_of(
@@ -77,10 +93,11 @@ def account_of(
 
     Events that `may_repeat`, as live ones may, count once if they have no id and say the same. A file's rows all count.
     """
-    orders = [event for event in events if isinstance(event, Order)] or events
-    dated, metered = (sum(getattr(each, name) is not None for each in orders) for name in ("time", "usage"))
-    timed = dated > metered or (dated == metered and not prefers_usage)
-    lives, rows, count = lives_of(events, rule, timed), list[tuple[float, int, int, bool, Order]](), 0
+    orders = [event for event in events if isinstance(event, Order)]
+    apart = {id(each): _as_work(each) for each in orders if type(each) is Failure and (each.cost or 0) < 0}
+    events, credits = [apart.get(id(each), each) for each in events], set(map(id, apart.values()))
+    timed = _is_timed(orders or events, prefers_usage)
+    lives, rows, count = lives_of(events, rule, timed), list[_Row](), 0
     for number, life in enumerate(lives):
         for incident in life.incidents:
             counts = incident.is_judged and (life.is_stated or incident.at > life.start)
@@ -88,11 +105,9 @@ def account_of(
                 rows.append((incident.at, number, count, counts, order))
                 counts = False
             count += 1
-    if any(type(event) is Work for event in orders):
-        work = planned_work(events, timed)
-        kept = set(map(id, distinct(order for _, order in work))) if may_repeat else None
+    if work := _work(events, timed, max((row[0] for row in rows), default=0.0), may_repeat):
         rows += [
-            (at, _life_at(lives, at), PLANNED, False, w) for at, w in work if kept is None or id(w) in kept
+            (at, _life_at(lives, at), CREDIT if id(w) in credits else PLANNED, False, w) for at, w in work
         ]
         rows.sort(key=lambda row: (row[1], row[0]))
     if not (rows or any(isinstance(event, Start) for event in standing(events))):
@@ -100,7 +115,6 @@ def account_of(
     positions, numbers, incidents, is_counted, found = zip(*rows, strict=True) if rows else [()] * 5
     spans = [Span(life.start, life.is_stated, life.end, pauses.stretches(life.marks)) for life in lives]
     tags = {name: value for event in events if event.tags for name, value in event.tags.items()}
-    unplaced = len(orders) - (dated if timed else metered)
     return Account(
         asset,
         tags,
@@ -115,11 +129,37 @@ def account_of(
         np.array([order.downtime for order in found], np.float64),
         np.array([order.usage for order in found], np.float64),
         _shared([order.currency for order in found]),
-        _shared([None if type(order) is Work else order.mode for order in found]),
+        _shared([order.mode for order in found]),
         _shared([order.component for order in found]),
         [order.description for order in found],
-        unplaced and sum(isinstance(e, Order) and e.position(timed) is None for e in standing(events)),
+        sum(type(each) is Failure and (each.time if timed else each.usage) is None for each in orders),
     )
+
+
+def _is_timed(events: Sequence[Event], prefers_usage: bool) -> bool:
+    """The axis on which more failures lie; or else more orders."""
+    failures = [each for each in events if type(each) is Failure]
+    dated, metered = (
+        [sum(getattr(each, name) is not None for each in own) for own in (failures, events)]
+        for name in ("time", "usage")
+    )
+    return dated > metered or (dated == metered and not prefers_usage)
+
+
+def _as_work(credit: Order) -> Work:
+    return Work.model_validate(dict(credit) | {"type": "work", "renews": False})
+
+
+def _work(events: Sequence[Event], timed: bool, last: float, may_repeat: bool) -> list[tuple[float, Work]]:
+    """Work that has no position on this axis is put at the `last`, so that its cost counts, and renews nothing."""
+    if not (orders := [each for each in events if type(each) is Work]):
+        return []
+    found = planned_work(events, timed)
+    if any((each.time if timed else each.usage) is None for each in orders):
+        others = (work for _, work in planned_work(events, not timed) if work.position(timed) is None)
+        found += [(last, work.model_copy(update={"renews": False, "downtime": None})) for work in others]
+    kept = set(map(id, distinct(work for _, work in found))) if may_repeat else None
+    return [(at, work) for at, work in found if kept is None or id(work) in kept]
 
 
 def _life_at(lives: list[Life], at: float) -> int:

@@ -39,9 +39,11 @@ def exposure_of(account: Account, until: float) -> Exposure:
             uptime += (
                 edges[1] - edges[0] - _covered(*(span.clock(each.clip(span.start, end)) for each in stops))
             )
-    return Exposure(
-        float(uptime), int((account.is_counted & ((account.positions <= until) | (not account.timed))).sum())
-    )
+    return Exposure(float(uptime), int(_bear_on_rate(account, until).sum()))
+
+
+def _bear_on_rate(account: Account, until: float) -> Any:
+    return account.is_counted & ((account.positions <= until) | (not account.timed))
 
 
 def present_life(account: Account, until: float, begun: float | None = None) -> tuple[Floats, float]:
@@ -55,21 +57,22 @@ def present_life(account: Account, until: float, begun: float | None = None) -> 
     return np.where(own, span.clock(account.positions) - origin, math.nan), end - origin
 
 
-def began(account: Account) -> float:
+def began(plant: Plant, account: Account) -> float:
     """Its last life. With no event to say, at its first order, planned or not."""
     span, own = account.spans[-1], account.positions[account.lives == len(account.spans) - 1]
+    own = own[own >= plant.first] if account.timed else own
     return span.start if span.is_stated or not own.size else float(own[0])
 
 
 def asset_figures(plant: Plant, account: Account, exposure: Exposure) -> AssetFigures:
     until, planned = plant.in_service[account.asset][1], account.is_planned
-    stops = _longest(account.incidents[~planned], account.downtimes[~planned])
+    stops = _longest(account.incidents[account.is_failure], account.downtimes[account.is_failure])
     figures = figures_of(plant.costs(account), planned, stops, exposure, account.timed)
     if account.timed:
-        figures["downtime"] = _stood_still(account, ~planned)
+        figures["downtime"] = _stood_still(account, account.is_failure)
     ages, span = present_life(account, until)
     trend = trend_of(ages[account.is_counted & ~np.isnan(ages)], span)
-    age = present_life(account, until, began(account))[1]
+    age = present_life(account, until, began(plant, account))[1]
     return AssetFigures(
         asset=account.asset,
         timed=account.timed,
@@ -119,13 +122,16 @@ def plant_figures(
     incidents = joined(each.incidents + at for each, at in zip(accounts, offsets, strict=False)).astype(
         np.intp
     )
-    counted = incidents[joined(each.is_counted & (each.timed == timed) for each in accounts).astype(bool)]
-    is_counted = np.isin(incidents, counted) & ~planned
+    is_failure = joined(each.is_failure for each in accounts).astype(bool)
+    rated = (
+        _bear_on_rate(each, plant.in_service[each.asset][1]) & (each.timed == timed) for each in accounts
+    )
+    is_counted = np.isin(incidents, incidents[joined(rated).astype(bool)]) & is_failure
     uptime = sum(own.uptime for own, each in zip(exposures, accounts, strict=True) if each.timed == timed)
     texts = list(chain.from_iterable(each.descriptions for each in accounts))
 
     def of(rows: Any) -> dict[str, Any]:
-        failed = rows[~planned[rows]]
+        failed = rows[is_failure[rows]]
         exposure = Exposure(uptime, np.unique(incidents[rows[is_counted[rows]]]).size)
         return figures_of(
             costs[rows], planned[rows], _longest(incidents[failed], downtimes[failed]), exposure, timed

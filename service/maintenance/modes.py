@@ -37,7 +37,7 @@ def grouping_of(
     accounts: Sequence[Account], by: By | None, preferred: Sequence[By] = get_args(By)
 ) -> Grouping:
     """By default, by the first that most failures have; or else by the one that most have."""
-    failed = np.concatenate([[], *(~each.is_planned for each in accounts)]).astype(bool)
+    failed = np.concatenate([[], *(each.is_failure for each in accounts)]).astype(bool)
 
     def cells(kind: By) -> Texts:
         return list(chain.from_iterable(getattr(each, _COLUMNS[kind]) for each in accounts))

@@ -21,12 +21,19 @@ _SHARED_SIGNS = {"$": "USD CAD AUD NZD SGD HKD MXN ARS CLP COP TWD", "¥": "JPY 
 class Plant:
     """`first` and `last` are the log's dates, less a few that lie far outside the rest. They are NaN if it has none."""
 
-    def __init__(self, accounts: Sequence[Account], currency: str | None = None) -> None:
-        self.accounts = accounts
+    def __init__(self, accounts: Sequence[Account], today: float, currency: str | None = None) -> None:
         dates = np.unique(np.concatenate([[], *(_dates(each) for each in accounts if each.timed)]))
-        self.strays = dates[(believed := count_believed(dates, ENOUGH_RECORDS, True)) :]
-        dates = dates[count_unset(dates, True) : believed]
+        failed = np.concatenate([[], *(each.positions[each.is_failure] for each in accounts if each.timed)])
+        failed = np.unique(failed)
+        # Work that is only scheduled says nothing of how long the assets have run.
+        done = dates[dates <= max([today, *failed[: count_believed(failed, ENOUGH_RECORDS, True)][-1:]])]
+        done = done[: count_believed(done, ENOUGH_RECORDS, True)]
+        done = done[
+            max(count_unset(done, True), done.size - count_believed(-done[::-1], ENOUGH_RECORDS, True)) :
+        ]
+        self.strays, dates = np.setdiff1d(dates, done), done
         self.first, self.last = (float(dates[0]), float(dates[-1])) if dates.size else (math.nan, math.nan)
+        self.accounts = [each.begun_by(self.first) for each in accounts]
         self._names = _one_name_each(Counter(chain.from_iterable(map(_priced_in, accounts))))
         counts = Counter(self._names[each] for account in accounts for each in _priced_in(account))
         self.currencies = [name for name, _ in counts.most_common()]

@@ -16,7 +16,7 @@ def replacement(plant: Plant, account: Account, price: float) -> tuple[float | N
     """The age, if there is one, and a sentence."""
     if plant.is_gone(account):
         return None, "It is no longer in service."
-    ages, age = present_life(account, plant.in_service[account.asset][1], began(account))
+    ages, age = present_life(account, plant.in_service[account.asset][1], began(plant, account))
     costs = plant.costs(account)
     own = ~np.isnan(ages + costs)
     if (trend := trend_of(ages[own], age, costs[own])) is None or not (spent := float(costs[own].sum())) > 0:

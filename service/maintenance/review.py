@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from service.alarms.wording import time_at
-from service.backtest.terms import amount_named
 from service.errors import InputError
+from service.files.money import cost_named
 from service.maintenance.accounts import Account
 from service.maintenance.card import AssetFigures, Figures, MaintenanceCard
 from service.maintenance.figures import Exposure, asset_figures, exposure_of, plant_figures
@@ -36,9 +36,7 @@ class Question:
         ranked = next((each for each in RANKS if each == (rank or "cost")), None)
         if ranked is None:
             raise InputError(f"rank: expected cost, downtime or failures (got {rank!r})")
-        if (amount := amount_named("price", price)) == 0:
-            raise InputError("price: must be more than zero")
-        return cls(amount, parse_by(by), ranked, currency or None)
+        return cls(cost_named("price", price), parse_by(by), ranked, currency or None)
 
 
 def figures_for(

@@ -86,7 +86,7 @@ def _worst(card: MaintenanceCard) -> Iterator[str]:
             yield f"Without planned work, {failing.asset} did: {priced(failing.failure_cost, card.currency)}."
     if stopped.downtime:
         yield f"{stopped.asset} stood still longest: {hours(stopped.downtime)}."
-    if often.failures:
+    if often.failures and sum(each.failures == often.failures for each in card.assets) == 1:
         yield f"{often.asset} failed most often: {counted(often.failures, 'time')}."
 
 

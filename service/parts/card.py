@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from service.backtest.terms import amount_named, length_named
 from service.config.base import Length
 from service.errors import InputError
+from service.files.money import cost_named
 from service.maintenance.card import Estimate
 
 Pattern = Literal["wear-out", "random", "early", "unclear"]
@@ -37,8 +38,7 @@ class Question:
         confidence: object = None,
     ) -> "Question":
         """Empty text is as good as None."""
-        sizes = {"planned cost": planned_cost, "failure cost": failure_cost, "shape": shape}
-        amounts = {name: amount_named(name, value) for name, value in sizes.items()}
+        amounts = {"shape": amount_named("shape", shape)}
         spans = {
             name: length_named(name, each) for name, each in (("horizon", horizon), ("lead time", lead_time))
         }
@@ -51,8 +51,8 @@ class Question:
             raise InputError("a service level needs a lead time too")
         return cls(
             by or None,
-            amounts["planned cost"],
-            amounts["failure cost"],
+            cost_named("planned cost", planned_cost),
+            cost_named("failure cost", failure_cost),
             spans["horizon"],
             spans["lead time"],
             _chance("service level", service_level) or cls.service_level,

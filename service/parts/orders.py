@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.files.ages import Units
-from service.maintenance.accounts import PLANNED, Account
+from service.maintenance.accounts import Account
 from service.maintenance.modes import Grouping
 from service.maintenance.plant import Plant
 from service.maintenance.texts import is_only_a_service
@@ -67,7 +67,7 @@ def _ends(
     found = defaultdict[tuple[int, int], list[_End]](list)
     columns = (
         *(account.lives, grouping.codes[offset : offset + account.positions.size], account.positions),
-        *(account.incidents != PLANNED, account.renews),
+        *(account.is_failure, account.renews),
         *(np.nan_to_num(account.downtimes) * account.timed, np.nan_to_num(plant.costs(account))),
     )
     rows = zip(*(each.tolist() for each in columns), account.descriptions, strict=True)
@@ -87,7 +87,7 @@ def _ends(
 def _lives(plant: Plant, account: Account, life: int, ends: list[_End], group: str | None) -> Iterator[Units]:
     span, is_last = account.spans[life], life == len(account.spans) - 1
     until = plant.in_service[account.asset][1] if is_last else span.end
-    ends = [end for end in ends if end.at <= until]
+    ends = [end for end in ends if end.at <= until and not (account.timed and end.at < plant.first)]
     starts = span.clock(
         np.array([span.start if span.is_stated else math.nan, *(end.restarts for end in ends)])
     )

@@ -132,10 +132,11 @@ def _policy(study: Study, unit: Unit) -> str:
 
 def _demand(row: LifeFit, unit: Unit, question: Question) -> Iterator[str]:
     if row.horizon and (expected := row.expected):
+        span = unit.told(row.horizon) + " units of age" * (not unit.name)
         count = f"at most {counted(expected.upper or 0, 'failure')}"
         if expected.value is not None:
             count = f"{counted(expected.value, 'failure')} ({expected.lower:,.0f} to {expected.upper:,.0f})"
-        yield f"Left to run, the {row.in_service:,} in service can expect {count} in the next {unit.told(row.horizon)}."
+        yield f"Left to run, the {row.in_service:,} in service can expect {count} in the next {span}."
     if row.lead_time and row.spares is not None:
         yield (
             f"Stock {counted(row.spares, 'spare')} to cover the failures in a lead time of {unit.told(row.lead_time)}"

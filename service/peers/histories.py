@@ -11,7 +11,7 @@ from detectors._numeric import Floats
 from service.config.rules import AssetRule
 from service.events.base import Event
 from service.events.control import Reset, Retire, Retract
-from service.events.failures import Start
+from service.events.failures import Start, Work
 from service.lives import Life, is_new_meter, lives_of
 from service.peers.census import dates_of
 from service.peers.classes import Member
@@ -71,12 +71,12 @@ def history_of(member: Member, timed: bool) -> History:
         np.array([(life.start, life.end, life.is_stated) for life in lives], np.float64).reshape(-1, 3),
         np.array(runs, np.float64).reshape(-1, 4),
         np.array(incidents, np.float64).reshape(-1, 6),
-        dates_of(member.events, timed),
+        dates_of((event for event in member.events if type(event) is not Work), timed),
     )
 
 
 def _has_dates(member: Member) -> bool:
-    return any(event.time for event in member.events)
+    return any(event.time for event in member.events if type(event) is not Work)
 
 
 def _lives_of(member: Member, timed: bool) -> list[Life]:

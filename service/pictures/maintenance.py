@@ -35,7 +35,9 @@ def pareto_picture(
     shares = line("Share so far", names, np.cumsum(heights) / whole, ORANGE, mode="lines+markers") | {
         "yaxis": "y2"
     }
-    sentence = f"{few:,} of {len(sizes):,} make up four fifths of the {measure}." if few <= len(sizes) else ""
+    sentence = (
+        f"{few:,} of {len(sizes):,} make up at least 80% of the {measure}." if few <= len(sizes) else ""
+    )
     return picture(
         title,
         sentence or f"Much of the {measure} lies in no group.",

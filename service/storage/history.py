@@ -35,11 +35,15 @@ def forget_refused(connection: sqlite3.Connection, events: Iterable[Event]) -> N
 
 
 def events_of(database: Database, key: SeriesKey, until: float | None, latest: int = -1) -> list[Event]:
-    """In order of arrival: all, or so many of the `latest`. One with no time of its own was known when it arrived."""
+    """In order of arrival: all, or so many of the `latest` that are not planned work.
+
+    One with no time of its own was known when it arrived.
+    """
+    kinds = "" if latest < 0 else " AND json_extract(CAST(body AS TEXT), '$.type') != 'work'"
     rows = database.query(
         (
             "SELECT body FROM events WHERE stream = ? AND subject = ? AND "
-            "coalesce(known_at, stored_at) <= ? ORDER BY sequence DESC LIMIT ?"
+            f"coalesce(known_at, stored_at) <= ?{kinds} ORDER BY sequence DESC LIMIT ?"
         ),
         *(key.stream, key.subject, 1e18 if until is None else until, latest),
     )

@@ -24,7 +24,7 @@ class Books:
     """The plant as of one moment."""
 
     def __init__(self, accounts: dict[str, Account], currency: str | None = None) -> None:
-        self.accounts, self.plant = accounts, Plant(list(accounts.values()), currency)
+        self.accounts, self.plant = accounts, Plant(list(accounts.values()), time.time(), currency)
         self._card: tuple[Question, MaintenanceCard] | None = None
 
     @cached_property

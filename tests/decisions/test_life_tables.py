@@ -13,7 +13,39 @@ from tests.support.processes import forewarn as command
 INF = np.inf
 PLAIN = Ages.of([100, 200, 300, 400], [100, 200, INF, INF])
 BETWEEN = Ages.of([0, 6, 12, 18], [6, 12, 18, INF], counts=[2, 3, 7, 40])
+ONCE = Ages.of([4, 0, 10, 0, 20], [INF, 10, INF, 20, INF], counts=[39, 4, 49, 9, 21])
 TABLES = [
+    (ONCE, None, "100-hours of Exposure,# Cracked,# Not Cracked", "4,0,39", "10,4,49", "20,9,21"),
+    (ONCE, "hours", "Hours,Inspected,Failed", "4,39,0", "10,53,4", "20,30,9"),
+    (PLAIN, "km", "Distance (km),Failure Mode", "100,Mode1", "200,Mode1", "300,None", "400,None"),
+    (
+        PLAIN,
+        "hours",
+        "Hours to first failure,Temperature,Result",
+        "100,80,Failed inspection",
+        "200,85,fail",
+        "300,80,ok",
+        "400,90,ok",
+    ),
+    (PLAIN, "cycles", "Cycles to failure,Low stress,Failed", "100,20,1", "200,25,1", "300,31,0", "400,22,0"),
+    (
+        BETWEEN,
+        None,
+        "Plant,Lower,Upper,Censoring,Number of tubes",
+        "1,0,6,Left,2",
+        "1,6,12,Interval,3",
+        "2,12,18,Interval,7",
+        "3,18,*,Right,40",
+    ),
+    (
+        BETWEEN,
+        "months",
+        "Start (months),End (months),Number cracked",
+        "0,6,2",
+        "6,12,3",
+        "12,18,7",
+        "18,Survived,40",
+    ),
     (PLAIN, "hours", "Hours,Failed", "100,1", "200,1", "300,0", "400,0"),
     (PLAIN, "km", "Serial,Distance (km),Censored", "a,100,no", "b,200,no", "c,300,yes", "d,400,yes"),
     (PLAIN, "miles", "Miles,F or S", "100,F", "200,F", "300,S", "400,S"),
@@ -137,6 +169,9 @@ def test_dates_of_fitting_and_removal(saved):
         (["From,To,Count", "9,6,1"], [], "line 2: last_good: 9 is more than the age"),
         (["Hours,Status", "100,Failed", "200,Lost"], [], "is 'lost' a failure?"),
         (["Hours,Status", "100,1", "200,2"], [], "which of them is a failure?"),
+        (["x,c,n", "5,0,2", "9,1,30"], [], "which of them is a failure?"),
+        (["Hours,Reason", "5,Failed", "9,Rejected"], [], "is 'rejected' a failure?"),
+        (["Pump,Hours", "A,500", "A,200", "A,900"], [], "each part's life, or the meter"),
         (["Name,Colour", "a,red"], [], "no column holds ages"),
         (["Km,Failed", "100,1", "200,0"], ["--lead-time", "6w"], "the ages are in km"),
         (["Km,Failed", "100,1", "200,0"], ["--planned-cost", "5"], "needs both"),
@@ -220,6 +255,14 @@ def test_a_log_gives_each_components_lives(saved):
     right = fit(Ages.of([100, 200, 300, 400, 400], [100, 200, INF, INF, INF]))
     assert (row.scale.value / 86400, row.in_service) == (pytest.approx(np.exp(right.location), rel=1e-4), 2)
     assert (row.group, row.planned_cost, row.failure_cost) == ("seal", 200, 1000)
+
+
+def test_a_log_on_a_meter_may_come_newest_first(saved):
+    rows = [f"A,{hours}" for hours in (300, 550, 900, 1100)]
+    assert (
+        forewarn.life(saved("Pump,Hours", *rows)).to_dict()
+        == forewarn.life(saved("Pump,Hours", *rows[::-1])).to_dict()
+    )
 
 
 def test_the_examples_belts_wear_out_as_they_were_made_to():

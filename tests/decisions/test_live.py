@@ -49,6 +49,18 @@ def test_planned_work_changes_no_alarm():
     assert {each[:2] for each in with_work} == {each[:2] for each in without} != set()
 
 
+def test_dated_work_leaves_a_class_on_usage_as_it_was():
+    failures = [
+        {"type": "failure", "asset": f"P{n}", "usage": usage, "tags.class": "c"}
+        for n in range(8)
+        for usage in range(100 + n, 20_000, 1000 if n else 100)
+    ]
+    work = [order("work", 1, 5, asset=f"P{n}") for n in range(8)]
+    assert {(each.monitor, each.subject) for each in forewarn.analyze(failures + work).alarms} == {
+        ("bad_actor", "P0")
+    }
+
+
 def test_the_figures_follow_new_orders_retractions_and_removals(desk):
     desk.start().send([order("work", 1, 40, id="w"), order("work", 2, 5), order("work", 2, 5)])
     assert (
@@ -57,6 +69,10 @@ def test_the_figures_follow_new_orders_retractions_and_removals(desk):
     ) == (45, True)
     desk.send([order("failure", 9, 700, currency="EUR"), {"type": "retract", "asset": "A", "id": "w"}])
     assert desk.get("/v1/maintenance")["total"]["cost"] == 705
+    desk.send(
+        [order("failure", 20, None, id="f"), order("failure", 20, 1000, id="f"), order("work", 20, 1, id="f")]
+    )
+    assert desk.get("/v1/maintenance")["total"]["cost"] == 1705
     assert costliest(desk.service, 0, 1735862400) == [("A", 1, "5 EUR")]
     desk.call("POST", "/removals", {"subject": "A"})
     assert (desk.get("/v1/maintenance")["assets"], "no work orders yet" in desk.get("/maintenance")) == (
@@ -69,6 +85,10 @@ def test_a_row_keeps_the_id_that_the_last_release_made_for_it():
     said = order(
         "failure", 1, 5, mode="leak", component="seal", description="x", currency="EUR", reported="2025-01-02"
     )
+    assert (
+        RowIds().named(parse_fields(said | {"type": "work", "renews": False})).id
+        == RowIds().named(parse_fields(said)).id
+    )
     assert RowIds().named(parse_fields(said)).id == "row:dee670e9196b1201eb38-1"
 
 
@@ -79,7 +99,6 @@ def test_an_engineer_goes_from_an_export_to_an_interval_and_to_the_live_figures(
     with watched_page(browser, viewport={"width": 390, "height": 800}) as page:
         page.goto(f"{serve.url}/load")
         page.locator("input[type=file]").set_input_files(path)
-        page.get_by_role("button", name="Use --planned").click(timeout=60_000)
         page.get_by_text("Costs and spares").click(timeout=60_000)
         page.get_by_label("lead time of a spare").fill("8w")
         page.get_by_role("button", name="Life", exact=True).click()

@@ -1,7 +1,7 @@
 """`maintenance` on files."""
 
 import json
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -33,7 +33,8 @@ def test_the_figures_are_those_of_a_sum_by_hand(saved):
         "2,A,2025-01-01 00:30,Corrective,4,50",  # The same failure.
         "2,A,2025-01-01 00:30,Corrective,4,50",  # Exported twice.
         "3,A,2025-01-06 00:00,Preventive,20,400",
-        "4,A,2025-01-11 00:00,Corrective,30,(25)",
+        "4,A,2025-01-11 00:00,Corrective,30,25",
+        "8,A,2025-01-15 00:00,Corrective,,(50)",  # A credit.
         "5,A,2025-01-12 00:00,Cancelled,1,999",
         "6,A,2025-01-21 00:00,Corrective,,",
         "7,B,2025-01-31 00:00,Preventive,1,600",
@@ -41,7 +42,7 @@ def test_the_figures_are_those_of_a_sum_by_hand(saved):
     found = forewarn.maintenance(saved("Order,Pump,Date,Work type,Downtime (h),Cost", *rows))
     b, a = found.assets
     assert (b.asset, b.cost, b.failures, b.mtbf) == ("B", 600, 0, None)
-    assert (a.orders, a.failures, a.planned, a.cost, a.planned_cost) == (5, 3, 1, 525, 400)
+    assert (a.orders, a.failures, a.planned, a.cost, a.planned_cost) == (6, 3, 1, 525, 400)
     assert (a.downtime / HOUR, a.mttr / HOUR, a.mtbf / HOUR) == (40, 20, (720 - 60) / 2)
     assert (a.availability, found.total.cost, found.to_pandas().asset[0]) == (330 / 350, 1125, "B")
 
@@ -54,6 +55,10 @@ def test_the_figures_are_those_of_a_sum_by_hand(saved):
         ("Cost", ["EUR 1 250,5", "€1000,-", "(50,5)"], 2200, "EUR"),
         ("Cost", ["$1,200", "1,000 USD", "n/a"], 2200, "USD"),
         ("Cost", ["€1.200", "€1.000", "ask Bob"], 2200, "EUR"),
+        ("Cost", ["KWD 1.250", "KWD 2,198.750", ""], 2200, "KWD"),
+        ("Labour cost (EUR)|Parts cost (USD)", ["1|2", "3|4", "|"], None, None),
+        ("TotalPlnndCosts|Total act.costs", ["1|1200", "1|1000", "1|"], 2200, None),
+        ("Gesamtkosten Plan|Gesamtkosten Ist|Währung", ["1|1200|EUR", "1|1000|EUR", "1||"], 2200, "EUR"),
         ("Amount (CHF)", ["1'200.00", "1000", ""], 2200, "CHF"),
         ("Cost|Currency", ["1200|gbp", "1000|£", "0|"], 2200, "GBP"),
         ("Labour cost|Material cost", ["1000|200.5", "|999.5", "|"], 2200, None),
@@ -67,15 +72,15 @@ def test_costs_as_people_write_them(saved, header, cells, cost, currency):
 
 
 def test_two_currencies_are_never_added(saved):
-    rows = [f'A,{day(0)},"$1,000.50"', f'A,{day(9)},"2.000,25 €"', f"B,{day(20)},$30", f"B,{day(50)},7"]
+    rows = [f'A,{day(0)},"$1,000.50"', f'A,{day(9)},"2.000 €"', f"B,{day(20)},$30", f"B,{day(50)},7"]
     found = forewarn.maintenance(path := saved("Pump,Failure date,Cost", *rows))
     assert [(each.cost, each.other_costs) for each in found.assets] == [
-        (1000.5, {"EUR": 2000.25}),
+        (1000.5, {"EUR": 2000}),
         (30, {"": 7}),
     ]
     assert ("never added" in found.doubts[0], forewarn.maintenance(path, currency="€").total.cost) == (
         True,
-        2000.25,
+        2000,
     )
     with pytest.raises(forewarn.ForewarnError, match="no cost is in GBP"):
         forewarn.maintenance(path, currency="GBP")
@@ -89,6 +94,7 @@ def test_two_currencies_are_never_added(saved):
         ("Planned", "yes", "no"),
         ("Breakdown", "0", "1"),
         ("Maintenance type", "Scheduled", "Unscheduled"),
+        ("Category", "Planned", "Un-planned"),
         ("Tipo", "Preventiva", "Correctiva"),
     ],
 )
@@ -107,7 +113,13 @@ def test_a_cause_of_failure_is_no_work_type(saved):
 
 
 def test_maximos_planned_work_is_kept(saved):
-    rows = ["1,P1,CM,2025-01-01,100", "2,P1,PM,2025-02-01,40", "3,P1,PM,2025-03-01,"]
+    rows = [
+        "1,P1,CM,2025-01-01,100",
+        "2,P1,PM,2025-02-01,40",
+        "3,P1,PM,2025-03-01,",
+        "4,,PM,2025-03-01,9",
+        "5,P1,PM,,9",
+    ]
     total = forewarn.maintenance(saved("WONUM,ASSETNUM,WORKTYPE,REPORTDATE,ACTTOTALCOST", *rows)).total
     assert (total.failures, total.planned, total.cost) == (1, 2, 140)
 
@@ -122,11 +134,31 @@ def test_exports_that_overlap_count_once_and_twins_within_one_are_named(saved):
     assert (found.total.cost, "1 row with no order number" in found.doubts[0]) == (28, True)
 
 
-def test_the_lines_of_one_order_can_be_added_up(saved):
-    path = saved("Order,Pump,Date,Cost", f"1,A,{day(0)},10", f"1,A,{day(0)},5", f"2,A,{day(9)},1")
-    assert "--set id=" in forewarn.maintenance(path).doubts[0]
-    total = forewarn.maintenance(path, set={"id": ""}).total
-    assert (total.cost, total.failures) == (16, 2)
+def test_an_orders_lines_are_added_and_a_later_export_gives_its_cost(saved):
+    rows = [f"1,A,{day(0)},10", f"1,A,{day(4)},5", f"1,A,{day(0)},10", f"2,A,{day(9)},0"]
+    old, new = (
+        saved("Order,Pump,Date,Cost", *rows),
+        saved("Order,Pump,Date,Cost", f"2,A,{day(9)},700", name="b.csv"),
+    )
+    assert [
+        (t.cost, t.failures) for t in (forewarn.maintenance(each).total for each in (old, [old, new]))
+    ] == [(15, 2), (715, 2)]
+
+
+def test_work_that_is_only_scheduled_does_not_lengthen_the_log(saved):
+    ago = (datetime.now(UTC).date() - day(0)).days
+    rows = [f"A,{day(ago - n)},Repair" for n in range(0, 400, 12)] + [
+        f"A,{day(ago + n)},PM" for n in range(30, 400, 30)
+    ]
+    (row,) = forewarn.maintenance(saved("Pump,Date,Work type", *rows)).assets
+    assert (row.mtbf / DAY, row.trend, row.planned) == (12, "steady", 13)
+
+
+def test_dated_work_counts_beside_failures_that_have_only_a_usage():
+    events = [{"type": "failure", "asset": "A", "usage": 100 * n, "cost": 10} for n in (1, 2)]
+    events += [{"type": "work", "asset": "A", "time": str(day(n)), "cost": 1} for n in range(5)]
+    (row,) = forewarn.maintenance(events).assets
+    assert (row.failures, row.cost, row.mtbf, row.timed) == (2, 25, 100, False)
 
 
 def test_a_bad_row_is_named_or_skipped(saved):
@@ -145,7 +177,7 @@ def test_a_bad_row_is_named_or_skipped(saved):
 
 
 CELLS = (
-    st.sampled_from(["1", "2", "007", ""]),
+    st.sampled_from(["1", "2", "007", "5", "6", "7", ""]),
     st.sampled_from(["A", "B", "é"]),
     st.sampled_from(["2025-01-05", "2025-01-05 10:00", "2025-03-01T08:00:00.25+02:00", "5 Jan 2025"]),
     st.sampled_from(["2025-03-02 10:00", "", "open"]),
@@ -155,7 +187,7 @@ CELLS = (
 )
 
 
-@given(st.lists(st.tuples(*CELLS), min_size=1, max_size=6))
+@given(st.lists(st.tuples(*CELLS), min_size=1, max_size=6, unique_by=lambda row: row[0]))
 def test_reading_by_columns_gives_the_events_that_analyze_reads(rows):
     names = ["Order", "Equipment", "Failure start", "Failure end", "Kind", "Cost", "Description"]
     table = dict(
@@ -193,9 +225,9 @@ def test_texts_are_grouped_by_the_part_that_they_name():
 
 def test_a_machine_that_left_is_not_forecast_and_a_wrong_year_moves_nothing(saved):
     rows = [f"A,{day(n)},10" for n in range(0, 1500, 10)] + [f"B,{day(n)},10" for n in range(0, 500, 10)]
-    found = forewarn.maintenance(saved("Pump,Failure date,Cost", *rows, "A,2062-01-01,10"))
+    found = forewarn.maintenance(saved("Pump,Failure date,Cost", *rows, "A,2062-01-01,10", "A,2002-01-01,10"))
     a, b = found.assets
-    assert (a.cost, a.mtbf / DAY, b.mtbf / DAY, b.in_service, b.next_quarter) == (1510, 10, 10, False, None)
+    assert (a.cost, a.mtbf / DAY, b.mtbf / DAY, b.in_service, b.next_quarter) == (1520, 10, 10, False, None)
     assert (found.next_quarter.failures.value, "2062-01-01" in found.doubts[0]) == (
         pytest.approx(9.1, abs=0.4),
         True,

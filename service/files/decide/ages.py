@@ -5,108 +5,53 @@ import re
 from service.errors import AmbiguousError, InputError
 from service.files.decide import axis, failures, subjects
 from service.files.decide.headers import column_named, only_one, plan_for, stated_plan
-from service.files.decide.plan import Plan, holdings, named
+from service.files.decide.plan import Plan, named
 from service.files.decide.profile import Column, Profile
 from service.files.decide.sample import Sample
+from service.files.decide.survival import FOUND_FAILED, RUNNING, ask_which_failed, find_status, status_of
 from service.files.layout import NO_STATE, Layout, flag
 from service.files.presets import preset_for
-from service.files.shapes import DATE, NUMBER, TEXT
+from service.files.shapes import DATE, NO_VALUE, NUMBER, TEXT
 from service.files.vocabulary import (
     EVENT_SYNONYMS,
-    FAILED,
-    HEALTHY,
     IDENTIFYING,
-    NOT_A_FAILURE,
     OF_A_JOB,
+    OF_LIVES,
     SERIALS,
-    SURVIVED,
     USAGE_UNITS,
     USAGES,
+    words_of,
 )
 
-FAILURE, FOUND_FAILED, RUNNING, REMOVED = "failed", "found failed", "running", "removed"
-"""What a status comes to. One that was found failed did so at some earlier age, and one that was removed was sound."""
 PREVIOUS = "previous"
 """As in --set last_good=previous."""
 MARKED_AGE = re.compile(r"(?i)([<>]?) ?(\d[\d.,' ]*?)(?: ?(?:-|\u2013|to) ?(\d[\d.,' ]*?))? ?([+*s]?)")
 """1200+ and >1200 are survivors, <1200 was found failed, and 600-1200 failed between."""
-NO_AGE = {"*", "inf", "infinity", "∞", "+", "--"}
+_NO_AGE = NO_VALUE | {"*", "inf", "infinity", "∞", "+", "--"}
 
-_OF_A_LIFE = {"age", "life", "lifetime", "lives", "ttf", "survival", "lifespan"}
-_AGES = USAGES | _OF_A_LIFE | {"distance", "duration", "revolutions", "minutes", "kilocycles", "years", "t"}
-_AGES |= {word for words in USAGE_UNITS.values() for word in words}
-_ENTRY = {"entry", "entered", "enter", "truncation", "truncated", "trunc", "initial", "first"}
-_FITTED = {
-    "install",
-    "installed",
-    "installation",
-    "fitted",
-    "commissioned",
-    "commissioning",
-    "purchase",
-    "purchased",
-}
-_LOWER, _UPPER = (
-    {"lower", "last", "from", "left", "previous", "low"},
-    {"upper", "found", "to", "right", "high"},
+_OF_A_LIFE, _ENTRY, _FITTED, _LOWER, _UPPER, _BEGIN, _END, _FAILING, _LASTING, _COUNTING, _OF_A_MODE = (
+    set(OF_LIVES[group])
+    for group in (
+        "life",
+        "entry",
+        "fitted",
+        "lower",
+        "upper",
+        "begin",
+        "end",
+        "failing",
+        "lasting",
+        "counting",
+        "mode",
+    )
 )
-_BEGIN, _END = {"start", "begin", "tstart"}, {"end", "stop", "tstop", "finish", "exit"}
-_FAILING = {"failed", "failure", "failures", "fail", "fails", "cracked", "broken", "deaths", "events"}
-_LASTING = {
-    "survivors",
-    "survived",
-    "surviving",
-    "suspended",
-    "suspension",
-    "suspensions",
-    "censored",
-    "running",
-}
-_LASTING |= {"unfailed", "not", "withdrawn", "good", "ok"}
-_LEAVING = {"removed", "removal", "replaced", "replacement", "retired", "withdrawn", "scrapped"} | _END
-_OF_A_STATUS = {
-    "status",
-    "state",
-    "event",
-    "outcome",
-    "result",
-    "censoring",
-    "censored",
-    "censor",
-    "condition",
-}
-_OF_A_STATUS |= {"reason", "type", "f", "s"} | _FAILING
-_OF_A_MODE = {"mode", "cause", "mechanism"}
-_GROUPS = (
-    "group",
-    "component",
-    "part",
-    "product",
-    "model",
-    "design",
-    "supplier",
-    "vendor",
-    "manufacturer",
-    "material",
-)
-_COUNTING = {
-    "number",
-    "no",
-    "n",
-    "count",
-    "qty",
-    "quantity",
-    "units",
-    "frequency",
-    "freq",
-    "weight",
-    "of",
-    "in",
-}
+_AGES = _OF_A_LIFE.union(USAGES, OF_LIVES["measures"], *USAGE_UNITS.values())
+_LEAVING, _ROLES = _END.union(OF_LIVES["leaving"]), _ENTRY | _FITTED | _LOWER | _UPPER | _BEGIN | _END
+_OF_ANOTHER_AGE = _AGES.union(_ROLES, OF_LIVES["beside"])
 
 
 def holds_lives(profile: Profile, layout: Layout, sample: Sample) -> bool:
-    """As against a log, whose rows are orders at dates, or at the readings of meters that only rise."""
+    """As against a log, whose rows are orders at dates, or at the readings of meters that only rise or fall."""
     if layout.role == "life" or {"age", "fitted"} & layout.columns.keys():
         return True
     if preset_for(profile.columns, layout) or "type" in layout.constants or "time" in layout.columns:
@@ -121,11 +66,17 @@ def holds_lives(profile: Profile, layout: Layout, sample: Sample) -> bool:
         return bool(ages) or not is_dated
     if (is_called_a_life := any(column.words & (_OF_A_LIFE - {"age"}) for column in ages)) or is_dated:
         return is_called_a_life
-    steps = sample.steps_within([asset.name], [column.name for column in ages]).values()
-    return not (
-        layout.gaps
-        or any(column.plain == "tbf" for column in own.free)
-        or any(not falls for _, falls in steps)
+    if layout.gaps or any(column.plain == "tbf" for column in own.free):
+        return False
+    if not ages or any(column.words >= {"to", "failure"} for column in ages):
+        return True
+    parts = [c.name for c in own.free if c.words & {"component", "part"} and c.could_name]
+    steps = (sample.steps_within([asset.name, *more], [c.name for c in ages]) for more in ([], parts[:1]))
+    if any(min(rises, falls) == 0 < max(rises, falls) for each in steps for rises, falls in each.values()):
+        return False
+    raise AmbiguousError(
+        f"is {ages[0].name!r} each part's life, or the meter of {asset.name!r} at the time?",
+        {"If it is a life": [("map", f"age={ages[0].name}")], "If it is a meter": [("set", "type=failure")]},
     )
 
 
@@ -137,18 +88,11 @@ def plan_ages(profile: Profile, layout: Layout, by: str | None = None) -> Plan:
             plan.columns.setdefault(name, plan.columns.pop(alias))
     if by and by.casefold() != NO_STATE:
         plan.columns["group"] = (column_named(by, profile.columns),)
-    _find_status(plan)
+    find_status(plan)
     if not plan.has("age") and not _find_dates(plan):
         _find_columns_of_each(plan)
     if not (plan.has("count") or plan.has("failures")):
-        counts = (
-            c
-            for c in plan.free
-            if c.is_integer
-            and c.words & _COUNTING - {"no", "number", "of", "in"}
-            and c.words <= _COUNTING | _FAILING
-        )
-        _take(plan, "count", failures.count_column(plan) or next(counts, None))
+        _take(plan, "count", failures.count_column(plan) or next(filter(_counts_units, plan.free), None))
     if not plan.has("ended"):
         _find_ages(plan)
     _take(plan, "mode", next((c for c in plan.free if c.words & _OF_A_MODE and c.could_name), None))
@@ -158,14 +102,30 @@ def plan_ages(profile: Profile, layout: Layout, by: str | None = None) -> Plan:
     return plan
 
 
+def gives_no_age(cell: object) -> bool:
+    return (text := str(cell).casefold()) in _NO_AGE or status_of(text) == RUNNING
+
+
 def _take(plan: Plan, field: str, column: Column | None) -> None:
     if column and not plan.has(field):
         plan.take(field, column.name)
 
 
+def _counts_units(column: Column) -> bool:
+    """As Qty, Number of engines and # cracked do."""
+    first, *rest = words_of(column.name) or [""]
+    is_plain = column.words <= _COUNTING | _FAILING and bool(column.words - {"no", "number", "failure"})
+    is_counted = first in ("number", "no") and rest[:1] == ["of"] and not column.words & _AGES
+    return column.is_integer and (is_counted or (is_plain and bool(column.words & _COUNTING)))
+
+
 def _may_be_ages(column: Column) -> bool:
-    is_marked = all(text.casefold() in NO_AGE or MARKED_AGE.fullmatch(text) for text in column.commonest)
-    is_numeric = column.shape == NUMBER or (column.shape == TEXT and bool(column.commonest) and is_marked)
+    is_marked = all(gives_no_age(text) or MARKED_AGE.fullmatch(text) for text in column.commonest)
+    is_numeric = column.shape == NUMBER or (
+        column.shape == TEXT
+        and is_marked
+        and bool(column.shapes[NUMBER] or any(map(MARKED_AGE.fullmatch, column.commonest)))
+    )
     return is_numeric and not column.words & (
         OF_A_JOB - {"duration"} | SERIALS | IDENTIFYING - {"number", "no"}
     )
@@ -186,85 +146,6 @@ def _find_dates(plan: Plan) -> bool:
     _take(plan, "ended", next(iter(failed + left), None))
     _take(plan, "left", next((column for column in left if column in plan.free), None))
     return True
-
-
-def _find_status(plan: Plan) -> None:
-    """The values of its column are recoded to what they come to."""
-    given = {old: new.casefold() for (name, old), new in plan.recodes.items() if name == "status"}
-    column = plan.column("status") or next((c for c in plan.free if _tells_status(c, plan, given)), None)
-    if column is None or "status" in plan.constants:
-        return
-    marks = failures.marks_of(column, plan) if column.is_flag else None
-    if failures.holds_codes(column) and not given:
-        if column.lowered != {"0", "1"}:
-            failures.ask_about_codes(plan, [column], may_all_fail=False)
-        plan.doubts.append(
-            f"in {column.name!r}, 1 is taken for a failure and 0 for a survivor. For the reverse, give"
-            " --recode status:0=failed --recode status:1=running"
-        )
-        marks = {"1": "failure", "0": "end"}
-    meant = {value: status_of(given.get(value, value)) for value in column.lowered}
-    meant |= {
-        value: RUNNING if kind == "end" else FAILURE
-        for value, kind in (marks or {}).items()
-        if value not in given
-    }
-    if unknown := sorted(value for value, status in meant.items() if status is None):
-        if FAILURE in meant.values() or column.is_integer or not any(meant.values()):
-            raise AmbiguousError(
-                f"{holdings(column, plan.profile.rows)}: is {unknown[0]!r} a failure?",
-                {
-                    f"If it {verb}": [("recode", f"status:{unknown[0]}={word}")]
-                    for verb, word in (("is", FAILURE), ("is not", RUNNING))
-                },
-            )
-        if len(unknown) > 1 and not any(c.words & _OF_A_MODE for c in plan.free if c is not column):
-            _take(plan, "mode", column)
-    kinds = {status or FAILURE for status in meant.values()}
-    if "" not in meant and (FAILURE in kinds) != bool(kinds & {RUNNING, REMOVED}):
-        meant[""] = RUNNING if FAILURE in kinds else FAILURE
-    _take(plan, "status", column)
-    plan.recodes |= {("status", value): status or FAILURE for value, status in meant.items()}
-    if "" in given:
-        plan.recodes["status", ""] = status_of(given[""]) or FAILURE
-
-
-def status_of(word: str) -> str | None:
-    if word in ("left", "left censored", "left-censored", "l", FOUND_FAILED):
-        return FOUND_FAILED
-    if word in FAILED or word in (
-        "exact",
-        "interval censored",
-        "interval-censored",
-        "i",
-        "uncensored",
-        "cracked",
-    ):
-        return FAILURE
-    if word in SURVIVED | HEALTHY | {"intact", "passed", "operating", "active", "runout", "run-out", "r"}:
-        return RUNNING
-    return REMOVED if word in _LEAVING or NOT_A_FAILURE.search(word) else None
-
-
-def _tells_status(column: Column, plan: Plan, given: dict[str, str]) -> bool:
-    if not column.values or (column.words & _OF_A_MODE and _has_plain_status(plan)):
-        return False
-    if column.is_flag or column.is_integer:
-        is_coded = column.words == {"status"} and column.lowered <= {"0", "1", "2"}
-        return is_coded or (column.is_flag and bool(failures.marks_of(column, plan)))
-    known = {status_of(given.get(value, value)) for value in column.lowered}
-    is_named = column.words & (_OF_A_STATUS | _OF_A_MODE)
-    if known <= {FOUND_FAILED, RUNNING} and column.lowered & {"left", "right", "l", "r"}:
-        return bool(is_named - {"type"})  # They may be sides.
-    is_plain = None not in known and FAILURE in known
-    return is_plain or (
-        bool(is_named)
-        and (bool(known & {RUNNING, REMOVED}) or (FAILURE in known and not column.words & _OF_A_MODE))
-    )
-
-
-def _has_plain_status(plan: Plan) -> bool:
-    return any(_tells_status(c, plan, {}) for c in plan.free if not c.words & _OF_A_MODE)
 
 
 def _find_columns_of_each(plan: Plan) -> None:
@@ -289,24 +170,29 @@ def _find_columns_of_each(plan: Plan) -> None:
         ):
             plan.take("status", status.name)
             return
-    if not (lasting and failing):
-        return
-    if any(
-        c not in lasting + failing and c.words & (_AGES | _UPPER | _END) and _may_be_ages(c)
-        for c in plan.free
-    ):
-        _take(plan, "failures", failing[0])
-        _take(plan, "survivors", lasting[0])
-    else:
+    inspected = [
+        c for c in numbers if c.words <= _COUNTING.union(OF_LIVES["inspected"]) and c.words - _COUNTING
+    ]
+    others = (c for c in plan.free if c not in lasting + failing + inspected)
+    if any(column.words & (_AGES | _UPPER | _END) and _may_be_ages(column) for column in others):
+        counts = [column for column in failing if column.is_integer and not column.words & _AGES]
+        if counts and (lasting or inspected):
+            _take(plan, "failures", counts[0])
+            _take(plan, *(("survivors", lasting[0]) if lasting else ("inspected", inspected[0])))
+        elif counts and not plan.has("status"):
+            _take(plan, "count", counts[0])
+    elif lasting and failing:
         _take(plan, "age", failing[0])
         _take(plan, "survived_to", lasting[0])
 
 
 def _find_ages(plan: Plan) -> None:
-    numbers = [c for c in plan.free if _may_be_ages(c) and not (c.counts_rows and not c.words & _AGES)]
+    numbers = [
+        c for c in plan.free if _may_be_ages(c) and not (c.counts_rows and not c.words & (_AGES | _ROLES))
+    ]
 
     def pick(field: str, words: set[str]) -> None:
-        found = [column for column in numbers if column.words & words]
+        found = [column for column in numbers if column.words & words and column.words <= _OF_ANOTHER_AGE]
         if found and not plan.has(field) and (len(numbers) > 1 or plan.has("age")):
             plan.take(field, found[0].name)
             numbers.remove(found[0])
@@ -336,18 +222,33 @@ def _find_ages(plan: Plan) -> None:
             )
         plan.take("age", only_one("age", found).name)
     age = plan.column("age")
-    if age and any(word.startswith("inspect") for word in age.words) and not plan.has("last_good"):
-        plan.constants["last_good"] = PREVIOUS
-        plan.doubts.append(
-            "each failure is taken to have come since the inspection before. If each unit was inspected only once,"
-            " give --set last_good=0"
-        )
+    if age and not plan.has("last_good"):
+        _find_when_found(plan, age)
     if not plan.has("age_unit") and (unit := axis.unit_of(age, plan.column("last_good"))):
         plan.assume("age_unit", unit)
 
 
+def _find_when_found(plan: Plan, age: Column) -> None:
+    """Counts at each age may be of failures then, or of those that an inspection found."""
+    survivors = plan.column("survivors")
+    if plan.has("inspected") or (survivors and "not" in survivors.words):
+        plan.constants["last_good"] = "0"
+    elif any(word.startswith("inspect") for word in age.words):
+        plan.constants["last_good"] = PREVIOUS
+    elif not survivors:
+        return
+    meanings = {
+        "": "they failed at that very age",
+        PREVIOUS: "they failed since the age in the row before",
+        "0": "each unit was inspected once, and may have failed at any earlier age",
+    }
+    taken = meanings.pop(plan.constants.get("last_good", ""))
+    others = " ".join(f"If {text}, give --set last_good={value}." for value, text in meanings.items())
+    plan.doubts.append(f"of the failures in each row, it is taken that {taken}. {others}".removesuffix("."))
+
+
 def _find_group(plan: Plan) -> None:
-    found = [c for word in _GROUPS for c in plan.free if word in c.words and _could_group(c)]
+    found = [c for word in OF_LIVES["groups"] for c in plan.free if word in c.words and _could_group(c)]
     _take(plan, "group", next(iter(found), None))
 
 
@@ -365,9 +266,13 @@ def _say_what_is_left(plan: Plan) -> None:
         )
     mode = plan.column("mode")
     is_told = any(map(plan.has, ("status", "failures", "survived_to", "ended")))
+    if not (is_told or plan.has("last_good")) and (
+        flags := [c for c in left if c.is_flag and len(c.lowered) == 2]
+    ):
+        ask_which_failed(plan, flags[0])
     if mode and mode.filled < plan.profile.rows and not is_told:
         plan.doubts.append(
-            f"a row with no {mode.name!r} is taken for a survivor. If not, give --set status=failed"
+            f"a row with no {mode.name!r}, or with None, is taken for a survivor. If not, give --set status=failed"
         )
     if not any(map(plan.has, ("count", "failures"))):
         for column in (c for c in left if c.is_integer and c.least >= 0 and c.most > 1 and not c.counts_rows):

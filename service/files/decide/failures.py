@@ -8,6 +8,7 @@ from service.errors import AmbiguousError
 from service.files.decide.headers import column_named, find_column
 from service.files.decide.plan import Plan, holdings, named
 from service.files.decide.profile import Column
+from service.files.decide.work_orders import cost_columns
 from service.files.layout import Condition, flag
 from service.files.shapes import DATE, NUMBER, TEXT
 from service.files.vocabulary import (
@@ -86,13 +87,13 @@ def _tells_work(column: Column, plan: Plan) -> bool:
     """In a log with costs, a row that is marked as no breakdown is work that was paid for."""
     if stated := plan.layout.planned:
         return find_column(stated.column, plan.profile.columns) == column.name
-    return (
-        plan.layout.finds_planned and plan.has("time") and _has_costs(plan) and bool(_planned_types(column))
+    return bool(
+        plan.layout.finds_planned and plan.has("time") and _has_costs(plan) and _planned_types(column)
     )
 
 
 def _has_costs(plan: Plan) -> bool:
-    return any("cost" in column.words for column in plan.profile.columns.values())
+    return bool(cost_columns(plan.profile.columns.values()))
 
 
 def marks_of(column: Column, plan: Plan) -> Marks | None:
@@ -246,7 +247,8 @@ def find_planned(plan: Plan) -> None:
                     f"--planned names none of its values: {holdings(column, plan.profile.rows)}"
                 )
         return
-    for column in plan.others if plan.layout.finds_planned else ():
+    when = plan.layout.finds_planned
+    for column in plan.others if when == "always" or (when and _has_costs(plan)) else ():
         if planned := _planned_types(column):
             plan.planned = Condition(column.name, "=", "|".join(planned))
             plan.doubts.append(
@@ -289,7 +291,9 @@ def doubt_failures(plan: Plan, noun: str = "failures") -> None:
             kept = [value for value in values if value not in planned] if planned else values[:1]
             is_shorter = kept and (not planned or len(kept) <= max(len(planned), 3))
             where = f"{column.name}={'|'.join(kept)}" if is_shorter else f"{column.name}!={'|'.join(planned)}"
-            work = "|".join(_planned_types(column) if noun == "failures" and _has_costs(plan) else [])
+            work = "|".join(
+                (_planned_types(column) or planned) if noun == "failures" and _has_costs(plan) else []
+            )
             priced = (
                 f" To count planned work toward cost alone, give {flag('planned', f'{column.name}={work}')}."
             )

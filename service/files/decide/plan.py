@@ -45,8 +45,6 @@ class Plan:
     """Readings that have only a date are spread over their day."""
     downtime_unit: float = 1.0
     """The seconds in a downtime of 1."""
-    currency: str | None = None
-    """That of costs which name none, from their header."""
     planned: Condition | None = None
     """Which rows are planned work."""
     assumed: dict[str, str] = field(default_factory=dict)

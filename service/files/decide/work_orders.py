@@ -1,5 +1,7 @@
 """What else a work order says: what it cost, how long the stop lasted, which part failed, and its text."""
 
+from collections.abc import Iterable
+
 from service.alarms.wording import DAY
 from service.files.decide.plan import Plan
 from service.files.decide.profile import Column
@@ -23,6 +25,7 @@ _SHARES = {
 }
 _SHARES |= {"tool", "tools", "other", "external", "internal"}
 _NOT_INCURRED = {"center", "centre", "code", "per", "rate", "estimated", "est", "planned", "budget"}
+_NOT_INCURRED |= {"plan", "plnnd", "plnd", "pln", "soll", "estimate", "target"}
 _STOPS = {"downtime", "down", "outage", "stoppage", "breakdown", "malfunction", "stop"}
 _PLANS = {"planned", "plan", "scheduled", "sched", "target", "required", "basic", "bsc", "warranty", "life"}
 _TEXTS = (
@@ -77,12 +80,24 @@ def find_details(plan: Plan) -> None:
     of_others = ASSETS | KINDS_OF_ASSET | {*PLACES}
     texts = [column for column in plan.free if column.shape == TEXT and not column.words & of_others]
     _take(plan, "description", [column for word in _TEXTS for column in texts if word in column.words])
+    if (
+        plan.layout.finds_planned == "always"
+    ):  # Elsewhere a new field would change the ids that rows are known by.
+        _take(
+            plan,
+            "description",
+            [column for column in texts if 2 * column.prose > column.filled and column in plan.others],
+        )
+
+
+def cost_columns(columns: Iterable[Column]) -> list[Column]:
+    amounts = [column for column in columns if not column.words & _NOT_INCURRED and _holds_amounts(column)]
+    return [c for c in amounts if c.words & _COSTS] or [c for c in amounts if _is_an_amount(c)]
 
 
 def _find_cost(plan: Plan, free: list[Column]) -> None:
     """The total; or else the sum of its shares, such as labour and parts."""
-    amounts = [column for column in free if not column.words & _NOT_INCURRED and _holds_amounts(column)]
-    costs = [c for c in amounts if c.words & _COSTS] or [c for c in amounts if _is_an_amount(c)]
+    costs = cost_columns(free)
     totals = [c for c in costs if (c.words <= _COSTS or c.words & _WHOLE) and not c.words & _SHARES]
     _take(plan, "cost", costs if len(costs) == 1 else totals)
     if (
@@ -90,12 +105,21 @@ def _find_cost(plan: Plan, free: list[Column]) -> None:
         and len(shares := [column.name for column in costs if column.words & _SHARES]) > 1
     ):
         plan.take("cost", *shares)
-    if cost := plan.column("cost"):
-        plan.currency = currency_of_header(cost.name)
+    if len(named := sorted(set(filter(None, map(currency_of_header, plan.columns.get("cost", ())))))) > 1:
+        plan.release("cost")
+        plan.doubts.append(
+            f"its costs in {' and '.join(named)} cannot be added. Choose with --map cost=COLUMN"
+        )
+    if plan.has("cost"):
         _take(
             plan,
             "currency",
-            [c for c in free if c.words & {"currency", "curr", "ccy", "waers"} and c.shape == TEXT],
+            [
+                c
+                for c in free
+                if c.words & {"currency", "curr", "ccy", "waers", "wahrung", "moneda", "moeda", "devise"}
+                and c.shape == TEXT
+            ],
         )
 
 

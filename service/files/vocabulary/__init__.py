@@ -36,6 +36,7 @@ AMOUNTS, BESIDE_AMOUNTS = map(_headers, ("amounts", "beside_amounts"))
 NO_NAME = MEANING | _headers("no_name")
 PLACES = tuple(entries(_DATA["headers"]["places"]))
 USAGE_UNITS = {unit: frozenset(entries(text)) for unit, text in _DATA["units"].items()}
+OF_LIVES = {group: tuple(entries(text)) for group, text in _DATA["lives"].items()}
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 ENGLISH = frozenset().union(*map(_headers, _DATA["headers"]), CALENDAR, {"date", "timestamp"})
 
@@ -49,7 +50,7 @@ NO_STATE_CELLS, HEALTHY, STOPPAGES = (
     in_any_language(entries(_DATA["states"][group])) for group in ("other_cells", "healthy", "stoppages")
 )
 
-_NEGATIONS = "".join(f"(?<!{word}.)" for word in ("non", "not", "no", "não", "nicht", "niet"))
+_NEGATIONS = "".join(f"(?<!{word}.)" for word in ("non", "not", "no", "não", "nicht", "niet")) + r"(?<!\bun.)"
 
 
 def _anywhere(*groups: str) -> re.Pattern[str]:

@@ -71,7 +71,10 @@ def upkeep_of(service: Context, asset: str, price: str) -> Upkeep | None:
         amount = Question.parse(price.strip()).price
     except InputError as error:
         amount, problem = None, str(error)
-    row, currency = figures_for(books.plant, books.quarters, account, amount)[0], books.plant.currency
+    row, currency = (
+        figures_for(books.plant, books.quarters, account.begun_by(books.plant.first), amount)[0],
+        books.plant.currency,
+    )
     cells = {
         name.removeprefix(">"): cell for name, cell in telling.asset_cells(row, currency).items() if cell
     }

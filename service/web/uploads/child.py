@@ -41,7 +41,12 @@ def run(
             for part in parts:
                 part.role = known[part.key].role
             used = [part for part in parts if part.role != "unused"]
-            fresh = partial(Layout, skips_repeats=task != "load", skip=(lambda *_: None) if skipped else None)
+            fresh = partial(
+                Layout,
+                finds_planned="if priced",
+                skips_repeats=task != "load",
+                skip=(lambda *_: None) if skipped else None,
+            )
             if task == "load":
                 found.events, found.findings = _write_events(used, fresh(constants={"backfill": "true"})), []
             else:

@@ -24,6 +24,7 @@ _OF_ASSETS = {
 _OF_SALES = {"product": "Product", "vintage": "Ship date", "serial": "Serial number"}
 _OF_CLAIMS = _OF_SALES | {"time": "Failure date", "count": "Claims", "mode": "Failure mode", "cost": "Cost"}
 _OF_ROLES: dict[Role, dict[str, str]] = {
+    "failure": _OF_ASSETS | {name: name.title() for name in ("cost", "downtime", "component", "description")},
     "sales": _OF_SALES | {"units": "Units"},
     "claims": _OF_CLAIMS,
     "warranty": _OF_CLAIMS | {"units": "Units", "age": "Age", "status": "Failed or running"},

@@ -82,7 +82,11 @@ def inspect_parts(parts: list[Part], shared: Layout) -> dict[str, Seen]:
     for part, role in zip(readable, roles, strict=True):
         part.role = role
     for group in _read_together(readable):
-        _inspect(group, Layout(skips_repeats=True, skip=shared.skip), [seen[part.key] for part in group])
+        _inspect(
+            group,
+            Layout(skips_repeats=True, skip=shared.skip, finds_planned="if priced"),
+            [seen[part.key] for part in group],
+        )
     for part in parts:
         own = seen[part.key]
         is_no_table = own.error and part.role in ("", "events")
