@@ -1,13 +1,12 @@
 """`forewarn backtest`: hold the alarms against the failures that really happened."""
 
-import json
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from service.cli import options
 from service.cli.file_flags import reads_files
-from service.cli.terminal import console, plain_table, print_table, progress_bar
+from service.cli.terminal import console, give, plain_table, print_table, progress_bar
 
 if TYPE_CHECKING:
     from service.files.layout import Layout
@@ -51,12 +50,7 @@ def backtest(
 
     question = Question.parse(window, notice, failure_cost, inspection_cost)
     found = library.backtest(files, layout, load_config(config), question, not no_rivals, progress_bar)
-    if report:
-        found.write_report(report)
-    if as_json:
-        print(json.dumps(found.to_dict()))
-    else:
-        _print(found)
+    give(found, report, None if as_json else _print)
     raise_refusals(found.refusals)
 
 

@@ -1,13 +1,12 @@
 """`forewarn life`: how long parts last, when to replace them, and how many to stock."""
 
-import json
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from service.cli import options
 from service.cli.file_flags import reads_files
-from service.cli.terminal import console, plain_table, print_table, progress_bar
+from service.cli.terminal import console, give, plain_table, print_table, progress_bar
 
 if TYPE_CHECKING:
     from service.files.layout import Layout
@@ -64,12 +63,7 @@ def life(
         by, planned_cost, failure_cost, horizon, lead_time, service_level, shape, confidence
     )
     found = library.life(files, layout, load_config(config), question, parse_as_of(as_of), progress_bar)
-    if report:
-        found.write_report(report)
-    if as_json:
-        print(json.dumps(found.to_dict()))
-    else:
-        _print(found)
+    give(found, report, None if as_json else _print)
 
 
 def _print(found: "LifeAnalysis") -> None:

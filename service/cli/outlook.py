@@ -1,13 +1,12 @@
 """`forewarn outlook`: which machines will not last."""
 
-import json
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from service.cli import options
 from service.cli.file_flags import reads_files
-from service.cli.terminal import console, plain_table, print_table, progress_bar
+from service.cli.terminal import console, give, plain_table, print_table, progress_bar
 
 if TYPE_CHECKING:
     from service.files.layout import Layout
@@ -37,12 +36,7 @@ def outlook(
     from service.outlook.telling import parse_horizon
 
     found = library.outlook(files, layout, load_config(config), parse_horizon(horizon), progress_bar)
-    if report:
-        found.write_report(report)
-    if as_json:
-        print(json.dumps(found.to_dict()))
-    else:
-        _print(found)
+    give(found, report, None if as_json else _print)
 
 
 def _print(found: "Outlook") -> None:

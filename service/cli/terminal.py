@@ -1,8 +1,11 @@
 """Printing for people. Users' text is never read as markup, and only results go to standard output."""
 
+import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.cells import cell_len
@@ -57,6 +60,16 @@ def _paragraphs(table: Table) -> Iterator[Text]:
     for row in zip(*(column.cells for column in table.columns), strict=True):
         cells = zip(table.columns, (str(cell).replace("\n", " ") for cell in row), strict=True)
         yield Text("; ".join(f"{column.header}: {cell}" for column, cell in cells if cell))
+
+
+def give(found: Any, report: Path | None, in_words: Callable[[Any], None] | None) -> None:
+    """A result of the library: its report if one is wanted, and then its words, or else its JSON."""
+    if report:
+        found.write_report(report)
+    if in_words:
+        in_words(found)
+    else:
+        print(json.dumps(found.to_dict()))
 
 
 def note(text: str) -> None:

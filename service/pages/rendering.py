@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from service.alarms import cases, wording
 from service.delivery.formats import page_path
+from service.maintenance.telling import priced
 from service.outlook import telling
 from service.pages import phrases
 
@@ -60,6 +61,7 @@ TEMPLATES.filters |= {
     "moment": wording.moment,
     "length_of": wording.length,
     "money": wording.money,
+    "priced": priced,
     "counted": wording.counted,
     "listed": wording.listed,
     "twice": lambda names: [(name, name) for name in names],

@@ -283,3 +283,13 @@ def test_the_heat_exchangers_have_meeker_and_escobars_failures():
         (5, 95),
         (1, 99),
     ]
+
+
+def test_warranty_reads_a_plain_life_table_and_sends_inspections_here(saved):
+    rows = [
+        f"{hours:.0f},{failed}"
+        for hours, failed in zip(*table(np.random.default_rng(1), 2.3, 80).values(), strict=True)
+    ]
+    ran = command("warranty", saved("Hours,Failed", *rows))
+    assert ("use forewarn life" in ran.err, "wearing out" in ran.out) == (True, True), ran.out
+    assert "but by forewarn life" in command("warranty", saved("From,To,Count", "0,6,3", "6,,40")).err

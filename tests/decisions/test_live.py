@@ -9,6 +9,7 @@ from service.events.row_ids import RowIds
 from service.files.layout import Condition, Layout
 from service.library.reading import read_files
 from service.web.maintenance import costliest
+from tests.cases.test_loads import load, undo
 from tests.support.browser import watched_page
 from tests.support.data import ROOT
 
@@ -79,6 +80,16 @@ def test_the_figures_follow_new_orders_retractions_and_removals(desk):
         [],
         True,
     )
+
+
+def test_a_load_of_planned_work_counts_once_and_can_be_undone(desk):
+    desk.start().send([order("failure", 20, 1000), order("work", 21, 300)])
+    rows = [order("failure", 2, 20), order("work", 3, 1)]
+    load(desk, rows)
+    assert "undo the earlier load" in load(desk, [each | {"type": "failure"} for each in rows])
+    assert desk.get("/v1/maintenance")["total"]["cost"] == 1321
+    undo(desk, 1)
+    assert desk.get("/v1/maintenance")["total"]["cost"] == 1300
 
 
 def test_a_row_keeps_the_id_that_the_last_release_made_for_it():

@@ -106,6 +106,16 @@ def gives_no_age(cell: object) -> bool:
     return (text := str(cell).casefold()) in _NO_AGE or status_of(text) == RUNNING
 
 
+def has_inspections(profile: Profile, layout: Layout) -> bool:
+    """Whether it is a life table whose failures are known only to lie between two ages."""
+    if any(column.shape == DATE for column in profile.columns.values()) or "age" in layout.columns:
+        return False
+    try:
+        return plan_ages(profile, layout).has("last_good")
+    except InputError:
+        return False
+
+
 def _take(plan: Plan, field: str, column: Column | None) -> None:
     if column and not plan.has(field):
         plan.take(field, column.name)

@@ -2,7 +2,9 @@
 
 import re
 
+from service.errors import InputError
 from service.files.decide import axis, failures
+from service.files.decide.ages import has_inspections
 from service.files.decide.headers import could_be_time, only_one, plan_for
 from service.files.decide.plan import Plan, named
 from service.files.decide.profile import Column, Profile
@@ -81,6 +83,10 @@ def plan_warranty(profile: Profile, layout: Layout) -> Plan:
     elif by_age := _plan_by_age(profile, layout):
         return by_age
     elif not plan.has("vintage"):
+        if has_inspections(profile, layout):
+            raise InputError(
+                "failures that were found between inspections are not read here, but by forewarn life"
+            )
         _complete_life_table(plan)
     elif not plan.has("exposure"):
         _complete_shipments(plan)
@@ -181,6 +187,8 @@ def _complete_shipments(plan: Plan) -> None:
 
 
 def _complete_life_table(plan: Plan) -> None:
+    if (time := plan.guessed("time")) and time.is_flag:
+        plan.release("time")  # Failed says whether, and not when.
     status = plan.column("status")
     marks = (status, failures.marks_of(status, plan) or {}) if status else failures.find_marks(plan)
     if not marks:
