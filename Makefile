@@ -33,7 +33,7 @@ quick: .venv/installed-test .venv/kernels
 	$(PYTEST) -n 2 -m 'not long' $(QUICK) $(ARGS)
 
 calibrations: .venv/installed-test .venv/kernels
-	FULL_SIZE=1 $(PYTEST) -n 2 tests/detectors tests/monitors tests/outlook tests/library tests/files/test_parsers_hold.py \
+	FULL_SIZE=1 $(PYTEST) -n 2 tests/detectors tests/monitors tests/outlook tests/decisions tests/library tests/files/test_parsers_hold.py \
 		tests/safety/test_stated_limits.py $(ARGS)
 
 # The lowest version that pyproject.toml allows of each dependency; and the pinned ones on the newest Python.

@@ -60,7 +60,6 @@ TEMPLATES.filters |= {
     "number": wording.number,
     "moment": wording.moment,
     "length_of": wording.length,
-    "money": wording.money,
     "priced": priced,
     "counted": wording.counted,
     "listed": wording.listed,
