@@ -33,7 +33,7 @@ def forecast() -> None:
         booking.record(ledger, parse_fields(record), rule)
     exposure = assess(ledger, rule, ledger.clock).exposure
     tests = seconds(lambda: assess(ledger, rule, ledger.clock), 30)
-    ours = seconds(lambda: Returns(exposure, []).next_year(ledger), 30)
+    ours = seconds(lambda: Returns(exposure, []).forecast(ledger, 12, with_reserve=False), 30)
     show(
         "A year of returns, 24 vintages", f"{ours * 1e3:.0f} ms; {ours / tests:.1f} times the product's tests"
     )

@@ -147,15 +147,17 @@ def fit(ages: Ages, family: Family = WEIBULL, shape: float | None = None) -> Fit
         np.array([spreads[row], 1]) / 10,
     )
 
+    def spread_at(point: Floats) -> float:
+        return 1 / shape if shape else math.exp(np.clip(point[1], *_SPREADS))
+
     def misfit(point: Floats) -> float:
-        spread = 1 / shape if shape else math.exp(np.clip(point[1], *_SPREADS))
-        return -float(exact(np.array(point[0]), np.array(spread)))
+        return -float(exact(np.array(point[0]), np.array(spread_at(point))))
 
     free = 1 if shape else 2
     simplex = (start + np.vstack([np.zeros(2), np.diag(steps)]))[: free + 1, :free]
     options = {"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-7 * max(ages.failures / 100, 1)}
     best = optimize.minimize(misfit, start[:free], method="Nelder-Mead", options=options)
-    spread = 1 / shape if shape else math.exp(np.clip(best.x[1], *_SPREADS))
+    spread = spread_at(best.x)
     logs += np.log(np.maximum(locations[:, 1:2] - locations[:, :1], 1e-300))
     # With the shape known, a test that stops at a date is bounded as if one more unit had failed.
     tilt = locations / spread if shape else np.log(spreads)[:, None]

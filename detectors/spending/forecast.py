@@ -45,7 +45,7 @@ def forecast(counts: Floats, totals: Floats, squares: Floats, watched: Floats, a
     # What an error is held against includes the period's own events, or one large order would widen every range.
     past = (past + squares * is_scored) / 2
     own, whole = _excess(errors, past), _excess(errors.sum(axis=0), past.sum(axis=0))
-    spread = np.append(own * variances[:, -1], max(whole, 1.0) * variances[:, -1].sum())
+    spread = np.append(own * variances[:, -1], whole * variances[:, -1].sum())
     expected = np.append(expected, expected.sum())
     periods = np.append(np.full(len(totals), is_scored.sum()), is_scored.any(axis=0).sum())
     events = _one_step(counts, counts, shares, float(_KEPT[best]))[0][:, -1]

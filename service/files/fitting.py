@@ -83,7 +83,7 @@ class Fitter:
         self.work_columns: tuple[str, ...] = (plan.planned.column,) if plan.planned else ()
         """The column that tells planned work, if there is one."""
         self._is_planned = plan.planned and predicate_for(plan.planned, list, layout, lambda _: None)
-        self._tags = [name for name in (*plan.columns, *plan.constants) if name.startswith("tags.")]
+        self._has_tags = any(name.startswith("tags.") for name in (*plan.columns, *plan.constants))
 
     def fields(
         self, row: Row, columns: dict[str, tuple[str, ...]], counts: tuple[str, ...], number: int
@@ -145,7 +145,7 @@ class Fitter:
     def finish(self, fields: Fields) -> bool:
         """What depends on several of a row's fields. False if the row is not used."""
         for name in (
-            [name for name in fields if name.startswith("tags.")] if self._tags or self._is_events else ()
+            [name for name in fields if name.startswith("tags.")] if self._has_tags or self._is_events else ()
         ):
             held = fields["tags"] if isinstance(fields.get("tags"), dict) else {}
             fields["tags"] = held | {name[5:]: fields.pop(name)}

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import islice
 from operator import itemgetter
 from typing import Any
 
@@ -140,7 +141,7 @@ def _rows_of(table: Table) -> Iterator[list[tuple[int, Fields]]]:
         or table.fitter.has_gaps
     ):
         rows = filter(None, table.read(_checked))
-        while some := [row for _, row in zip(range(50_000), rows, strict=False)]:
+        while some := list(islice(rows, 50_000)):
             yield some
         return
     for batch in table.batches():

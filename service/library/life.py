@@ -22,7 +22,7 @@ from service.files.unlike import unlike_tables
 from service.library.maintenance import accounts_in, for_orders, plant_of
 from service.library.reading import Watcher, names_of, reading, unwatched
 from service.library.results import COUNT, NUMBER, TEXT, Result, Rows
-from service.maintenance.modes import Grouping, grouping_of, parse_by
+from service.maintenance.modes import grouping_of, parse_by, ungrouped
 from service.maintenance.telling import table_of
 from service.parts import telling
 from service.parts.card import LifeCard, LifeFit, Question
@@ -183,7 +183,7 @@ def _of_logs(
         )
         accounts = [each for each in accounts if each.timed == timed]
     if (question.by or "").casefold() == NO_STATE:
-        grouping = Grouping(None, [None], np.zeros(sum(each.positions.size for each in accounts), np.intp))
+        grouping = ungrouped(accounts)
     else:
         grouping = grouping_of(accounts, parse_by(question.by), ("component", "mode", "text"))
     units, costs = units_of(plant_of(accounts, layout), grouping)

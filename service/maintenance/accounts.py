@@ -132,7 +132,7 @@ def account_of(
         _shared([order.mode for order in found]),
         _shared([order.component for order in found]),
         [order.description for order in found],
-        sum(type(each) is Failure and (each.time if timed else each.usage) is None for each in orders),
+        sum(type(each) is Failure and each.position(timed) is None for each in orders),
     )
 
 
@@ -155,7 +155,7 @@ def _work(events: Sequence[Event], timed: bool, last: float, may_repeat: bool) -
     if not (orders := [each for each in events if type(each) is Work]):
         return []
     found = planned_work(events, timed)
-    if any((each.time if timed else each.usage) is None for each in orders):
+    if any(each.position(timed) is None for each in orders):
         others = (work for _, work in planned_work(events, not timed) if work.position(timed) is None)
         found += [(last, work.model_copy(update={"renews": False, "downtime": None})) for work in others]
     kept = set(map(id, distinct(work for _, work in found))) if may_repeat else None

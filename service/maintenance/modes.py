@@ -23,6 +23,10 @@ class Grouping(NamedTuple):
     codes: NDArray[np.intp]
 
 
+def ungrouped(accounts: Sequence[Account]) -> Grouping:
+    return Grouping(None, [None], np.zeros(sum(each.positions.size for each in accounts), np.intp))
+
+
 def parse_by(text: str | None) -> By | None:
     choices: tuple[By, ...] = get_args(By)
     found = next((each for each in choices if each == (text or "").strip().casefold()), None)
@@ -54,7 +58,7 @@ def grouping_of(
     }
     by = by or max(shares, key=lambda kind: shares[kind])
     if not filled[by].any():
-        return Grouping(None, [None], np.zeros(failed.size, np.intp))
+        return ungrouped(accounts)
     labels = groups_of(cells(by)) if by == "text" else cells(by)
     places: dict[str | None, int] = {None: 0}
     names: Texts = [None]

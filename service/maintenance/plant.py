@@ -31,11 +31,13 @@ class Plant:
         done = done[
             max(count_unset(done, True), done.size - count_believed(-done[::-1], ENOUGH_RECORDS, True)) :
         ]
-        self.strays, dates = np.setdiff1d(dates, done), done
-        self.first, self.last = (float(dates[0]), float(dates[-1])) if dates.size else (math.nan, math.nan)
+        self.strays = np.setdiff1d(dates, done)
+        self.first, self.last = (float(done[0]), float(done[-1])) if done.size else (math.nan, math.nan)
         self.accounts = [each.begun_by(self.first) for each in accounts]
-        self._names = _one_name_each(Counter(chain.from_iterable(map(_priced_in, accounts))))
-        counts = Counter(self._names[each] for account in accounts for each in _priced_in(account))
+        written = Counter(chain.from_iterable(map(_priced_in, accounts)))
+        self._names, counts = _one_name_each(written), Counter[str]()
+        for name, count in written.items():
+            counts[self._names[name]] += count
         self.currencies = [name for name, _ in counts.most_common()]
         """The commonest first. An empty one stands for costs that name none."""
         self.currency = (
@@ -71,7 +73,7 @@ class Plant:
         first, last, positions = account.spans[0], account.spans[-1], np.unique(account.positions)
         if not account.timed:
             seen = max([*account.positions[account.lives == len(account.spans) - 1].tolist(), last.start])
-            return first.start, min(last.end, seen) if last.end == math.inf else last.end
+            return first.start, seen if last.end == math.inf else last.end
         positions = positions[(self.first <= positions) & (positions <= self.last)]
         start, end = first.start if first.is_stated else self.first, min(last.end, self.last)
         if not first.is_stated and _is_absence(positions - start):
@@ -97,9 +99,9 @@ def _priced_in(account: Account) -> Iterable[str | None]:
     return (account.currencies[at] for at in np.flatnonzero(~np.isnan(account.costs)).tolist())
 
 
-def _one_name_each(counts: Counter[str | None]) -> dict[str | None, str]:
+def _one_name_each(written: Iterable[str | None]) -> dict[str | None, str]:
     """$ is the log's one dollar, if it names just one. A cost with no currency is in the log's only one."""
-    names: dict[str | None, str] = {name: name for name in counts if name}
+    names: dict[str | None, str] = {name: name for name in written if name}
     for sign, codes in _SHARED_SIGNS.items():
         if sign in names and len(meant := names.keys() & codes.split()) == 1:
             names[sign] = str(meant.pop())

@@ -35,6 +35,8 @@ class Study:
         fits = [fit for _, fit in self.modes.values()] if self.row.rests_on_modes else [self.fit]
         self._fits = [fit for fit in fits if fit]
         self.hazard = Hazard(*np.array([(fit.location, fit.spread) for fit in self._fits]).reshape(-1, 2).T)
+        self.policy: life.Policy | None = None
+        """The best at the best estimates, whether or not the data bear them out. `decide` sets it."""
 
     def _fit_modes(self, units: Sequence[Units]) -> None:
         spellings = {u.mode and u.mode.casefold(): u.mode for u in reversed(units) if u.upper < math.inf}
@@ -59,20 +61,13 @@ class Study:
         laws = self.row.modes if self.row.rests_on_modes else [self.row]
         return any(each.pattern == "wear-out" for each in laws) or (self._question.shape or 0) > 1
 
-    def best_policy(self) -> life.Policy | None:
-        """At the best estimates, whether or not the data bear them out."""
-        costs = self.row.planned_cost, self.row.failure_cost
-        return (
-            life.best_policy(self.hazard, costs[0], costs[1])
-            if self._fits and costs[0] and costs[1]
-            else None
-        )
-
     def decide(self, logged: Costs) -> None:
         row = self.row
         row.planned_cost = self._question.planned_cost or logged.planned
         row.failure_cost = self._question.failure_cost or logged.failure
-        if policy := self.best_policy():
+        if self._fits and row.planned_cost and row.failure_cost:
+            self.policy = life.best_policy(self.hazard, row.planned_cost, row.failure_cost)
+        if policy := self.policy:
             row.saving = 0.0
             if self.wears_out and policy.saving >= LEAST_SAVING:
                 row.replace_at, row.saving, row.failing_first = (

@@ -108,7 +108,7 @@ def _modes(row: LifeFit) -> str:
 
 
 def _policy(study: Study, unit: Unit) -> str:
-    row, policy = study.row, study.best_policy()
+    row, policy = study.row, study.policy
     if not (policy and row.planned_cost and row.failure_cost):
         return ""
     planned, failed = (money(float(f"{each:.4g}")) for each in (row.planned_cost, row.failure_cost))

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from service.alarms.wording import position_field
 
 BLUE, ORANGE, RED, GREY, GREEN = "#3b82c4", "#d9822b", "#d1453b", "#8a8f98", "#2e9e5b"
+PURPLE = "#8e5bc4"
 Trace = dict[str, Any]
 
 

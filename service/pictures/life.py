@@ -14,6 +14,7 @@ from service.pictures.figure import (
     GREEN,
     GREY,
     ORANGE,
+    PURPLE,
     RED,
     Picture,
     Trace,
@@ -27,7 +28,7 @@ from service.pictures.maintenance import headed
 
 _TICKS = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99])
 _MOST_POINTS = 500
-_COLOURS = (BLUE, ORANGE, GREEN, RED, "#8e5bc4", GREY)
+_COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, GREY)
 
 
 def life_pictures(study: Study, unit: Unit, level: float) -> list[Picture]:
@@ -123,7 +124,7 @@ def _modes_picture(study: Study, unit: Unit) -> Picture | None:
 
 
 def _cost_picture(study: Study, unit: Unit) -> Picture | None:
-    row, policy = study.row, study.best_policy()
+    row, policy = study.row, study.policy
     if not (policy and row.planned_cost and row.failure_cost):
         return None
     ages, rates = life.cost_rates(study.hazard, row.planned_cost, row.failure_cost)

@@ -7,7 +7,21 @@ from service.maintenance.accounts import Account
 from service.maintenance.card import Figures, MaintenanceCard, Quarter
 from service.maintenance.plant import Plant
 from service.maintenance.quarters import QUARTER, Quarters
-from service.pictures.figure import BLUE, GREY, ORANGE, Picture, as_text, bars, line, picture, places, plain
+from service.pictures.figure import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    Picture,
+    as_text,
+    bars,
+    line,
+    picture,
+    places,
+    plain,
+)
 
 _BARS, _POINTS = 20, 400
 
@@ -106,7 +120,7 @@ def quarter_pictures(
 
 
 def spending_picture(plant: Plant, accounts: list[Account]) -> Picture | None:
-    colours, traces = (BLUE, ORANGE, "#2e9e5b", "#8e5bc4", "#d1453b", GREY), []
+    colours, traces = (BLUE, ORANGE, GREEN, PURPLE, RED, GREY), []
     for account, colour in zip(
         (each for each in accounts if each.timed == accounts[0].timed), colours, strict=False
     ):

@@ -45,7 +45,7 @@ def card_for(service: Context, *typed: str) -> tuple[MaintenanceCard, Books]:
         raise HTTPException(422, str(error)) from None
 
 
-def costliest(service: Context, since: float, until: float, most: int = 5) -> list[Spending]:
+def costliest(service: Context, since: float, until: float) -> list[Spending]:
     """By the orders that are dated after `since`, up to `until`."""
     plant, found = service.bookkeeper.books().plant, []
     for account in (each for each in plant.accounts if each.timed):
@@ -57,4 +57,4 @@ def costliest(service: Context, since: float, until: float, most: int = 5) -> li
             main = spent.pop(plant.currency, None)
             row = Spending(account.asset, int(own.sum()), all_costs(main, spent, plant.currency))
             found.append((main or -math.inf, row))
-    return [row for _, row in sorted(found, key=lambda each: -each[0])[:most]]
+    return [row for _, row in sorted(found, key=lambda each: -each[0])]

@@ -147,7 +147,7 @@ def _at_risk(service: Context, is_covered: _Covers) -> Section:
 
 
 def _costliest(service: Context, since: float, until: float, is_covered: _Covers) -> Section:
-    rows = [row for row in maintenance.costliest(service, since, until, _ALL) if is_covered(row.asset)]
+    rows = [row for row in maintenance.costliest(service, since, until) if is_covered(row.asset)]
     lines = [
         Line(row.asset, row.amount, f"{counted(row.orders, 'work order')}.", page_path(row.asset))
         for row in rows[:_COSTLIEST]

@@ -42,7 +42,9 @@ def product(random, hazard, vintages=12, months=24, units=2000):
 
 
 def next_year(ledger, months=24, **rule):
-    return assess(ledger, ProductRule(**rule), JANUARY + months).returns.next_year(ledger)
+    return assess(ledger, ProductRule(**rule), JANUARY + months).returns.forecast(
+        ledger, 12, with_reserve=False
+    )
 
 
 def holds(bounds, value):
@@ -108,7 +110,7 @@ def test_any_records_give_ordered_ranges_that_the_units_can_hold(records):
         ledger.book(Entry(kind, vintage, at, at, amount, None, ()))
     found, units = assess(ledger, rule, JANUARY + 44), sum(row[3] for row in records if row[0] == "s")
     if found.returns:
-        total = found.returns.next_year(ledger)["total"]["returns"]
+        total = found.returns.forecast(ledger, 12, with_reserve=False)["total"]["returns"]
         assert 0 <= total["lower"] <= total["upper"] <= units >= total["estimate"] - 1e-6
     if found.worst and found.worst[1].tests.regime and (fallout := found.fallout(*found.worst, rule)):
         assert 0 <= fallout.lower <= fallout.upper <= units

@@ -92,10 +92,11 @@ def plan_ages(profile: Profile, layout: Layout, by: str | None = None) -> Plan:
     if not plan.has("age") and not _find_dates(plan):
         _find_columns_of_each(plan)
     if not (plan.has("count") or plan.has("failures")):
-        _take(plan, "count", failures.count_column(plan) or next(filter(_counts_units, plan.free), None))
+        counts = failures.count_column(plan)
+        plan.take_first("count", [counts] if counts else list(filter(_counts_units, plan.free)))
     if not plan.has("ended"):
         _find_ages(plan)
-    _take(plan, "mode", next((c for c in plan.free if c.words & _OF_A_MODE and c.could_name), None))
+    plan.take_first("mode", [c for c in plan.free if c.words & _OF_A_MODE and c.could_name])
     if not by:
         _find_group(plan)
     _say_what_is_left(plan)
@@ -114,11 +115,6 @@ def has_inspections(profile: Profile, layout: Layout) -> bool:
         return plan_ages(profile, layout).has("last_good")
     except InputError:
         return False
-
-
-def _take(plan: Plan, field: str, column: Column | None) -> None:
-    if column and not plan.has(field):
-        plan.take(field, column.name)
 
 
 def _counts_units(column: Column) -> bool:
@@ -152,9 +148,9 @@ def _find_dates(plan: Plan) -> bool:
     )
     if not (failed or left or plan.has("ended")):
         return False
-    _take(plan, "fitted", begun[0] if begun else None)
-    _take(plan, "ended", next(iter(failed + left), None))
-    _take(plan, "left", next((column for column in left if column in plan.free), None))
+    plan.take_first("fitted", begun)
+    plan.take_first("ended", failed + left)
+    plan.take_first("left", [column for column in left if column in plan.free])
     return True
 
 
@@ -187,13 +183,13 @@ def _find_columns_of_each(plan: Plan) -> None:
     if any(column.words & (_AGES | _UPPER | _END) and _may_be_ages(column) for column in others):
         counts = [column for column in failing if column.is_integer and not column.words & _AGES]
         if counts and (lasting or inspected):
-            _take(plan, "failures", counts[0])
-            _take(plan, *(("survivors", lasting[0]) if lasting else ("inspected", inspected[0])))
+            plan.take_first("failures", counts)
+            plan.take_first("survivors" if lasting else "inspected", lasting or inspected)
         elif counts and not plan.has("status"):
-            _take(plan, "count", counts[0])
+            plan.take_first("count", counts)
     elif lasting and failing:
-        _take(plan, "age", failing[0])
-        _take(plan, "survived_to", lasting[0])
+        plan.take_first("age", failing)
+        plan.take_first("survived_to", lasting)
 
 
 def _find_ages(plan: Plan) -> None:
@@ -259,7 +255,7 @@ def _find_when_found(plan: Plan, age: Column) -> None:
 
 def _find_group(plan: Plan) -> None:
     found = [c for word in OF_LIVES["groups"] for c in plan.free if word in c.words and _could_group(c)]
-    _take(plan, "group", next(iter(found), None))
+    plan.take_first("group", found)
 
 
 def _could_group(column: Column) -> bool:
@@ -268,8 +264,7 @@ def _could_group(column: Column) -> bool:
 
 def _say_what_is_left(plan: Plan) -> None:
     left = [column for column in plan.others if column.filled]
-    if left:
-        plan.remarks.append(f"not used: {named((column.name for column in left), 8)}")
+    plan.say_unused(left)
     if not plan.has("group") and (kinds := [c for c in left if _could_group(c) and len(c.values or ()) > 1]):
         plan.remarks.append(
             f"all rows are fitted together. To fit each {kinds[0].name!r} apart, give {flag('by', kinds[0].name)}"

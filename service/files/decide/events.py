@@ -170,8 +170,7 @@ def _is_life_table(plan: Plan) -> bool:
 
 
 def _say_what_is_left(plan: Plan) -> None:
-    if left := [column.name for column in plan.others if column.filled or column.unmeasured]:
-        plan.remarks.append(f"not used: {named(left, 8)}")
+    plan.say_unused([column for column in plan.others if column.filled or column.unmeasured])
     words = {word for column in plan.profile.columns.values() for word in column.words}
     if words & {"claim", "sold", "sales", "warranty", "invoice", "purchase"} and not plan.is_stated("type"):
         plan.doubts.append(

@@ -1,6 +1,6 @@
 """What has been decided about a table."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import NamedTuple
@@ -68,6 +68,15 @@ class Plan:
     def take(self, name: str, *columns: str) -> None:
         self.columns[name] = columns
         self.assumed[name] = f"{name} from {' and '.join(map(repr, columns))}"
+
+    def take_first(self, name: str, columns: Sequence[Column]) -> None:
+        """Unless there is none, or the field is given already."""
+        if columns and not self.has(name):
+            self.take(name, columns[0].name)
+
+    def say_unused(self, columns: Sequence[Column]) -> None:
+        if columns:
+            self.remarks.append(f"not used: {named((column.name for column in columns), 8)}")
 
     def assume(self, name: str, value: str) -> None:
         self.constants[name], self.assumed[name] = value, f"{name} is {value!r}"

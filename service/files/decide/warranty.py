@@ -6,7 +6,7 @@ from service.errors import InputError
 from service.files.decide import axis, failures
 from service.files.decide.ages import has_inspections
 from service.files.decide.headers import could_be_time, only_one, plan_for
-from service.files.decide.plan import Plan, named
+from service.files.decide.plan import Plan
 from service.files.decide.profile import Column, Profile
 from service.files.decide.subjects import is_called
 from service.files.decide.warranty_ages import CUMULATIVE, IN_SERVICE, OLDEST_MONTH, age_column, age_columns
@@ -147,8 +147,7 @@ def _complete_by_age(plan: Plan) -> None:
     sizes = [c for c in counts if c in plan.others and c.words & shipped and not c.words & of_claims]
     if sizes and not plan.has("units"):
         plan.take("units", only_one("units", [c for c in sizes if c.words & _SHIPPED[0]] or sizes).name)
-    if left := [column.name for column in plan.others if column.filled and column.name not in months]:
-        plan.remarks.append(f"not used: {named(left, 8)}")
+    plan.say_unused([column for column in plan.others if column.filled and column.name not in months])
 
 
 def _take_meter(plan: Plan) -> None:
@@ -354,5 +353,4 @@ def _amounts(plan: Plan) -> list[Column]:
 
 
 def _say_what_is_left(plan: Plan) -> None:
-    if left := [column.name for column in plan.others if column.filled]:
-        plan.remarks.append(f"not used: {named(left, 8)}")
+    plan.say_unused([column for column in plan.others if column.filled])

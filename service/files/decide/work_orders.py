@@ -70,21 +70,20 @@ def find_details(plan: Plan) -> None:
     free = [column for column in plan.free if column.filled]
     _find_cost(plan, free)
     if not plan.has("restored"):
-        _take(plan, "downtime", [column for column in free if _is_a_downtime(column)])
+        plan.take_first("downtime", [column for column in free if _is_a_downtime(column)])
     if plan.has("downtime"):
         _find_unit(plan)
     elif not plan.has("restored"):
         _find_end(plan, free)
     named = _PARTS | IDENTIFYING | {"failed", "failure", "affected", "sub"}
-    _take(plan, "component", [c for c in free if c.words & _PARTS and c.words <= named and c.could_name])
+    plan.take_first("component", [c for c in free if c.words & _PARTS and c.words <= named and c.could_name])
     of_others = ASSETS | KINDS_OF_ASSET | {*PLACES}
     texts = [column for column in plan.free if column.shape == TEXT and not column.words & of_others]
-    _take(plan, "description", [column for word in _TEXTS for column in texts if word in column.words])
+    plan.take_first("description", [column for word in _TEXTS for column in texts if word in column.words])
     if (
         plan.layout.finds_planned == "always"
     ):  # Elsewhere a new field would change the ids that rows are known by.
-        _take(
-            plan,
+        plan.take_first(
             "description",
             [column for column in texts if 2 * column.prose > column.filled and column in plan.others],
         )
@@ -99,7 +98,7 @@ def _find_cost(plan: Plan, free: list[Column]) -> None:
     """The total; or else the sum of its shares, such as labour and parts."""
     costs = cost_columns(free)
     totals = [c for c in costs if (c.words <= _COSTS or c.words & _WHOLE) and not c.words & _SHARES]
-    _take(plan, "cost", costs if len(costs) == 1 else totals)
+    plan.take_first("cost", costs if len(costs) == 1 else totals)
     if (
         not plan.has("cost")
         and len(shares := [column.name for column in costs if column.words & _SHARES]) > 1
@@ -111,8 +110,7 @@ def _find_cost(plan: Plan, free: list[Column]) -> None:
             f"its costs in {' and '.join(named)} cannot be added. Choose with --map cost=COLUMN"
         )
     if plan.has("cost"):
-        _take(
-            plan,
+        plan.take_first(
             "currency",
             [
                 c
@@ -129,11 +127,6 @@ def _is_an_amount(column: Column) -> bool:
         currency_of_header(column.name)
         or (money_in(column.first).currency and not str(column.first).isalnum())
     )
-
-
-def _take(plan: Plan, field: str, columns: list[Column]) -> None:
-    if columns and not plan.has(field):
-        plan.take(field, columns[0].name)
 
 
 def _holds_amounts(column: Column) -> bool:

@@ -39,9 +39,6 @@ class Returns:
         total, most = shares @ means, self._cohorts.most[shares > 0].sum()
         return _bounds(total[0], np.minimum(self._outcomes(total), most))
 
-    def next_year(self, ledger: Ledger) -> dict[str, Any]:
-        return self.forecast(ledger, YEAR, with_reserve=False)
-
     def forecast(self, ledger: Ledger, horizon: Horizon, with_reserve: bool) -> dict[str, Any]:
         """A row per calendar month. If today is within one, the first and the last row are part months.
 
