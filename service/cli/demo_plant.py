@@ -10,8 +10,8 @@ from service.cli.terminal import console
 from service.config.model import Config
 from service.config.settings import Settings
 from service.events.parse import parse_fields
+from service.jobs.context import Context
 from service.storage.alarms import page_of_alarms
-from service.web.context import Context
 from simulators import simulate_plant
 
 _STEPS = 40

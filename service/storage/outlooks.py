@@ -8,6 +8,9 @@ from service.outlook.card import MachineOutlook
 from service.storage.cases.filing import refresh
 from service.storage.database import Database
 
+WORTH_LISTING = 0.2
+"""The chance of failing from which a machine is named among the likeliest."""
+
 
 def save_outlooks(
     connection: sqlite3.Connection, rows: Sequence[MachineOutlook], gone: Iterable[str]

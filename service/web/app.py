@@ -9,6 +9,7 @@ from fastapi.responses import JSONResponse, Response
 
 from service.errors import ForewarnError
 from service.events.causes import plain_cause
+from service.jobs.context import Context
 from service.web import (
     api,
     cases,
@@ -24,7 +25,6 @@ from service.web import (
 from service.web.console import history, loading, machine, overview, pages, scores, tuning, weekly
 from service.web.console import maintenance as maintenance_page
 from service.web.console import outlook as outlook_page
-from service.web.context import Context
 from service.web.guard import Guard
 
 

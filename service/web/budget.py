@@ -10,11 +10,11 @@ from service.config.model import Config
 from service.config.rules import AssetRule, FleetRule, ProductRule, SensorRule
 from service.config.tuning import Tuned
 from service.errors import RefusedError
+from service.jobs.context import Context
 from service.monitors.registry import MONITORS
 from service.monitors.sensors.description import false_per_month_at
 from service.monitors.sensors.rule import detector_rule, rule_or_none
 from service.storage.statuses import count_series, paced_under_earlier_rules
-from service.web.context import Context
 
 LEAST_TOTAL, MOST_TOTAL = 1e-4, 1e9
 

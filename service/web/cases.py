@@ -10,6 +10,7 @@ from service.alarms.gathering import is_worse
 from service.alarms.model import MonitorName, Severity
 from service.alarms.wording import time_at
 from service.events.fields import Name
+from service.jobs.verdicts import record_verdict
 from service.storage.cases import log
 from service.storage.cases.search import Filter, find_cases
 from service.storage.cases.views import CaseView, Seen, case_named, load_case
@@ -18,7 +19,6 @@ from service.web.context import Service, Who
 from service.web.dates import end_of, period_of, start_of
 from service.web.questions import Question
 from service.web.repairs import start_anew, take_back
-from service.web.verdicts import record_verdict
 
 router = APIRouter(prefix="/v1", responses={404: {}})
 

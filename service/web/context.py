@@ -1,68 +1,11 @@
-"""What the routes share."""
+"""What a route may ask for: the service, and who is calling."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Annotated, Protocol
+from typing import Annotated
 
 from fastapi import Depends, Request
 
-from service.alarms.model import Alarm
-from service.config.model import Config
-from service.delivery.dispatcher import Dispatcher
-from service.delivery.sender import Carrier
-from service.engine.submitted import Submitted
-from service.errors import ForewarnError
-from service.events.base import Event
-from service.events.dead_letter import DeadLetter
-from service.library.proposal import Proposal
-from service.metrics import Metrics
-from service.sources.decode import Decoder
-from service.storage.archive import Archive
-from service.storage.database import Database
-from service.web.books import Bookkeeper
-from service.web.classes.watch import ClassWatch
+from service.jobs.context import Context
 from service.web.guard import Visitor
-from service.web.loads.loading import Loader
-from service.web.uploads.store import Uploads
-
-
-class Runtime(Protocol):
-    """Where events go: to monitors in this process, or to Kafka."""
-
-    fault: ForewarnError | None
-    """Once set, the process must exit."""
-
-    def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> Submitted:
-        """Make the events and dead letters durable, or raise ForewarnError."""
-
-    def raise_alarms(self, alarms: Sequence[Alarm]) -> None:
-        """Those that `serve` itself finds: silence, and those of classes."""
-
-    def tend(self) -> None:
-        """Background work; called several times a second."""
-
-    def unready(self) -> str | None:
-        """Why it cannot serve just now."""
-
-    def close(self) -> None: ...
-
-
-@dataclass(frozen=True)
-class Context:
-    config: Config
-    database: Database
-    runtime: Runtime
-    metrics: Metrics
-    dispatcher: Dispatcher
-    couriers: Sequence[Carrier]
-    archive: Archive
-    loader: Loader
-    uploads: Uploads
-    decoders: Mapping[str, Decoder]
-    classes: ClassWatch
-    bookkeeper: Bookkeeper
-    proposals: dict[str, Proposal] = field(default_factory=dict)
-    """The latest that was worked out for each machine, since that takes many replays."""
 
 
 async def _context(request: Request) -> Context:

@@ -2,12 +2,12 @@
 
 import time
 
+from service.jobs.context import Context
 from service.storage import outbox
 from service.storage.alarms import count_open
 from service.storage.attention import open_episodes
 from service.storage.outlooks import expected_failures, likeliest
 from service.storage.statuses import count_series
-from service.web.context import Context
 
 
 def refresh_gauges(service: Context) -> None:

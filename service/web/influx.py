@@ -10,10 +10,11 @@ from fastapi.responses import JSONResponse, Response
 
 from service.config.sources import Precision
 from service.errors import ForewarnError
+from service.jobs.context import Context
 from service.sources.decode import Decoder
 from service.sources.message import Message
 from service.web.bodies import receive
-from service.web.context import Context, Service
+from service.web.context import Service
 from service.web.intake import UNREAD, store_decoded
 
 router = APIRouter(tags=["InfluxDB"])

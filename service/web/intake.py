@@ -13,12 +13,13 @@ from service.config.sources import Precision
 from service.events.dead_letter import DeadLetter
 from service.events.fields import noting_left_out
 from service.events.parse import MOST_ERRORS, EventError, is_hopeless, parse_json, remarks_on
+from service.jobs.context import Context
 from service.sources.decode import Decoded, Decoder
 from service.sources.message import SKIPPED, Message
 from service.sources.resend import letters_of, posted_origin
 from service.sources.splitting import arrays_of, lines_of
 from service.web.bodies import receive
-from service.web.context import Context, Service
+from service.web.context import Service
 from service.web.guard import require_right_to_send
 from service.web.receipts import STOPPED, Receipt, receipt, store
 

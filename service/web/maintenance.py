@@ -1,25 +1,17 @@
 """What the live plant's work orders add up to."""
 
-import math
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
-import numpy as np
 from fastapi import APIRouter, HTTPException, Query
 
 from service.errors import InputError
+from service.jobs.books import Books
+from service.jobs.context import Context
 from service.maintenance.card import MaintenanceCard
 from service.maintenance.review import Question
-from service.maintenance.telling import all_costs
-from service.web.books import Books
-from service.web.context import Context, Service
+from service.web.context import Service
 
 router = APIRouter(prefix="/v1")
-
-
-class Spending(NamedTuple):
-    asset: str
-    orders: int
-    amount: str
 
 
 @router.get("/maintenance")
@@ -43,18 +35,3 @@ def card_for(service: Context, *typed: str) -> tuple[MaintenanceCard, Books]:
         return books.card(question), books
     except InputError as error:
         raise HTTPException(422, str(error)) from None
-
-
-def costliest(service: Context, since: float, until: float) -> list[Spending]:
-    """By the orders that are dated after `since`, up to `until`."""
-    plant, found = service.bookkeeper.books().plant, []
-    for account in (each for each in plant.accounts if each.timed):
-        own = (since < account.positions) & (account.positions <= until)
-        sums = {
-            name: float(np.nansum(plant.costs(account, name)[own])) for name in plant.currencies if own.any()
-        }
-        if spent := {name: amount for name, amount in sums.items() if amount > 0}:
-            main = spent.pop(plant.currency, None)
-            row = Spending(account.asset, int(own.sum()), all_costs(main, spent, plant.currency))
-            found.append((main or -math.inf, row))
-    return [row for _, row in sorted(found, key=lambda each: -each[0])]

@@ -5,9 +5,10 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query
 
 from service.errors import ForewarnError, InputError
+from service.jobs.context import Context
 from service.outlook.card import OutlookCard
 from service.outlook.telling import Horizon, card_of, parse_horizon
-from service.web.context import Context, Service
+from service.web.context import Service
 
 router = APIRouter(prefix="/v1")
 _HORIZON = "Such as `60d`, a number of usage units, or a date. By default, each machine has its own."

@@ -11,14 +11,15 @@ from service.alarms.model import digest
 from service.config.rules import SensorRule
 from service.config.tuning import with_tuning
 from service.events.fields import Name, seconds_of
+from service.jobs.context import Context
+from service.jobs.scores import scorecard_of
 from service.library.preview import Rerun
 from service.library.proposal import Proposal, Proposer, is_unwanted
 from service.library.silencing import Catch
 from service.storage.cases.judged import FEWEST_VERDICTS, cases_of_machine
 from service.storage.cases.views import case_named
 from service.storage.statuses import statuses_of
-from service.web.context import Context, Service, Who
-from service.web.scorecard import scorecard_of
+from service.web.context import Service, Who
 from service.web.sensors import SensorTuning, configured_rule, kept_around, save_tunings
 
 router = APIRouter(prefix="/v1", responses={404: {}})

@@ -11,9 +11,9 @@ from service.engine.submitted import in_words
 from service.events.base import Event, Stream
 from service.events.dead_letter import DeadLetter
 from service.events.parse import MOST_ERRORS
+from service.jobs.context import Context
 from service.monitors.base import Outcome
 from service.web.batches import in_order
-from service.web.context import Context
 
 STOPPED = f"Reading stopped after {MOST_ERRORS:,} errors."
 

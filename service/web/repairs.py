@@ -11,13 +11,13 @@ from service.alarms.model import digest
 from service.alarms.wording import moment, time_at
 from service.engine.undo import MOST_DAYS, REVOCABLE
 from service.events.control import Reset, Revoke
+from service.jobs.context import Context
 from service.monitors.ids import fingerprint
 from service.storage.cases.log import Entry, entries_of_subject
 from service.storage.cases.views import CaseView
 from service.storage.database import Database
 from service.storage.measured import TIME, along
 from service.storage.statuses import statuses_of
-from service.web.context import Context
 from service.web.questions import Question
 
 Scope = list[str] | Literal["all"]

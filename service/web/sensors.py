@@ -20,15 +20,16 @@ from service.errors import RefusedError
 from service.events.base import Stream
 from service.events.control import RANGES, Tune, Tuning
 from service.events.fields import Name, Time
+from service.jobs.context import Context
+from service.jobs.measurements import measurements
 from service.library.preview import Kept, Rerun
 from service.monitors.sensors.rule import AssetRules, rule_or_none
 from service.storage import measured
 from service.storage.cases.log import write_entry
 from service.storage.cases.search import open_case_of
 from service.storage.statuses import status_of, statuses_of, tuned_sensors
-from service.web.context import Context, Service, Who
+from service.web.context import Service, Who
 from service.web.dates import end_of, start_of
-from service.web.measurements import measurements
 
 router = APIRouter(prefix="/v1", responses={404: {}})
 _REPLAYING = threading.Lock()

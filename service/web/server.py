@@ -16,6 +16,14 @@ from service.delivery.sender import Sender, carrier_for
 from service.embedded import EmbeddedRuntime
 from service.engine.warm_up import warm_up
 from service.errors import ForewarnError
+from service.jobs.books import Bookkeeper
+from service.jobs.classes.watch import ClassWatch
+from service.jobs.context import Context, Runtime
+from service.jobs.housekeeping import keep_tidy, keep_time, watch_classes
+from service.jobs.loads.loading import Loader
+from service.jobs.peer_watch import watch_peers
+from service.jobs.uploads.store import Uploads
+from service.jobs.weekly import send_weekly_reports
 from service.kafka.follower import BrokerRuntime
 from service.kafka.source_memory import TopicLog
 from service.metrics import Metrics
@@ -27,14 +35,6 @@ from service.storage.database import Database
 from service.storage.rule_changes import note_rules
 from service.storage.source_memory import StoredLog
 from service.web.app import create_app
-from service.web.books import Bookkeeper
-from service.web.classes.watch import ClassWatch
-from service.web.context import Context, Runtime
-from service.web.housekeeping import keep_tidy, keep_time, watch_classes
-from service.web.loads.loading import Loader
-from service.web.peer_watch import watch_peers
-from service.web.uploads.store import Uploads
-from service.web.weekly import send_weekly_reports
 
 Job = Callable[[threading.Event], None]
 _log = logging.getLogger(__name__)

@@ -12,6 +12,8 @@ from service.alarms.episodes import left_open
 from service.alarms.model import Alarm, SeriesKey, Status
 from service.alarms.wording import in_own_unit
 from service.events.fields import seconds_of
+from service.jobs.context import Context
+from service.jobs.measurements import measurements
 from service.library.drawing import pictures_after
 from service.monitors.sensors.rule import rule_or_none
 from service.pictures.figure import Picture
@@ -25,8 +27,6 @@ from service.storage.cases.log import entries_of_subject
 from service.storage.history import events_of, lives_of_asset
 from service.storage.states import Change, changes_in_codes
 from service.storage.statuses import page_of_statuses, snapshot_of, statuses_of
-from service.web.context import Context
-from service.web.measurements import measurements
 
 _SENSORS_DRAWN = 6
 _ALARMS_MARKED = 2000

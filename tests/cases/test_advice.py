@@ -11,7 +11,7 @@ from service.config.load import load_config
 from service.delivery.formats import Courier
 from service.delivery.trial import trial_alarms
 from service.engine.series import dump_series
-from service.web.peer_watch import PeerWatch
+from service.jobs.peer_watch import PeerWatch
 from simulators import class_events, simulate_plant
 from tests.cases.test_messages import MAIL, deliver, smtp_server
 from tests.outlook.test_live import season

@@ -7,9 +7,9 @@ import pytest
 
 from service.events.parse import parse_fields
 from service.events.row_ids import RowIds
+from service.jobs.loads.catching_up import catch_up
 from service.storage.history import not_caught_up
 from service.storage.loads import latest_loads
-from service.web.loads.catching_up import catch_up
 from tests.cases.test_messages import MAIL
 from tests.support.desk import Desk
 from tests.support.events import BURST, STEADY, dated_failures, day, failures, readings, scans, with_ids

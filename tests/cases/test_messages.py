@@ -16,7 +16,7 @@ from service.config.load import load_config
 from service.delivery.sender import carrier_for
 from service.delivery.trial import trial_alarms
 from service.errors import InputError
-from service.web.weekly import queue_weekly_reports
+from service.jobs.weekly import queue_weekly_reports
 from tests.support.events import BURST, STEADY, failures
 from tests.support.processes import forewarn, free_port, wait_for
 from tests.support.receiver import Receiver

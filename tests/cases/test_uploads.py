@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from service.config.model import Config
-from service.web.uploads import child, outcome
-from service.web.uploads.choices import Answers, Choices
+from service.jobs.uploads import child, outcome
+from service.jobs.uploads.choices import Answers, Choices
 from tests.support.data import ROOT
 from tests.support.processes import wait_for
 

@@ -6,7 +6,7 @@ import pytest
 from service.errors import ForewarnError
 from service.events.base import Stream
 from service.events.parse import EventError, parse_fields
-from service.web.verdicts import confirm_real_cases
+from service.jobs.verdicts import confirm_real_cases
 from tests.support.events import readings
 from tests.support.sensors import noise
 

@@ -9,8 +9,8 @@ import pytest
 from service.config.load import load_config
 from service.config.schedule import Schedule
 from service.errors import InputError
+from service.jobs import weekly
 from service.storage.database import Database, set_mark
-from service.web import weekly
 from simulators import simulate_plant
 from tests.cases.test_messages import MAIL, NAME, deliver, smtp_server
 from tests.support.events import BURST, START, STEADY, dated_failures, failures

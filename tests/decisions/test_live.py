@@ -7,8 +7,8 @@ import forewarn
 from service.events.parse import parse_fields
 from service.events.row_ids import RowIds
 from service.files.layout import Condition, Layout
+from service.jobs.books import costliest
 from service.library.reading import read_files
-from service.web.maintenance import costliest
 from tests.cases.test_loads import load, undo
 from tests.support.browser import watched_page
 from tests.support.data import ROOT
@@ -74,7 +74,7 @@ def test_the_figures_follow_new_orders_retractions_and_removals(desk):
         [order("failure", 20, None, id="f"), order("failure", 20, 1000, id="f"), order("work", 20, 1, id="f")]
     )
     assert desk.get("/v1/maintenance")["total"]["cost"] == 1705
-    assert costliest(desk.service, 0, 1735862400) == [("A", 1, "5 EUR")]
+    assert costliest(desk.service.bookkeeper.books(), 0, 1735862400) == [("A", 1, "5 EUR")]
     desk.call("POST", "/removals", {"subject": "A"})
     assert (desk.get("/v1/maintenance")["assets"], "no work orders yet" in desk.get("/maintenance")) == (
         [],

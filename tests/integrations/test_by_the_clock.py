@@ -7,10 +7,10 @@ import pytest
 
 from service.config.model import Config
 from service.events.parse import parse_fields
+from service.jobs.silence import check_silence
 from service.storage import outbox
 from service.storage.alarms import latest_alarms_of
 from service.web.server import open_service
-from service.web.silence import check_silence
 from tests.support.events import BURST, START, STEADY, failures, readings
 
 NOW = START.timestamp()

@@ -195,7 +195,7 @@ def test_a_drift_that_no_one_grades_goes_out_as_it_was_raised(desk):
 
 
 def test_a_class_that_cannot_be_judged_loses_no_drift(desk, caplog):
-    with mock.patch("service.web.classes.judging.judge_readings", side_effect=ValueError):
+    with mock.patch("service.jobs.classes.judging.judge_readings", side_effect=ValueError):
         send(desk.start(), pumps(5, shift=lambda pump, day: 9.0 * (pump == 1 and day > 100)))
     assert {alarm["subject"] for alarm in alarms(desk, open=True)} == {"P1"}
     assert "could not be judged" in caplog.text

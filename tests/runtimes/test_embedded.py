@@ -6,9 +6,9 @@ from datetime import timedelta
 
 from service.config.load import load_config
 from service.events.parse import parse_fields
+from service.jobs.ticker import tick_if_due
 from service.storage.alarms import count_open
 from service.web.server import open_service
-from service.web.ticker import tick_if_due
 from tests.support.events import BURST, START, STEADY, dated_failures
 from tests.support.processes import forewarn
 

@@ -10,12 +10,12 @@ import pytest
 
 from service.config.load import load_config
 from service.events.parse import parse_fields
+from service.jobs import publishing
+from service.jobs.peer_watch import PeerWatch
 from service.peers.judge import Walk
 from service.peers.kept import PERIODS_BEHIND
 from service.storage import peers
 from service.storage.history import forget_old
-from service.web import publishing
-from service.web.peer_watch import PeerWatch
 from service.web.server import open_service
 from simulators import class_events
 from tests.support.events import day, write_events

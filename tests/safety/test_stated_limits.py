@@ -21,12 +21,12 @@ from service.config.model import Config
 from service.errors import InputError
 from service.files.history import read_history
 from service.files.layout import Layout
+from service.jobs.uploads import child
+from service.jobs.uploads.choices import Answers
 from service.kafka.layout import Topics
 from service.metrics import Metrics
 from service.sources.decode import decoders_for
 from service.sources.memory import LocalLog, Memory
-from service.web.uploads import child
-from service.web.uploads.choices import Answers
 from service.worker.forwarding import Forwarder
 from tests.files.targets import SOURCES, avro, decoded, xlsx
 from tests.support.data import ROOT

@@ -9,10 +9,10 @@ import numpy as np
 from fastapi.testclient import TestClient
 
 from service.config.model import Config
+from service.jobs.silence import check_silence
 from service.storage import outbox
 from service.web.app import create_app
 from service.web.server import open_service
-from service.web.silence import check_silence
 from tests.support.events import START, scans
 from tests.support.sensors import noise
 

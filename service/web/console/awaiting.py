@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from service.alarms import wording
 from service.alarms.model import Status
+from service.jobs.context import Context
 from service.storage.cases.log import entries_of_subject
 from service.storage.rule_changes import RuleChanges
-from service.web.context import Context
 
 _MOST_NAMED = 5
 

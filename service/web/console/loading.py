@@ -9,13 +9,14 @@ from starlette.requests import ClientDisconnect
 
 from service.errors import InputError
 from service.events.fields import Name
+from service.jobs.context import Context
+from service.jobs.uploads import outcome
+from service.jobs.uploads.choices import Answers, fields_of
+from service.jobs.uploads.store import Upload
 from service.storage.loads import latest_loads
 from service.web.console.frame import PageRoute, Paging, Skip, page
-from service.web.context import Context, Service, Who
+from service.web.context import Service, Who
 from service.web.questions import Question
-from service.web.uploads import outcome
-from service.web.uploads.choices import Answers, fields_of
-from service.web.uploads.store import Upload
 
 router, _pages = APIRouter(), APIRouter(route_class=PageRoute)
 

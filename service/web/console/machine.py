@@ -17,6 +17,7 @@ from service.alarms.episodes import left_open
 from service.alarms.model import Alarm, Status
 from service.events.base import SUBJECT_KINDS, Stream
 from service.events.fields import seconds_of
+from service.jobs.context import Context
 from service.lives import Incident, Life
 from service.outlook.card import MachineOutlook
 from service.pictures.classes import class_picture
@@ -35,7 +36,7 @@ from service.storage.statuses import statuses_of
 from service.web.console.awaiting import awaited_changes
 from service.web.console.frame import PageRoute, Paging, Skip, from_form, page
 from service.web.console.maintenance import upkeep_of
-from service.web.context import Context, Service
+from service.web.context import Service
 from service.web.dates import end_of
 from service.web.repairs import repair_choices
 from service.web.subjects import method_pictures, repair_marks, sensor_pictures

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from fastapi import APIRouter, HTTPException, Request, Response
 
 from service.errors import InputError
+from service.jobs.context import Context
 from service.library.maintenance import ASSET_COLUMNS, flat
 from service.maintenance import telling
 from service.maintenance.review import Question, figures_for
@@ -12,7 +13,7 @@ from service.pictures import maintenance as pictures
 from service.pictures.figure import Picture
 from service.web.case_export import spreadsheet
 from service.web.console.frame import ROWS, Format, PageRoute, Paging, Skip, from_form, page
-from service.web.context import Context, Service
+from service.web.context import Service
 from service.web.maintenance import card_for
 
 router = APIRouter(route_class=PageRoute)

@@ -10,21 +10,20 @@ from fastapi import APIRouter, Request, Response
 from service.alarms.model import Alarm, MonitorName, SeriesKey, Severity
 from service.alarms.wording import listed, without_units
 from service.events.base import Stream
+from service.jobs.context import Context
 from service.outlook.card import MachineOutlook
 from service.storage.attention import muted_until
 from service.storage.cases.search import Filter, count_cases, find_cases, find_quiet, known_tags
 from service.storage.cases.views import CaseView, load_case
-from service.storage.outlooks import likeliest, outlook_of
+from service.storage.outlooks import WORTH_LISTING, likeliest, outlook_of
 from service.storage.statuses import count_series, phases_of, statuses_of
 from service.web.case_export import CASE_COLUMNS, left_cells, row_of, spreadsheet, tags_cell
 from service.web.console.frame import ROWS, Format, PageRoute, Paging, Skip, page
 from service.web.console.sparks import spark_of
-from service.web.context import Context, Service
+from service.web.context import Service
 
 router = APIRouter(route_class=PageRoute)
 _DUE = 6
-WORTH_LISTING = 0.2
-"""The chance of failing from which a machine is named among the likeliest."""
 
 
 class CaseRow(NamedTuple):

@@ -13,6 +13,7 @@ from service.alarms.model import Alarm, Status
 from service.config.rules import SensorRule
 from service.events.control import Tuning
 from service.events.parse import explain
+from service.jobs.context import Context
 from service.monitors.sensors.description import time_past_limit
 from service.monitors.sensors.rule import detector_rule
 from service.pictures.marks import marks_of
@@ -22,7 +23,7 @@ from service.storage.statuses import statuses_of, tuned_sensors
 from service.web.budget import LEAST_TOTAL, MOST_TOTAL, false_per_month, plant_budget
 from service.web.console.awaiting import awaited_changes
 from service.web.console.frame import ROWS, PageRoute, Paging, Skip, from_form, page
-from service.web.context import Context, Service
+from service.web.context import Service
 from service.web.proposals import get_proposal
 from service.web.sensors import Preview, SensorTuning, configured_rule, get_preview, sensor_status
 from service.web.subjects import draw_sensor, sensor_chart, sensor_pictures, state_changes

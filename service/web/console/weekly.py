@@ -6,10 +6,10 @@ from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import HTMLResponse
 
 from service.alarms.wording import time_at
+from service.jobs.weekly import weekly_report
 from service.web.console.frame import PageRoute, from_form, page
 from service.web.context import Service
 from service.web.dates import end_of
-from service.web.weekly import weekly_report
 
 router = APIRouter(route_class=PageRoute)
 

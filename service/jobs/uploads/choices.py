@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from service.errors import InputError
 from service.files.layout import flag
 from service.files.roles import Role
-from service.web.uploads.outcome import MOST_TABLES
+from service.jobs.uploads.outcome import MOST_TABLES
 
 _OF_ASSETS = {
     "asset": "Machine",

@@ -12,14 +12,14 @@ from service.alarms.model import Present
 from service.alarms.wording import without_budget
 from service.errors import ForewarnError
 from service.events.base import SUBJECT_KINDS, Stream
+from service.jobs.context import Context
+from service.jobs.publishing import unpublished
 from service.peers.classes import STREAMS, ClassKey, Member, class_of, classes_of
 from service.peers.judge import Judgement
 from service.peers.kept import KeptClass
 from service.storage import peers
 from service.storage.cases.filing import save_present
 from service.storage.database import Database, StorageError
-from service.web.context import Context
-from service.web.publishing import unpublished
 
 _log = logging.getLogger(__name__)
 _SETTLE, _LONGEST_WAIT = 3.0, 600.0

@@ -21,10 +21,10 @@ from service.config.model import Config
 from service.errors import ForewarnError, InputError
 from service.events.base import Event
 from service.events.parse import parse_json
-from service.web.loads.loading import Loader
-from service.web.uploads import outcome
-from service.web.uploads.choices import Answers
-from service.web.uploads.outcome import Finding, Outcome, Seen, Task
+from service.jobs.loads.loading import Loader
+from service.jobs.uploads import outcome
+from service.jobs.uploads.choices import Answers
+from service.jobs.uploads.outcome import Finding, Outcome, Seen, Task
 
 _log = logging.getLogger(__name__)
 _LONGEST_NAME = 50
@@ -157,7 +157,7 @@ class Uploads:
         answer, root = upload.folder / outcome.OUTCOME, str(Path(service.__file__).parents[1])
         answer.unlink(missing_ok=True)
         self._child = child = subprocess.Popen(
-            [sys.executable, "-m", "service.web.uploads.child"],
+            [sys.executable, "-m", "service.jobs.uploads.child"],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             cwd=upload.path(""),

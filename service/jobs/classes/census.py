@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from service.config.model import Config
 from service.events.base import Stream
+from service.jobs.classes.adding import Adder
+from service.jobs.classes.machines import Machine
 from service.outlook.members import ClassName, class_named, joined_classes
 from service.outlook.prospects import Limit, nearest_limits
 from service.storage import graded, outlooks, peers, statuses
 from service.storage.archive import Archive
 from service.storage.database import Database
-from service.web.classes.adding import Adder
-from service.web.classes.machines import Machine
 
 _LONGEST_ADDING = 10.0
 

@@ -3,10 +3,10 @@
 import threading
 
 from service.events.control import Confirm
+from service.jobs.context import Context
 from service.storage.cases import log
 from service.storage.cases.confirmed import cases_to_confirm, episodes_to_tell, note_confirmed
 from service.storage.cases.views import CaseView
-from service.web.context import Context
 
 _IN_TURN = threading.Lock()
 """So that the monitors hear last of the verdict that was given last."""

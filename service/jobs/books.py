@@ -1,8 +1,12 @@
 """The live plant's work orders, as accounts that are kept up to date."""
 
+import math
 import threading
 import time
 from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
 
 from service.alarms.model import SeriesKey
 from service.config.model import Config
@@ -13,11 +17,18 @@ from service.maintenance.card import MaintenanceCard
 from service.maintenance.plant import Plant
 from service.maintenance.quarters import Quarters
 from service.maintenance.review import Question, review
+from service.maintenance.telling import all_costs
 from service.storage.database import Database
 from service.storage.history import events_of, log_stamps
 
 _RESTS_FOR, _WORTH_A_REST = 10, 0.5
 """A large plant's figures stand for this many times as long as they took, even if orders have come."""
+
+
+class Spending(NamedTuple):
+    asset: str
+    orders: int
+    amount: str
 
 
 class Books:
@@ -64,3 +75,18 @@ class Bookkeeper:
     def _account(self, asset: str) -> Account | None:
         events = events_of(self._database, SeriesKey(Stream.FAILURES, asset), None)
         return account_of(asset, events, asset_rule(self._config, asset), may_repeat=True)
+
+
+def costliest(books: Books, since: float, until: float) -> list[Spending]:
+    """By the orders that are dated after `since`, up to `until`."""
+    plant, found = books.plant, []
+    for account in (each for each in plant.accounts if each.timed):
+        own = (since < account.positions) & (account.positions <= until)
+        sums = {
+            name: float(np.nansum(plant.costs(account, name)[own])) for name in plant.currencies if own.any()
+        }
+        if spent := {name: amount for name, amount in sums.items() if amount > 0}:
+            main = spent.pop(plant.currency, None)
+            row = Spending(account.asset, int(own.sum()), all_costs(main, spent, plant.currency))
+            found.append((main or -math.inf, row))
+    return [row for _, row in sorted(found, key=lambda each: -each[0])]

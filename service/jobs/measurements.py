@@ -5,10 +5,10 @@ import numpy as np
 from detectors._numeric import Floats
 from detectors.sensor.machine import Machine
 from service.alarms.model import Status
+from service.jobs.context import Context
 from service.pictures.sensors import binned_points
 from service.storage.measured import TIME, USAGE, along
 from service.storage.statuses import snapshot_of
-from service.web.context import Context
 
 
 def measurements(service: Context, status: Status, kept: Floats) -> Floats:

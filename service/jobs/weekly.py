@@ -18,16 +18,15 @@ from service.delivery.digest import Digest, is_weekly, open_cases_for, queue_if_
 from service.delivery.formats import page_path
 from service.delivery.routing import covers
 from service.events.fields import format_time
+from service.jobs.books import costliest
+from service.jobs.context import Context
+from service.jobs.scores import scorecard_of
 from service.outlook.telling import percent
 from service.pages.phrases import day, within
 from service.storage.cases.search import tags_of, untaken_cases
 from service.storage.cases.views import CaseView, load_case
 from service.storage.database import StorageError
-from service.storage.outlooks import likeliest
-from service.web import maintenance
-from service.web.console.overview import WORTH_LISTING
-from service.web.context import Context
-from service.web.scorecard import scorecard_of
+from service.storage.outlooks import WORTH_LISTING, likeliest
 
 _log = logging.getLogger(__name__)
 _MOST_LISTED, _COSTLIEST, _ALL = 10, 5, 10**9
@@ -147,7 +146,7 @@ def _at_risk(service: Context, is_covered: _Covers) -> Section:
 
 
 def _costliest(service: Context, since: float, until: float, is_covered: _Covers) -> Section:
-    rows = [row for row in maintenance.costliest(service, since, until) if is_covered(row.asset)]
+    rows = [row for row in costliest(service.bookkeeper.books(), since, until) if is_covered(row.asset)]
     lines = [
         Line(row.asset, row.amount, f"{counted(row.orders, 'work order')}.", page_path(row.asset))
         for row in rows[:_COSTLIEST]

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 from service.alarms.model import Alarm
 from service.events.fields import seconds_of
+from service.jobs.classes.machines import first_difference
+from service.jobs.publishing import unpublished
 from service.outlook.judge import Progress, is_graded, judge_readings
 from service.outlook.members import ClassName, Member
 from service.outlook.model import Model, fit
 from service.outlook.roster import Part, Roster
 from service.storage.alarms import published
 from service.storage.database import Database
-from service.web.classes.machines import first_difference
-from service.web.publishing import unpublished
 
 _CHECKPOINTS = 4
 _GROWTH = 1.25

@@ -17,15 +17,15 @@ from service.events.base import SUBJECT_KINDS, Event
 from service.events.control import Retire
 from service.events.failures import Failure
 from service.events.warranty import Claim
+from service.jobs.loads.catching_up import catch_up
+from service.jobs.loads.held import HeldReadings, HeldRecords, key_of, name_of
+from service.jobs.loads.undoing import Share, in_turn
 from service.monitors.base import UNUSED, Outcome
 from service.storage import loads
 from service.storage.archive import Archive
 from service.storage.database import Database
 from service.storage.history import forget_refused
 from service.storage.statuses import status_of, statuses_of
-from service.web.loads.catching_up import catch_up
-from service.web.loads.held import HeldReadings, HeldRecords, key_of, name_of
-from service.web.loads.undoing import Share, in_turn
 
 _BATCH, _NAMES_HELD = 5000, 200_000
 _LONGEST_LAG, _LONGEST_WAIT, _LONG_GAP = 3600, 60, 45 * DAY

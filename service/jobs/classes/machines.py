@@ -12,6 +12,7 @@ from service.events.base import Event, Stream
 from service.events.columns import FIRST_TIME
 from service.events.control import Retire
 from service.events.parse import parse_json
+from service.jobs.classes.adding import ALL, NOTHING
 from service.lives import Endings, is_new_meter, standing
 from service.outlook.members import ClassName, Cut, Member, class_named, machine_tags
 from service.outlook.summaries import MOST_PERIODS, NO_SUMMARY, Summary, joined
@@ -19,7 +20,6 @@ from service.storage.database import Database
 from service.storage.graded import raised_on
 from service.storage.history import events_of
 from service.storage.summaries import Described, summary_since
-from service.web.classes.adding import ALL, NOTHING
 
 _LATEST = 8
 """Periods that are read of a machine whose class has nothing to learn from them."""

@@ -9,6 +9,10 @@ from dataclasses import dataclass
 
 from service.alarms.model import Alarm
 from service.config.model import Config
+from service.jobs.classes.census import Census
+from service.jobs.classes.judging import JudgedClass, news_of
+from service.jobs.classes.machines import Machine
+from service.jobs.publishing import unpublished
 from service.outlook.card import MachineOutlook
 from service.outlook.judge import is_graded
 from service.outlook.members import ClassName
@@ -19,10 +23,6 @@ from service.storage.alarms import save_alarms
 from service.storage.archive import Archive
 from service.storage.cases.filing import save_present
 from service.storage.database import Database, StorageError
-from service.web.classes.census import Census
-from service.web.classes.judging import JudgedClass, news_of
-from service.web.classes.machines import Machine
-from service.web.publishing import unpublished
 
 _log = logging.getLogger(__name__)
 _SETTLE, _LONGEST_WAIT, _LONGEST_WAIT_FOR_HISTORY = 3.0, 10.0, 600.0

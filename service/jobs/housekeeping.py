@@ -8,14 +8,14 @@ from datetime import UTC, datetime
 from functools import partial
 
 from service.errors import ForewarnError
+from service.jobs.context import Context
+from service.jobs.loads.catching_up import catch_up
+from service.jobs.silence import check_silence
+from service.jobs.ticker import tick_if_due, tick_sensors
+from service.jobs.verdicts import confirm_real_cases
 from service.storage.database import StorageError
 from service.storage.graded import release_overdue
 from service.storage.history import forget_old, not_caught_up
-from service.web.context import Context
-from service.web.loads.catching_up import catch_up
-from service.web.silence import check_silence
-from service.web.ticker import tick_if_due, tick_sensors
-from service.web.verdicts import confirm_real_cases
 
 _log = logging.getLogger(__name__)
 

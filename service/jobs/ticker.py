@@ -4,8 +4,8 @@ from datetime import UTC, datetime, timedelta
 
 from service.alarms.wording import time_at
 from service.events.control import Tick
+from service.jobs.context import Context
 from service.storage.database import set_mark
-from service.web.context import Context
 
 _MARK = "last_tick"
 

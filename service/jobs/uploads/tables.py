@@ -13,11 +13,11 @@ from service.files.formats.source import Source
 from service.files.layout import Layout, flag
 from service.files.roles import Role, roles_of
 from service.files.table import Stated, Table
+from service.jobs.uploads import outcome
+from service.jobs.uploads.choices import Answers, Choices, subject_of
+from service.jobs.uploads.outcome import Seen
 from service.library.inspection import inspect, inspect_lives, inspect_warranty
 from service.library.reading import Options, layout_of
-from service.web.uploads import outcome
-from service.web.uploads.choices import Answers, Choices, subject_of
-from service.web.uploads.outcome import Seen
 
 OF_WARRANTY = ("sales", "claims", "warranty")
 _ROWS, _COLUMNS, _LETTERS, _SERIES, _NOTES = 6, 200, 60, 12, 30

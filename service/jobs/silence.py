@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 
 from service.alarms import wording
 from service.alarms.model import Alarm, Status, digest
+from service.jobs.context import Context
+from service.jobs.outages import Outages
 from service.monitors.sensors.rule import rule_or_none
-from service.web.context import Context
-from service.web.outages import Outages
 
 
 def check_silence(service: Context, now: float, listening_since: float) -> None:

@@ -18,6 +18,7 @@ from service.events.control import Pause, Reset, Retire, Retract, Tune
 from service.events.failures import Failure
 from service.events.readings import Reading
 from service.events.warranty import ProductEvent
+from service.jobs.loads.held import history_of, name_of, places_of
 from service.monitors.failures import history
 from service.monitors.warranty import ledger
 from service.storage import loads
@@ -26,7 +27,6 @@ from service.storage.database import Database
 from service.storage.measured import COUNT, REPAIR
 from service.storage.states import points_at
 from service.storage.statuses import status_of
-from service.web.loads.held import history_of, name_of, places_of
 
 _WINDOWS = {Stream.FAILURES: history.WINDOW, Stream.WARRANTY: ledger.WINDOW}
 

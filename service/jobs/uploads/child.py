@@ -15,12 +15,12 @@ from service.files.history import History
 from service.files.layout import Layout
 from service.files.located import Located
 from service.files.warranty_files import read_warranty
+from service.jobs.uploads import outcome
+from service.jobs.uploads.choices import Answers
+from service.jobs.uploads.outcome import Finding, Outcome, Seen, Task
+from service.jobs.uploads.tables import OF_WARRANTY, Part, inspect_parts, parts_of
 from service.library.reading import Options, layout_of, read_files
 from service.library.results import Result
-from service.web.uploads import outcome
-from service.web.uploads.choices import Answers
-from service.web.uploads.outcome import Finding, Outcome, Seen, Task
-from service.web.uploads.tables import OF_WARRANTY, Part, inspect_parts, parts_of
 
 _OUT = Path("..")
 _MOST_DOUBTS = 10
