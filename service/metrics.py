@@ -120,7 +120,28 @@ class Metrics:
         self.outbox_age = Gauge(
             "forewarn_outbox_age_seconds", "Of the oldest of those.", ["target"], registry=registry
         )
+        self.heartbeats = Counter(
+            "forewarn_heartbeats", "Requests to `heartbeat_url`.", ["outcome"], registry=registry
+        )
+        self.blind = Gauge(
+            "forewarn_blind",
+            "1 once Kafka or the workers have been gone for `blind_after`.",
+            registry=registry,
+        )
+        # These are registered only by a `serve` with a broker, so that no other process reports a 0.
+        self.kafka_up = Gauge("forewarn_kafka_up", "1 while Kafka answers `serve`.", registry=None)
+        self.workers = Gauge("forewarn_workers", "Members of the workers' group.", registry=None)
+        self.unjudged = Gauge(
+            "forewarn_unjudged_events",
+            "Records past the workers' last checkpoint.",
+            ["stream"],
+            registry=registry,
+        )
         self._start_at_zero()
+
+    def watch_broker(self) -> None:
+        for gauge in (self.kafka_up, self.workers):
+            self.registry.register(gauge)
 
     def _start_at_zero(self) -> None:
         for stream in Stream:

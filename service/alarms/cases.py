@@ -21,6 +21,7 @@ TITLES: dict[MonitorName, str] = {
     "bad_actor": "Bad actor",
     "sensor_fault": "Sensor fault",
     "silence": "Silent",
+    "blind": "Not watching",
 }
 """In the order in which episodes of equal severity are told."""
 _PLACES = {monitor: place for place, monitor in enumerate(TITLES)}

@@ -71,6 +71,13 @@ def _with_plain_keys(value: Any) -> Any:
 
 
 def _describe(detail: ErrorDetails, path: Path | None, sources: dict[str, str]) -> str:
+    told = _described(detail, path, sources)
+    section, *inside = detail["loc"]
+    may_hold_a_secret = section == "targets" or not {"schema_registry", "heartbeat_url"}.isdisjoint(inside)
+    return told.partition(" (got ")[0] if may_hold_a_secret else told
+
+
+def _described(detail: ErrorDetails, path: Path | None, sources: dict[str, str]) -> str:
     section, *inside = detail["loc"]
     if section == "service" and inside and inside[0] in sources:
         return explain(detail, (sources[str(inside[0])],))
@@ -86,8 +93,6 @@ def _describe(detail: ErrorDetails, path: Path | None, sources: dict[str, str]) 
         return f"{f'{place}: ' if inside else file}unknown key {key}; {hint}"
     if detail["type"] == "tuple_type" and not inside:
         return f"{place}: write each rule under [[{section}]], with double brackets"
-    if section == "targets" or "schema_registry" in inside:  # An address may hold a password.
-        return f"{place}: {explain(detail, tuple(inside)).partition(' (got ')[0]}"
     return f"{place}: {explain(detail, tuple(inside))}"
 
 

@@ -40,6 +40,13 @@ class Settings(Section):
     public_url: Annotated[str, _PUBLIC_URL] | None = Field(
         None, description="The console's address, for links in tickets."
     )
+    blind_after: Seconds = Field(
+        60.0, description="With no worker, or no Kafka, for so long, `serve` raises its `blind` alarm."
+    )
+    heartbeat_url: Annotated[str, _PUBLIC_URL] | None = Field(
+        None, repr=False, description="`serve` fetches it for as long as it can deliver alarms."
+    )
+    heartbeat_every: Seconds = Field(60.0, description="How often.")
     backfill_settle: Seconds = Field(
         600.0, description="After loading history, what is still open is delivered."
     )

@@ -61,6 +61,10 @@ class Target(Section):
     )
     subjects: tuple[str, ...] = Field(("*",), description="Only subjects that match one of these globs.")
     tags: dict[str, str] = Field({}, description="Only subjects with all these tags; values are globs.")
+    report_blindness: bool = Field(
+        True,
+        description="Send the `blind` alarm, whatever the filters above, since it concerns every subject.",
+    )
     timeout: Seconds = Field(15.0, description="For one attempt.")
     longest_wait: Seconds = Field(600.0, description="The back-off grows to this.")
     give_up_after: Seconds = Field(259200.0, description="Then it is marked failed, until retried by hand.")

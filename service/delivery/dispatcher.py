@@ -5,6 +5,7 @@ acknowledged, its subject muted, or history being loaded; if it is still open wh
 An escalation ends the acknowledgement as it is stored, so that never holds one back.
 """
 
+import math
 import sqlite3
 import time
 
@@ -41,6 +42,8 @@ class Dispatcher:
     def __init__(self, config: Config, database: Database) -> None:
         self._targets, self._settle, self._database = config.targets, config.service.backfill_settle, database
         self._is_ticked, self.started = config.service.daily_tick, False
+        self.dispatched_at = -math.inf
+        """On the monotonic clock."""
 
     def start(self) -> None:
         """A new database, or a new target, is told what is open but not all that ever was."""
@@ -86,6 +89,7 @@ class Dispatcher:
         for target in self._targets:
             self._tell_cases(target, now)
             queue_digest_if_due(database, target, now)
+        self.dispatched_at = time.monotonic()
 
     def _tell_cases(self, target: Target, now: float) -> None:
         due = self._database.query(

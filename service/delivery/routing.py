@@ -8,6 +8,8 @@ from service.config.targets import Target
 
 
 def wants(target: Target, alarm: Alarm) -> bool:
+    if alarm.monitor == "blind":
+        return target.report_blindness
     return (
         alarm.monitor in target.monitors
         and SEVERITY_RANK[alarm.severity] >= SEVERITY_RANK[target.min_severity]

@@ -21,6 +21,7 @@ MonitorName = Literal[
     "class_rate",
     "failure_risk",
     "unlike_siblings",
+    "blind",
 ]
 
 

@@ -16,6 +16,7 @@ from service.jobs.books import Bookkeeper
 from service.jobs.classes.watch import ClassWatch
 from service.jobs.loads.loading import Loader
 from service.jobs.uploads.store import Uploads
+from service.kafka.lookout import Sight
 from service.library.proposal import Proposal
 from service.metrics import Metrics
 from service.sources.decode import Decoder
@@ -58,5 +59,7 @@ class Context:
     decoders: Mapping[str, Decoder]
     classes: ClassWatch
     bookkeeper: Bookkeeper
+    sight: Sight | None
+    """Of Kafka and the workers, if there is a broker."""
     proposals: dict[str, Proposal] = field(default_factory=dict)
     """The latest that was worked out for each machine, since that takes many replays."""

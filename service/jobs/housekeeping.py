@@ -26,13 +26,13 @@ def keep_time(service: Context, stop: threading.Event) -> None:
     while not stop.wait(0.2):
         now = time.time()
         service.runtime.tend()
-        if service.runtime.unready():
+        sight, clock = service.sight, time.monotonic()
+        if service.runtime.unready() or (sight and sight.blindness(clock)):
             listening_since = now
-        elif not service.dispatcher.started:
-            service.dispatcher.start()
         elif now >= silence_due:
             release_overdue(service.database, now, listening_since)
-            _try(partial(check_silence, service, now, listening_since))
+            if not sight or sight.is_clear(clock):  # Without the workers, every sensor would seem silent.
+                _try(partial(check_silence, service, now, listening_since))
             if settings.daily_tick:
                 _try(partial(tick_if_due, service, datetime.now(UTC)))
                 loaded = not_caught_up(service.database, now - settings.backfill_settle / 2)
@@ -42,12 +42,20 @@ def keep_time(service: Context, stop: threading.Event) -> None:
         elif now >= confirming_due:
             _try(partial(confirm_real_cases, service))
             confirming_due = now + 60
-        if service.dispatcher.started:
-            service.dispatcher.dispatch(now)
         if now >= cleaning_due:
             with service.database.transaction() as connection:
                 forget_old(connection, now - settings.keep_events, now - settings.keep_snapshots)
             cleaning_due = now + 3600
+
+
+def dispatch(service: Context, stop: threading.Event) -> None:
+    """Apart from all that waits for Kafka. If that is down, there is nothing to catch up with, and much to tell."""
+    dispatcher, sight = service.dispatcher, service.sight
+    while not stop.wait(0.2):
+        if dispatcher.started:
+            dispatcher.dispatch(time.time())
+        elif not service.runtime.unready() or (sight and sight.blindness(time.monotonic())):
+            dispatcher.start()
 
 
 def keep_tidy(service: Context, stop: threading.Event) -> None:

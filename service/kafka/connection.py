@@ -58,6 +58,10 @@ _hear_last_words(KafkaTCPTransport)
 _hear_last_words(KafkaSSLTransport)
 
 
+class UnreachableError(InputError):
+    """No broker answered, which may pass."""
+
+
 def servers(settings: Settings) -> list[str]:
     if not settings.broker:
         raise InputError("no broker given; pass --broker HOST:PORT or set FOREWARN_BROKER")
@@ -78,8 +82,8 @@ def client_options(settings: Settings) -> dict[str, Any]:
 
 
 @contextmanager
-def admin_client(settings: Settings) -> Iterator[Any]:
-    options = client_options(settings)
+def admin_client(settings: Settings, request_seconds: float = 30.0) -> Iterator[Any]:
+    options = client_options(settings) | {"request_timeout_ms": int(request_seconds * 1000)}
     if options["ssl_context"]:
         _shake_hands(options["bootstrap_servers"], options["ssl_context"], settings.connect_timeout)
     if tokens := options.get("sasl_oauth_token_provider"):
@@ -99,7 +103,7 @@ def admin_client(settings: Settings) -> Iterator[Any]:
             if _is_listening(options["bootstrap_servers"][0])
             else "is it running"
         )
-        raise InputError(f"cannot reach a Kafka broker at {settings.broker}; {hint}?") from None
+        raise UnreachableError(f"cannot reach a Kafka broker at {settings.broker}; {hint}?") from None
     try:
         yield client
     except KafkaError as error:

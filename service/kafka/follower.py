@@ -1,10 +1,8 @@
-"""`serve` with a broker: publish intake, and fold the workers' alarms and statuses into SQLite."""
+"""`serve` with a broker: fold the workers' alarms and statuses into the database."""
 
 import logging
 import sqlite3
 import threading
-import time
-from collections.abc import Sequence
 from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition
@@ -13,18 +11,11 @@ from pydantic import ValidationError
 
 from service.alarms.model import Alarm, SeriesKey, Status
 from service.config.model import Config
-from service.engine.submitted import Submitted
-from service.errors import ForewarnError
-from service.events.base import Event, Stream
-from service.events.dead_letter import DeadLetter
+from service.events.base import Stream
 from service.kafka.intake import sort_records
 from service.kafka.layout import Topics
-from service.kafka.publisher import Publisher
-from service.kafka.readings import ReadingsFollower, following_options, offset_mark
-from service.kafka.records import alarm_record
-from service.kafka.topics import require_unchanged, topic_ids
-from service.storage.alarms import save_alarms
-from service.storage.archive import Archive
+from service.kafka.readings import following_options, offset_mark
+from service.kafka.runtime import BrokerRuntime, Contact
 from service.storage.database import Database, set_mark
 from service.storage.graded import save_raised
 from service.storage.history import note_backfill, save_events
@@ -32,63 +23,31 @@ from service.storage.peers import note_ticks
 from service.storage.statuses import delete_statuses, save_statuses
 
 _log = logging.getLogger(__name__)
-_CONTACT_SECONDS = 2.0
 
 
-class BrokerRuntime:
+class Follower:
     """Joins no consumer group: how far it has read is stored with what it read."""
 
-    def __init__(self, config: Config, database: Database) -> None:
-        self._config, settings = config, config.service
-        self._settings, self._database, self._topics = settings, database, Topics(settings.prefix)
-        self._publisher = Publisher(settings)
-        self._ids = topic_ids(settings)
-        self.fault: ForewarnError | None = None
-        self._catching_up = True
-        self._last_contact = time.monotonic()
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="follower", daemon=True)
-        self._thread.start()
-
-    def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> Submitted:
-        self._publisher.publish(events, malformed)
-        return Submitted({})
-
-    def raise_alarms(self, alarms: Sequence[Alarm]) -> None:
-        self._publisher.send(
-            [alarm_record(alarm, self._topics, self._publisher.partitions) for alarm in alarms]
+    def __init__(self, config: Config, database: Database, runtime: BrokerRuntime, contact: Contact) -> None:
+        self._config, self._settings, self._database, self._runtime = (
+            config,
+            config.service,
+            database,
+            runtime,
         )
-        with self._database.transaction() as connection:
-            save_alarms(connection, alarms)
+        self._topics, self._ids = Topics(config.service.prefix), contact.topic_ids
+        self._count = contact.publisher.partitions
 
-    def readings_follower(self, archive: Archive) -> ReadingsFollower:
-        topic_id = self._ids[self._topics.of(Stream.READINGS)]
-        return ReadingsFollower(self._settings, self._database, archive, self._publisher.partitions, topic_id)
-
-    def tend(self) -> None:
-        """The follower has a thread of its own."""
-
-    def unready(self) -> str | None:
-        if time.monotonic() - self._last_contact > 3 * _CONTACT_SECONDS:
-            return f"no answer from Kafka at {self._settings.broker}"
-        return "reading the alerts and status topics" if self._catching_up else None
-
-    def close(self) -> None:
-        self._stop.set()
-        self._thread.join(timeout=10)
-        self._publisher.close()
-
-    def _run(self) -> None:
-        while not self._stop.is_set() and not self.fault:
+    def follow(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            self._runtime.is_catching_up = True
             try:
-                self._connect_and_follow()
+                self._connect_and_follow(stop)
             except KafkaError as error:
                 _log.warning("Kafka at %s: %s; trying again", self._settings.broker, error)
-                self._stop.wait(1)
-            except Exception as error:
-                self.fault = error if isinstance(error, ForewarnError) else ForewarnError(repr(error))
+                stop.wait(1)
 
-    def _connect_and_follow(self) -> None:
+    def _connect_and_follow(self, stop: threading.Event) -> None:
         consumer = KafkaConsumer(**following_options(self._settings))
         try:
             alerts, statuses = self._partitions(self._topics.alerts), self._partitions(self._topics.status)
@@ -99,29 +58,23 @@ class BrokerRuntime:
                 if (offset := self._database.mark(self._mark(partition))) is not None:
                     consumer.seek(partition, offset)
             # Alerts first, so that statuses only add the open episodes that retention took from that topic.
-            self._catching_up = True
             consumer.pause(*statuses, *events)
-            self._catch_up(consumer, alerts)
+            self._catch_up(consumer, alerts, stop)
             consumer.resume(*statuses)
-            self._catch_up(consumer, statuses)
+            self._catch_up(consumer, statuses, stop)
             consumer.resume(*events)
-            self._catching_up = False
-            checked_at = time.monotonic()
-            while not self._stop.is_set():
+            self._runtime.is_catching_up = False
+            while not stop.is_set():
                 self._poll(consumer)
-                # Only while the broker answers, since asking one that does not would hold readiness back.
-                if self._last_contact - checked_at > self._settings.session_timeout:
-                    require_unchanged(self._settings, self._publisher.partitions, self._ids)
-                    checked_at = self._last_contact
         finally:
             consumer.close(timeout_ms=1000)
 
     def _partitions(self, topic: str) -> list[Any]:
-        return [TopicPartition(topic, number) for number in range(self._publisher.partitions)]
+        return [TopicPartition(topic, number) for number in range(self._count)]
 
-    def _catch_up(self, consumer: Any, partitions: list[Any]) -> None:
+    def _catch_up(self, consumer: Any, partitions: list[Any], stop: threading.Event) -> None:
         for partition, end in consumer.end_offsets(partitions).items():
-            while consumer.position(partition) < end and not self._stop.is_set():
+            while consumer.position(partition) < end and not stop.is_set():
                 self._poll(consumer)
 
     def _poll(self, consumer: Any) -> None:
@@ -137,19 +90,12 @@ class BrokerRuntime:
             return
         if fetched:
             self._fold(fetched)
-        elif time.monotonic() - self._last_contact > _CONTACT_SECONDS:
-            consumer.end_offsets([TopicPartition(self._topics.alerts, 0)], timeout_ms=3000)
-        else:
-            return
-        self._last_contact = time.monotonic()
 
     def _fold(self, fetched: dict[Any, list[Any]]) -> None:
         with self._database.transaction() as connection:
             for partition, records in fetched.items():
                 if stream := self._topics.inputs.get(partition.topic):
-                    intake = sort_records(
-                        records, stream, partition.partition, self._topics, self._publisher.partitions
-                    )
+                    intake = sort_records(records, stream, partition.partition, self._topics, self._count)
                     note_backfill(connection, (arrival.event for arrival in intake.arrivals))
                     note_ticks(connection, (arrival.event for arrival in intake.arrivals))
                     save_events(
@@ -173,7 +119,7 @@ class BrokerRuntime:
                 else:
                     status = Status.model_validate_json(record.value)
                     statuses.setdefault(status.key, []).append(status)
-                    alarms += status.open_alarms if self._catching_up else []
+                    alarms += status.open_alarms if self._runtime.is_catching_up else []
             except (ValidationError, ValueError):
                 _log.warning(
                     "Skipped %s/%d offset %d: not Forewarn's", record.topic, record.partition, record.offset

@@ -4,7 +4,6 @@ import threading
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
-from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from pydantic import BaseModel, Field
 
@@ -115,16 +114,3 @@ def get_metrics(service: Service) -> Response:
     with _SCRAPING:
         refresh_gauges(service)
         return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
-
-
-@router.get("/healthz")
-async def get_health() -> dict[str, str]:
-    """The process is alive."""
-    return {"status": "ok"}
-
-
-@router.get("/readyz")
-async def get_readiness(service: Service) -> JSONResponse:
-    """200 when events can be taken and answers are current; else 503, with the reason."""
-    reason = service.runtime.unready() or (None if service.dispatcher.started else "starting delivery")
-    return JSONResponse({"status": reason or "ok"}, 503 if reason else 200)

@@ -13,6 +13,7 @@ from service.jobs.context import Context
 from service.web import (
     api,
     cases,
+    health,
     influx,
     intake,
     maintenance,
@@ -36,6 +37,7 @@ def create_app(context: Context) -> FastAPI:
         intake,
         influx,
         api,
+        health,
         operating,
         cases,
         sensors,

@@ -1,8 +1,11 @@
-"""The metrics of `serve` that are read from the database at each scrape."""
+"""The metrics of `serve` that are worked out at each scrape."""
 
+import math
 import time
 
 from service.jobs.context import Context
+from service.kafka.layout import Topics
+from service.kafka.lookout import Sight
 from service.storage import outbox
 from service.storage.alarms import count_open
 from service.storage.attention import open_episodes
@@ -11,6 +14,21 @@ from service.storage.statuses import count_series
 
 
 def refresh_gauges(service: Context) -> None:
+    if service.sight:
+        _from_sight(service, service.sight)
+    _from_database(service)
+
+
+def _from_sight(service: Context, sight: Sight) -> None:
+    metrics, now = service.metrics, time.monotonic()
+    metrics.blind.set(bool(sight.blindness(now)))
+    metrics.kafka_up.set(sight.is_kafka_up(now))
+    metrics.workers.set(math.nan if sight.workers is None else sight.workers)
+    for topic, stream in Topics(service.config.service.prefix).inputs.items():
+        metrics.unjudged.labels(stream).set(sight.lag[topic])
+
+
+def _from_database(service: Context) -> None:
     metrics, database, now = service.metrics, service.database, time.time()
     metrics.set_open_alarms(count_open(database))
     rows = count_series(database)

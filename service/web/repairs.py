@@ -29,7 +29,7 @@ def repaired_by_default(database: Database, case: CaseView) -> Scope:
         return []
     rows = database.query(
         "SELECT DISTINCT sensor FROM case_episodes e JOIN alarms ON sequence = told"
-        " WHERE case_id = ? AND is_open = ? AND e.monitor NOT IN ('silence', 'class_rate') ORDER BY first",
+        " WHERE case_id = ? AND is_open = ? AND e.monitor NOT IN ('silence', 'class_rate', 'blind') ORDER BY first",
         *(case.id, case.status == "open"),
     )
     return "all" if (None,) in rows else [sensor for (sensor,) in rows]

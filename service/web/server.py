@@ -16,15 +16,21 @@ from service.delivery.sender import Sender, carrier_for
 from service.embedded import EmbeddedRuntime
 from service.engine.warm_up import warm_up
 from service.errors import ForewarnError
+from service.events.base import Stream
+from service.jobs.blindness import publish_blindness, send_heartbeats, watch_sight
 from service.jobs.books import Bookkeeper
 from service.jobs.classes.watch import ClassWatch
 from service.jobs.context import Context, Runtime
-from service.jobs.housekeeping import keep_tidy, keep_time, watch_classes
+from service.jobs.housekeeping import dispatch, keep_tidy, keep_time, watch_classes
 from service.jobs.loads.loading import Loader
 from service.jobs.peer_watch import watch_peers
 from service.jobs.uploads.store import Uploads
 from service.jobs.weekly import send_weekly_reports
-from service.kafka.follower import BrokerRuntime
+from service.kafka.follower import Follower
+from service.kafka.layout import Topics
+from service.kafka.lookout import look_out
+from service.kafka.readings import ReadingsFollower
+from service.kafka.runtime import BrokerRuntime
 from service.kafka.source_memory import TopicLog
 from service.metrics import Metrics
 from service.sources.decode import decoders_for
@@ -57,7 +63,8 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
         decoders = decoders_for(config, Memory(log))
         runtime: Runtime
         if broker:
-            runtime = BrokerRuntime(config, database)
+            runtime = BrokerRuntime(config.service, database)
+            metrics.watch_broker()
         else:
             dispatcher.start()
             warm_up(config)
@@ -79,6 +86,7 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
             decoders,
             classes,
             Bookkeeper(config, database),
+            runtime.sight if isinstance(runtime, BrokerRuntime) else None,
         )
 
 
@@ -106,6 +114,7 @@ def serve(context: Context, listener: socket.socket, beside: Job | None = None) 
     jobs: list[Job] = [
         watch,
         partial(keep_time, context),
+        partial(dispatch, context),
         partial(watch_peers, context),
         partial(watch_classes, context),
         partial(keep_tidy, context),
@@ -113,8 +122,17 @@ def serve(context: Context, listener: socket.socket, beside: Job | None = None) 
         *senders,
         *([beside] if beside else []),
     ]
-    if isinstance(runtime, BrokerRuntime) and context.archive.most:
-        jobs.append(runtime.readings_follower(context.archive).follow)
+    if url := context.config.service.heartbeat_url:
+        jobs.append(partial(send_heartbeats, context, url))
+    if isinstance(runtime, BrokerRuntime):
+        jobs += [
+            partial(look_out, context.config.service, runtime.sight),
+            runtime.keep_contact,
+            partial(watch_sight, context, runtime.sight),
+            partial(publish_blindness, context, runtime),
+            partial(_follow, context, runtime),
+            *[partial(_follow_readings, context, runtime)] * bool(context.archive.most),
+        ]
     threads = [threading.Thread(target=fatally, args=[job], daemon=True) for job in jobs]
     for number in (signal.SIGINT, signal.SIGTERM):
         # uvicorn raises the signal again once it has stopped, which would skip our own closing.
@@ -129,3 +147,17 @@ def serve(context: Context, listener: socket.socket, beside: Job | None = None) 
             thread.join(timeout=5)
     if runtime.fault:
         raise runtime.fault
+
+
+def _follow(service: Context, runtime: BrokerRuntime, stop: threading.Event) -> None:
+    if contact := runtime.await_contact(stop):
+        Follower(service.config, service.database, runtime, contact).follow(stop)
+
+
+def _follow_readings(service: Context, runtime: BrokerRuntime, stop: threading.Event) -> None:
+    if contact := runtime.await_contact(stop):
+        settings = service.config.service
+        topic_id = contact.topic_ids[Topics(settings.prefix).of(Stream.READINGS)]
+        ReadingsFollower(
+            settings, service.database, service.archive, contact.publisher.partitions, topic_id
+        ).follow(stop)

@@ -17,7 +17,7 @@ from service.kafka.layout import Topics
 from service.library.results import Result
 from service.metrics import Metrics
 from service.monitors.base import Outcome
-from service.web import api, cases, influx, intake, operating, scorecard, sensors
+from service.web import api, cases, health, influx, intake, operating, scorecard, sensors
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 PACKAGES = (
@@ -102,7 +102,7 @@ def surface():
                 )
     for route in (
         route
-        for module in (api, cases, influx, intake, operating, scorecard, sensors)
+        for module in (api, cases, health, influx, intake, operating, scorecard, sensors)
         for route in module.router.routes
     ):
         lines |= {f"route {method} {route.path}" for method in route.methods}

@@ -28,7 +28,7 @@ class Receiver:
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
-                body = self.rfile.read(int(self.headers["Content-Length"]))
+                body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
                 answer = receiver.script.pop(0) if receiver.script else receiver._success
                 receiver.times.append(time.monotonic())
                 if answer == "hang":
@@ -41,6 +41,9 @@ class Receiver:
                 self.send_header("Location", "/elsewhere")
                 self.end_headers()
                 return self.wfile.write(b"ok")
+
+            def do_GET(self):
+                self.do_POST()
 
             def log_message(self, *_):
                 pass

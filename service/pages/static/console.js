@@ -208,6 +208,7 @@ async function refresh(isWanted = false) {
       if (parts.some((part) => !fresh.getElementById(part.id))) return location.reload();
       const focused = document.activeElement;
       for (const part of parts) if (isWanted || !isInUse(part)) patch(part, fresh.getElementById(part.id));
+      for (const part of document.querySelectorAll("[data-follows]")) patch(part, fresh.getElementById(part.id));
       if (focused !== document.activeElement) focused.focus({ preventScroll: true });
       fillIn();
       fetchParts();

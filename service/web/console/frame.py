@@ -13,6 +13,7 @@ from fastapi.routing import APIRoute
 from service.events.causes import plain_cause
 from service.pages.rendering import TEMPLATES
 from service.storage.outbox import backlog
+from service.web.health import banners
 
 Skip = Annotated[int, Query(ge=0, le=10**9)]
 Format = Annotated[Literal["html", "csv"], Query(alias="format")]
@@ -50,6 +51,7 @@ def page(request: Request, template: str, status: int = 200, /, **values: Any) -
         "visitor": request.state.visitor,
         "path": request.url.path,
         "link": link,
+        "banners": banners(request.app.state.context),
         "now": now,
         "undelivered": sum(pending + failed for pending, failed, _ in waiting),
         "is_stuck": any(failed or now - oldest > _LATE_SECONDS for _, failed, oldest in waiting),
