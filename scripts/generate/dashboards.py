@@ -14,36 +14,73 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
 WORST = "max by (subject, sensor, monitor, severity)"
+OF_SERVE = "and on (instance) forewarn_series"
 
 COLOURS = {"Critical": "red", "Warnings": "orange"}
 """Green at none, and this from the first. Grafana's own thresholds would turn every other figure red at 80."""
 
+CUT_OFF = "forewarn_database_up == 0 and on (namespace, job) forewarn_database_up == 1"
+"""A replica of `serve` that has lost the database, and so repeats its last values, while another has newer ones."""
+
+
+def stored(gauge: str, *labels: str) -> str:
+    """A gauge that every replica reads from the database, once for each installation and set of `labels`."""
+    return f"max by ({', '.join(('namespace', 'job', *labels))}) ({current(gauge)})"
+
+
+def current(gauge: str) -> str:
+    return f"{gauge} unless on (instance) ({CUT_OFF})"
+
+
+def open_alarms(selector: str = "") -> str:
+    return stored(f"forewarn_open_alarms{selector}", "monitor", "severity")
+
+
+def series(selector: str = "") -> str:
+    return stored(f"forewarn_series{selector}", "stream", "phase")
+
+
+CRITICAL, WARNINGS = open_alarms('{severity="critical"}'), open_alarms('{severity="warning"}')
+WATCHED, FALSE_WARNINGS = series('{phase="watching"}'), stored("forewarn_false_warnings_per_month")
+
 # Kind, title, unit, query, legend.
 PLANT = [
-    (stat, "Critical", "short", 'sum(forewarn_open_alarms{severity="critical"})', ""),
-    (stat, "Warnings", "short", 'sum(forewarn_open_alarms{severity="warning"})', ""),
-    (stat, "Series watched", "short", 'sum(forewarn_series{phase="watching"})', ""),
-    (stat, "False warnings to expect a month", "short", "sum(forewarn_false_warnings_per_month)", ""),
-    (table, "Open alarms, by p-value", "sci", f"sort({WORST} (forewarn_alarm_p_value))", ""),
+    (stat, "Critical", "short", f"sum({CRITICAL})", ""),
+    (stat, "Warnings", "short", f"sum({WARNINGS})", ""),
+    (stat, "Series watched", "short", f"sum({WATCHED})", ""),
+    (stat, "False warnings to expect a month", "short", f"sum({FALSE_WARNINGS})", ""),
+    (table, "Open alarms, by p-value", "sci", f"sort({WORST} ({current('forewarn_alarm_p_value')}))", ""),
     (
         table,
         "Time to the limit or the failure, as forecast at the alarm",
         "s",
-        f"sort({WORST} (forewarn_alarm_remaining_seconds))",
+        f"sort({WORST} ({current('forewarn_alarm_remaining_seconds')}))",
         "",
     ),
     (
         table,
         "Likeliest to fail within their horizons",
         "percentunit",
-        "sort_desc(topk(20, max by (subject, class, basis) (forewarn_failure_chance)))",
+        f"sort_desc(topk(20, max by (subject, class, basis) ({current('forewarn_failure_chance')})))",
         "",
     ),
-    (timeseries, "Failures to expect", "short", "max by (class) (forewarn_expected_failures)", "{{class}}"),
-    (timeseries, "Open alarms", "short", "sum by (monitor) (forewarn_open_alarms)", "{{monitor}}"),
-    (timeseries, "Series", "short", "sum by (phase) (forewarn_series)", "{{phase}}"),
+    (
+        timeseries,
+        "Failures to expect",
+        "short",
+        f"max by (class) ({current('forewarn_expected_failures')})",
+        "{{class}}",
+    ),
+    (timeseries, "Open alarms", "short", f"sum by (monitor) ({open_alarms()})", "{{monitor}}"),
+    (timeseries, "Series", "short", f"sum by (phase) ({series()})", "{{phase}}"),
 ]
 SERVICE = [
+    (stat, "Blind", "bool_yes_no", "max(forewarn_blind)", ""),
+    (stat, "Kafka reached", "bool_yes_no", f"min(forewarn_kafka_up {OF_SERVE})", ""),
+    (stat, "Workers", "short", "sum(max by (namespace, job) (forewarn_workers))", ""),
+    (stat, "Another installation on the prefix", "bool_yes_no", "max(forewarn_other_serves)", ""),
+    (timeseries, "Leader", "short", f"forewarn_leader {OF_SERVE}", "{{instance}}"),
+    (timeseries, "Database reached", "short", f"forewarn_database_up {OF_SERVE}", "{{instance}}"),
     (
         timeseries,
         "Events a second",
@@ -52,6 +89,13 @@ SERVICE = [
         "{{outcome}}",
     ),
     (timeseries, "Lag", "short", "sum by (stream) (forewarn_lag_events)", "{{stream}}"),
+    (
+        timeseries,
+        "Lag, as serve measures it",
+        "short",
+        "sum by (stream) (max by (namespace, job, stream) (forewarn_unjudged_events))",
+        "{{stream}}",
+    ),
     *(
         (
             timeseries,
@@ -74,10 +118,16 @@ SERVICE = [
         timeseries,
         "Deliveries a second",
         "short",
-        "rate(forewarn_deliveries_total[5m])",
+        "sum by (target, outcome) (rate(forewarn_deliveries_total[5m]))",
         "{{target}} {{outcome}}",
     ),
-    (timeseries, "Not yet delivered", "short", "forewarn_outbox_alarms", "{{target}} {{state}}"),
+    (
+        timeseries,
+        "Not yet delivered",
+        "short",
+        f"sum by (target, state) ({stored('forewarn_outbox_alarms', 'target', 'state')})",
+        "{{target}} {{state}}",
+    ),
 ]
 
 
