@@ -10,7 +10,7 @@ image:
 
 # -- The TOML configuration: rules, sources and targets. The chart sets where Kafka is, and the ports.
 config: ""
-# -- Existing secrets whose keys become variables of `serve`, for the targets' secret_env.
+# -- Existing secrets whose keys become variables of `serve`, for the targets' secret_env, or FOREWARN_HEARTBEAT_URL.
 secretEnv: []
 
 # -- Further variables for all pods, as Kubernetes writes them. For a proxy, or any FOREWARN_ setting.
@@ -65,6 +65,12 @@ kafka:
     # -- The scope to ask for.
     oauthScope: ""
 
+database:
+  # -- postgresql://user@host:5432/name, with no password in it. Default: SQLite on a volume, and one `serve`.
+  url: ""
+  # -- An existing secret with the key password.
+  existingSecret: ""
+
 auth:
   # -- An existing secret with the keys send, read and operate, and optionally ingest. Required, unless `disabled`.
   existingSecret: ""
@@ -104,9 +110,12 @@ worker:
     authenticationRef: ""
 
 serve:
+  # -- Used only with database.url.
+  replicas: 2
   # -- Requests and limits of `serve`.
   resources:
     requests: { cpu: 500m, memory: 1Gi }
+  # Not used with database.url. A claim made earlier is left in place.
   persistence:
     # -- Of the volume for alarms, the outbox and the console's history.
     size: 20Gi

@@ -1,5 +1,6 @@
 """The Helm chart: linted, validated, and its rendered commands run against the real broker."""
 
+import json
 import subprocess
 
 import kubernetes_validate
@@ -40,6 +41,8 @@ EVERYTHING = {
     },
 }
 LEAST = {"kafka": {"broker": "kafka:9092"}, "auth": {"disabled": True}}
+URL = "postgresql://forewarn@db:5432/forewarn?sslmode=require"
+REPLICATED = EVERYTHING | {"database": {"url": URL, "existingSecret": "postgres"}}
 
 
 def helm(values, *arguments):
@@ -57,7 +60,7 @@ def rendered(values):
     return {(item["kind"], item["metadata"]["name"]): item for item in yaml.safe_load_all(ran.stdout) if item}
 
 
-@pytest.mark.parametrize("values", [LEAST, EVERYTHING], ids=["least", "everything"])
+@pytest.mark.parametrize("values", [LEAST, EVERYTHING, REPLICATED], ids=["least", "everything", "replicated"])
 def test_it_lints_and_its_manifests_are_valid(values):
     assert helm(values, "lint", "--strict").returncode == 0
     for item in rendered(values).values():
@@ -104,10 +107,180 @@ def test_rules_and_dashboards_have_one_source():
 
 @pytest.mark.parametrize(
     ("values", "message"),
-    [({"kafka": LEAST["kafka"]}, "auth.existingSecret"), (LEAST | {"workers": {}}, "workers")],
+    [
+        ({"kafka": LEAST["kafka"]}, "auth.existingSecret"),
+        (LEAST | {"workers": {}}, "workers"),
+        (LEAST | {"database": {"existingSecret": "postgres"}}, "needs database.url"),
+    ],
 )
 def test_unsafe_or_misspelt_values_are_refused(values, message):
     assert message in helm(values, "template", "plant").stderr
+
+
+def pod_of(items, name="plant-forewarn", kind="Deployment"):
+    return items[kind, name]["spec"]["template"]["spec"]
+
+
+def database_variables(pod):
+    return {item.pop("name"): item for item in pod["containers"][0]["env"] if "DATABASE" in item["name"]}
+
+
+def test_without_a_database_one_serve_owns_a_claim_that_helm_never_deletes():
+    items = rendered(LEAST | {"serve": {"replicas": 3}})
+    spec, pod = items["Deployment", "plant-forewarn"]["spec"], pod_of(items)
+    assert (spec["replicas"], spec["strategy"], database_variables(pod)) == (1, {"type": "Recreate"}, {})
+    assert {"name": "data", "persistentVolumeClaim": {"claimName": "plant-forewarn"}} in pod["volumes"]
+    claim = items["PersistentVolumeClaim", "plant-forewarn"]
+    assert claim["metadata"]["annotations"] == {"helm.sh/resource-policy": "keep"}
+    assert ("PodDisruptionBudget", "plant-forewarn") not in items
+
+
+@pytest.mark.parametrize(
+    ("serve", "replicas"), [({}, 2), ({"replicas": 3, "persistence": {"existingClaim": "old"}}, 3)]
+)
+def test_with_a_database_replicas_are_spread_and_rolled_and_have_no_claim(serve, replicas):
+    items = rendered(REPLICATED | {"serve": serve})
+    spec, pod = items["Deployment", "plant-forewarn"]["spec"], pod_of(items)
+    assert (spec["replicas"], spec["strategy"]["type"]) == (replicas, "RollingUpdate")
+    assert spec["strategy"]["rollingUpdate"] == {"maxUnavailable": 0, "maxSurge": 1}
+    assert items["PodDisruptionBudget", "plant-forewarn"]["spec"] == {
+        "maxUnavailable": 1,
+        "selector": spec["selector"],
+    }
+    (apart,) = pod["affinity"]["podAntiAffinity"]["preferredDuringSchedulingIgnoredDuringExecution"]
+    assert apart["podAffinityTerm"] == {
+        "topologyKey": "kubernetes.io/hostname",
+        "labelSelector": spec["selector"],
+    }
+    assert items["Service", "plant-forewarn"]["spec"]["sessionAffinity"] == "ClientIP"
+    assert {"name": "data", "emptyDir": {}} in pod["volumes"]
+    assert "persistentvolumeclaim" not in str(items).lower()
+
+
+def test_only_serve_is_told_of_the_database():
+    items, before = rendered(REPLICATED), rendered(EVERYTHING)
+    assert database_variables(pod_of(items)) == {
+        "FOREWARN_DATABASE": {"value": URL},
+        "FOREWARN_DATABASE_PASSWORD": {
+            "valueFrom": {"secretKeyRef": {"name": "postgres", "key": "password"}}
+        },
+    }
+    for other in (("Deployment", "plant-forewarn-worker"), ("Job", "plant-forewarn-topics")):
+        assert items[other] == before[other]
+
+
+@pytest.mark.parametrize("values", [LEAST, REPLICATED], ids=["alone", "replicated"])
+def test_serve_stays_ready_without_kafka_and_a_worker_does_not(values):
+    items = rendered(values)
+    assert [
+        pod_of(items, name)["containers"][0]["readinessProbe"]["httpGet"]["path"]
+        for name in ("plant-forewarn", "plant-forewarn-worker")
+    ] == ["/readyz?of=console", "/readyz"]
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://me:hunter2@db/name",
+        "postgres://:hunter2@db:5432/name",
+        "postgresql://me@server:hunter2@db/name",
+        "postgresql://me:hunter2/?#'@db/name",
+        "postgresql://me@db/name?password=hunter2",
+        "POSTGRESQL://me@db/name?sslmode=require&Password=hunter2",
+    ],
+)
+def test_a_password_in_the_open_is_refused_and_not_repeated(url):
+    for place, values in {
+        "database.url holds": {"database": {"url": url}},
+        "config holds": {"config": f'[service]\ndatabase = "{url}"\n'},
+    }.items():
+        ran = helm(LEAST | values, "template", "plant")
+        assert (ran.returncode, place in ran.stderr, "hunter2" in ran.stdout + ran.stderr) == (1, True, False)
+
+
+@pytest.mark.parametrize(
+    "url", [URL, "postgresql://me@[fd00::1]:5432/name", "postgresql://db:5432/name?user=me@server"]
+)
+def test_a_url_without_a_password_is_taken_and_needs_no_secret(url):
+    config = f"[service]\ndatabase = '{url}' # Ask dba@plant.example for password=\n"
+    items = rendered(LEAST | {"database": {"url": url}, "config": config})
+    assert database_variables(pod_of(items)) == {"FOREWARN_DATABASE": {"value": url}}
+
+
+def test_the_panels_count_replicas_once_and_leave_out_one_that_lost_the_database(tmp_path):
+    alarm = 'subject="P",monitor="drift",severity="warning"'
+    stored = {
+        'open_alarms{monitor="drift",severity="critical"': 1,
+        'open_alarms{monitor="drift",severity="warning"': 2,
+        'open_alarms{monitor="rate",severity="warning"': 3,
+        'series{stream="readings",phase="watching"': 40,
+        'series{stream="failures",phase="watching"': 5,
+        'false_warnings_per_month{namespace="n"': 0.5,
+        f"alarm_p_value{{{alarm}": 0.25,
+        f"alarm_remaining_seconds{{{alarm}": 60,
+        'failure_chance{subject="P"': 0.125,
+        'expected_failures{class="pump"': 4,
+        'outbox_alarms{target="t",state="pending"': 7,
+    }
+    inputs = {}
+    for name, leads, reaches, factor in (("a", 1, 1, 1), ("b", 0, 1, 1), ("c", 0, 0, 9)):
+        own = f'job="serve",instance="{name}",pod="{name}"}}'
+        plain = {
+            "leader": leads,
+            "database_up": reaches,
+            "blind": 0,
+            "kafka_up": 1,
+            "workers": 3,
+            "other_serves": 1,
+        }
+        inputs |= {f"{series},{own}": f"{value * factor}x10" for series, value in stored.items()}
+        inputs |= {f"{gauge}{{{own}": f"{value}x10" for gauge, value in plain.items()}
+        inputs[f'unjudged_events{{stream="readings",{own}'] = "100x10"
+        inputs[f'deliveries_total{{target="t",outcome="sent",{own}'] = "0+60x10"
+
+    def each(gauge, *values):
+        return {
+            f'forewarn_{gauge}{{job="serve",instance="{name}",pod="{name}"}}': value
+            for name, value in zip("abc", values, strict=True)
+        }
+
+    expected = {
+        "Critical": {"{}": 1},
+        "Warnings": {"{}": 5},
+        "Series watched": {"{}": 45},
+        "False warnings to expect a month": {"{}": 0.5},
+        "Open alarms, by p-value": {f"{{{alarm}}}": 0.25},
+        "Time to the limit or the failure, as forecast at the alarm": {f"{{{alarm}}}": 60},
+        "Likeliest to fail within their horizons": {'{subject="P"}': 0.125},
+        "Failures to expect": {'{class="pump"}': 4},
+        "Open alarms": {'{monitor="drift"}': 3, '{monitor="rate"}': 3},
+        "Series": {'{phase="watching"}': 45},
+        "Blind": {"{}": 0},
+        "Kafka reached": {"{}": 1},
+        "Workers": {"{}": 3},
+        "Another installation on the prefix": {"{}": 1},
+        "Leader": each("leader", 1, 0, 0),
+        "Database reached": each("database_up", 1, 1, 0),
+        "Lag, as serve measures it": {'{stream="readings"}': 100},
+        "Deliveries a second": {'{target="t",outcome="sent"}': 3},
+        "Not yet delivered": {'{target="t",state="pending"}': 7},
+    }
+    checks = [
+        {
+            "expr": panel["targets"][0]["expr"],
+            "eval_time": "10m",
+            "exp_samples": [{"labels": k, "value": v} for k, v in expected.pop(panel["title"], {}).items()],
+        }
+        for board in CHART.glob("files/dashboards/*.json")
+        for panel in json.loads(board.read_text())["panels"]
+    ]
+    series = [{"series": f"forewarn_{name}", "values": values} for name, values in inputs.items()]
+    test = {"interval": "1m", "input_series": series, "promql_expr_test": checks}
+    (tmp_path / "panels.yaml").write_text(yaml.dump({"tests": [test]}))
+    ran = subprocess.run(
+        [program("promtool"), "test", "rules", tmp_path / "panels.yaml"], capture_output=True, text=True
+    )
+    assert (ran.returncode, expected) == (0, {}), ran.stdout + ran.stderr
 
 
 @pytest.mark.slow

@@ -13,10 +13,16 @@ app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
 app.kubernetes.io/managed-by: {{ .Release.Service }}
 {{- end }}
 
+{{/* Takes a database's URL. Not empty if it holds a password. A parameter may hold an @, so those are set aside. */}}
+{{- define "forewarn.holdsPassword" -}}
+{{- if or (regexMatch `(?i)password\s*=` .) (regexMatch `://.*:.*@` (regexReplaceAll `[?&][a-z_]+=[^&]*` . "")) }}true{{ end }}
+{{- end }}
+
 {{/* A pod's spec. Takes root, args, and for the two long-running kinds, settings and component. */}}
 {{- define "forewarn.pod" -}}
 {{- $values := .root.Values }}
 {{- $kafka := $values.kafka }}
+{{- $replicated := and (eq (toString .component) "serve") $values.database.url }}
 {{- $name := include "forewarn.name" .root -}}
 # A service called forewarn would otherwise set FOREWARN_PORT.
 enableServiceLinks: false
@@ -35,6 +41,18 @@ securityContext:
   seccompProfile: { type: RuntimeDefault }
 nodeSelector: {{ toJson $values.nodeSelector }}
 tolerations: {{ toJson $values.tolerations }}
+{{- if $replicated }}
+affinity:
+  podAntiAffinity:
+    preferredDuringSchedulingIgnoredDuringExecution:
+      - weight: 100
+        podAffinityTerm:
+          topologyKey: kubernetes.io/hostname
+          labelSelector:
+            matchLabels:
+              {{- include "forewarn.selector" .root | nindent 14 }}
+              app.kubernetes.io/component: serve
+{{- end }}
 {{- with $values.image.pullSecrets }}
 imagePullSecrets:
   {{- range . }}
@@ -70,6 +88,14 @@ containers:
       - name: FOREWARN_SASL_PASSWORD
         valueFrom:
           secretKeyRef: { name: {{ required "kafka.sasl.existingSecret is required" $kafka.sasl.existingSecret | quote }}, key: password }
+      {{- end }}
+      {{- if $replicated }}
+      - { name: FOREWARN_DATABASE, value: {{ quote $values.database.url }} }
+      {{- with $values.database.existingSecret }}
+      - name: FOREWARN_DATABASE_PASSWORD
+        valueFrom:
+          secretKeyRef: { name: {{ quote . }}, key: password }
+      {{- end }}
       {{- end }}
       {{- if .component }}
       - { name: FOREWARN_CONFIG, value: /config/forewarn.toml }
@@ -115,9 +141,14 @@ containers:
       timeoutSeconds: 10
       failureThreshold: 6
     readinessProbe:
-      httpGet: { path: /readyz, port: http }
+      {{- /* The console must stay reachable while Kafka is down, to say so. */}}
+      httpGet: { path: {{ eq .component "serve" | ternary (quote "/readyz?of=console") "/readyz" }}, port: http }
       timeoutSeconds: 10
       {{- end }}
+    {{- if $replicated }}
+    # Requests still arrive for a moment after a pod is told to stop.
+    lifecycle: { preStop: { exec: { command: [sleep, "5"] } } }
+    {{- end }}
     volumeMounts:
       - { name: tmp, mountPath: /tmp }
       {{- if .component }}
@@ -138,7 +169,9 @@ volumes:
   {{- if .component }}
   - { name: config, configMap: { name: {{ $name }} } }
   {{- end }}
-  {{- if eq (toString .component) "serve" }}
+  {{- if $replicated }}
+  - { name: data, emptyDir: {} }
+  {{- else if eq (toString .component) "serve" }}
   - { name: data, persistentVolumeClaim: { claimName: {{ $values.serve.persistence.existingClaim | default $name }} } }
   {{- end }}
   {{- range $kind, $secret := $secrets }}{{ if $secret }}
