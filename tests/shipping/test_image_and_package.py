@@ -145,3 +145,43 @@ def test_the_compose_file_names_real_files_commands_and_settings():
     assert load_config(folder / "forewarn.toml").sensors
     run(program("promtool"), "check", "config", "--syntax-only", folder / "prometheus.yaml")
     run(program("amtool"), "check-config", folder / "alertmanager.yaml")
+
+
+class OverrideLoader(yaml.SafeLoader):
+    """Reads a list with one of Compose's merging tags as (tag, list)."""
+
+
+OverrideLoader.add_multi_constructor("!", lambda loader, tag, node: (tag, loader.construct_sequence(node)))
+
+
+@pytest.fixture
+def replicas():
+    return yaml.load((ROOT / "deploy/compose.replicas.yaml").read_text(), OverrideLoader)["services"]
+
+
+def test_the_replicas_share_no_port_or_volume_and_the_proxy_and_prometheus_find_them_all(replicas):
+    folder, serve, proxy = ROOT / "deploy", replicas["serve"], replicas["proxy"]
+    alone = yaml.safe_load((folder / "compose.yaml").read_text())["services"]["serve"]
+    # Without the tags, Compose would add these lists to the trial's.
+    assert (serve["ports"], proxy["ports"]) == (("reset", []), alone["ports"])
+    assert serve["volumes"] == ("override", [each for each in alone["volumes"] if each.endswith(":ro")])
+    user = dict(steps(1))["USER"].partition(":")[0]
+    assert any(each.startswith(f"/data:uid={user},") for each in serve["tmpfs"])
+    (mount,) = proxy["volumes"]
+    routing = (folder / mount.partition(":")[0]).read_text()
+    assert "httpchk GET /readyz?of=console\n" in routing
+    slots = re.search(r"server-template \S+ (\d+) serve:8080 check", routing)[1]
+    assert int(slots) >= serve["deploy"]["replicas"] == 2
+    (job,) = yaml.safe_load((folder / "prometheus.yaml").read_text())["scrape_configs"]
+    assert "serve" in job["dns_sd_configs"][0]["names"]
+
+
+def test_the_replicas_use_the_database_with_a_password_that_must_be_given(replicas, monkeypatch):
+    serve, postgres = replicas["serve"]["environment"], replicas["postgres"]["environment"]
+    assert serve["FOREWARN_DATABASE_PASSWORD"] == postgres["POSTGRES_PASSWORD"]
+    assert re.fullmatch(r"\$\{FOREWARN_DATABASE_PASSWORD:\?[^}]+}", postgres["POSTGRES_PASSWORD"])
+    assert replicas["serve"]["depends_on"]["postgres"] == {"condition": "service_healthy"}
+    url = "postgresql://{POSTGRES_USER}@postgres:5432/{POSTGRES_DB}".format(**postgres)
+    assert serve["FOREWARN_DATABASE"] == url
+    monkeypatch.setenv("FOREWARN_DATABASE", url)
+    assert load_config(ROOT / "deploy/forewarn.toml").service.database == url
