@@ -1,11 +1,10 @@
-"""The monitors inside `serve`. A request's events and alarms commit in one SQLite transaction.
+"""The monitors inside `serve`. A request's events and alarms commit in one transaction.
 
 Storing every touched series with every request would cost far more than the monitors do. So a large batch is stored
 as events in a journal, with the state of only those series that alarmed, and the rest follow at the next checkpoint.
 A restart replays the journal; each series skips what it has seen, by offset, as on Kafka.
 """
 
-import sqlite3
 import threading
 import time
 from collections import Counter
@@ -26,9 +25,10 @@ from service.events.dead_letter import DeadLetter
 from service.events.parse import parse_json
 from service.metrics import Metrics
 from service.monitors.base import Outcome
+from service.storage import series as stored
 from service.storage.alarms import save_alarms
 from service.storage.archive import Archive
-from service.storage.database import Database, set_mark
+from service.storage.database import Connection, Database, set_mark
 from service.storage.dead_letters import save_dead_letters
 from service.storage.graded import save_raised
 from service.storage.history import note_backfill, save_events
@@ -47,13 +47,12 @@ class EmbeddedRuntime:
         self._lock = threading.Lock()
         self._checkpointed_at = time.monotonic()
         self.fault: ForewarnError | None = None
-        rows = (
-            (SeriesKey.decode(key), state) for key, state in database.scan("SELECT key, state FROM series")
+        former = self._shard.restore(
+            {key: load_series(key, state) for key, state in stored.stored_series(database)}
         )
-        former = self._shard.restore({key: load_series(key, state) for key, state in rows})
         with database.transaction() as connection:
-            connection.executemany("DELETE FROM series WHERE key = ?", ((key.encode(),) for key in former))
-            for self._offset, lines in database.scan("SELECT first_offset, events FROM journal ORDER BY 1"):
+            stored.delete_series(connection, former)
+            for self._offset, lines in stored.journal(database):
                 result = self._process([parse_json(line) for line in lines.splitlines()])[0]
                 save_raised(connection, config, result.alarms)
             self._offset = database.mark(_NEXT_OFFSET) or 0
@@ -85,9 +84,7 @@ class EmbeddedRuntime:
             if shard.dirty_series <= _FEW_SERIES:
                 self._checkpoint(connection)
             elif arrivals:
-                connection.execute(
-                    "INSERT INTO journal VALUES (?, ?)", (first, b"\n".join(map(Event.to_json, events)))
-                )
+                stored.add_to_journal(connection, first, b"\n".join(map(Event.to_json, events)))
                 awaited = {
                     shard.home(SeriesKey(Stream.READINGS, event.asset, event.sensor))
                     for event in events
@@ -123,7 +120,7 @@ class EmbeddedRuntime:
                 self._checkpoint(connection)
 
     @contextmanager
-    def _writing(self) -> Iterator[sqlite3.Connection]:
+    def _writing(self) -> Iterator[Connection]:
         with self._lock:
             if self.fault:
                 raise self.fault
@@ -140,19 +137,16 @@ class EmbeddedRuntime:
         self._offset += len(events)
         return self._shard.process(arrivals), arrivals, sources
 
-    def _checkpoint(self, connection: sqlite3.Connection) -> None:
+    def _checkpoint(self, connection: Connection) -> None:
         began = time.monotonic()
         self._store(connection, set(self._shard.dirty))
-        connection.execute("DELETE FROM journal")
+        stored.clear_journal(connection)
         self._checkpointed_at = time.monotonic()
         self._metrics.checkpointed(self._checkpointed_at - began)
 
-    def _store(self, connection: sqlite3.Connection, keys: set[SeriesKey]) -> None:
+    def _store(self, connection: Connection, keys: set[SeriesKey]) -> None:
         shard = self._shard
-        rows = ((key.encode(), dump_series(key, shard.series[key])) for key in keys)
-        connection.executemany(
-            "INSERT INTO series VALUES (?, ?) ON CONFLICT DO UPDATE SET state = excluded.state", rows
-        )
+        stored.save_series(connection, ((key, dump_series(key, shard.series[key])) for key in keys))
         held = sorted(key for record in keys for key in shard.held_in(record))
         save_statuses(connection, (shard.status(key) for key in held if not shard.is_retired(key)))
         delete_statuses(connection, filter(shard.is_retired, held))

@@ -123,12 +123,17 @@ class Metrics:
         self.heartbeats = Counter(
             "forewarn_heartbeats", "Requests to `heartbeat_url`.", ["outcome"], registry=registry
         )
+        # `watch_serve` registers these, so that no other process reports a 0.
         self.blind = Gauge(
-            "forewarn_blind",
-            "1 once Kafka or the workers have been gone for `blind_after`.",
-            registry=registry,
+            "forewarn_blind", "1 once Kafka or the workers have been gone for `blind_after`.", registry=None
         )
-        # These are registered only by a `serve` with a broker, so that no other process reports a 0.
+        self.leader = Gauge("forewarn_leader", "1 on the replica that delivers.", registry=None)
+        self.database_up = Gauge(
+            "forewarn_database_up", "1 while this replica reaches its database.", registry=None
+        )
+        self.other_serves = Gauge(
+            "forewarn_other_serves", "1 if one with another database has the same prefix.", registry=None
+        )
         self.kafka_up = Gauge("forewarn_kafka_up", "1 while Kafka answers `serve`.", registry=None)
         self.workers = Gauge("forewarn_workers", "Members of the workers' group.", registry=None)
         self.unjudged = Gauge(
@@ -139,8 +144,9 @@ class Metrics:
         )
         self._start_at_zero()
 
-    def watch_broker(self) -> None:
-        for gauge in (self.kafka_up, self.workers):
+    def watch_serve(self, has_broker: bool) -> None:
+        of_broker = [self.kafka_up, self.workers] * has_broker
+        for gauge in (self.blind, self.leader, self.database_up, self.other_serves, *of_broker):
             self.registry.register(gauge)
 
     def _start_at_zero(self) -> None:

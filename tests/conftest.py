@@ -12,6 +12,7 @@ from hypothesis import settings
 
 from tests.support.broker import Cluster, SharedBroker
 from tests.support.desk import Desk
+from tests.support.postgres import PASSWORD, SharedPostgres
 from tests.support.processes import Processes
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -30,6 +31,7 @@ def pytest_configure(config):
         os.environ[_BROKER_FOLDER] = str(folder)
         config.add_cleanup(partial(shutil.rmtree, folder, ignore_errors=True))
         config.add_cleanup(partial(SharedBroker.stop, folder))
+        config.add_cleanup(partial(SharedPostgres.stop, folder))
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -72,9 +74,29 @@ def processes(tmp_path):
         yield processes
 
 
+@pytest.fixture(scope="session")
+def postgres():
+    return SharedPostgres(Path(os.environ[_BROKER_FOLDER]))
+
+
 @pytest.fixture
-def desk(tmp_path):
-    with Desk(tmp_path / "data") as desk:
+def database_url(postgres, monkeypatch):
+    """Of an empty database."""
+    monkeypatch.setenv("FOREWARN_DATABASE_PASSWORD", PASSWORD)
+    yield (url := postgres.new_database())
+    postgres.drop(url)
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def either_database(request):
+    """What `--database` would be."""
+    return request.getfixturevalue("database_url") if request.param == "postgresql" else None
+
+
+@pytest.fixture
+def desk(tmp_path, either_database):
+    """Every test that uses it runs on both databases."""
+    with Desk(tmp_path / "data", either_database) as desk:
         yield desk
 
 

@@ -24,7 +24,8 @@ _RULES = {
 
 
 def demo_config(settings: Settings, folder: str) -> Config:
-    local = settings.model_copy(update={"broker": None, "data": Path(folder), "daily_tick": False})
+    apart = dict.fromkeys(("broker", "database", "heartbeat_url"))
+    local = settings.model_copy(update=apart | {"data": Path(folder), "daily_tick": False})
     return Config.model_validate({"service": local, **_RULES})
 
 

@@ -21,6 +21,9 @@ NoAuth = Annotated[bool, Option("--no-auth", help="Listen beyond loopback with n
 Data = Annotated[
     Path | None, Option(metavar="DIR", help="The folder of the database.  [default: forewarn-data]")
 ]
+Database = Annotated[
+    str | None, Option(metavar="URL", help="PostgreSQL in place of SQLite: postgresql://USER@HOST/NAME.")
+]
 Rate = Annotated[float | None, Option(min=0.001, help="Send at most this many events a second.")]
 Report = Annotated[
     Path | None, Option(metavar="FILE.html", help="Also write the pictures to one self-contained file.")

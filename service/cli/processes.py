@@ -14,6 +14,7 @@ from service.cli.terminal import note
 def serve(
     config: options.ConfigFile = None,
     data: options.Data = None,
+    database: options.Database = None,
     port: options.Port = None,
     host: options.Host = None,
     no_auth: options.NoAuth = False,
@@ -21,11 +22,12 @@ def serve(
     prefix: options.Prefix = None,
     no_tick: Annotated[bool, Option("--no-tick", help="Send no ticks.")] = False,
 ) -> None:
-    """Take events and give alarms over HTTP. Without a broker, also run the monitors, on SQLite."""
+    """Take events and give alarms over HTTP. Without a broker, also run the monitors."""
     from service.config.load import load_config
 
     flags = {
         "data": data,
+        "database": database,
         "port": port,
         "host": host,
         "no_auth": no_auth or None,
@@ -39,7 +41,8 @@ def serve(
 
     with server.open_service(loaded, address_of(listener)) as context:
         mode = f"Kafka at {loaded.service.broker}" if loaded.service.broker else "no broker"
-        note(f"Forewarn is at {address_of(listener)} ({mode}; data in {loaded.service.data})")
+        place = context.database.place if loaded.service.database else loaded.service.data
+        note(f"Forewarn is at {address_of(listener)} ({mode}; data in {place})")
         server.serve(context, listener)
 
 

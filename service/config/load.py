@@ -18,6 +18,8 @@ from service.errors import InputError
 from service.events.parse import explain
 from service.text import encoding_of
 
+_PASSWORD = re.compile(r"://[^/@:]*:.*@|password=")
+
 
 def load_config(source: Path | Mapping[str, Any] | None = None, **flags: object) -> Config:
     """From a file, or from what one would hold. `flags` are keys of `[service]`; those that are None were not given."""
@@ -25,6 +27,10 @@ def load_config(source: Path | Mapping[str, Any] | None = None, **flags: object)
     document = _read(source) if isinstance(source, Path) else _with_plain_keys(dict(source or {}))
     sources: dict[str, str] = {}
     settings = document.setdefault("service", {})
+    if path and isinstance(settings, dict) and _PASSWORD.search(str(settings.get("database"))):
+        raise InputError(
+            f"{path}: [service]: database: take the password out, and set FOREWARN_DATABASE_PASSWORD"
+        )
     for key in Settings.model_fields if isinstance(settings, dict) else ():
         variable = f"FOREWARN_{key.upper()}"
         if flags.get(key) is not None:
@@ -73,7 +79,11 @@ def _with_plain_keys(value: Any) -> Any:
 def _describe(detail: ErrorDetails, path: Path | None, sources: dict[str, str]) -> str:
     told = _described(detail, path, sources)
     section, *inside = detail["loc"]
-    may_hold_a_secret = section == "targets" or not {"schema_registry", "heartbeat_url"}.isdisjoint(inside)
+    may_hold_a_secret = section == "targets" or not {
+        "schema_registry",
+        "heartbeat_url",
+        "database",
+    }.isdisjoint(inside)
     return told.partition(" (got ")[0] if may_hold_a_secret else told
 
 

@@ -12,6 +12,7 @@ _PREFIX = Like(
     r"^[A-Za-z0-9][A-Za-z0-9._-]{0,199}$", f"up to 200 {PLAIN_LETTERS}, with a letter or digit first"
 )
 _PUBLIC_URL = Like("^https?://", "an address that begins with http:// or https://")
+_DATABASE = Like("^postgres(ql)?://", "an address such as postgresql://USER@HOST:5432/NAME")
 _HEADER = Like(r"^[A-Za-z0-9-]+$", "the name of a header, such as X-Forwarded-User")
 _TOKEN_URL = Like(
     r"^https?://[^\s/@]+(/\S*)?$", "an http:// or https:// address, with no space or password in it"
@@ -29,7 +30,14 @@ class Settings(Section):
     host: str = Field("127.0.0.1", description="The address that `serve` and `worker` listen on.")
     port: int = Field(8080, ge=0, le=65535, description="The port of `serve`; 0 picks a free one.")
     worker_port: int | None = Field(None, ge=0, le=65535, description="A worker's metrics and health port.")
-    data: Path = Field(Path("forewarn-data"), description="The folder where `serve` keeps its database.")
+    data: Path = Field(
+        Path("forewarn-data"), description="The folder where `serve` keeps its SQLite file, and uploads."
+    )
+    database: Annotated[str, _DATABASE] | None = Field(
+        None,
+        repr=False,
+        description="`postgresql://USER@HOST/NAME`, in place of SQLite. The password is FOREWARN_DATABASE_PASSWORD.",
+    )
     daily_tick: bool = Field(
         True, description="`serve` tells all subjects the date once a day, and a waiting sensor the time."
     )

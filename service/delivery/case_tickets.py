@@ -4,40 +4,25 @@ A transition is first noted as *news* of its case. Once the oldest news has wait
 into at most two notifications, in the transaction that deletes it. So a crash at any point loses and repeats nothing.
 """
 
-import json
-import sqlite3
-from typing import NamedTuple
-
 from service.alarms import cases, gathering
-from service.alarms.model import Alarm, Present, Transition, digest
+from service.alarms.model import Alarm, Transition, digest
 from service.config.targets import Target
 from service.delivery.routing import wants
-from service.storage import outbox
+from service.storage import outbox, recovery
+from service.storage.cases import tickets
+from service.storage.cases.tickets import Member, Ticket
+from service.storage.database import Connection
 
 _MOST_LISTED = 50
+MISSED = "missed"
+"""News of a case that may have a ticket which this database does not know of, and that may have ended."""
 
 
-class _Member(NamedTuple):
-    alarm: Alarm
-    figures: Present
-    is_open: bool
-    is_withheld: bool
-
-
-def note_news(connection: sqlite3.Connection, target: Target, alarm: Alarm, now: float) -> None:
-    connection.execute(
-        "INSERT OR IGNORE INTO case_news SELECT ?, case_id, ?, ? FROM case_episodes WHERE episode = ?",
-        (target.name, alarm.id, now, alarm.episode),
-    )
-
-
-def review_tickets(connection: sqlite3.Connection, target: Target, now: float) -> None:
+def review_tickets(connection: Connection, target: Target, now: float) -> None:
     """At a start. The target may have been out of the configuration, or may no longer want a case."""
-    for (case,) in connection.execute(
-        "SELECT case_id FROM case_tickets WHERE target = ? AND alarm IS NOT NULL", (target.name,)
-    ).fetchall():
+    for case in tickets.cases_with_tickets(connection, target.name):
         if _takes_cases(target):
-            connection.execute("INSERT OR IGNORE INTO case_news VALUES (?, ?, '', 0)", (target.name, case))
+            tickets.ask_for_review(connection, target.name, case)
         else:
             tell_case(connection, target, case, now)
 
@@ -46,38 +31,40 @@ def _takes_cases(target: Target) -> bool:
     return target.group_by == "case" and not target.digest_only
 
 
-def tell_case(connection: sqlite3.Connection, target: Target, case: str, now: float) -> None:
-    key = (target.name, case)
-    news = {
-        alarm
-        for (alarm,) in connection.execute(
-            "DELETE FROM case_news WHERE (target, case_id) = (?, ?) RETURNING alarm", key
-        )
-    }
-    row = connection.execute(
-        "SELECT serial, marks, alarm FROM case_tickets WHERE (target, case_id) = (?, ?)", key
-    )
-    serial, marks, body = row.fetchone() or (0, "[]", None)
-    last, told = Alarm.model_validate_json(body) if body else None, set(json.loads(marks))
-    culprit, woken_by = connection.execute(
-        "SELECT culprit, woken_by FROM cases WHERE id = ?", (case,)
-    ).fetchone()
-    members = _members(connection, target, case, news, bool(last)) if _takes_cases(target) else []
+def tell_case(connection: Connection, target: Target, case: str, now: float) -> None:
+    news = tickets.take_news(connection, target.name, case)
+    serial, told, last = tickets.ticket_of(connection, target.name, case)
+    culprit, woken_by = tickets.culprit_and_waker(connection, case)
+    members = _members(connection, target, case, news, bool(last))
+    if (
+        MISSED in news
+        and not (last or members)
+        and (ended := _members(connection, target, case, None, False))
+    ):
+        last = _notification(case, case, "", None, ended, culprit)
     heard = [member for member in members if not member.is_withheld]
     current = {gathering.mark_of(member.alarm) for member in heard}
     notifications = []
-    if heard and (not last or gathering.is_worse(told, current) or woken_by in news - told):
+    if heard and (not last or gathering.is_worse(set(told), current) or woken_by in news - told):
         name = last.episode if last else _ticket_name(connection, target, case)
-        notifications.append(last := _notification(name, case, serial, last, heard, culprit))
+        notifications.append(
+            last := _notification(name, case, _id(connection, case, serial), last, heard, culprit)
+        )
     if last and not any(member.is_open for member in members):
         notifications.append(
-            _resolution(connection, last, case, serial + len(notifications), not _takes_cases(target))
+            _resolution(
+                connection,
+                last,
+                case,
+                _id(connection, case, serial + len(notifications), True),
+                not _takes_cases(target),
+            )
         )
         last = None
     # A mark is forgotten once its episodes have ended, so that it is news if it comes again. The id of the alarm
     # that ended an acknowledgement is kept with the marks, so that it is told once.
     still = {gathering.mark_of(member.alarm) for member in members if member.is_open}
-    kept = sorted(((told | current) & still) | ({woken_by} & (news | told))) if last else []
+    kept = ((told | current) & still) | ((news | told) & {woken_by}) if last else frozenset()
     ticket = f"case/{case}"
     if notifications and not _takes_cases(target):
         # Its first episode is to reuse the key, and must wait for this end.
@@ -86,39 +73,29 @@ def tell_case(connection: sqlite3.Connection, target: Target, case: str, now: fl
     for notification in notifications:
         outbox.enqueue(connection, target.name, notification, now, ticket)
     if serial or notifications:
-        connection.execute(
-            "INSERT OR REPLACE INTO case_tickets VALUES (?, ?, ?, ?, ?)",
-            (*key, serial + len(notifications), json.dumps(kept), last and last.to_json()),
-        )
+        tickets.save_ticket(connection, target.name, case, Ticket(serial + len(notifications), kept, last))
 
 
 def _members(
-    connection: sqlite3.Connection, target: Target, case: str, news: set[str], is_told: bool
-) -> list[_Member]:
-    """The open episodes, and those that came and went during the wait. One with a ticket of its own keeps that."""
-    rows = connection.execute(
-        "SELECT body, present, is_open, is_open AND e.episode IN withheld"
-        " AND NOT (?4 AND e.episode IN acknowledgements)"
-        " FROM case_episodes e JOIN alarms ON sequence = told"
-        " WHERE case_id = ?1 AND (is_open OR id IN (SELECT value FROM json_each(?3)))"
-        " AND e.episode NOT IN (SELECT episode FROM tickets WHERE target = ?2) ORDER BY first",
-        (case, target.name, json.dumps(list(news)), is_told),
-    )
-    found = []
-    for body, present, is_open, is_withheld in rows:
-        if wants(target, alarm := Alarm.model_validate_json(body)):
-            figures = Present.model_validate_json(present) if present else cases.first_figures(alarm)
-            found.append(_Member(alarm, figures, is_open, is_withheld))
-    return found
+    connection: Connection, target: Target, case: str, news: set[str] | None, is_told: bool
+) -> list[Member]:
+    found = tickets.members(connection, target.name, case, news, is_told) if _takes_cases(target) else []
+    return [member for member in found if wants(target, member.alarm)]
 
 
-def _ticket_name(connection: sqlite3.Connection, target: Target, case: str) -> str:
+def _id(connection: Connection, case: str, serial: int, is_end: bool = False) -> str:
+    """A database that was lost counts again. Only the opening may then have an id that a receiver has seen."""
+    recovered_at = recovery.recovered_at(connection) if serial or is_end else None
+    return digest(case, "ticket", serial, *[recovered_at] * bool(recovered_at))
+
+
+def _ticket_name(connection: Connection, target: Target, case: str) -> str:
     """A case is named after its first episode, which may have had a ticket before the target grouped by case."""
     return digest(case, "case") if outbox.last_queued(connection, target.name, case) else case
 
 
 def _notification(
-    name: str, case: str, serial: int, last: Alarm | None, members: list[_Member], culprit: str | None
+    name: str, case: str, id: str, last: Alarm | None, members: list[Member], culprit: str | None
 ) -> Alarm:
     """It has the form of an alarm, so that every kind of target takes it."""
     figures = {member.alarm.episode: member.figures for member in members}
@@ -136,7 +113,7 @@ def _notification(
     ]
     status: Transition = "escalated" if last else "opened"
     changes = {
-        "id": digest(case, "ticket", serial),
+        "id": id,
         "episode": name,
         "case": case,
         "status": status,
@@ -150,11 +127,9 @@ def _notification(
     return first.model_copy(update=changes | ({"sensor": None} if machines else {}))
 
 
-def _resolution(
-    connection: sqlite3.Connection, last: Alarm, case: str, serial: int, is_regrouped: bool
-) -> Alarm:
+def _resolution(connection: Connection, last: Alarm, case: str, id: str, is_regrouped: bool) -> Alarm:
     changes: dict[str, object] = {
-        "id": digest(case, "ticket", serial),
+        "id": id,
         "status": "resolved",
         "p_value": None,
         "evidence": {key: last.evidence[key] for key in last.evidence.keys() & {"machines"}}
@@ -163,14 +138,8 @@ def _resolution(
     }
     if is_regrouped:
         return last.model_copy(update=changes)
-    row = connection.execute(
-        "SELECT body FROM case_episodes JOIN alarms ON sequence = latest WHERE case_id = ? AND NOT is_open"
-        " ORDER BY latest DESC LIMIT 1",
-        (case,),
-    ).fetchone()
     changes["summary"] = "No alarm of this ticket is open any longer."
-    if row:
-        ending = Alarm.model_validate_json(row[0])
+    if ending := tickets.last_ending(connection, case):
         changes |= {
             "time": ending.time,
             "usage": ending.usage,

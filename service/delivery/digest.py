@@ -14,6 +14,7 @@ from service.delivery.routing import wants
 from service.delivery.trial import trial_alarms
 from service.storage import outbox
 from service.storage.cases.search import Filter, find_cases
+from service.storage.cases.tickets import Deed, episodes_that
 from service.storage.cases.views import load_case
 from service.storage.database import Database, set_mark
 
@@ -73,20 +74,17 @@ def _notification(target: Target, due: datetime, written: Digest) -> Alarm:
 def open_cases_for(database: Database, target: Target | None) -> list[str]:
     """Most urgent first. With no target, all of them."""
     cases = [case for case, _ in find_cases(database, Filter(), 0, -1).items]
-    wanted = _wanted(database, target, "is_open = 1") if target else set(cases)
+    wanted = _wanted(database, target, "last") if target else set(cases)
     return [case for case in cases if case in wanted]
 
 
 def _daily(database: Database, target: Target, since: float, due: datetime) -> Digest:
     cases = open_cases_for(database, target)
     wanted = set(cases)
-    stored_since = "(SELECT stored_at FROM alarms WHERE sequence = {}) > ?"
-    is_first = "first IN (SELECT min(first) FROM case_episodes GROUP BY case_id)"
-    new = _wanted(database, target, f"{is_first} AND {stored_since.format('first')}", since)
-    ended = _wanted(database, target, f"NOT is_open AND {stored_since.format('latest')}", since) - wanted
+    new = _wanted(database, target, "open a case", since)
+    ended = _wanted(database, target, "end", since) - wanted
     # Loaded history that is over already is no news.
-    loaded = f"{is_first} AND (SELECT backfill FROM alarms WHERE sequence = first)"
-    past = (new & _wanted(database, target, loaded)) - wanted
+    past = (new & _wanted(database, target, "load a case")) - wanted
     new, ended = new - past, ended - past
     lines = [f"Since the last digest, {len(new):,} opened and {len(ended):,} resolved."]
     for view in (load_case(database, case) for case in cases[:_MOST_LISTED]):
@@ -98,10 +96,6 @@ def _daily(database: Database, target: Target, since: float, due: datetime) -> D
     return Digest(f"Forewarn, {due:%Y-%m-%d}: {headline}", lines)
 
 
-def _wanted(database: Database, target: Target, where: str, *values: object) -> set[str]:
-    """The cases with an episode that meets the condition, and that the target has asked for."""
-    rows = database.query(
-        f"SELECT case_id, (SELECT body FROM alarms WHERE sequence = told) FROM case_episodes e WHERE {where}",
-        *values,
-    )
-    return {case for case, body in rows if wants(target, Alarm.model_validate_json(body))}
+def _wanted(database: Database, target: Target, did: Deed, since: float = 0.0) -> set[str]:
+    """The cases with such an episode, that the target has asked for."""
+    return {case for case, alarm in episodes_that(database, did, since) if wants(target, alarm)}

@@ -14,7 +14,7 @@ from service.kafka.lookout import Sight, Trouble
 from service.kafka.publisher import PublishError
 from service.kafka.runtime import BrokerRuntime
 from service.network.http import http_client, trouble
-from service.storage.alarms import page_of_alarms, save_alarms
+from service.storage.alarms import blind_alarms, save_alarms
 from service.storage.database import Database, set_mark
 
 _log = logging.getLogger(__name__)
@@ -44,9 +44,7 @@ def watch_sight(service: Context, sight: Sight, stop: threading.Event) -> None:
 
 def check_sight(database: Database, sight: Sight, clock: float, now: float) -> None:
     """Its alarms are stored before they are published, since Kafka may be what is missing."""
-    were_open = [
-        Alarm.model_validate_json(body) for _, body in page_of_alarms(database, 0, 100, True, monitor="blind")
-    ]
+    were_open = [alarm for _, alarm in blind_alarms(database, only_open=True)]
     alarms = []
     if (found := sight.blindness(clock)) and not were_open:
         alarms = [_opened(found, now, sight.lag.total())]
@@ -62,11 +60,11 @@ def publish_blindness(service: Context, runtime: BrokerRuntime, stop: threading.
     """For those who read the alerts topic themselves."""
     database = service.database
     while not stop.wait(1):
-        rows = page_of_alarms(database, database.mark(_PUBLISHED) or 0, 100, False, monitor="blind")
+        rows = blind_alarms(database, database.mark(_PUBLISHED) or 0)
         if not rows or runtime.unready():
             continue
         try:
-            runtime.publish_alarms([Alarm.model_validate_json(body) for _, body in rows])
+            runtime.publish_alarms([alarm for _, alarm in rows])
         except PublishError:
             continue
         with database.transaction() as connection:

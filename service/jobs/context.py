@@ -14,6 +14,7 @@ from service.events.base import Event
 from service.events.dead_letter import DeadLetter
 from service.jobs.books import Bookkeeper
 from service.jobs.classes.watch import ClassWatch
+from service.jobs.leading import Leadership
 from service.jobs.loads.loading import Loader
 from service.jobs.uploads.store import Uploads
 from service.kafka.lookout import Sight
@@ -59,6 +60,7 @@ class Context:
     decoders: Mapping[str, Decoder]
     classes: ClassWatch
     bookkeeper: Bookkeeper
+    leadership: Leadership
     sight: Sight | None
     """Of Kafka and the workers, if there is a broker."""
     proposals: dict[str, Proposal] = field(default_factory=dict)

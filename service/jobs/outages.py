@@ -14,12 +14,9 @@ from service.alarms.wording import position_field
 from service.events.fields import parse_time
 from service.storage.cases.search import open_case_of
 from service.storage.database import Database
+from service.storage.waiting import overdue_sensors
 
 LEAST_MACHINES = 3
-_SPACING = (
-    "iif(json_extract(CAST(body AS TEXT), '$.figures.timed'),"
-    " json_extract(CAST(body AS TEXT), '$.figures.spacing'), silent_after / 2)"
-)
 
 
 class Outages:
@@ -64,9 +61,4 @@ class Outages:
 
     @cached_property
     def _overdue(self) -> list[tuple[float, str]]:
-        return self._database.query(
-            "SELECT heard_at, subject FROM statuses WHERE live AND phase IN ('watching', 'warming_up')"
-            " AND heard_at + idle_for + min(0.75 * silent_after, 45) < ?1"
-            f" AND heard_at + idle_for + min(silent_after, 1.5 * {_SPACING}) < ?1 ORDER BY 1",
-            self._now,
-        )
+        return overdue_sensors(self._database, self._now)

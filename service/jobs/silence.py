@@ -7,17 +7,14 @@ from service.alarms.model import Alarm, Status, digest
 from service.jobs.context import Context
 from service.jobs.outages import Outages
 from service.monitors.sensors.rule import rule_or_none
+from service.storage.waiting import open_silences, silent_sensors
 
 
 def check_silence(service: Context, now: float, listening_since: float) -> None:
     """Time for which `serve` itself was not listening does not count against a sensor."""
     database, stamp, alarms = service.database, datetime.fromtimestamp(int(now), UTC), []
     silent, outages = set(), Outages(database, now)
-    for body, readings, phase in database.query(
-        "SELECT a.body, s.readings, s.phase FROM open_episodes JOIN alarms a ON sequence = latest LEFT JOIN statuses s"
-        " ON (s.subject, s.stream, s.sensor) = (a.subject, 'readings', a.sensor) WHERE monitor = 'silence'"
-    ):
-        alarm = Alarm.model_validate_json(body)
+    for alarm, readings, phase in open_silences(database):
         silent.add((alarm.subject, alarm.sensor))
         outages.remember(alarm)
         if ending := _ending(alarm.evidence["readings"], readings, phase):
@@ -29,12 +26,7 @@ def check_silence(service: Context, now: float, listening_since: float) -> None:
                 "summary": summary,
             }
             alarms.append(alarm.model_copy(update=changes))
-    for body, heard_at, idle_for, readings in database.query(
-        "SELECT body, heard_at, idle_for, readings FROM statuses WHERE live AND phase IN ('watching', 'warming_up')"
-        " AND max(heard_at + idle_for, ?) + silent_after < ? ORDER BY heard_at",
-        *(listening_since, now),
-    ):
-        status = Status.model_validate_json(body)
+    for status, heard_at, idle_for, readings in silent_sensors(database, listening_since, now):
         if (status.subject, status.sensor) not in silent:
             rule = rule_or_none(service.config, status.key)
             opened = _opened(status, heard_at, idle_for, readings, stamp, rule.advice if rule else None)

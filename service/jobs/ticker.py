@@ -6,6 +6,7 @@ from service.alarms.wording import time_at
 from service.events.control import Tick
 from service.jobs.context import Context
 from service.storage.database import set_mark
+from service.storage.waiting import note_ticked, ticks_due
 
 _MARK = "last_tick"
 
@@ -24,14 +25,9 @@ def tick_if_due(context: Context, now: datetime) -> None:
 
 def tick_sensors(context: Context, now: float) -> None:
     """For a value that holds past a limit, or a reading that has waited long enough for an earlier one."""
-    due = context.database.query(
-        "SELECT subject, sensor, at FROM awaited_ticks WHERE due <= ? LIMIT 10000", now
-    )
-    if due:
+    if due := ticks_due(context.database, now):
         context.runtime.submit(
             [Tick(type="tick", asset=asset, sensor=name, time=time_at(at)) for asset, name, at in due]
         )
         with context.database.transaction() as connection:
-            connection.executemany(
-                "DELETE FROM awaited_ticks WHERE subject = ? AND sensor = ? AND at = ?", due
-            )
+            note_ticked(connection, due)

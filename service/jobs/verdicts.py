@@ -1,19 +1,17 @@
 """What a verdict does: the sensors that drift in a real case are told so, and their warnings then never settle."""
 
-import threading
-
 from service.events.control import Confirm
 from service.jobs.context import Context
 from service.storage.cases import log
 from service.storage.cases.confirmed import cases_to_confirm, episodes_to_tell, note_confirmed
 from service.storage.cases.views import CaseView
 
-_IN_TURN = threading.Lock()
+_IN_TURN = "verdict"
 """So that the monitors hear last of the verdict that was given last."""
 
 
 def record_verdict(service: Context, case: CaseView, who: str | None, verdict: log.Verdict) -> None:
-    with _IN_TURN:
+    with service.database.turn(_IN_TURN):
         _tell_sensors(service, case.id, verdict == "real")
         with service.database.transaction() as connection:
             log.give_verdict(connection, case.id, case.subject, who, verdict)
@@ -21,7 +19,7 @@ def record_verdict(service: Context, case: CaseView, who: str | None, verdict: l
 
 def confirm_real_cases(service: Context) -> None:
     """For the sensors that joined a case after its verdict, and for verdicts that an earlier release recorded."""
-    with _IN_TURN:
+    with service.database.turn(_IN_TURN):
         for case in cases_to_confirm(service.database):
             _tell_sensors(service, case, is_real=True)
 

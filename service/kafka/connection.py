@@ -21,6 +21,8 @@ _SERVER = re.compile(r"(\[[0-9A-Fa-f:]+\]|[\w.-]+)(?::(\d{1,5}))?")
 
 IDLE_MS = 180_000
 """Azure drops a connection that has been idle for four minutes, and tells neither end."""
+REQUEST_SECONDS = 4.0
+"""For what is asked again and again, and had better go to another broker than wait for a frozen one."""
 _REFUSED = "refused our certificate; see kafka_cert_file"
 _API_VERSIONS = struct.pack(">ihhih", 10, 18, 0, 1, -1)
 """The one request that a broker answers before a login."""
@@ -83,7 +85,7 @@ def client_options(settings: Settings) -> dict[str, Any]:
 
 @contextmanager
 def admin_client(settings: Settings, request_seconds: float = 30.0) -> Iterator[Any]:
-    options = client_options(settings) | {"request_timeout_ms": int(request_seconds * 1000)}
+    options: dict[str, Any] = client_options(settings) | {"request_timeout_ms": int(request_seconds * 1000)}
     if options["ssl_context"]:
         _shake_hands(options["bootstrap_servers"], options["ssl_context"], settings.connect_timeout)
     if tokens := options.get("sasl_oauth_token_provider"):

@@ -1,25 +1,31 @@
 """`serve` with a broker: fold the workers' alarms and statuses into the database."""
 
 import logging
-import sqlite3
+import operator
 import threading
+import time
 from typing import Any
 
-from kafka import KafkaConsumer, TopicPartition
-from kafka.errors import CorruptRecordError, KafkaError, UnsupportedCodecError
+from kafka import KafkaConsumer
+from kafka.errors import CorruptRecordError, GroupAuthorizationFailedError, KafkaError, UnsupportedCodecError
 from pydantic import ValidationError
 
 from service.alarms.model import Alarm, SeriesKey, Status
 from service.config.model import Config
+from service.errors import ForewarnError
 from service.events.base import Stream
+from service.kafka.bookmark import read_bookmark, stored_offsets
+from service.kafka.connection import REQUEST_SECONDS, admin_client
 from service.kafka.intake import sort_records
 from service.kafka.layout import Topics
-from service.kafka.readings import following_options, offset_mark
+from service.kafka.readings import following_options
 from service.kafka.runtime import BrokerRuntime, Contact
-from service.storage.database import Database, set_mark
+from service.storage import recovery
+from service.storage.database import Connection, Database, StorageError, set_mark
 from service.storage.graded import save_raised
 from service.storage.history import note_backfill, save_events
 from service.storage.peers import note_ticks
+from service.storage.routing import routed_until
 from service.storage.statuses import delete_statuses, save_statuses
 
 _log = logging.getLogger(__name__)
@@ -35,27 +41,58 @@ class Follower:
             database,
             runtime,
         )
-        self._topics, self._ids = Topics(config.service.prefix), contact.topic_ids
+        self._topics, self._contact = Topics(config.service.prefix), contact
+        self._settled: list[int] | None = None
+        """As `recovery` has it, while that goes on."""
         self._count = contact.publisher.partitions
 
     def follow(self, stop: threading.Event) -> None:
         while not stop.is_set():
-            self._runtime.is_catching_up = True
+            self._runtime.caught_up_in = None
             try:
+                self._check_database()
                 self._connect_and_follow(stop)
-            except KafkaError as error:
-                _log.warning("Kafka at %s: %s; trying again", self._settings.broker, error)
+            except StorageError:
+                self._runtime.caught_up_in = None
+                raise
+            except (KafkaError, ForewarnError) as error:
+                if self._runtime.sight.is_kafka_up(time.monotonic()):  # If not, the lookout says so.
+                    _log.warning("Cannot follow the topics: %s; trying again", error)
                 stop.wait(1)
+
+    def _check_database(self) -> None:
+        """Whether it is new, or older than what has been delivered."""
+        database, topics = self._database, self._topics
+        with admin_client(self._settings, REQUEST_SECONDS) as admin:
+            try:
+                bookmark = read_bookmark(admin, topics, self._count)
+            except GroupAuthorizationFailedError:
+                bookmark = None
+        stored = stored_offsets(database, topics, self._contact)
+        is_new = routed_until(database) is None
+        if is_new or (bookmark and any(map(operator.lt, stored, bookmark.offsets))):
+            with database.transaction() as connection:
+                recovery.begin_recovery(connection, bookmark.offsets if bookmark else None)
+            if bookmark:
+                _log.warning(
+                    "This database is %s, and alarms have been delivered from another. Missed resolves will be sent,"
+                    " and open alarms sent again. Acknowledgements, notes and mutes that it lacks are not in Kafka",
+                    "empty" if is_new else "an older copy",
+                )
+        self._settled = recovery.recovering_from(database)
 
     def _connect_and_follow(self, stop: threading.Event) -> None:
         consumer = KafkaConsumer(**following_options(self._settings))
         try:
-            alerts, statuses = self._partitions(self._topics.alerts), self._partitions(self._topics.status)
+            alerts, statuses = (
+                self._contact.partitions_of(self._topics.alerts),
+                self._contact.partitions_of(self._topics.status),
+            )
             kept = [topic for topic, stream in self._topics.inputs.items() if stream is not Stream.READINGS]
-            events = [partition for topic in kept for partition in self._partitions(topic)]
+            events = [partition for topic in kept for partition in self._contact.partitions_of(topic)]
             consumer.assign(alerts + statuses + events)
             for partition in alerts + statuses + events:
-                if (offset := self._database.mark(self._mark(partition))) is not None:
+                if (offset := self._database.mark(self._contact.mark_of(partition))) is not None:
                     consumer.seek(partition, offset)
             # Alerts first, so that statuses only add the open episodes that retention took from that topic.
             consumer.pause(*statuses, *events)
@@ -63,14 +100,14 @@ class Follower:
             consumer.resume(*statuses)
             self._catch_up(consumer, statuses, stop)
             consumer.resume(*events)
-            self._runtime.is_catching_up = False
+            if self._settled is not None and not stop.is_set():
+                with self._database.transaction() as connection:
+                    recovery.end_recovery(connection)
+            self._settled, self._runtime.caught_up_in = None, None if stop.is_set() else self._database.term
             while not stop.is_set():
                 self._poll(consumer)
         finally:
             consumer.close(timeout_ms=1000)
-
-    def _partitions(self, topic: str) -> list[Any]:
-        return [TopicPartition(topic, number) for number in range(self._count)]
 
     def _catch_up(self, consumer: Any, partitions: list[Any], stop: threading.Event) -> None:
         for partition, end in consumer.end_offsets(partitions).items():
@@ -104,29 +141,35 @@ class Follower:
                     )
                 else:
                     self._fold_outputs(connection, records)
-                set_mark(connection, self._mark(partition), records[-1].offset + 1)
+                set_mark(connection, self._contact.mark_of(partition), records[-1].offset + 1)
 
-    def _fold_outputs(self, connection: sqlite3.Connection, records: list[Any]) -> None:
+    def _fold_outputs(self, connection: Connection, records: list[Any]) -> None:
         """All at once, since each call brings the cases that it touches up to date."""
         alarms, statuses, retired = list[Alarm](), dict[SeriesKey, list[Status]](), list[SeriesKey]()
+        recovered = list[tuple[str, bool]]()
         for record in records:
             try:
                 if record.topic == self._topics.alerts:
-                    alarms.append(Alarm.model_validate_json(record.value or b""))
+                    alarms.append(alarm := Alarm.model_validate_json(record.value or b""))
+                    if (settled := self._settled) is not None:
+                        is_delivered = (
+                            alarm.status == "resolved"
+                            and bool(settled)
+                            and record.offset < settled[record.partition]
+                        )
+                        recovered.append((alarm.episode, is_delivered or not settled))
                 elif record.value is None:
                     retired.append(SeriesKey.decode(record.key or b""))
                     statuses.pop(retired[-1], None)
                 else:
                     status = Status.model_validate_json(record.value)
                     statuses.setdefault(status.key, []).append(status)
-                    alarms += status.open_alarms if self._runtime.is_catching_up else []
+                    alarms += [] if self._runtime.caught_up_in else status.open_alarms
             except (ValidationError, ValueError):
                 _log.warning(
                     "Skipped %s/%d offset %d: not Forewarn's", record.topic, record.partition, record.offset
                 )
+        recovery.note_recovered(connection, recovered)
         save_raised(connection, self._config, alarms)
         delete_statuses(connection, retired)
         save_statuses(connection, (status for own in statuses.values() for status in own))
-
-    def _mark(self, partition: Any) -> str:
-        return offset_mark(partition, self._ids[partition.topic])

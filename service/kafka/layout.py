@@ -48,6 +48,10 @@ class Topics:
     def group(self) -> str:
         return f"{self.prefix}.workers"
 
+    @property
+    def serve_group(self) -> str:
+        return f"{self.prefix}.serve"
+
 
 def partition_of(subject: str, partitions: int) -> int:
     """Where Java's and kafka-python's default partitioners put this key."""

@@ -14,11 +14,11 @@ from kafka.protocol.consumer import IsolationLevel, OffsetSpec
 
 from service.config.settings import Settings
 from service.errors import ForewarnError
-from service.kafka.connection import admin_client
+from service.kafka.connection import REQUEST_SECONDS, admin_client
 from service.kafka.layout import Topics
 
 _log = logging.getLogger(__name__)
-_EVERY, _REQUEST_SECONDS = 1.0, 4.0
+_EVERY = 1.0
 _GRACE = 6.0
 """Seconds before anything is said, since a rebalance or a change of leader looks the same for a moment."""
 _STUCK_TIMES = 5
@@ -47,6 +47,8 @@ class Sight:
         self._broker, self._patience = settings.broker, settings.blind_after
         self._stuck_after = _STUCK_TIMES * settings.blind_after + 2 * settings.checkpoint_interval
         self._heard_at = self._measured_at = self._staffed_at = now
+        self.watching_since = now
+        """When it started, or was last without Kafka or blind."""
         self._waiting: dict[Any, tuple[int, float]] = {}
         """The partitions with a lag: what has been committed, and since when."""
         self._moving = set[Any]()
@@ -58,6 +60,8 @@ class Sight:
         self._is_judged = False
 
     def note_answer(self, now: float) -> None:
+        if self.blindness(now) or not self.is_kafka_up(now):
+            self.watching_since = now
         self._heard_at = now
 
     def note_absence(self) -> None:
@@ -108,6 +112,10 @@ class Sight:
             return Trouble("stuck", max(waits.values(), default=-math.inf), text)
         return None
 
+    def lacks_kafka(self, now: float) -> bool:
+        trouble = self.trouble(now)
+        return trouble is not None and trouble.cause == "kafka"
+
     def blindness(self, now: float) -> Trouble | None:
         """Trouble that has lasted long enough for an alarm."""
         trouble = self.trouble(now)
@@ -122,7 +130,7 @@ def look_out(settings: Settings, sight: Sight, stop: threading.Event) -> None:
     topics, was_up = Topics(settings.prefix), True
     while not stop.is_set():
         try:
-            with admin_client(settings, _REQUEST_SECONDS) as admin:
+            with admin_client(settings, REQUEST_SECONDS) as admin:
                 while not stop.is_set():
                     described = admin.describe_topics(list(topics.inputs))
                     sight.note_answer(time.monotonic())

@@ -4,11 +4,10 @@ It has a consumer and a thread of its own, so that however far behind it falls, 
 """
 
 import logging
-import sqlite3
 import threading
 from typing import Any
 
-from kafka import KafkaConsumer, TopicPartition
+from kafka import KafkaConsumer
 from kafka.errors import CorruptRecordError, KafkaError, TopicAuthorizationFailedError, UnsupportedCodecError
 
 from service.config.settings import Settings
@@ -19,8 +18,9 @@ from service.events.base import Stream
 from service.kafka.connection import client_options
 from service.kafka.intake import sort_records
 from service.kafka.layout import Topics
+from service.kafka.runtime import Contact
 from service.storage.archive import Archive
-from service.storage.database import Database, add_mark, set_mark
+from service.storage.database import Connection, Database, add_mark, set_mark
 
 _log = logging.getLogger(__name__)
 _REST_SECONDS = 0.5
@@ -40,17 +40,10 @@ def following_options(settings: Settings) -> dict[str, Any]:
     }
 
 
-def offset_mark(partition: Any, topic_id: str) -> str:
-    """Holds how far `serve` has read it. A topic that is made again has another id, and is read from its start."""
-    return f"{partition.topic}/{partition.partition} of {topic_id}"
-
-
 class ReadingsFollower:
-    def __init__(
-        self, settings: Settings, database: Database, archive: Archive, partitions: int, topic_id: str
-    ) -> None:
-        self._settings, self._database, self._archive = settings, database, archive
-        self._topics, self._count, self._topic_id = Topics(settings.prefix), partitions, topic_id
+    def __init__(self, settings: Settings, database: Database, archive: Archive, contact: Contact) -> None:
+        self._settings, self._database, self._archive, self._contact = settings, database, archive, contact
+        self._topics, self._count = Topics(settings.prefix), contact.publisher.partitions
 
     def follow(self, stop: threading.Event) -> None:
         while not stop.is_set():
@@ -65,14 +58,13 @@ class ReadingsFollower:
     def _connect_and_follow(self, stop: threading.Event) -> None:
         consumer = KafkaConsumer(**following_options(self._settings))
         try:
-            topic = self._topics.of(Stream.READINGS)
-            partitions = [TopicPartition(topic, number) for number in range(self._count)]
+            partitions = self._contact.partitions_of(self._topics.of(Stream.READINGS))
             consumer.assign(partitions)
             for partition in partitions:
-                if (offset := self._database.mark(offset_mark(partition, self._topic_id))) is not None:
+                if (offset := self._database.mark(self._contact.mark_of(partition))) is not None:
                     consumer.seek(partition, offset)
             while not stop.wait(0 if self._poll(consumer) >= _AT_ONCE // 5 else _REST_SECONDS):
-                pass
+                self._archive.file_if_due(stop)
         finally:
             consumer.close(timeout_ms=1000)
 
@@ -92,11 +84,11 @@ class ReadingsFollower:
                     connection, [each.event for each in arrivals if not _is_repeat(connection, each)]
                 )
                 for partition, records in fetched.items():
-                    set_mark(connection, offset_mark(partition, self._topic_id), records[-1].offset + 1)
+                    set_mark(connection, self._contact.mark_of(partition), records[-1].offset + 1)
         return sum(map(len, fetched.values()))
 
 
-def _is_repeat(connection: sqlite3.Connection, arrival: Arrival) -> bool:
+def _is_repeat(connection: Connection, arrival: Arrival) -> bool:
     """The workers ignore it, so it must not end the readings that have been kept since."""
     if type(arrival.event) not in CONTROLS:
         return False

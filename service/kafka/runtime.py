@@ -4,7 +4,9 @@ import logging
 import threading
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
+
+from kafka import TopicPartition
 
 from service.alarms.model import Alarm
 from service.config.settings import Settings
@@ -19,26 +21,38 @@ from service.kafka.publisher import Publisher, PublishError
 from service.kafka.records import alarm_record
 from service.kafka.topics import require_unchanged, topic_ids
 from service.storage.alarms import save_alarms
-from service.storage.database import Database, set_mark
+from service.storage.database import Database, Term, set_mark
 
 _log = logging.getLogger(__name__)
 _KNOWN_BROKER = "broker"
+
+
+class Leading(Protocol):
+    term: Term | None
 
 
 class Contact(NamedTuple):
     publisher: Publisher
     topic_ids: dict[str, str]
 
+    def partitions_of(self, topic: str) -> list[Any]:
+        return [TopicPartition(topic, number) for number in range(self.publisher.partitions)]
+
+    def mark_of(self, partition: Any) -> str:
+        """Holds how far `serve` has read it. A topic that is made again has another id, and is read from its start."""
+        return f"{partition.topic}/{partition.partition} of {self.topic_ids[partition.topic]}"
+
 
 class BrokerRuntime:
     """It starts without Kafka if it has reached that address before. If not, the address is more likely wrong."""
 
-    def __init__(self, settings: Settings, database: Database) -> None:
+    def __init__(self, settings: Settings, database: Database, leadership: Leading) -> None:
         self._settings, self._database, self._topics = settings, database, Topics(settings.prefix)
         self.fault: ForewarnError | None = None
         self.contact: Contact | None = None
-        self.is_catching_up = True
-        """Whether this process has yet to read what the workers have written."""
+        self._leadership = leadership
+        self.caught_up_in: Term | None = None
+        """The term in which this process has read all that the workers had written."""
         self.sight = Sight(settings, time.monotonic())
         try:
             self._connect()
@@ -83,6 +97,7 @@ class BrokerRuntime:
 
     def publish_alarms(self, alarms: Sequence[Alarm]) -> None:
         publisher = self._publisher()
+        self._database.require_lead()
         publisher.send([alarm_record(alarm, self._topics, publisher.partitions) for alarm in alarms])
 
     def _publisher(self) -> Publisher:
@@ -97,7 +112,8 @@ class BrokerRuntime:
     def unready(self) -> str | None:
         if not (self.contact and self.sight.is_kafka_up(time.monotonic())):
             return f"no answer from Kafka at {self._settings.broker}"
-        return "reading the alerts and status topics" if self.is_catching_up else None
+        term = self._leadership.term
+        return "reading the alerts and status topics" if term and term is not self.caught_up_in else None
 
     def close(self) -> None:
         if self.contact:

@@ -1,13 +1,26 @@
 """Alarm transitions, each stored once, and the episodes that are open."""
 
-import sqlite3
 import time
 from collections.abc import Iterable, Sequence
 
+from sqlalchemy import delete, exists, func, select, true
+
 from service.alarms.model import Alarm, Status
+from service.storage import tables as t
 from service.storage.cases.filing import file_alarms
-from service.storage.database import Database
+from service.storage.database import Connection, Database
 from service.storage.loads import IS_VOID
+from service.storage.sql import among, equal_to, insert_new, listed, replace
+
+_A, _O = t.alarms.c, t.open_episodes.c
+IS_OPEN = exists().where(_O.episode == _A.episode).correlate(t.alarms)
+"""Of an alarm's episode."""
+LATEST_OF_OPEN = t.open_episodes.join(t.alarms, _A.sequence == _O.latest)
+"""Each open episode with its latest alarm."""
+
+
+def parsed(bodies: Iterable[bytes]) -> list[Alarm]:
+    return [Alarm.model_validate_json(body) for body in bodies]
 
 
 def search_words(item: Alarm | Status) -> str:
@@ -15,7 +28,7 @@ def search_words(item: Alarm | Status) -> str:
     return " ".join([item.subject, item.sensor or "", *item.tags.values()]).casefold()
 
 
-def save_alarms(connection: sqlite3.Connection, alarms: Iterable[Alarm]) -> list[Alarm]:
+def save_alarms(connection: Connection, alarms: Iterable[Alarm]) -> list[Alarm]:
     """Returns those that are new. A repeat changes nothing, so it cannot reopen a resolved episode."""
     new, now = [], time.time()
     for alarm in alarms:
@@ -30,26 +43,28 @@ def save_alarms(connection: sqlite3.Connection, alarms: Iterable[Alarm]) -> list
         )
         words = search_words(alarm)
         rest = (alarm.time and alarm.time.timestamp(), alarm.p_value, alarm.backfill, words, alarm.to_json())
-        inserted = connection.execute(
-            f"INSERT OR IGNORE INTO alarms VALUES (NULL{', ?' * 13})", (*names, *rest, now)
-        )
-        if inserted.rowcount:
-            new.append((inserted.lastrowid or 0, alarm))
+        if sequence := connection.value(
+            lambda *row: insert_new(t.alarms, *row).returning(_A.sequence), *names, *rest, now
+        ):
+            new.append((sequence, alarm))
             _refresh_episode(connection, alarm.episode)
     file_alarms(connection, new)
     return [alarm for _, alarm in new]
 
 
-def _refresh_episode(connection: sqlite3.Connection, episode: str) -> None:
-    sequence, status = connection.execute(
-        "SELECT sequence, status FROM alarms WHERE episode = ?"
-        " ORDER BY status = 'resolved' DESC, status = 'escalated' DESC, sequence DESC",
-        (episode,),
-    ).fetchone()
+def _refresh_episode(connection: Connection, episode: str) -> None:
+    sequence, status = connection.row(
+        lambda episode: (
+            select(_A.sequence, _A.status)
+            .where(_A.episode == episode)
+            .order_by(_A.status != "resolved", _A.status != "escalated", _A.sequence.desc())
+        ),
+        episode,
+    )
     if status == "resolved":
-        connection.execute("DELETE FROM open_episodes WHERE episode = ?", (episode,))
+        connection.run(lambda episode: delete(t.open_episodes).where(_O.episode == episode), episode)
     else:
-        connection.execute("INSERT OR REPLACE INTO open_episodes VALUES (?, ?)", (episode, sequence))
+        connection.run(lambda *row: replace(t.open_episodes, *row), episode, sequence)
 
 
 def page_of_alarms(
@@ -57,37 +72,93 @@ def page_of_alarms(
 ) -> list[tuple[int, bytes]]:
     """Sequence numbers and JSON, oldest first. The names in `equal` are columns, never users' text."""
     filters = {column: value for column, value in equal.items() if value is not None}
-    clauses = ["sequence > ?", *(f"{column} = ?" for column in filters)]
-    if only_open:
-        clauses.append("sequence IN (SELECT latest FROM open_episodes)")
-    sql = f"SELECT sequence, body FROM alarms WHERE {' AND '.join(clauses)} ORDER BY sequence LIMIT ?"
-    return database.query(sql, after, *filters.values(), limit)
+    names = tuple(filters)
+    return database.rows(
+        lambda after, limit, *values: (
+            select(_A.sequence, _A.body)
+            .where(
+                _A.sequence > after,
+                *equal_to(t.alarms, names, values),
+                *[_A.sequence.in_(select(_O.latest))] * only_open,
+            )
+            .order_by(_A.sequence)
+            .limit(limit)
+        ),
+        *(after, limit, *filters.values()),
+    )
 
 
 def latest_alarms_of(database: Database, subject: str, until: float | None, limit: int) -> list[Alarm]:
     """One with no time of its own, such as that of a reset, was known when it was stored."""
-    sql = (
-        "SELECT body FROM alarms WHERE subject = ? AND coalesce(coalesce(at, stored_at) <= ?, 1)"
-        f" AND NOT {IS_VOID} ORDER BY sequence DESC LIMIT ?"
+    bodies = database.column(
+        lambda subject, until, limit: (
+            select(_A.body)
+            .where(
+                _A.subject == subject,
+                func.coalesce(func.coalesce(_A.at, _A.stored_at) <= until, true()),
+                ~IS_VOID,
+            )
+            .order_by(_A.sequence.desc())
+            .limit(limit)
+        ),
+        *(subject, until, limit),
     )
-    return [Alarm.model_validate_json(body) for (body,) in database.query(sql, subject, until, limit)]
+    return parsed(bodies)
 
 
 def count_open(database: Database) -> dict[tuple[str, str], int]:
-    rows = database.query(
-        "SELECT monitor, severity, count(*) FROM open_episodes JOIN alarms ON sequence = latest GROUP BY 1, 2"
+    rows = database.rows(
+        lambda: (
+            select(_A.monitor, _A.severity, func.count())
+            .select_from(LATEST_OF_OPEN)
+            .group_by(_A.monitor, _A.severity)
+        )
     )
     return {(monitor, severity): count for monitor, severity, count in rows}
 
 
 def alarms_by(database: Database, monitors: Sequence[str]) -> list[Alarm]:
     """All that these monitors have raised, oldest first."""
-    places = ", ".join("?" * len(monitors))
-    sql = f"SELECT body FROM alarms WHERE monitor IN ({places}) AND NOT {IS_VOID} ORDER BY sequence"
-    return [Alarm.model_validate_json(body) for (body,) in database.query(sql, *monitors)]
+    return parsed(
+        database.column(
+            lambda monitors: (
+                select(_A.body).where(among(_A.monitor, monitors), ~IS_VOID).order_by(_A.sequence)
+            ),
+            listed(monitors),
+        )
+    )
 
 
 def published(database: Database, episode: str) -> set[str]:
     """The statuses and the severities that an episode has had."""
-    rows = database.query("SELECT status, severity FROM alarms WHERE episode = ?", episode)
+    rows = database.rows(lambda episode: select(_A.status, _A.severity).where(_A.episode == episode), episode)
     return {word for row in rows for word in row}
+
+
+def has_open_alarm_of_its_own(database: Database, subject: str) -> bool:
+    """One that is not a sensor's."""
+    return bool(
+        database.value(
+            lambda subject: select(
+                exists().where(
+                    _A.subject == subject,
+                    _A.sensor.is_(None),
+                    _O.episode == _A.episode,
+                    _O.latest == _A.sequence,
+                )
+            ),
+            subject,
+        )
+    )
+
+
+def blind_alarms(database: Database, after: int = 0, only_open: bool = False) -> list[tuple[int, Alarm]]:
+    rows = database.rows(
+        lambda after: (
+            select(_A.sequence, _A.body)
+            .where(_A.monitor == "blind", _A.sequence > after, *[IS_OPEN] * only_open)
+            .order_by(_A.sequence)
+        ),
+        after,
+    )
+    return [(sequence, Alarm.model_validate_json(body)) for sequence, body in rows]

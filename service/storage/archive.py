@@ -6,7 +6,6 @@ sensor. From time to time each sensor's share is filed as a chunk, and a sensor 
 
 import json
 import math
-import sqlite3
 import threading
 from array import array
 from collections import defaultdict
@@ -15,6 +14,7 @@ from functools import partial
 
 import msgspec
 import numpy as np
+from sqlalchemy import delete, func, select
 
 from detectors._numeric import Floats
 from service.alarms.model import SeriesKey
@@ -25,32 +25,55 @@ from service.events.fields import seconds_of
 from service.events.readings import Reading
 from service.monitors.sensors.rule import rule_or_none
 from service.storage import measured, states, summaries
-from service.storage.database import Database
+from service.storage import tables as t
+from service.storage.database import Connection, Database
+from service.storage.sql import Term, insert, is_series, total
 
+_R, _U = t.readings.c, t.unfiled_readings.c
+_LAST_BATCH = select(func.max(_U.sequence))
 _Row = tuple[str, str, float, float, float]
 _DECODER = msgspec.msgpack.Decoder(list[_Row])
 _MOST_UNFILED, _MOST_BATCHES, _MOST_CHUNKS = 2_000_000, 20_000, 8
 _FILED_AT_ONCE = 500
-_TUNED = "SELECT coalesce(max(tuned), '{}') FROM statuses WHERE stream = ? AND subject = ? AND sensor = ?"
 
 
 class Archive:
     def __init__(self, database: Database, config: Config) -> None:
         self._database, self._config, self.most = database, config, config.service.keep_readings
         self._lock = threading.RLock()
+        self._first: int | None = None
+        self._load()
+
+    def _load(self) -> None:
         self._unfiled: dict[str, dict[str, array[float]]] = defaultdict(dict)
         self._count = self._batches = 0
-        filed = {
-            (asset, sensor): batch
-            for asset, sensor, batch in database.query(
-                "SELECT subject, sensor, max(batch) FROM readings"
-                " WHERE batch >= (SELECT min(sequence) FROM unfiled_readings) GROUP BY 1, 2"
+        with self._database.snapshot():
+            first = self._first_batch()
+            rows = self._database.rows(
+                lambda first: (
+                    select(_R.subject, _R.sensor, func.max(_R.batch))
+                    .where(_R.batch >= first)
+                    .group_by(_R.subject, _R.sensor)
+                ),
+                first,
             )
-        }
-        for number, batch in database.scan("SELECT sequence, readings FROM unfiled_readings ORDER BY 1"):
-            self._hold([row for row in _DECODER.decode(batch) if number > filed.get(row[:2], 0)])
+            self._read = 0
+            self._read_on({(asset, sensor): batch for asset, sensor, batch in rows})
+        self._first = first
 
-    def add(self, connection: sqlite3.Connection, events: Iterable[Event]) -> None:
+    def _first_batch(self) -> int | None:
+        first: int | None = self._database.value(lambda: select(func.min(_U.sequence)))
+        return first
+
+    def _read_on(self, filed: dict[tuple[str, str], int]) -> None:
+        for batch_number, batch in self._database.scan(
+            lambda after: select(t.unfiled_readings).where(_U.sequence > after).order_by(_U.sequence),
+            self._read,
+        ):
+            self._hold([row for row in _DECODER.decode(batch) if batch_number > filed.get(row[:2], 0)])
+            self._read = batch_number
+
+    def add(self, connection: Connection, events: Iterable[Event]) -> None:
         """Readings of good quality, and what resets or retires their sensors."""
         rows: list[_Row] = []
         queued: list[summaries.Queued] = [tagged := list[summaries.Row]()]
@@ -87,17 +110,17 @@ class Archive:
         """Memory is read first: a reading that is filed meanwhile is then seen twice, and never missed."""
         with self._lock:
             unfiled = _points(self._unfiled.get(asset, {}).get(sensor, array("d")))
-        rows = self._database.query(
-            "SELECT points FROM readings WHERE subject = ? AND sensor = ? ORDER BY sequence", asset, sensor
+        chunks = self._database.column(
+            lambda *key: select(_R.points).where(_own(*key)).order_by(_R.sequence + 0), asset, sensor
         )
-        return measured.tidy(np.vstack([*(measured.unpack(packed) for (packed,) in rows), unfiled]))
+        return measured.tidy(np.vstack([*map(measured.unpack, chunks), unfiled]))
 
     def file_if_due(self, stop: threading.Event) -> None:
         """In small transactions, between which events are taken."""
         if self._count < _MOST_UNFILED and self._batches < _MOST_BATCHES:
             return
         with self._database.transaction() as connection, self._lock:
-            (last,) = connection.execute("SELECT max(sequence) FROM unfiled_readings").fetchone()
+            last = connection.value(lambda: _LAST_BATCH)
             names = [(asset, sensor) for asset, sensors in self._unfiled.items() for sensor in sensors]
             self._count = self._batches = 0
         for first in range(0, len(names), _FILED_AT_ONCE):
@@ -109,13 +132,11 @@ class Archive:
             if stop.wait(0.001):
                 return
         with self._database.transaction() as connection:
-            connection.execute("DELETE FROM unfiled_readings WHERE sequence <= ?", (last,))
+            connection.run(lambda last: delete(t.unfiled_readings).where(_U.sequence <= last), last)
 
-    def _store(self, connection: sqlite3.Connection, rows: Sequence[_Row]) -> None:
+    def _store(self, connection: Connection, rows: Sequence[_Row]) -> None:
         if rows:
-            connection.execute(
-                "INSERT INTO unfiled_readings VALUES (NULL, ?)", (msgspec.msgpack.encode(rows),)
-            )
+            connection.run(lambda batch: insert(t.unfiled_readings, batch), msgspec.msgpack.encode(rows))
             self._hold(rows)
 
     def _hold(self, rows: Sequence[_Row]) -> None:
@@ -130,43 +151,49 @@ class Archive:
                     sensors[sensor] = array("d", (at, usage, value))
             self._count, self._batches = self._count + len(rows), self._batches + 1
 
-    def _mark(self, connection: sqlite3.Connection, event: Reset | Retire | Revoke, asset: str) -> None:
+    def _mark(self, connection: Connection, event: Reset | Retire | Revoke, asset: str) -> None:
         """In a batch, a value of NaN stands for a reset, and one of infinity for a retirement."""
-        filed = connection.execute("SELECT DISTINCT sensor FROM readings WHERE subject = ?", (asset,))
-        known = {sensor for (sensor,) in filed} | self._unfiled.get(asset, {}).keys()
+        filed = connection.column(lambda asset: select(_R.sensor).distinct().filter_by(subject=asset), asset)
+        known = set(filed) | self._unfiled.get(asset, {}).keys()
         sensors = sorted(known & {event.sensor} if event.sensor else known)
         at, value = event.known_at or math.nan, math.inf if isinstance(event, Retire) else math.nan
         if isinstance(event, Retire):
-            connection.executemany(
-                "DELETE FROM readings WHERE subject = ? AND sensor = ?", ((asset, name) for name in sensors)
+            connection.run_many(
+                lambda *key: delete(t.readings).where(_own(*key)), ((asset, name) for name in sensors)
             )
         usage = measured.REPAIR if isinstance(event, Reset) and event.keep_models else math.nan
         if isinstance(event, Revoke):
             at, usage = seconds_of(event.repaired) or math.nan, measured.REVOKED
         self._store(connection, [(asset, name, at, usage, value) for name in sensors])
 
-    def _file(self, connection: sqlite3.Connection, asset: str, sensor: str) -> bool:
+    def _file(self, connection: Connection, asset: str, sensor: str) -> bool:
         if (unfiled := self._unfiled.get(asset, {}).get(sensor)) is None:
             return False
-        points, own = _points(unfiled), "FROM readings WHERE subject = ? AND sensor = ?"
-        chunks, size = connection.execute(f"SELECT count(*), total(size) {own}", (asset, sensor)).fetchone()
+        points = _points(unfiled)
+        chunks, size = connection.row(
+            lambda *key: select(func.count(), total(_R.size)).where(_own(*key)), asset, sensor
+        )
         if self.most and size + len(points) > self.most:
             key = SeriesKey(Stream.READINGS, asset, sensor)
-            (tuned,) = connection.execute(_TUNED, key).fetchone()
+            tuned = (
+                connection.value(
+                    lambda *key: select(t.statuses.c.tuned).where(is_series(t.statuses, *key)), *key
+                )
+                or "{}"
+            )
             rule = rule_or_none(self._config, key, tuple(json.loads(tuned).items()))
             points = measured.thinned(self._taken_out(connection, asset, sensor, points), self.most, rule)
         elif chunks >= _MOST_CHUNKS:
             points = self._taken_out(connection, asset, sensor, points)
-        connection.execute(
-            "INSERT INTO readings VALUES (NULL, ?, ?, ?, (SELECT max(sequence) FROM unfiled_readings), ?)",
-            (asset, sensor, len(points), measured.pack(points)),
+        connection.run(
+            lambda *row: insert(t.readings, *row[:3], _LAST_BATCH.scalar_subquery(), row[3]),
+            *(asset, sensor, len(points), measured.pack(points)),
         )
         return True
 
-    def _taken_out(self, connection: sqlite3.Connection, asset: str, sensor: str, newest: Floats) -> Floats:
-        rows = connection.execute(
-            "DELETE FROM readings WHERE subject = ? AND sensor = ? RETURNING sequence, points",
-            (asset, sensor),
+    def _taken_out(self, connection: Connection, asset: str, sensor: str, newest: Floats) -> Floats:
+        rows = connection.rows(
+            lambda *key: delete(t.readings).where(_own(*key)).returning(_R.sequence, _R.points), asset, sensor
         )
         return measured.tidy(np.vstack([*(measured.unpack(packed) for _, packed in sorted(rows)), newest]))
 
@@ -176,6 +203,27 @@ class Archive:
                 del self._unfiled[asset][sensor]
                 if not self._unfiled[asset]:
                     del self._unfiled[asset]
+
+
+class SharedArchive(Archive):
+    """For reading what the leader's archive has stored, on any replica."""
+
+    def catch_up(self) -> None:
+        with self._lock, self._database.snapshot():
+            if self._first_batch() == self._first:
+                self._read_on({})
+            else:  # Some have been filed.
+                self._first = -1
+                self._load()
+
+    def points(self, asset: str, sensor: str) -> Floats:
+        with self._lock, self._database.snapshot():
+            self.catch_up()
+            return super().points(asset, sensor)
+
+
+def _own(asset: Term, sensor: Term) -> Term:
+    return (_R.subject == asset) & (_R.sensor == sensor)
 
 
 def _points(unfiled: "array[float]") -> Floats:

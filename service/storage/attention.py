@@ -1,17 +1,18 @@
 """Open episodes, and what people have said about them: acknowledgements and mutes."""
 
-import sqlite3
-
 from pydantic import BaseModel, Field
+from sqlalchemy import exists, func, select
 
 from service.alarms.model import Alarm, Present
-from service.storage.database import Database
+from service.storage import tables as t
+from service.storage.alarms import LATEST_OF_OPEN
+from service.storage.cases.log import end_acknowledgement
+from service.storage.database import Connection, Database
+from service.storage.sql import Rows, Term, contains, equal_to, insert_new, replace
 
-MUTED_UNTIL = "(SELECT max(until) FROM mutes m WHERE m.subject = a.subject AND until > ?)"
-_OPEN = (
-    "FROM open_episodes e JOIN alarms a ON a.sequence = e.latest "
-    "LEFT JOIN acknowledgements k ON k.episode = e.episode"
-)
+_A, _K, _M = t.alarms.c, t.acknowledgements.c, t.mutes.c
+IS_ACKNOWLEDGED = exists().where(_K.episode == _A.episode).correlate(t.alarms)
+"""Of an alarm's episode."""
 
 
 class OpenEpisode(BaseModel):
@@ -26,16 +27,17 @@ def open_episodes(
 ) -> tuple[list[OpenEpisode], int]:
     """Worst first, then what is acknowledged or muted, and good news last; and how many there are in all."""
     filters = {column: value for column, value in equal.items() if value}
-    where = " AND ".join(["instr(a.words, ?)", *(f"a.{column} = ?" for column in filters)])
-    values = [search.casefold(), *filters.values()]
-    rows = database.query(
-        f"SELECT body, k.episode IS NOT NULL AS acknowledged, {MUTED_UNTIL} AS muted,"
-        f" (SELECT present FROM case_episodes WHERE episode = e.episode) {_OPEN} WHERE {where}"
-        " ORDER BY severity = 'info', acknowledged OR muted IS NOT NULL, severity != 'critical',"
-        " coalesce(a.p_value, 0), a.sequence LIMIT ? OFFSET ?",
-        *(now, *values, limit, skip),
+    names, values = tuple(filters), (search.casefold(), *filters.values())
+    rows = database.rows(
+        lambda now, limit, skip, *values: (
+            _worst_first(now).where(*_matching(names, *values)).limit(limit).offset(skip)
+        ),
+        *(now, limit, skip, *values),
     )
-    ((total,),) = database.query(f"SELECT count(*) {_OPEN} WHERE {where}", *values)
+    count = database.value(
+        lambda *values: select(func.count()).select_from(LATEST_OF_OPEN).where(*_matching(names, *values)),
+        *values,
+    )
     found = [
         OpenEpisode(
             alarm=Alarm.model_validate_json(body),
@@ -45,26 +47,53 @@ def open_episodes(
         )
         for body, a, m, p in rows
     ]
-    return found, total
+    return found, count
 
 
-def acknowledge(connection: sqlite3.Connection, episode: str, acknowledged: bool) -> bool:
-    """False if no such episode is open."""
-    if not connection.execute("SELECT 1 FROM open_episodes WHERE episode = ?", (episode,)).fetchone():
-        return False
-    change = (
-        "INSERT OR IGNORE INTO acknowledgements VALUES (?)"
-        if acknowledged
-        else "DELETE FROM acknowledgements WHERE episode = ?"
+def _matching(names: tuple[str, ...], search: Term, *values: Term) -> list[Term]:
+    return [contains(_A.words, search), *equal_to(t.alarms, names, values)]
+
+
+def _worst_first(now: Term) -> Rows:
+    own, muted = t.case_episodes.c, end_of_mute(now)
+    present = select(own.present).where(own.episode == _A.episode).scalar_subquery()
+    return (
+        select(_A.body, IS_ACKNOWLEDGED, muted, present)
+        .select_from(LATEST_OF_OPEN)
+        .order_by(
+            _A.severity == "info",
+            IS_ACKNOWLEDGED | muted.is_not(None),
+            _A.severity != "critical",
+            func.coalesce(_A.p_value, 0),
+            _A.sequence,
+        )
     )
-    connection.execute(change, (episode,))
+
+
+def end_of_mute(now: Term) -> Term:
+    """Of an alarm's subject, or null."""
+    return (
+        select(_M.until).where(_M.subject == _A.subject, _M.until > now).correlate(t.alarms).scalar_subquery()
+    )
+
+
+def acknowledge(connection: Connection, episode: str, acknowledged: bool) -> bool:
+    """False if no such episode is open."""
+    if not connection.row(lambda episode: select(t.open_episodes).filter_by(episode=episode), episode):
+        return False
+    if acknowledged:
+        connection.run(lambda episode: insert_new(t.acknowledgements, episode), episode)
+    else:
+        end_acknowledgement(connection, episode)
     return True
 
 
-def mute(connection: sqlite3.Connection, subject: str, until: float) -> None:
-    connection.execute("INSERT OR REPLACE INTO mutes VALUES (?, ?)", (subject, until))
+def mute(connection: Connection, subject: str, until: float) -> None:
+    connection.run(lambda *row: replace(t.mutes, *row), subject, until)
 
 
 def muted_until(database: Database, subject: str, now: float) -> float | None:
-    rows = database.query("SELECT until FROM mutes WHERE subject = ? AND until > ?", subject, now)
-    return rows[0][0] if rows else None
+    until: float | None = database.value(
+        lambda subject, now: select(_M.until).where(_M.subject == subject, _M.until > now), subject, now
+    )
+    return until

@@ -1,9 +1,10 @@
 """Failure, warranty and fleet events, kept so that a subject's page can be drawn as of any date, and classes judged."""
 
-import sqlite3
 import time
 from collections.abc import Iterable
 from typing import Any
+
+from sqlalchemy import Delete, delete, exists, func, select, true, update
 
 from service.alarms.model import SeriesKey
 from service.config.model import Config
@@ -11,10 +12,15 @@ from service.events.base import Event, Stream
 from service.events.control import Tick
 from service.events.parse import parse_json
 from service.lives import Life, asset_rule, lives_of, since_retired
-from service.storage.database import Database
+from service.storage import tables as t
+from service.storage.database import Connection, Database
+from service.storage.sql import Rows, Term, field, insert, insert_new, no_more_than, number, replace
+
+_E, _B = t.events.c, t.backfills.c
+_IN_A_LOG = (_E.stream == Stream.FAILURES.value) & (_E.subject != "")
 
 
-def save_events(connection: sqlite3.Connection, events: Iterable[tuple[Stream, Event, str | None]]) -> None:
+def save_events(connection: Connection, events: Iterable[tuple[Stream, Event, str | None]]) -> None:
     """Each comes with where it was first read, if it may come twice."""
     now = time.time()
     rows = (
@@ -22,16 +28,24 @@ def save_events(connection: sqlite3.Connection, events: Iterable[tuple[Stream, E
         for stream, event, origin in events
         if stream is not Stream.READINGS and event.subject is not None
     )
-    connection.executemany("INSERT OR IGNORE INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows)
+    connection.run_many(lambda *row: insert_new(t.events, *row), rows)
 
 
-def forget_refused(connection: sqlite3.Connection, events: Iterable[Event]) -> None:
+def forget_refused(connection: Connection, events: Iterable[Event]) -> None:
     """The row stays, since its number is in use, but it is no longer any subject's."""
-    connection.executemany(
-        "UPDATE events SET subject = '' WHERE sequence = (SELECT max(sequence) FROM events"
-        " WHERE subject = ? AND body = ?)",
+    connection.run_many(
+        lambda subject, body: (
+            update(t.events)
+            .values(subject="")
+            .where(_E.sequence == _last_event().filter_by(subject=subject, body=body).scalar_subquery())
+        ),
         ((event.subject, event.to_json()) for event in events),
     )
+
+
+def _last_event() -> Rows:
+    other = t.events.alias("other")
+    return select(func.max(other.c.sequence)).select_from(other)
 
 
 def events_of(database: Database, key: SeriesKey, until: float | None, latest: int = -1) -> list[Event]:
@@ -39,15 +53,20 @@ def events_of(database: Database, key: SeriesKey, until: float | None, latest: i
 
     One with no time of its own was known when it arrived.
     """
-    kinds = "" if latest < 0 else " AND json_extract(CAST(body AS TEXT), '$.type') != 'work'"
-    rows = database.query(
-        (
-            "SELECT body FROM events WHERE stream = ? AND subject = ? AND "
-            f"coalesce(known_at, stored_at) <= ?{kinds} ORDER BY sequence DESC LIMIT ?"
+    is_all = latest < 0
+    bodies = database.column(
+        lambda stream, subject, until, limit: (
+            select(_E.body)
+            .where(
+                _E.stream == stream, _E.subject == subject, func.coalesce(_E.known_at, _E.stored_at) <= until
+            )
+            .where(true() if is_all else field(_E.body, "type") != "work")
+            .order_by(_E.sequence.desc())
+            .limit(limit)
         ),
-        *(key.stream, key.subject, 1e18 if until is None else until, latest),
+        *(key.stream, key.subject, 1e18 if until is None else until, no_more_than(latest)),
     )
-    return [parse_json(body) for (body,) in reversed(rows)]
+    return [parse_json(body) for body in reversed(bodies)]
 
 
 def lives_of_asset(
@@ -61,65 +80,91 @@ def lives_of_asset(
 def failure_logs(database: Database) -> dict[str, list[Event]]:
     """Each asset's events, in order of arrival."""
     logs: dict[str, list[Event]] = {}
-    sql = "SELECT subject, body FROM events WHERE stream = ? AND subject != '' ORDER BY sequence"
-    for asset, body in database.query(sql, Stream.FAILURES):
+    for asset, body in database.rows(
+        lambda: select(_E.subject, _E.body).where(_IN_A_LOG).order_by(_E.sequence)
+    ):
         logs.setdefault(asset, []).append(parse_json(body))
     return logs
 
 
 def log_stamps(database: Database) -> dict[str, tuple[int, int]]:
     """For each asset with a log, in order of name, something that changes whenever that does."""
-    sql = "SELECT subject, max(sequence), count(*) FROM events WHERE stream = ? AND subject != '' GROUP BY 1 ORDER BY 1"
-    return {asset: (latest, count) for asset, latest, count in database.query(sql, Stream.FAILURES)}
+    rows = database.rows(
+        lambda: (
+            select(_E.subject, func.max(_E.sequence), func.count())
+            .where(_IN_A_LOG)
+            .group_by(_E.subject)
+            .order_by(_E.subject)
+        )
+    )
+    return {asset: (latest, count) for asset, latest, count in rows}
 
 
 def latest_numbers(database: Database, subject: str, stream: Stream, kind: str, limit: int) -> list[Any]:
     """Of a subject's latest events of one type: the time, usage, count, period and failures."""
-    fields = ", ".join(
-        f"json_extract(CAST(body AS TEXT), '$.{name}')" for name in ("usage", "count", "period", "failures")
-    )
-    return database.query(
-        f"SELECT known_at, {fields} FROM events WHERE subject = ? AND stream = ?"
-        " AND json_extract(CAST(body AS TEXT), '$.type') = ? ORDER BY sequence DESC LIMIT ?",
+    return database.rows(
+        lambda subject, stream, kind, limit: (
+            select(
+                _E.known_at,
+                number(_E.body, "usage"),
+                number(_E.body, "count"),
+                field(_E.body, "period"),
+                number(_E.body, "failures"),
+            )
+            .where(_E.subject == subject, _E.stream == stream, field(_E.body, "type") == kind)
+            .order_by(_E.sequence.desc())
+            .limit(limit)
+        ),
         *(subject, stream, kind, limit),
     )
 
 
-def forget_old(connection: sqlite3.Connection, events_before: float, snapshots_before: float) -> None:
+def forget_old(connection: Connection, events_before: float, snapshots_before: float) -> None:
     """A sensor's newest snapshot stays, however old. So do the events of a class or of a machine that has readings,
     and the last, whose number is in use.
     """
-    connection.execute(
-        "DELETE FROM events AS e WHERE stored_at < ? AND sequence < (SELECT max(sequence) FROM events)"
-        " AND NOT EXISTS (SELECT 1 FROM class_members WHERE subject = e.subject AND stream = e.stream)"
-        " AND NOT (stream = 'failures' AND subject IN (SELECT subject FROM summarised))",
-        (events_before,),
+    connection.run(
+        lambda before: delete(t.events).where(
+            _E.stored_at < before,
+            _E.sequence < _last_event().scalar_subquery(),
+            ~exists().where(t.class_members.c.subject == _E.subject, t.class_members.c.stream == _E.stream),
+            ~((_E.stream == Stream.FAILURES.value) & _E.subject.in_(select(t.summarised.c.subject))),
+        ),
+        events_before,
     )
-    connection.execute(
-        "DELETE FROM snapshots AS s WHERE stored_at < ? AND stored_at <"
-        " (SELECT max(stored_at) FROM snapshots WHERE subject = s.subject AND sensor = s.sensor)",
-        (snapshots_before,),
-    )
+    connection.run(_delete_old_snapshots, snapshots_before)
 
 
-def note_backfill(connection: sqlite3.Connection, events: Iterable[Event]) -> None:
+def _delete_old_snapshots(before: Term) -> Delete:
+    own, other = t.snapshots.c, t.snapshots.alias("other").c
+    has_newer = exists().where(
+        other.subject == own.subject, other.sensor == own.sensor, other.stored_at > own.stored_at
+    )
+    return delete(t.snapshots).where(own.stored_at < before, has_newer)
+
+
+def note_backfill(connection: Connection, events: Iterable[Event]) -> None:
     """Remember whose history is being loaded just now."""
     subjects = {event.subject for event in events if event.backfill and type(event) is not Tick} - {None}
     now = time.time()
-    connection.executemany(
-        "INSERT OR REPLACE INTO backfills VALUES (?, ?, NULL)", ((subject, now) for subject in subjects)
+    connection.run_many(
+        lambda *row: replace(t.backfills, *row, None), ((subject, now) for subject in subjects)
     )
 
 
-def note_caught_up(connection: sqlite3.Connection, subjects: Iterable[str], now: float) -> None:
+def note_caught_up(connection: Connection, subjects: Iterable[str], now: float) -> None:
     """That these have been told the date since their history last grew."""
-    connection.executemany(
-        "INSERT INTO backfills VALUES (?, 0, ?) ON CONFLICT DO UPDATE SET caught_up = excluded.caught_up",
+    connection.run_many(
+        lambda subject, now: insert(t.backfills, subject, 0, now).on_conflict_do_update(
+            index_elements=[_B.subject], set_={"caught_up": now}
+        ),
         ((subject, now) for subject in subjects),
     )
 
 
 def not_caught_up(database: Database, settled: float) -> list[str]:
     """Those whose history has not grown since then."""
-    sql = "SELECT subject FROM backfills WHERE caught_up IS NULL AND at <= ? LIMIT 5000"
-    return [subject for (subject,) in database.query(sql, settled)]
+    return database.column(
+        lambda settled: select(_B.subject).where(_B.caught_up.is_(None), _B.at <= settled).limit(5000),
+        settled,
+    )

@@ -4,10 +4,14 @@ import json
 import time
 from typing import Any, NamedTuple
 
+from sqlalchemy import select
+
 from service.alarms.model import SeriesKey
 from service.config.model import Config, matches
 from service.events.base import SUBJECT_KINDS, Stream
+from service.storage import tables as t
 from service.storage.database import Database
+from service.storage.sql import insert
 
 _SECTIONS = {
     Stream.FAILURES: "assets",
@@ -33,14 +37,20 @@ def note_rules(database: Database, config: Config) -> None:
         for section in _SECTIONS.values()
     }
     text = json.dumps(rules, sort_keys=True)
-    if database.query("SELECT rules FROM rule_changes ORDER BY at DESC LIMIT 1") != [(text,)]:
+    if [rules for _, rules in _latest(database, 1)] != [text]:
         with database.transaction() as connection:
-            connection.execute("INSERT INTO rule_changes VALUES (?, ?)", (time.time(), text))
+            connection.run(lambda *row: insert(t.rule_changes, *row), time.time(), text)
+
+
+def _latest(database: Database, most: int) -> list[tuple[float, str]]:
+    return database.rows(
+        lambda most: select(t.rule_changes).order_by(t.rule_changes.c.at.desc()).limit(most), most
+    )
 
 
 class RuleChanges:
     def __init__(self, database: Database) -> None:
-        rows = database.query("SELECT at, rules FROM rule_changes ORDER BY at DESC LIMIT 20")
+        rows = _latest(database, 20)
         self._versions: list[tuple[float, _Rules]] = [(at, json.loads(rules)) for at, rules in rows]
 
     def since(self, key: SeriesKey, heard_at: float) -> Change | None:

@@ -1,22 +1,23 @@
 """The changes of each machine's state, such as its grade, which the archive keeps beside its readings."""
 
 import math
-import sqlite3
 from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
+from sqlalchemy import Delete, delete, exists, func, select, update
 
 from detectors._numeric import Floats
 from service.events.columns import FIRST_TIME, order_at, position_at
 from service.events.control import Reset, Retire
 from service.events.readings import Reading, state_name
-from service.storage.database import Database
+from service.storage import tables as t
+from service.storage.database import Connection, Database
 from service.storage.measured import COUNT, LEAST, MOST, TIME, USAGE, points_of
+from service.storage.sql import Term, insert_new
 
-_OWN = "states WHERE subject = ?1 AND sensor = ?2"
-_NAMED = "subject = ?1 AND sensor = coalesce(?2, sensor)"
+_S = t.states.c
 
 
 class Change(NamedTuple):
@@ -26,15 +27,27 @@ class Change(NamedTuple):
     state: str
 
 
-def save_state(connection: sqlite3.Connection, reading: Reading) -> bool:
+def _own(asset: Term, sensor: Term) -> Term:
+    return (_S.subject == asset) & (_S.sensor == sensor)
+
+
+def _named(asset: Term, sensor: Term) -> Term:
+    """With no sensor, all."""
+    return _own(asset, func.coalesce(sensor, _S.sensor))
+
+
+def save_state(connection: Connection, reading: Reading) -> bool:
     """False if it says nothing new. Of two for one moment, the first stands.
 
     History is kept even where it repeats, since the load before it may be undone.
     """
     key, place = (reading.asset, reading.sensor), order_at(reading.time, reading.usage)
-    before = connection.execute(
-        f"SELECT place, state FROM {_OWN} AND place <= ?3 ORDER BY place DESC LIMIT 1", (*key, place)
-    ).fetchone()
+    before = connection.row(
+        lambda place, *key: (
+            select(_S.place, _S.state).where(_own(*key), _S.place <= place).order_by(_S.place.desc()).limit(1)
+        ),
+        *(place, *key),
+    )
     if (
         reading.time is None
         and before != (place, reading.state)
@@ -44,39 +57,53 @@ def save_state(connection: sqlite3.Connection, reading: Reading) -> bool:
     if before and before[1] == reading.state and not reading.backfill:
         return False
     row = (*key, place, reading.usage, reading.state)
-    return bool(connection.execute("INSERT OR IGNORE INTO states VALUES (?, ?, ?, ?, ?, 0)", row).rowcount)
+    return bool(connection.run(lambda *row: insert_new(t.states, *row, False), *row))
 
 
-def _forget_old_meter(connection: sqlite3.Connection, asset: str, sensor: str, place: int | None) -> bool:
+def _forget_old_meter(connection: Connection, asset: str, sensor: str, place: int | None) -> bool:
     """Where usage begins again after a reset, what came before has no place on the axis."""
-    later = f"SELECT 1 FROM {_OWN} AND was_reset AND place >= ?3 LIMIT 1"
-    if not connection.execute(later, (asset, sensor, place)).fetchone():
+    if not connection.value(
+        lambda place, *key: select(exists().where(_own(*key), _S.was_reset, _S.place >= place)),
+        place,
+        asset,
+        sensor,
+    ):
         return False
-    connection.execute(f"DELETE FROM {_OWN} AND was_reset", (asset, sensor))
+    connection.run(lambda *key: delete(t.states).where(_own(*key), _S.was_reset), asset, sensor)
     return True
 
 
-def end_states(connection: sqlite3.Connection, event: Reset | Retire) -> None:
+def end_states(connection: Connection, event: Reset | Retire) -> None:
     named = (event.asset, event.sensor)
     if isinstance(event, Retire):
-        connection.execute(f"DELETE FROM states WHERE {_NAMED}", named)
+        connection.run(lambda *named: delete(t.states).where(_named(*named)), *named)
     elif not event.keep_models:
-        connection.execute(
-            f"UPDATE states SET was_reset = 1 WHERE {_NAMED} AND place < ?3", (*named, FIRST_TIME)
+        connection.run(
+            lambda *named: (
+                update(t.states).values(was_reset=True).where(_named(*named), _S.place < FIRST_TIME)
+            ),
+            *named,
         )
 
 
-def keep_latest(connection: sqlite3.Connection, sensors: Iterable[tuple[str, str]], most: int) -> None:
-    connection.executemany(
-        f"DELETE FROM {_OWN} AND place <= (SELECT place FROM {_OWN} ORDER BY place DESC LIMIT 1 OFFSET ?3)",
-        ((*key, most) for key in sensors),
-    )
+def keep_latest(connection: Connection, sensors: Iterable[tuple[str, str]], most: int) -> None:
+    def trim(most: Term, *key: Term) -> Delete:
+        newest_to_go = select(_S.place).where(_own(*key)).order_by(_S.place.desc()).limit(1).offset(most)
+        return delete(t.states).where(_own(*key), _S.place <= newest_to_go.correlate(None).scalar_subquery())
+
+    connection.run_many(trim, ((most, *key) for key in sensors))
 
 
 def changes_of(database: Database, asset: str, sensor: str | None = None) -> list[Change]:
     """In order of time, or else of usage."""
-    rows = database.query(
-        f"SELECT sensor, place, usage, state FROM states WHERE {_NAMED} ORDER BY place", asset, sensor
+    rows = database.rows(
+        lambda *named: (
+            select(_S.sensor, _S.place, _S.usage, _S.state)
+            .where(_named(*named))
+            .order_by(_S.place, _S.sensor)
+        ),
+        asset,
+        sensor,
     )
     return [
         Change(name, at.timestamp() if isinstance(at := position_at(place), datetime) else None, usage, state)

@@ -1,21 +1,42 @@
 """The latest status of each series, and the sensors' snapshots for stepping back."""
 
 import json
-import sqlite3
 import time
 from collections import Counter
 from collections.abc import Iterable
+
+from sqlalchemy import Insert, delete, func, select
 
 from service.alarms.model import SeriesKey, Status
 from service.alarms.wording import DAY
 from service.config.tuning import Tuned
 from service.events.base import Stream
+from service.storage import tables as t
 from service.storage.alarms import search_words
 from service.storage.cases.filing import save_present
-from service.storage.database import Database
+from service.storage.database import Connection, Database
+from service.storage.sql import (
+    Rows,
+    Term,
+    among,
+    contains,
+    equal_to,
+    iif,
+    insert,
+    is_series,
+    listed,
+    no_more_than,
+    number,
+    replace,
+    total,
+    unindexed,
+)
+
+_S, _N, _T = t.statuses.c, t.snapshots.c, t.awaited_ticks.c
+_TIME, _SPACING = (number(_S.body, f"figures.{name}") for name in ("time", "spacing"))
 
 
-def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) -> None:
+def save_statuses(connection: Connection, statuses: Iterable[Status]) -> None:
     now, rows, snapshots, ticks, present = time.time(), [], [], [], []
     for status in statuses:
         figures = status.figures
@@ -37,27 +58,31 @@ def save_statuses(connection: sqlite3.Connection, statuses: Iterable[Status]) ->
             at = figures.get("time")
             slot = f"{'' if at is None else int(at // DAY)}/{'/'.join(alarm.id[:6] for alarm in status.open_alarms)}"
             snapshots.append((status.subject, status.sensor, slot, at, now, status.snapshot))
-    connection.executemany(
-        "INSERT INTO statuses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ?, ?, ?) ON CONFLICT DO UPDATE SET"
-        " phase = excluded.phase, words = excluded.words, false_per_month = excluded.false_per_month,"
-        " silent_after = excluded.silent_after, body = excluded.body, readings = excluded.readings,"
-        " live = iif(readings = excluded.readings, live, excluded.live),"
-        " idle_for = iif(readings = excluded.readings, idle_for + coalesce(excluded.heard_at - idle_since, 0), 0),"
-        " idle_since = excluded.idle_since, tuned = excluded.tuned,"
-        " heard_at = iif(readings = excluded.readings, heard_at, excluded.heard_at)",
-        rows,
-    )
-    connection.executemany(
-        "INSERT INTO snapshots VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET"
-        " at = excluded.at, stored_at = excluded.stored_at, state = excluded.state",
-        snapshots,
-    )
-    connection.executemany(
-        "INSERT INTO awaited_ticks VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET"
-        " due = iif(at = excluded.at, due, excluded.due), at = excluded.at",
+    connection.run_many(_save_status, rows)
+    connection.run_many(lambda *row: replace(t.snapshots, *row), snapshots)
+    connection.run_many(
+        lambda subject, sensor, at, due: insert(
+            t.awaited_ticks, subject, sensor, at, due
+        ).on_conflict_do_update(
+            index_elements=[_T.subject, _T.sensor], set_={"at": at, "due": iif(_T.at == at, _T.due, due)}
+        ),
         ticks,
     )
     save_present(connection, present)
+
+
+def _save_status(*row: Term) -> Insert:
+    """A series has been heard from only if its count of readings has changed."""
+    statement = insert(t.statuses, *row, idle_for=0)
+    new = statement.excluded
+    is_same = _S.readings == new.readings
+    taken = ("phase", "words", "false_per_month", "silent_after", "body", "readings", "idle_since", "tuned")
+    changes = {name: new[name] for name in taken} | {
+        "live": iif(is_same, _S.live, new.live),
+        "idle_for": iif(is_same, _S.idle_for + func.coalesce(new.heard_at - _S.idle_since, 0), 0),
+        "heard_at": iif(is_same, _S.heard_at, new.heard_at),
+    }
+    return statement.on_conflict_do_update(index_elements=list(t.statuses.primary_key), set_=changes)
 
 
 def _is_live(status: Status, now: float) -> bool:
@@ -66,25 +91,36 @@ def _is_live(status: Status, now: float) -> bool:
     return patience is not None and (at is None or now - at < patience + DAY)
 
 
-def delete_statuses(connection: sqlite3.Connection, keys: Iterable[SeriesKey]) -> None:
-    for key in keys:
-        connection.execute("DELETE FROM statuses WHERE stream = ? AND subject = ? AND sensor = ?", key)
-        connection.execute("DELETE FROM snapshots WHERE subject = ? AND sensor = ?", key[1:])
+def delete_statuses(connection: Connection, keys: Iterable[SeriesKey]) -> None:
+    keys = list(keys)
+    connection.run_many(lambda *key: delete(t.statuses).where(is_series(t.statuses, *key)), keys)
+    connection.run_many(
+        lambda _, subject, sensor: delete(t.snapshots).filter_by(subject=subject, sensor=sensor), keys
+    )
 
 
 def page_of_statuses(
     database: Database, after: int, limit: int, search: str = "", **equal: str | None
 ) -> list[tuple[int, bytes]]:
     filters = {column: value for column, value in equal.items() if value is not None}
-    where = " AND ".join(["rowid > ?", "instr(words, ?)", *(f"{column} = ?" for column in filters)])
-    sql = f"SELECT rowid, body FROM statuses WHERE {where} ORDER BY rowid LIMIT ?"
-    return database.query(sql, after, search.casefold(), *filters.values(), limit)
+    names = tuple(filters)
+    return database.rows(
+        lambda after, limit, search, *values: (
+            select(_S.rowid, _S.body)
+            .where(_S.rowid > after, contains(_S.words, search), *equal_to(t.statuses, names, values))
+            .order_by(_S.rowid)
+            .limit(limit)
+        ),
+        *(after, limit, search.casefold(), *filters.values()),
+    )
 
 
 def count_series(database: Database) -> list[tuple[str, str, int, int, float]]:
     """By stream and phase: how many, how many with a known pace, and their false warnings a month."""
-    return database.query(
-        "SELECT stream, phase, count(*), count(false_per_month), total(false_per_month) FROM statuses GROUP BY 1, 2"
+    return database.rows(
+        lambda: select(
+            _S.stream, _S.phase, func.count(), func.count(_S.false_per_month), total(_S.false_per_month)
+        ).group_by(_S.phase, _S.stream)
     )
 
 
@@ -92,10 +128,18 @@ def paced_under_earlier_rules(database: Database) -> list[tuple[SeriesKey, float
     """Series that may not have been heard since the rules changed. Each has its false warnings a month as they were,
     the seconds between its readings or failures, and its tuning.
     """
-    spacing, mtbf = (f"json_extract(CAST(body AS TEXT), '$.figures.{name}')" for name in ("spacing", "mtbf"))
-    rows = database.query(
-        f"SELECT stream, subject, sensor, false_per_month, coalesce({spacing}, {mtbf}, 0), tuned FROM statuses"
-        " WHERE false_per_month IS NOT NULL AND heard_at < (SELECT max(at) FROM rule_changes)"
+    rows = database.rows(
+        lambda: select(
+            _S.stream,
+            _S.subject,
+            _S.sensor,
+            _S.false_per_month,
+            func.coalesce(_SPACING, number(_S.body, "figures.mtbf"), 0),
+            _S.tuned,
+        ).where(
+            _S.false_per_month.is_not(None),
+            _S.heard_at < select(func.max(t.rule_changes.c.at)).scalar_subquery(),
+        )
     )
     return [
         (SeriesKey(Stream(stream), subject, sensor), rate, pace, tuple(json.loads(tuned or "{}").items()))
@@ -105,60 +149,87 @@ def paced_under_earlier_rules(database: Database) -> list[tuple[SeriesKey, float
 
 def snapshot_of(database: Database, key: SeriesKey, until: float | None) -> bytes | None:
     """The last by `until`; failing that, the first after it. One that was just reset has no time."""
-    order = "stored_at DESC"
-    if until is not None:
-        order = f"at IS NULL, at > {until:f}, abs(at - {until:f}), stored_at > {until:f}, abs(stored_at - {until:f})"
-    rows = database.query(
-        f"SELECT state FROM snapshots WHERE subject = ? AND sensor = ? ORDER BY {order} LIMIT 1", *key[1:]
-    )
-    return rows[0][0] if rows else None
+    is_latest = until is None
+
+    def nearest(subject: Term, sensor: Term, until: Term) -> Rows:
+        near = (each for at in (_N.at, _N.stored_at) for each in (at > until, func.abs(at - until)))
+        order = [_N.stored_at.desc()] if is_latest else [_N.at.is_(None), *near]
+        return select(_N.state).filter_by(subject=subject, sensor=sensor).order_by(*order).limit(1)
+
+    state: bytes | None = database.value(nearest, *key[1:], until)
+    return state
 
 
 def statuses_of(database: Database, subject: str, limit: int = -1) -> list[tuple[Status, float]]:
     """Each with when its latest event arrived."""
-    rows = database.query(
-        "SELECT body, iif(sensor != '', heard_at, coalesce((SELECT stored_at FROM events e WHERE e.subject = s.subject"
-        " AND e.stream = s.stream ORDER BY sequence DESC LIMIT 1), heard_at))"
-        " FROM statuses s WHERE subject = ? ORDER BY rowid LIMIT ?",
-        *(subject, limit),
-    )
+
+    def of_subject(subject: Term, limit: Term) -> Rows:
+        event = t.events.c
+        latest = (
+            select(event.stored_at)
+            .where(event.subject == _S.subject, event.stream == _S.stream)
+            .order_by(event.sequence.desc())
+            .limit(1)
+        )
+        heard_at = iif(_S.sensor != "", _S.heard_at, func.coalesce(latest.scalar_subquery(), _S.heard_at))
+        return select(_S.body, heard_at).where(_S.subject == subject).order_by(_S.rowid + 0).limit(limit)
+
+    rows = database.rows(of_subject, subject, no_more_than(limit))
     return [(Status.model_validate_json(body), heard_at) for body, heard_at in rows]
 
 
 def status_of(database: Database, key: SeriesKey) -> Status | None:
-    rows = database.query("SELECT body FROM statuses WHERE stream = ? AND subject = ? AND sensor = ?", *key)
-    return Status.model_validate_json(rows[0][0]) if rows else None
+    body = database.value(lambda *key: select(_S.body).where(is_series(t.statuses, *key)), *key)
+    return Status.model_validate_json(body) if body else None
 
 
 def sensors_by_machine(database: Database) -> dict[str, dict[str, int | None]]:
     """Each with the day of its last reading, if it has dates. Those that have been read for longest come first."""
-    time, spacing = (f"json_extract(CAST(body AS TEXT), '$.figures.{name}')" for name in ("time", "spacing"))
-    rows = database.query(
-        f"SELECT subject, sensor, CAST({time} / {DAY} AS INTEGER) FROM statuses WHERE sensor != ''"
-        f" ORDER BY readings * {spacing} DESC, sensor"
+    rows = database.rows(
+        lambda: (
+            select(_S.subject, _S.sensor, _TIME)
+            .where(_S.sensor != "")
+            .order_by((_S.readings * _SPACING).desc().nulls_last(), _S.sensor)
+        )
     )
     found: dict[str, dict[str, int | None]] = {}
-    for asset, sensor, day in rows:
-        found.setdefault(asset, {})[sensor] = day
+    for asset, sensor, at in rows:
+        found.setdefault(asset, {})[sensor] = None if at is None else int(at / DAY)
     return found
 
 
 def latest_readings(database: Database, assets: list[str]) -> dict[str, float | None]:
     """The time of the last that each one's monitors have told of."""
-    rows = database.query(
-        "SELECT subject, max(json_extract(CAST(body AS TEXT), '$.figures.time')) FROM statuses"
-        " WHERE sensor != '' AND subject IN (SELECT value FROM json_each(?)) GROUP BY 1",
-        json.dumps(assets),
+    rows = database.rows(
+        lambda assets: (
+            select(_S.subject, func.max(_TIME))
+            .where(_S.sensor != "", among(_S.subject, assets))
+            .group_by(_S.subject)
+        ),
+        listed(assets),
     )
     return dict(rows)
 
 
 def tuned_sensors(database: Database) -> list[tuple[str, str, dict[str, float | str]]]:
-    rows = database.query("SELECT subject, sensor, tuned FROM statuses WHERE tuned IS NOT NULL ORDER BY 1, 2")
+    rows = database.rows(
+        lambda: (
+            select(_S.subject, _S.sensor, _S.tuned)
+            .where(_S.tuned.is_not(None))
+            .order_by(_S.subject, _S.sensor)
+        )
+    )
     return [(subject, sensor, json.loads(tuned)) for subject, sensor, tuned in rows]
 
 
 def phases_of(database: Database, subject: str) -> Counter[str]:
-    return Counter(
-        dict(database.query("SELECT +phase, count(*) FROM statuses WHERE subject = ? GROUP BY 1", subject))
+    rows = database.rows(
+        lambda subject: (
+            select(unindexed(_S.phase), func.count())
+            .where(_S.subject == subject)
+            .group_by(unindexed(_S.phase))
+            .order_by(unindexed(_S.phase))
+        ),
+        subject,
     )
+    return Counter(dict(rows))

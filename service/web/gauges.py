@@ -4,11 +4,13 @@ import math
 import time
 
 from service.jobs.context import Context
+from service.kafka.bookmark import other_serve
 from service.kafka.layout import Topics
 from service.kafka.lookout import Sight
 from service.storage import outbox
 from service.storage.alarms import count_open
 from service.storage.attention import open_episodes
+from service.storage.database import UnavailableError
 from service.storage.outlooks import expected_failures, likeliest
 from service.storage.statuses import count_series
 
@@ -16,7 +18,14 @@ from service.storage.statuses import count_series
 def refresh_gauges(service: Context) -> None:
     if service.sight:
         _from_sight(service, service.sight)
-    _from_database(service)
+    metrics, term, is_up = service.metrics, service.leadership.term, service.leadership.is_connected
+    metrics.leader.set(bool(term and term.is_sure))
+    try:
+        if is_up:
+            _from_database(service)
+    except UnavailableError:
+        is_up = False
+    metrics.database_up.set(is_up)
 
 
 def _from_sight(service: Context, sight: Sight) -> None:
@@ -30,6 +39,7 @@ def _from_sight(service: Context, sight: Sight) -> None:
 
 def _from_database(service: Context) -> None:
     metrics, database, now = service.metrics, service.database, time.time()
+    metrics.other_serves.set(bool(other_serve(database, now)))
     metrics.set_open_alarms(count_open(database))
     rows = count_series(database)
     metrics.set_series({(stream, phase): count for stream, phase, count, _, _ in rows})

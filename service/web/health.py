@@ -8,6 +8,7 @@ from fastapi.responses import JSONResponse
 
 from service.jobs.blindness import explained, remedy_for
 from service.jobs.context import Context
+from service.kafka.bookmark import other_serve, twin_warning
 from service.kafka.layout import Topics
 from service.web.context import Service
 
@@ -19,7 +20,7 @@ class Banner(NamedTuple):
     text: str
 
 
-def banners(service: Context) -> list[Banner]:
+def banners(service: Context, has_database: bool) -> list[Banner]:
     found, sight = list[Banner](), service.sight
     if sight and (trouble := sight.trouble(time.monotonic())):
         found.append(
@@ -29,6 +30,8 @@ def banners(service: Context) -> list[Banner]:
         group = Topics(service.config.service.prefix).group
         text = f"Forewarn cannot tell whether its workers run. In Kafka, grant serve Describe on the group {group}."
         found.append(Banner("warning", text))
+    if sight and has_database and (host := other_serve(service.database, time.time())):
+        found.append(Banner("warning", twin_warning(Topics(service.config.service.prefix), host)))
     return found
 
 
@@ -44,7 +47,8 @@ async def get_readiness(service: Service, of: Literal["all", "console"] = "all")
 
     `of=console` asks only whether pages can be shown, which they can without Kafka. Give that to a load balancer.
     """
-    reason = None
+    reason = None if service.leadership.is_connected else f"no answer from {service.database.place}"
     if of == "all":
-        reason = service.runtime.unready() or (None if service.dispatcher.started else "starting delivery")
+        is_starting = service.leadership.term and not service.dispatcher.started
+        reason = reason or service.runtime.unready() or ("starting delivery" if is_starting else None)
     return JSONResponse({"status": reason or "ok"}, 503 if reason else 200)

@@ -14,7 +14,7 @@ from service.sources.resend import reread
 from service.storage import attention, outbox
 from service.storage.cases.log import follow_episode
 from service.storage.database import Database
-from service.storage.dead_letters import page_of_dead_letters
+from service.storage.dead_letters import delete_dead_letters, last_dead_letter, page_of_dead_letters
 from service.web.budget import LEAST_TOTAL, MOST_TOTAL, Budget, plant_budget
 from service.web.context import Service, Who
 from service.web.dates import end_of
@@ -165,11 +165,11 @@ def retry(service: Service, target: str) -> dict[str, int]:
 def resend_dead_letters(service: Service) -> dict[str, int]:
     """Try the dead letters of a `serve` without a broker again. What still fails becomes a dead letter anew."""
     database, after, sent, unusable = service.database, 0, 0, 0
-    ((last,),) = database.query("SELECT coalesce(max(sequence), 0) FROM dead_letters")
+    last = last_dead_letter(database)
     while page := [row for row in page_of_dead_letters(database, after, 1000) if row[0] <= last]:
         events, unreadable = reread((letter for _, letter in page), service.decoders)
         refused, after = len(service.runtime.submit(events, unreadable).refused), page[-1][0]
         with database.transaction() as connection:
-            connection.execute("DELETE FROM dead_letters WHERE sequence <= ?", (after,))
+            delete_dead_letters(connection, after)
         sent, unusable = sent + len(events) - refused, unusable + len(unreadable) + refused
     return {"sent": sent, "unusable": unusable}

@@ -14,6 +14,7 @@ from service.events.control import Reset, Revoke
 from service.jobs.context import Context
 from service.monitors.ids import fingerprint
 from service.storage.cases.log import Entry, entries_of_subject
+from service.storage.cases.search import is_superseded, sensors_at_fault
 from service.storage.cases.views import CaseView
 from service.storage.database import Database
 from service.storage.measured import TIME, along
@@ -27,18 +28,13 @@ def repaired_by_default(database: Database, case: CaseView) -> Scope:
     """Silence says nothing about a machine's normal, and a class is no one machine."""
     if _is_superseded(database, case) or (case.subject_kind == "fleet" and case.current[0].sensor):
         return []
-    rows = database.query(
-        "SELECT DISTINCT sensor FROM case_episodes e JOIN alarms ON sequence = told"
-        " WHERE case_id = ? AND is_open = ? AND e.monitor NOT IN ('silence', 'class_rate', 'blind') ORDER BY first",
-        *(case.id, case.status == "open"),
-    )
-    return "all" if (None,) in rows else [sensor for (sensor,) in rows]
+    sensors = sensors_at_fault(database, case.id, case.status == "open")
+    return "all" if None in sensors else list(filter(None, sensors))
 
 
 def _is_superseded(database: Database, case: CaseView) -> bool:
     """A reset for an old case would end the machine's later one, and learn its fault as normal."""
-    later = "SELECT 1 FROM cases c JOIN cases l USING (machine) WHERE c.id = ? AND l.sequence > c.sequence"
-    return bool(database.query(later, case.id))
+    return is_superseded(database, case.id)
 
 
 def _ask_if_too_early(case: CaseView, date: datetime) -> None:

@@ -4,45 +4,38 @@ import logging
 import signal
 import socket
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from functools import partial
 
 import uvicorn
 
 from service.config.model import Config
 from service.delivery.dispatcher import Dispatcher
-from service.delivery.sender import Sender, carrier_for
+from service.delivery.sender import carrier_for
 from service.embedded import EmbeddedRuntime
 from service.engine.warm_up import warm_up
-from service.errors import ForewarnError
-from service.events.base import Stream
-from service.jobs.blindness import publish_blindness, send_heartbeats, watch_sight
+from service.errors import ForewarnError, InputError
 from service.jobs.books import Bookkeeper
 from service.jobs.classes.watch import ClassWatch
 from service.jobs.context import Context, Runtime
-from service.jobs.housekeeping import dispatch, keep_tidy, keep_time, watch_classes
+from service.jobs.leading import LEASE_SECONDS, Election, Leadership
 from service.jobs.loads.loading import Loader
-from service.jobs.peer_watch import watch_peers
+from service.jobs.running import Job, running
 from service.jobs.uploads.store import Uploads
-from service.jobs.weekly import send_weekly_reports
-from service.kafka.follower import Follower
-from service.kafka.layout import Topics
-from service.kafka.lookout import look_out
-from service.kafka.readings import ReadingsFollower
 from service.kafka.runtime import BrokerRuntime
 from service.kafka.source_memory import TopicLog
 from service.metrics import Metrics
 from service.sources.decode import decoders_for
 from service.sources.memory import Memory
-from service.storage.archive import Archive
+from service.storage.archive import Archive, SharedArchive
 from service.storage.cases.filing import file_earlier_alarms
 from service.storage.database import Database
+from service.storage.opening import open_database
 from service.storage.rule_changes import note_rules
 from service.storage.source_memory import StoredLog
 from service.web.app import create_app
 
-Job = Callable[[threading.Event], None]
 _log = logging.getLogger(__name__)
 
 
@@ -53,9 +46,15 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
         _log.warning("Links in tickets will not work: set public_url to the address that people use")
     couriers = [carrier_for(target, config.service.public_url or address) for target in config.targets]
     with ExitStack() as stack:
-        database = stack.enter_context(closing(Database(config.service.data)))
+        database = stack.enter_context(closing(open_database(config.service)))
+        leadership = stack.enter_context(
+            closing(Election(database) if config.service.database else Leadership())
+        )
+        if config.service.database and not database.is_shared:
+            _be_the_only_one(database, leadership)
         metrics, dispatcher = Metrics(), Dispatcher(config, database)
-        archive = Archive(database, config)
+        metrics.watch_serve(has_broker=bool(config.service.broker))
+        archive = (SharedArchive if database.is_shared else Archive)(database, config)
         file_earlier_alarms(database)
         note_rules(database, config)
         broker = config.service.broker
@@ -63,15 +62,14 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
         decoders = decoders_for(config, Memory(log))
         runtime: Runtime
         if broker:
-            runtime = BrokerRuntime(config.service, database)
-            metrics.watch_broker()
+            runtime = BrokerRuntime(config.service, database, leadership)
         else:
             dispatcher.start()
             warm_up(config)
             runtime = EmbeddedRuntime(config, database, metrics, archive)
         stack.callback(runtime.close)
         loader = Loader(config, database, archive, runtime.submit)
-        uploads = stack.enter_context(closing(Uploads(config, loader)))
+        uploads = stack.enter_context(closing(Uploads(config, database, loader)))
         classes = ClassWatch(config, database, archive, runtime.raise_alarms)
         yield Context(
             config,
@@ -86,8 +84,19 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
             decoders,
             classes,
             Bookkeeper(config, database),
+            leadership,
             runtime.sight if isinstance(runtime, BrokerRuntime) else None,
         )
+
+
+def _be_the_only_one(database: Database, leadership: Leadership) -> None:
+    """The monitors' state is in this process. The lease of one that was killed takes a moment to run out."""
+    deadline = time.monotonic() + LEASE_SECONDS + 2
+    while not leadership.term:
+        if time.monotonic() > deadline:
+            raise InputError(f"{database.place} is in use by another forewarn serve; replicas need --broker")
+        time.sleep(0.1)
+    database.only_term = leadership.term
 
 
 def serve(context: Context, listener: socket.socket, beside: Job | None = None) -> None:
@@ -95,69 +104,20 @@ def serve(context: Context, listener: socket.socket, beside: Job | None = None) 
     settings = uvicorn.Config(
         create_app(context), log_level="warning", timeout_graceful_shutdown=20, limit_concurrency=1000
     )
-    server, stop, runtime = uvicorn.Server(settings), threading.Event(), context.runtime
-
-    def fatally(job: Job) -> None:
-        try:
-            job(stop)
-        except Exception as error:
-            if not isinstance(error, ForewarnError):
-                _log.exception("A background job failed")
-            runtime.fault = runtime.fault or ForewarnError(str(error))
+    server, runtime = uvicorn.Server(settings), context.runtime
 
     def watch(stop: threading.Event) -> None:
         while not (stop.wait(0.2) or runtime.fault):
-            pass
+            if (only := context.database.only_term) and only is not context.leadership.term:
+                runtime.fault = ForewarnError(
+                    f"another forewarn serve has taken {context.database.place} over"
+                )
         server.should_exit = True
 
-    senders = [Sender(courier, context.database, context.metrics).run for courier in context.couriers]
-    jobs: list[Job] = [
-        watch,
-        partial(keep_time, context),
-        partial(dispatch, context),
-        partial(watch_peers, context),
-        partial(watch_classes, context),
-        partial(keep_tidy, context),
-        partial(send_weekly_reports, context),
-        *senders,
-        *([beside] if beside else []),
-    ]
-    if url := context.config.service.heartbeat_url:
-        jobs.append(partial(send_heartbeats, context, url))
-    if isinstance(runtime, BrokerRuntime):
-        jobs += [
-            partial(look_out, context.config.service, runtime.sight),
-            runtime.keep_contact,
-            partial(watch_sight, context, runtime.sight),
-            partial(publish_blindness, context, runtime),
-            partial(_follow, context, runtime),
-            *[partial(_follow_readings, context, runtime)] * bool(context.archive.most),
-        ]
-    threads = [threading.Thread(target=fatally, args=[job], daemon=True) for job in jobs]
     for number in (signal.SIGINT, signal.SIGTERM):
         # uvicorn raises the signal again once it has stopped, which would skip our own closing.
         signal.signal(number, server.handle_exit)
-    for thread in threads:
-        thread.start()
-    try:
+    with running(context, [watch, *([beside] if beside else [])]):
         server.run([listener])
-    finally:
-        stop.set()
-        for thread in threads:
-            thread.join(timeout=5)
     if runtime.fault:
         raise runtime.fault
-
-
-def _follow(service: Context, runtime: BrokerRuntime, stop: threading.Event) -> None:
-    if contact := runtime.await_contact(stop):
-        Follower(service.config, service.database, runtime, contact).follow(stop)
-
-
-def _follow_readings(service: Context, runtime: BrokerRuntime, stop: threading.Event) -> None:
-    if contact := runtime.await_contact(stop):
-        settings = service.config.service
-        topic_id = contact.topic_ids[Topics(settings.prefix).of(Stream.READINGS)]
-        ReadingsFollower(
-            settings, service.database, service.archive, contact.publisher.partitions, topic_id
-        ).follow(stop)

@@ -8,6 +8,7 @@ from tests.support.desk import BY_CASE, BY_EPISODE, Desk, twelve_sensors
 from tests.support.events import BURST, STEADY, failures, readings
 from tests.support.processes import wait_for
 from tests.support.receiver import SECRET, Receiver, target
+from tests.support.sql import execute
 
 LIMITS = [{"upper_limit": 10, "limit_readings": 1, "report_silence": False}]
 OPENED, WORSE = ("opened", "warning"), ("escalated", "critical")
@@ -213,8 +214,7 @@ def test_an_episode_that_takes_over_its_cases_key_waits_for_that_to_resolve(desk
     desk.start(sensors=LIMITS).send(readings([11]))
     desk.told()
     database = desk.start(sensors=LIMITS, targets=[BY_EPISODE | {"name": "case"}]).service.database
-    with database.transaction() as connection:
-        connection.execute("UPDATE outbox SET due = ? WHERE target = 'case'", (desk.now + 60,))
+    execute(database, f"UPDATE outbox SET due = {desk.now + 60} WHERE target = 'case'")
     assert (desk.told(), desk.told(after=60)) == ([], [("resolved", "critical"), ("opened", "critical")])
     desk.send([RESET])
     assert desk.told() == [("resolved", "critical")]

@@ -1,6 +1,7 @@
 """The limits on a file that is loaded in the browser, and the process that reads it."""
 
 import gzip
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -13,10 +14,11 @@ from tests.support.processes import wait_for
 
 
 def uploaded(desk, name, content):
+    desk.now += 1
     address = desk.http.post("/uploads", params={"name": name}, content=content).json()["next"]
-    upload = desk.service.uploads.get(address.partition("=")[2])
-    wait_for(lambda: not upload.running, "the file to be read")
-    return upload
+    find = partial(desk.service.uploads.shelf.get, address.partition("=")[2])
+    wait_for(lambda: not find().running, "the file to be read")
+    return find()
 
 
 @pytest.fixture
@@ -50,7 +52,8 @@ def test_a_file_past_a_limit_is_refused_and_the_service_goes_on(desk, monkeypatc
         assert "took longer than the limit" in uploaded(desk, "", b"a").findings["inspect"][0].error
     assert (desk.http.get(f"/load?id={bomb.id}").status_code, bomb.folder.exists()) == (404, False)
     monkeypatch.setattr(outcome, "KEPT_SECONDS", 0)
-    desk.service.uploads.forget_old()
+    desk.now += 1
+    desk.service.uploads.shelf.tidy()
     assert not list(desk.folder.glob("uploaded-files/*"))
 
 

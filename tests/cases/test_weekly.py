@@ -10,7 +10,8 @@ from service.config.load import load_config
 from service.config.schedule import Schedule
 from service.errors import InputError
 from service.jobs import weekly
-from service.storage.database import Database, set_mark
+from service.storage.database import set_mark
+from service.storage.sqlite import SqliteDatabase
 from simulators import simulate_plant
 from tests.cases.test_messages import MAIL, NAME, deliver, smtp_server
 from tests.support.events import BURST, START, STEADY, dated_failures, failures
@@ -154,7 +155,7 @@ def test_a_long_list_is_cut_and_counted_and_bad_input_is_named(desk):
 
 
 def test_serve_sends_one_that_fell_due_while_it_was_down(processes):
-    database = Database(processes.folder / "data")
+    database = SqliteDatabase(processes.folder / "data")
     with database.transaction() as connection:
         set_mark(connection, "digest/mail", START.timestamp())
     database.close()

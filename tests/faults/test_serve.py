@@ -8,11 +8,12 @@ from contextlib import ExitStack, closing
 
 from service.alarms.model import SeriesKey
 from service.engine.series import load_series
-from service.storage.database import Database
+from service.storage.sqlite import SqliteDatabase
 from service.web.bodies import LARGEST_BODY_BYTES
 from tests.faults.rig import comparable
 from tests.support.events import BURST, STEADY, Engine, failures
 from tests.support.processes import forewarn, wait_for
+from tests.support.sql import query
 
 # Enough assets for the journal to be used, a few of them with a burst.
 BATCHES = [
@@ -31,9 +32,9 @@ def assert_whole(serve, folder):
     wanted = [json.loads(alarm.to_json()) for batch in BATCHES for alarm in engine.feed(batch)]
     assert serve.get("/v1/alarms").json()["alarms"] == wanted != []
     assert serve.terminate() == 0
-    with closing(Database(folder)) as database:
+    with closing(SqliteDatabase(folder)) as database:
         rows = {
-            SeriesKey.decode(key): state for key, state in database.query("SELECT key, state FROM series")
+            SeriesKey.decode(key): state for key, state in query(database, "SELECT key, state FROM series")
         }
     assert comparable({key: load_series(key, state) for key, state in rows.items()}) == comparable(
         engine.shard.series

@@ -12,6 +12,7 @@ from service.storage import outbox
 from service.storage.alarms import latest_alarms_of
 from service.web.server import open_service
 from tests.support.events import BURST, START, STEADY, failures, readings
+from tests.support.sql import execute
 
 NOW = START.timestamp()
 
@@ -65,8 +66,7 @@ def test_a_sensor_that_sends_only_bad_values_is_not_silent(service):
 def test_hearing_of_a_status_again_is_not_hearing_the_sensor(service):
     at(service, 0, readings([1]))
     at(service, 100)
-    with service.database.transaction() as connection:
-        connection.execute("UPDATE statuses SET heard_at = ?", (NOW + 6060,))
+    execute(service.database, f"UPDATE statuses SET heard_at = {NOW + 6060}")
     assert at(service, 300) == ["has sent nothing"]
 
 

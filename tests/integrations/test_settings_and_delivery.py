@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from service.storage.database import FILE_NAME
+from service.storage.sqlite import FILE_NAME
 from simulators import simulate_plant
 from tests.support.browser import watched_page
 from tests.support.events import BURST, STEADY, failures, readings

@@ -13,14 +13,15 @@ from service.alarms.episodes import left_open
 from service.outlook import judge, model
 from service.storage import summaries
 from service.storage.graded import PATIENCE_WITH_HISTORY, release_overdue
-from service.storage.schema import MIGRATIONS
+from service.storage.migrations.early import SCRIPTS
 from simulators import simulate_plant
 from tests.support.events import day
 from tests.support.lives import engines, pumps, written
+from tests.support.sql import query
 
 WORN = simulate_plant(worn=8).events
 END = "2026-01-01T06:00:00Z"
-FIRST_WITH_SUMMARIES = next(n for n, script in enumerate(MIGRATIONS) if "unsummarised" in script)
+FIRST_WITH_SUMMARIES = next(n for n, script in enumerate(SCRIPTS) if "unsummarised" in script)
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -265,14 +266,29 @@ def test_a_wrong_horizon_is_explained(desk, horizon, said):
         assert (answer.status_code, said in answer.text) == (422, True)
 
 
+@pytest.mark.parametrize("either_database", ["sqlite"], indirect=True)
 def test_readings_kept_before_there_were_summaries_are_learnt_from(desk):
     send(desk.start(), WORN)
     wanted, path = desk.get("/v1/outlook"), desk.service.database.path
     desk._stack.close()
-    with closing(sqlite3.connect(path)) as connection, connection:
-        for table in ("unsummarised", "summarised", "summaries", "raised_drifts", "outlooks"):
-            connection.execute(f"DROP TABLE {table}")
-        connection.execute(f"PRAGMA user_version = {FIRST_WITH_SUMMARIES}")
+    today = path.rename(path.with_name("today"))
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(f"{';'.join(SCRIPTS[:FIRST_WITH_SUMMARIES])}; ATTACH '{today}' AS today")
+        for table in (
+            "series",
+            "journal",
+            "alarms",
+            "open_episodes",
+            "statuses",
+            "events",
+            "readings",
+            "unfiled_readings",
+        ):
+            connection.execute(f"INSERT INTO main.{table} SELECT * FROM today.{table}")
+        connection.execute(
+            "INSERT INTO main.marks SELECT name, json_extract(value, '$') FROM today.marks WHERE name != 'cases_filed'"
+        )
+        connection.executescript(f"PRAGMA main.user_version = {FIRST_WITH_SUMMARIES}")
     desk.start().judge_classes()
     assert desk.get("/v1/outlook") == wanted
 
@@ -283,7 +299,7 @@ def test_a_machine_keeps_a_bounded_number_of_periods(desk):
         for first in range(0, 600, 20):
             readings = [{"time": day(n), "value": n % 7} for n in range(first, first + 20)]
             send(desk, [{"type": "reading", "asset": "A", "sensor": "s"} | each for each in readings])
-    assert 100 <= desk.service.database.query("SELECT count(*) FROM summaries")[0][0] <= 200
+    assert 100 <= query(desk.service.database, "SELECT count(*) FROM summaries")[0][0] <= 200
 
 
 def one_drifts(pump, day):

@@ -19,6 +19,7 @@ from service.web.server import open_service
 from simulators import simulate_plant
 from tests.release.surface import surface
 from tests.support.events import Engine, dated_failures, day
+from tests.support.sql import query
 
 FOLDER = Path(__file__).with_name("stored")
 
@@ -46,7 +47,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as data:
         with open_service(load_config(data=data)) as service:
             service.runtime.submit([parse_fields(event) for event in events])
-            (case,) = service.database.query("SELECT id FROM cases WHERE subject = 'P-101'")[0]
+            (case,) = query(service.database, "SELECT id FROM cases WHERE subject = 'P-101'")[0]
             with service.database.transaction() as connection:
                 acknowledge_case(connection, case, "Ana", True)
                 write_entry(connection, case, "P-101", "note", "Ana", "Seal ordered.")

@@ -22,10 +22,13 @@ from service.kafka.layout import partition_of
 from service.metrics import Metrics
 from service.monitors.sensors.group import Group
 from service.storage.archive import Archive
-from service.storage.database import Database, set_mark
+from service.storage.database import set_mark
+from service.storage.series import save_series
+from service.storage.sqlite import SqliteDatabase
 from service.worker.partition import Partition
 from tests.release.format1_sensors import BEHIND, HOURS, RULES, STORED_AT, events
 from tests.support.events import Engine, day, readings, scans
+from tests.support.sql import query
 
 FIXTURE = json.loads(gzip.decompress(Path(__file__).with_name("format1_sensors.json.gz").read_bytes()))
 LATEST, EARLIER = (
@@ -132,9 +135,9 @@ def test_old_records_that_outlive_their_group_are_ignored_and_deleted():
 
 
 def test_a_database_is_converted_once_and_goes_on(tmp_path):
-    with closing(Database(tmp_path)) as database:
+    with closing(SqliteDatabase(tmp_path)) as database:
         with database.transaction() as connection:
-            connection.executemany("INSERT INTO series VALUES (?, ?)", LATEST.items())
+            save_series(connection, ((SeriesKey.decode(key), state) for key, state in LATEST.items()))
             set_mark(connection, "next_offset", STORED)
         for part in (ARRIVALS[STORED : STORED + 2000], ARRIVALS[STORED + 2000 :]):
             runtime = EmbeddedRuntime(
@@ -142,9 +145,9 @@ def test_a_database_is_converted_once_and_goes_on(tmp_path):
             )
             runtime.submit([arrival.event for arrival in part])
             runtime.close()
-        assert len(database.query("SELECT key FROM series")) == 1
+        assert len(query(database, "SELECT key FROM series")) == 1
         wanted = [alarm.to_json() for alarm in restored(LATEST).shard.process(ARRIVALS).alarms]
-        assert [body for (body,) in database.query("SELECT body FROM alarms ORDER BY sequence")] == wanted
+        assert [body for (body,) in query(database, "SELECT body FROM alarms ORDER BY sequence")] == wanted
 
 
 def test_a_state_topic_is_converted_and_goes_on(cluster, tmp_path):

@@ -20,6 +20,7 @@ from service.web.server import open_service
 from simulators import class_events
 from tests.support.events import day, write_events
 from tests.support.processes import forewarn, wait_for
+from tests.support.sql import query
 
 EVENTS = class_events(np.random.default_rng(1), 30, days=900, worse={7: 10}, rise=(600, 3))
 TICK = {"type": "tick", "time": day(910)}
@@ -43,12 +44,14 @@ def settled(service, watch, events=()):
     service.runtime.submit([parse_fields(event) for event in events])
     for _ in range(2):
         watch.look(next(CLOCK), threading.Event())
-    return of_peers(body for (body,) in service.database.query("SELECT body FROM alarms"))
+    return of_peers(body for (body,) in query(service.database, "SELECT body FROM alarms"))
 
 
 def still_open(service, monitor="bad_actor"):
-    sql = "SELECT a.episode FROM open_episodes JOIN alarms a ON sequence = latest WHERE monitor = ?"
-    return [episode for (episode,) in service.database.query(sql, monitor)]
+    sql = (
+        f"SELECT a.episode FROM open_episodes JOIN alarms a ON sequence = latest WHERE monitor = '{monitor}'"
+    )
+    return [episode for (episode,) in query(service.database, sql)]
 
 
 def test_events_in_batches_give_what_analyze_does_and_a_restart_adds_nothing(tmp_path):

@@ -12,8 +12,8 @@ from service.events.base import Stream
 from service.files.history import History
 from service.files.located import Located
 from service.lives import lives_of
-from service.storage.database import Database
 from service.storage.history import lives_of_asset, save_events
+from service.storage.sqlite import SqliteDatabase
 from tests.support.events import START, Engine, day
 from tests.support.sources import Feed
 
@@ -60,7 +60,7 @@ def test_work_orders(seed, tmp_path):
         assert days_of(state_after(order, Stream.FAILURES).records["at"]) == days
     lives = lives_of(in_order_of_time(events), AssetRule())
     assert days_of(each.at for life in lives for each in life.incidents) == days
-    database = Database(tmp_path / "db")
+    database = SqliteDatabase(tmp_path / "db")
     with database.transaction() as connection:
         save_events(connection, ((Stream.FAILURES, event, None) for event in events))
     lives = lives_of_asset(database, Config(), "A", None)

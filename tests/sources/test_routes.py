@@ -13,12 +13,13 @@ from service.web import bodies
 from tests.files.targets import SEEDS
 from tests.support.data import shared
 from tests.support.sources import MS, spark
+from tests.support.sql import query
 
 TOKEN = "send-0123456789abcdef"
 
 
 def series(desk):
-    return sorted(desk.service.database.query("SELECT subject, sensor FROM statuses"))
+    return sorted(query(desk.service.database, "SELECT subject, sensor FROM statuses"))
 
 
 def test_with_gzip_cloud_events_and_bad_quality(desk):

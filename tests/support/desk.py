@@ -30,10 +30,10 @@ def twelve_sensors(asset="A"):
 class Desk:
     """Its clock starts with the test events' first day."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, database=None):
         self.folder, self.now, self._stack = folder, START.timestamp(), ExitStack()
         self._clock = mock.patch.object(time, "time", new=self._time)
-        self._looked = 0.0
+        self._looked, self.database_url = 0.0, database
 
     def _time(self):
         return self.now
@@ -55,7 +55,7 @@ class Desk:
         self.now += 1
         config = {
             "targets": [BY_CASE, BY_EPISODE],
-            "service": {"data": self.folder} | (service or {}),
+            "service": {"data": self.folder, "database": self.database_url} | (service or {}),
         } | config
         self.service = self._stack.enter_context(
             open_service(Config.model_validate(config), "http://console")

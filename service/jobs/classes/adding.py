@@ -1,12 +1,13 @@
 """Adding up the readings that have been queued."""
 
 import math
-import sqlite3
+import time
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import msgspec
 import numpy as np
 
 from service.alarms.model import SeriesKey
@@ -22,7 +23,7 @@ from service.outlook.members import is_only_a_sensors
 from service.outlook.summaries import periods_of
 from service.storage import measured, summaries
 from service.storage.archive import Archive
-from service.storage.database import Database
+from service.storage.database import Connection, Database
 from service.storage.statuses import statuses_of
 from service.storage.summaries import COUNT, FIRST, LAST, SUM, Described, Period, Row
 
@@ -149,6 +150,7 @@ class Adder:
                     self._written[asset] = _TRIM_EVERY + count
                 self._written[asset] -= count
             summaries.dequeue(connection, last)
+            self._announce(connection, self._unsaved | {key[0] for key in periods})
         periods.clear()
         self._unsaved.clear()
 
@@ -166,6 +168,12 @@ class Adder:
                 self._end_life(asset, described, event)
             summaries.describe(connection, asset, described)
             summaries.dequeue(connection, number)
+            self._announce(connection, {asset})
+
+    def _announce(self, connection: Connection, assets: set[str]) -> None:
+        if self._database.is_shared and assets:
+            changes = {asset: self._changes.get(asset) or Change(is_described=True) for asset in assets}
+            summaries.announce(connection, msgspec.msgpack.encode(changes), time.time())
 
     def _end_life(self, asset: str, described: Described, event: Reset | Retire) -> None:
         """Where the event itself does not say where."""
@@ -187,7 +195,32 @@ class Adder:
                 yield asset, status.key.sensor, at, usage, value, True, status.tags
 
 
-def _forget(connection: sqlite3.Connection, asset: str, described: Described, sensor: str | None) -> None:
+class Tracker(Adder):
+    """For a replica that does not lead. It adds nothing, and gives the changes that the leader has announced."""
+
+    def __init__(self, config: Config, database: Database, archive: Archive) -> None:
+        self._read, self._read_at = summaries.last_announcement(database), time.monotonic()
+        super().__init__(config, database, archive)
+
+    def add_some(self) -> dict[str, Change]:
+        changes, now = dict[str, Change](), time.monotonic()
+        for self._read, body in summaries.announced(self._database, self._read):  # noqa: B020
+            for asset, new in msgspec.msgpack.decode(body, type=dict[str, Change]).items():
+                old = changes.get(asset, new)
+                latest = new if new.first < NOTHING else old
+                changes[asset] = replace(
+                    latest, first=min(old.first, new.first), is_described=old.is_described or new.is_described
+                )
+        if now - self._read_at > summaries.ANNOUNCED_FOR / 2:  # It may have missed some.
+            self.described = summaries.descriptions(self._database)
+            changes = {asset: Change(ALL, is_described=True) for asset in self.described}
+        elif assets := [asset for asset, change in changes.items() if change.is_described]:
+            self.described |= summaries.descriptions(self._database, assets)
+        self._read_at = now
+        return changes
+
+
+def _forget(connection: Connection, asset: str, described: Described, sensor: str | None) -> None:
     if sensor is None or [sensor] == list(described.sensors):
         summaries.forget(connection, asset, None)
         described.sensors, described.ends, described.meter = {}, [], 0

@@ -13,7 +13,6 @@ from service.jobs.classes.machines import Machine
 from service.outlook.members import ClassName, class_named, joined_classes
 from service.outlook.prospects import Limit, nearest_limits
 from service.storage import graded, outlooks, peers, statuses
-from service.storage.archive import Archive
 from service.storage.database import Database
 
 _LONGEST_ADDING = 10.0
@@ -29,9 +28,9 @@ class Touch(NamedTuple):
 class Census:
     """`unheard` are the machines with drift alarms that their classes have yet to hear, up to the number `raised`."""
 
-    def __init__(self, config: Config, database: Database, archive: Archive) -> None:
+    def __init__(self, config: Config, database: Database, adder: Adder) -> None:
         self._config, self._database = config, database
-        self.adder = Adder(config, database, archive)
+        self.adder = adder
         self.machines: dict[str, Machine] = {}
         self.homes: dict[str, ClassName] = {}
         self.members: dict[ClassName, list[str]] = {}

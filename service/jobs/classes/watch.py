@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from service.alarms.model import Alarm
 from service.config.model import Config
+from service.jobs.classes.adding import Adder, Tracker
 from service.jobs.classes.census import Census
 from service.jobs.classes.judging import JudgedClass, news_of
 from service.jobs.classes.machines import Machine
@@ -59,12 +60,18 @@ class ClassWatch:
         self, config: Config, database: Database, archive: Archive, publish: Callable[[Sequence[Alarm]], None]
     ) -> None:
         self._config, self._database, self._publish = config, database, publish
-        self._census = Census(config, database, archive)
+        self._archive = archive
         self.prospects: dict[ClassName, Prospects] = {}
         self.is_ready = False
         """Whether every class has been judged since the start."""
         self.spent = 0.0
         """Seconds of its last look that went on anything but judging."""
+        self.begin(is_leading=not database.is_shared)
+
+    def begin(self, is_leading: bool) -> None:
+        """Afresh, though `prospects` stand meanwhile. One that does not lead works those out, and stores nothing."""
+        adder = (Adder if is_leading else Tracker)(self._config, self._database, self._archive)
+        self._census, self._is_leading = Census(self._config, self._database, adder), is_leading
         self._classes: dict[ClassName, JudgedClass] = {}
         self._news: dict[ClassName, _News] = {}
         self._judged: dict[ClassName, tuple[float, float]] = {}
@@ -93,12 +100,16 @@ class ClassWatch:
             for home in (home for home in self._classes if home.tag):
                 self._note(home, now)
         if self._first_round is None:  # The settings may have done away with a class that has an alarm open.
-            for tag, name in graded.classes_in_alarm(self._database):
-                self._note(ClassName(tag, name), now)
+            for home in [
+                *(ClassName(*each) for each in graded.classes_in_alarm(self._database)),
+                *self.prospects,
+            ]:
+                self._note(home, now)
             self._first_round = set(self._news)
-            with self._database.transaction() as connection:
-                gone = outlooks.subjects_with_outlooks(self._database) - self._census.homes.keys()
-                outlooks.save_outlooks(connection, [], gone)
+            if self._is_leading:
+                with self._database.transaction() as connection:
+                    gone = outlooks.subjects_with_outlooks(self._database) - self._census.homes.keys()
+                    outlooks.save_outlooks(connection, [], gone)
         self.spent = time.monotonic() - began
         for home, news in list(self._news.items()):
             at, took = self._judged.get(home, (-math.inf, 0.0))
@@ -111,7 +122,7 @@ class ClassWatch:
                 del self._news[home]
                 self._first_round.discard(home)
                 self._judged[home] = (now, time.monotonic() - began)
-        self.is_ready, self._is_looking = not self._first_round, False
+        self.is_ready, self._is_looking = self.is_ready or not self._first_round, False
 
     def _waits_for_workers(self, home: ClassName, news: _News, now: float) -> bool:
         """`serve` may have read history that they have not, and how a drift is graded depends on its siblings'."""
@@ -138,6 +149,8 @@ class ClassWatch:
         """For machines that have no class to grade their drift, or no longer have."""
         database = self._database
         self._census.unheard.difference_update(names)
+        if not self._is_leading:
+            return
         for name in graded.waiting_among(database, names) if only_waiting else names:
             with database.transaction() as connection:
                 save_alarms(connection, unpublished(database, graded.raised_on(database, name, 0, _LAST), ()))
@@ -164,7 +177,7 @@ class ClassWatch:
         except Exception:
             _log.exception("The class %r could not be judged; its drift goes out as it was raised", home.name)
             alarms = None
-        if home.tag and alarms is not None:
+        if home.tag and alarms is not None and self._is_leading:
             self._tell(home, alarms, names if prospects else [])
         if not (home.tag and prospects):
             self._as_raised(names)
@@ -202,7 +215,7 @@ class ClassWatch:
                 self._census.unheard.discard(machine.name)
         roster = judged.roster({each.name: each.members for each in machines}, heard)
         raised = [alarm for each in machines for alarm in each.raised]
-        alarms = judged.alarms(roster, raised, self._tick) if judged.name.tag else []
+        alarms = judged.alarms(roster, raised, self._tick) if judged.name.tag and self._is_leading else []
         return alarms, Prospects(roster, judged.model(roster), self._census.limits)
 
     def _keep(
@@ -211,9 +224,12 @@ class ClassWatch:
         """For the console. Those of the `names` that have no row lose their outlook."""
         others = {name: each for name, each in self.prospects.items() if name != home}
         self.prospects = others | ({home: prospects} if prospects else {})
-        risks = peers.open_in_class(self._database, home.tag, home.name, None, ["failure_risk"])
-        with self._database.transaction() as connection:
-            outlooks.save_outlooks(connection, rows, names)
-            save_present(connection, [(alarm.id, present) for alarm, present in present_risks(rows, risks)])
         if not prospects:
             del self._classes[home]
+        if self._is_leading:
+            risks = peers.open_in_class(self._database, home.tag, home.name, None, ["failure_risk"])
+            with self._database.transaction() as connection:
+                outlooks.save_outlooks(connection, rows, names)
+                save_present(
+                    connection, [(alarm.id, present) for alarm, present in present_risks(rows, risks)]
+                )

@@ -1,7 +1,6 @@
 """Storing a load's events, less those that are there already."""
 
 import itertools
-import threading
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -37,13 +36,12 @@ class Loader:
 
     def __init__(self, config: Config, database: Database, archive: Archive, submit: Submit) -> None:
         self._config, self._database, self._archive, self._submit = config, database, archive, submit
-        self._lock = threading.Lock()
 
     def load(
         self, files: Sequence[str], who: str | None, events: Iterable[Event]
     ) -> tuple[list[str], list[str]]:
         """Returns what came of it, and what should be checked."""
-        with self._lock:
+        with self._database.turn("load"):
             with self._database.transaction() as connection:
                 number = loads.begin_load(connection, files, who)
             load = _Load(self._database, self._archive, number)
@@ -143,12 +141,10 @@ class Loader:
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
-        if not self._lock.acquire(timeout=5):
-            raise InputError("a file is being loaded just now; try again when that is done")
-        try:
+        with self._database.turn("load", patience=5) as is_mine:
+            if not is_mine:
+                raise InputError("a file is being loaded just now; try again when that is done")
             yield
-        finally:
-            self._lock.release()
 
     def _catch_up(self, keys: Iterable[SeriesKey]) -> None:
         if self._config.service.daily_tick:

@@ -1,4 +1,4 @@
-"""The uploads that are kept just now, and the one task at a time that runs on them."""
+"""Taking uploaded files, and running one task at a time on them."""
 
 import filecmp
 import json
@@ -6,14 +6,12 @@ import logging
 import os
 import pickle
 import secrets
-import shutil
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from contextlib import suppress
 from pathlib import Path
 
 import service
@@ -24,76 +22,33 @@ from service.events.parse import parse_json
 from service.jobs.loads.loading import Loader
 from service.jobs.uploads import outcome
 from service.jobs.uploads.choices import Answers
-from service.jobs.uploads.outcome import Finding, Outcome, Seen, Task
+from service.jobs.uploads.outcome import Finding, Outcome, Task
+from service.jobs.uploads.shelf import Shelf, Upload
+from service.storage.database import Database, StorageError
 
 _log = logging.getLogger(__name__)
-_LONGEST_NAME = 50
+_LONGEST_NAME, _PROGRESS_EVERY = 50, 10_000
 _ENVIRONMENT = {"PYTHONSAFEPATH": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
-@dataclass
-class Upload:
-    """Files that are read together."""
-
-    id: str
-    folder: Path
-    files: list[str] = field(default_factory=list)
-    answers: Answers = field(default_factory=Answers)
-    running: Task | None = None
-    tables: dict[str, Seen] = field(default_factory=dict)
-    is_read: bool = False
-    """Whether `tables` is of these files and answers."""
-    findings: dict[Task, list[Finding]] = field(default_factory=dict)
-    events_done: int = 0
-    used_at: float = field(default_factory=time.monotonic)
-
-    @property
-    def arriving(self) -> Path:
-        return self.folder / "arriving"
-
-    def path(self, name: str) -> Path:
-        return self.folder / "files" / name
-
-
 class Uploads:
-    def __init__(self, config: Config, loader: Loader) -> None:
+    def __init__(self, config: Config, database: Database, loader: Loader) -> None:
         self._config, self._loader = config, loader
-        self._folder = config.service.data.resolve() / "uploaded-files"
-        self._kept: dict[str, Upload] = {}
-        self._lock, self._closed = threading.Lock(), threading.Event()
+        self.shelf, self._closed = Shelf(database, config.service.data), threading.Event()
         self._pool = ThreadPoolExecutor(1)
         self._child: subprocess.Popen[bytes] | None = None
-        shutil.rmtree(self._folder, ignore_errors=True)
 
-    def get(self, name: str) -> Upload | None:
-        if upload := self._kept.get(name):
-            upload.used_at = time.monotonic()
-        return upload
-
-    def begin(self) -> Upload:
-        """An empty one. To make room, the one that has been idle longest goes."""
-        with self._lock:
-            idle = [each for each in self._kept.values() if not each.running]
-            if len(self._kept) >= outcome.MOST_KEPT:
-                if not idle:
-                    raise ForewarnError(f"{outcome.MOST_KEPT} files are being read already; try again soon")
-                self.drop(min(idle, key=lambda each: each.used_at))
-            upload = Upload(key := secrets.token_hex(12), self._folder / key)
-            upload.path("").mkdir(parents=True)
-            self._kept[key] = upload
-        return upload
-
-    def reserve(self, upload: Upload) -> None:
-        """While a file arrives, until `running` is cleared."""
-        with self._lock:
-            if upload.running:
-                raise InputError("the others are still being read")
+    def reserve(self, name: str | None) -> Upload:
+        """That one or a new one, while a file arrives, until it is put back on the shelf."""
+        with self.shelf.taking(name or self.shelf.begin().id, "the others are still being read") as upload:
             if len(upload.files) >= outcome.MOST_FILES:
                 raise InputError(f"at most {outcome.MOST_FILES} files are read together")
             upload.running = "inspect"
+        return upload
 
     def add(self, upload: Upload, given: str) -> None:
         """The file that has arrived. One that is there already, under any name, would count twice."""
+        self.shelf.fetch_files(upload)
         name = first = _file_name(given)
         for other in upload.files:
             if filecmp.cmp(upload.arriving, upload.path(other), shallow=False):
@@ -102,26 +57,13 @@ class Uploads:
             stem, dot, ending = first.partition(".")
             name = f"{stem}.{secrets.token_hex(1)}{dot}{ending}"
         upload.arriving.rename(upload.path(name))
+        self.shelf.share(upload, upload.path(name))
         upload.files.append(name)
         upload.is_read = False
 
-    def drop(self, upload: Upload) -> None:
-        self._kept.pop(upload.id, None)
-        shutil.rmtree(upload.folder, ignore_errors=True)
-
-    def forget_old(self) -> None:
-        with self._lock:
-            for upload in list(self._kept.values()):
-                if not upload.running and time.monotonic() - upload.used_at > outcome.KEPT_SECONDS:
-                    self.drop(upload)
-
-    def start(
-        self, upload: Upload, task: Task, answers: Answers | None = None, who: str | None = None
-    ) -> None:
+    def start(self, name: str, task: Task, answers: Answers | None = None, who: str | None = None) -> None:
         """If the `answers` change how the files are read, they are read again first, and earlier findings go."""
-        with self._lock:
-            if upload.running:
-                raise InputError("it is still being read")
+        with self.shelf.taking(name, "it is still being read") as upload:
             answers = answers.after(upload.answers) if answers else upload.answers
             upload.is_read = upload.is_read and answers.reads_as(upload.answers) and task != "inspect"
             kept = {k: v for k, v in upload.findings.items() if not any(each.error for each in v)}
@@ -134,11 +76,13 @@ class Uploads:
         if child := self._child:
             child.kill()
         self._pool.shutdown(cancel_futures=True)
-        shutil.rmtree(self._folder, ignore_errors=True)
+        self.shelf.close()
 
     def _run(self, upload: Upload, task: Task, who: str | None) -> None:
         try:
+            self.shelf.fetch_files(upload)
             found = self._read(upload, task)
+            self._share_results(upload, task, found)
             if found.tables:
                 upload.tables, upload.is_read = found.tables, True
             findings = [self._load(upload, who)] if found.events else found.findings
@@ -149,8 +93,18 @@ class Uploads:
             findings = [Finding(title="", error="it could not be read; the log of forewarn serve says why")]
         if findings is None and task != "inspect":
             findings = [Finding(title="", error="nothing was done. First put right what is marked below")]
-        upload.findings = {task: findings or []} | {k: v for k, v in upload.findings.items() if k != task}
-        upload.used_at, upload.running = time.monotonic(), None
+        upload.end(findings or [])
+        with suppress(StorageError):
+            self.shelf.put_back(upload)
+
+    def _share_results(self, upload: Upload, task: Task, found: Outcome) -> None:
+        reports = [
+            upload.folder / outcome.report_file(task, number) for number in range(len(found.findings or ()))
+        ]
+        skipped = [upload.folder / outcome.SKIPPED] * bool(found.tables)
+        for path in filter(Path.exists, reports + skipped):
+            self.shelf.share(upload, path)
+        upload.has_skipped = skipped[0].exists() if skipped else upload.has_skipped
 
     def _read(self, upload: Upload, task: Task) -> Outcome:
         """PYTHONSAFEPATH keeps the file's folder off the import path, where one named like a module would be run."""
@@ -184,6 +138,8 @@ class Uploads:
             for upload.events_done, line in enumerate(lines):
                 if self._closed.is_set():
                     raise ForewarnError("Forewarn was stopped")
+                if upload.events_done % _PROGRESS_EVERY == _PROGRESS_EVERY - 1:
+                    self.shelf.save(upload)
                 yield parse_json(line)
 
         names = [table.name for table in outcome.in_use(upload.tables)]

@@ -1,35 +1,47 @@
 """Which open drift episodes have had a `confirm` event, since their case was judged real."""
 
-import sqlite3
 from collections.abc import Iterable
 
-from service.storage.database import Database
+from sqlalchemy import delete, exists, select
 
-_OPEN_DRIFT = "e.is_open = 1 AND e.monitor = 'drift'"
+from service.storage import tables as t
+from service.storage.database import Connection, Database
+from service.storage.sql import insert_new
+
+_A, _C, _E = t.alarms.c, t.cases.c, t.case_episodes.c
+_IS_OPEN_DRIFT = _E.is_open & (_E.monitor == "drift")
+_IS_CONFIRMED = exists().where(t.confirmed_episodes.c.episode == _E.episode)
 
 
 def episodes_to_tell(database: Database, case: str, is_real: bool) -> dict[str, tuple[str, str]]:
     """The asset and sensor of each one of this case whose monitor believes otherwise."""
-    rows = database.query(
-        "SELECT e.episode, e.subject, sensor FROM case_episodes e JOIN alarms ON sequence = first"
-        f" WHERE case_id = ? AND {_OPEN_DRIFT} AND (e.episode IN confirmed_episodes) != ? ORDER BY first",
-        *(case, is_real),
+    rows = database.rows(
+        lambda case: (
+            select(_E.episode, _E.subject, _A.sensor)
+            .join(t.alarms, _A.sequence == _E.first)
+            .where(_E.case_id == case, _IS_OPEN_DRIFT, ~_IS_CONFIRMED if is_real else _IS_CONFIRMED)
+            .order_by(_E.first)
+        ),
+        case,
     )
     return {episode: (asset, sensor) for episode, asset, sensor in rows}
 
 
 def cases_to_confirm(database: Database) -> list[str]:
-    rows = database.query(
-        "SELECT DISTINCT case_id FROM case_episodes e JOIN cases ON id = case_id"
-        f" WHERE {_OPEN_DRIFT} AND verdict = 'real' AND e.episode NOT IN confirmed_episodes"
+    return database.column(
+        lambda: (
+            select(_E.case_id)
+            .distinct()
+            .join(t.cases, _C.id == _E.case_id)
+            .where(_IS_OPEN_DRIFT, _C.verdict == "real", ~_IS_CONFIRMED)
+        )
     )
-    return [case for (case,) in rows]
 
 
-def note_confirmed(connection: sqlite3.Connection, episodes: Iterable[str], is_real: bool) -> None:
-    connection.executemany(
-        "INSERT OR IGNORE INTO confirmed_episodes VALUES (?)"
-        if is_real
-        else "DELETE FROM confirmed_episodes WHERE episode = ?",
-        ((episode,) for episode in episodes),
-    )
+def note_confirmed(connection: Connection, episodes: Iterable[str], is_real: bool) -> None:
+    if is_real:
+        connection.run_many(lambda episode: insert_new(t.confirmed_episodes, episode), zip(episodes))
+    else:
+        connection.run_many(
+            lambda episode: delete(t.confirmed_episodes).filter_by(episode=episode), zip(episodes)
+        )

@@ -2,16 +2,23 @@
 
 from typing import NamedTuple
 
+from sqlalchemy import and_, func, select
+
 from service.alarms.gathering import machine_named
 from service.alarms.model import Alarm
+from service.storage import tables as t
 from service.storage.cases.log import Verdict
 from service.storage.database import Database
+from service.storage.loads import VOID_CASES
 
+_A, _C, _E, _L = t.alarms.c, t.cases.c, t.case_episodes.c, t.case_log.c
+_NOT_USEFUL = and_(
+    _C.verdict == "not_useful",
+    _C.machine == machine_named("asset", "") + _C.subject,
+    _C.id.not_in(VOID_CASES),
+)
 FEWEST_VERDICTS = 3
 """So many cases must have been judged not useful before a tuning is proposed."""
-_NOT_USEFUL = (
-    f"verdict = 'not_useful' AND machine = '{machine_named('asset', '')}' || subject AND id NOT IN void_cases"
-)
 
 
 class JudgedCase(NamedTuple):
@@ -22,25 +29,43 @@ class JudgedCase(NamedTuple):
 
 
 def count_not_useful(database: Database, machine: str) -> int:
-    ((count,),) = database.query(f"SELECT count(*) FROM cases WHERE machine = ? AND {_NOT_USEFUL}", machine)
-    return int(count)
+    return int(
+        database.value(
+            lambda machine: select(func.count()).where(_C.machine == machine, _NOT_USEFUL), machine
+        )
+    )
 
 
 def often_not_useful(database: Database) -> list[tuple[str, int]]:
     """Each with the number of such cases. The one that was judged last comes first."""
-    return database.query(
-        f"SELECT subject, count(*) FROM cases WHERE {_NOT_USEFUL} GROUP BY 1 HAVING count(*) >= ? ORDER BY"
-        " max((SELECT max(sequence) FROM case_log WHERE case_id = id AND kind = 'verdict')) DESC",
-        FEWEST_VERDICTS,
+    return database.rows(
+        lambda: (
+            select(_C.subject, func.count())
+            .where(_NOT_USEFUL)
+            .group_by(_C.subject)
+            .having(func.count() >= FEWEST_VERDICTS)
+            .order_by(
+                func.max(
+                    select(func.max(_L.sequence))
+                    .where(_L.case_id == _C.id, _L.kind == "verdict")
+                    .scalar_subquery()
+                ).desc()
+            )
+        )
     )
 
 
 def cases_of_machine(database: Database, asset: str) -> list[JudgedCase]:
     """Oldest first."""
     found: dict[str, JudgedCase] = {}
-    for case, verdict, body in database.query(
-        "SELECT c.id, verdict, body FROM cases c JOIN case_episodes ON case_id = c.id JOIN alarms a USING (episode)"
-        " WHERE machine = ? AND c.id NOT IN void_cases ORDER BY c.sequence, a.sequence",
+    for case, verdict, body in database.rows(
+        lambda machine: (
+            select(_C.id, _C.verdict, _A.body)
+            .join(t.case_episodes, _E.case_id == _C.id)
+            .join(t.alarms, _A.episode == _E.episode)
+            .where(_C.machine == machine, _C.id.not_in(VOID_CASES))
+            .order_by(_C.sequence, _A.sequence)
+        ),
         machine_named("asset", asset),
     ):
         found.setdefault(case, JudgedCase(case, verdict, [])).alarms.append(Alarm.model_validate_json(body))

@@ -1,24 +1,37 @@
 """What people have said and done, with who and when. Entries are only ever added."""
 
-import sqlite3
 import time
 from datetime import datetime
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import BaseModel, Field
+from sqlalchemy import Text, cast, delete, exists, func, null, select, update
 
 from service.alarms.model import MonitorName
 from service.alarms.wording import time_at
 from service.events.fields import Time
-from service.storage.database import Database
+from service.storage import tables as t
+from service.storage.database import Connection, Database
+from service.storage.loads import VOID_CASES
+from service.storage.sql import Rows, Term, count_of, equal_to, iif, insert, insert_all_new
+
+_C, _E, _K, _L = t.cases.c, t.case_episodes.c, t.acknowledgements.c, t.case_log.c
+_OTHER, _REVOKING = t.case_episodes.alias("other").c, t.case_log.alias("revoking").c
+ALL_ACKNOWLEDGED = ~exists().where(
+    _OTHER.case_id == _C.id, _OTHER.is_open, _OTHER.episode.not_in(select(_K.episode))
+)
+"""Of a case's open episodes."""
+_IS_TAKEN_BACK = exists().where(
+    _REVOKING.case_id == _L.case_id, _REVOKING.kind == "revoked", _REVOKING.text == cast(_L.sequence, Text)
+)
+_EFFECT = iif(
+    _L.kind != "repair",
+    null(),
+    iif(_IS_TAKEN_BACK, "taken_back", iif(_L.is_only_logged, "only_logged", "applied")),
+)
 
 Kind = Literal["acknowledged", "unacknowledged", "worsened", "note", "repair", "revoked", "verdict", "tuned"]
 Verdict = Literal["real", "not_useful", "sensor_fault"]
-_EFFECT = (
-    "CASE WHEN kind != 'repair' THEN NULL WHEN EXISTS (SELECT 1 FROM case_log r WHERE r.case_id = l.case_id"
-    " AND r.kind = 'revoked' AND r.text = CAST(l.sequence AS TEXT)) THEN 'taken_back'"
-    " WHEN is_only_logged THEN 'only_logged' ELSE 'applied' END"
-)
 
 
 class Entry(BaseModel):
@@ -41,7 +54,7 @@ class Verdicts(BaseModel):
 
 
 def write_entry(
-    connection: sqlite3.Connection,
+    connection: Connection,
     case: str | None,
     subject: str,
     kind: Kind,
@@ -53,33 +66,37 @@ def write_entry(
 ) -> None:
     """The text of a `revoked` entry is the number of its repair."""
     when = date and date.timestamp()
-    connection.execute(
-        "INSERT INTO case_log VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (case, subject, kind, time.time(), who, text, when, "\n".join(sensors), is_only_logged),
+    connection.run(
+        lambda *row: insert(t.case_log, *row),
+        *(case, subject, kind, time.time(), who, text, when, "\n".join(sensors), is_only_logged),
     )
 
 
 def entries_of_case(database: Database, case: str) -> list[Entry]:
-    return _entries(database, "case_id = ?", case)
+    return _entries(database, case_id=case)
 
 
 def entries_of_subject(database: Database, subject: str, kind: Kind) -> list[Entry]:
-    return _entries(database, "subject = ? AND kind = ?", subject, kind)
+    return _entries(database, subject=subject, kind=kind)
 
 
 def repairs(database: Database) -> list[tuple[str, float, list[str]]]:
     """Each one's subject, date and sensors."""
-    rows = database.query(
-        f"SELECT subject, date, sensors FROM case_log l WHERE date IS NOT NULL AND {_EFFECT} != 'taken_back'"
+    rows = database.rows(
+        lambda: select(_L.subject, _L.date, _L.sensors).where(_L.date.is_not(None), _EFFECT != "taken_back")
     )
     return [(subject, date, sensors.split("\n") if sensors else []) for subject, date, sensors in rows]
 
 
-def _entries(database: Database, where: str, *values: str) -> list[Entry]:
-    rows = database.query(
-        f"SELECT kind, at, who, text, date, sensors, sequence, {_EFFECT} FROM case_log l WHERE {where}"
-        " ORDER BY sequence",
-        *values,
+def _entries(database: Database, **equal: str) -> list[Entry]:
+    names = tuple(equal)
+    rows = database.rows(
+        lambda *values: (
+            select(_L.kind, _L.at, _L.who, _L.text, _L.date, _L.sensors, _L.sequence, _EFFECT)
+            .where(*equal_to(t.case_log, names, values))
+            .order_by(_L.sequence)
+        ),
+        *equal.values(),
     )
     return [
         Entry(
@@ -96,52 +113,79 @@ def _entries(database: Database, where: str, *values: str) -> list[Entry]:
     ]
 
 
-def acknowledge_case(connection: sqlite3.Connection, case: str, who: str | None, is_taken: bool) -> bool:
+def acknowledge_case(connection: Connection, case: str, who: str | None, is_taken: bool) -> bool:
     """With all its open episodes. False if no such case is open."""
-    episodes = "SELECT episode FROM case_episodes WHERE case_id = ? AND is_open = 1"
     if is_taken:
-        connection.execute(f"INSERT OR IGNORE INTO acknowledgements {episodes}", (case,))
+        connection.run(lambda case: insert_all_new(t.acknowledgements, _open_episodes(case)), case)
     else:
-        connection.execute(f"DELETE FROM acknowledgements WHERE episode IN ({episodes})", (case,))
+        connection.run(
+            lambda case: delete(t.acknowledgements).where(_K.episode.in_(_open_episodes(case))), case
+        )
     return _set_acknowledged(connection, case, who, is_taken)
 
 
-def follow_episode(connection: sqlite3.Connection, episode: str, who: str | None) -> None:
+def _open_episodes(case: Term) -> Rows:
+    return select(_E.episode).where(_E.case_id == case, _E.is_open)
+
+
+def end_acknowledgement(connection: Connection, episode: str) -> None:
+    connection.run(lambda episode: delete(t.acknowledgements).filter_by(episode=episode), episode)
+
+
+def follow_episode(connection: Connection, episode: str, who: str | None) -> None:
     """After one episode was acknowledged or let go: a case is acknowledged when all its open ones are."""
-    for case, is_taken, was_taken in connection.execute(
-        "SELECT id, NOT EXISTS (SELECT 1 FROM case_episodes o WHERE o.case_id = id AND o.is_open = 1"
-        " AND o.episode NOT IN (SELECT episode FROM acknowledgements)), acknowledged"
-        " FROM cases JOIN case_episodes ON case_id = id WHERE episode = ?",
-        (episode,),
-    ).fetchall():
+    for case, is_taken, was_taken in connection.rows(
+        lambda episode: (
+            select(_C.id, ALL_ACKNOWLEDGED, _C.acknowledged)
+            .join(t.case_episodes, _E.case_id == _C.id)
+            .where(_E.episode == episode)
+        ),
+        episode,
+    ):
         if is_taken != was_taken:
             _set_acknowledged(connection, case, who, bool(is_taken))
 
 
-def _set_acknowledged(connection: sqlite3.Connection, case: str, who: str | None, is_taken: bool) -> bool:
-    row = connection.execute(
-        "SELECT subject, acknowledged, owner FROM cases WHERE id = ? AND is_open", (case,)
-    ).fetchone()
+def _set_acknowledged(connection: Connection, case: str, who: str | None, is_taken: bool) -> bool:
+    row = connection.row(
+        lambda case: select(_C.subject, _C.acknowledged, _C.owner).where(_C.id == case, _C.is_open), case
+    )
     state = (is_taken, who if is_taken else None)
     if row and row[1:] != state:
-        connection.execute("UPDATE cases SET acknowledged = ?, owner = ? WHERE id = ?", (*state, case))
+        connection.run(
+            lambda is_taken, owner, case: (
+                update(t.cases).filter_by(id=case).values(acknowledged=is_taken, owner=owner)
+            ),
+            *state,
+            case,
+        )
         write_entry(connection, case, row[0], "acknowledged" if is_taken else "unacknowledged", who)
     return row is not None
 
 
-def give_verdict(
-    connection: sqlite3.Connection, case: str, subject: str, who: str | None, verdict: Verdict
-) -> None:
-    if connection.execute(
-        "UPDATE cases SET verdict = ?1 WHERE id = ?2 AND verdict IS NOT ?1", (verdict, case)
-    ).rowcount:
+def give_verdict(connection: Connection, case: str, subject: str, who: str | None, verdict: Verdict) -> None:
+    if connection.run(
+        lambda case, verdict: (
+            update(t.cases).values(verdict=verdict).where(_C.id == case, _C.verdict.is_distinct_from(verdict))
+        ),
+        case,
+        verdict,
+    ):
         write_entry(connection, case, subject, "verdict", who, verdict)
 
 
 def count_verdicts(database: Database) -> list[Verdicts]:
-    rows = database.query(
-        "SELECT monitor, count(*), total(verdict = 'real'), total(verdict = 'not_useful'),"
-        " total(verdict = 'sensor_fault') FROM (SELECT DISTINCT monitor, case_id FROM case_episodes)"
-        " JOIN cases ON id = case_id WHERE id NOT IN void_cases GROUP BY 1 ORDER BY 2 DESC, 1"
-    )
+    def by_monitor() -> Rows:
+        pairs = select(_E.monitor, _E.case_id).distinct().subquery()
+        return (
+            select(
+                pairs.c.monitor, func.count(), *(count_of(_C.verdict == each) for each in get_args(Verdict))
+            )
+            .join(t.cases, _C.id == pairs.c.case_id)
+            .where(_C.id.not_in(VOID_CASES))
+            .group_by(pairs.c.monitor)
+            .order_by(func.count().desc(), pairs.c.monitor)
+        )
+
+    rows = database.rows(by_monitor)
     return [Verdicts(**dict(zip(Verdicts.model_fields, row, strict=True))) for row in rows]

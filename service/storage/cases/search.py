@@ -3,16 +3,22 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sqlalchemy import exists, func, null, select, true
+
 from service.alarms.gathering import LARGEST_FIRST, Urgency, machine_named
 from service.alarms.model import MonitorName, Severity
+from service.storage import tables as t
 from service.storage.database import Database
+from service.storage.loads import VOID_CASES
+from service.storage.sql import Rows, Term, contains, count_of, iif, no_more_than, unindexed
 
-_URGENCY = (
-    "".join(f"{name}{' DESC' * (name in LARGEST_FIRST)} NULLS LAST, " for name in Urgency._fields)
-    + "c.sequence"
-)
-_TAG_OF = "(SELECT min(value) FROM series_tags t WHERE t.subject = {}.subject AND +name = ?)"
-"""The plus keeps SQLite from the index of tags, where it would read every machine's for each row."""
+_A, _C, _E, _S, _T = t.alarms.c, t.cases.c, t.case_episodes.c, t.statuses.c, t.series_tags.c
+_SUBJECT = t.subjects.c.subject
+_URGENCY = [
+    *((_C[name].desc() if name in LARGEST_FIRST else _C[name]).nulls_last() for name in Urgency._fields),
+    _C.sequence,
+]
+_IN_ALARM = select(_E.subject).where(_E.is_open)
 _MOST_TAG_NAMES, _MOST_TAG_VALUES = 30, 100
 
 
@@ -30,41 +36,62 @@ class Filter:
     end: float | None = None
     """With `start`: cases that were open at some time between the two."""
 
-    def of_subjects(self, column: str) -> tuple[list[str], list[object]]:
-        clauses, values = [], list[object]()
-        if self.tag:
-            clauses.append(f"{column} IN (SELECT subject FROM series_tags WHERE name = ? AND value = ?)")
-            values += self.tag.partition("=")[::2]
-        if self.subject is not None:
-            clauses.append(f"{column} = ?")
-            values.append(self.subject)
-        return clauses, values
+    def given(self) -> dict[str, object]:
+        """The parameters that it has values for."""
+        tag = dict(zip(("tag", "value"), self.tag.partition("=")[::2], strict=True)) if self.tag else {}
+        fields: dict[str, object] = {
+            "search": self.search.casefold() or None,
+            "monitor": self.monitor or None,
+            "severity": self.severity,
+        }
+        fields |= {"subject": self.subject, "start": self.start, "end": self.end}
+        return {name: value for name, value in (fields | tag).items() if value is not None}
 
-    def of_cases(self) -> tuple[str, list[object]]:
-        """A condition on `cases c`."""
-        own, values = self.of_subjects("e.subject")
-        if self.search:
-            own.append(
-                "(instr((SELECT words FROM alarms WHERE sequence = e.told), ?)"
-                " OR EXISTS (SELECT 1 FROM statuses s WHERE s.subject = e.subject AND instr(words, ?)))"
-            )
-            values += [self.search.casefold()] * 2
-        if self.monitor:
-            own.append("e.monitor = ?")
-            values.append(self.monitor)
-        own += ["+e.is_open"] * (self.only_open and bool(own))
-        clauses = [f"c.id IN (SELECT case_id FROM case_episodes e WHERE {' AND '.join(own)})"] * bool(own)
-        clauses += ["(c.is_open OR c.id NOT IN void_cases)"] * (not self.only_open)
-        for clause, value in (
-            ("c.is_open = ?", True if self.only_open else None),
-            ("iif(is_critical, 'critical', 'warning') = ?", self.severity),
-            ("(c.is_open OR ended >= ?)", self.start),
-            ("began <= ?", self.end),
-        ):
-            if value is not None:
-                clauses.append(clause)
-                values.append(value)
-        return " AND ".join(clauses) or "1", values
+
+def _of_subjects(column: Term, given: dict[str, Term]) -> list[Term]:
+    found = [column == given["subject"]] if "subject" in given else []
+    if "tag" in given:
+        found.append(
+            column.in_(select(_T.subject).where(_T.name == given["tag"], _T.value == given["value"]))
+        )
+    return found
+
+
+def _of_cases(names: tuple[str, ...], values: tuple[Term, ...], only_open: bool) -> list[Term]:
+    given = dict(zip(names, values, strict=True))
+    own = _of_subjects(_E.subject, given)
+    if (search := given.get("search")) is not None:
+        told = select(_A.words).where(_A.sequence == _E.told).scalar_subquery()
+        own.append(
+            contains(told, search) | exists().where(_S.subject == _E.subject, contains(_S.words, search))
+        )
+    if "monitor" in given:
+        own.append(_E.monitor == given["monitor"])
+    found: list[Term] = [_C.is_open if only_open else _C.is_open | _C.id.not_in(VOID_CASES)]
+    if own:
+        found.append(_C.id.in_(select(_E.case_id).where(*own, *[unindexed(_E.is_open)] * only_open)))
+    if "severity" in given:
+        found.append(iif(_C.is_critical, "critical", "warning") == given["severity"])
+    if "start" in given:
+        found.append(_C.is_open | (_C.ended >= given["start"]))
+    return found + ([_C.began <= given["end"]] if "end" in given else [])
+
+
+def _of_quiet(names: tuple[str, ...], values: tuple[Term, ...]) -> list[Term]:
+    given = dict(zip(names, values, strict=True))
+    found = _of_subjects(_SUBJECT, given)
+    if "search" in given:
+        found.append(_SUBJECT.in_(select(_S.subject).where(contains(_S.words, given["search"]))))
+    return [*found, ~exists().where(_E.subject == _SUBJECT, _E.is_open)]
+
+
+def _tag_of(subject: Term, name: Term) -> Term:
+    """By the index of tags, it would read every machine's for each row."""
+    return (
+        select(func.min(_T.value.concat("")))
+        .where(_T.subject == subject, _T.name.concat("") == name)
+        .scalar_subquery()
+    )
 
 
 class Found(NamedTuple):
@@ -76,82 +103,133 @@ class Found(NamedTuple):
 
 def find_cases(database: Database, wanted: Filter, skip: int, limit: int, group: str = "") -> Found:
     """Open ones by urgency, or all with the newest first. Groups come in the order of their most urgent case."""
-    where, values = wanted.of_cases()
-    order = _URGENCY if wanted.only_open else "began DESC, c.sequence DESC"
-    ((total,),) = database.query(f"SELECT count(*) FROM cases c WHERE {where}", *values)
-    if not group:
-        sql = f"SELECT id, NULL FROM cases c WHERE {where} ORDER BY {order} LIMIT ? OFFSET ?"
-        return Found(database.query(sql, *values, limit, skip), total)
-    sql = (
-        f"SELECT id, value FROM (SELECT id, iif(is_outage, NULL, {_TAG_OF.format('c')}) AS value,"
-        f" row_number() OVER (ORDER BY {order}) AS place FROM cases c WHERE {where})"
-        " ORDER BY min(place) OVER (PARTITION BY value), place LIMIT ? OFFSET ?"
+    names, values = tuple(given := wanted.given()), given.values()
+    only_open, is_grouped = wanted.only_open, bool(group)
+
+    def page(group: Term, skip: Term, limit: Term, *values: Term) -> Rows:
+        order = _URGENCY if only_open else [_C.began.desc(), _C.sequence.desc()]
+        cases = select(_C.id).where(*_of_cases(names, values, only_open))
+        if not is_grouped:
+            return cases.add_columns(null()).order_by(*order).limit(limit).offset(skip)
+        value = iif(_C.is_outage, null(), _tag_of(_C.subject, group)).label("value")
+        each = cases.add_columns(value, func.row_number().over(order_by=order).label("place")).subquery().c
+        first_of_group = func.min(each.place).over(partition_by=each.value)
+        return select(each.id, each.value).order_by(first_of_group, each.place).limit(limit).offset(skip)
+
+    count = database.value(
+        lambda *values: select(func.count()).select_from(t.cases).where(*_of_cases(names, values, only_open)),
+        *values,
     )
-    return Found(database.query(sql, group, *values, limit, skip), total)
+    return Found(database.rows(page, group, skip, no_more_than(limit), *values), count)
 
 
 def find_quiet(database: Database, wanted: Filter, skip: int, limit: int, group: str = "") -> Found:
     """Subjects with no open case: those likeliest to fail, and then by name."""
     if wanted.severity or wanted.monitor:
         return Found([], 0)
-    clauses, values = wanted.of_subjects("s.subject")
-    if wanted.search:
-        clauses.append("s.subject IN (SELECT subject FROM statuses WHERE instr(words, ?))")
-        values.append(wanted.search.casefold())
-    where = " AND ".join(clauses) or "1"
-    in_alarm = "s.subject IN (SELECT subject FROM case_episodes WHERE is_open = 1)"
-    counting = f"SELECT count(*) FROM subjects s WHERE {where} AND NOT {in_alarm}"
-    if not clauses:  # Far quicker than asking of each subject.
-        counting = f"SELECT (SELECT count(*) FROM subjects) - count(*) FROM subjects s WHERE {in_alarm}"
-    ((total,),) = database.query(counting, *values)
-    value, order = (_TAG_OF.format("s"), "value IS NULL, value, ") if group else ("NULL", "")
-    if database.query("SELECT 1 FROM outlooks LIMIT 1"):  # Otherwise the index gives the order.
-        order += "(SELECT chance FROM outlooks o WHERE o.subject = s.subject) DESC NULLS LAST, "
-    sql = (
-        f"SELECT subject, {value} AS value FROM subjects s WHERE {where} AND NOT {in_alarm}"
-        f" ORDER BY {order}1 LIMIT ? OFFSET ?"
-    )
-    return Found(database.query(sql, *[group] * bool(group), *values, limit, skip) if limit else [], total)
+    names, values = tuple(given := wanted.given()), given.values()
+    is_grouped, has_outlooks = bool(group), bool(database.row(lambda: select(t.outlooks.c.subject).limit(1)))
+
+    def counted(*values: Term) -> Rows:
+        every = select(func.count()).select_from(t.subjects)
+        if names:
+            return every.where(*_of_quiet(names, values))
+        # Far quicker than asking of each subject.
+        return select(every.scalar_subquery() - every.where(_SUBJECT.in_(_IN_ALARM)).scalar_subquery())
+
+    def page(group: Term, skip: Term, limit: Term, *values: Term) -> Rows:
+        value = (_tag_of(_SUBJECT, group) if is_grouped else null()).label("value")
+        quiet, order = (
+            select(_SUBJECT, value).where(*_of_quiet(names, values)),
+            [value.nulls_last()] * is_grouped,
+        )
+        if has_outlooks:  # Otherwise the index gives the order.
+            quiet = quiet.outerjoin(t.outlooks, t.outlooks.c.subject == _SUBJECT)
+            order.append(t.outlooks.c.chance.desc().nulls_last())
+        return quiet.order_by(*order, _SUBJECT).limit(limit).offset(skip)
+
+    rows = database.rows(page, group, skip, no_more_than(limit), *values) if limit else []
+    return Found(rows, database.value(counted, *values))
 
 
 def open_case_of(database: Database, asset: str) -> str | None:
     """The machine's own, and not an outage that it is part of."""
-    rows = database.query("SELECT id FROM cases WHERE machine = ? AND is_open", machine_named("asset", asset))
-    return rows[0][0] if rows else None
+    case: str | None = database.value(
+        lambda machine: select(_C.id).where(_C.machine == machine, unindexed(_C.is_open)),
+        machine_named("asset", asset),
+    )
+    return case
 
 
 def count_cases(database: Database) -> tuple[int, int, int]:
     """Open ones: critical, warning, and not acknowledged."""
-    ((critical, warning, waiting),) = database.query(
-        "SELECT total(is_critical), total(NOT is_critical), total(NOT acknowledged) FROM cases WHERE is_open = 1"
+    critical, warning, waiting = database.row(
+        lambda: select(*map(count_of, (_C.is_critical, ~_C.is_critical, ~_C.acknowledged))).where(_C.is_open)
     )
-    return int(critical), int(warning), int(waiting)
+    return critical, warning, waiting
 
 
 def untaken_cases(database: Database) -> set[str]:
-    return {case for (case,) in database.query("SELECT id FROM cases WHERE is_open = 1 AND NOT acknowledged")}
+    return set(database.column(lambda: select(_C.id).where(_C.is_open, ~_C.acknowledged)))
 
 
 def tags_of(database: Database, subject: str) -> dict[str, str]:
     """Of all its series."""
-    return dict(database.query("SELECT name, value FROM series_tags WHERE subject = ?", subject))
+    return dict(
+        database.rows(
+            lambda subject: (
+                select(_T.name, _T.value).filter_by(subject=subject).order_by(_T.stream, _T.sensor, _T.name)
+            ),
+            subject,
+        )
+    )
 
 
 def known_tags(database: Database) -> dict[str, list[str]]:
     """The first few names, and of each the first few values."""
+    names = database.column(lambda: _distinct(_T.name, true(), _MOST_TAG_NAMES))
     return {
-        name: _distinct(database, "value", "name = ?1", name, _MOST_TAG_VALUES)
-        for name in _distinct(database, "name", "?1", 1, _MOST_TAG_NAMES)
+        name: database.column(lambda name: _distinct(_T.value, _T.name == name, _MOST_TAG_VALUES), name)
+        for name in names
     }
 
 
-def _distinct(database: Database, column: str, where: str, value: object, most: int) -> list[str]:
+def _distinct(column: Term, where: Term, most: int) -> Rows:
     """Steps through the index from one to the next, where DISTINCT would read all of it."""
-    following = f"SELECT min({column}) FROM series_tags WHERE {where} AND {column} > "
-    rows = database.query(
-        f"WITH RECURSIVE found(item) AS ({following} '' UNION ALL"
-        f" SELECT ({following} item) FROM found WHERE item IS NOT NULL LIMIT ?2)"
-        " SELECT item FROM found WHERE item IS NOT NULL",
-        *(value, most),
+
+    def following(item: object) -> Term:
+        return select(func.min(column)).where(where, column > item).scalar_subquery()
+
+    found = select(following("").label("item")).cte("found", recursive=True)
+    found = found.union_all(select(following(found.c.item)).where(found.c.item.is_not(None)))
+    return select(found.c.item).where(found.c.item.is_not(None)).limit(most)
+
+
+def is_superseded(database: Database, case: str) -> bool:
+    """Whether its machine has had a later one."""
+
+    def later(case: Term) -> Rows:
+        other = t.cases.alias("other").c
+        return select(
+            exists().where(_C.id == case, other.machine == _C.machine, other.sequence > _C.sequence)
+        )
+
+    return bool(database.value(later, case))
+
+
+def sensors_at_fault(database: Database, case: str, is_open: bool) -> list[str | None]:
+    """In the order in which they alarmed. None stands for the machine itself."""
+    sensors = database.column(
+        lambda case, is_open: (
+            select(_A.sensor)
+            .join(t.case_episodes, _A.sequence == _E.told)
+            .where(
+                _E.case_id == case,
+                _E.is_open == is_open,
+                _E.monitor.not_in(["silence", "class_rate", "blind"]),
+            )
+            .order_by(_E.first)
+        ),
+        *(case, is_open),
     )
-    return [item for (item,) in rows]
+    return list(dict.fromkeys(sensors))

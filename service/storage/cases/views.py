@@ -5,17 +5,21 @@ from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
+from sqlalchemy import func, null, select
 
 from service.alarms import cases, gathering
 from service.alarms.model import Alarm, Present, Severity
 from service.alarms.wording import time_at, without_units
 from service.events.base import SubjectKind
 from service.events.fields import Time, parse_time
+from service.storage import tables as t
 from service.storage.cases.judged import FEWEST_VERDICTS, count_not_useful
 from service.storage.cases.log import Entry, Verdict, entries_of_case
 from service.storage.database import Database
 from service.storage.outlooks import outlook_of
+from service.storage.sql import Rows, Term, iif
 
+_A, _C, _E = t.alarms.c, t.cases.c, t.case_episodes.c
 MOST_EPISODES = 200
 
 
@@ -84,27 +88,22 @@ class CaseView(BaseModel):
 
 def case_named(database: Database, name: str) -> CaseView | None:
     """By its id, or by the `case` or `episode` of any of its alarms."""
-    rows = database.query(
-        "SELECT id FROM cases WHERE id = ?1 UNION ALL SELECT case_id FROM case_episodes WHERE episode = ?1",
+    case = database.value(
+        lambda name: select(
+            func.coalesce(
+                select(_C.id).filter_by(id=name).scalar_subquery(),
+                select(_E.case_id).filter_by(episode=name).scalar_subquery(),
+            )
+        ),
         name,
     )
-    return load_case(database, rows[0][0]) if rows else None
+    return load_case(database, case) if case else None
 
 
 def load_case(database: Database, case: str) -> CaseView:
     with database.snapshot():
-        ((machine, is_outage, ended, acknowledged, owner, verdict, culprit),) = database.query(
-            "SELECT machine, is_outage, ended, acknowledged, owner, verdict, culprit FROM cases WHERE id = ?",
-            case,
-        )
-        ((count, machines),) = database.query(
-            "SELECT count(*), count(DISTINCT iif(is_open OR ?, subject, NULL)) FROM case_episodes WHERE case_id = ?",
-            *(ended is not None, case),
-        )
-        ((opening,),) = database.query(
-            "SELECT body FROM alarms WHERE sequence = (SELECT first FROM case_episodes JOIN alarms ON sequence = first"
-            " WHERE case_id = ? ORDER BY at IS NULL, at, first LIMIT 1)",
-            case,
+        machine, is_outage, ended, acknowledged, owner, verdict, culprit, count, machines, opening = (
+            database.row(_case, case)
         )
         found = _episodes(database, case, culprit)
     figures = {episode.episode: episode.present for episode in found}
@@ -148,13 +147,50 @@ def load_case(database: Database, case: str) -> CaseView:
     )
 
 
+def _case(case: Term) -> Rows:
+    own = _E.case_id == case
+    current = own & (_E.is_open | _C.ended.is_not(None))
+    first = (
+        select(_E.first)
+        .join(t.alarms, _A.sequence == _E.first)
+        .where(own)
+        .order_by(_A.at.nulls_last(), _E.first)
+        .limit(1)
+    )
+    return select(
+        *(_C.machine, _C.is_outage, _C.ended, _C.acknowledged, _C.owner, _C.verdict, _C.culprit),
+        select(func.count()).where(own).scalar_subquery(),
+        select(func.count(_E.subject.distinct())).where(current).scalar_subquery(),
+        _body_of(first.scalar_subquery()),
+    ).where(_C.id == case)
+
+
+def _body_of(sequence: Term) -> Term:
+    other = t.alarms.alias("other").c
+    return select(other.body).where(other.sequence == sequence).scalar_subquery()
+
+
 def _episodes(database: Database, case: str, culprit: str | None) -> list[CaseEpisode]:
-    rows = database.query(
-        "SELECT t.body, present, iif(first = told, NULL, (SELECT body FROM alarms WHERE sequence = first)),"
-        " iif(is_open, NULL, (SELECT body FROM alarms WHERE sequence = latest))"
-        " FROM case_episodes e JOIN alarms t ON t.sequence = told WHERE case_id = ?"
-        " ORDER BY is_open DESC, t.sensor IS NOT ?, e.severity, time_left IS NULL, time_left, first LIMIT ?",
-        *(case, culprit, MOST_EPISODES),
+    rows = database.rows(
+        lambda case, culprit: (
+            select(
+                _A.body,
+                _E.present,
+                iif(_E.first == _E.told, null(), _body_of(_E.first)),
+                iif(_E.is_open, null(), _body_of(_E.latest)),
+            )
+            .join_from(t.case_episodes, t.alarms, _A.sequence == _E.told)
+            .where(_E.case_id == case)
+            .order_by(
+                _E.is_open.desc(),
+                _A.sensor.is_distinct_from(culprit),
+                _E.severity,
+                _E.time_left.nulls_last(),
+                _E.first,
+            )
+            .limit(MOST_EPISODES)
+        ),
+        *(case, culprit),
     )
     found = []
     for body, present, first, last in rows:

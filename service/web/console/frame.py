@@ -1,5 +1,6 @@
 """What every page shares."""
 
+import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
@@ -12,6 +13,7 @@ from fastapi.routing import APIRoute
 
 from service.events.causes import plain_cause
 from service.pages.rendering import TEMPLATES
+from service.storage.database import UnavailableError
 from service.storage.outbox import backlog
 from service.web.health import banners
 
@@ -46,12 +48,13 @@ def page(request: Request, template: str, status: int = 200, /, **values: Any) -
         query = {name: value for name, value in (dict(request.query_params) | changes).items() if value}
         return f"{request.url.path.lstrip('/') or './'}{'?' * bool(query)}{urlencode(query)}"
 
-    now, waiting = time.time(), backlog(request.app.state.context.database).values()
+    service, has_database = request.app.state.context, status != 503
+    now, waiting = time.time(), list(backlog(service.database).values() if has_database else ())
     shared = {
         "visitor": request.state.visitor,
         "path": request.url.path,
         "link": link,
-        "banners": banners(request.app.state.context),
+        "banners": banners(service, has_database),
         "now": now,
         "undelivered": sum(pending + failed for pending, failed, _ in waiting),
         "is_stuck": any(failed or now - oldest > _LATE_SECONDS for _, failed, oldest in waiting),
@@ -69,6 +72,8 @@ class PageRoute(APIRoute):
 
         async def or_problem(request: Request) -> Response:
             try:
+                if not (service := request.app.state.context).leadership.is_connected:
+                    raise UnavailableError(f"{service.database.place} does not answer")
                 return await handle(request)
             except HTTPException as error:
                 status, problem = error.status_code, error.detail
@@ -77,6 +82,11 @@ class PageRoute(APIRoute):
                     422,
                     "; ".join(f"{each['loc'][-1]}: {plain_cause(each)}" for each in error.errors()),
                 )
-            return page(request, "problem.html", status, problem=problem)
+            except UnavailableError as error:
+                problem = (
+                    f"{error}. Events that reach Kafka are still judged, and their alarms will be delivered"
+                )
+                return page(request, "problem.html", 503, problem=problem)
+            return await asyncio.to_thread(page, request, "problem.html", status, problem=problem)
 
         return or_problem

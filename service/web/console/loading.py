@@ -12,7 +12,7 @@ from service.events.fields import Name
 from service.jobs.context import Context
 from service.jobs.uploads import outcome
 from service.jobs.uploads.choices import Answers, fields_of
-from service.jobs.uploads.store import Upload
+from service.jobs.uploads.shelf import Upload
 from service.storage.loads import latest_loads
 from service.web.console.frame import PageRoute, Paging, Skip, page
 from service.web.context import Service, Who
@@ -31,7 +31,7 @@ _REPORT_POLICY = (
 def _upload(service: Context, who: Who, name: str) -> Upload:
     if not who.may_operate:
         raise HTTPException(403, "loading a file needs the operating token")
-    if (upload := service.uploads.get(name)) is None:
+    if (upload := service.uploads.shelf.get(name)) is None:
         raise HTTPException(404, "that file is no longer kept; choose it again")
     return upload
 
@@ -44,7 +44,7 @@ def _start(
     who: str | None = None,
 ) -> dict[str, str]:
     try:
-        service.uploads.start(upload, task, answers, who)
+        service.uploads.start(upload.id, task, answers, who)
     except InputError as error:
         raise HTTPException(409, str(error)) from None
     return {"id": upload.id, "next": f"load?id={upload.id}"}
@@ -55,21 +55,17 @@ async def receive(
     request: Request, service: Service, who: Who, name: str = "", to: str = "", more: bool = False
 ) -> dict[str, str]:
     """The body is the file. It joins the upload `to`, if one is named. If `more` follow, it is not read yet."""
-    upload = _upload(service, who, to) if to else service.uploads.begin()
+    uploads, joined = service.uploads, await asyncio.to_thread(_upload, service, who, to) if to else None
     try:
-        service.uploads.reserve(upload)
+        upload = await asyncio.to_thread(uploads.reserve, joined.id if joined else None)
+        try:
+            await _keep(request, upload)
+            await asyncio.to_thread(uploads.add, upload, name)
+        finally:
+            await asyncio.to_thread(uploads.shelf.put_back, upload)
     except InputError as error:
         raise HTTPException(409, str(error)) from None
-    try:
-        await _keep(request, upload)
-        service.uploads.add(upload, name)
-    except InputError as error:
-        raise HTTPException(409, str(error)) from None
-    finally:
-        upload.running = None
-        if not upload.files:
-            service.uploads.drop(upload)
-    return {"id": upload.id} if more else _start(service, upload, "inspect")
+    return {"id": upload.id} if more else await asyncio.to_thread(_start, service, upload, "inspect")
 
 
 async def _keep(request: Request, upload: Upload) -> None:
@@ -80,6 +76,7 @@ async def _keep(request: Request, upload: Upload) -> None:
     if declared.isdecimal() and int(declared) > most:
         raise too_large
     try:
+        upload.folder.mkdir(parents=True, exist_ok=True)
         with upload.arriving.open("wb") as file:
             async with asyncio.timeout(_BODY_SECONDS):
                 async for chunk in request.stream():
@@ -141,7 +138,7 @@ def load(request: Request, service: Service, who: Who, id: str = "", skip: Skip 
         limits=outcome,
         tasks=outcome.possible_tasks(upload.tables),
         fields_of=fields_of,
-        has_skipped=upload.answers.skip_bad and (upload.folder / outcome.SKIPPED).exists(),
+        has_skipped=upload.answers.skip_bad and upload.has_skipped,
     )
 
 
@@ -159,14 +156,15 @@ def report(
     if upload.running or task == "load" or not found or found[0].error:
         raise HTTPException(404, "that file has not been analysed")
     headers = {"Content-Security-Policy": _REPORT_POLICY, "Cache-Control": "no-store"}
-    path = upload.folder / outcome.report_file(task, number)
+    path = service.uploads.shelf.fetch(upload, upload.folder / outcome.report_file(task, number))
     return FileResponse(path, headers=headers, filename="report.html" if save else None)
 
 
 @_pages.get("/skipped")
 def skipped(service: Service, who: Who, id: str = "") -> Response:
-    if not (path := _upload(service, who, id).folder / outcome.SKIPPED).exists():
+    if not (upload := _upload(service, who, id)).has_skipped:
         raise HTTPException(404, "no rows were skipped")
+    path = service.uploads.shelf.fetch(upload, upload.folder / outcome.SKIPPED)
     return FileResponse(path, filename=outcome.SKIPPED)
 
 

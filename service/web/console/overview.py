@@ -12,6 +12,7 @@ from service.alarms.wording import listed, without_units
 from service.events.base import Stream
 from service.jobs.context import Context
 from service.outlook.card import MachineOutlook
+from service.storage.alarms import has_open_alarm_of_its_own
 from service.storage.attention import muted_until
 from service.storage.cases.search import Filter, count_cases, find_cases, find_quiet, known_tags
 from service.storage.cases.views import CaseView, load_case
@@ -135,11 +136,6 @@ def _quiet_row(service: Context, subject: str, group: str | None, has_spark: boo
     others = [f"{n:,} {phase.replace('_', ' ')}" for phase, n in phases.items() if phase != "watching"]
     rest = f", with {listed(others)}" * bool(others)
     text = first.reason if phases.total() == 1 else f"Nothing unusual in its {phases.total():,} series{rest}."
-    rows = database.query(
-        "SELECT 1 FROM alarms JOIN open_episodes USING (episode) WHERE subject = ? AND sequence = latest"
-        " AND sensor IS NULL",
-        subject,
-    )
     outlook = outlook_of(database, subject)
     return QuietRow(
         subject,
@@ -148,6 +144,6 @@ def _quiet_row(service: Context, subject: str, group: str | None, has_spark: boo
         outlook.summary if outlook and _is_at_risk(outlook) else text,
         without_units(first.tags | (outlook.tags if outlook else {})),
         spark_of(database, service.config, first.key) if has_spark and phases.total() == 1 else "",
-        bool(rows),
+        has_open_alarm_of_its_own(database, subject),
         outlook,
     )

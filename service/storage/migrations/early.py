@@ -1,6 +1,6 @@
-"""The tables. A release never edits a script here: it appends one, which upgrades older files."""
+"""The formats that SQLite files had before there were revisions. Each upgrades the one before, and none may change."""
 
-MIGRATIONS = (
+SCRIPTS = (
     """
     CREATE TABLE series (key BLOB PRIMARY KEY, state BLOB NOT NULL);
     CREATE TABLE journal (first_offset INTEGER PRIMARY KEY, events BLOB NOT NULL);
