@@ -9,6 +9,8 @@ An episode that ended while the database was lost is not opened again. Only its 
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from service.alarms.model import Alarm
 from service.config.model import Config
@@ -16,22 +18,34 @@ from service.config.targets import Target
 from service.delivery.case_tickets import MISSED, review_tickets, tell_case
 from service.delivery.digest import queue_digest_if_due
 from service.delivery.routing import wants
-from service.storage import outbox, routing
+from service.storage import outbox, recovery, routing
+from service.storage.alarms import blind_alarms
 from service.storage.cases.log import end_acknowledgement
-from service.storage.cases.tickets import cases_with_news, note_news
-from service.storage.database import Connection, Database
+from service.storage.cases.tickets import cases_with_news, note_news, ticket_of
+from service.storage.database import Connection, Database, Reader
+
+
+class _RecoveringError(Exception):
+    pass
 
 
 class Dispatcher:
     def __init__(self, config: Config, database: Database) -> None:
         self._targets, self._settle, self._database = config.targets, config.service.backfill_settle, database
         self._is_ticked, self.started = config.service.daily_tick, False
+        self._has_broker = bool(config.service.broker)
+        self._recovered_at: float | None = None
+        self.tells_blindness = False
+        """Whether that alone may go out, since it has not `started`."""
         self.dispatched_at = -math.inf
         """On the monotonic clock."""
 
     def start(self) -> None:
         """A new database, or a new target, is told what is open but not all that ever was."""
         with self._database.transaction() as connection:
+            self._recovered_at = recovery.recovered_at(connection)
+            if self._must_wait(connection):
+                return
             routing.begin_routing(connection, routing.last_alarm(connection))
             routing.withhold_all_open(connection)
             # A target that was out of the configuration has missed the ends of its episodes.
@@ -40,16 +54,52 @@ class Dispatcher:
                     outbox.enqueue(connection, name, alarm, time.time())
             for target in self._targets:
                 review_tickets(connection, target, time.time())
-        self.started = True
+        self.started, self.tells_blindness = True, False
+
+    def stop(self) -> None:
+        self.started = self.tells_blindness = False
+
+    def tell_only_blindness(self, now: float) -> None:
+        """Without Kafka, there is no telling which of a restored database's other alarms have ended."""
+        self.tells_blindness, self.dispatched_at = True, time.monotonic()
+        for _, alarm in blind_alarms(self._database, only_open=True):
+            with self._database.transaction() as connection:
+                for target in (each for each in self._targets if wants(each, alarm) and not each.digest_only):
+                    if not (
+                        outbox.last_queued(connection, target.name, alarm.episode)
+                        or ticket_of(connection, target.name, alarm.case).last
+                    ):
+                        outbox.enqueue(connection, target.name, alarm, now)
+
+    def _must_wait(self, reader: Reader) -> bool:
+        """For a recovery to end, after which it starts again."""
+        return self._has_broker and (
+            recovery.is_in_doubt(reader) or recovery.recovered_at(reader) != self._recovered_at
+        )
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Connection]:
+        with self._database.transaction() as connection:
+            if self._must_wait(connection):
+                raise _RecoveringError
+            yield connection
 
     def dispatch(self, now: float) -> None:
+        try:
+            if self._must_wait(self._database):
+                raise _RecoveringError
+            self._dispatch(now)
+        except _RecoveringError:
+            self.stop()
+
+    def _dispatch(self, now: float) -> None:
         database = self._database
         last = routing.last_alarm(database)
         while (cursor := routing.routed_until(database)) is not None and cursor < last:
-            with database.transaction() as connection:
+            with self._transaction() as connection:
                 self._route_some(connection, now)
         if released := routing.releasable(database, now, self._settle, self._is_ticked):
-            with database.transaction() as connection:
+            with self._transaction() as connection:
                 for alarm in released:
                     self._tell(connection, alarm, now)
         for target in self._targets:
@@ -59,7 +109,7 @@ class Dispatcher:
 
     def _tell_cases(self, target: Target, now: float) -> None:
         if due := cases_with_news(self._database, target.name, now - target.group_wait):
-            with self._database.transaction() as connection:
+            with self._transaction() as connection:
                 # A case is told as it stands, so all that has been stored must have been routed.
                 while self._route_some(connection, now):
                     pass

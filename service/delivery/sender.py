@@ -44,15 +44,17 @@ class Sender:
             metrics.deliveries.labels(self._target.name, outcome)
 
     def run(self, stop: threading.Event) -> None:
-        while not stop.wait(self._turn() if self._dispatcher.started else _IDLE_SECONDS):
+        while not stop.wait(self._turn()):
             pass
 
     def _turn(self) -> float:
         """Returns how long to pause."""
         target, database, now = self._target, self._database, time.time()
+        if not ((is_started := self._dispatcher.started) or self._dispatcher.tells_blindness):
+            return _IDLE_SECONDS
         if target.kind == "alertmanager" and now - self._renewed_at >= target.resend_every:
             self._renew(now)
-        notification = outbox.next_notification(database, target.name, now)
+        notification = outbox.next_notification(database, target.name, now, only_blindness=not is_started)
         if (
             notification is None
             or now < (database.mark(outbox.resting_mark(target.name)) or 0)

@@ -20,6 +20,7 @@ from service.storage.database import Database, set_mark
 _log = logging.getLogger(__name__)
 SUBJECT = "Forewarn"
 _PUBLISHED = "blindness_published"
+_PAUSE_SECONDS, _WAKING_SECONDS = 3.0, 5.0
 _REMEDIES = {
     "kafka": "Events that are sent over HTTP are refused until it is back.",
     "no_workers": "Start forewarn worker; it will catch up.",
@@ -38,8 +39,14 @@ def remedy_for(found: Trouble) -> str:
 
 
 def watch_sight(service: Context, sight: Sight, stop: threading.Event) -> None:
+    """After this process has been paused, nothing has been heard for a while, and that says nothing of Kafka."""
+    looked_at = awake_since = time.monotonic()
     while not stop.wait(0.5):
-        check_sight(service.database, sight, time.monotonic(), time.time())
+        before, looked_at = looked_at, time.monotonic()
+        if looked_at - before > _PAUSE_SECONDS:
+            awake_since = looked_at
+        if looked_at - awake_since > _WAKING_SECONDS:
+            check_sight(service.database, sight, looked_at, time.time())
 
 
 def check_sight(database: Database, sight: Sight, clock: float, now: float) -> None:

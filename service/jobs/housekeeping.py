@@ -54,7 +54,8 @@ def _listen_for_silence(service: Context, now: float, listening_since: float) ->
     if not (sight := service.sight):
         check_silence(service, now, listening_since)
     elif sight.is_clear(clock := time.monotonic()):
-        check_silence(service, now, now - (clock - sight.watching_since))
+        since = max(sight.watching_since, service.leadership.connected_since)
+        check_silence(service, now, now - (clock - since))
 
 
 def dispatch(service: Context, stop: threading.Event) -> None:
@@ -62,12 +63,15 @@ def dispatch(service: Context, stop: threading.Event) -> None:
     dispatcher, sight = service.dispatcher, service.sight
     try:
         while not stop.wait(0.2):
+            lacks_kafka = bool(sight and sight.lacks_kafka(time.monotonic()))
             if dispatcher.started:
                 dispatcher.dispatch(time.time())
-            elif not service.runtime.unready() or (sight and sight.lacks_kafka(time.monotonic())):
+            elif lacks_kafka or not service.runtime.unready():
                 dispatcher.start()
+            if lacks_kafka and not dispatcher.started:
+                dispatcher.tell_only_blindness(time.time())
     finally:
-        dispatcher.started = False
+        dispatcher.stop()
 
 
 def keep_tidy(service: Context, stop: threading.Event) -> None:

@@ -5,6 +5,7 @@ import math
 import secrets
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from service.storage import leases
@@ -20,6 +21,10 @@ class Leadership:
 
     def __init__(self) -> None:
         self.term: Term | None = Term("alone")
+        self.connected_since = -math.inf
+        """On the monotonic clock: when this replica last got its database back."""
+        self.is_able: Callable[[], bool] = lambda: False
+        """Whether it has Kafka. One that has not gives way to one that has."""
 
     @property
     def is_connected(self) -> bool:
@@ -31,7 +36,8 @@ class Leadership:
 
 class Election(Leadership):
     def __init__(self, database: Database) -> None:
-        self._database, self.term, self._heard_at = database, None, -math.inf
+        super().__init__()
+        self._database, self.term, self._heard_at, self._has_failed = database, None, -math.inf, False
         self._closed = threading.Event()
         self._vote()
         self._thread = threading.Thread(target=self._run, name="election", daemon=True)
@@ -39,7 +45,7 @@ class Election(Leadership):
 
     @property
     def is_connected(self) -> bool:
-        return time.monotonic() - self._heard_at < LEASE_SECONDS
+        return not self._has_failed and time.monotonic() - self._heard_at < LEASE_SECONDS
 
     def close(self) -> None:
         """Another takes over at once, and need not wait for the lease to run out."""
@@ -47,38 +53,44 @@ class Election(Leadership):
         self._thread.join(timeout=3)
 
     def _run(self) -> None:
-        problem = None
         while not self._closed.wait(_EVERY):
             try:
                 self._vote()
-                if problem:
+                if self._has_failed:
                     _log.info("%s is back", self._database.place)
-                problem = None
+                self._has_failed = False
             except StorageError as error:
-                if not problem:
+                if not self._has_failed:
                     _log.warning("%s; trying again", error)
-                problem, self._heard_at = error, -math.inf
+                self._has_failed = True
         with suppress(StorageError), self._database.aside() as connection:
             leases.give_up(connection, self._database.replica, self.term.token if self.term else "")
 
     def _vote(self) -> None:
-        began = time.monotonic()
+        began, is_able = time.monotonic(), self.is_able()
         with self._database.aside() as connection:
-            leases.note_alive(connection, self._database.replica, LEASE_SECONDS)
-            self._heard_at = began
+            leases.note_alive(connection, self._database.replica, LEASE_SECONDS, is_able)
+            if time.monotonic() - self._heard_at >= LEASE_SECONDS:
+                self.connected_since = time.monotonic()
+            self._heard_at = time.monotonic()
+            may_lead = is_able or not self._database.is_shared or not leases.is_anyone_able(connection)
             if term := self.term:
-                self._renew(connection, term, began)
+                if may_lead and leases.renew(connection, term.token, LEASE_SECONDS):
+                    term.sure_until = began + LEASE_SECONDS
+                else:
+                    self._step_down(
+                        connection, term, "its lease has ended" if may_lead else "another has Kafka"
+                    )
             for name in leases.shut_out_the_silent(connection):
                 _log.warning("The replica %r has stopped answering", name)
-            if not self.term and leases.take_lead(connection, token := secrets.token_hex(8), LEASE_SECONDS):
+            token = secrets.token_hex(8)
+            if may_lead and not self.term and leases.take_lead(connection, token, LEASE_SECONDS):
                 self.term = Term(token, began + LEASE_SECONDS)
                 if self._database.is_shared:
                     _log.info("This replica now leads")
 
-    def _renew(self, connection: Connection, term: Term, began: float) -> None:
-        if leases.renew(connection, term.token, LEASE_SECONDS):
-            term.sure_until = began + LEASE_SECONDS
-        else:
-            _log.warning("Another replica has taken the lead")
-            self.term, term.sure_until = None, -math.inf
-            term.ended.set()
+    def _step_down(self, connection: Connection, term: Term, why: str) -> None:
+        _log.warning("This replica no longer leads: %s", why)
+        self.term, term.sure_until = None, -math.inf
+        term.ended.set()
+        leases.give_up(connection, term.token)

@@ -119,6 +119,8 @@ class PeerWatch:
         kept = self._kept.setdefault(key, KeptClass(key, partial(self._members_among, key)))
         try:
             judgement = kept.judge(self._unread[key].keys(), tick)
+        except StorageError:
+            raise
         except Exception:
             _log.exception("The class %r could not be judged; its alarms stay as they are", key.name)
             self._unfinished.pop(key, None)

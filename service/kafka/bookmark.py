@@ -30,8 +30,10 @@ _OTHER = "other_serve"
 
 
 class Bookmark(NamedTuple):
-    offsets: list[int]
-    """By partition."""
+    """Offsets, by partition. A target that is down holds `delivered` back, and not `read`."""
+
+    delivered: list[int]
+    read: list[int]
     writer: str
 
 
@@ -40,7 +42,13 @@ def read_bookmark(admin: Any, topics: Topics, partitions: int) -> Bookmark | Non
     own = [found.get(TopicPartition(topics.alerts, number)) for number in range(partitions)]
     if not all(each and each.offset >= 0 for each in own):
         return None
-    return Bookmark([each.offset for each in own], own[0].metadata or "")
+    notes = [
+        (each.metadata or "").partition(" ") for each in own
+    ]  # There are none if someone has reset the group.
+    read = [
+        int(note) if note.isdecimal() else each.offset for each, (note, *_) in zip(own, notes, strict=True)
+    ]
+    return Bookmark([each.offset for each in own], read, notes[0][2])
 
 
 def stored_offsets(database: Database, topics: Topics, contact: Contact) -> list[int]:
@@ -78,9 +86,9 @@ class Bookmarker:
 
     def _keep_with(self, admin: Any, stop: threading.Event) -> None:
         try:
-            self._write(admin)
-            while not stop.wait(_EVERY * random.uniform(0.75, 1.25)):
+            while not (stop.is_set() or self._runtime.unready()):
                 self._write(admin)
+                stop.wait(_EVERY * random.uniform(0.75, 1.25))
         except GroupAuthorizationFailedError:
             _log.warning(
                 "If the database is lost, missed resolves cannot be found: grant serve Read on the group %s",
@@ -101,14 +109,18 @@ class Bookmarker:
         known = read_bookmark(admin, self._topics, len(partitions))
         if known and self._has_written and known.writer != self._name:
             self._note_other(known.writer.partition(" ")[2])
-        if offsets := next(self._delivered) or (known and known.offsets):
-            self._database.require_lead()
-            marks = [OffsetAndMetadata(offset, self._name, -1) for offset in offsets]
-            for error in admin.alter_group_offsets(group, dict(zip(partitions, marks, strict=True))).values():
-                if error is not NoError:
-                    self._has_written = False
-                    raise error(group)
-            self._has_written = True
+        delivered = next(self._delivered) or (known.delivered if known else [0] * len(partitions))
+        read = stored_offsets(self._database, self._topics, self._contact)
+        self._database.await_writers()  # Fails if the term has ended, as when the database has been put back.
+        marks = {
+            each: OffsetAndMetadata(delivered[n], f"{read[n]} {self._name}", -1)
+            for n, each in enumerate(partitions)
+        }
+        self._has_written = False
+        for error in admin.alter_group_offsets(group, marks).values():
+            if error is not NoError:
+                raise error(group)
+        self._has_written = True
 
     def _note_other(self, host: str) -> None:
         """Once may be the last word of a leader that has been replaced."""

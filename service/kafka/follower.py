@@ -69,16 +69,22 @@ class Follower:
             except GroupAuthorizationFailedError:
                 bookmark = None
         stored = stored_offsets(database, topics, self._contact)
-        is_new = routed_until(database) is None
-        if is_new or (bookmark and any(map(operator.lt, stored, bookmark.offsets))):
-            with database.transaction() as connection:
-                recovery.begin_recovery(connection, bookmark.offsets if bookmark else None)
-            if bookmark:
-                _log.warning(
-                    "This database is %s, and alarms have been delivered from another. Missed resolves will be sent,"
-                    " and open alarms sent again. Acknowledgements, notes and mutes that it lacks are not in Kafka",
-                    "empty" if is_new else "an older copy",
-                )
+        is_new, is_restored = routed_until(database) is None, recovery.is_restored(database)
+        settled: list[int] | None
+        if bookmark:
+            is_older, settled = any(map(operator.lt, stored, bookmark.read)), bookmark.delivered
+        else:
+            is_older, settled = is_restored, None if is_new else stored
+        with database.transaction() as connection:
+            recovery.note_checked(connection)
+            if is_new or is_older:
+                recovery.begin_recovery(connection, settled)
+        if bookmark and is_older:
+            _log.warning(
+                "This database is %s, and alarms have been delivered from another. Missed resolves will be sent,"
+                " and open alarms sent again. Acknowledgements, notes and mutes that it lacks are not in Kafka",
+                "empty" if is_new else "an older copy",
+            )
         self._settled = recovery.recovering_from(database)
 
     def _connect_and_follow(self, stop: threading.Event) -> None:

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from kafka import TopicPartition
+from kafka.errors import KafkaError
 
 from service.alarms.model import Alarm
 from service.config.settings import Settings
 from service.engine.submitted import Submitted
-from service.errors import ForewarnError
+from service.errors import ForewarnError, InputError
 from service.events.base import Event
 from service.events.dead_letter import DeadLetter
 from service.kafka.connection import UnreachableError
@@ -21,7 +22,7 @@ from service.kafka.publisher import Publisher, PublishError
 from service.kafka.records import alarm_record
 from service.kafka.topics import require_unchanged, topic_ids
 from service.storage.alarms import save_alarms
-from service.storage.database import Database, Term, set_mark
+from service.storage.database import Database, StorageError, Term, set_mark
 
 _log = logging.getLogger(__name__)
 _KNOWN_BROKER = "broker"
@@ -81,10 +82,15 @@ class BrokerRuntime:
             if self.contact:
                 require_unchanged(self._settings, self.contact.publisher.partitions, self.contact.topic_ids)
             else:
-                try:
-                    self._connect()
-                except UnreachableError:
-                    continue
+                self._try_to_connect()
+
+    def _try_to_connect(self) -> None:
+        """A broker that is coming back may answer one request and not the next."""
+        try:
+            self._connect()
+        except (ForewarnError, KafkaError) as error:
+            if isinstance(error, InputError | StorageError) and not isinstance(error, UnreachableError):
+                raise
 
     def submit(self, events: Sequence[Event], malformed: Sequence[DeadLetter] = ()) -> Submitted:
         self._publisher().publish(events, malformed)

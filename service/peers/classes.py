@@ -52,7 +52,7 @@ def rule_of(config: Config, stream: Stream, subject: str) -> AssetRule | Product
 
 def class_of(config: Config, stream: Stream, subject: str, tags: Mapping[str, str]) -> ClassKey | None:
     rule = rule_of(config, stream, subject)
-    name = rule and " ".join(tags.get(rule.peers_by, "").split())
+    name = rule and " ".join(tags.get(rule.peers_by, "").replace("\0", " ").split())  # A PLC pads with NUL.
     return ClassKey(stream, rule.peers_by, name) if rule and name else None
 
 

@@ -15,6 +15,7 @@ from service.errors import InputError
 from service.storage.cases.filing import file_earlier_alarms
 from service.storage.database import Connection, Database, StorageError
 from service.storage.opening import open_database
+from service.storage.recovery import note_restored
 from service.storage.sql import insert
 from service.storage.sqlite import FILE_NAME, SqliteDatabase
 from service.storage.tables import KEPT_BY_TRIGGERS, METADATA, PASSING
@@ -91,6 +92,8 @@ def _upgraded(backup: Path) -> Iterator[SqliteDatabase]:
             raise InputError(f"{path} is not a usable backup: {cause}") from None
         with closing(database):
             file_earlier_alarms(database)
+            with database.transaction() as connection:
+                note_restored(connection)
             yield database
     finally:
         shutil.rmtree(folder, ignore_errors=True)

@@ -23,6 +23,8 @@ from service.storage.tables import marks
 
 LEADER = "leader"
 """The name of the lease that `Database.fenced` goes by."""
+THIS_SERVER = "CAST(extract(epoch FROM pg_postmaster_start_time()) AS text)"
+"""A term ends with the server that granted it. A standby that takes its place may lack the latest commits."""
 
 
 class StorageError(ForewarnError):

@@ -18,6 +18,7 @@ _BODY = func.coalesce(_O.body, select(_A.body).where(_A.id == _O.alarm).scalar_s
 _NOTIFICATIONS = select(
     _O.sequence, _O.target, _BODY, _O.queued_at, _O.attempts, _O.error, _O.failed, _O.episode, _O.due
 )
+_IS_BLINDNESS = _O.alarm.in_(select(_A.id).where(_A.monitor == "blind"))
 _EARLIER = t.outbox.alias("earlier").c
 _IS_OPEN = or_(
     exists().where(t.open_episodes.c.episode == _O.episode),
@@ -115,11 +116,19 @@ def last_queued(connection: Connection, target: str, episode: str) -> str | None
     return queued
 
 
-def next_notification(database: Database, target: str, now: float) -> Notification | None:
+def next_notification(
+    database: Database, target: str, now: float, only_blindness: bool = False
+) -> Notification | None:
     """Of those that are due and not behind: the oldest urgent one, or else the oldest."""
     row = database.row(
         lambda target, now: (
-            _NOTIFICATIONS.where(_O.target == target, ~_O.is_behind, ~_O.failed, _O.due <= now)
+            _NOTIFICATIONS.where(
+                _O.target == target,
+                ~_O.is_behind,
+                ~_O.failed,
+                _O.due <= now,
+                *[_IS_BLINDNESS] * only_blindness,
+            )
             .order_by(_O.is_urgent.desc(), _O.sequence)
             .limit(1)
         ),

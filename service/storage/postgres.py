@@ -21,7 +21,7 @@ from sqlalchemy.pool import NullPool, QueuePool
 from service.config.secrets import named_secret
 from service.errors import InputError
 from service.storage import migrations
-from service.storage.database import LEADER, Connection, Database, StorageError, UnavailableError
+from service.storage.database import LEADER, THIS_SERVER, Connection, Database, StorageError, UnavailableError
 from service.storage.sql import Compiler, Query
 
 COMPILER = Compiler(dialect.PGDialect_psycopg(paramstyle="named"), "$")  # type: ignore[no-untyped-call]
@@ -41,10 +41,10 @@ _OURS = "CAST(CAST('leases' AS regclass) AS integer)"
 """Half of each lock's key, so that installations in different schemas do not wait for each other."""
 _BEGIN = (
     f"BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock({_OURS}, 0);"
-    f" SELECT max(holder) FROM leases WHERE name = '{LEADER}'"
+    f" SELECT max(holder) FROM leases WHERE name = '{LEADER}' AND note = {THIS_SERVER}"
 )
 _MOST_READERS = 16
-_SEQUENCES = table("pg_sequences", column("schemaname"), column("sequencename"), column("last_value"))
+_SEQUENCES = table("pg_sequences", column("schemaname"), column("sequencename"), column("last_value")).c
 
 
 class _TextDumper(StrDumperUnknown):
@@ -56,10 +56,7 @@ class _TextDumper(StrDumperUnknown):
 
 class PostgresDatabase(Database):
     def __init__(self, url: str, is_shared: bool = False) -> None:
-        try:
-            given: dict[str, Any] = conninfo_to_dict(url)
-        except psycopg.Error:  # Its message would repeat the address.
-            raise InputError("database: expected postgresql://USER@HOST:PORT/NAME") from None
+        given = _parsed(url)
         address = ":".join(filter(None, map(given.get, ("host", "port")))) or "this machine"
         super().__init__(f"PostgreSQL at {address}")
         self.is_shared, self.replica = is_shared, f"forewarn {secrets.token_hex(4)} {_host()}"
@@ -186,9 +183,10 @@ class PostgresDatabase(Database):
                     cursor.execute("SELECT pg_advisory_unlock_all()")
 
     def last_numbers(self) -> dict[str, int]:
-        own = _SEQUENCES.c
         rows = self.rows(
-            lambda: select(own.sequencename, own.last_value).where(own.schemaname == func.current_schema())
+            lambda: select(_SEQUENCES.sequencename, _SEQUENCES.last_value).where(
+                _SEQUENCES.schemaname == func.current_schema()
+            )
         )
         return {name.rsplit("_", 2)[0]: last for name, last in rows if last}
 
@@ -201,6 +199,17 @@ class PostgresDatabase(Database):
     def close(self) -> None:
         for pool in (self._readers, self._others):
             pool.dispose()
+
+
+def _parsed(url: str) -> dict[str, Any]:
+    """A password with an @ or a / in it would be taken for a part of the address, and be repeated in messages."""
+    with suppress(psycopg.Error):  # Its message would repeat the address.
+        given: dict[str, Any] = conninfo_to_dict(url)
+        if "@" not in given.get("host", "") + given.get("port", "") + given.get("dbname", ""):
+            return given
+    raise InputError(
+        "database: expected postgresql://USER@HOST:PORT/NAME, with the password in FOREWARN_DATABASE_PASSWORD"
+    )
 
 
 def _host() -> str:

@@ -11,7 +11,29 @@ from service.storage.database import Connection, Database, Reader, add_mark, dro
 from service.storage.sql import among, insert, listed, unindexed
 
 _D, _N, _O, _R = t.raised_drifts.c, t.case_news.c, t.outbox.c, t.recovered_episodes.c
-_RECOVERING, _RECOVERED_AT = "recovering", "recovered_at"
+_RESTORED, _RECOVERING, _RECOVERED_AT = "restored", "recovering", "recovered_at"
+
+
+def note_restored(connection: Connection) -> None:
+    set_mark(connection, _RESTORED, True)
+
+
+def is_restored(database: Reader) -> bool:
+    """From a backup, and not yet held against Kafka."""
+    return bool(database.mark(_RESTORED))
+
+
+def note_checked(connection: Connection) -> None:
+    drop_mark(connection, _RESTORED)
+
+
+def is_in_doubt(database: Reader) -> bool:
+    """Whether episodes that are open here may have ended long ago."""
+    return (
+        routing.routed_until(database) is None
+        or is_restored(database)
+        or recovering_from(database) is not None
+    )
 
 
 def begin_recovery(connection: Connection, settled: Collection[int] | None) -> None:
@@ -55,6 +77,10 @@ def end_recovery(connection: Connection) -> None:
 
 def awaiting_delivery(database: Database, targets: Collection[str]) -> Iterator[None]:
     """Yields for as long as some alarm that is stored now has yet to go out, unless it has been given up on."""
+
+    def enabled() -> str:
+        return listed(name for name in targets if not database.mark(outbox.disabled_mark(name)))
+
     drift = database.value(lambda: select(func.max(_D.sequence)))
     while database.value(
         lambda last: select(exists().where(_D.waiting_since.is_not(None), unindexed(_D.sequence) <= last)),
@@ -64,9 +90,9 @@ def awaiting_delivery(database: Database, targets: Collection[str]) -> Iterator[
     alarm = routing.last_alarm(database)
     while (routing.routed_until(database) or 0) < alarm:
         yield
-    names, news = listed(targets), database.value(lambda: select(func.max(_N.at)))
+    news = database.value(lambda: select(func.max(_N.at)))
     while database.value(
-        lambda names, last: select(exists().where(among(_N.target, names), _N.at <= last)), names, news
+        lambda names, last: select(exists().where(among(_N.target, names), _N.at <= last)), enabled(), news
     ):
         yield
     queued = database.value(lambda: select(func.max(_O.sequence)))
@@ -74,7 +100,7 @@ def awaiting_delivery(database: Database, targets: Collection[str]) -> Iterator[
         lambda names, last: select(
             exists().where(among(_O.target, names), _O.sequence <= last, ~_O.is_behind, ~_O.failed)
         ),
-        names,
+        enabled(),
         queued,
     ):
         yield

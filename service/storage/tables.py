@@ -209,7 +209,7 @@ raised_drifts = _table(
 outlooks = _table("outlooks", "subject", subject=str, chance=float | None, time_left=float | None, body=str)
 
 # What running processes tell each other.
-leases = _table("leases", "name", name=str, holder=str, until=float)
+leases = _table("leases", "name", name=str, holder=str, until=float, note=str)
 uploads = _table("uploads", "id", id=str, used_at=float, runner=str | None, state=bytes)
 upload_parts = _table("upload_parts", "upload path part", upload=str, path=str, part=int, content=bytes)
 PASSING = (leases, uploads, upload_parts, summary_changes)

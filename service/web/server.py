@@ -62,7 +62,8 @@ def open_service(config: Config, address: str = "") -> Iterator[Context]:
         decoders = decoders_for(config, Memory(log))
         runtime: Runtime
         if broker:
-            runtime = BrokerRuntime(config.service, database, leadership)
+            runtime = broker_runtime = BrokerRuntime(config.service, database, leadership)
+            leadership.is_able = lambda: not broker_runtime.sight.lacks_kafka(time.monotonic())
         else:
             dispatcher.start()
             warm_up(config)
@@ -110,7 +111,7 @@ def serve(context: Context, listener: socket.socket, beside: Job | None = None) 
         while not (stop.wait(0.2) or runtime.fault):
             if (only := context.database.only_term) and only is not context.leadership.term:
                 runtime.fault = ForewarnError(
-                    f"another forewarn serve has taken {context.database.place} over"
+                    f"{context.database.place} has restarted, or another serve has taken it"
                 )
         server.should_exit = True
 

@@ -11,6 +11,7 @@ from service.worker.partition import Partition
 from tests.release.stored import FOLDER
 from tests.release.surface import SNAPSHOT, surface
 from tests.support.events import Engine, readings
+from tests.support.processes import forewarn
 
 IN_ALARM = {"P-101", "WT-1", "psu-450", "cable-1"}
 # Each clears an alarm only if the stored history behind it is whole.
@@ -59,12 +60,14 @@ def test_stored_state_records_carry_on(folder):
 
 
 @pytest.mark.parametrize("folder", sorted(FOLDER.iterdir()), ids=lambda folder: folder.name)
-def test_a_stored_database_opens_whole(folder, processes):
+def test_a_stored_database_opens_whole(folder, processes, either_database):
     (processes.folder / "data").mkdir()
     (processes.folder / "data" / "forewarn.sqlite3").write_bytes(
         gzip.decompress((folder / "forewarn.sqlite3.gz").read_bytes())
     )
-    serve = processes.serve("--no-tick")
+    flags = ["--database", either_database] if either_database else []
+    assert not flags or forewarn("restore", processes.folder / "data", *flags).code == 0
+    serve = processes.serve("--no-tick", *flags)
     episodes = {item["alarm"]["subject"]: item for item in serve.get("/v1/episodes").json()["episodes"]}
     assert (set(episodes), episodes["P-101"]["acknowledged"], bool(episodes["WT-1"]["muted_until"])) == (
         IN_ALARM,

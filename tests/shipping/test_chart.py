@@ -152,7 +152,6 @@ def test_with_a_database_replicas_are_spread_and_rolled_and_have_no_claim(serve,
         "topologyKey": "kubernetes.io/hostname",
         "labelSelector": spec["selector"],
     }
-    assert items["Service", "plant-forewarn"]["spec"]["sessionAffinity"] == "ClientIP"
     assert {"name": "data", "emptyDir": {}} in pod["volumes"]
     assert "persistentvolumeclaim" not in str(items).lower()
 

@@ -24,10 +24,6 @@ kind: Service
 {{ include "forewarn.metadata" (dict "root" .) }}
 spec:
   ports: [{ name: http, port: 8080, targetPort: http }]
-  {{- if $database.url }}
-  # An uploaded file is only on the replica that took it.
-  sessionAffinity: ClientIP
-  {{- end }}
   selector:
     {{- include "forewarn.selector" . | nindent 4 }}
     app.kubernetes.io/component: serve

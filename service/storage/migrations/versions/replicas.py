@@ -9,7 +9,7 @@ from alembic import op
 revision, down_revision = "1", None
 
 _TABLES = (
-    "leases (name TEXT PRIMARY KEY, holder TEXT NOT NULL, until REAL NOT NULL)",
+    "leases (name TEXT PRIMARY KEY, holder TEXT NOT NULL, until REAL NOT NULL, note TEXT NOT NULL)",
     "uploads (id TEXT PRIMARY KEY, used_at REAL NOT NULL, runner TEXT, state BLOB NOT NULL)",
     "upload_parts (upload TEXT NOT NULL, path TEXT NOT NULL, part INTEGER NOT NULL, content BLOB NOT NULL,"
     " PRIMARY KEY (upload, path, part))",
