@@ -13,6 +13,7 @@ NAMES = (
     "sources",
     "files",
     "console",
+    "delivery",
     "quality",
     "machines",
     "backtest",

@@ -3,8 +3,11 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -19,6 +22,19 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 def show(label: str, value: str) -> None:
     print(f"{label:<72}{value}", flush=True)
+
+
+def databases() -> Iterator[tuple[str, Callable[[], str | None]]]:
+    """Each one's name, and what gives the `--database` of an empty one. Both write through to the disk."""
+    from tests.support.postgres import PASSWORD, Postgres
+
+    yield "SQLite", lambda: None
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Postgres(Path(folder), "shared_buffers = 128MB").start()) as server,
+    ):
+        os.environ["FOREWARN_DATABASE_PASSWORD"] = PASSWORD
+        yield "PostgreSQL", server.new_database
 
 
 def run_command(*arguments: object, env: dict[str, str] | None = None) -> tuple[float, float]:
