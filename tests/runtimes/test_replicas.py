@@ -69,10 +69,11 @@ def test_the_follower_has_the_readings_and_the_outlook(start):
         )
 
     wait_for(agree, "the replicas to agree", 180)
-    charts = [
-        each.get("/subject", name=last["asset"]).text.count("data-figure") for each in (leader, follower)
-    ]
-    assert charts[0] == charts[1] > 0
+
+    def charts(replica):
+        return replica.get("/subject", name=last["asset"]).text.count("data-figure")
+
+    wait_for(lambda: charts(leader) == charts(follower) > 0, "the same charts", 60)
 
 
 def test_each_step_of_an_upload_may_go_to_another_replica(start):

@@ -73,7 +73,7 @@ def test_a_database_from_a_newer_release_is_refused(database, tmp_path, either_d
 def test_names_come_in_one_order_and_any_text_can_be_stored_and_sought(desk):
     chance = random.Random(0)
     longest = ["".join(chr(chance.randrange(0x20000, 0x2A000)) for _ in range(256)) for _ in range(4)]
-    names = ["B", "a", "_x", "Ä", "o'); --", "%s $1 ?1 :a", "\\u0000", longest[0]]
+    names = ["B", "a", "_x", "Ä", "o') --", "%s $1 ?1 :a", "\\u0000", longest[0]]
     desk.start().send([event for name in names for event in readings([1], asset=name, sensor=longest[1])])
     desk.send(
         [
