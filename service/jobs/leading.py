@@ -38,7 +38,7 @@ class Election(Leadership):
     def __init__(self, database: Database) -> None:
         super().__init__()
         self._database, self.term, self._heard_at, self._has_failed = database, None, -math.inf, False
-        self._closed = threading.Event()
+        self._closed, self._able_at = threading.Event(), -math.inf
         self._vote()
         self._thread = threading.Thread(target=self._run, name="election", daemon=True)
         self._thread.start()
@@ -73,7 +73,11 @@ class Election(Leadership):
             if time.monotonic() - self._heard_at >= LEASE_SECONDS:
                 self.connected_since = time.monotonic()
             self._heard_at = time.monotonic()
-            may_lead = is_able or not self._database.is_shared or not leases.is_anyone_able(connection)
+            self._able_at = began if is_able else self._able_at
+            was_able = (
+                began - self._able_at < LEASE_SECONDS / 2
+            )  # When Kafka goes, each notices in its own time.
+            may_lead = was_able or not self._database.is_shared or not leases.is_anyone_able(connection)
             if term := self.term:
                 if may_lead and leases.renew(connection, term.token, LEASE_SECONDS):
                     term.sure_until = began + LEASE_SECONDS

@@ -1,6 +1,7 @@
 """Two replicas of `serve` with nothing going wrong. `tests/faults` has the rest."""
 
 import re
+from contextlib import closing
 
 import pytest
 
@@ -8,7 +9,7 @@ from simulators import simulate_plant
 from tests.support.broker import QUICK
 from tests.support.data import ROOT
 from tests.support.events import BURST, STEADY, failures
-from tests.support.postgres import PASSWORD
+from tests.support.postgres import PASSWORD, Link
 from tests.support.processes import wait_for
 from tests.support.receiver import SECRET, Receiver, target
 
@@ -98,6 +99,25 @@ def test_each_step_of_an_upload_may_go_to_another_replica(start):
     assert "cut short" in finished(other)
     other.post(f"/uploads/{name}/load").raise_for_status()
     assert re.search(r"Loaded \d+ events", finished(other))
+
+
+def test_without_its_database_a_replica_says_so_and_still_takes_events(cluster, postgres, database_url):
+    with closing(Link(postgres.port)) as link:
+        serve = cluster.processes.serve(*cluster.flags, "--database", link.through(database_url))
+        link.cut()
+        wait_for(lambda: not serve.is_ready("/readyz?of=console"), "it to notice", 30)
+        page = serve.get("/")
+        assert (page.status_code, "does not answer" in page.text, "<nav" in page.text) == (503, True, True)
+        assert [serve.get(path).status_code for path in ("/static/console.css", "/healthz", "/v1/cases")] == [
+            200,
+            200,
+            503,
+        ]
+        assert (serve.metric("forewarn_database_up"), serve.metric("forewarn_kafka_up")) == (0, 1)
+        serve.post("/v1/events", json=failures(STEADY + BURST)).raise_for_status()
+        cluster.worker()
+        link.mend()
+        wait_for(lambda: len(serve.get("/v1/alarms").json().get("alarms", [])) == 2, "the alarms")
 
 
 def test_without_a_broker_a_second_serve_is_refused(processes, database_url):

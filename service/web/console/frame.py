@@ -72,7 +72,8 @@ class PageRoute(APIRoute):
 
         async def or_problem(request: Request) -> Response:
             try:
-                if not (service := request.app.state.context).leadership.is_connected:
+                service = request.app.state.context
+                if not (service.leadership.is_connected or request.url.path.startswith("/static/")):
                     raise UnavailableError(f"{service.database.place} does not answer")
                 return await handle(request)
             except HTTPException as error:
