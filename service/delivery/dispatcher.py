@@ -35,13 +35,18 @@ class Dispatcher:
         self._is_ticked, self.started = config.service.daily_tick, False
         self._has_broker = bool(config.service.broker)
         self._recovered_at: float | None = None
+        self._waited = 0.0
         self.tells_blindness = False
         """Whether that alone may go out, since it has not `started`."""
         self.dispatched_at = -math.inf
         """On the monotonic clock."""
 
-    def start(self) -> None:
-        """A new database, or a new target, is told what is open but not all that ever was."""
+    def start(self, waited: float = 0.0) -> None:
+        """A new database, or a new target, is told what is open but not all that ever was.
+
+        `waited` is for how long no one has been delivering. That counts toward the `group_wait` of what came meanwhile.
+        """
+        self._waited = waited
         with self._database.transaction() as connection:
             self._recovered_at = recovery.recovered_at(connection)
             if self._must_wait(connection):
@@ -98,6 +103,7 @@ class Dispatcher:
         while (cursor := routing.routed_until(database)) is not None and cursor < last:
             with self._transaction() as connection:
                 self._route_some(connection, now)
+        self._waited = 0.0
         if released := routing.releasable(database, now, self._settle, self._is_ticked):
             with self._transaction() as connection:
                 for alarm in released:
@@ -145,6 +151,12 @@ class Dispatcher:
             is_wanted = wants(target, alarm) and not target.digest_only
             if target.group_by == "case" and not queued and alarm.severity != "info":
                 if is_wanted or alarm.status == "resolved":  # Its tags may have changed since it was told.
-                    note_news(connection, target.name, alarm.episode, MISSED if is_missed else alarm.id, now)
+                    note_news(
+                        connection,
+                        target.name,
+                        alarm.episode,
+                        MISSED if is_missed else alarm.id,
+                        now - self._waited,
+                    )
             elif queued != alarm.id and (queued or (is_wanted and (alarm.status != "resolved" or is_missed))):
                 outbox.enqueue(connection, target.name, alarm, now)

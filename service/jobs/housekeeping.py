@@ -9,6 +9,7 @@ from functools import partial
 
 from service.errors import ForewarnError
 from service.jobs.context import Context
+from service.jobs.leading import LEASE_SECONDS
 from service.jobs.loads.catching_up import catch_up
 from service.jobs.silence import check_silence
 from service.jobs.ticker import tick_if_due, tick_sensors
@@ -67,7 +68,7 @@ def dispatch(service: Context, stop: threading.Event) -> None:
             if dispatcher.started:
                 dispatcher.dispatch(time.time())
             elif lacks_kafka or not service.runtime.unready():
-                dispatcher.start()
+                dispatcher.start(waited=LEASE_SECONDS * service.database.is_shared)
             if lacks_kafka and not dispatcher.started:
                 dispatcher.tell_only_blindness(time.time())
     finally:

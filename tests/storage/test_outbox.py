@@ -56,6 +56,15 @@ def test_a_critical_case_is_told_before_hundreds_that_waited_longer(desk):
     assert [desk.notifications(target)[0].subject for target in ("case", "episode")] == ["R", "R"]
 
 
+def test_the_wait_for_a_new_leader_counts_toward_a_cases_wait(desk):
+    raise_alarms = desk.start().service.runtime.raise_alarms
+    raise_alarms([alarm("P", severity="critical")])
+    desk.service.dispatcher.start(waited=6)
+    assert [desk.told(after=3), desk.told(after=1)] == [[], [("opened", "critical")]]
+    raise_alarms([alarm("Q")])
+    assert [desk.told(after=9), desk.told(after=1)] == [[], [("opened", "warning")]]
+
+
 def test_one_that_has_failed_holds_up_only_its_own_ticket(database):
     queue(database, WORSENING[2:])
     with database.transaction() as connection:
