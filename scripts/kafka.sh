@@ -5,7 +5,8 @@
 #   scripts/kafka.sh --fetch               download only, and print the class path
 #
 # EXTRA_PROPERTIES may name a file of further broker settings, which win. EXTRA_CLASSPATH may name plug-ins.
-# The controller listens on CONTROLLER_PORT (default PORT + 1). For trials and tests: nothing is replicated.
+# The controller listens on CONTROLLER_PORT (default PORT + 1). HEAP is the most that Java may take (default 1g).
+# For trials and tests: nothing is replicated.
 set -euo pipefail
 
 version=4.4.0
@@ -76,8 +77,8 @@ group.min.session.timeout.ms=1000
 PROPERTIES
 [ -z "${EXTRA_PROPERTIES:-}" ] || cat "$EXTRA_PROPERTIES" >>"$data/server.properties"
 
-java=(java -Xmx1g -Dorg.slf4j.simpleLogger.defaultLogLevel=warn -cp "$home/lib/*${EXTRA_CLASSPATH:+:$EXTRA_CLASSPATH}")
-"${java[@]}" kafka.tools.StorageTool format --ignore-formatted -t Rm9yZXdhcm4tbG9jYWwtMQ \
+java=(java "-Xmx${HEAP:-1g}" -Dorg.slf4j.simpleLogger.defaultLogLevel=warn -cp "$home/lib/*${EXTRA_CLASSPATH:+:$EXTRA_CLASSPATH}")
+[ -f "$data/log/meta.properties" ] || "${java[@]}" kafka.tools.StorageTool format --ignore-formatted -t Rm9yZXdhcm4tbG9jYWwtMQ \
   -c "$data/server.properties" >"$data/format.log" 2>&1 || { cat "$data/format.log" >&2; exit 1; }
 echo "Kafka $version is starting on 127.0.0.1:$port, with its data in $data. Ctrl-C stops it." >&2
 exec "${java[@]}" kafka.Kafka "$data/server.properties"

@@ -1,4 +1,4 @@
-"""A real Kafka broker, started by the same script that users run."""
+"""Real Kafka brokers, started by the same script that users run."""
 
 import fcntl
 import json
@@ -7,11 +7,12 @@ import shutil
 import signal
 import socket
 import subprocess
+from collections import Counter
 from contextlib import closing, suppress
 from functools import cache
 
 import pytest
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka import Consumer, ElectionType, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from tests.support.data import ROOT
@@ -33,25 +34,29 @@ def kafka_libraries():
 
 
 class Broker:
-    def __init__(self, folder):
+    def __init__(self, folder, heap="1g"):
         self.folder, self._port, self._controller_port = folder, free_port(), free_port()
-        self._child, self.extra_properties = None, ""
-        self.address = f"127.0.0.1:{self._port}"
+        self._child, self.extra_properties, self._heap = None, "", heap
+        self.address, self.controller = f"127.0.0.1:{self._port}", f"127.0.0.1:{self._controller_port}"
 
     def start(self):
+        self.launch()
+        self.wait_until_up()
+
+    def launch(self):
         kafka_libraries()
         extra = self.folder / "extra.properties"
         extra.write_text(
-            self.extra_properties.replace("{plain}", self.address).replace(
-                "{controller}", f"127.0.0.1:{self._controller_port}"
-            )
+            self.extra_properties.replace("{plain}", self.address).replace("{controller}", self.controller)
         )
         env = os.environ | {"CONTROLLER_PORT": str(self._controller_port), "EXTRA_PROPERTIES": str(extra)}
-        env["EXTRA_CLASSPATH"] = str(self.folder)
+        env |= {"EXTRA_CLASSPATH": str(self.folder), "HEAP": self._heap}
         with (self.folder / "broker.log").open("ab") as log:
             self._child = subprocess.Popen(
                 [SCRIPT, str(self._port), self.folder], stdout=log, stderr=log, env=env
             )
+
+    def wait_until_up(self):
         wait_for(self._listening, "the broker")
         Producer({"bootstrap.servers": self.address, "log_level": 0}).list_topics(timeout=60)
 
@@ -68,6 +73,85 @@ class Broker:
         if self._child:
             self._child.kill()
             self._child.wait()
+
+    def terminate(self):
+        """It hands over its partitions first."""
+        self._child.terminate()
+        self._child.wait(120)
+
+
+_REPLICATED = """
+default.replication.factor=3
+min.insync.replicas=2
+offsets.topic.replication.factor=3
+auto.leader.rebalance.enable=false
+broker.heartbeat.interval.ms=500
+broker.session.timeout.ms=4000
+log.cleaner.dedupe.buffer.size=8000000
+"""
+"""A silent node is given up on after 4 s and not 9, and leaders go back only when a test asks."""
+
+
+class Brokers:
+    """Three nodes, by their ids. Each is a broker and a controller, so any one may be lost."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.nodes = {number: Broker(folder / str(number), heap="320m") for number in (1, 2, 3)}
+        self.address = ",".join(node.address for node in self.nodes.values())
+        voters = ",".join(f"{number}@{node.controller}" for number, node in self.nodes.items())
+        for number, node in self.nodes.items():
+            node.folder.mkdir()
+            node.extra_properties = f"node.id={number}\ncontroller.quorum.voters={voters}{_REPLICATED}"
+
+    def start(self):
+        for node in self.nodes.values():
+            node.launch()
+        for node in self.nodes.values():
+            node.wait_until_up()
+        wait_for(lambda: all(len(self._metadata(n).brokers) == 3 for n in self.nodes), "three brokers")
+
+    def stop(self):
+        for node in self.nodes.values():
+            node.stop()
+
+    def _admin(self, number):
+        return AdminClient({"bootstrap.servers": self.nodes[number].address, "log_level": 0})
+
+    def _metadata(self, number):
+        return self._admin(number).list_topics(timeout=60)
+
+    def _partitions(self, number):
+        topics = self._metadata(number).topics
+        return {(name, n): each for name, topic in topics.items() for n, each in topic.partitions.items()}
+
+    def leaders(self, asking=1):
+        """Of each topic and partition, or -1 for none."""
+        return {key: partition.leader for key, partition in self._partitions(asking).items()}
+
+    def busiest(self):
+        return Counter(self.leaders().values()).most_common(1)[0][0]
+
+    def coordinator(self):
+        """Of every group, since their offsets are in one partition."""
+        return self.leaders()["__consumer_offsets", 0]
+
+    def wait_until_replaced(self, number):
+        other = number % 3 + 1
+        wait_for(lambda: not {number, -1} & set(self.leaders(other).values()), f"{number}'s successors")
+
+    def wait_until_in_sync(self):
+        """Each is asked, since one that has just woken still thinks that it is."""
+        wait_for(
+            lambda: all(len(each.isrs) == 3 for n in self.nodes for each in self._partitions(n).values()),
+            "three copies of every partition",
+        )
+
+    def elect_preferred(self):
+        admin = self._admin(1)
+        preferred = {key: partition.replicas[0] for key, partition in self._partitions(1).items()}
+        admin.elect_leaders(ElectionType.PREFERRED, [TopicPartition(*key) for key in preferred]).result(60)
+        wait_for(lambda: self.leaders() == preferred, "the preferred leaders")
 
 
 class SharedBroker:
