@@ -48,9 +48,11 @@ lowest newest:
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-$@/kernels .venv-$@/bin/forewarn compile
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-$@/kernels OPENBLAS_NUM_THREADS=1 .venv-$@/bin/pytest -n 2 --dist loadgroup $(or $(ARGS),$(AGAINST_LIBRARIES))
 
-# A round is 17 faults.
+# A round is 17 faults. In the outages it is 10, and 7 more in every third; a seed has three brokers, so fewer run at once.
 faults: .venv/installed-test .venv/kernels
-	FAULT_SEEDS=$(or $(SEEDS),12) FAULT_ROUNDS=$(or $(ROUNDS),5) $(PYTEST) -n 6 tests/faults $(ARGS)
+	FAULT_SEEDS=$(or $(SEEDS),12) FAULT_ROUNDS=$(or $(ROUNDS),5) $(PYTEST) -n 6 tests/faults \
+		--ignore tests/faults/test_outages.py $(ARGS)
+	FAULT_SEEDS=$(or $(SEEDS),3) FAULT_ROUNDS=$(or $(ROUNDS),8) $(PYTEST) -n 3 tests/faults/test_outages.py $(ARGS)
 
 # The peers need older versions than constraints.txt pins; the next `make test` puts those back.
 benchmarks: .venv/installed-test .venv/kernels

@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import statistics
 import tempfile
 import uuid
 from collections import Counter, defaultdict
@@ -46,15 +47,21 @@ def pytest_collection_modifyitems(items):
 
 def pytest_terminal_summary(terminalreporter):
     """What the fault rig has been through, in the tests that passed."""
-    totals = defaultdict(Counter)
+    totals, waits = defaultdict(Counter), defaultdict(list)
     for report in terminalreporter.stats.get("passed", []):
-        for name, counts in report.user_properties:
-            totals[name].update(counts)
+        properties = dict(report.user_properties)
+        for name in properties.keys() & {"faults", "compared"}:
+            totals[name].update(properties[name])
+        for fault, seconds in properties.get("seconds", {}).items():
+            waits[fault] += seconds
     if totals:
         terminalreporter.write_line(
             f"Fault rig: {totals['faults'].total():,} faults: {dict(totals['faults'])}"
         )
         terminalreporter.write_line(f"Compared: {dict(totals['compared'])}")
+    for fault, seconds in sorted(waits.items()):
+        figures = f"median {statistics.median(seconds):.1f} s, worst {max(seconds):.1f} s, of {len(seconds)}"
+        terminalreporter.write_line(f"From {fault} to a critical delivered: {figures}")
 
 
 def pytest_collection_finish():

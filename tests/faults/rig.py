@@ -52,13 +52,17 @@ def stored_series(cluster):
     return stored.shard.series
 
 
-def produce(cluster, events):
-    producer, topics = cluster.producer(**{"enable.idempotence": True}), Topics(cluster.prefix)
+def queue(producer, cluster, events):
+    topics = Topics(cluster.prefix)
     for event in map(parse_fields, events):
         for record in event_records(event, event.streams, topics, cluster.partitions):
             producer.produce(
                 record.topic, record.value, record.key, record.partition, headers=list(record.headers)
             )
+
+
+def produce(cluster, events):
+    queue(producer := cluster.producer(**{"enable.idempotence": True}), cluster, events)
     assert producer.flush(90) == 0
 
 
@@ -68,7 +72,7 @@ class Rig:
     through a source's topic, so that every event is forwarded. A sabotaged rig has no `serve`.
     """
 
-    def __init__(self, cluster, seed, parts, sabotage=""):
+    def __init__(self, cluster, seed, parts, sabotage="", office=None):
         self.cluster, self.chance, self.workers, self._sabotage = cluster, random.Random(seed), [], sabotage
         self._seed, self._is_sorted, self.faults = seed, seed % 2 == 1, Counter()
         self._events, self._sent = plant(seed, self._is_sorted), 0
@@ -80,7 +84,7 @@ class Rig:
         self._config.write_text(
             f'[[sources]]\nname = "s"\nformat = "json"\ntopic = "{self._source}"' * bool(self._source)
         )
-        self.office = None if sabotage else Office(cluster)
+        self.office = None if sabotage else office or Office(cluster)
 
     def feed(self):
         part = self._events[self._sent : self._sent + self._part]

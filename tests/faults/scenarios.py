@@ -129,7 +129,7 @@ def kill_serve_while_it_files_and_delivers(rig):
         rig.office.tickets.script += [500] * rig.chance.randrange(3)
         rig.feed()
         time.sleep(rig.chance.uniform(0, 3))
-        rig.office.serve.kill()
+        rig.office.serves[0].kill()
         rig.faults["serve killed"] += 1
         rig.office.start()
 
