@@ -12,8 +12,6 @@ from service.web.server import open_service
 from tests.support.alarms import alarm
 from tests.support.desk import BY_EPISODE
 
-_TIMED = 300
-
 
 def run() -> None:
     for name, new_database in databases():
@@ -23,10 +21,10 @@ def run() -> None:
             f"{name}: a delivery, with 10,000 waiting",
             f"{long * 1e3:.2f} ms; {long / short:.2f} of that with 1,000",
         )
-        show(f"{name}: a critical behind them is delivery number", str(place or f"over {_TIMED}"))
+        show(f"{name}: a critical behind them is delivery number", str(place))
 
 
-def _measure(database: str | None, count: int) -> tuple[float, float, int | None]:
+def _measure(database: str | None, count: int) -> tuple[float, float, int]:
     """The target takes no time, so that only Forewarn's own work is counted."""
     with tempfile.TemporaryDirectory() as folder, mock.patch("service.web.server.warm_up"):
         settings = {"data": Path(folder)} | ({"database": database} if database else {})
@@ -44,11 +42,7 @@ def _measure(database: str | None, count: int) -> tuple[float, float, int | None
             courier.deliver = lambda each, *_: sent.append(each.subject)
             sender = Sender(courier, service.database, service.metrics, service.dispatcher)
             began = time.perf_counter()
-            for _ in range(_TIMED):
+            for _ in range(len(alarms)):
                 sender._turn()
-            assert len(sent) == _TIMED
-            return (
-                filing,
-                (time.perf_counter() - began) / _TIMED,
-                sent.index("C") + 1 if "C" in sent else None,
-            )
+            assert len(sent) == len(alarms)
+            return filing, (time.perf_counter() - began) / count, sent.index("C") + 1

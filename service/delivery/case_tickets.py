@@ -91,7 +91,7 @@ def _id(connection: Connection, case: str, serial: int, is_end: bool = False) ->
 
 def _ticket_name(connection: Connection, target: Target, case: str) -> str:
     """A case is named after its first episode, which may have had a ticket before the target grouped by case."""
-    return digest(case, "case") if outbox.last_queued(connection, target.name, case) else case
+    return digest(case, "case") if outbox.last_queued(connection, [target.name], case) else case
 
 
 def _notification(

@@ -71,7 +71,7 @@ class Dispatcher:
             with self._database.transaction() as connection:
                 for target in (each for each in self._targets if wants(each, alarm) and not each.digest_only):
                     if not (
-                        outbox.last_queued(connection, target.name, alarm.episode)
+                        outbox.last_queued(connection, [target.name], alarm.episode)
                         or ticket_of(connection, target.name, alarm.case).last
                     ):
                         outbox.enqueue(connection, target.name, alarm, now)
@@ -146,8 +146,9 @@ class Dispatcher:
 
     def _tell(self, connection: Connection, alarm: Alarm, now: float, is_missed: bool = False) -> None:
         routing.stop_withholding(connection, alarm.episode)
+        tickets = outbox.last_queued(connection, [target.name for target in self._targets], alarm.episode)
         for target in self._targets:
-            queued = outbox.last_queued(connection, target.name, alarm.episode)
+            queued = tickets.get(target.name)
             is_wanted = wants(target, alarm) and not target.digest_only
             if target.group_by == "case" and not queued and alarm.severity != "info":
                 if is_wanted or alarm.status == "resolved":  # Its tags may have changed since it was told.

@@ -3,14 +3,14 @@
 import time
 from collections.abc import Iterable, Sequence
 
-from sqlalchemy import delete, exists, func, select, true
+from sqlalchemy import Insert, delete, exists, func, select, true
 
 from service.alarms.model import Alarm, Status
 from service.storage import tables as t
 from service.storage.cases.filing import file_alarms
 from service.storage.database import Connection, Database
 from service.storage.loads import IS_VOID
-from service.storage.sql import among, equal_to, insert_new, listed, replace
+from service.storage.sql import Term, among, count_of, equal_to, insert_all_new, insert_new, listed
 
 _A, _O = t.alarms.c, t.open_episodes.c
 IS_OPEN = exists().where(_O.episode == _A.episode).correlate(t.alarms)
@@ -47,24 +47,25 @@ def save_alarms(connection: Connection, alarms: Iterable[Alarm]) -> list[Alarm]:
             lambda *row: insert_new(t.alarms, *row).returning(_A.sequence), *names, *rest, now
         ):
             new.append((sequence, alarm))
-            _refresh_episode(connection, alarm.episode)
+    _refresh_episodes(connection, list(dict.fromkeys(alarm.episode for _, alarm in new)))
     file_alarms(connection, new)
     return [alarm for _, alarm in new]
 
 
-def _refresh_episode(connection: Connection, episode: str) -> None:
-    sequence, status = connection.row(
-        lambda episode: (
-            select(_A.sequence, _A.status)
-            .where(_A.episode == episode)
-            .order_by(_A.status != "resolved", _A.status != "escalated", _A.sequence.desc())
-        ),
-        episode,
-    )
-    if status == "resolved":
-        connection.run(lambda episode: delete(t.open_episodes).where(_O.episode == episode), episode)
-    else:
-        connection.run(lambda *row: replace(t.open_episodes, *row), episode, sequence)
+def _refresh_episodes(connection: Connection, episodes: list[str]) -> None:
+    """Each is open unless it has ever resolved. Its latest alarm is its last escalation, if it has one."""
+
+    def still_open(episodes: Term) -> Insert:
+        latest = func.coalesce(func.max(_A.sequence).filter(_A.status == "escalated"), func.max(_A.sequence))
+        rows = select(_A.episode, latest).where(among(_A.episode, episodes)).group_by(_A.episode)
+        return insert_all_new(t.open_episodes, rows.having(count_of(_A.status == "resolved") == 0))
+
+    if episodes:
+        connection.run(
+            lambda episodes: delete(t.open_episodes).where(among(_O.episode, episodes)),
+            names := listed(episodes),
+        )
+        connection.run(still_open, names)
 
 
 def page_of_alarms(

@@ -4,6 +4,7 @@ A notification *is behind* while its ticket has an earlier one waiting. It *is u
 one of its case is. Both are kept up to date, so that finding the next costs the same however many wait.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sqlalchemy import Insert, Table, delete, exists, func, or_, select, true, update
@@ -60,23 +61,28 @@ def _add(
     connection: Connection, target: str, ticket: str, alarm: Alarm, now: float, body: bytes | None
 ) -> None:
     def added(target: Term, ticket: Term, alarm: Term, now: Term, body: Term, named_case: Term) -> Insert:
-        filed = select(t.case_episodes.c.case_id).filter_by(episode=ticket).scalar_subquery()
         is_behind = exists().where(_EARLIER.target == target, _EARLIER.episode == ticket)
         return insert(
-            t.outbox, target, ticket, alarm, now, body, func.coalesce(filed, named_case), is_behind=is_behind
-        ).returning(_O.case_id)
+            t.outbox, target, ticket, alarm, now, body, _case_of(ticket, named_case), is_behind=is_behind
+        )
 
-    case = connection.value(added, target, ticket, alarm.id, now, body, alarm.case)
+    connection.run(added, target, ticket, alarm.id, now, body, alarm.case)
     if alarm.severity == "critical" and alarm.status != "resolved":
         connection.run(
-            lambda target, case: (
+            lambda target, *names: (
                 update(t.outbox)
                 .values(is_urgent=True)
-                .where(_O.target == target, _O.case_id == case, ~_O.is_urgent)
+                .where(_O.target == target, _O.case_id == _case_of(*names), ~_O.is_urgent)
             ),
-            target,
-            case,
+            *(target, ticket, alarm.case),
         )
+
+
+def _case_of(ticket: Term, named_case: Term) -> Term:
+    """An episode may have been filed under another case than its alarms name."""
+    return func.coalesce(
+        select(t.case_episodes.c.case_id).filter_by(episode=ticket).scalar_subquery(), named_case
+    )
 
 
 def _let_the_next_go(connection: Connection, target: str, ticket: str) -> None:
@@ -108,12 +114,21 @@ def rename_ticket(connection: Connection, target: str, old: str, new: str) -> No
     rename(t.tickets)
 
 
-def last_queued(connection: Connection, target: str, episode: str) -> str | None:
-    """The id of the episode's latest transition that this target has been or will be told."""
-    queued: str | None = connection.value(
-        lambda target, episode: select(_T.queued).filter_by(target=target, episode=episode), target, episode
+def last_queued(connection: Connection, targets: Sequence[str], episode: str) -> dict[str, str]:
+    """For each that has a ticket, the id of the episode's latest transition that it has been or will be told."""
+    return (
+        dict(
+            connection.rows(
+                lambda episode, *targets: select(_T.target, _T.queued).where(
+                    _T.target.in_(targets), _T.episode == episode
+                ),
+                episode,
+                *targets,
+            )
+        )
+        if targets
+        else {}
     )
-    return queued
 
 
 def next_notification(

@@ -34,11 +34,8 @@ def save_outlooks(connection: Connection, rows: Sequence[MachineOutlook], gone: 
             if row.basis != "none"
         ),
     )
-    for case, subject in connection.rows(
-        lambda: select(t.cases.c.id, t.cases.c.subject).where(t.cases.c.is_open)
-    ):
-        if subject in changed:
-            refresh(connection, case)
+    cases = connection.rows(lambda: select(t.cases.c.id, t.cases.c.subject).where(t.cases.c.is_open))
+    refresh(connection, [case for case, subject in cases if subject in changed])
 
 
 def subjects_with_outlooks(database: Database) -> set[str]:

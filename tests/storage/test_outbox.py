@@ -89,6 +89,7 @@ def test_a_delivery_takes_as_many_steps_however_many_wait(tmp_path):
     def steps(count):
         with closing(SqliteDatabase(tmp_path / str(count))) as database:
             queue(database, [alarm(f"W{number}") for number in range(count)], "ut")
+            deliver(database, count // 2)
             counted = []
             for connection in (database._reader, database._writer):
                 connection.set_progress_handler(lambda: counted.append(None), 1)

@@ -30,8 +30,7 @@ def file_alarms(connection: Connection, alarms: Iterable[tuple[int, Alarm]]) -> 
         for number, alarm in alarms
         if gathering.is_trouble(alarm.severity)
     }
-    for case in touched:
-        refresh(connection, case)
+    refresh(connection, touched)
 
 
 def file_earlier_alarms(database: Database) -> None:
@@ -66,8 +65,7 @@ def save_present(connection: Connection, figures: Iterable[tuple[str, Present]])
         ):
             _name_culprit(connection, case, present)
             touched.add(case)
-    for case in touched:
-        refresh(connection, case)
+    refresh(connection, touched)
 
 
 def _file(connection: Connection, sequence: int, alarm: Alarm, marks: dict[str, set[str]]) -> str:
@@ -76,34 +74,45 @@ def _file(connection: Connection, sequence: int, alarm: Alarm, marks: dict[str, 
         lambda episode: select(_E.case_id, _E.is_open, _E.severity).filter_by(episode=episode), alarm.episode
     )
     at = alarm.time.timestamp() if alarm.time else time.time()
-    case: str = known[0] if known else _case_for(connection, alarm, at)
+    case, is_new = (str(known[0]), False) if known else _case_for(connection, alarm, at)
     if known and not (known[1] and (alarm.status == "resolved" or _rises(known[2], alarm))):
         return case
     if known or alarm.status == "resolved":
         marks.pop(case, None)
     elif case not in marks:
-        marks[case] = _marks(connection, case)
+        marks[case] = set() if is_new else _marks(connection, case)
+    present = None if alarm.status == "resolved" else cases.first_figures(alarm)
+    time_left = cases.time_left(present) if present else None
     if not known:
         connection.run(
             lambda *row: insert(t.case_episodes, *row),
-            *(alarm.episode, case, alarm.subject, alarm.monitor, alarm.severity, True, *[sequence] * 3),
+            *(
+                alarm.episode,
+                case,
+                alarm.subject,
+                alarm.monitor,
+                alarm.severity,
+                True,
+                *[sequence] * 3,
+                None,
+                time_left,
+            ),
         )
-    if alarm.status == "resolved":
+    if present is None:
         _end(connection, case, sequence, alarm, at)
         return case
-    present = cases.first_figures(alarm)
-    connection.run(
-        lambda severity, sequence, time_left, episode: (
-            update(t.case_episodes)
-            .filter_by(episode=episode)
-            .values(severity=severity, told=sequence, latest=sequence, present=None, time_left=time_left)
-        ),
-        *(alarm.severity, sequence, cases.time_left(present), alarm.episode),
-    )
     _name_culprit(connection, case, present)
     if known:
+        connection.run(
+            lambda severity, sequence, time_left, episode: (
+                update(t.case_episodes)
+                .filter_by(episode=episode)
+                .values(severity=severity, told=sequence, latest=sequence, present=None, time_left=time_left)
+            ),
+            *(alarm.severity, sequence, time_left, alarm.episode),
+        )
         end_acknowledgement(connection, alarm.episode)
-    if known or gathering.is_worse(marks[case], marks[case] | {gathering.mark_of(alarm)}):
+    if known or (not is_new and gathering.is_worse(marks[case], marks[case] | {gathering.mark_of(alarm)})):
         _wake(connection, case, alarm, present)
     marks.get(case, set()).add(gathering.mark_of(alarm))
     return case
@@ -113,7 +122,8 @@ def _rises(severity: Severity, alarm: Alarm) -> bool:
     return SEVERITY_RANK[alarm.severity] > SEVERITY_RANK[severity]
 
 
-def _case_for(connection: Connection, alarm: Alarm, at: float) -> str:
+def _case_for(connection: Connection, alarm: Alarm, at: float) -> tuple[str, bool]:
+    """And whether it is new."""
     machine = gathering.machine_of(alarm)
     latest = connection.row(
         lambda machine: (
@@ -132,8 +142,8 @@ def _case_for(connection: Connection, alarm: Alarm, at: float) -> str:
             latest[0],
             at,
         )
-        return str(latest[0])
-    return next(
+        return str(latest[0]), False
+    case = next(
         name
         for name in gathering.names_for(alarm)
         if connection.run(
@@ -145,6 +155,7 @@ def _case_for(connection: Connection, alarm: Alarm, at: float) -> str:
             at,
         )
     )
+    return case, True
 
 
 def _end(connection: Connection, case: str, sequence: int, alarm: Alarm, at: float) -> None:
@@ -208,9 +219,9 @@ def _name_culprit(connection: Connection, case: str, present: Present) -> None:
         )
 
 
-def refresh(connection: Connection, case: str) -> None:
-    """What the case is sorted by: of its open episodes and its machine's outlook, or once it is closed, of all."""
-    connection.run(_refreshed, case)
+def refresh(connection: Connection, touched: Iterable[str]) -> None:
+    """What each case is sorted by: of its open episodes and its machine's outlook, or once it is closed, of all."""
+    connection.run_many(_refreshed, zip(touched))
 
 
 def _refreshed(case: Term) -> Update:
