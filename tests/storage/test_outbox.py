@@ -3,11 +3,14 @@
 import sqlite3
 from contextlib import closing
 
+from service.config.targets import Target
+from service.delivery.case_tickets import tell_case
 from service.storage import outbox
 from service.storage.alarms import save_alarms
 from service.storage.migrations.early import SCRIPTS
 from service.storage.sqlite import FILE_NAME, SqliteDatabase
 from tests.support.alarms import alarm
+from tests.support.desk import BY_CASE
 
 WORSENING = [
     alarm("P", episode="drift"),
@@ -93,6 +96,8 @@ def test_a_delivery_takes_as_many_steps_however_many_wait(tmp_path):
             counted = []
             for connection in (database._reader, database._writer):
                 connection.set_progress_handler(lambda: counted.append(None), 1)
+            with database.transaction() as connection:
+                tell_case(connection, Target(**BY_CASE | {"name": "t"}), "of-W0", 0)
             for notification in deliver(database, 20):
                 outbox.told(database, "t", notification.ticket)
                 with database.transaction() as connection:
