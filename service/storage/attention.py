@@ -1,5 +1,7 @@
 """Open episodes, and what people have said about them: acknowledgements and mutes."""
 
+from collections.abc import Iterable
+
 from pydantic import BaseModel, Field
 from sqlalchemy import exists, func, select
 
@@ -8,7 +10,7 @@ from service.storage import tables as t
 from service.storage.alarms import LATEST_OF_OPEN
 from service.storage.cases.log import end_acknowledgement
 from service.storage.database import Connection, Database
-from service.storage.sql import Rows, Term, contains, equal_to, insert_new, replace
+from service.storage.sql import Rows, Term, among, contains, equal_to, insert_new, listed, replace
 
 _A, _K, _M = t.alarms.c, t.acknowledgements.c, t.mutes.c
 IS_ACKNOWLEDGED = exists().where(_K.episode == _A.episode).correlate(t.alarms)
@@ -97,3 +99,13 @@ def muted_until(database: Database, subject: str, now: float) -> float | None:
         lambda subject, now: select(_M.until).where(_M.subject == subject, _M.until > now), subject, now
     )
     return until
+
+
+def muted_among(database: Database, subjects: Iterable[str], now: float) -> set[str]:
+    return set(
+        database.column(
+            lambda subjects, now: select(_M.subject).where(among(_M.subject, subjects), _M.until > now),
+            listed(subjects),
+            now,
+        )
+    )

@@ -10,7 +10,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
@@ -109,14 +109,15 @@ class Database(Reader):
         """For messages. It holds no password."""
         self.only_term: Term | None = None
         """Fences every thread, for a process that must be the only one."""
-        self._write_lock, self._local = threading.RLock(), threading.local()
+        self._door, self._write_lock, self._local = threading.RLock(), threading.RLock(), threading.local()
         self._after_commit: list[Callable[[], None]] = []
         self._turns: dict[str, threading.Lock] = {}
 
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
         """All or nothing, and on disk when the block ends."""
-        with self._write_lock:
+        # Requests queue at the door, so that the leader's jobs never wait for more than one of them.
+        with nullcontext() if getattr(self._local, "term", None) else self._door, self._write_lock:
             try:
                 with self._transaction() as connection:
                     yield connection

@@ -10,11 +10,13 @@ import pytest
 
 import forewarn
 from service.alarms.episodes import left_open
+from service.kafka.publisher import PublishError
 from service.outlook import judge, model
 from service.storage import summaries
 from service.storage.graded import PATIENCE_WITH_HISTORY, release_overdue
 from service.storage.migrations.early import SCRIPTS
 from simulators import simulate_plant
+from tests.support.desk import Desk
 from tests.support.events import day
 from tests.support.lives import engines, pumps, written
 from tests.support.sql import query
@@ -354,3 +356,20 @@ def test_absurd_usages_stop_nothing(desk):
     desk.start().call("POST", "/v1/events", events)
     desk.judge_classes()
     assert "classes" in desk.get("/v1/outlook")
+
+
+def test_no_episode_is_lost_when_its_publishing_fails(desk, tmp_path):
+    def risks(desk):
+        return {each["id"] for each in alarms(desk, monitor="failure_risk")}
+
+    with Desk(tmp_path / "undisturbed") as other:
+        send(other.start(), WORN)
+        wanted = risks(other)
+    desk.start()
+    with (
+        mock.patch.object(desk.service.classes, "_publish", side_effect=PublishError),
+        pytest.raises(PublishError),
+    ):
+        send(desk, WORN)
+    desk.judge_classes()
+    assert risks(desk) == wanted != set()

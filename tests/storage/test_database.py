@@ -3,6 +3,7 @@
 import csv
 import io
 import random
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -11,6 +12,7 @@ import pytest
 from alembic.script import ScriptDirectory
 
 from service.errors import InputError
+from service.jobs.leading import Election, Leadership
 from service.storage import migrations
 from service.storage.database import StorageError, set_mark
 from service.storage.postgres import PostgresDatabase
@@ -54,6 +56,24 @@ def test_a_failed_transaction_leaves_nothing_and_a_snapshot_sees_one_commit(data
         pool.submit(write, 2**62 + 1).result()
         assert database.mark("m") == 0.1 + 0.2
     assert database.mark("m") == 2**62 + 1
+
+
+def test_a_job_waits_for_no_more_than_one_of_the_requests_that_are_queued(database):
+    order = []
+
+    def write(term):
+        with database.fenced(term), database.transaction():
+            order.append(term)
+            time.sleep(0.01)
+
+    with closing(
+        Election(database) if isinstance(database, PostgresDatabase) else Leadership()
+    ) as leadership:
+        with ThreadPoolExecutor(21) as pool, database.transaction():
+            for term in [*[None] * 20, leadership.term]:
+                pool.submit(write, term)
+            time.sleep(0.5)
+        assert order.index(leadership.term) <= 1
 
 
 def test_a_database_from_a_newer_release_is_refused(database, tmp_path, either_database):

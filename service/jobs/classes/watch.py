@@ -178,7 +178,11 @@ class ClassWatch:
             _log.exception("The class %r could not be judged; its drift goes out as it was raised", home.name)
             alarms = None
         if home.tag and alarms is not None and self._is_leading:
+            del self._classes[
+                home
+            ]  # If telling fails, going on from here would skip the episodes that have ended.
             self._tell(home, alarms, names if prospects else [])
+            self._classes[home] = judged
         if not (home.tag and prospects):
             self._as_raised(names)
         self._keep(home, prospects, rows, {*former, *names})

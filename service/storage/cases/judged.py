@@ -10,13 +10,12 @@ from service.storage import tables as t
 from service.storage.cases.log import Verdict
 from service.storage.database import Database
 from service.storage.loads import VOID_CASES
+from service.storage.sql import Term
 
 _A, _C, _E, _L = t.alarms.c, t.cases.c, t.case_episodes.c, t.case_log.c
-_NOT_USEFUL = and_(
-    _C.verdict == "not_useful",
-    _C.machine == machine_named("asset", "") + _C.subject,
-    _C.id.not_in(VOID_CASES),
-)
+IS_OF_AN_ASSET = _C.machine == machine_named("asset", "") + _C.subject
+"""Of a case. An outage is not."""
+_NOT_USEFUL = and_(_C.verdict == "not_useful", IS_OF_AN_ASSET, _C.id.not_in(VOID_CASES))
 FEWEST_VERDICTS = 3
 """So many cases must have been judged not useful before a tuning is proposed."""
 
@@ -28,12 +27,16 @@ class JudgedCase(NamedTuple):
     """Every transition of its episodes, as they were stored."""
 
 
-def count_not_useful(database: Database, machine: str) -> int:
-    return int(
-        database.value(
-            lambda machine: select(func.count()).where(_C.machine == machine, _NOT_USEFUL), machine
-        )
+def count_not_useful_beside() -> Term:
+    """Among the cases of a case's machine."""
+    other = t.cases.alias("other").c
+    judged = select(func.count()).where(
+        other.machine == _C.machine,
+        other.verdict == "not_useful",
+        other.id.not_in(VOID_CASES),
+        IS_OF_AN_ASSET,
     )
+    return judged.scalar_subquery()
 
 
 def often_not_useful(database: Database) -> list[tuple[str, int]]:

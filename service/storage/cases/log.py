@@ -1,8 +1,10 @@
 """What people have said and done, with who and when. Entries are only ever added."""
 
 import time
+from collections import defaultdict
+from collections.abc import Iterable
 from datetime import datetime
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Text, cast, delete, exists, func, null, select, update
@@ -13,7 +15,7 @@ from service.events.fields import Time
 from service.storage import tables as t
 from service.storage.database import Connection, Database
 from service.storage.loads import VOID_CASES
-from service.storage.sql import Rows, Term, count_of, equal_to, iif, insert, insert_all_new
+from service.storage.sql import Rows, Term, among, count_of, iif, insert, insert_all_new, listed
 
 _C, _E, _K, _L = t.cases.c, t.case_episodes.c, t.acknowledgements.c, t.case_log.c
 _OTHER, _REVOKING = t.case_episodes.alias("other").c, t.case_log.alias("revoking").c
@@ -30,6 +32,9 @@ _EFFECT = iif(
     iif(_IS_TAKEN_BACK, "taken_back", iif(_L.is_only_logged, "only_logged", "applied")),
 )
 
+_ENTRIES = select(
+    _L.case_id, _L.kind, _L.at, _L.who, _L.text, _L.date, _L.sensors, _L.sequence, _EFFECT
+).order_by(_L.sequence)
 Kind = Literal["acknowledged", "unacknowledged", "worsened", "note", "repair", "revoked", "verdict", "tuned"]
 Verdict = Literal["real", "not_useful", "sensor_fault"]
 
@@ -72,12 +77,18 @@ def write_entry(
     )
 
 
-def entries_of_case(database: Database, case: str) -> list[Entry]:
-    return _entries(database, case_id=case)
+def entries_of_cases(database: Database, cases: Iterable[str]) -> dict[str, list[Entry]]:
+    found = defaultdict[str, list[Entry]](list)
+    for case, *row in database.rows(lambda cases: _ENTRIES.where(among(_L.case_id, cases)), listed(cases)):
+        found[case].append(_entry(row))
+    return found
 
 
 def entries_of_subject(database: Database, subject: str, kind: Kind) -> list[Entry]:
-    return _entries(database, subject=subject, kind=kind)
+    rows = database.rows(
+        lambda subject, kind: _ENTRIES.where(_L.subject == subject, _L.kind == kind), subject, kind
+    )
+    return [_entry(row) for _, *row in rows]
 
 
 def repairs(database: Database) -> list[tuple[str, float, list[str]]]:
@@ -88,29 +99,18 @@ def repairs(database: Database) -> list[tuple[str, float, list[str]]]:
     return [(subject, date, sensors.split("\n") if sensors else []) for subject, date, sensors in rows]
 
 
-def _entries(database: Database, **equal: str) -> list[Entry]:
-    names = tuple(equal)
-    rows = database.rows(
-        lambda *values: (
-            select(_L.kind, _L.at, _L.who, _L.text, _L.date, _L.sensors, _L.sequence, _EFFECT)
-            .where(*equal_to(t.case_log, names, values))
-            .order_by(_L.sequence)
-        ),
-        *equal.values(),
+def _entry(row: list[Any]) -> Entry:
+    kind, at, who, text, date, sensors, number, effect = row
+    return Entry(
+        kind=kind,
+        at=time_at(round(at, 3)),
+        who=who,
+        text=text,
+        date=None if date is None else time_at(date),
+        sensors=sensors.split("\n") if sensors else [],
+        number=number,
+        effect=effect,
     )
-    return [
-        Entry(
-            kind=kind,
-            at=time_at(round(at, 3)),
-            who=who,
-            text=text,
-            date=None if date is None else time_at(date),
-            sensors=sensors.split("\n") if sensors else [],
-            number=number,
-            effect=effect,
-        )
-        for kind, at, who, text, date, sensors, number, effect in rows
-    ]
 
 
 def acknowledge_case(connection: Connection, case: str, who: str | None, is_taken: bool) -> bool:

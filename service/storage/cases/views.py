@@ -1,6 +1,8 @@
 """Cases as the API and the console give them."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, Literal
 
@@ -12,12 +14,12 @@ from service.alarms.model import Alarm, Present, Severity
 from service.alarms.wording import time_at, without_units
 from service.events.base import SubjectKind
 from service.events.fields import Time, parse_time
+from service.outlook.card import MachineOutlook
 from service.storage import tables as t
-from service.storage.cases.judged import FEWEST_VERDICTS, count_not_useful
-from service.storage.cases.log import Entry, Verdict, entries_of_case
+from service.storage.cases.judged import FEWEST_VERDICTS, IS_OF_AN_ASSET, count_not_useful_beside
+from service.storage.cases.log import Entry, Verdict, entries_of_cases
 from service.storage.database import Database
-from service.storage.outlooks import outlook_of
-from service.storage.sql import Rows, Term, iif
+from service.storage.sql import Rows, Term, among, iif, listed
 
 _A, _C, _E = t.alarms.c, t.cases.c, t.case_episodes.c
 MOST_EPISODES = 200
@@ -101,18 +103,39 @@ def case_named(database: Database, name: str) -> CaseView | None:
 
 
 def load_case(database: Database, case: str) -> CaseView:
+    return load_cases(database, [case])[0]
+
+
+def load_cases(database: Database, names: Sequence[str]) -> list[CaseView]:
+    """In a few queries for them all, since each may be a round trip."""
     with database.snapshot():
-        machine, is_outage, ended, acknowledged, owner, verdict, culprit, count, machines, opening = (
-            database.row(_case, case)
-        )
-        found = _episodes(database, case, culprit)
+        rows = {row[0]: row for row in database.rows(_cases, listed(names))}
+        episodes, logs = _episodes(database, names), entries_of_cases(database, names)
+    return [_view(rows[name], episodes[name], logs[name]) for name in names]
+
+
+def _view(row: Any, found: list[CaseEpisode], log: list[Entry]) -> CaseView:
+    (
+        case,
+        is_outage,
+        ended,
+        acknowledged,
+        owner,
+        verdict,
+        culprit,
+        count,
+        machines,
+        opening,
+        ahead,
+        unwanted,
+    ) = row
     figures = {episode.episode: episode.present for episode in found}
     episodes = cases.in_order(found, culprit, figures)
     first = Alarm.model_validate_json(opening)
     current = [episode for episode in episodes if not episode.resolution] or episodes
     nearest = min(current, key=lambda episode: cases.nearness(episode.present))
     remaining, sensor, is_timed = nearest.present.remaining, nearest.sensor, cases.is_timed(nearest)
-    outlook = None if is_outage or first.subject_kind != "asset" else outlook_of(database, first.subject)
+    outlook = MachineOutlook.model_validate_json(ahead) if ahead else None
     if (
         outlook
         and outlook.basis == "lives"
@@ -140,15 +163,15 @@ def load_case(database: Database, case: str) -> CaseView:
         acknowledged=acknowledged,
         owner=owner,
         verdict=verdict,
-        has_repeated_verdicts=count_not_useful(database, machine) >= FEWEST_VERDICTS,
+        has_repeated_verdicts=unwanted >= FEWEST_VERDICTS,
         episode_count=count,
         episodes=episodes,
-        log=entries_of_case(database, case),
+        log=log,
     )
 
 
-def _case(case: Term) -> Rows:
-    own = _E.case_id == case
+def _cases(names: Term) -> Rows:
+    own, outlook = _E.case_id == _C.id, t.outlooks.c
     current = own & (_E.is_open | _C.ended.is_not(None))
     first = (
         select(_E.first)
@@ -158,11 +181,13 @@ def _case(case: Term) -> Rows:
         .limit(1)
     )
     return select(
-        *(_C.machine, _C.is_outage, _C.ended, _C.acknowledged, _C.owner, _C.verdict, _C.culprit),
+        *(_C.id, _C.is_outage, _C.ended, _C.acknowledged, _C.owner, _C.verdict, _C.culprit),
         select(func.count()).where(own).scalar_subquery(),
         select(func.count(_E.subject.distinct())).where(current).scalar_subquery(),
-        _body_of(first.scalar_subquery()),
-    ).where(_C.id == case)
+        _body_of(first.correlate(t.cases).scalar_subquery()),
+        select(outlook.body).where(outlook.subject == _C.subject, IS_OF_AN_ASSET).scalar_subquery(),
+        count_not_useful_beside(),
+    ).where(among(_C.id, names))
 
 
 def _body_of(sequence: Term) -> Term:
@@ -170,30 +195,38 @@ def _body_of(sequence: Term) -> Term:
     return select(other.body).where(other.sequence == sequence).scalar_subquery()
 
 
-def _episodes(database: Database, case: str, culprit: str | None) -> list[CaseEpisode]:
-    rows = database.rows(
-        lambda case, culprit: (
-            select(
-                _A.body,
-                _E.present,
-                iif(_E.first == _E.told, null(), _body_of(_E.first)),
-                iif(_E.is_open, null(), _body_of(_E.latest)),
-            )
-            .join_from(t.case_episodes, t.alarms, _A.sequence == _E.told)
-            .where(_E.case_id == case)
-            .order_by(
-                _E.is_open.desc(),
-                _A.sensor.is_distinct_from(culprit),
-                _E.severity,
-                _E.time_left.nulls_last(),
-                _E.first,
-            )
-            .limit(MOST_EPISODES)
-        ),
-        *(case, culprit),
+def _first_episodes(names: Term) -> Rows:
+    order: list[Term] = [
+        _E.is_open.desc(),
+        _A.sensor.is_distinct_from(_C.culprit),
+        _E.severity,
+        _E.time_left.nulls_last(),
+        _E.first,
+    ]
+    each = (
+        select(
+            t.case_episodes, func.row_number().over(partition_by=_E.case_id, order_by=order).label("place")
+        )
+        .join(t.cases, _C.id == _E.case_id)
+        .join(t.alarms, _A.sequence == _E.told)
+        .where(among(_C.id, names))
+        .subquery()
+        .c
     )
-    found = []
-    for body, present, first, last in rows:
+    first, last = (
+        iif(each.first == each.told, null(), _body_of(each.first)),
+        iif(each.is_open, null(), _body_of(each.latest)),
+    )
+    return (
+        select(each.case_id, _body_of(each.told), each.present, first, last)
+        .where(each.place <= MOST_EPISODES)
+        .order_by(each.place)
+    )
+
+
+def _episodes(database: Database, names: Sequence[str]) -> dict[str, list[CaseEpisode]]:
+    found = defaultdict[str, list[CaseEpisode]](list)
+    for case, body, present, first, last in database.rows(_first_episodes, listed(names)):
         alarm = Alarm.model_validate_json(body)
         fields: dict[str, Any] = vars(alarm) | {
             "present": Present.model_validate_json(present) if present else cases.first_figures(alarm),
@@ -201,7 +234,7 @@ def _episodes(database: Database, case: str, culprit: str | None) -> list[CaseEp
             "resolution": Alarm.model_validate_json(last) if last else None,
         }
         fields["status"] = "resolved" if last else alarm.status
-        found.append(CaseEpisode.model_construct(**fields))
+        found[case].append(CaseEpisode.model_construct(**fields))
     return found
 
 

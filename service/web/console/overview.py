@@ -13,9 +13,9 @@ from service.events.base import Stream
 from service.jobs.context import Context
 from service.outlook.card import MachineOutlook
 from service.storage.alarms import has_open_alarm_of_its_own
-from service.storage.attention import muted_until
+from service.storage.attention import muted_among
 from service.storage.cases.search import Filter, count_cases, find_cases, find_quiet, known_tags
-from service.storage.cases.views import CaseView, load_case
+from service.storage.cases.views import CaseView, load_case, load_cases
 from service.storage.outlooks import WORTH_LISTING, likeliest, outlook_of
 from service.storage.statuses import count_series, phases_of, statuses_of
 from service.web.case_export import CASE_COLUMNS, left_cells, row_of, spreadsheet, tags_cell
@@ -75,7 +75,7 @@ def overview(
     with database.snapshot():
         cases = find_cases(database, wanted, skip, ROWS, group)
         quiet = find_quiet(database, wanted, max(skip - cases.total, 0), ROWS - len(cases.items), group)
-        case_rows = [_case_row(service, case, value) for case, value in cases.items]
+        case_rows = _case_rows(service, dict(cases.items))
         quiet_rows = [_quiet_row(service, subject, value) for subject, value in quiet.items]
     series = count_series(database)
     return page(
@@ -113,11 +113,14 @@ def _exported(service: Context, wanted: Filter, group: str) -> Iterator[dict[str
             )
 
 
-def _case_row(service: Context, name: str, group: str | None) -> CaseRow:
-    database = service.database
-    case = load_case(database, name)
-    spark = "" if case.is_outage else spark_of(database, service.config, _series_of(case.episodes[0]))
-    return CaseRow(case, group, spark, muted_until(database, case.subject, time.time()) is not None)
+def _case_rows(service: Context, groups: dict[str, str | None]) -> list[CaseRow]:
+    database, rows = service.database, []
+    cases = load_cases(database, list(groups))
+    muted = muted_among(database, (case.subject for case in cases), time.time())
+    for case in cases:
+        spark = "" if case.is_outage else spark_of(database, service.config, _series_of(case.episodes[0]))
+        rows.append(CaseRow(case, groups[case.id], spark, case.subject in muted))
+    return rows
 
 
 def _series_of(alarm: Alarm) -> SeriesKey:
