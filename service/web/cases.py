@@ -13,7 +13,7 @@ from service.events.fields import Name
 from service.jobs.verdicts import record_verdict
 from service.storage.cases import log
 from service.storage.cases.search import Filter, find_cases
-from service.storage.cases.views import CaseView, Seen, case_named, load_case
+from service.storage.cases.views import CaseView, Seen, case_named, load_cases
 from service.web.case_export import row_of, spreadsheet
 from service.web.context import Service, Who
 from service.web.dates import end_of, period_of, start_of
@@ -88,7 +88,7 @@ def get_cases(
         service.database,
     )
     found = find_cases(database, wanted, *((0, -1) if form == "csv" else (skip, limit)))
-    views = (load_case(database, case) for case, _ in found.items)
+    views = load_cases(database, dict(found.items))
     if form == "json":
         return Cases(cases=list(views), total=found.total)
     return spreadsheet(map(row_of, views), "cases")

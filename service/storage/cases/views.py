@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import islice
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
@@ -103,15 +104,17 @@ def case_named(database: Database, name: str) -> CaseView | None:
 
 
 def load_case(database: Database, case: str) -> CaseView:
-    return load_cases(database, [case])[0]
+    return next(load_cases(database, [case]))
 
 
-def load_cases(database: Database, names: Sequence[str]) -> list[CaseView]:
-    """In a few queries for them all, since each may be a round trip."""
-    with database.snapshot():
-        rows = {row[0]: row for row in database.rows(_cases, listed(names))}
-        episodes, logs = _episodes(database, names), entries_of_cases(database, names)
-    return [_view(rows[name], episodes[name], logs[name]) for name in names]
+def load_cases(database: Database, cases: Iterable[str]) -> Iterator[CaseView]:
+    """In a few queries for each hundred, since each query may be a round trip."""
+    rest = iter(cases)
+    while names := list(islice(rest, 100)):
+        with database.snapshot():
+            rows = {row[0]: row for row in database.rows(_cases, listed(names))}
+            episodes, logs = _episodes(database, names), entries_of_cases(database, names)
+        yield from (_view(rows[name], episodes[name], logs[name]) for name in names)
 
 
 def _view(row: Any, found: list[CaseEpisode], log: list[Entry]) -> CaseView:

@@ -10,7 +10,7 @@ from service.alarms.model import MonitorName
 from service.delivery.formats import page_path
 from service.storage.cases.log import count_verdicts
 from service.storage.cases.search import Filter, Found, find_cases, known_tags
-from service.storage.cases.views import load_case
+from service.storage.cases.views import load_cases
 from service.web.case_export import row_of, spreadsheet
 from service.web.cases import get_case
 from service.web.console.frame import ROWS, Format, PageRoute, Paging, Skip, from_form, page
@@ -38,7 +38,7 @@ def history(
     wanted = Filter(search.strip(), tag, monitor=monitor or None, only_open=False, start=start, end=end)
     rows = (0, -1) if form == "csv" else (skip, ROWS)
     found = Found([], 0) if problem else find_cases(service.database, wanted, *rows)
-    cases = (load_case(service.database, case) for case, _ in found.items)
+    cases = load_cases(service.database, dict(found.items))
     if form == "csv" and not problem:
         return spreadsheet(map(row_of, cases), "cases")
     return page(

@@ -28,7 +28,7 @@ from service.pictures.marks import marks_of
 from service.storage.alarms import latest_alarms_of
 from service.storage.attention import muted_until
 from service.storage.cases.search import Filter, find_cases
-from service.storage.cases.views import CaseView, load_case
+from service.storage.cases.views import CaseView, load_cases
 from service.storage.history import lives_of_asset
 from service.storage.outlooks import outlook_of
 from service.storage.peers import comparisons_around
@@ -136,7 +136,7 @@ def _health(service: Context, outlook: MachineOutlook | None) -> Picture | None:
 
 def _cases(service: Context, wanted: Filter) -> list[CaseView]:
     found = find_cases(service.database, wanted, 0, _EARLIER_CASES)
-    return [load_case(service.database, case) for case, _ in found.items]
+    return list(load_cases(service.database, dict(found.items)))
 
 
 def _in_order(sensors: list[Status], cases: Sequence[CaseView], still_open: Sequence[Alarm]) -> list[Status]:

@@ -15,7 +15,7 @@ from service.outlook.card import MachineOutlook
 from service.storage.alarms import has_open_alarm_of_its_own
 from service.storage.attention import muted_among
 from service.storage.cases.search import Filter, count_cases, find_cases, find_quiet, known_tags
-from service.storage.cases.views import CaseView, load_case, load_cases
+from service.storage.cases.views import CaseView, load_cases
 from service.storage.outlooks import WORTH_LISTING, likeliest, outlook_of
 from service.storage.statuses import count_series, phases_of, statuses_of
 from service.web.case_export import CASE_COLUMNS, left_cells, row_of, spreadsheet, tags_cell
@@ -101,8 +101,8 @@ def _exported(service: Context, wanted: Filter, group: str) -> Iterator[dict[str
     database = service.database
     with database.snapshot():
         cases, quiet = (find(database, wanted, 0, -1, group).items for find in (find_cases, find_quiet))
-    for case, value in cases:
-        yield row_of(load_case(database, case)) | {"group": value}
+    for case in load_cases(database, groups := dict(cases)):
+        yield row_of(case) | {"group": groups[case.id]}
     for subject, value in quiet:
         with database.snapshot():  # It may have been retired since the list was made.
             row = phases_of(database, subject) and _quiet_row(service, subject, value, has_spark=False)
@@ -115,7 +115,7 @@ def _exported(service: Context, wanted: Filter, group: str) -> Iterator[dict[str
 
 def _case_rows(service: Context, groups: dict[str, str | None]) -> list[CaseRow]:
     database, rows = service.database, []
-    cases = load_cases(database, list(groups))
+    cases = list(load_cases(database, groups))
     muted = muted_among(database, (case.subject for case in cases), time.time())
     for case in cases:
         spark = "" if case.is_outage else spark_of(database, service.config, _series_of(case.episodes[0]))
