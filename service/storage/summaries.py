@@ -106,6 +106,20 @@ def describe(connection: Connection, subject: str, described: Described) -> None
     connection.run(lambda *row: replace(t.summarised, *row), subject, body)
 
 
+def periods_stored(
+    database: Database, subjects: Iterable[str], meters: Iterable[int], first: int, last: int
+) -> set[tuple[str, int, int]]:
+    """Each is a machine, a meter and a period."""
+    return set(
+        database.rows(
+            lambda subjects, first, last, *meters: select(_P.subject, _P.meter, _P.period).where(
+                among(_P.subject, subjects), _P.meter.in_(meters), _P.period.between(first, last)
+            ),
+            *(listed(subjects), first, last, *meters),
+        )
+    )
+
+
 def period_at(database: Database, subject: str, meter: int, period: int) -> Period:
     for usage, backfill, sums in database.rows(
         lambda subject, meter, period: select(_P.usage, _P.backfill, _P.sums).filter_by(

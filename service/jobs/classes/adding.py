@@ -102,14 +102,19 @@ class Adder:
         """Adding a reading twice changes nothing, so the queue is cleared only after all has been written."""
         periods: dict[tuple[str, int, int], Period] = {}
         screens = any(map(is_screened, self._config.sensors))
-        for (asset, sensor, at, usage, value, backfill, tags), start in self._in_order(rows):
+        ordered, starts = self._in_order(rows)
+        stored = self._stored({row[0] for row in rows}, starts)
+        for (asset, sensor, at, usage, value, backfill, tags), start in zip(ordered, starts, strict=True):
             column = self._column(asset, sensor, tags)
             if screens and (rule := self._screen_of(asset, sensor)) and not is_valid(rule, value):
                 continue
             if (period := periods.get(key := (asset, self.described[asset].meter, start))) is None:
                 if len(periods) >= _PERIODS_AT_ONCE:
                     self._save(periods)
-                period = periods[key] = summaries.period_at(self._database, *key)
+                period = periods[key] = (
+                    summaries.period_at(self._database, *key) if key in stored else Period()
+                )
+                stored.add(key)
                 change = self._change(asset)
                 change.first, change.backfill = min(change.first, start), backfill
                 change.time = at if start > FIRST_TIME else None
@@ -129,15 +134,25 @@ class Adder:
         if last:
             self._save(periods, last)
 
-    def _in_order(self, rows: list[Row]) -> Iterator[tuple[Row, int]]:
-        """Each with its period."""
+    def _stored(self, assets: set[str], starts: list[int]) -> set[tuple[str, int, int]]:
+        """So that a period which is new takes no query of its own."""
+        meters = {self.described[asset].meter for asset in assets & self.described.keys()} | {0}
+        return (
+            summaries.periods_stored(self._database, assets, meters, min(starts), max(starts))
+            if starts
+            else set()
+        )
+
+    def _in_order(self, rows: list[Row]) -> tuple[list[Row], list[int]]:
+        """And the period of each."""
         times, usages = (np.array([row[n] for row in rows]) for n in (2, 3))
         orders = np.where(
             np.isnan(times), order_of_usage(usages), np.nan_to_num(times * 1e6).round().astype(np.int64)
         )
-        starts = periods_of(orders, np.array([self.step_of(row[0]) for row in rows])).tolist()
+        starts = periods_of(orders, np.array([self.step_of(row[0]) for row in rows]))
         places = np.argsort(orders, kind="stable")
-        return ((rows[n], starts[n]) for n in places[~np.isnan(np.fmax(times, usages))[places]].tolist())
+        places = places[~np.isnan(np.fmax(times, usages))[places]]
+        return [rows[n] for n in places.tolist()], starts[places].tolist()
 
     def _save(self, periods: dict[tuple[str, int, int], Period], last: int = 0) -> None:
         with self._database.transaction() as connection:
