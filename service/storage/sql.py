@@ -16,7 +16,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
-    Boolean,
     Double,
     FromClause,
     LargeBinary,
@@ -37,6 +36,8 @@ from sqlalchemy.types import NullType, TypeEngine
 Query = Callable[..., ClauseElement]
 Term = ColumnElement[Any]
 Rows = Select[*tuple[Any, ...]]
+_CONDITION = NullType()
+"""A Boolean would be followed by `= 1` in SQLite, which then uses no index for it."""
 _MOST_KEPT = 2000
 _PLACEHOLDER = re.compile(r"\x01(\d+)\x01")
 
@@ -110,14 +111,14 @@ def least(one: object, other: object) -> Term:
 
 
 def contains(text: Term, part: Term) -> Term:
-    return _Spelled("(instr({0}, {1}) > 0)", "(strpos({0}, {1}) > 0)", [text, part], Boolean())
+    return _Spelled("(instr({0}, {1}) > 0)", "(strpos({0}, {1}) > 0)", [text, part], _CONDITION)
 
 
 def among(column: Term, texts: Term) -> Term:
     """`texts` is a parameter, whose value `listed` gives."""
     members = "({0} IN (SELECT value FROM json_each({1})))"
     return _Spelled(
-        members, "({0} IN (SELECT json_array_elements_text(CAST({1} AS json))))", [column, texts], Boolean()
+        members, "({0} IN (SELECT json_array_elements_text(CAST({1} AS json))))", [column, texts], _CONDITION
     )
 
 
@@ -160,7 +161,7 @@ def number(body: Term, path: str) -> Term:
 
 
 def is_true(body: Term, path: str) -> Term:
-    return _Spelled("({0} = 1)", "({0} = 'true')", [field(body, path)], Boolean())
+    return _Spelled("({0} = 1)", "({0} = 'true')", [field(body, path)], _CONDITION)
 
 
 def iif(condition: Term, then: object, otherwise: object) -> Term:

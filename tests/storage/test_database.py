@@ -13,12 +13,14 @@ from alembic.script import ScriptDirectory
 
 from service.errors import InputError
 from service.jobs.leading import Election, Leadership
-from service.storage import migrations
+from service.storage import migrations, waiting
+from service.storage.cases.judged import often_not_useful
 from service.storage.database import StorageError, set_mark
 from service.storage.postgres import PostgresDatabase
 from service.storage.sqlite import SqliteDatabase
+from service.storage.statuses import paced_under_earlier_rules
 from service.storage.tables import METADATA
-from tests.support.events import BURST, STEADY, failures, readings
+from tests.support.events import BURST, STEADY, dated_failures, failures, readings
 from tests.support.postgres import PASSWORD
 from tests.support.processes import forewarn, free_port
 from tests.support.sql import execute, query
@@ -114,6 +116,18 @@ def test_names_come_in_one_order_and_any_text_can_be_stored_and_sought(desk):
     desk.call("POST", f"/v1/cases/{case['id']}/notes", {"text": "a\0b %s"})
     assert desk.get(f"/v1/cases/{case['id']}")["log"][0]["text"].endswith("b %s")
     assert "Failing more often" in desk.get("/")
+
+
+def test_a_tick_is_awaited_once_and_a_series_knows_its_earlier_pace(desk):
+    database = desk.start().service.database
+    desk.send(dated_failures(range(0, 120, 10)))
+    execute(database, "INSERT INTO awaited_ticks VALUES ('A', 's', 5, 7), ('B', 's', 5, 9)")
+    with database.transaction() as connection:
+        waiting.note_ticked(connection, waiting.ticks_due(database, 8))
+    assert waiting.ticks_due(database, 10) == [("B", "s", 5)]
+    database = desk.start(assets=[{"warning_every": 500}]).service.database
+    ((key, _, pace, _),) = paced_under_earlier_rules(database)
+    assert (key.subject, pace, often_not_useful(database)) == ("A", pytest.approx(10 * 86400, rel=0.2), [])
 
 
 def test_tables_that_are_someone_elses_are_left_alone(database_url):

@@ -7,6 +7,7 @@ from service.config.targets import Target
 from service.delivery.case_tickets import tell_case
 from service.storage import outbox
 from service.storage.alarms import save_alarms
+from service.storage.cases.views import load_case
 from service.storage.migrations.early import SCRIPTS
 from service.storage.sqlite import FILE_NAME, SqliteDatabase
 from tests.support.alarms import alarm
@@ -88,7 +89,7 @@ def test_after_a_late_opening_the_end_goes_once_more(database):
         assert ids(deliver(database, 10)) == again
 
 
-def test_a_delivery_takes_as_many_steps_however_many_wait(tmp_path):
+def test_filing_showing_and_delivering_take_as_many_steps_however_many_wait(tmp_path):
     def steps(count):
         with closing(SqliteDatabase(tmp_path / str(count))) as database:
             queue(database, [alarm(f"W{number}") for number in range(count)], "ut")
@@ -98,6 +99,8 @@ def test_a_delivery_takes_as_many_steps_however_many_wait(tmp_path):
                 connection.set_progress_handler(lambda: counted.append(None), 1)
             with database.transaction() as connection:
                 tell_case(connection, Target(**BY_CASE | {"name": "t"}), "of-W0", 0)
+            queue(database, [alarm("new")])
+            load_case(database, "of-W1")
             for notification in deliver(database, 20):
                 outbox.told(database, "t", notification.ticket)
                 with database.transaction() as connection:

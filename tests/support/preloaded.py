@@ -2,7 +2,10 @@
 
 import gc
 
+import alembic.command  # noqa: F401
+
 import service.cli
+import service.storage.postgres
 import service.web.server
 import service.worker.main
 
