@@ -9,6 +9,7 @@ from service.storage import outbox
 from service.storage.alarms import save_alarms
 from service.storage.cases.views import load_case
 from service.storage.migrations.early import SCRIPTS
+from service.storage.recovery import note_recovered
 from service.storage.sqlite import FILE_NAME, SqliteDatabase
 from tests.support.alarms import alarm
 from tests.support.desk import BY_CASE
@@ -67,6 +68,15 @@ def test_the_wait_for_a_new_leader_counts_toward_a_cases_wait(desk):
     assert [desk.told(after=3), desk.told(after=1)] == [[], [("opened", "critical")]]
     raise_alarms([alarm("Q")])
     assert [desk.told(after=9), desk.told(after=1)] == [[], [("opened", "warning")]]
+
+
+def test_an_end_that_is_on_the_topic_twice_is_settled_if_either_was_delivered(desk):
+    database = desk.start().service.database
+    with database.transaction() as connection:
+        note_recovered(connection, [("of-P", False), ("of-P", True), ("of-P", False), ("of-Q", False)])
+        save_alarms(connection, [alarm(name, status) for name in "PQ" for status in ("opened", "resolved")])
+    for target in ("case", "episode"):
+        assert [(each.subject, each.status) for each in desk.notifications(target)] == [("Q", "resolved")]
 
 
 def test_one_that_has_failed_holds_up_only_its_own_ticket(database):
