@@ -158,12 +158,9 @@ class Follower:
                 if record.topic == self._topics.alerts:
                     alarms.append(alarm := Alarm.model_validate_json(record.value or b""))
                     if (settled := self._settled) is not None:
-                        is_delivered = (
-                            alarm.status == "resolved"
-                            and bool(settled)
-                            and record.offset < settled[record.partition]
-                        )
-                        recovered.append((alarm.episode, is_delivered or not settled))
+                        is_end = alarm.status == "resolved"
+                        is_settled = not settled or (is_end and record.offset < settled[record.partition])
+                        recovered.append((alarm.episode, is_settled))
                 elif record.value is None:
                     retired.append(SeriesKey.decode(record.key or b""))
                     statuses.pop(retired[-1], None)

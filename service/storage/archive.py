@@ -27,7 +27,7 @@ from service.monitors.sensors.rule import rule_or_none
 from service.storage import measured, states, summaries
 from service.storage import tables as t
 from service.storage.database import Connection, Database
-from service.storage.sql import Term, insert, is_series, total
+from service.storage.sql import insert, is_sensor, is_series, total
 
 _R, _U = t.readings.c, t.unfiled_readings.c
 _LAST_BATCH = select(func.max(_U.sequence))
@@ -111,7 +111,9 @@ class Archive:
         with self._lock:
             unfiled = _points(self._unfiled.get(asset, {}).get(sensor, array("d")))
         chunks = self._database.column(
-            lambda *key: select(_R.points).where(_own(*key)).order_by(_R.sequence + 0), asset, sensor
+            lambda *key: select(_R.points).where(is_sensor(t.readings, *key)).order_by(_R.sequence + 0),
+            asset,
+            sensor,
         )
         return measured.tidy(np.vstack([*map(measured.unpack, chunks), unfiled]))
 
@@ -159,7 +161,8 @@ class Archive:
         at, value = event.known_at or math.nan, math.inf if isinstance(event, Retire) else math.nan
         if isinstance(event, Retire):
             connection.run_many(
-                lambda *key: delete(t.readings).where(_own(*key)), ((asset, name) for name in sensors)
+                lambda *key: delete(t.readings).where(is_sensor(t.readings, *key)),
+                ((asset, name) for name in sensors),
             )
         usage = measured.REPAIR if isinstance(event, Reset) and event.keep_models else math.nan
         if isinstance(event, Revoke):
@@ -171,7 +174,9 @@ class Archive:
             return False
         points = _points(unfiled)
         chunks, size = connection.row(
-            lambda *key: select(func.count(), total(_R.size)).where(_own(*key)), asset, sensor
+            lambda *key: select(func.count(), total(_R.size)).where(is_sensor(t.readings, *key)),
+            asset,
+            sensor,
         )
         if self.most and size + len(points) > self.most:
             key = SeriesKey(Stream.READINGS, asset, sensor)
@@ -193,7 +198,11 @@ class Archive:
 
     def _taken_out(self, connection: Connection, asset: str, sensor: str, newest: Floats) -> Floats:
         rows = connection.rows(
-            lambda *key: delete(t.readings).where(_own(*key)).returning(_R.sequence, _R.points), asset, sensor
+            lambda *key: (
+                delete(t.readings).where(is_sensor(t.readings, *key)).returning(_R.sequence, _R.points)
+            ),
+            asset,
+            sensor,
         )
         return measured.tidy(np.vstack([*(measured.unpack(packed) for _, packed in sorted(rows)), newest]))
 
@@ -220,10 +229,6 @@ class SharedArchive(Archive):
         with self._lock, self._database.snapshot():
             self.catch_up()
             return super().points(asset, sensor)
-
-
-def _own(asset: Term, sensor: Term) -> Term:
-    return (_R.subject == asset) & (_R.sensor == sensor)
 
 
 def _points(unfiled: "array[float]") -> Floats:

@@ -1,6 +1,5 @@
 """Copying the database while it is in use, and putting a copy back. A backup is a SQLite file, whatever it is of."""
 
-import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
@@ -71,11 +70,9 @@ def restore(backup: Path, settings: Settings) -> None:
 @contextmanager
 def _upgraded(backup: Path) -> Iterator[SqliteDatabase]:
     """A copy in today's format. The backup itself is left as it is."""
-    path, folder = (
-        backup / FILE_NAME if backup.is_dir() else backup,
-        Path(tempfile.mkdtemp(prefix="forewarn-")),
-    )
-    try:
+    path = backup / FILE_NAME if backup.is_dir() else backup
+    with tempfile.TemporaryDirectory(prefix="forewarn-", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
         try:
             with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as source:
                 source.execute("SELECT count(*) FROM series, marks WHERE 0")
@@ -95,8 +92,6 @@ def _upgraded(backup: Path) -> Iterator[SqliteDatabase]:
             with database.transaction() as connection:
                 note_restored(connection)
             yield database
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _copy_file(source: sqlite3.Connection, path: Path) -> None:

@@ -9,7 +9,6 @@ much as SQLite takes to run a simple one. What it takes from the function around
 other SQL when it changes. So values go in as parameters, and never that way.
 """
 
-import inspect
 import json
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -72,7 +71,6 @@ class Compiler:
         return found
 
     def _compile(self, query: Query, count: int) -> Compiled:
-        assert inspect.isfunction(query)
         statement = query(*(literal_column(f"\x01{place}\x01") for place in range(count)))
         sql = str(statement.compile(dialect=self._dialect, compile_kwargs={"literal_binds": True}))
         used = sorted(set(map(int, _PLACEHOLDER.findall(sql))))
@@ -128,6 +126,10 @@ def listed(texts: Iterable[str]) -> str:
 
 def equal_to(table: Table, names: Sequence[str], values: Sequence[Term]) -> list[Term]:
     return [table.c[name] == value for name, value in zip(names, values, strict=True)]
+
+
+def is_sensor(table: FromClause, subject: object, sensor: object) -> Term:
+    return (table.c.subject == subject) & (table.c.sensor == sensor)
 
 
 def is_series(table: FromClause, stream: object, subject: object, sensor: object) -> Term:

@@ -15,7 +15,7 @@ from service.events.readings import Reading, state_name
 from service.storage import tables as t
 from service.storage.database import Connection, Database
 from service.storage.measured import COUNT, LEAST, MOST, TIME, USAGE, points_of
-from service.storage.sql import Term, insert_new
+from service.storage.sql import Term, insert_new, is_sensor
 
 _S = t.states.c
 
@@ -27,13 +27,9 @@ class Change(NamedTuple):
     state: str
 
 
-def _own(asset: Term, sensor: Term) -> Term:
-    return (_S.subject == asset) & (_S.sensor == sensor)
-
-
 def _named(asset: Term, sensor: Term) -> Term:
     """With no sensor, all."""
-    return _own(asset, func.coalesce(sensor, _S.sensor))
+    return is_sensor(t.states, asset, func.coalesce(sensor, _S.sensor))
 
 
 def save_state(connection: Connection, reading: Reading) -> bool:
@@ -44,7 +40,10 @@ def save_state(connection: Connection, reading: Reading) -> bool:
     key, place = (reading.asset, reading.sensor), order_at(reading.time, reading.usage)
     before = connection.row(
         lambda place, *key: (
-            select(_S.place, _S.state).where(_own(*key), _S.place <= place).order_by(_S.place.desc()).limit(1)
+            select(_S.place, _S.state)
+            .where(is_sensor(t.states, *key), _S.place <= place)
+            .order_by(_S.place.desc())
+            .limit(1)
         ),
         *(place, *key),
     )
@@ -63,13 +62,17 @@ def save_state(connection: Connection, reading: Reading) -> bool:
 def _forget_old_meter(connection: Connection, asset: str, sensor: str, place: int | None) -> bool:
     """Where usage begins again after a reset, what came before has no place on the axis."""
     if not connection.value(
-        lambda place, *key: select(exists().where(_own(*key), _S.was_reset, _S.place >= place)),
+        lambda place, *key: select(
+            exists().where(is_sensor(t.states, *key), _S.was_reset, _S.place >= place)
+        ),
         place,
         asset,
         sensor,
     ):
         return False
-    connection.run(lambda *key: delete(t.states).where(_own(*key), _S.was_reset), asset, sensor)
+    connection.run(
+        lambda *key: delete(t.states).where(is_sensor(t.states, *key), _S.was_reset), asset, sensor
+    )
     return True
 
 
@@ -88,8 +91,12 @@ def end_states(connection: Connection, event: Reset | Retire) -> None:
 
 def keep_latest(connection: Connection, sensors: Iterable[tuple[str, str]], most: int) -> None:
     def trim(most: Term, *key: Term) -> Delete:
-        newest_to_go = select(_S.place).where(_own(*key)).order_by(_S.place.desc()).limit(1).offset(most)
-        return delete(t.states).where(_own(*key), _S.place <= newest_to_go.correlate(None).scalar_subquery())
+        newest_to_go = (
+            select(_S.place).where(is_sensor(t.states, *key)).order_by(_S.place.desc()).limit(1).offset(most)
+        )
+        return delete(t.states).where(
+            is_sensor(t.states, *key), _S.place <= newest_to_go.correlate(None).scalar_subquery()
+        )
 
     connection.run_many(trim, ((most, *key) for key in sensors))
 

@@ -26,15 +26,10 @@ Scope = list[str] | Literal["all"]
 
 def repaired_by_default(database: Database, case: CaseView) -> Scope:
     """Silence says nothing about a machine's normal, and a class is no one machine."""
-    if _is_superseded(database, case) or (case.subject_kind == "fleet" and case.current[0].sensor):
+    if is_superseded(database, case.id) or (case.subject_kind == "fleet" and case.current[0].sensor):
         return []
     sensors = sensors_at_fault(database, case.id, case.status == "open")
     return "all" if None in sensors else list(filter(None, sensors))
-
-
-def _is_superseded(database: Database, case: CaseView) -> bool:
-    """A reset for an old case would end the machine's later one, and learn its fault as normal."""
-    return is_superseded(database, case.id)
 
 
 def _ask_if_too_early(case: CaseView, date: datetime) -> None:
@@ -61,7 +56,7 @@ def start_anew(
     known = [status.sensor for status in statuses if status.sensor and case.subject_kind == "asset"]
     if isinstance(sensors, list) and (unknown := sorted(set(sensors) - set(known))):
         raise HTTPException(422, f"sensors: {case.subject} has no sensor named {unknown[0]}")
-    if case.is_outage or not (statuses and chosen) or _is_superseded(service.database, case):
+    if case.is_outage or not (statuses and chosen) or is_superseded(service.database, case.id):
         return None
     names: list[str | None] = [None] if chosen == "all" else list(dict.fromkeys(chosen))
     if names and names[0] and len(kept := along(service.archive.points(case.subject, names[0]), TIME)):

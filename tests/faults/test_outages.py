@@ -14,7 +14,7 @@ from tests.faults.office import Replicas
 from tests.faults.people import People
 from tests.faults.rig import produce
 from tests.faults.test_workers import ROUNDS, SEEDS
-from tests.support.broker import Brokers, Cluster
+from tests.support.broker import Brokers, killable_cluster
 from tests.support.events import BURST, STEADY, alarms_of, failures
 from tests.support.postgres import PASSWORD, Postgres
 
@@ -29,13 +29,8 @@ def own_postgres(tmp_path):
 
 @pytest.fixture
 def replicated_cluster(processes):
-    (folder := processes.folder / "kafka").mkdir()
-    brokers = Brokers(folder)
-    try:
-        brokers.start()
-        yield Cluster(brokers, processes, "rig")
-    finally:
-        brokers.stop()
+    with killable_cluster(Brokers, processes) as cluster:
+        yield cluster
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))

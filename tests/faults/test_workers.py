@@ -7,7 +7,7 @@ import pytest
 
 from tests.faults import scenarios
 from tests.faults.rig import Rig
-from tests.support.broker import Broker, Cluster
+from tests.support.broker import Broker, killable_cluster
 
 SEEDS, ROUNDS = (int(os.environ.get(name, 1)) for name in ("FAULT_SEEDS", "FAULT_ROUNDS"))
 
@@ -15,13 +15,8 @@ SEEDS, ROUNDS = (int(os.environ.get(name, 1)) for name in ("FAULT_SEEDS", "FAULT
 @pytest.fixture
 def own_cluster(processes):
     """On a broker that may be killed."""
-    (folder := processes.folder / "kafka").mkdir()
-    broker = Broker(folder)
-    try:
-        broker.start()
-        yield Cluster(broker, processes, "rig")
-    finally:
-        broker.stop()
+    with killable_cluster(Broker, processes) as cluster:
+        yield cluster
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))

@@ -8,7 +8,7 @@ from kafka import TopicPartition
 from service.config.settings import Settings
 from service.jobs.blindness import check_sight
 from service.kafka.lookout import Progress, Sight
-from tests.support.broker import QUICK, Broker, Cluster
+from tests.support.broker import QUICK, Broker, killable_cluster
 from tests.support.desk import BY_CASE, BY_EPISODE
 from tests.support.events import BURST, STEADY, failures
 from tests.support.processes import forewarn, wait_for
@@ -114,11 +114,8 @@ def test_with_every_worker_dead_it_pages_once_and_resolves_when_one_returns(clus
 
 @pytest.mark.slow
 def test_without_kafka_the_console_stays_up_even_through_a_restart_and_says_so(processes, receiver):
-    (folder := processes.folder / "kafka").mkdir()
-    broker = Broker(folder)
-    try:
-        broker.start()
-        cluster = Cluster(broker, processes, "down")
+    with killable_cluster(Broker, processes, "down") as cluster:
+        broker = cluster.broker
         worker = cluster.worker().ready()
         serve = serve_for(cluster, receiver).ready()
         broker.stop()
@@ -131,15 +128,13 @@ def test_without_kafka_the_console_stays_up_even_through_a_restart_and_says_so(p
         refused = serve.post("/v1/events", json=failures(STEADY))
         assert (refused.status_code, "nothing was stored" in refused.text) == (503, True)
         env = {"FOREWARN_CONNECT_TIMEOUT": "1s"}
-        stranger = processes.start("serve", "--data", folder / "new", *cluster.flags, env=env)
+        stranger = processes.start("serve", "--data", processes.folder / "new", *cluster.flags, env=env)
         assert (stranger.child.wait(60), "cannot reach" in stranger.output) == (2, True)
         broker.start()
         cluster.worker()
         wait_for(lambda: told(receiver)[-1][0] == "resolved", "its end")
         assert len({body["data"]["episode"] for body in receiver.bodies}) == 1
         serve.ready().post("/v1/events", json=failures(STEADY)).raise_for_status()
-    finally:
-        broker.stop()
 
 
 def test_the_heartbeat_goes_on_after_a_refusal_and_its_address_is_never_logged(processes):

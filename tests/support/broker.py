@@ -8,7 +8,7 @@ import signal
 import socket
 import subprocess
 from collections import Counter
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cache
 
 import pytest
@@ -152,6 +152,18 @@ class Brokers:
         preferred = {key: partition.replicas[0] for key, partition in self._partitions(1).items()}
         admin.elect_leaders(ElectionType.PREFERRED, [TopicPartition(*key) for key in preferred]).result(60)
         wait_for(lambda: self.leaders() == preferred, "the preferred leaders")
+
+
+@contextmanager
+def killable_cluster(kind, processes, prefix="rig"):
+    """On a `Broker` or `Brokers` of its own."""
+    (folder := processes.folder / "kafka").mkdir()
+    broker = kind(folder)
+    try:
+        broker.start()
+        yield Cluster(broker, processes, prefix)
+    finally:
+        broker.stop()
 
 
 class SharedBroker:

@@ -206,7 +206,7 @@ def _distinct(column: Term, where: Term, most: int) -> Rows:
 
 
 def is_superseded(database: Database, case: str) -> bool:
-    """Whether its machine has had a later one."""
+    """Whether its machine has had a later one. A reset for it would end that, and learn its fault as normal."""
 
     def later(case: Term) -> Rows:
         other = t.cases.alias("other").c
